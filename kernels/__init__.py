@@ -1,0 +1,1 @@
+"""Internal. Equations become machine code; arrays go in and arrays come out."""

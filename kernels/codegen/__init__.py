@@ -1,0 +1,1 @@
+"""A system of equations becomes vector functions in LLVM's intermediate form."""

@@ -1,0 +1,118 @@
+"""Elementary functions on whole vectors. LLVM's own call the C library once for each lane."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from kernels.codegen.vector import (
+    Lanes,
+    as_lanes,
+    at_least,
+    at_most,
+    equal,
+    floor,
+    is_nan,
+    on_bits,
+    where,
+)
+
+ROUNDING = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low mantissa bits
+LN2_HIGH, LN2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
+PI_PARTS = 3.14159262180328369140625, 3.178650942459171346e-08, 1.2246467991473532e-16
+SATURATION = 700.0
+
+
+def _exp_series(degree: int) -> list[float]:
+    """Coefficients for |x| <= ln(2)/2: Taylor's series, economised by Chebyshev's polynomials."""
+    half = math.log(2) / 2
+    tail = [half**k / math.factorial(k + 1) for k in range(20)]  # so that exp(0) is exactly 1
+    chebyshev = np.polynomial.chebyshev
+    economised = chebyshev.cheb2poly(chebyshev.poly2cheb(tail)[:degree])
+    return [1.0, *(float(c) / half**k for k, c in enumerate(economised))]
+
+
+EXP_SERIES = _exp_series(10)
+ATANH_SERIES = [1 / (2 * k + 1) for k in range(10)]
+SINE_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
+
+
+def polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
+    total = as_lanes(x.builder, coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        total = total * x + coefficient
+    return total
+
+
+def _saturating_exp(x: Lanes) -> Lanes:
+    x = at_most(at_least(x, -SATURATION), SATURATION)
+    shifted = x * (1 / math.log(2)) + (ROUNDING + 1023)
+    n = shifted - (ROUNDING + 1023)
+    rest = x - n * LN2_HIGH - n * LN2_LOW
+    return polynomial(rest, EXP_SERIES) * on_bits(shifted, ("shl", 52))
+
+
+def exp(x: Lanes) -> Lanes:
+    return where(x < -SATURATION, 0.0, where(x > SATURATION, math.inf, _saturating_exp(x)))
+
+
+def population(logarithm: Lanes) -> Lanes:
+    """exp that is zero only at -inf, so that a ratio of two rare populations is a number."""
+    return where(equal(logarithm, -math.inf), 0.0, _saturating_exp(logarithm))
+
+
+def log(x: Lanes) -> Lanes:
+    subnormal = x < 2.0**-1022
+    normal = where(subnormal, x * 2.0**54, x)
+    exponent = on_bits(normal, ("lshr", 52), ("or_", 0x433 << 52)) - (2.0**52 + 1023)
+    mantissa = on_bits(normal, ("and_", (1 << 52) - 1), ("or_", 1023 << 52))
+    large = mantissa > math.sqrt(2)
+    mantissa = where(large, mantissa * 0.5, mantissa)
+    exponent = exponent + where(large, 1.0, 0.0) - where(subnormal, 54.0, 0.0)
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    series = 2.0 * ratio * polynomial(ratio * ratio, ATANH_SERIES)
+    value = exponent * LN2_HIGH + (series + exponent * LN2_LOW)
+    special = where(equal(x, 0.0), -math.inf, where(x > 0.0, x, math.nan))
+    return where((x > 0.0) & (x < math.inf), value, special)
+
+
+def _is_odd(whole: Lanes) -> Lanes:
+    return whole - 2.0 * floor(whole * 0.5)
+
+
+def power(base: Lanes, exponent: Lanes) -> Lanes:
+    size = exp(exponent * log(abs(base)))
+    sign = where(equal(floor(exponent), exponent), 1.0 - 2.0 * _is_odd(exponent), math.nan)
+    return where(equal(exponent, 0.0), 1.0, where(base < 0.0, sign * size, size))
+
+
+def _sine_about(x: Lanes, half_turns: Lanes) -> Lanes:
+    """sin(x - half_turns * pi), which must lie within a quarter turn of zero."""
+    for part in PI_PARTS:
+        x = x - half_turns * part
+    return x * polynomial(x * x, SINE_SERIES)
+
+
+def sin(x: Lanes) -> Lanes:
+    n = floor(x * (1 / math.pi) + 0.5)
+    return (1.0 - 2.0 * _is_odd(n)) * _sine_about(x, n)
+
+
+def cos(x: Lanes) -> Lanes:
+    n = floor(x * (1 / math.pi))
+    return (2.0 * _is_odd(n) - 1.0) * _sine_about(x, n + 0.5)
+
+
+def tanh(x: Lanes) -> Lanes:
+    twice = 2.0 * x
+    near_zero = twice * polynomial(twice, [1 / math.factorial(k + 1) for k in range(13)])
+    grown = where(abs(twice) < 0.3, near_zero, _saturating_exp(twice) - 1.0)
+    return grown / (grown + 2.0)
+
+
+def minimum(x: Lanes, y: Lanes) -> Lanes:
+    return where(is_nan(y), y, at_most(x, y))
+
+
+def maximum(x: Lanes, y: Lanes) -> Lanes:
+    return where(is_nan(y), y, at_least(x, y))

@@ -1,0 +1,116 @@
+"""Expression graphs become LLVM functions, all of the form f(y, p, out) on rows of lanes."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+
+from kernels.codegen import elementary, vector
+from kernels.codegen.vector import FLOATS, Lanes, Mask
+from kernels.symbolic.expressions import Expr, walk
+
+_ARITHMETIC: dict[str, Callable[..., Lanes | Mask]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "neg": operator.neg,
+    "lt": operator.lt,
+    "le": operator.le,
+    "eq": vector.equal,
+    "abs": abs,
+    "sqrt": vector.sqrt,
+    "floor": vector.floor,
+    "min": elementary.minimum,
+    "max": elementary.maximum,
+    "population": elementary.population,
+    "exp": elementary.exp,
+    "log": elementary.log,
+    "log10": lambda x: elementary.log(x) / math.log(10),
+    "pow": elementary.power,
+    "sin": elementary.sin,
+    "cos": elementary.cos,
+    "tan": lambda x: elementary.sin(x) / elementary.cos(x),
+    "tanh": elementary.tanh,
+}
+_LOGIC: dict[str, Callable[..., Mask]] = {
+    "and": operator.and_,
+    "or": operator.or_,
+    "not": operator.invert,
+}
+# On parameters these go to the C library, so that a period of 10^2 is exactly 100.
+_CORRECTLY_ROUNDED = ("exp", "log10", "pow", "sin", "cos")
+# LLVM's time on one block grows faster than its length, so a long function is cut into several.
+_BLOCK_LENGTH = 1500
+
+
+@dataclass(frozen=True)
+class Function:
+    """Writes each result to `out`, at the row given."""
+
+    results: Mapping[int, Expr]
+
+
+def emit_module(functions: Mapping[str, Function]) -> str:
+    module = ir.Module("model")
+    for name, function in functions.items():
+        _Emitter(module, name).emit(function)
+    return str(module)
+
+
+class _Emitter:
+    def __init__(self, module: ir.Module, name: str) -> None:
+        signature = ir.FunctionType(ir.VoidType(), [FLOATS.as_pointer()] * 3)
+        self.function = ir.Function(module, signature, name)
+        self.function.attributes.add("nounwind")
+        for argument in self.function.args:
+            argument.add_attribute("noalias")
+        self.builder = ir.IRBuilder(self.function.append_basic_block())
+        self.values: dict[Expr, Lanes | Mask] = {}
+
+    def emit(self, function: Function) -> None:
+        rows: dict[Expr, list[int]] = {}
+        for row, expr in function.results.items():
+            rows.setdefault(expr, []).append(row)
+        for expr in walk(rows):
+            if expr.args:
+                self.values[expr] = self.compute(expr)
+            for row in rows.get(expr, ()):
+                self.builder.store(self.lanes(expr).value, self.address(2, row), align=64)
+            if len(self.builder.block.instructions) > _BLOCK_LENGTH:
+                self.start_block()
+        self.builder.ret_void()
+
+    def start_block(self) -> None:
+        block = self.function.append_basic_block()
+        self.builder.branch(block)
+        self.builder.position_at_end(block)
+
+    def address(self, argument: int, row: int) -> ir.Value:
+        return self.builder.gep(self.function.args[argument], [ir.IntType(64)(row)], inbounds=True)
+
+    def lanes(self, expr: Expr) -> Lanes:
+        if expr.op == "number":
+            return vector.as_lanes(self.builder, expr.value)
+        if not expr.args:
+            address = self.address(0 if expr.op in ("y", "input") else 1, expr.value)
+            return Lanes(self.builder, self.builder.load(address, align=64))
+        value = self.values[expr]
+        return vector.where(value, 1.0, 0.0) if isinstance(value, Mask) else value
+
+    def mask(self, expr: Expr) -> Mask:
+        value = self.values.get(expr)
+        return value if isinstance(value, Mask) else ~vector.equal(self.lanes(expr), 0.0)
+
+    def compute(self, expr: Expr) -> Any:
+        if expr.op in _LOGIC:
+            return _LOGIC[expr.op](*map(self.mask, expr.args))
+        if expr.op == "where":
+            return vector.where(self.mask(expr.args[0]), *map(self.lanes, expr.args[1:]))
+        args = [self.lanes(arg) for arg in expr.args]
+        if expr.op in _CORRECTLY_ROUNDED and not expr.varies:
+            return vector.builtin(expr.op, *args)
+        return _ARITHMETIC[expr.op](*args)

@@ -1,0 +1,54 @@
+"""Keeping a computation in logarithms, so that a population of exp(-2000) survives a pulse."""
+
+import math
+
+from kernels.symbolic.algebra import factor
+from kernels.symbolic.expressions import ZERO, Expr, node, number, walk
+
+_DEEPEST = 40  # past this, an expression is evaluated plainly
+
+
+def logarithm(expr: Expr) -> Expr:
+    """ln of an expression of `population` nodes: NaN if it is negative, -inf if it is zero."""
+    exact, certain = _logarithm(expr, {}, 0)
+    if certain:
+        return exact
+    # A negative term or factor makes the exact form NaN, though the whole may be positive.
+    return node("where", node("eq", exact, exact), exact, node("log", expr))
+
+
+def _logarithm(expr: Expr, done: dict[Expr, tuple[Expr, bool]], depth: int) -> tuple[Expr, bool]:
+    """The logarithm, and whether it is a number wherever the expression is not negative."""
+    if expr not in done:
+        done[expr] = _split(expr, done, depth + 1)
+    return done[expr]
+
+
+def _split(expr: Expr, done: dict[Expr, tuple[Expr, bool]], depth: int) -> tuple[Expr, bool]:
+    if expr is ZERO:
+        return number(-math.inf), True
+    if expr.op in ("population", "exp"):
+        return expr.args[0], True
+    populations = [inner for inner in walk([expr]) if inner.op == "population"]
+    if not populations or depth > _DEEPEST:
+        return node("log", expr), True
+    # A factor of the whole is a factor of its first term, so it is among the first few met.
+    for candidate in populations[:8]:
+        rest = factor(expr, candidate)
+        if rest is not None:
+            held, (inner, certain) = candidate.args[0], _logarithm(rest, done, depth)
+            return node("where", node("eq", held, -math.inf), held, held + inner), certain
+    if expr.op not in ("add", "mul", "div", "where"):
+        return node("log", expr), True
+    (a, certain_a), (b, certain_b) = (_logarithm(arg, done, depth) for arg in expr.args[-2:])
+    if expr.op == "where":
+        return node("where", expr.args[0], a, b), certain_a and certain_b
+    if expr.op == "add":
+        return _sum(a, b), False
+    return (a + b if expr.op == "mul" else a - b), False
+
+
+def _sum(a: Expr, b: Expr) -> Expr:
+    larger = node("max", a, b)
+    total = larger + node("log", node("exp", -node("abs", a - b)) + 1)
+    return node("where", node("eq", larger, -math.inf), larger, total)

@@ -1,0 +1,273 @@
+"""From a system's equations to the functions that the integrator calls, and where their rows lie.
+
+`y` holds the states as they are integrated, then their perturbations if any, then the time.
+`rates` writes, at a stride of STAGE_SLOTS rows: the rates of those, the species, the integrands
+and the guards. `observe` adds each species' *level* (its logarithm, unless it is signed) and slope.
+"""
+
+import math
+from dataclasses import dataclass
+
+from kernels.codegen.emit import Function
+from kernels.codegen.hoisting import Constants, cheapen
+from kernels.codegen.logarithms import logarithm
+from kernels.codegen.switches import Switches, defined_past_the_switch
+from kernels.codes import Schedule
+from kernels.symbolic.algebra import differentiate, factor
+from kernels.symbolic.expressions import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    leaf,
+    leaves,
+    node,
+    number,
+    rebuild,
+    rewrite,
+    substitute,
+    walk,
+)
+from kernels.system import Listed, Periodic, Pulse, System, Triggered
+
+STAGE_SLOTS = 17  # 16 stages, and one more so that rows fall in different cache sets
+_PARTIAL = ("sqrt", "log", "log10", "pow")  # undefined for some arguments
+
+
+@dataclass(frozen=True)
+class Program:
+    functions: dict[str, Function]
+    sizes: dict[str, int]  # the counts and row numbers of `layout.Model`
+    lists: dict[str, list[int]]  # its arrays
+
+
+def lower(system: System, perturbed: bool = False) -> Program:
+    """With `perturbed`, a small perturbation is carried along, for the Lyapunov exponent."""
+    return _Lowering(system, perturbed).program()
+
+
+def is_signed(system: System, expr: Expr) -> bool:
+    return any(system.states[i].signed for i in leaves([expr], "state"))
+
+
+class _Lowering:
+    def __init__(self, system: System, perturbed: bool) -> None:
+        self.system, self.perturbed = system, perturbed
+        self.n = len(system.states)
+        self.held = [leaf("y", i) for i in range(self.n)]
+        self.perturbations = [leaf("y", self.n + i) for i in range(self.n * perturbed)]
+        self.time = leaf("y", self.n + len(self.perturbations))
+        self.constants = Constants()
+        self.switches = Switches(self.constants.new_slot)
+        self.per_capita = [
+            None if state.signed or state.rate is ZERO else factor(state.rate, leaf("state", i))
+            for i, state in enumerate(system.states)
+        ]
+        self.logarithmic = [rate is not None for rate in self.per_capita]
+        self.signed_species = [is_signed(system, expr) for expr in system.species]
+        self.pulses = [*system.pulses, *self._absorptions()]
+        self.meanings = {TIME: self.time, **self._tables()}
+        for i, held in enumerate(self.held):
+            value = node("population", held) if self.logarithmic[i] else held
+            self.meanings[leaf("state", i)] = value
+        self.functions: dict[str, Function] = {}
+        self.sizes: dict[str, int] = {}
+        self.lists: dict[str, list[int]] = {}
+
+    def program(self) -> Program:
+        conditions = self._conditions()
+        self._add_rates(conditions)
+        self._add_function("switch", [*self.switches.modes, *conditions])
+        for index, pulse in enumerate(self.pulses):
+            self._add_jump(index, pulse)
+        self._add_schedules()
+        self._add_setup()
+        self.sizes |= {
+            "states": self.n,
+            "dynamic": self.n + len(self.perturbations),
+            "species": len(self.system.species),
+            "integrals": len(self.system.integrals),
+            "pulses": len(self.pulses),
+            "named_pulses": len(self.system.pulses),
+            "modes": len(self.switches.modes),
+            "inputs": len(self.system.inputs),
+            "constants": len(self.constants.values),
+        }
+        self.lists |= {
+            "logarithmic": [*map(int, self.logarithmic), *[0] * len(self.perturbations)],
+            "signed_species": [*map(int, self.signed_species)],
+            "mode_rows": [slot.value for slot in self.switches.modes.values()],
+        }
+        return Program(self.functions, self.sizes, self.lists)
+
+    def _tables(self) -> dict[Expr, Expr]:
+        """The tables take the first rows of `p`: the last knot, then each value and slope."""
+        count = self.system.forcing.segments.shape[1]
+        if not count:
+            return {}
+        elapsed = self.time - self.constants.new_slot()
+        new_slot = self.constants.new_slot
+        return {leaf("table", i): new_slot() + new_slot() * elapsed for i in range(count)}
+
+    def _absorptions(self) -> list[Pulse]:
+        """Absorbing extinction is one more pulse for each species."""
+        if not self.system.absorbing:
+            return []
+        species = zip(self.system.species, self.system.thresholds, self.signed_species, strict=True)
+        return [
+            Pulse(Triggered(node("lt", expr, limit)), dict.fromkeys(leaves([expr], "state"), ZERO))
+            for expr, limit, signed in species
+            if not signed
+        ]
+
+    def _in_held_terms(self, roots: list[Expr]) -> list[Expr]:
+        return rewrite(substitute(roots, self.meanings), _compare_logarithms)
+
+    def _conditions(self) -> list[Expr]:
+        schedules = [pulse.schedule for pulse in self.pulses]
+        conditions = [s.condition if isinstance(s, Triggered) else ZERO for s in schedules]
+        return [node("where", truth, 1, 0) for truth in self._in_held_terms(conditions)]
+
+    def _add_function(self, name: str, results: list[Expr], stride: int = 1) -> list[Expr]:
+        hoisted = self.constants.hoist(cheapen(results))
+        self.functions[name] = Function({i * stride: expr for i, expr in enumerate(hoisted)})
+        return hoisted
+
+    def _smooth(self, roots: list[Expr]) -> list[Expr]:
+        true = self._in_held_terms(roots)
+        return [
+            defined_past_the_switch(frozen, expr)
+            if frozen is not expr and any(x.op in _PARTIAL and x.varies for x in walk([frozen]))
+            else frozen
+            for frozen, expr in zip(self.switches.freeze(true), true, strict=True)
+        ]
+
+    def _add_rates(self, conditions: list[Expr]) -> None:
+        system = self.system
+        written = [g or state.rate for g, state in zip(self.per_capita, system.states, strict=True)]
+        rates = [
+            node("where", node("eq", held, -math.inf), 0, rate) if logarithmic else rate
+            for held, logarithmic, rate in zip(
+                self.held, self.logarithmic, self._smooth(written), strict=True
+            )
+        ]
+        integrands = self._smooth([*system.species, *system.integrals])
+        self.switches.freeze(conditions)
+        species = self._in_held_terms(list(system.species))
+        # A species that depends on time directly must be resolved like a guard.
+        watched = [expr for expr in species if self.time in walk([expr])]
+        guards = [*self.switches.guards, *watched]
+        outputs = [*rates, *self._perturb(rates), *integrands, *guards]
+        levels = [
+            expr if signed else logarithm(expr)
+            for expr, signed in zip(species, self.signed_species, strict=True)
+        ]
+        motion = {**dict(zip(self.held, rates, strict=True)), self.time: ONE}
+        self._add_function("rates", outputs, STAGE_SLOTS)
+        self._add_function("observe", outputs + levels + differentiate(levels, motion), STAGE_SLOTS)
+        self._add_probes([*levels, *self.switches.guards])
+        self.sizes |= {
+            "guards": len(self.switches.guards),
+            "outputs": len(outputs),
+            "forced": int(TIME in walk([*written, *system.species, *system.integrals])),
+        }
+        self.lists["cancels"] = [
+            int(is_signed(system, expr) or any(x.op == "sub" and x.varies for x in walk([expr])))
+            for expr in (*system.species, *system.integrals)
+        ]
+
+    def _perturb(self, results: list[Expr]) -> list[Expr]:
+        if not self.perturbed:
+            return []
+        return differentiate(results, dict(zip(self.held, self.perturbations, strict=True)))
+
+    def _add_probes(self, probes: list[Expr]) -> None:
+        """One small function for each level and guard, with a list of the rows that it reads."""
+        rows: list[int] = []
+        bounds = [0]
+        for index, probe in enumerate(probes):
+            hoisted = self._add_function(f"probe{index}", [probe])
+            rows += [i for i in leaves(hoisted, "y") if i < self.n]
+            bounds.append(len(rows))
+            rows += leaves(hoisted, "constant") + leaves(hoisted, "slot")
+            bounds.append(len(rows))
+        self.lists |= {"probe_rows": rows, "probe_bounds": bounds}
+
+    def _add_jump(self, index: int, pulse: Pulse) -> None:
+        rows = list(pulse.assignments)
+        values = self._in_held_terms(list(pulse.assignments.values()))
+        after = [
+            logarithm(x) if self.logarithmic[i] else x for i, x in zip(rows, values, strict=True)
+        ]
+        # A state set to zero has no perturbation, where its logarithm's would be NaN.
+        moved = [node("where", node("eq", x, x), x, 0) for x in self._perturb(after)]
+        self._add_function(f"jump{index}", after + moved)
+        rows += [self.n + i for i in rows] if self.perturbed else []
+        self.lists.setdefault("jump_rows", []).extend(rows)
+        self.lists.setdefault("jump_bounds", [0]).append(len(self.lists["jump_rows"]))
+
+    def _add_schedules(self) -> None:
+        kinds: list[int] = []
+        bounds = [len(self.constants.values)]
+        for index, pulse in enumerate(self.pulses):
+            match pulse.schedule:
+                case Periodic(every, first, count):
+                    kinds.append(Schedule.PERIODIC)
+                    self.constants.append(every, first, count)
+                case Listed(times):
+                    kinds.append(Schedule.LISTED)
+                    self.constants.append(*times)
+                case Triggered():
+                    named = index < len(self.system.pulses)
+                    kinds.append(Schedule.TRIGGERED if named else Schedule.ABSORBING)
+            bounds.append(len(self.constants.values))
+        overlaps = [
+            int(not pulse.assignments.keys().isdisjoint(other.assignments))
+            for pulse in self.pulses
+            for other in self.pulses
+        ]
+        self.lists |= {"schedule": kinds, "schedule_bounds": bounds, "overlaps": overlaps}
+        self.sizes["triggers"] = sum(kind >= Schedule.TRIGGERED for kind in kinds)
+
+    def _add_setup(self) -> None:
+        """`setup` reads a cell's inputs from `y`, and writes all of `p`."""
+        initial = [
+            node("log", state.initial) if logarithmic else state.initial
+            for state, logarithmic in zip(self.system.states, self.logarithmic, strict=True)
+        ]
+        self.sizes["initial_row"] = self.constants.append(*initial)
+        valid = ONE
+        for requirement in self.system.requirements:
+            valid = node("and", valid, requirement)
+        self.sizes["valid_row"] = self.constants.append(valid)
+        values = {
+            leaf("parameter", name): leaf("input", i) for i, name in enumerate(self.system.inputs)
+        }
+        for name, expr in self.system.derived.items():
+            values[leaf("parameter", name)] = substitute([expr], values)[0]
+        rows = substitute(self.constants.values, values)
+        self.functions["setup"] = Function(dict(enumerate(rows)))
+
+
+def _compare_logarithms(expr: Expr, args: list[Expr]) -> Expr:
+    """Compare ln y with ln c, so that y >= c holds for a state that started at exactly c."""
+    if expr.op in ("lt", "le", "eq") and any(arg.op == "population" for arg in args):
+        if all(arg.op == "population" or not arg.varies for arg in args):
+            args = [arg.args[0] if arg.varies else _ordered_logarithm(arg) for arg in args]
+            return _with_sign(expr.op, args, expr.args)
+    return rebuild(expr, args)
+
+
+def _ordered_logarithm(constant: Expr) -> Expr:
+    return node("log", node("max", constant, 0))
+
+
+def _with_sign(op: str, logarithms: list[Expr], plain: tuple[Expr, ...]) -> Expr:
+    """A negative constant has no logarithm, and is below every population."""
+    comparison = node(op, *logarithms)
+    for side, operand in enumerate(plain):
+        if not operand.varies:
+            return node(
+                "where", node("lt", operand, 0), number(side == 0 and op != "eq"), comparison
+            )
+    return comparison

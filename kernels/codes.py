@@ -1,0 +1,50 @@
+"""The small integers that the kernel reports. Cubes store them, so they never change."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    PENDING = 0
+    OK = 1
+    BLEW_UP = 2
+    NOT_A_NUMBER = 3
+    NEGATIVE = 4
+    OUT_OF_STEPS = 5
+    ENDLESS_PULSES = 6
+    ENDLESS_SWITCHING = 7
+    INVALID_PARAMETERS = 8
+
+
+REMEDIES = {
+    Status.BLEW_UP: "a state or its rate grew without bound; check for missing density dependence",
+    Status.NOT_A_NUMBER: "an expression was undefined; look for 0/0, or log or sqrt of a negative",
+    Status.NEGATIVE: "a state or species fell below zero; mend its losses, or set signed = true",
+    Status.OUT_OF_STEPS: "the solver ran out of steps; raise max_steps under [solver]",
+    Status.ENDLESS_PULSES: "a `when` pulse kept firing; make it move well clear of its condition",
+    Status.ENDLESS_SWITCHING: "a rate kept switching back and forth; smooth the switch with tanh",
+    Status.INVALID_PARAMETERS: "a derived value was out of range; try the cell in `sweep simulate`",
+}
+
+
+class Solver(IntEnum):
+    NONE = 0
+    EXPLICIT = 1
+    LSODA = 2
+
+
+class Tendency(IntEnum):
+    """Where a species is heading over the window, whatever the threshold."""
+
+    UNKNOWN = 0
+    LEVEL = 1  # settled, settling, or wobbling about a level
+    RISING = 2
+    EDGING_UP = 3  # rising only slightly, or only of late
+    SINKING = 4  # declining, but not so that its end can be foreseen
+    VANISHING = 5  # in steady exponential decline, or at zero for good
+
+
+class Schedule(IntEnum):
+    PERIODIC = 0
+    LISTED = 1
+    TRIGGERED = 2
+    ABSORBING = 3

@@ -1,0 +1,173 @@
+"""Steps for stiff cells. LSODA crosses a step, and a polynomial is fitted to what it reports.
+
+The misfit is the step's error, so pulses, guards and summaries work as they do after DOP853.
+"""
+
+import math
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from kernels.codegen.program import STAGE_SLOTS
+from kernels.codegen.vector import Mask
+from kernels.integrator.dop853 import GUARD_RESOLUTION, GUARD_TOLERANCE
+from kernels.integrator.lanes import routine
+from kernels.integrator.pointers import call
+from kernels.integrator.rows import HUGE, integrands, is_population, stages, time_of
+from kernels.integrator.tableau import END, START
+from kernels.layout import TINY, CANCELLED, DEGREE, NODES, Work
+from kernels.memory import Floats
+
+INNER_TOLERANCE = 0.01  # of rtol: LSODA's noise must stay well below the misfit allowed
+INNER_STEPS = 5000  # between two nodes
+FALL = 1e-3  # a population keeps its relative accuracy down to this share of its starting value
+UNSEEN = 1e-30  # the scale of a population that is zero and not yet rising
+
+SHARES = (1 - np.cos(np.linspace(0, np.pi, NODES))) / 2  # Chebyshev's points, from 0 to 1
+
+
+def _fit() -> np.ndarray:
+    """(DEGREE, NODES): least-squares coefficients of x, x^2, ..., exact at both ends."""
+    powers = SHARES[:, None] ** np.arange(1, DEGREE + 1)
+    last = np.eye(NODES)[-1]
+    higher = np.linalg.pinv(powers[:, 1:] - powers[:, :1]) @ (
+        np.eye(NODES) - np.outer(SHARES, last)
+    )
+    return np.vstack([last - higher.sum(axis=0), higher])
+
+
+def _running_integral() -> np.ndarray:
+    """(NODES, NODES): from a function's values at the nodes to its integral up to each."""
+    x = 2 * SHARES - 1
+    series = np.linalg.inv(chebyshev.chebvander(x, NODES - 1))
+    return np.asarray(chebyshev.chebvander(x, NODES) @ chebyshev.chebint(series, lbnd=-1) / 2)
+
+
+FIT, RUNNING_INTEGRAL = _fit(), _running_integral()
+
+
+@routine
+def evaluate(w: Work, elapsed: float, z: Floats, offset: int) -> None:
+    for i in range(w.model.dynamic):
+        w.zoom.y[i] = w.stiff.origin[i] + w.stiff.scale[i] * z[offset + i]
+    w.zoom.y[w.model.dynamic] = time_of(w, w.stiff.lane[0]) + elapsed
+    call(w.model.rates, (w.zoom.y, w.zoom.p, w.zoom.out))
+
+
+def lsoda_rates(elapsed: float, z: Floats, rates: Floats, w: Work) -> None:
+    """What LSODA calls."""
+    evaluate(w, elapsed, z, 0)
+    for i in range(w.model.dynamic):
+        rates[i] = w.zoom.out[i * STAGE_SLOTS, 0] / w.stiff.scale[i]
+    w.control.steps[w.stiff.lane[0]] += 1 / END
+
+
+@routine
+def choose_variables(w: Work, lane: int) -> None:
+    """LSODA takes one absolute tolerance, so each row is scaled to suit it."""
+    w.stiff.lane[0] = lane
+    for i in range(w.model.constants):
+        w.zoom.p[i] = w.p[i, lane]
+    for i in range(w.model.dynamic):
+        y, origin, scale = w.step.y[i, lane], 0.0, w.options.floors[i]
+        if w.model.logarithmic[i]:
+            y, origin, scale = 0.0, y, 1.0
+        elif is_population(w, i):
+            size = y if y > 0 else abs(stages(w, i)[START, lane]) * w.step.h[lane]
+            scale = FALL * size if size > TINY else UNSEEN
+        w.stiff.origin[i], w.stiff.scale[i], w.stiff.start[i] = origin, scale, y / scale
+
+
+@routine
+def solve(w: Work, lane: int) -> bool:
+    s, n = w.stiff, w.model.dynamic
+    for node in range(NODES):
+        s.times[node] = SHARES[node] * w.step.h[lane]
+    tolerance = max(w.options.rtol * INNER_TOLERANCE, 2e-14)
+    s.success[0] = 0
+    call(
+        w.options.lsoda,
+        (w.options.lsoda_rates, np.int32(n), s.start, w, np.int32(NODES), s.times, s.solution,
+         tolerance, tolerance, np.int32(INNER_STEPS), s.success),
+    )  # fmt: skip
+    return s.success[0] == 1
+
+
+@routine
+def collect_nodes(w: Work, lane: int) -> None:
+    """Fill `nodes` with each row's change since the start of the step, and set `trial`."""
+    s, n = w.stiff, w.model.dynamic
+    for i in range(n):
+        last = s.solution[(NODES - 1) * n + i]
+        # Rounding in LSODA's linear algebra must not bring an absent population to life.
+        if is_population(w, i) and s.scale[i] == UNSEEN and abs(last) < 1:
+            for node in range(NODES):
+                s.solution[node * n + i] = s.start[i]
+        for node in range(NODES):
+            s.nodes[i * NODES + node] = s.scale[i] * (s.solution[node * n + i] - s.start[i])
+        w.step.trial[i, lane] = s.origin[i] + s.scale[i] * s.solution[(NODES - 1) * n + i]
+    for i in range(n * NODES, w.model.outputs * NODES):
+        s.nodes[i] = 0.0
+    for node in range(NODES):
+        evaluate(w, s.times[node], s.solution, node * n)
+        for row in range(n, w.model.outputs):
+            value = w.zoom.out[row * STAGE_SLOTS, 0] * w.step.h[lane]
+            for later in range(1, NODES):
+                s.nodes[row * NODES + later] += RUNNING_INTEGRAL[later, node] * value
+
+
+@routine
+def fit_row(w: Work, lane: int, row: int) -> float:
+    """Fit a row of `curve` to its nodes, and return the largest misfit."""
+    for power in range(DEGREE):
+        total = 0.0
+        for node in range(NODES):
+            total += FIT[power, node] * w.stiff.nodes[row * NODES + node]
+        w.step.curve[row * DEGREE + power, lane] = total
+    worst = 0.0
+    for node in range(NODES):
+        fitted = 0.0
+        for power in range(DEGREE - 1, -1, -1):
+            fitted = (fitted + w.step.curve[row * DEGREE + power, lane]) * SHARES[node]
+        misfit = abs(fitted - w.stiff.nodes[row * NODES + node])
+        worst = misfit if misfit > worst or math.isnan(misfit) else worst
+    return worst
+
+
+@routine
+def tolerable_misfit(w: Work, lane: int, row: int) -> float:
+    index, h = row - w.model.dynamic, w.step.h[lane]
+    change = w.stiff.nodes[row * NODES + NODES - 1]
+    if index < 0:
+        if w.model.logarithmic[row]:
+            return w.options.rtol * (1 + abs(change))
+        size = max(abs(w.step.y[row, lane]), abs(w.step.trial[row, lane]))
+        return w.options.rtol * (size + w.stiff.scale[row])
+    if index < integrands(w):
+        w.step.gain[index, lane] = change
+        if index < w.model.species and not w.agenda.is_open[lane]:
+            return math.inf
+        floor = h * w.options.signed_floor if w.model.cancels[index] else TINY
+        return w.options.rtol * (w.tally.bulk[index, lane] + abs(change) + floor)
+    if h < GUARD_RESOLUTION * w.options.end or not math.isfinite(change):
+        return math.inf
+    size = abs(change) + h * abs(stages(w, row)[START, lane])
+    return GUARD_TOLERANCE**2 * size + TINY
+
+
+@routine
+def attempt_stiff(w: Work, running: Mask) -> None:
+    for lane in running:
+        w.step.error[lane] = HUGE
+        if w.signals[CANCELLED]:
+            continue
+        choose_variables(w, lane)
+        if not solve(w, lane):
+            continue
+        collect_nodes(w, lane)
+        worst = 0.0
+        for row in range(w.model.outputs):
+            misfit, allowed = fit_row(w, lane, row), tolerable_misfit(w, lane, row)
+            if allowed != math.inf:  # LSODA reports success on NaN, so the misfit must carry it
+                worst = worst if math.isnan(worst) or misfit / allowed < worst else misfit / allowed
+        w.step.error[lane] = worst

@@ -1,0 +1,61 @@
+"""Names for the rows of a `Work`, and the limits of a state."""
+
+from kernels.codegen.program import STAGE_SLOTS
+from kernels.codegen.vector import Lanes
+from kernels.codes import Status
+from kernels.integrator.lanes import inline
+from kernels.layout import TINY, Work
+from kernels.memory import Rows
+
+HUGE, LOG_HUGE = 1e300, 690.0
+
+OK, BLEW_UP = int(Status.OK), int(Status.BLEW_UP)
+NOT_A_NUMBER, NEGATIVE = int(Status.NOT_A_NUMBER), int(Status.NEGATIVE)
+PENDING, OUT_OF_STEPS = int(Status.PENDING), int(Status.OUT_OF_STEPS)
+ENDLESS_PULSES, ENDLESS_SWITCHING = int(Status.ENDLESS_PULSES), int(Status.ENDLESS_SWITCHING)
+INVALID_PARAMETERS = int(Status.INVALID_PARAMETERS)
+
+
+@inline
+def now(w: Work) -> Lanes:
+    return w.step.y[w.model.dynamic]
+
+
+@inline
+def time_of(w: Work, lane: int) -> float:
+    return w.step.y[w.model.dynamic, lane]
+
+
+@inline
+def stages(w: Work, output: int) -> Rows:
+    """One output of `rates`, indexed by stage."""
+    return w.step.k + output * STAGE_SLOTS
+
+
+@inline
+def levels(w: Work, species: int) -> Rows:
+    return stages(w, w.model.outputs + species)
+
+
+@inline
+def slopes(w: Work, species: int) -> Rows:
+    return stages(w, w.model.outputs + w.model.species + species)
+
+
+@inline
+def integrands(w: Work) -> int:
+    """How many there are: the species, then the model's integrals."""
+    return w.model.species + w.model.integrals
+
+
+@inline
+def is_population(w: Work, row: int) -> bool:
+    return w.options.floors[row] == TINY
+
+
+@inline
+def dismiss(w: Work, lane: int, status: int) -> None:
+    """End a lane's cell. The first cause stands."""
+    if not w.is_done[lane]:
+        w.is_done[lane] = 1.0
+        w.status[lane] = status

@@ -1,0 +1,1 @@
+"""Expressions as a graph, and the algebra that the code generator needs."""

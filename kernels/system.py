@@ -1,0 +1,62 @@
+"""What the kernel is given: equations without names for anything but parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kernels.symbolic.expressions import Expr
+
+
+@dataclass(frozen=True)
+class State:
+    initial: Expr
+    rate: Expr
+    signed: bool = False
+
+
+@dataclass(frozen=True)
+class Periodic:
+    every: Expr
+    first: Expr
+    count: Expr
+
+
+@dataclass(frozen=True)
+class Listed:
+    times: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
+class Triggered:
+    condition: Expr
+
+
+@dataclass(frozen=True)
+class Pulse:
+    schedule: Periodic | Listed | Triggered
+    assignments: Mapping[int, Expr]  # by the state's index
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """Tables as straight segments between shared knots. The first knot is at time 0."""
+
+    knots: np.ndarray = field(default_factory=lambda: np.zeros(1))  # (knots,)
+    segments: np.ndarray = field(default_factory=lambda: np.zeros((1, 0, 2)))  # (knots, tables, 2)
+
+
+@dataclass(frozen=True)
+class System:
+    """Expressions use the leaves `number`, `parameter`, `state`, `table` and `time`."""
+
+    inputs: tuple[str, ...]  # the parameters that are given as numbers
+    derived: Mapping[str, Expr]  # the others, each after those that it uses
+    requirements: tuple[Expr, ...]  # a cell that does not meet them all is invalid
+    states: tuple[State, ...]
+    pulses: tuple[Pulse, ...]
+    species: tuple[Expr, ...]
+    integrals: tuple[Expr, ...]
+    thresholds: tuple[float, ...]  # by species
+    absorbing: bool = False
+    forcing: Forcing = field(default_factory=Forcing)

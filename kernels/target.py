@@ -1,0 +1,28 @@
+"""The CPU that the code is built for. Numba's own settings choose another."""
+
+import os
+from functools import cache
+
+from llvmlite import binding
+
+WIDTH = 16  # two AVX-512 registers: a second chain of work hides instruction latency
+
+
+@cache
+def cpu() -> tuple[str, str]:
+    """Its name and its features, as LLVM spells them."""
+    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
+    if features is None and name is None:
+        try:
+            features = binding.get_host_cpu_features().flatten()
+        except RuntimeError:  # LLVM cannot list them on every platform
+            features = ""
+    return name or binding.get_host_cpu_name(), features or ""
+
+
+def machine(optimisation: int = 2) -> binding.TargetMachine:
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    name, features = cpu()
+    target = binding.Target.from_triple(binding.get_process_triple())
+    return target.create_target_machine(name, features, opt=optimisation, jit=True)
