@@ -1,0 +1,61 @@
+"""Sweep a pulsed ODE model over a grid of parameters, and see which species persist.
+
+These names are the whole public API. Each is imported when it is first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sweep.errors import InputError, SweepError
+from sweep.version import __version__
+
+if TYPE_CHECKING:
+    from sweep.analysis.classify import classify
+    from sweep.analysis.importance import importance
+    from sweep.analysis.summary import summarize
+    from sweep.api import boundary, run, simulate, verify
+    from sweep.show.export import export
+    from sweep.show.plot import plot
+    from sweep.show.report import report
+    from sweep.store.dataset import open_cube as open
+
+_HOMES = {
+    "run": "api.run",
+    "open": "store.dataset.open_cube",
+    "simulate": "api.simulate",
+    "summarize": "analysis.summary.summarize",
+    "classify": "analysis.classify.classify",
+    "importance": "analysis.importance.importance",
+    "boundary": "api.boundary",
+    "verify": "api.verify",
+    "plot": "show.plot.plot",
+    "report": "show.report.report",
+    "export": "show.export.export",
+}
+__all__ = [
+    "InputError",
+    "SweepError",
+    "__version__",
+    "boundary",
+    "classify",
+    "export",
+    "importance",
+    "open",
+    "plot",
+    "report",
+    "run",
+    "simulate",
+    "summarize",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'sweep' has no attribute '{name}'")
+    module, _, function = _HOMES[name].rpartition(".")
+    return getattr(import_module(f"sweep.{module}"), function)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""From summaries to answers: fates, regimes, boundaries, and which parameters matter."""

@@ -1,0 +1,92 @@
+"""What the dynamics settle to, from the last recorded states. `docs/fates.md` gives the rule."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from kernels.codes import Status, Tendency
+from sweep.store.codes import Regime
+
+LONGEST_CYCLE = 64
+FEWEST_FOR_APERIODIC = 16  # recorded states
+SAME = 1e-4  # states this close, relative to their size, count as a repeat
+CLEARLY_CLOSER = 1e-3  # a longer cycle must repeat this much better than any shorter one
+STRETCHED = 2.0  # ln growth of a perturbation, in each half of the window, that shows chaos
+
+
+def regimes(
+    results: Mapping[str, np.ndarray], threshold: float, rtol: float, is_pulsed: bool
+) -> dict[str, np.ndarray]:
+    """`regime` and `cycle_length`. Differences far below `threshold` do not count."""
+    tolerance = min(max(SAME, 100 * rtol), 1e-2)
+    size = np.maximum(abs(results["maximum"]), abs(results["minimum"])) + threshold / tolerance
+    swing = ((results["maximum"] - results["minimum"]) / size).max(axis=1)
+    is_still = swing <= tolerance
+    strobe = results["strobe"]
+    scaled = strobe / (np.fmax.reduce(abs(strobe), axis=1, keepdims=True) + threshold / tolerance)
+    # The peaks of a small damped oscillation differ little, though they do not repeat.
+    tolerances = tolerance * (np.ones_like(swing) if is_pulsed else np.clip(swing, 0.03, 1))
+    length, best_lag = _cycle_lengths(scaled, tolerances)
+
+    regime = np.where(length > 0, Regime.CYCLE, Regime.NOT_SETTLED).astype(np.int8)
+    others = np.flatnonzero(length == 0)
+    regime[others[_is_stationary(scaled[others], best_lag[others], tolerance)]] = Regime.APERIODIC
+    regime[is_still] = Regime.EQUILIBRIUM
+    if results["stretch"].size:
+        with np.errstate(invalid="ignore"):  # a perturbation may have vanished altogether
+            _split_aperiodic(regime, results["stretch"][:, 1:])
+    rises = np.isin(results["tendency"], (Tendency.RISING, Tendency.EDGING_UP))
+    is_returning = (rises & (results["maximum"] < threshold / tolerance)).any(axis=1)
+    regime[is_returning & (regime <= Regime.CYCLE)] = Regime.NOT_SETTLED
+    regime[results["status"] != Status.OK] = Regime.UNKNOWN
+    repeats = (regime == Regime.CYCLE) | ((regime == Regime.EQUILIBRIUM) & is_pulsed)
+    return {"regime": regime, "cycle_length": np.where(repeats, np.maximum(length, 1), np.nan)}
+
+
+def _cycle_lengths(scaled: np.ndarray, tolerances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's shortest cycle, or 0, and the lag at which it comes closest to repeating."""
+    cells, count = scaled.shape[:2]
+    taken = (~np.isnan(scaled[:, :, 0])).sum(axis=1)
+    length, best_lag, closest = np.zeros(cells, int), np.ones(cells, int), np.full(cells, np.inf)
+    for lag in range(1, min(count // 2, LONGEST_CYCLE) + 1):
+        active = np.flatnonzero((length == 0) & (taken >= 2 * lag))
+        pairs = min(max(lag, 4), count - lag)
+        gaps = abs(scaled[active, -pairs:] - scaled[active, -pairs - lag : -lag]).max(axis=2)
+        is_late = np.arange(pairs, 0, -1) <= taken[active, None] // 2  # early ones are transients
+        gap = np.where(is_late, gaps, 0).max(axis=1)
+        length[active[(gap <= tolerances[active]) & (gap <= CLEARLY_CLOSER * closest[active])]] = (
+            lag
+        )
+        if lag <= max(count // 4, 1):
+            best_lag[active[gap < closest[active]]] = lag
+        closest[active] = np.minimum(closest[active], gap)
+    return length, best_lag
+
+
+def _is_stationary(scaled: np.ndarray, lags: np.ndarray, tolerance: float) -> np.ndarray:
+    """Whether the states wander about without drifting or closing in on a cycle."""
+    stationary = np.zeros(len(scaled), bool)
+    taken = (~np.isnan(scaled[:, :, 0])).sum(axis=1)
+    for count, lag in set(zip(taken.tolist(), lags.tolist(), strict=True)):
+        if count < max(FEWEST_FOR_APERIODIC, 2 * lag):
+            continue
+        chosen = (taken == count) & (lags == lag)
+        states = scaled[chosen, -count:]
+        moves = states[:, lag:] - states[:, :-lag]
+        late = np.diff(states[:, count // 2 :], axis=1)
+        is_monotone = (late > 0).all(axis=1) | (late < 0).all(axis=1)
+        drifts = (is_monotone & (abs(late.sum(axis=1)) > tolerance)).any(axis=1)
+        quarters = np.array_split(abs(moves).max(axis=2), 4, axis=1)
+        gaps = np.log([quarter.mean(axis=1) + 1e-300 for quarter in quarters])
+        steps = np.diff(gaps, axis=0)
+        is_geometric = np.ptp(steps, axis=0) < 0.3 * abs(steps.mean(axis=0))
+        closes_in = is_geometric | (gaps[-1] < gaps[0] - 1.5) | (gaps[-1] < np.log(tolerance))
+        stationary[chosen] = ~drifts & ~closes_in
+    return stationary
+
+
+def _split_aperiodic(regime: np.ndarray, halves: np.ndarray) -> None:
+    is_aperiodic, total = regime == Regime.APERIODIC, halves[:, 0] + halves[:, 1]
+    regime[is_aperiodic & (abs(total) < STRETCHED)] = Regime.QUASI_PERIODIC
+    regime[is_aperiodic & (total < -2 * STRETCHED)] = Regime.NOT_SETTLED
+    regime[is_aperiodic & (halves.min(axis=1) > STRETCHED)] = Regime.CHAOTIC

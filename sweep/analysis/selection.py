@@ -1,0 +1,81 @@
+"""Choosing a variable and a slice of a cube, by the nearest value."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep.errors import InputError, require_known
+from sweep.reading.section import as_boolean, as_number
+from sweep.store.dataset import sweep_dims
+
+
+def is_logarithmic(coordinate: xr.DataArray) -> bool:
+    """As the sweep file said or, for a list, whichever spaces the values more evenly."""
+    if "scale" in coordinate.attrs:
+        return bool(coordinate.attrs["scale"] == "log")
+    values = np.unique(coordinate.values)
+    if values.dtype.kind != "f" or len(values) < 3 or values[0] <= 0:
+        return False
+    linear, log = (np.diff(x).max() / np.diff(x).min() for x in (values, np.log(values)))
+    return bool(log < linear)
+
+
+def format_value(value: Any) -> str:
+    value = np.asarray(value).item()
+    return (
+        f"{value:.6g}"
+        if isinstance(value, float)
+        else str(value).lower()
+        if isinstance(value, bool)
+        else str(value)
+    )
+
+
+def nearest(cube: xr.Dataset, wanted: Mapping[str, Any]) -> tuple[dict[str, int], list[str]]:
+    """The position along each named dimension, and a phrase for each that says what was taken."""
+    positions, phrases = {}, []
+    for name, value in wanted.items():
+        require_known("dimension", name, map(str, cube.dims))
+        values, note = cube[name].values, ""
+        if values.dtype.kind in "OTU":
+            require_known(name, str(value), map(str, values))
+            position = list(map(str, values)).index(str(value))
+        else:
+            truth = as_boolean(value)
+            number = as_number(value) if truth is None else float(truth)
+            scale = np.log if number > 0 and is_logarithmic(cube[name]) else np.asarray
+            position = int(np.argmin(abs(scale(values.astype(float)) - scale(number))))
+            if not np.isclose(values[position], number, rtol=1e-9, atol=0):
+                note = f" (nearest to {number:g})"
+        positions[name] = position
+        phrases.append(f"{name} = {format_value(values[position])}{note}")
+    return positions, phrases
+
+
+def one_per_cell(cube: xr.Dataset, variable: str) -> xr.DataArray:
+    """A variable whose further dimensions, such as `species`, have been selected already."""
+    require_known("variable", variable, map(str, cube.data_vars))
+    array = cube[variable]
+    for dim in map(str, array.dims):
+        if dim not in sweep_dims(cube):
+            if array.sizes[dim] > 1:
+                choices = ", ".join(map(format_value, array[dim].values[:12]))
+                raise InputError(
+                    f"'{variable}' has a value for each {dim}. Select one of: {choices}"
+                )
+            array = array.squeeze(dim)
+    return array
+
+
+def meanings(array: xr.DataArray) -> dict[int, str]:
+    """The word for each code, or nothing if the variable is a quantity."""
+    if "flag_values" not in array.attrs:
+        return {}
+    codes = map(int, array.attrs["flag_values"])
+    return dict(zip(codes, array.attrs["flag_meanings"].split(), strict=True))
+
+
+def is_categorical(array: xr.DataArray) -> bool:
+    return "flag_meanings" in array.attrs

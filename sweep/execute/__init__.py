@@ -1,0 +1,1 @@
+"""Chunks on Dask, on this machine or on a cluster."""

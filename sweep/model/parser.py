@@ -1,0 +1,177 @@
+"""Expressions, parsed against an allow-list and never evaluated as Python.
+
+The model's own names stay as `name` leaves and `call NAME` nodes, for `scope.py` to resolve.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+
+from kernels.symbolic.evaluate import evaluate
+from kernels.symbolic.expressions import Expr, leaf, node, number
+from sweep import limits
+from sweep.errors import InputError
+from sweep.model.tokens import Token, tidy, tokenize
+
+# By how many arguments they take; 0 means two or more.
+FUNCTIONS = {
+    **dict.fromkeys("exp log log10 sqrt abs sin cos tan tanh floor".split(), 1),
+    **{"mod": 2, "where": 3, "min": 0, "max": 0},
+}
+CONSTANTS = {"pi": math.pi, "true": 1.0, "false": 0.0}
+_OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(1, 9)
+_BINARY = {
+    "or": (_OR, "or"),
+    "and": (_AND, "and"),
+    "+": (_SUM, "add"),
+    "-": (_SUM, "sub"),
+    "*": (_PRODUCT, "mul"),
+    "/": (_PRODUCT, "div"),
+    "^": (_POWER, "pow"),
+}
+_COMPARISONS: dict[str, Callable[[Expr, Expr], Expr]] = {
+    "<": lambda a, b: node("lt", a, b),
+    "<=": lambda a, b: node("le", a, b),
+    ">": lambda a, b: node("lt", b, a),
+    ">=": lambda a, b: node("le", b, a),
+    "==": lambda a, b: node("eq", a, b),
+    "!=": lambda a, b: node("not", node("eq", a, b)),
+}
+
+
+@dataclass(frozen=True)
+class Parsed:
+    text: str
+    expr: Expr
+    names: list[Token]
+    calls: list[tuple[Token, int]]  # with the number of arguments
+
+    def error(self, token: Token, message: str) -> InputError:
+        return _pointing(self.text, token.start, message)
+
+
+def parse(text: str) -> Parsed:
+    parser = _Parser(tidy(text))
+    expr = parser.expression(0)
+    parser.expect("")
+    return Parsed(parser.text, expr, parser.names, parser.calls)
+
+
+def _pointing(text: str, position: int, message: str) -> InputError:
+    start = max(position - 45, 0)
+    return InputError(f"{message}\n    {text[start : start + 90]}\n    {' ' * (position - start)}^")
+
+
+class _Parser:
+    """Precedence climbing."""
+
+    def __init__(self, text: str) -> None:
+        self.text, self.tokens = text, tokenize(text)[::-1]
+        self.depth = 0
+        self.names: list[Token] = []
+        self.calls: list[tuple[Token, int]] = []
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[-1]
+
+    def error(self, message: str, token: Token | None = None) -> InputError:
+        return _pointing(self.text, (token or self.next).start, message)
+
+    def accept(self, symbol: str) -> bool:
+        if self.next.text != symbol:
+            return False
+        self.tokens.pop()
+        return True
+
+    def expect(self, symbol: str) -> None:
+        if self.accept(symbol):
+            return
+        token = self.next
+        if token.kind in ("name", "number") or token.text == "(":
+            raise self.error(f"a * is missing before '{token.text}'")
+        if token.kind == "end":
+            raise self.error("a ) is missing")
+        hint = {
+            "=": ". To compare, write ==",
+            "%": ". Write mod(a, b)",
+            ",": ". Write 0.5, not 0,5",
+        }
+        raise self.error(f"unexpected '{token.text}'{hint.get(token.text, '')}")
+
+    def expression(self, above: int) -> Expr:
+        self.depth += 1
+        if self.depth > limits.EXPRESSION_NESTING:
+            raise self.error(f"nested deeper than the limit of {limits.EXPRESSION_NESTING}")
+        left = self.operand()
+        while True:
+            token = self.next
+            if token.text in _COMPARISONS and above < _COMPARISON:
+                left = self.comparisons(left)
+            elif token.text in _BINARY and above < _BINARY[token.text][0]:
+                level, op = _BINARY[self.tokens.pop().text]
+                right = self.expression(_SIGN if level == _POWER else level)
+                left = self.folded(node(op, left, right), token)
+            else:
+                self.depth -= 1
+                return left
+
+    def comparisons(self, left: Expr) -> Expr:
+        """As in mathematics, a < b < c means both."""
+        tests = []
+        while self.next.text in _COMPARISONS:
+            compare, right = _COMPARISONS[self.tokens.pop().text], self.expression(_COMPARISON)
+            tests.append(compare(left, right))
+            left = right
+        return reduce(lambda a, b: node("and", a, b), tests)
+
+    def operand(self) -> Expr:
+        if self.accept("-"):
+            return -self.expression(_SIGN)
+        if self.accept("+"):
+            return self.expression(_SIGN)
+        if self.accept("not"):
+            return node("not", self.expression(_NOT))
+        if self.accept("("):
+            inner = self.expression(0)
+            self.expect(")")
+            return inner
+        if self.next.kind not in ("number", "name"):
+            found = f"'{self.next.text}'" if self.next.text else "the end"
+            raise self.error(f"expected a number or a name, but found {found}")
+        token = self.tokens.pop()
+        if token.kind == "number":
+            return self.folded(number(float(token.text)), token)
+        if self.accept("("):
+            return self.call(token)
+        if token.text in CONSTANTS:
+            return number(CONSTANTS[token.text])
+        self.names.append(token)
+        return leaf("name", token.text)
+
+    def call(self, name: Token) -> Expr:
+        args = [self.expression(0)]
+        while self.accept(","):
+            args.append(self.expression(0))
+        self.expect(")")
+        if name.text not in FUNCTIONS:
+            self.calls.append((name, len(args)))
+            return node(f"call {name.text}", *args)
+        wanted = FUNCTIONS[name.text]
+        if len(args) != wanted and (wanted or len(args) < 2):
+            count = wanted or "2 or more"
+            raise self.error(f"{name.text} takes {count} argument(s), not {len(args)}", name)
+        if name.text == "mod":
+            return args[0] - args[1] * node("floor", args[0] / args[1])
+        if not wanted:
+            return reduce(lambda a, b: node(name.text, a, b), args)
+        return self.folded(node(name.text, *args), name)
+
+    def folded(self, expr: Expr, token: Token) -> Expr:
+        if expr.op != "number" and not (expr.args and all(a.op == "number" for a in expr.args)):
+            return expr
+        value = float(evaluate(expr, {}))
+        if not math.isfinite(value):
+            raise self.error("this is too large or undefined: it is not a finite number", token)
+        return number(value)

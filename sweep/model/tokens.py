@@ -1,0 +1,52 @@
+"""Cutting an expression into numbers, names and symbols, as typed or as pasted from a paper."""
+
+import re
+from typing import NamedTuple
+
+from sweep import limits
+from sweep.errors import InputError
+from sweep.reading.text import DASHES, INVISIBLE, plain_name
+
+_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
+_PLAIN_DIGITS = str.maketrans(_SUPERSCRIPTS, "0123456789-+")
+_SPELLINGS = {
+    **dict.fromkeys(("×", "·", "⋅", "∙", "•", "∗", ".*"), "*"),
+    **dict.fromkeys(("÷", "∕", "⁄", "./"), "/"),
+    **dict.fromkeys(("**", ".^", "ˆ"), "^"),
+    **dict.fromkeys(("≠", "~="), "!="),
+    **dict.fromkeys(("&&", "&"), "and"),
+    **dict.fromkeys(("||", "|"), "or"),
+    **{"≤": "<=", "≥": ">=", "[": "(", "]": ")"},
+}
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+(?:\.(?![*/^])[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"|(?P<name>[^\W\d]\w*)"
+    r"|(?P<symbol>\*\*|\.[*/^]|[<>=!~]=|&&|\|\||\S)"
+)
+WORDS = ("and", "or", "not")
+
+
+class Token(NamedTuple):
+    kind: str  # number, name, symbol or end
+    text: str
+    start: int
+
+
+def tidy(text: str) -> str:
+    if len(text) > limits.EXPRESSION_LENGTH:
+        raise InputError(
+            f"the expression is longer than the limit of {limits.EXPRESSION_LENGTH:,} characters. "
+            "Name its parts under [define]"
+        )
+    text = re.sub(f"[{_SUPERSCRIPTS}]+", lambda m: "^" + m[0].translate(_PLAIN_DIGITS), text)
+    return " ".join(text.translate(DASHES | INVISIBLE).split())
+
+
+def tokenize(text: str) -> list[Token]:
+    tokens = []
+    for found in _TOKEN.finditer(text):
+        kind, word = found.lastgroup or "", found[0]
+        if word in _SPELLINGS or word in WORDS:
+            kind, word = "symbol", _SPELLINGS.get(word, word)
+        tokens.append(Token(kind, plain_name(word) if kind == "name" else word, found.start()))
+    return [*tokens, Token("end", "", len(text))]

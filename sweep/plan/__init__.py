@@ -1,0 +1,1 @@
+"""A sweep file becomes axes, chunks, and the parameters of any chunk."""

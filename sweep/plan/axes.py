@@ -1,0 +1,196 @@
+"""The dimensions of a sweep: the grid's axes, samples and cases."""
+
+import math
+import os
+import warnings
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sweep import limits
+from sweep.errors import InputError, suggestion
+from sweep.model.sources import beside
+from sweep.reading import columns
+from sweep.reading.section import Section, as_boolean, as_integer, as_list, as_number
+from sweep.reading.sheet import Sheet, read_sheet
+from sweep.reading.toml import Key
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One dimension of the cube. Each step along it sets one or more parameters."""
+
+    name: str
+    columns: dict[str, np.ndarray]
+    key: Key  # the table of the sweep file that names the columns
+    description: Any  # plain data that gives this axis again
+    scales: dict[str, str] = field(default_factory=dict)  # "log" or "linear", where it was said
+    labels: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+
+def _bounds(entry: Section) -> tuple[str, float, float]:
+    scales = [scale for scale in ("linear", "log") if scale in entry]
+    if len(scales) != 1 or len(ends := as_list(entry.data[scales[0]])) != 2:
+        raise InputError("a range is linear = [from, to] or log = [from, to]")
+    start, stop = map(as_number, ends)
+    if scales[0] == "log" and min(start, stop) <= 0:
+        raise InputError("both ends of a log range must be above 0")
+    return scales[0], start, stop
+
+
+def _spaced(scale: str, start: float, stop: float, n: int) -> list[float]:
+    """Values such as 0.3 come out as people write them, and alike on every machine."""
+    if n == 1:
+        return [start]
+    if scale == "log":
+        inner = np.geomspace(start, stop, n)[1:-1]
+        return [start, *(float(f"{value:.12g}") for value in inner), stop]
+    first, last = Fraction(repr(start)), Fraction(repr(stop))
+    unit = math.lcm(first.denominator, last.denominator)
+    a, b = int(first * unit), int(last * unit)
+    return [(a * (n - 1 - i) + b * i) / (unit * (n - 1)) for i in range(n)]
+
+
+def _column(values: list[Any]) -> np.ndarray:
+    truths = [as_boolean(value) for value in values]
+    return np.array(truths if None not in truths else [as_number(value) for value in values])
+
+
+def read_values(table: Section, name: str) -> tuple[np.ndarray, Any, str | None]:
+    """A list or a range: its values, its description and its scale."""
+    scale = description = None
+    if isinstance(table.data[name], Mapping):
+        entry = table.section(name).allow("linear", "log", "n")
+        scale, start, stop = _bounds(entry)
+        if "n" not in entry:
+            raise InputError("a range needs n, the number of values")
+        n = as_integer(entry.data["n"], 1, limits.AXIS_VALUES)
+        values, description = (
+            np.array(_spaced(scale, start, stop, n)),
+            {scale: [start, stop], "n": n},
+        )
+    else:
+        written = as_list(table.data[name])
+        if not 0 < len(written) <= limits.AXIS_VALUES:
+            raise InputError("the list is empty" if not written else "the list is past the limit")
+        values = _column(written)
+    distinct, counts = np.unique(values, return_counts=True)
+    if counts.max() > 1:
+        raise InputError(f"the value {distinct[counts.argmax()]:g} is repeated")
+    return values, description or values.tolist(), scale
+
+
+def read_grid(grid: Section) -> list[Axis]:
+    axes = []
+    if len(grid.data) > limits.AXES:
+        grid.mistakes.add(grid.key, f"there are more than the limit of {limits.AXES} axes")
+        grid.mistakes.raise_any()
+    for name in grid.data:
+        with grid.at(name):
+            values, description, scale = read_values(grid, name)
+            axes.append(
+                Axis(name, {name: values}, grid.key, description, {name: scale} if scale else {})
+            )
+    return axes
+
+
+def read_samples(samples: Section) -> Axis:
+    samples.allow("method", "seed", required=["n", "ranges"])
+    method = samples.choice("method", ("sobol", "lhs", "random"))
+    n, seed = samples.integer("n", 1, 1, limits.SAMPLES), samples.integer("seed", 0, 0, 2**53)
+    ranges, bounds = samples.section("ranges"), {}
+    for name in ranges.data:
+        bounds[name] = "linear", 0.0, 1.0  # stands in while the mistakes are gathered
+        with ranges.at(name):
+            bounds[name] = _bounds(ranges.section(name).allow("linear", "log"))
+    if not bounds:
+        raise InputError("[samples.ranges] needs a parameter, such as b = { log = [0.1, 100] }")
+    if n * len(bounds) > 10 * limits.SAMPLES or len(bounds) > limits.TABLE_COLUMNS:
+        raise InputError(f"n times the ranges is more than the limit of {10 * limits.SAMPLES:,}")
+    values = {}
+    for shares, (name, (scale, a, b)) in zip(
+        _draw(method, n, len(bounds), seed).T, bounds.items(), strict=True
+    ):
+        drawn = a * (b / a) ** shares if scale == "log" else a + (b - a) * shares
+        values[name] = np.clip(drawn, min(a, b), max(a, b))
+    spans = {name: {scale: [a, b]} for name, (scale, a, b) in bounds.items()}
+    description = {"method": method, "n": n, "seed": seed, "ranges": spans}
+    return Axis("sample", values, ranges.key, description, {k: b[0] for k, b in bounds.items()})
+
+
+def _draw(method: str, n: int, dimensions: int, seed: int) -> np.ndarray:
+    rng = np.random.default_rng(seed)
+    if method == "random":
+        return rng.random((n, dimensions))
+    from scipy.stats import qmc
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")  # n need not be a power of 2
+        engine = qmc.Sobol if method == "sobol" else qmc.LatinHypercube
+        return np.asarray(engine(dimensions, rng=rng).random(n))
+
+
+def read_cases(cases: Section, folder: Path, known: Collection[str], notes: list[str]) -> Axis:
+    """From `file`, or from `values`, a table of equally long lists."""
+    cases.allow("file", "values")
+    if ("file" in cases) == ("values" in cases):
+        raise InputError('give file = "cases.csv", or the columns as values = { ... }')
+    if "file" in cases:
+        file = cases.data["file"]
+        path = beside(
+            folder, os.fspath(file) if isinstance(file, os.PathLike) else cases.text("file")
+        )
+        table = _case_columns(read_sheet(path, {"name", *known}), known, notes)
+    else:
+        table = {name: as_list(column) for name, column in cases.section("values").data.items()}
+    lengths = {len(column) for column in table.values()}
+    names = None if "name" in known or "name" not in table else [str(x) for x in table.pop("name")]
+    if len(lengths) != 1 or not table or 0 in lengths:
+        raise InputError("cases need a column for a parameter, and columns of the same length")
+    if names and len(set(names)) < len(names):
+        distinct, counts = np.unique(names, return_counts=True)
+        raise InputError(f"the name '{distinct[counts.argmax()]}' is given to more than one case")
+    values = {name: _column(column) for name, column in table.items()}
+    written = ({"name": names} if names else {}) | {k: v.tolist() for k, v in values.items()}
+    labels = np.array(names, object) if names else None
+    return Axis("case", values, cases.key, {"values": written}, labels=labels)
+
+
+def _case_columns(sheet: Sheet, known: Collection[str], notes: list[str]) -> dict[str, list[Any]]:
+    used = [name for name in sheet.header if name in known]
+    for name in sheet.header:
+        if name and name not in known and name != "name":
+            _check_unused(sheet, name, [k for k in known if k not in used], notes)
+    if not used:
+        raise InputError(
+            f"no column of {sheet.path} is a parameter. It has: {', '.join(sheet.header[:12])}"
+        )
+    table: dict[str, list[Any]] = dict(columns.numbers(sheet, used))
+    if "name" in sheet.header and "name" not in known:
+        for line, cell in sheet.cells("name"):
+            if cell == "":
+                raise InputError(f"{sheet.path}, line {line}: column 'name' is empty")
+        table["name"] = [cell for _, cell in sheet.cells("name")]
+    return table
+
+
+def _check_unused(sheet: Sheet, name: str, missing: list[str], notes: list[str]) -> None:
+    """A column of notes is passed over, but not one of numbers that looks like a misspelling."""
+    hint = suggestion(name, missing)
+    try:
+        columns.numbers(sheet, [name])
+    except InputError:
+        hint = ""
+    if hint.startswith("Did you mean"):
+        raise InputError(
+            f"{sheet.path}: column '{name}' is not a parameter. {hint} "
+            "If it is only a note, call it 'note' or remove it"
+        )
+    notes.append(f"{sheet.path}: column '{name}' is not a parameter, so it is not used")

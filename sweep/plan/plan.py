@@ -1,0 +1,193 @@
+"""A checked sweep. It holds its axes, never the whole grid."""
+
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sweep import limits
+from sweep.errors import InputError
+from sweep.model.check import check_model
+from sweep.model.model import Model
+from sweep.model.sources import load_document
+from sweep.plan.axes import Axis, read_cases, read_grid, read_samples
+from sweep.plan.chunks import Region, extent
+from sweep.plan.cluster import Cluster, read_cluster
+from sweep.plan.recipe import Recipe, read_recipe
+from sweep.plan.requirements import breaches
+from sweep.reading.section import Mistakes, Section, shown
+from sweep.reading.text import plain_name
+from sweep.reading.toml import Key, Places, read_toml
+
+Config = str | os.PathLike[str] | Mapping[str, Any]
+_TABLES = "parameters grid samples cases time solver extinction record cube cluster".split()
+
+
+@dataclass(frozen=True)
+class Plan:
+    recipe: Recipe
+    axes: tuple[Axis, ...]
+    model_name: str
+    chunk_cells: int | None
+    cluster: Cluster | None
+    places: Places
+    notes: list[str]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes))
+
+    @property
+    def cells(self) -> int:
+        return math.prod(self.shape)
+
+    def describe(self) -> dict[str, Any]:
+        """A sweep, as plain data, that gives the same cube and needs no other file."""
+        grid = {axis.name: axis.description for axis in self.axes if axis.key == ("grid",)}
+        others = {axis.key[0]: axis.description for axis in self.axes if axis.key != ("grid",)}
+        return {"model": self.recipe.model.document, "grid": grid, **others, **self.recipe.tables}
+
+    def columns(self, region: Region) -> list[dict[str, np.ndarray]]:
+        """The stretch of each axis that a region covers."""
+        return [
+            {name: column[part] for name, column in axis.columns.items()}
+            for axis, part in zip(self.axes, region, strict=True)
+        ]
+
+    def values_at(self, cells: np.ndarray) -> dict[str, np.ndarray]:
+        """The swept parameters of cells given by their numbers in the flattened grid."""
+        indices = np.unravel_index(cells, self.shape) if self.axes else ()
+        return {
+            name: column[index].astype(float)
+            for axis, index in zip(self.axes, indices, strict=True)
+            for name, column in axis.columns.items()
+        }
+
+
+def cross(columns: Sequence[Mapping[str, np.ndarray]], region: Region) -> dict[str, np.ndarray]:
+    """The swept parameters of every cell of a region, from `Plan.columns`."""
+    shape = extent(region)
+    return {
+        name: np.broadcast_to(column.reshape(-1, *[1] * later), shape).astype(float).ravel()
+        for later, axis in enumerate(reversed(columns))
+        for name, column in axis.items()
+    }
+
+
+def read_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Plan:
+    """An override sets a parameter, or a dotted key such as `time.end`."""
+    if isinstance(config, Mapping):
+        data, places, folder = config, {}, Path()
+    elif isinstance(config, str | os.PathLike):
+        (data, places), folder = read_toml(Path(config)), Path(config).parent
+    else:
+        raise InputError(f"a sweep is a path or a dict, not {shown(config)}")
+    mistakes = Mistakes(places)
+    top = Section(data, (), mistakes)
+    if "model" not in top and "states" in top:
+        raise InputError(f"{places.get((), 'this')} is a model. A sweep file names it: model = ...")
+    top.allow(*_TABLES, required=["model"])
+    _override(top, overrides or {})
+    model = _read_model(top, folder)
+    notes: list[str] = []
+    axes = _read_axes(top, model, folder, notes)
+    cluster = read_cluster(top.section("cluster")) if "cluster" in top else None
+    chunk_cells = top.section("cube").allow("chunk_cells").integer("chunk_cells", None, 1, 2**24)
+    if model is None:
+        mistakes.raise_any()
+    assert model is not None
+    swept = _swept(top, axes)
+    earlier = len(mistakes.found)
+    recipe = read_recipe(top, model, swept)
+    if len(mistakes.found) == earlier:
+        _check_values(recipe, axes, swept, mistakes)
+    mistakes.raise_any()
+    source = top.data["model"]
+    name = "model" if isinstance(source, Mapping) else Path(source).stem
+    return Plan(recipe, tuple(axes), name, chunk_cells, cluster, places, notes)
+
+
+def _override(top: Section, overrides: Mapping[str, Any]) -> None:
+    for dotted, value in overrides.items():
+        key = tuple(map(plain_name, dotted.split(".")))
+        if len(key) == 1:  # a fixed value takes the place of an axis
+            top.data["grid"] = {k: v for k, v in top.section("grid").data.items() if k != key[0]}
+            key = ("parameters", *key)
+        section = top
+        for part in key[:-1]:
+            inner = section.section(part)
+            section.data[part], section = inner.data, inner
+        section.data[key[-1]] = value
+        top.mistakes.places[key] = "the value set"
+
+
+def _read_model(top: Section, folder: Path) -> Model | None:
+    places = top.mistakes.places
+    inner = {key[1:]: place for key, place in places.items() if key[:1] == ("model",)}
+    if "model" in top:
+        with top.at("model"):
+            document, inner = load_document(top.data["model"], folder, inner)
+            places.update({("model", *key): place for key, place in inner.items() if key})
+            try:
+                return check_model(document, inner)
+            except InputError as error:  # these name their own file and key
+                top.mistakes.found.append(str(error))
+    return None
+
+
+def _read_axes(top: Section, model: Model | None, folder: Path, notes: list[str]) -> list[Axis]:
+    axes = read_grid(top.section("grid"))
+    if "samples" in top:
+        with top.at("samples"):
+            axes.append(read_samples(top.section("samples")))
+    if "cases" in top and model:
+        ties = top.section("parameters").data
+        words = re.findall(
+            r"\b[^\W\d]\w*", " ".join(x for x in ties.values() if isinstance(x, str))
+        )
+        known = dict.fromkeys([*model.parameters, *map(plain_name, words)])
+        with top.at("cases"):
+            axes.append(read_cases(top.section("cases"), folder, known, notes))
+    if (cells := math.prod(map(len, axes))) > limits.CELLS:
+        top.complain("grid", f"{cells:,} cells are more than the limit of {limits.CELLS:,}")
+    return axes
+
+
+def _swept(top: Section, axes: list[Axis]) -> dict[str, Key]:
+    swept: dict[str, Key] = {name: ("grid", name) for name in top.section("grid").data}
+    for axis in axes:
+        for name in axis.columns:
+            if swept.setdefault(name, (*axis.key, name))[0] != axis.key[0]:
+                top.mistakes.add((*axis.key, name), f"it is also swept under [{swept[name][0]}]")
+    return swept
+
+
+def _check_values(
+    recipe: Recipe, axes: list[Axis], swept: dict[str, Key], mistakes: Mistakes
+) -> None:
+    unread = dict.fromkeys(
+        swept.keys() - {name for axis in axes for name in axis.columns}, math.nan
+    )
+    given = {name: ("parameters", name) for name in recipe.tables["parameters"]} | swept
+    blamed: set[Key] = set()
+    found = breaches(recipe.requirements, dict(recipe.system.derived), recipe.fixed | unread, axes)
+    for requirement, value, cell in found:
+        own = requirement.subject.value if requirement.subject.op == "parameter" else None
+        culprits = [name for name in (own, *cell) if name in given]
+        key = given[culprits[0]] if culprits else ("model", *requirement.key)
+        if key in blamed or unread.keys() & cell.keys():
+            continue
+        blamed.add(key)
+        what = (
+            requirement.key[1] if requirement.key[0] == "parameters" else ".".join(requirement.key)
+        )
+        causes = ", ".join(
+            f"{name} = {cell[name]:g}" for name in cell if name in given and name != own
+        )
+        where = f" where {causes}" if causes else ""
+        mistakes.add(key, f"{what} is {value:g}{where}, but must be {requirement.wording}")

@@ -1,0 +1,107 @@
+"""What the parameters of every cell must satisfy, and checking that before any work."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.symbolic.evaluate import evaluate
+from kernels.symbolic.expressions import ONE, Expr, leaf, leaves, node, substitute
+from kernels.system import Listed, Periodic
+from sweep import limits
+from sweep.model.model import Model
+from sweep.plan.axes import Axis
+from sweep.reading.toml import Key
+
+# Past this many combinations only some are checked, and the kernel marks any other bad cell.
+_MOST_CHECKED = 250_000
+
+
+@dataclass(frozen=True)
+class Requirement:
+    key: Key  # in the model
+    subject: Expr
+    holds: Expr
+    wording: str
+    spares_the_sweep: bool = False  # unless it fails everywhere, it fails only its own cells
+
+
+def requirements(model: Model, values: dict[str, Expr], end: float) -> Iterator[Requirement]:
+    for name, parameter in model.parameters.items():
+        key, subject = ("parameters", name), leaf("parameter", name)
+        if parameter.low > -math.inf:
+            yield Requirement(
+                key, subject, node("le", parameter.low, subject), f"at least {parameter.low:g}"
+            )
+        if parameter.high < math.inf:
+            yield Requirement(
+                key, subject, node("le", subject, parameter.high), f"at most {parameter.high:g}"
+            )
+        if name in values and values[name].op != "number":
+            yield Requirement(key, subject, node("eq", subject, subject), "a number", True)
+    for name, state in model.states.items():
+        key3, initial = ("states", name, "initial"), state.initial
+        yield Requirement(key3, initial, node("lt", node("abs", initial), math.inf), "finite")
+        if not state.signed:
+            wording = "at least 0, unless the state has signed = true"
+            yield Requirement(key3, initial, node("le", 0, initial), wording)
+    for name, pulse in model.pulses.items():
+        if isinstance(pulse.schedule, Periodic):
+            yield from _periodic(("pulses", name), pulse.schedule, end)
+        elif isinstance(pulse.schedule, Listed):
+            for time in pulse.schedule.times:
+                yield Requirement(("pulses", name, "at"), time, node("le", 0, time), "at least 0")
+
+
+def _periodic(key: Key, schedule: Periodic, end: float) -> Iterator[Requirement]:
+    every, first, count = schedule.every, schedule.first, schedule.count
+    positive = node("and", node("lt", 0, every), node("lt", every, math.inf))
+    yield Requirement((*key, "every"), every, positive, "above 0 and finite")
+    if first is not every:
+        yield Requirement((*key, "first"), first, node("le", 0, first), "at least 0")
+    whole = node("and", node("le", 0, count), node("eq", node("floor", count), count))
+    yield Requirement((*key, "count"), count, whole, "a whole number, 0 or more")
+    few = node("le", node("min", count, ONE * end / every), limits.FIRINGS)
+    enough = node("or", node("and", few, node("le", end * 1e-11, every)), node("not", positive))
+    wording = f"long enough to keep within the limit of {limits.FIRINGS:,} pulses in a run"
+    yield Requirement((*key, "every"), every, enough, wording)
+
+
+def breaches(
+    needed: Sequence[Requirement],
+    derived: dict[str, Expr],
+    fixed: dict[str, float],
+    axes: Sequence[Axis],
+) -> Iterator[tuple[Requirement, float, dict[str, float]]]:
+    """Each broken requirement, its subject's value, and the inputs of a cell that breaks it."""
+    meanings: dict[Expr, Expr] = {}
+    for name, expr in derived.items():
+        meanings[leaf("parameter", name)] = substitute([expr], meanings)[0]
+    for requirement in needed:
+        holds, subject = substitute([requirement.holds, requirement.subject], meanings)
+        names = leaves([holds], "parameter")
+        swept = _spread(names, axes, 1000 if requirement.spares_the_sweep else _MOST_CHECKED)
+        inputs = {name: swept.get(name, fixed.get(name)) for name in names}
+        good = evaluate(holds, inputs) != 0
+        if good.all() or (requirement.spares_the_sweep and good.any()):
+            continue
+        index = np.unravel_index(np.argmin(good), good.shape)
+        cell = {name: float(np.broadcast_to(x, good.shape)[index]) for name, x in inputs.items()}
+        yield requirement, float(evaluate(subject, cell)), cell
+
+
+def _spread(names: list[str], axes: Sequence[Axis], most: int) -> dict[str, np.ndarray]:
+    """The named columns, shaped to broadcast, and thinned if need be but never of their extremes."""
+    used = [axis for axis in axes if not axis.columns.keys().isdisjoint(names)]
+    thin = len(used) > 1 and math.prod(map(len, used)) > most
+    spread = {}
+    for position, axis in enumerate(used):
+        columns = {name: axis.columns[name] for name in names if name in axis.columns}
+        if thin:
+            evenly = np.linspace(0, len(axis) - 1, int(most ** (1 / len(used)))).astype(int)
+            ends = [pick(column) for column in columns.values() for pick in (np.argmin, np.argmax)]
+            columns = {name: column[np.union1d(evenly, ends)] for name, column in columns.items()}
+        for name, column in columns.items():
+            spread[name] = column.reshape(-1, *[1] * position)
+    return spread

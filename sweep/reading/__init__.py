@@ -1,0 +1,1 @@
+"""The one layer that reads files, as people save them."""

@@ -1,0 +1,118 @@
+"""Tables from CSV files and Excel workbooks: finding the header, and the rows under it."""
+
+import csv
+import io
+import itertools
+import zipfile
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sweep import limits
+from sweep.errors import InputError, suggestion
+from sweep.reading.text import decode, plain_name, read_bytes
+
+Row = tuple[int, list[Any]]  # a line number, and its cells
+_DELIMITERS = ",;\t|"
+_HEADER_WITHIN = 50  # rows
+
+
+@dataclass(frozen=True)
+class Sheet:
+    path: Path
+    header: list[str]  # with the wanted names spelt as they were asked for
+    rows: list[Row]
+    delimiter: str  # empty for a workbook
+
+    def cells(self, name: str) -> Iterator[tuple[int, Any]]:
+        if name not in self.header:
+            hint = suggestion(name, filter(None, self.header))
+            raise InputError(f"{self.path} has no column '{name}'. {hint}")
+        if self.header.count(name) > 1:
+            raise InputError(f"{self.path} has more than one column '{name}'")
+        column = self.header.index(name)
+        return ((line, row[column] if column < len(row) else "") for line, row in self.rows)
+
+
+def read_sheet(path: Path, wanted: Collection[str]) -> Sheet:
+    """The header is the row that holds the most of the wanted names."""
+    data = read_bytes(path, limits.TABLE_BYTES)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old Excel file. Save it as .xlsx or CSV")
+    if data.startswith(b"PK\x03\x04"):
+        readings = [("", rows) for rows in _workbook(data, path)]
+    else:
+        text = decode(data, path)
+        readings = [(delimiter, _delimited(text, delimiter, path)) for delimiter in _DELIMITERS]
+    best: tuple[tuple[int, int], str, list[str], Iterator[Row]] | None = None
+    for delimiter, rows in readings:
+        top = list(itertools.islice(rows, _HEADER_WITHIN))
+        for index, (_, cells) in enumerate(top):
+            header = _spell(cells, wanted)
+            matches = sum(name in wanted for name in header)
+            score = (matches, 0 if matches else len(header))
+            if best is None or score > best[0]:
+                best = score, delimiter, header, itertools.chain(top[index + 1 :], rows)
+    if best is None:
+        raise InputError(f"{path} is empty")
+    _, delimiter, header, rows = best
+    body = list(itertools.islice(rows, limits.TABLE_ROWS + 1))
+    if len(body) > limits.TABLE_ROWS:
+        raise InputError(f"{path} has more than the limit of {limits.TABLE_ROWS:,} rows")
+    if not body:
+        raise InputError(f"{path} has no rows under its header")
+    for line, cells in body:
+        if delimiter and any(cells[len(header) :]):
+            raise InputError(
+                f"{path}, line {line}: there are more values than columns. "
+                "If these are decimal commas, put the numbers in quotes or use points"
+            )
+    return Sheet(path, header, body, delimiter)
+
+
+def _spell(cells: list[Any], wanted: Collection[str]) -> list[str]:
+    names = [plain_name(str(cell)) for cell in cells]
+    spellings: dict[str, list[str]] = {}
+    for name in wanted:
+        spellings.setdefault(name.casefold(), []).append(name)
+    for index, name in enumerate(names):
+        candidates = spellings.get(name.casefold(), [])
+        if name not in wanted and len(candidates) == 1 and candidates[0] not in names:
+            names[index] = candidates[0]
+    return names
+
+
+def _delimited(text: str, delimiter: str, path: Path) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row[: limits.TABLE_COLUMNS]]
+            if any(cells):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}") from None
+
+
+def _workbook(data: bytes, path: Path) -> list[Iterator[Row]]:
+    import openpyxl
+
+    try:
+        size = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        if size > 5 * limits.TABLE_BYTES:
+            raise ValueError("it is too large when unpacked")
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    except Exception as error:  # openpyxl has no error class of its own for a damaged file
+        raise InputError(f"{path} cannot be read as an Excel workbook: {error}") from None
+    return [_worksheet(sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"]
+
+
+def _worksheet(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs record the wrong extent
+    for line, row in enumerate(sheet.iter_rows(values_only=True), start=1):
+        cells = [
+            "" if cell is None else cell.strip() if isinstance(cell, str) else cell
+            for cell in row[: limits.TABLE_COLUMNS]
+        ]
+        if any(cell != "" for cell in cells):
+            yield line, cells

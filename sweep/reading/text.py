@@ -1,0 +1,64 @@
+"""Bytes to text, and text to numbers and names."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from sweep.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+DASHES = dict.fromkeys(map(ord, "−–—‐‑"), "-")
+INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad\x1a"))
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a file")
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except FileNotFoundError:
+        escaped = any(character < " " for character in str(path))
+        hint = ". Write paths with / rather than \\" if escaped else ""
+        raise InputError(f"{path}: there is no such file{hint}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot read it ({error})") from None
+    if len(data) > limit:
+        raise InputError(f"{path} is larger than the limit of {limit // 10**6} MB")
+    return data
+
+
+def decode(data: bytes, path: Path) -> str:
+    """Text with plain line endings. What is not Unicode is taken as Windows-1252."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:200]:
+        encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = "\0" if encoding else data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Save it as UTF-8 text")
+    return unicodedata.normalize("NFC", re.sub(r"\r*\n|\r", "\n", text)).translate(INVISIBLE)
+
+
+def plain_name(name: str) -> str:
+    """One spelling for look-alikes, such as the micro sign and the letter mu."""
+    return unicodedata.normalize("NFKC", name).strip()
+
+
+def parse_number(text: str) -> float | None:
+    text = text.translate(DASHES).strip()
+    return float(text) if len(text) < 400 and _NUMBER.fullmatch(text) else None
+
+
+def parse_boolean(text: str) -> bool | None:
+    return {"true": True, "false": False}.get(text.strip().lower())

@@ -1,0 +1,88 @@
+"""Reading and writing a cube's chunks. A chunk is done once its `status` file exists."""
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.errors import SweepError
+from sweep.plan.chunks import Chunking, extent
+from sweep.store.encoding import decode, encode, is_intact, key_of
+from sweep.store.folders import Folder, folder_at
+from sweep.store.metadata import ROOT
+from sweep.store.schema import Variable
+
+Arrays = dict[str, np.ndarray]  # by variable, each (cells, ...)
+
+
+def finished_chunks(folder: Folder, chunking: Chunking) -> np.ndarray:
+    """Whether each chunk is done."""
+    done = np.zeros(chunking.counts, bool)
+    pattern = re.compile("c" + r"\.(\d+)" * len(chunking.shape))
+    for name in folder.names("status"):
+        if found := pattern.fullmatch(name):
+            done[tuple(slice(int(i), int(i) + 1) for i in found.groups())] = True
+    return done.ravel()
+
+
+class DamagedChunk(SweepError):
+    pass
+
+
+@dataclass(frozen=True)
+class ChunkFiles:
+    """Small and plain, so that it can be sent to workers."""
+
+    url: str
+    seal: str
+    chunking: Chunking
+    variables: dict[str, Variable]
+
+    @property
+    def folder(self) -> Folder:
+        return folder_at(self.url)
+
+    def key(self, name: str, number: int) -> str:
+        return key_of(name, self.chunking.position(number) + (0,) * len(self.variables[name].dims))
+
+    def is_done(self, number: int) -> bool:
+        return self.folder.read(self.key("status", number)) is not None
+
+    def check_seal(self) -> None:
+        found = self.folder.read(f"status/{ROOT}")
+        if found is None:
+            raise SweepError(f"the cube at {self.url} is gone, or cannot be seen from this machine")
+        if json.loads(found)["attributes"].get("seal") != self.seal:
+            raise SweepError(f"the cube at {self.url} is not the one that this run began with")
+
+    def encode(self, number: int, arrays: Mapping[str, np.ndarray]) -> dict[str, bytes]:
+        box, files = extent(self.chunking.region(number)), {}
+        for name in sorted(arrays, key=lambda name: name == "status"):
+            variable = self.variables[name]
+            values = arrays[name].astype(variable.dtype, copy=False).reshape(box + variable.shape)
+            if box != self.chunking.chunk:  # Zarr stores a chunk at the edge at full size
+                values, inside = variable.blank(self.chunking.chunk), values
+                values[tuple(map(slice, box))] = inside
+            files[self.key(name, number)] = encode(values)
+        return files
+
+    def commit(self, number: int, files: Mapping[str, bytes]) -> None:
+        self.check_seal()
+        try:
+            self.folder.write(files)
+        except SweepError as error:
+            # Another run may have finished the cube, and swept away our temporary files.
+            if not (isinstance(error.__cause__, FileNotFoundError) and self.is_done(number)):
+                raise
+
+    def read(self, name: str, number: int) -> np.ndarray:
+        variable, key = self.variables[name], self.key(name, number)
+        data = self.folder.read(key)
+        if data is None or not is_intact(data):
+            raise DamagedChunk(f"{key} is {'missing' if data is None else 'damaged'}")
+        box = extent(self.chunking.region(number))
+        values = decode(data, variable.dtype, self.chunking.chunk + variable.shape)
+        return values[(*map(slice, box), ...)].reshape(math.prod(box), *variable.shape)

@@ -1,0 +1,128 @@
+"""A stored cube as a whole: creating it, or taking it up again."""
+
+import json
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sweep.errors import InputError
+from sweep.plan.axes import Axis
+from sweep.plan.chunks import Chunking, cut, usual_cells
+from sweep.plan.plan import Plan, read_plan
+from sweep.store import metadata, schema
+from sweep.store.chunks import ChunkFiles, finished_chunks
+from sweep.store.differences import sweep_differences
+from sweep.store.encoding import decode, is_intact, key_of
+from sweep.store.folders import PARTIAL, Folder
+from sweep.store.metadata import ROOT, Document
+
+_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+
+
+@dataclass(frozen=True)
+class StoredCube:
+    folder: Folder
+    root: Document
+    plan: Plan
+
+    @property
+    def chunking(self) -> Chunking:
+        return metadata.chunking_of(self.root)
+
+    @property
+    def files(self) -> ChunkFiles:
+        seal = metadata.arrays_of(self.root)["status"]["attributes"]["seal"]
+        return ChunkFiles(self.folder.url, seal, self.chunking, schema.variables(self.plan.recipe))
+
+    @property
+    def fate_thresholds(self) -> list[float]:
+        return list(metadata.arrays_of(self.root)["fate"]["attributes"]["threshold"])
+
+    def finished(self) -> np.ndarray:
+        return finished_chunks(self.folder, self.chunking)
+
+    def unsound_skeleton(self) -> dict[str, bytes]:
+        """The metadata and coordinates that are missing or damaged, as they should be."""
+        return {
+            key: data
+            for key, data in metadata.skeleton(self.root, self.plan).items()
+            if (found := self.folder.read(key)) != data and not (found and is_intact(found))
+        }
+
+    def sweep_up(self) -> None:
+        """Remove the temporary files that killed writers left. The cube must be complete."""
+        for name in self.files.variables:
+            for file in self.folder.names(name):
+                if file.endswith(PARTIAL) and not file.startswith(ROOT):
+                    self.folder.remove(f"{name}/{file}")
+
+
+def chunking_for(plan: Plan) -> Chunking:
+    states, size = len(plan.recipe.model.states), schema.cell_bytes(plan.recipe)
+    return cut(plan.shape, plan.chunk_cells or usual_cells(plan.cells, states, size))
+
+
+def load_cube(folder: Folder) -> StoredCube:
+    root = metadata.require_root(folder)
+    plan = read_plan(json.loads(root["attributes"]["sweep"]))
+    if metadata.chunking_of(root).shape != plan.shape:
+        raise InputError(f"{folder.url} is a part cut from a cube. Use the cube that the run wrote")
+    axes = tuple(_as_stored(axis, folder) for axis in plan.axes)
+    name = root["attributes"].get("model_name", "model")
+    return StoredCube(folder, root, replace(plan, axes=axes, model_name=name))
+
+
+def _as_stored(axis: Axis, folder: Folder) -> Axis:
+    """Another SciPy may draw other samples from the same seed, so the stored ones stand."""
+    columns = dict(axis.columns)
+    for name in columns if axis.key[0] == "samples" else ():
+        data = folder.read(key_of(name, (0,)))
+        if data and is_intact(data):
+            columns[name] = decode(data, "f8", (len(axis),))
+    return replace(axis, columns=columns)
+
+
+def existing_cube(folder: Folder, plan: Plan, overwrite: bool) -> StoredCube | None:
+    """The cube to resume, if any. This refuses what a run must not touch, and writes nothing."""
+    contents = [
+        name for name in folder.names() if name not in _LITTER and not name.endswith(PARTIAL)
+    ]
+    if contents and metadata.read_root(folder) is None:
+        raise InputError(
+            f"{folder.url} exists and is not a cube, so it is left alone. Choose another name"
+        )
+    if not contents or overwrite:
+        return None
+    cube = load_cube(folder)
+    if differences := sweep_differences(cube.plan, plan):
+        listed = "".join(f"\n  {difference}" for difference in differences[:10])
+        raise InputError(
+            f"{folder.url} holds a different sweep:{listed}\n"
+            "Choose another name, with --reuse to keep matching cells, or replace it with --overwrite"
+        )
+    return cube
+
+
+def attach(folder: Folder, plan: Plan, overwrite: bool) -> StoredCube:
+    """Create the cube or take it up again. Any number of processes may do so at once."""
+    cube = existing_cube(folder, plan, overwrite)
+    if cube is None:
+        root = metadata.root_document(plan, chunking_for(plan))
+        if overwrite and (old := metadata.read_root(folder)):
+            _clear(folder, old)
+            folder.write({ROOT: metadata.dumps(root)})
+        else:
+            folder.write_unless_present(ROOT, metadata.dumps(root))
+        is_ours = metadata.read_root(folder) == root
+        cube = StoredCube(folder, root, plan) if is_ours else existing_cube(folder, plan, False)
+        assert cube is not None
+    if missing := cube.unsound_skeleton():
+        folder.write(missing)
+    return cube
+
+
+def _clear(folder: Folder, root: Document) -> None:
+    """`status` goes first, so that a kill leaves pending cells. A user's own files stay."""
+    ours = metadata.arrays_of(root).keys() & folder.names()
+    for name in sorted(ours, key=lambda name: name != "status"):
+        folder.remove(name)

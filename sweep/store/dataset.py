@@ -1,0 +1,88 @@
+"""A cube as an xarray Dataset, from a store or from memory."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from kernels.codes import Status
+from sweep.errors import InputError
+from sweep.plan.plan import Plan, read_plan
+from sweep.store import metadata, schema
+from sweep.store.chunks import finished_chunks
+from sweep.store.folders import Location, folder_at
+
+Cube = xr.Dataset | Location
+UNFINISHED_CLASSIFICATION = "being_classified"  # an attribute, while fates are rewritten in place
+
+
+def open_cube(store: Location) -> xr.Dataset:
+    """Open a stored cube lazily. It may be partial, or still being written."""
+    folder = folder_at(store)
+    root = metadata.require_root(folder)
+    if UNFINISHED_CLASSIFICATION in root["attributes"]:
+        raise InputError(
+            f"{folder.url} is half reclassified. Run `sweep classify --in-place` again"
+        )
+    try:
+        cube = xr.open_zarr(
+            folder.url, consolidated=True, zarr_format=3, decode_times=False, decode_timedelta=False
+        )
+    except ValueError as error:
+        raise InputError(
+            f"{folder.url} is damaged ({error}). Run `sweep verify --repair`"
+        ) from None
+    if not finished_chunks(folder, metadata.chunking_of(root)).all():
+        # A writer that was killed may have left some variables of a chunk that is still pending.
+        is_done = cube.status != Status.PENDING
+        for name, array in metadata.arrays_of(root).items():
+            if name in cube.data_vars and name != "status":
+                fill = cube[name].dtype.type(array["fill_value"])
+                cube[name] = cube[name].copy(data=cube[name].where(is_done, fill).data)
+    return cube
+
+
+def as_dataset(cube: Cube) -> xr.Dataset:
+    if not isinstance(cube, xr.Dataset):
+        return open_cube(cube)
+    if "sweep" not in cube.attrs or "status" not in cube:
+        raise InputError("this dataset is not a cube: it lacks the sweep attribute or the status")
+    return cube
+
+
+def in_memory(plan: Plan, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
+    dims = tuple(axis.name for axis in plan.axes)
+    described = schema.variables(plan.recipe).items()
+    return xr.Dataset(
+        {
+            name: (dims + variable.dims, arrays[name], variable.attrs)
+            for name, variable in described
+        },
+        schema.coordinates(plan),
+        schema.attributes(plan),
+    )
+
+
+def sweep_of(cube: xr.Dataset) -> dict[str, Any]:
+    return dict(json.loads(cube.attrs["sweep"]))
+
+
+def plan_of(cube: xr.Dataset) -> Plan:
+    return read_plan(sweep_of(cube))
+
+
+def sweep_dims(cube: xr.Dataset) -> list[str]:
+    return [str(dim) for dim in cube.status.dims]
+
+
+def swept_parameters(cube: xr.Dataset) -> list[str]:
+    """Those that still vary, in a cube that may have been cut down."""
+    sweep = sweep_of(cube)
+    tables = (
+        sweep["grid"],
+        sweep.get("samples", {}).get("ranges", {}),
+        sweep.get("cases", {}).get("values", {}),
+    )
+    return [name for table in tables for name in table if name in cube.coords and cube[name].ndim]

@@ -1,0 +1,143 @@
+"""The files of a cube that hold no results: Zarr's metadata, and the coordinates."""
+
+import hashlib
+import json
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numcodecs import VLenUTF8
+
+from sweep.errors import InputError
+from sweep.plan.chunks import Chunking
+from sweep.plan.plan import Plan
+from sweep.store import schema
+from sweep.store.codes import FORMAT_VERSION
+from sweep.store.encoding import codecs, encode, key_of, with_checksum
+from sweep.store.folders import Folder
+
+ROOT = "zarr.json"
+# A Zarr store may name any installed codec, and some of those run code.
+_SAFE_CODECS = ("bytes", "vlen-utf8", "blosc", "zstd", "gzip", "crc32c", "transpose")
+
+Document = dict[str, Any]
+
+
+def _array(
+    dims: Sequence[str],
+    shape: Sequence[int],
+    chunk: Sequence[int],
+    dtype: str,
+    fill: Any,
+    attrs: Document,
+) -> Document:
+    is_text = dtype == "O"
+    return {
+        "zarr_format": 3,
+        "node_type": "array",
+        "shape": list(shape),
+        "data_type": "string" if is_text else np.dtype(dtype).name,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(chunk)}},
+        # Flat keys, because folders count against a file quota too.
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+        "fill_value": "NaN" if isinstance(fill, float) and math.isnan(fill) else fill,
+        "codecs": [{"name": "vlen-utf8", "configuration": {}}, {"name": "crc32c"}]
+        if is_text
+        else codecs(dtype),
+        "attributes": attrs,
+        "dimension_names": list(dims),
+    }
+
+
+def root_document(plan: Plan, chunking: Chunking) -> Document:
+    """Every array is listed in the root. Results never change it, so it cannot go stale."""
+    dims, arrays = [axis.name for axis in plan.axes], {}
+    coordinates = schema.coordinates(plan)
+    for name, (dim, values, attrs) in coordinates.items():
+        kind = values.dtype.kind
+        fill = {"O": "", "b": False, "i": -1, "f": math.nan}[kind]
+        dtype = "O" if kind == "O" else values.dtype.str[1:]
+        arrays[name] = _array([dim], values.shape, values.shape, dtype, fill, attrs)
+    along = " ".join(name for name, (dim, _, _) in coordinates.items() if name != dim)
+    for name, v in schema.variables(plan.recipe).items():
+        arrays[name] = _array(
+            [*dims, *v.dims], chunking.shape + v.shape, chunking.chunk + v.shape, v.dtype, v.fill,
+            v.attrs | ({"coordinates": along} if along else {}),
+        )  # fmt: skip
+    return sealed({
+        "zarr_format": 3,
+        "node_type": "group",
+        "attributes": schema.attributes(plan),
+        "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": arrays},
+    })  # fmt: skip
+
+
+def arrays_of(root: Document) -> dict[str, Document]:
+    return dict(root["consolidated_metadata"]["metadata"])
+
+
+def sealed(root: Document) -> Document:
+    """Mark `status` with a hash of all that a writer relies on, for it to check cheaply."""
+    arrays = arrays_of(root)
+    identity = [root["attributes"]["sweep"], arrays["fate"]]
+    arrays["status"]["attributes"]["seal"] = hashlib.sha256(dumps(identity)).hexdigest()[:32]
+    return root
+
+
+def dumps(document: Any) -> bytes:
+    return json.dumps(document, allow_nan=False).encode()
+
+
+def skeleton(root: Document, plan: Plan) -> dict[str, bytes]:
+    """The files beside the root, with that of `status` last."""
+    files = {}
+    for name, (_, values, _) in schema.coordinates(plan).items():
+        is_text = values.dtype == object
+        files[key_of(name, (0,))] = (
+            with_checksum(bytes(VLenUTF8().encode(values))) if is_text else encode(values)
+        )
+    arrays = arrays_of(root)
+    for name in [*schema.coordinates(plan), *reversed(schema.variables(plan.recipe))]:
+        files[f"{name}/{ROOT}"] = dumps(arrays[name])
+    return files
+
+
+def read_root(folder: Folder) -> Document | None:
+    """The root of a cube that this version can read, or None if the folder is not a cube."""
+    try:
+        root = json.loads(folder.read(ROOT) or b"")
+        version = root["attributes"]["format_version"]
+        if root["attributes"]["format"] != "pulsesweep":
+            return None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return None
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{folder.url} is a cube of format {version}, and this pulsesweep reads format "
+            f"{FORMAT_VERSION}. Upgrade pulsesweep to open it"
+        )
+    try:
+        arrays = arrays_of(root)
+        used = {codec["name"] for array in arrays.values() for codec in array["codecs"]}
+        json.loads(root["attributes"]["sweep"])["model"], arrays["status"], arrays["fate"]
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{folder.url} is a damaged cube: its {ROOT} is incomplete") from None
+    if unsafe := used.difference(_SAFE_CODECS):
+        raise InputError(f"{folder.url} uses the codec {unsafe.pop()!r}, which no cube needs")
+    return dict(root)
+
+
+def require_root(folder: Folder) -> Document:
+    root = read_root(folder)
+    if root is None:
+        cause = "is not a pulsesweep cube" if folder.names() else "does not exist, or is empty"
+        raise InputError(f"{folder.url} {cause}")
+    return root
+
+
+def chunking_of(root: Document) -> Chunking:
+    status = arrays_of(root)["status"]
+    return Chunking(
+        tuple(status["shape"]), tuple(status["chunk_grid"]["configuration"]["chunk_shape"])
+    )
