@@ -6,8 +6,8 @@ BLOCKS = 4  # the window is cut into at most this many, to compare the trend acr
 DEGREE = 7  # of the polynomial that follows the solution through a step
 NODES = 16  # points of a step at which LSODA reports the solution
 TINY = 1e-280  # a population that is held plainly is zero below this
-SIGNALS = 5  # the entries of `Work.signals`
-CANCELLED, CELLS_TAKEN, CELLS_DONE, STEPS_TAKEN, LANE_STEPS = range(SIGNALS)
+SIGNALS = 6  # the entries of `Work.signals`
+CANCELLED, CELLS_TAKEN, CELLS_DONE, STEPS_TAKEN, LANE_STEPS, ACCEPTED_STEPS = range(SIGNALS)
 
 
 @laid_out
@@ -29,6 +29,7 @@ class Model(Structure):
     initial_row: int
     valid_row: int
     forced: int  # whether time enters the equations directly
+    can_repeat: int  # whether time enters only through periodic pulses
     setup: int
     rates: int
     observe: int
@@ -148,8 +149,10 @@ class Agenda(Structure):
     last_firing: Row
     firings: Row
     knot: Row
+    next_knot: Row
     longest: Row  # the periodic pulse with the longest period, or -1
     window_start: Row
+    window_stop: Row  # its start, then each mark
     is_open: Row
     blocks: Row
     next_mark: Row
@@ -175,6 +178,18 @@ class Tally(Structure):
     block_mean: Rows  # (species, BLOCKS)
     stretch: Row  # ln of all that the perturbation has been divided by
     mark_stretch: Rows
+
+
+@laid_out
+class Cycles(Structure):
+    """How things stood a period ago."""
+
+    period: Row  # 0 if the cell cannot repeat
+    y: Rows
+    total: Rows
+    change: Row  # over the period before that
+    skipped_until: Row
+    first_skipped_sample: Row
 
 
 @laid_out
@@ -212,6 +227,7 @@ class Work(Structure):
     control: Control
     agenda: Agenda
     tally: Tally
+    cycles: Cycles
     zoom: Zoom
     stiff: Stiff
     p: Rows

@@ -20,6 +20,10 @@ def cpu() -> tuple[str, str]:
     return name or binding.get_host_cpu_name(), features or ""
 
 
+def has_avx512() -> bool:
+    return "+avx512f" in cpu()[1].split(",")
+
+
 def machine(optimisation: int = 2) -> binding.TargetMachine:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from kernels.codegen import avx512
 from kernels.codegen.vector import (
     Lanes,
     as_lanes,
@@ -16,6 +17,7 @@ from kernels.codegen.vector import (
     on_bits,
     where,
 )
+from kernels.target import has_avx512
 
 ROUNDING = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low mantissa bits
 LN2_HIGH, LN2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
@@ -23,16 +25,17 @@ PI_PARTS = 3.14159262180328369140625, 3.178650942459171346e-08, 1.22464679914735
 SATURATION = 700.0
 
 
-def _exp_series(degree: int) -> list[float]:
-    """Coefficients for |x| <= ln(2)/2: Taylor's series, economised by Chebyshev's polynomials."""
-    half = math.log(2) / 2
+def _exp_series(degree: int, half: float) -> list[float]:
+    """Coefficients for |x| <= half: Taylor's series, economised by Chebyshev's polynomials."""
     tail = [half**k / math.factorial(k + 1) for k in range(20)]  # so that exp(0) is exactly 1
     chebyshev = np.polynomial.chebyshev
     economised = chebyshev.cheb2poly(chebyshev.poly2cheb(tail)[:degree])
     return [1.0, *(float(c) / half**k for k, c in enumerate(economised))]
 
 
-EXP_SERIES = _exp_series(10)
+EXP_SERIES = _exp_series(9, math.log(2) / 2)
+SHORT_EXP_SERIES = _exp_series(5, math.log(2) / 32)
+SIXTEENTHS = [2 ** (k / 16) for k in range(16)]
 ATANH_SERIES = [1 / (2 * k + 1) for k in range(10)]
 SINE_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
 
@@ -46,6 +49,11 @@ def polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
 
 def _saturating_exp(x: Lanes) -> Lanes:
     x = at_most(at_least(x, -SATURATION), SATURATION)
+    if has_avx512():  # it can look up 16 values in a register, which shortens the series
+        shifted = x * (1 / math.log(2)) + ROUNDING / 16
+        n = shifted - ROUNDING / 16
+        series = polynomial(x - n * math.log(2), SHORT_EXP_SERIES)
+        return avx512.scale(series * avx512.look_up(SIXTEENTHS, shifted), n)
     shifted = x * (1 / math.log(2)) + (ROUNDING + 1023)
     n = shifted - (ROUNDING + 1023)
     rest = x - n * LN2_HIGH - n * LN2_LOW

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from llvmlite import ir
 from kernels.codegen import elementary, vector
 from kernels.codegen.vector import FLOATS, Lanes, Mask
 from kernels.symbolic.expressions import Expr, walk
+from kernels.target import WIDTH
 
 _ARITHMETIC: dict[str, Callable[..., Lanes | Mask]] = {
     "add": operator.add,
@@ -75,14 +76,33 @@ class _Emitter:
         rows: dict[Expr, list[int]] = {}
         for row, expr in function.results.items():
             rows.setdefault(expr, []).append(row)
-        for expr in walk(rows):
-            if expr.args:
-                self.values[expr] = self.compute(expr)
+        for expr in self.evaluate(rows):
             for row in rows.get(expr, ()):
                 self.builder.store(self.lanes(expr).value, self.address(2, row), align=64)
             if len(self.builder.block.instructions) > _BLOCK_LENGTH:
                 self.start_block()
         self.builder.ret_void()
+
+    def evaluate(self, roots: Iterable[Expr]) -> Iterator[Expr]:
+        for expr in walk(roots, enter=lambda expr: expr.op != "usually" and expr not in self.values):
+            if expr.args and expr not in self.values:
+                self.values[expr] = self.compute(expr)
+            yield expr
+
+    def usually(self, condition: Expr, usual: Expr, rare: Expr) -> Lanes:
+        """Like `where`, but the last branch is computed only if some lane needs it."""
+        list(self.evaluate([condition, usual]))
+        holds, value, known = self.mask(condition), self.lanes(usual), dict(self.values)
+        before, whole = self.builder.block, ir.IntType(WIDTH)
+        some = self.builder.icmp_unsigned("!=", self.builder.bitcast(holds.value, whole), whole(-1))
+        with self.builder.if_then(some, likely=False):
+            list(self.evaluate([rare]))
+            mixed, inside = vector.where(holds, value, self.lanes(rare)), self.builder.block
+        self.values = known
+        result = self.builder.phi(FLOATS)
+        result.add_incoming(value.value, before)
+        result.add_incoming(mixed.value, inside)
+        return Lanes(self.builder, result)
 
     def start_block(self) -> None:
         block = self.function.append_basic_block()
@@ -106,6 +126,8 @@ class _Emitter:
         return value if isinstance(value, Mask) else ~vector.equal(self.lanes(expr), 0.0)
 
     def compute(self, expr: Expr) -> Any:
+        if expr.op == "usually":
+            return self.usually(*expr.args)
         if expr.op in _LOGIC:
             return _LOGIC[expr.op](*map(self.mask, expr.args))
         if expr.op == "where":

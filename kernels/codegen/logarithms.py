@@ -5,6 +5,7 @@ import math
 from kernels.symbolic.algebra import factor
 from kernels.symbolic.expressions import ZERO, Expr, node, number, walk
 
+_ORDINARY = 1e-150  # above this, nothing that has underflowed can matter
 _DEEPEST = 40  # past this, an expression is evaluated plainly
 
 
@@ -14,7 +15,9 @@ def logarithm(expr: Expr) -> Expr:
     if certain:
         return exact
     # A negative term or factor makes the exact form NaN, though the whole may be positive.
-    return node("where", node("eq", exact, exact), exact, node("log", expr))
+    plain = node("log", expr)
+    careful = node("where", node("eq", exact, exact), exact, plain)
+    return node("usually", node("lt", _ORDINARY, expr), plain, careful)
 
 
 def _logarithm(expr: Expr, done: dict[Expr, tuple[Expr, bool]], depth: int) -> tuple[Expr, bool]:

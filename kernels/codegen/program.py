@@ -227,6 +227,10 @@ class _Lowering:
             for other in self.pulses
         ]
         self.lists |= {"schedule": kinds, "schedule_bounds": bounds, "overlaps": overlaps}
+        changes = [value for pulse in self.pulses for value in pulse.assignments.values()]
+        is_timed = self.sizes["forced"] or TIME in walk(changes)
+        is_timed = is_timed or self.system.forcing.segments.size or self.perturbed
+        self.sizes["can_repeat"] = int(set(kinds) == {Schedule.PERIODIC} and not is_timed)
         self.sizes["triggers"] = sum(kind >= Schedule.TRIGGERED for kind in kinds)
 
     def _add_setup(self) -> None:

@@ -56,4 +56,4 @@ class Switches:
 
 def defined_past_the_switch(frozen: Expr, true: Expr) -> Expr:
     """A frozen branch may be undefined beyond its switch, as sqrt(max(x, 0)) is."""
-    return node("where", node("eq", frozen, frozen), frozen, true)
+    return node("usually", node("eq", frozen, frozen), frozen, true)

@@ -2,6 +2,7 @@
 
 import math
 
+from kernels.integrator.cycles import start_cycles
 from kernels.integrator.faults import REVIEW_STEPS
 from kernels.integrator.lanes import routine
 from kernels.integrator.perturbation import start_perturbation
@@ -69,6 +70,7 @@ def take_cell(w: Work, lane: int) -> None:
     reset_lane(w, lane)
     start_perturbation(w, lane)
     start_schedules(w, lane)
+    start_cycles(w, lane)
     plan_window(w, lane)
 
 

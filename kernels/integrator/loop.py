@@ -13,6 +13,7 @@ from kernels.integrator.control import (
     guess_first_step,
     restart_after_pulse,
 )
+from kernels.integrator.cycles import skip_settled
 from kernels.integrator.dop853 import attempt
 from kernels.integrator.extrema import note_jump, note_step
 from kernels.integrator.faults import count_step, diagnose, find_faults, flush_tiny
@@ -24,14 +25,13 @@ from kernels.integrator.pointers import call
 from kernels.integrator.pulses import (
     advance_tables,
     fire_due_pulses,
-    next_knot,
     schedule_next,
 )
 from kernels.integrator.record import record_step
 from kernels.integrator.rows import OK, dismiss, integrands, levels, now, stages
 from kernels.integrator.tableau import END, START
-from kernels.integrator.window import keep_window, next_window_stop
-from kernels.layout import CANCELLED, LANE_STEPS, STEPS_TAKEN, Work
+from kernels.integrator.window import keep_window
+from kernels.layout import ACCEPTED_STEPS, CANCELLED, LANE_STEPS, STEPS_TAKEN, Work
 
 
 @inline
@@ -54,8 +54,6 @@ def start_cells(w: Work, free: Mask) -> Mask:
     """Give each free lane a cell, and return the lanes that got one."""
     for lane in free:
         take_cell(w, lane)
-        if w.model.tables and w.cell[lane] >= 0:
-            advance_tables(w, lane)
     fresh = free & is_running(w)
     for pulse in range(w.model.pulses):
         schedule_next(w, pulse, fresh)
@@ -82,11 +80,7 @@ def leave_stop(w: Work, lanes: Mask, fresh: Mask) -> None:
     if fresh:
         guess_first_step(w, fresh)
     restart_after_pulse(w, pulsed)
-    for lane in lanes:
-        w.agenda.stop[lane] = next_window_stop(w, lane)
-        if w.model.tables:
-            w.agenda.stop[lane] = min(w.agenda.stop[lane], next_knot(w, lane))
-    stop = w.agenda.stop[:]
+    stop = at_most(w.agenda.window_stop[:], w.agenda.next_knot[:])
     for pulse in range(w.model.pulses):
         stop = at_most(stop, w.agenda.next_time[pulse])
     stop = where(stop >= w.options.end - w.options.instant, w.options.end, stop)
@@ -97,9 +91,12 @@ def leave_stop(w: Work, lanes: Mask, fresh: Mask) -> None:
 def reach_stop(w: Work, lanes: Mask) -> None:
     on_time = lanes & (w.agenda.stop[:] <= now(w) + w.options.instant)
     w.control.allowance[:] = w.control.allowance[:] + where(on_time, w.options.steps_per_stop, 0.0)
-    for lane in on_time:
+    if w.model.can_repeat:
+        skip_settled(w, on_time)
+    for lane in on_time & (w.agenda.window_stop[:] <= now(w) + w.options.instant):
         keep_window(w, lane)
-        if w.model.tables:
+    if w.model.tables:
+        for lane in on_time:
             advance_tables(w, lane)
     for lane in lanes & (now(w) >= w.options.end - w.options.instant):
         dismiss(w, lane, OK)
@@ -131,6 +128,7 @@ def take_step(w: Work, running: Mask) -> Mask:
     flush_tiny(w)
     call(w.model.observe, (w.step.trial, w.p, w.step.k + END))
     accepted = running & (w.step.error[:] <= 1.0)
+    w.signals[ACCEPTED_STEPS] += count(accepted)
     count_step(w, running)
     adapt_step(w, accepted)
     stopped = accepted & (w.step.trial[w.model.dynamic] >= w.agenda.stop[:] - w.options.instant)

@@ -4,7 +4,7 @@ import math
 
 from kernels.codegen.vector import Mask, equal, where
 from kernels.codes import Schedule
-from kernels.integrator.lanes import inline, routine
+from kernels.integrator.lanes import routine
 from kernels.integrator.pointers import call
 from kernels.integrator.record import write_firing, write_strobe
 from kernels.integrator.rows import ENDLESS_PULSES, dismiss, now, time_of
@@ -44,7 +44,9 @@ def sort_times(w: Work, lane: int, pulse: int) -> None:
 @routine
 def start_schedules(w: Work, lane: int) -> None:
     longest = 0.0
-    w.agenda.longest[lane] = w.agenda.knot[lane] = -1.0
+    w.agenda.longest[lane], w.agenda.knot[lane] = -1.0, 0.0
+    w.agenda.next_knot[lane] = 0.0 if w.model.tables else math.inf
+    advance_tables(w, lane)
     for pulse in range(w.model.pulses):
         w.agenda.fired[pulse, lane] = w.agenda.was_true[pulse, lane] = 0.0
         if w.model.schedule[pulse] == LISTED:
@@ -55,20 +57,16 @@ def start_schedules(w: Work, lane: int) -> None:
                 longest, w.agenda.longest[lane] = every, pulse
 
 
-@inline
-def next_knot(w: Work, lane: int) -> float:
-    knot = int(w.agenda.knot[lane]) + 1
-    return w.model.knots[knot] if knot < w.model.knot_count else math.inf
-
-
 @routine
 def advance_tables(w: Work, lane: int) -> None:
-    while next_knot(w, lane) <= time_of(w, lane) + w.options.instant:
-        w.p[0, lane] = next_knot(w, lane)
-        w.agenda.knot[lane] += 1
-        for entry in range(2 * w.model.tables):
-            segment = int(w.agenda.knot[lane]) * 2 * w.model.tables
-            w.p[1 + entry, lane] = w.model.segments[segment + entry]
+    model, agenda = w.model, w.agenda
+    while agenda.next_knot[lane] <= time_of(w, lane) + w.options.instant:
+        knot = int(agenda.knot[lane])
+        w.p[0, lane] = model.knots[knot]
+        for entry in range(2 * model.tables):
+            w.p[1 + entry, lane] = model.segments[knot * 2 * model.tables + entry]
+        agenda.knot[lane] = knot + 1
+        agenda.next_knot[lane] = model.knots[knot + 1] if knot + 1 < model.knot_count else math.inf
 
 
 @routine
@@ -93,7 +91,7 @@ def due_lanes(w: Work, pulse: int, lanes: Mask) -> Mask:
 def log_firing(w: Work, pulse: int, lanes: Mask) -> None:
     """`trial` still holds the state from before all the pulses of this moment."""
     for lane in lanes:
-        write_firing(w, lane, pulse)
+        write_firing(w, lane, pulse, time_of(w, lane))
         longest = w.agenda.longest[lane]
         if w.options.strobe_count and (longest == pulse or longest < 0):
             write_strobe(w, lane, w.step.trial, lane)

@@ -50,27 +50,46 @@ def write_strobe(w: Work, lane: int, y: Rows, column: int) -> None:
 
 
 @routine
-def write_firing(w: Work, lane: int, pulse: int) -> None:
+def write_firing(w: Work, lane: int, pulse: int, time: float) -> None:
     index = int(w.agenda.firings[lane])
     if index < w.options.firing_count:
         entry = 2 * (w.cell[lane] * w.options.firing_count + index)
-        w.results.firings[entry], w.results.firings[entry + 1] = time_of(w, lane), pulse
+        w.results.firings[entry], w.results.firings[entry + 1] = time, pulse
     w.agenda.firings[lane] = index + 1
+
+
+@routine
+def write_sample(w: Work, lane: int, index: int, time: float) -> None:
+    moment = (time - time_of(w, lane)) / w.step.h[lane]
+    interpolate(w, lane, min(max(moment, 0.0), w.step.share[lane]))
+    entry = w.cell[lane] * w.options.sample_count + index
+    write_states(w, w.zoom.y, 0, w.results.trajectory, entry)
+    if w.options.firing_count:
+        write_species(w, lane, entry)
+
+
+@inline
+def follows_a_skip(w: Work, lane: int) -> bool:
+    return time_of(w, lane) < w.cycles.skipped_until[lane] + w.cycles.period[lane]
 
 
 @routine
 def write_samples(w: Work, lane: int) -> None:
     """A sample at the very end of a step waits for the next, so that it follows any pulse."""
-    options, index = w.options, int(w.agenda.next_sample[lane])
-    reached = w.step.trial[w.model.dynamic, lane]
+    options, reached = w.options, w.step.trial[w.model.dynamic, lane]
     until = math.inf if reached >= options.end - options.instant else reached - options.instant
+    index, skipped_until = int(w.agenda.next_sample[lane]), w.cycles.skipped_until[lane]
+    if follows_a_skip(w, lane):  # samples in the periods skipped are taken from this one
+        index, period = int(w.cycles.first_skipped_sample[lane]), w.cycles.period[lane]
+        while index < options.sample_count and options.sample_times[index] < skipped_until - options.instant:
+            time = options.sample_times[index]
+            time += math.ceil((skipped_until - options.instant - time) / period) * period
+            if time_of(w, lane) - options.instant <= time < until:
+                write_sample(w, lane, index, time)
+            index += 1
+        index = max(index, int(w.agenda.next_sample[lane]))
     while index < options.sample_count and options.sample_times[index] < until:
-        moment = (options.sample_times[index] - time_of(w, lane)) / w.step.h[lane]
-        interpolate(w, lane, min(max(moment, 0.0), w.step.share[lane]))
-        entry = w.cell[lane] * options.sample_count + index
-        write_states(w, w.zoom.y, 0, w.results.trajectory, entry)
-        if options.firing_count:
-            write_species(w, lane, entry)
+        write_sample(w, lane, index, options.sample_times[index])
         index += 1
     w.agenda.next_sample[lane] = index
 
@@ -100,6 +119,7 @@ def record_step(w: Work, accepted: Mask) -> None:
         index, peaks = int(w.agenda.next_sample[lane]), lead_peaks(w, lane)
         reached = w.step.trial[w.model.dynamic, lane] + w.options.instant
         samples = index < w.options.sample_count and w.options.sample_times[index] <= reached
+        samples |= w.options.sample_count > 0 and follows_a_skip(w, lane)
         if (samples or peaks) and not has_curve:
             fit_precise_curve(w)
             has_curve = True

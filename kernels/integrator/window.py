@@ -97,3 +97,4 @@ def keep_window(w: Work, lane: int) -> None:
         open_window(w, lane)
     while w.agenda.next_mark[lane] <= w.agenda.blocks[lane] and next_window_stop(w, lane) <= due:
         pass_mark(w, lane)
+    w.agenda.window_stop[lane] = next_window_stop(w, lane)

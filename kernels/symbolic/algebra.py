@@ -80,7 +80,7 @@ def _chain_rule(expr: Expr, changes: list[Expr]) -> Expr:
             return node("where", node("lt", a, b), da, db)
         case "max":
             return node("where", node("lt", b, a), da, db)
-        case "where":
-            return node("where", a, changes[1], db)
+        case "where" | "usually":
+            return node(expr.op, a, changes[1], db)
     assert expr.op in CONDITIONS or expr.op == "floor", expr.op
     return ZERO
