@@ -41,8 +41,12 @@ def take_stages(w: Work, first: int, last: int) -> None:
 
 @inline
 def combined_error(fifth: Lanes, third: Lanes) -> Lanes:
-    """Hairer's estimate of order 8, from the squares of those of order 5 and 3."""
-    return fifth / sqrt(fifth + 0.01 * third + TINY)
+    """Hairer's estimate of order 8, from the squares of those of order 5 and 3.
+
+    That of order 5 can vanish by chance in a step that is far too long. The floor, also of
+    order 8, catches this: without it one food-chain cell in a thousand is off by 1e4 tolerances.
+    """
+    return at_least(fifth / sqrt(fifth + 0.01 * third + TINY), 0.03 * third)
 
 
 @inline

@@ -22,15 +22,11 @@ def is_logarithmic(coordinate: xr.DataArray) -> bool:
     return bool(log < linear)
 
 
-def format_value(value: Any) -> str:
+def format_value(value: Any, digits: int = 6) -> str:
     value = np.asarray(value).item()
-    return (
-        f"{value:.6g}"
-        if isinstance(value, float)
-        else str(value).lower()
-        if isinstance(value, bool)
-        else str(value)
-    )
+    if isinstance(value, float):
+        return f"{float(f'{value:.{digits}g}'):g}"
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def nearest(cube: xr.Dataset, wanted: Mapping[str, Any]) -> tuple[dict[str, int], list[str]]:

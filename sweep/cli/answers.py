@@ -1,0 +1,81 @@
+"""Commands that turn a cube into figures and tables."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import sweep
+from sweep.cli.common import CubePath, Selection, Workers, output, pairs, say
+
+
+def plot(
+    cube: CubePath,
+    file: Annotated[Path, output("A .png, .svg or .pdf.")],
+    variable: Annotated[str, typer.Option("--variable", "--var", help="What to show.")] = "outcome",
+    kind: Annotated[str, typer.Option(help="map, bifurcation or course.")] = "map",
+    x: Annotated[str | None, typer.Option("--x", "-x", help="Default: what matters most.")] = None,
+    y: Annotated[str | None, typer.Option("--y", "-y", help="Default: what matters most.")] = None,
+    row: Annotated[str | None, typer.Option(help="An axis for rows of panels.")] = None,
+    col: Annotated[str | None, typer.Option(help="An axis for columns of panels.")] = None,
+    select: Selection = None,
+    species: Annotated[str | None, typer.Option(help="Short for --select species=NAME.")] = None,
+    boundary: Annotated[str | None, typer.Option(metavar="SPECIES", help="Draw its boundary along y.")] = None,
+    log: Annotated[bool | None, typer.Option("--log/--linear", help="The scale of the values.")] = None,
+    title: Annotated[str | None, typer.Option(help="Default: where the other axes are held.")] = None,
+) -> None:
+    """Draw a map of outcomes, or of any variable."""
+    chosen = pairs(select) | ({"species": species} if species else {})
+    figure = sweep.plot(
+        cube, file, variable="fate" if species and variable == "outcome" else variable, kind=kind,
+        x=x, y=y, row=row, col=col, select=chosen, boundary=boundary, log=log, title=title,
+    )  # fmt: skip
+    print("\n".join(filter(None, (figure.get_label(), f"Wrote {file}"))))
+
+
+def boundary(
+    cube: CubePath,
+    species: Annotated[str, typer.Option(help="Whose survival.")],
+    along: Annotated[str, typer.Option(metavar="PARAMETER", help="The axis to search along.")],
+    file: Annotated[Path | None, output("A .csv or .nc. Default: print CSV.")] = None,
+    tolerance: Annotated[float, typer.Option(help="Relative width of each bracket.")] = 1e-6,
+    select: Selection = None,
+    workers: Workers = None,
+) -> None:
+    """Find where a species changes between surviving and dying out."""
+    from sweep.analysis.selection import nearest
+    from sweep.show.export import boundary_table, write_netcdf
+    from sweep.show.output import check_target, replacing
+
+    target, dataset = file and check_target(file, (".csv", ".nc")), sweep.open(cube)
+    positions, phrases = nearest(dataset, pairs(select))
+    say(", ".join(phrases))
+    found = sweep.boundary(dataset.isel(positions), species, along, tolerance=tolerance, workers=workers)
+    table = boundary_table(found)
+    if target is None:
+        table.to_csv(sys.stdout, index=False, lineterminator="\n")
+    else:
+        with replacing(target) as temporary:
+            write_netcdf(found, temporary) if temporary.suffix == ".nc" else table.to_csv(temporary, index=False)
+    lines = found["value"].isel(crossing=0)
+    say(f"Found {len(table):,} changes of fate, on {int(lines.count()):,} of {lines.size:,} lines along {along}.")
+    wide = found["high"] - found["low"] > 2 * tolerance * abs(found["value"])
+    if wide.any():
+        say(f"{int(wide.sum()):,} brackets are wider than the tolerance: the runs between low and high are undecided.")
+
+
+def report(cube: CubePath, file: Annotated[Path, output("An .html file.")] = Path("report.html")) -> None:
+    """Write one HTML file to send to a colleague."""
+    sweep.report(cube, file)
+    print(f"Wrote {file}")
+
+
+def export(
+    cube: CubePath,
+    file: Annotated[Path, output("A .csv, .parquet or .nc.")],
+    table: Annotated[str, typer.Option(help="species, trajectory or strobe.")] = "species",
+) -> None:
+    """Write the results for R, MATLAB or a spreadsheet."""
+    sweep.export(cube, file, table=table)
+    print(f"Wrote {file}")

@@ -1,0 +1,58 @@
+"""The `sweep` command, and its exit statuses."""
+
+import io
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from sweep.cli import answers, cubes, running, starting
+from sweep.cli.common import Exit
+from sweep.errors import InputError, SweepError
+from sweep.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    starting.init, starting.models, running.run, running.simulate, cubes.info, answers.plot,
+    answers.boundary, cubes.classify, cubes.verify, answers.report, answers.export,
+):  # fmt: skip
+    app.command()(command)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"pulsesweep {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Sweep a pulsed ODE model over a grid, and see which species persist.
+
+    To begin: sweep init, then sweep run on the file that it writes.
+    """
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a queue sends at the walltime
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")  # Windows would fail on a Greek name
+    try:
+        app(prog_name="sweep")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (SweepError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(Exit.BAD_INPUT if isinstance(error, InputError) else Exit.OTHER)

@@ -1,0 +1,123 @@
+"""Commands that integrate."""
+
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sweep.cli.common import Exit, Settings, Workers, output, pairs, print_table, say
+from sweep.cli.cubes import print_outcomes
+from sweep.errors import InputError
+
+if TYPE_CHECKING:
+    from sweep.plan.plan import Plan
+
+
+def run(
+    file: Annotated[str, typer.Argument(help="A sweep file, or a cube to finish or run again.")],
+    cube: Annotated[str | None, output("The cube's folder or URL. Default: FILE, ending in .zarr.")] = None,
+    settings: Settings = None,
+    workers: Workers = None,
+    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address or file.")] = None,
+    part: Annotated[str | None, typer.Option(metavar="I/N", help="Compute only share I of N, from 1.")] = None,
+    reuse: Annotated[str | None, typer.Option(metavar="CUBE", help="Copy matching cells from this cube.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Estimate the size and time only.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing cube.")] = False,
+) -> None:
+    """Run a sweep, or resume it."""
+    try:
+        from sweep.analysis.summary import summarize
+        from sweep.execute.progress import Progress
+        from sweep.execute.run import Options, fill_store
+        from sweep.execute.sources import is_stored, sweep_plan
+        from sweep.store.folders import folder_at
+
+        options = Options(Progress(True), workers, scheduler, overwrite, reuse, _part(part))
+        plan = sweep_plan(file, pairs(settings))
+        say("\n".join(plan.notes))
+        cube = cube or (file if is_stored(file) else str(Path(file).with_suffix(".zarr")))
+        if dry_run:
+            return _print_estimate(plan, workers)
+        done = fill_store(plan, folder_at(cube), options).finished()
+        if not done.all():
+            return print(f"Part {part} is done: {cube} has {done.sum():,} of {len(done):,} chunks.")
+        summary = summarize(cube)
+    except KeyboardInterrupt:
+        again = "without --overwrite " * overwrite
+        say(f"\nInterrupted. What was finished is safe: run the same command {again}to resume.")
+        raise typer.Exit(Exit.INTERRUPTED) from None
+    print_outcomes(summary)
+    say(f"\nThe cube is {cube}. Next: sweep plot {cube} -o map.png")
+    if summary["failed"]:
+        raise typer.Exit(Exit.CELLS_FAILED)
+
+
+def _part(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if not (found := re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text)):
+        raise InputError(f"--part takes I/N, such as 3/10, not '{text}'")
+    return int(found[1]), int(found[2])
+
+
+def _print_estimate(plan: "Plan", asked: int | None) -> None:
+    from sweep.execute.estimate import estimate, size_in_words
+    from sweep.execute.local import count_workers
+    from sweep.execute.progress import duration
+    from sweep.store.schema import check_names
+
+    check_names(plan)
+    cost = estimate(plan)
+    cores = plan.cluster.jobs * plan.cluster.cores if plan.cluster and not asked else count_workers(asked)
+    cores, about = min(cores, cost.chunks), "about" if cost.sampled else "more than"
+    rows = [
+        ("cells", f"{cost.cells:,} in {cost.chunks:,} chunks"),
+        ("size", f"about {size_in_words(cost.bytes)} in {cost.files:,} files"),
+        ("time", f"{about} {duration(cost.core_seconds / cores)} on {cores:,} core(s)"),
+        ("sample", f"{cost.sampled:,} random cells, of which {cost.failed:,} failed"),
+    ]
+    print_table("Dry run: nothing was written", rows)
+
+
+def simulate(
+    model: Annotated[str, typer.Argument(help="A built-in model, a model file, a sweep file or a cube.")],
+    file: Annotated[Path | None, output("A picture (.png, .svg, .pdf) or a .csv. Default: print a table.")] = None,
+    settings: Settings = None,
+    end: Annotated[float | None, typer.Option(help="The length of the run.")] = None,
+    points: Annotated[int, typer.Option(min=2, max=10**6, help="Rows of the table, evenly spaced.")] = 101,
+) -> None:
+    """Show one cell's time course."""
+    from sweep.analysis.selection import meanings
+    from sweep.execute.simulate import CellFailed, time_course
+    from sweep.execute.sources import cell_plan
+    from sweep.show.output import PICTURES, check_target, replacing
+
+    target = file and check_target(file, (*PICTURES, ".csv"))
+    is_picture = target is not None and target.suffix.lower() in PICTURES
+    overrides: dict[str, object] = {**pairs(settings), **({} if end is None else {"time.end": end})}
+    plan = cell_plan(model, overrides)
+    if not is_picture and not plan.recipe.settings.times:
+        evenly = {"linear": [0, plan.recipe.settings.end], "n": points}
+        plan = cell_plan(model, overrides | {"record.times": evenly})
+    try:
+        course = time_course(plan)
+    except CellFailed as error:
+        say(f"error: {error}")
+        raise typer.Exit(Exit.CELLS_FAILED) from None
+    if is_picture:
+        from sweep.show.plot import plot
+
+        say(plot(course, target).get_label())
+    else:
+        from sweep.show.export import course_table
+
+        if target:
+            with replacing(target) as temporary:
+                course_table(course).to_csv(temporary)
+        else:
+            course_table(course).to_csv(sys.stdout, float_format="%.7g", lineterminator="\n")
+    words = meanings(course.fate)
+    fates = zip(course.species.values, course.fate.values.tolist(), strict=True)
+    say(", ".join(f"{name}: {words[fate]}" for name, fate in fates))

@@ -1,0 +1,1 @@
+"""Figures, the report, and tables for other programs."""

@@ -1,0 +1,79 @@
+"""Figures of the dynamics: one cell's time course, and a bifurcation diagram."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from kernels.codes import Status
+from sweep.analysis.blocks import compute
+from sweep.analysis.selection import meanings
+from sweep.show.categories import BLACK, GREY, PALETTE
+from sweep.show.labels import parameter_label, plain, positions, set_scale, variable_label, with_units
+from sweep.show.maps import label_sides, panels
+from sweep.show.view import View
+
+_DECADES_UNDER_THRESHOLD = 8
+_MOST_IN_LEGEND = 20
+_DASHES = ("-", "--", ":", "-.")
+_LINE_COLOURS = [colour for colour in PALETTE if colour != "#F0E442"]  # yellow is faint on white
+
+
+def draw_course(course: xr.Dataset, log: bool | None, notes: list[str]) -> Figure:
+    figure = Figure((7.5, 3.6), layout="constrained")
+    axes, time, values = figure.subplots(), course.time.values, course.abundance.values
+    is_log = not any(course.species.attrs["signed"]) and (values > 0).any() if log is None else log
+    thresholds, words = np.unique(course.fate.attrs["threshold"]), meanings(course.fate)
+    handles = []
+    for index, name in enumerate(course.species.values):
+        fate = words[int(course.fate.values[index])]
+        dash, colour = divmod(index, len(_LINE_COLOURS))
+        label = plain(name if fate == "unknown" else f"{name} ({fate})", 30)
+        handles += axes.plot(time, values[:, index], _DASHES[dash % 4], color=_LINE_COLOURS[colour], linewidth=1.1, label=label)
+    handles = handles[:_MOST_IN_LEGEND]
+    if is_log:
+        axes.set_yscale("log")
+        top, least = values.max(), values[values > 0].min(initial=np.inf)
+        floor = min(thresholds.min(), top) * 10.0**-_DECADES_UNDER_THRESHOLD
+        if least < floor:
+            axes.set_ylim(floor, top * 10)
+            notes.append(f"The scale stops at {floor:.0e}; the lowest value is {course.lowest.values.min():.3g}.")
+        if len(thresholds) == 1 and values.min() < 100 * thresholds[0]:
+            handles.append(axes.axhline(thresholds[0], color="#777777", linewidth=0.7, linestyle="--", label="threshold"))
+    pulses = course.firing_pulse.values
+    for index, name in enumerate(dict.fromkeys(pulses)):
+        times = course.firing_time.values[pulses == name]
+        handles += axes.plot(
+            times, np.full(len(times), 1.02 + 0.035 * min(index, 3)), "vd^s"[index % 4] if len(times) < 120 else "|",
+            color=BLACK, markersize=3.5, transform=axes.get_xaxis_transform(), clip_on=False, label=plain(f"pulse: {name}", 30),
+        )  # fmt: skip
+    axes.set(xlabel=plain(with_units("time", course.time.attrs.get("units"))), ylabel="abundance")
+    axes.margins(x=0)
+    figure.legend(handles=handles, loc="outside right center")
+    return figure
+
+
+def draw_bifurcation(view: View, log: bool | None) -> Figure:
+    strobe, status = compute(view.cube.strobe, view.cube.status)
+    along = view.cube[view.axes[0]]
+    figure, found = panels(view)
+    marks: dict[str, Line2D] = {}
+    for axes, where in found:
+        values, codes = strobe.isel(where).transpose(..., "cycle").values, status.isel(where).values
+        x = positions(along)
+        size, alpha = (0.5, 0.35) if values.size > 20_000 else (2.0, 0.8)
+        axes.plot(
+            np.repeat(x, values.shape[1]), values.ravel(), ".", color=PALETTE[8], markersize=2 * size,
+            markeredgewidth=0, alpha=alpha, rasterized=values.size > 5000,
+        )  # fmt: skip
+        for word, colour, cells in (("failed", BLACK, codes > Status.OK), ("pending", GREY, codes == Status.PENDING)):
+            if cells.any():
+                [marks[word]] = axes.plot(x[cells], np.full(cells.sum(), 0.02), "s", color=colour, markersize=3, transform=axes.get_xaxis_transform(), label=word)
+        set_scale(axes, "x", along)
+        axes.margins(x=0.01)
+        if log:
+            axes.set_yscale("log", nonpositive="mask")
+    label_sides(figure, found, parameter_label(along), variable_label(strobe))
+    if marks:
+        figure.legend(handles=list(marks.values()), loc="outside right center")
+    return figure

@@ -1,0 +1,71 @@
+"""Labels, scales and ticks."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from sweep.analysis.selection import format_value, is_logarithmic
+
+STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "figure.labelsize": 9,
+    "figure.titlesize": 10,
+    "axes.linewidth": 0.6,
+    "legend.frameon": False,
+    "hatch.linewidth": 0.4,
+    "pdf.fonttype": 42,  # text stays text, as journals ask
+    "svg.fonttype": "none",
+}
+_MOST_LISTED = 8  # an axis with no more values than this has a tick at each
+
+
+def plain(text: str, width: int = 70) -> str:
+    """Users' text, safe from being read as mathematics."""
+    return textwrap.fill(text[:400], width).replace("$", r"\$")
+
+
+def with_units(text: str, units: str | None) -> str:
+    return f"{text} ({units})" if units else text
+
+
+def parameter_label(coordinate: xr.DataArray) -> str:
+    doc = coordinate.attrs.get("long_name")
+    return plain(with_units(f"{coordinate.name}: {doc}" if doc else str(coordinate.name), coordinate.attrs.get("units")), 56)
+
+
+def variable_label(array: xr.DataArray) -> str:
+    owners = [str(array[dim].item()) for dim in ("species", "state", "quantity", "pulse") if dim in array.coords and not array[dim].ndim]
+    title = array.attrs.get("long_name", str(array.name))
+    return plain(with_units(": ".join([*owners, title]), array.attrs.get("units")), 50)
+
+
+def positions(coordinate: xr.DataArray) -> np.ndarray:
+    values = coordinate.values
+    return np.arange(len(values), dtype=float) if values.dtype.kind in "OTU" else values.astype(float)
+
+
+def set_scale(axes: Axes, which: str, coordinate: xr.DataArray) -> None:
+    axis, values = getattr(axes, f"{which}axis"), positions(coordinate)
+    if is_logarithmic(coordinate):
+        axes.set(**{f"{which}scale": "log"})
+        if values.max() < 150 * values.min():
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        if values.min() >= 1e-3 and values.max() <= 1e4:
+            axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        if values.max() >= 3 * values.min():
+            axis.set_minor_formatter(ticker.NullFormatter())
+    is_named = coordinate.dtype.kind in "OTU" and len(values) <= 30
+    if is_named or (len(values) <= _MOST_LISTED and coordinate.name in coordinate.dims):
+        axis.set_ticks(values, [plain(format_value(value, 3), 14) for value in coordinate.values])
+        axis.set_minor_locator(ticker.NullLocator())
+
+
+def wants_log(values: np.ndarray) -> bool:
+    finite = values[np.isfinite(values)]
+    positive = finite[finite > 0]
+    return bool(positive.size and finite.min() >= 0 and positive.max() > 1e3 * positive.min())

@@ -1,0 +1,91 @@
+"""Deciding what part of a cube a figure shows, and saying so."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep.analysis.importance import importance
+from sweep.analysis.selection import format_value, nearest
+from sweep.errors import InputError, require_known
+from sweep.store.dataset import sweep_dims, swept_parameters
+
+MOST_PANELS = 6  # along each side
+_MOST_CELLS, _MOST_POINTS = 1_000_000, 30_000
+
+
+@dataclass(frozen=True)
+class View:
+    cube: xr.Dataset  # with only the dimensions that are shown
+    axes: list[str]  # the parameters along x and, if there is one, y
+    row: str | None
+    col: str | None
+    slices: list[str]  # where the other axes are held
+    notes: list[str]
+
+    @property
+    def is_grid(self) -> bool:
+        return all(name in self.cube.dims for name in self.axes)
+
+
+def thinned(size: int, most: int) -> np.ndarray:
+    return np.unique(np.linspace(0, size - 1, min(size, max(most, 2))).round().astype(int))
+
+
+def choose_view(
+    cube: xr.Dataset, variable: str, axes: Sequence[str | None], row: str | None, col: str | None,
+    select: Mapping[str, Any], most_cells: int = _MOST_CELLS,
+) -> View:  # fmt: skip
+    named = [name for name in (*axes, row, col) if name]
+    for name in named:
+        require_known("axis", name, [*swept_parameters(cube), *sweep_dims(cube)])
+        if named.count(name) > 1 or name in select:
+            raise InputError(f"'{name}' can have only one role in a figure")
+    positions, slices = nearest(cube, select)
+    notes = [f"Took {phrase}." for phrase in slices if "nearest" in phrase]
+    cube = cube.isel(positions)
+    for name in filter(None, (row, col)):
+        require_known("grid axis", name, sweep_dims(cube))
+    chosen = _fill_axes(cube, variable, axes, named, notes)
+    shown = {str(cube[name].dims[0]) for name in chosen}
+    middles = {d: (cube.sizes[d] - 1) // 2 for d in sweep_dims(cube) if d not in (*shown, row, col)}
+    held = [f"{dim} = {format_value(cube[dim].values[i])}" for dim, i in middles.items()]
+    if held:
+        notes.append(f"The other axes are held at their middle values: {', '.join(held)}.")
+    cube = cube.isel(middles)
+    varying = [name for name in swept_parameters(cube) if name not in (*chosen, row, col)]
+    if varying:
+        held.append(f"{', '.join(varying)} also vary from point to point")
+        notes.append(f"{held[-1]}.")
+
+    limits = {dim: MOST_PANELS for dim in (row, col) if dim}
+    panels = math.prod(min(cube.sizes[dim], MOST_PANELS) for dim in limits)
+    is_grid = all(name in cube.dims for name in chosen)
+    budget = (most_cells if is_grid else min(most_cells, _MOST_POINTS)) // panels
+    for count, dim in zip(range(len(shown), 0, -1), sorted(shown, key=lambda d: cube.sizes[d]), strict=True):
+        limits[dim] = min(cube.sizes[dim], int(budget ** (1 / count)))
+        budget //= max(limits[dim], 1)
+    for dim, most in limits.items():
+        if cube.sizes[dim] > most:
+            notes.append(f"Showing {most:,} of the {cube.sizes[dim]:,} values of {dim}.")
+            cube = cube.isel({dim: thinned(cube.sizes[dim], most)})
+    inner = [dim for dim in select if dim not in ("species", "state", "quantity", "pulse")]
+    slices = [phrase.partition(" (nearest")[0] for dim, phrase in zip(select, slices, strict=True) if dim in inner]
+    return View(cube, chosen, row, col, slices + held, notes)
+
+
+def _fill_axes(
+    cube: xr.Dataset, variable: str, axes: Sequence[str | None], named: list[str], notes: list[str]
+) -> list[str]:
+    free = [name for name in swept_parameters(cube) if name not in named and cube[name].size > 1]
+    wanted = axes.count(None)
+    if len(free) > wanted > 0:
+        # An axis of a few values makes a poor side of a map, however much it matters.
+        ranked = sorted(importance(cube, variable), key=lambda name: cube[name].size < 4)
+        best = [name for name in ranked if name in free][:wanted]
+        free = [name for name in free if name in best]
+        notes.append(f"{' and '.join(free)} explain the most of the {variable}.")
+    return [name for axis in axes if (name := axis or (free.pop(0) if free else None))]

@@ -1,0 +1,87 @@
+"""A cube's summary in words, for the terminal and the report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sweep.analysis.selection import format_value
+
+_MOST_ROWS = 12
+
+
+def share(count: int, total: int) -> str:
+    """A share that is not all or nothing never rounds to look so."""
+    percent = 100 * count / total
+    if 0 < percent < 0.1 or 99.9 < percent < 100:
+        return "<0.1%" if percent < 1 else ">99.9%"
+    return f"{percent:.1f}%"
+
+
+def headline(summary: Mapping[str, Any]) -> str:
+    axes = " x ".join(f"{name} ({size:,})" for name, size in summary["axes"].items())
+    cells = f"{summary['cells']:,} cell{'s' * (summary['cells'] != 1)}"
+    return f"{summary['model']}: {cells}" + (f" over {axes}" if axes else "")
+
+
+def share_rows(counts: Mapping[str, int], total: int) -> list[tuple[str, str, str]]:
+    rows = list(counts.items())
+    if len(rows) > _MOST_ROWS:
+        rest = rows[_MOST_ROWS - 1 :]
+        rows = [*rows[: _MOST_ROWS - 1], (f"{len(rest):,} others", sum(n for _, n in rest))]
+    return [(word, share(count, total), f"{count:,}") for word, count in rows if count]
+
+
+def outcome_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+    others = {"(failed)": summary["failed"], "(pending)": summary["pending"]}
+    return share_rows(summary["outcomes"], summary["cells"]) + share_rows(others, summary["cells"])
+
+
+def fate_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    return [
+        (name, ", ".join(f"{share(n, summary['cells'])} {word}" for word, n in fates.items()))
+        for name, fates in summary["fates"].items()
+    ]
+
+
+def importance_rows(shares: Mapping[str, float]) -> list[tuple[str, str]]:
+    rest = [("(acting together)", max(1 - sum(shares.values()), 0))] * (len(shares) > 1)
+    return [(name, f"{value:.1%}") for name, value in [*shares.items(), *rest]] if any(shares.values()) else []
+
+
+def cautions(summary: Mapping[str, Any]) -> list[str]:
+    total, found = summary["cells"], []
+    if summary["pending"]:
+        found.append(f"{summary['pending']:,} cells are pending. Run the sweep again to finish them.")
+    for word, failure in summary["failures"].items():
+        example = ", ".join(f"{name}={format_value(x)}" for name, x in failure["example"].items())
+        found.append(
+            f"{summary['status'][word]:,} cells failed ({word}): {failure['remedy']}."
+            + (f" One is {example}." if example else "")
+        )
+    if undecided := summary["outcomes"].get("undecided"):
+        found.append(f"{undecided:,} cells are undecided. A longer run (end under [time]) would tell.")
+    slim = summary["fraction_of_an_individual"]
+    if slim["cells"]:
+        species = [f"{name} {share(n, total)}" for name, n in slim["species"].items() if n]
+        found.append(
+            f"In {slim['cells']:,} cells a species fell below its threshold and survived only as a "
+            f"fraction of an individual ({', '.join(species[:_MOST_ROWS])}). To make such a fall "
+            "final, set absorbing = true under [extinction]."
+        )
+    elif summary["settings"]["extinction"]["absorbing"]:
+        found.append("No species survived as a fraction of an individual: extinction was absorbing.")
+    else:
+        found.append("In 0 cells did a species survive as a fraction of an individual, so absorbing extinction is not needed to rule that out.")
+    return found
+
+
+def setting_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    settings = dict(summary["settings"])
+    limits = summary["threshold"]
+    threshold = next(iter(limits.values())) if len(set(limits.values())) == 1 else limits
+    settings["extinction"] = settings["extinction"] | {"threshold": threshold}
+    tables = settings | {"software": summary["software"]}
+    return [
+        (title, ", ".join(f"{key} = {format_value(value)}" for key, value in table.items()))
+        for title, table in tables.items()
+        if table
+    ]
