@@ -208,6 +208,7 @@ class Stiff(Structure):
     """One cell in LSODA's variables z, where y = origin + scale * z."""
 
     lane: Integers
+    calls_left: Integers
     success: Integers
     origin: Floats
     scale: Floats

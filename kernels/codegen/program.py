@@ -31,6 +31,7 @@ from kernels.symbolic.expressions import (
 from kernels.system import Listed, Periodic, Pulse, System, Triggered
 
 STAGE_SLOTS = 17  # 16 stages, and one more so that rows fall in different cache sets
+LOG_OF_A_NEGATIVE = 1e308  # a mark, so that the cell fails as negative rather than as NaN
 _PARTIAL = ("sqrt", "log", "log10", "pow")  # undefined for some arguments
 
 
@@ -197,7 +198,7 @@ class _Lowering:
         rows = list(pulse.assignments)
         values = self._in_held_terms(list(pulse.assignments.values()))
         after = [
-            logarithm(x) if self.logarithmic[i] else x for i, x in zip(rows, values, strict=True)
+            _held_logarithm(x) if self.logarithmic[i] else x for i, x in zip(rows, values, strict=True)
         ]
         # A state set to zero has no perturbation, where its logarithm's would be NaN.
         moved = [node("where", node("eq", x, x), x, 0) for x in self._perturb(after)]
@@ -251,6 +252,12 @@ class _Lowering:
             values[leaf("parameter", name)] = substitute([expr], values)[0]
         rows = substitute(self.constants.values, values)
         self.functions["setup"] = Function(dict(enumerate(rows)))
+
+
+def _held_logarithm(value: Expr) -> Expr:
+    held = logarithm(value)
+    failure = node("where", node("lt", value, 0), LOG_OF_A_NEGATIVE, held)
+    return node("usually", node("eq", held, held), held, failure)
 
 
 def _compare_logarithms(expr: Expr, args: list[Expr]) -> Expr:

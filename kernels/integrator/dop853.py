@@ -5,7 +5,7 @@ import math
 from kernels.codegen.vector import Lanes, at_least, at_most, sqrt, where
 from kernels.integrator.lanes import inline, routine, splat
 from kernels.integrator.pointers import call
-from kernels.integrator.rows import HUGE, integrands, now, stages
+from kernels.integrator.rows import DEEP, HUGE, integrands, now, stages
 from kernels.integrator.tableau import (
     ALL_STAGES,
     END,
@@ -60,9 +60,11 @@ def integrand_size(w: Work, index: int) -> Lanes:
 def step_error(w: Work) -> Lanes:
     h, fifth, third = w.step.h[:], splat(0.0), splat(0.0)
     for i in range(w.model.dynamic):
-        weight = h  # an absolute error in ln y is a relative error in y
-        if not w.model.logarithmic[i]:
-            weight = h / (at_least(abs(w.step.y[i]), abs(w.step.trial[i])) + w.options.floors[i])
+        size = at_least(abs(w.step.y[i]), abs(w.step.trial[i]))
+        if w.model.logarithmic[i]:  # an absolute error in ln y is a relative error in y
+            weight = h / at_least(size * (1 / DEEP), 1.0)
+        else:
+            weight = h / (size + w.options.floors[i])
         k = stages(w, i)
         e5, e3 = error_slope(FIFTH, k) * weight, error_slope(THIRD, k) * weight
         fifth, third = fifth + e5 * e5, third + e3 * e3

@@ -2,6 +2,7 @@
 
 import math
 
+from kernels.codegen.program import LOG_OF_A_NEGATIVE
 from kernels.codegen.vector import Mask, is_nan, where
 from kernels.integrator.lanes import inline, routine
 from kernels.integrator.rows import (
@@ -55,6 +56,8 @@ def find_faults(w: Work, lanes: Mask) -> Mask:
 def diagnose(w: Work, lane: int) -> int:
     for i in range(w.model.states):
         y = w.step.y[i, lane]
+        if y == LOG_OF_A_NEGATIVE:
+            return NEGATIVE
         if (y >= LOG_HUGE) if w.model.logarithmic[i] else (abs(y) >= HUGE):
             return BLEW_UP
         if y < 0 and not w.model.logarithmic[i] and is_population(w, i):

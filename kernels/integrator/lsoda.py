@@ -13,15 +13,16 @@ from kernels.codegen.vector import Mask
 from kernels.integrator.dop853 import GUARD_RESOLUTION, GUARD_TOLERANCE
 from kernels.integrator.lanes import routine
 from kernels.integrator.pointers import call
-from kernels.integrator.rows import HUGE, integrands, is_population, stages, time_of
+from kernels.integrator.rows import DEEP, HUGE, integrands, is_population, stages, time_of
 from kernels.integrator.tableau import END, START
 from kernels.layout import TINY, CANCELLED, DEGREE, NODES, Work
 from kernels.memory import Floats
 
 INNER_TOLERANCE = 0.01  # of rtol: LSODA's noise must stay well below the misfit allowed
-INNER_STEPS = 5000  # between two nodes
+MOST_CALLS = 2000  # of the rates in one step, and a tenth as many again for each state
 FALL = 1e-3  # a population keeps its relative accuracy down to this share of its starting value
 UNSEEN = 1e-30  # the scale of a population that is zero and not yet rising
+LARGEST_CHANGE = 1e100  # of z in a step: LSODA squares it
 
 SHARES = (1 - np.cos(np.linspace(0, np.pi, NODES))) / 2  # Chebyshev's points, from 0 to 1
 
@@ -47,19 +48,31 @@ FIT, RUNNING_INTEGRAL = _fit(), _running_integral()
 
 
 @routine
-def evaluate(w: Work, elapsed: float, z: Floats, offset: int) -> None:
+def evaluate(w: Work, share: float, z: Floats, offset: int) -> None:
     for i in range(w.model.dynamic):
         w.zoom.y[i] = w.stiff.origin[i] + w.stiff.scale[i] * z[offset + i]
-    w.zoom.y[w.model.dynamic] = time_of(w, w.stiff.lane[0]) + elapsed
+    w.zoom.y[w.model.dynamic] = time_of(w, w.stiff.lane[0]) + share * w.step.h[w.stiff.lane[0]]
     call(w.model.rates, (w.zoom.y, w.zoom.p, w.zoom.out))
 
 
-def lsoda_rates(elapsed: float, z: Floats, rates: Floats, w: Work) -> None:
-    """What LSODA calls."""
-    evaluate(w, elapsed, z, 0)
+def lsoda_rates(share: float, z: Floats, rates: Floats, w: Work) -> None:
+    """What LSODA calls. Its time is the share of the step that has passed.
+
+    LSODA prints its troubles, and cannot be told to stop. So once a step is hopeless it is given
+    rates of zero, which bring it quietly to the end, and the step is then rejected.
+    """
+    s, lane = w.stiff, w.stiff.lane[0]
+    evaluate(w, share, z, 0)
+    w.control.steps[lane] += 1 / END
+    s.calls_left[0] -= 1
     for i in range(w.model.dynamic):
-        rates[i] = w.zoom.out[i * STAGE_SLOTS, 0] / w.stiff.scale[i]
-    w.control.steps[w.stiff.lane[0]] += 1 / END
+        rates[i] = w.zoom.out[i * STAGE_SLOTS, 0] * w.step.h[lane] / s.scale[i]
+        if not abs(rates[i]) < LARGEST_CHANGE * 1e20:
+            s.calls_left[0] = 0
+            w.control.saw_nan[lane] = 1.0
+    if s.calls_left[0] <= 0:
+        for i in range(w.model.dynamic):
+            rates[i] = 0.0
 
 
 @routine
@@ -70,11 +83,13 @@ def choose_variables(w: Work, lane: int) -> None:
         w.zoom.p[i] = w.p[i, lane]
     for i in range(w.model.dynamic):
         y, origin, scale = w.step.y[i, lane], 0.0, w.options.floors[i]
+        rate = abs(stages(w, i)[START, lane])
         if w.model.logarithmic[i]:
-            y, origin, scale = 0.0, y, 1.0
+            y, origin, scale = 0.0, y, max(abs(y) / DEEP, 1.0) if y > -math.inf else 1.0
         elif is_population(w, i):
-            size = y if y > 0 else abs(stages(w, i)[START, lane]) * w.step.h[lane]
+            size = y if y > 0 else rate * w.step.h[lane]
             scale = FALL * size if size > TINY else UNSEEN
+        scale = max(scale, rate * w.step.h[lane] / LARGEST_CHANGE)
         w.stiff.origin[i], w.stiff.scale[i], w.stiff.start[i] = origin, scale, y / scale
 
 
@@ -82,15 +97,15 @@ def choose_variables(w: Work, lane: int) -> None:
 def solve(w: Work, lane: int) -> bool:
     s, n = w.stiff, w.model.dynamic
     for node in range(NODES):
-        s.times[node] = SHARES[node] * w.step.h[lane]
+        s.times[node] = SHARES[node]
     tolerance = max(w.options.rtol * INNER_TOLERANCE, 2e-14)
-    s.success[0] = 0
+    s.success[0], s.calls_left[0] = 0, MOST_CALLS + n * MOST_CALLS // 10
     call(
         w.options.lsoda,
         (w.options.lsoda_rates, np.int32(n), s.start, w, np.int32(NODES), s.times, s.solution,
-         tolerance, tolerance, np.int32(INNER_STEPS), s.success),
+         tolerance, tolerance, np.int32(10**6), s.success),
     )  # fmt: skip
-    return s.success[0] == 1
+    return s.success[0] == 1 and s.calls_left[0] > 0
 
 
 @routine
@@ -140,7 +155,7 @@ def tolerable_misfit(w: Work, lane: int, row: int) -> float:
     change = w.stiff.nodes[row * NODES + NODES - 1]
     if index < 0:
         if w.model.logarithmic[row]:
-            return w.options.rtol * (1 + abs(change))
+            return w.options.rtol * (w.stiff.scale[row] + abs(change))
         size = max(abs(w.step.y[row, lane]), abs(w.step.trial[row, lane]))
         return w.options.rtol * (size + w.stiff.scale[row])
     if index < integrands(w):

@@ -76,6 +76,9 @@ def read_switches(w: Work, lanes: Mask) -> None:
     for mode in range(w.model.modes):
         row = w.model.mode_rows[mode]
         w.p[row] = where(lanes, w.spare[mode], w.p[row])
+    for pulse in range(w.model.pulses):
+        is_cleared = lanes & equal(w.spare[w.model.modes + pulse], 0.0)
+        w.agenda.was_true[pulse] = where(is_cleared, 0.0, w.agenda.was_true[pulse])
 
 
 @routine

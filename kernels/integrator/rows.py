@@ -8,6 +8,7 @@ from kernels.layout import TINY, Work
 from kernels.memory import Rows
 
 HUGE, LOG_HUGE = 1e300, 690.0
+DEEP = 1000.0  # once |ln y| passes this, its tolerance grows with it, as its rounding does
 
 OK, BLEW_UP = int(Status.OK), int(Status.BLEW_UP)
 NOT_A_NUMBER, NEGATIVE = int(Status.NOT_A_NUMBER), int(Status.NEGATIVE)

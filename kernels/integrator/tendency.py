@@ -16,6 +16,7 @@ LEVEL, RISING, EDGING_UP = int(Tendency.LEVEL), int(Tendency.RISING), int(Tenden
 SINKING, VANISHING = int(Tendency.SINKING), int(Tendency.VANISHING)
 
 NOISE = 100  # times rtol: a smaller change is no change
+ROUNDING = 1e-13
 SMALLEST_MEAN = 1e-270  # a smaller mean has lost its accuracy
 MATERIAL = 0.5  # a change in ln abundance that matters
 CHANGES, SHIFTS = 0, 1  # the rows of `spare` that hold them, one block to a lane
@@ -44,20 +45,17 @@ def is_steady(series: Rows, count: int, noise: float) -> bool:
     """Whether a decline is exponential, or converging to an exponential one."""
     least, greatest, total = extremes(series, CHANGES, count)
     last = series[CHANGES, count - 1]
-    # On the way to a positive level, changes differ by about their own square.
-    if count > 1 and greatest - least <= min(noise * (1 - last), 0.01 * last * last):
+    slowings = 0
+    for index in range(1, count):
+        slowings += series[CHANGES, index] > series[CHANGES, index - 1]
+    # On the way to a level that is a share s of the abundance, changes slow by s * change^2.
+    share = 1e-6 if slowings == count - 1 else 1e-2
+    if count > 1 and greatest - least <= min(noise * (1 - last), share * last * last + ROUNDING):
         return True
     if count < 3 or total > -MATERIAL or greatest >= 0:
         return False
-    if greatest - least < 0.25 * abs(last) and total < -2:
-        turns = 0
-        for index in range(1, count - 1):
-            middle = series[CHANGES, index]
-            turns += (middle - series[CHANGES, index - 1]) * (
-                series[CHANGES, index + 1] - middle
-            ) < 0
-        if turns:  # it wobbles about a steady rate
-            return True
+    if 0 < slowings < count - 1 and greatest - least < 0.25 * abs(last) and total < -2:
+        return True  # it wobbles about a steady rate
     return abs(limit(series, count) - last) < 0.25 * abs(last)
 
 

@@ -26,7 +26,7 @@ def regimes(
     scaled = strobe / (np.fmax.reduce(abs(strobe), axis=1, keepdims=True) + threshold / tolerance)
     # The peaks of a small damped oscillation differ little, though they do not repeat.
     tolerances = tolerance * (np.ones_like(swing) if is_pulsed else np.clip(swing, 0.03, 1))
-    length, best_lag = _cycle_lengths(scaled, tolerances)
+    length, best_lag = _cycle_lengths(scaled, tolerances, results["strobes_taken"])
 
     regime = np.where(length > 0, Regime.CYCLE, Regime.NOT_SETTLED).astype(np.int8)
     others = np.flatnonzero(length == 0)
@@ -37,13 +37,14 @@ def regimes(
             _split_aperiodic(regime, results["stretch"][:, 1:])
     rises = np.isin(results["tendency"], (Tendency.RISING, Tendency.EDGING_UP))
     is_returning = (rises & (results["maximum"] < threshold / tolerance)).any(axis=1)
-    regime[is_returning & (regime <= Regime.CYCLE)] = Regime.NOT_SETTLED
+    is_leaving = ((results["tendency"] == Tendency.VANISHING) & (results["minimum"] >= threshold)).any(axis=1)
+    regime[(is_returning | is_leaving) & (regime <= Regime.CYCLE)] = Regime.NOT_SETTLED
     regime[results["status"] != Status.OK] = Regime.UNKNOWN
     repeats = (regime == Regime.CYCLE) | ((regime == Regime.EQUILIBRIUM) & is_pulsed)
     return {"regime": regime, "cycle_length": np.where(repeats, np.maximum(length, 1), np.nan)}
 
 
-def _cycle_lengths(scaled: np.ndarray, tolerances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _cycle_lengths(scaled: np.ndarray, tolerances: np.ndarray, elapsed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's shortest cycle, or 0, and the lag at which it comes closest to repeating."""
     cells, count = scaled.shape[:2]
     taken = (~np.isnan(scaled[:, :, 0])).sum(axis=1)
@@ -54,9 +55,9 @@ def _cycle_lengths(scaled: np.ndarray, tolerances: np.ndarray) -> tuple[np.ndarr
         gaps = abs(scaled[active, -pairs:] - scaled[active, -pairs - lag : -lag]).max(axis=2)
         is_late = np.arange(pairs, 0, -1) <= taken[active, None] // 2  # early ones are transients
         gap = np.where(is_late, gaps, 0).max(axis=1)
-        length[active[(gap <= tolerances[active]) & (gap <= CLEARLY_CLOSER * closest[active])]] = (
-            lag
-        )
+        # Or its points would merge into a shorter cycle, in a run not much longer than this one.
+        margin = np.minimum(CLEARLY_CLOSER, 0.05 * lag / elapsed[active])
+        length[active[(gap <= tolerances[active]) & (gap <= margin * closest[active])]] = lag
         if lag <= max(count // 4, 1):
             best_lag[active[gap < closest[active]]] = lag
         closest[active] = np.minimum(closest[active], gap)

@@ -1,0 +1,57 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sweep
+
+ROOT = Path(__file__).parent.parent
+
+
+def require(is_present, what):
+    """Optional tools may be missing on a laptop, but never in CI."""
+    if not is_present:
+        (pytest.fail if os.environ.get("PULSESWEEP_TEST_ALL") else pytest.skip)(f"needs {what}")
+
+
+def model(end=10, parameters=None, pulses=None, tables=None, **states):
+    """A model whose states are given as (initial, rate) or (initial, rate, signed)."""
+    keys = ("initial", "rate", "signed")
+    return {
+        "end": end,
+        "parameters": parameters or {},
+        "states": {name: dict(zip(keys, state, strict=False)) for name, state in states.items()},
+        "pulses": pulses or {},
+        "tables": tables or {},
+    }
+
+
+def run(model, **tables):
+    return sweep.run({"model": model, **tables})
+
+
+def words(array):
+    codes = dict(zip(array.attrs["flag_values"], array.attrs["flag_meanings"].split(), strict=True))
+    return np.vectorize(codes.get, otypes=[object])(array.values).tolist()
+
+
+def close(actual, expected, rtol=1e-6, atol=0):
+    np.testing.assert_allclose(np.asarray(actual, float), expected, rtol=rtol, atol=atol)
+
+
+def assert_same_bits(first, second):
+    assert set(first.data_vars) == set(second.data_vars)
+    for name in first.data_vars:
+        assert first[name].values.tobytes() == second[name].values.tobytes(), name
+
+
+def files_of(folder):
+    return {p.relative_to(folder).as_posix(): p.read_bytes() for p in Path(folder).rglob("*") if p.is_file()}
+
+
+def harvested_logistic(periods=400):
+    """It persists exactly when r T + ln(1 - p) > 0."""
+    harvest = {"every": "T", "set": {"x": "(1 - p) * x"}}
+    parameters = {"r": 1, "K": 100, "p": 0.5, "T": 1, "x0": 50}
+    return model(periods, parameters, {"harvest": harvest}, x=("x0", "r * x * (1 - x / K)"))
