@@ -208,7 +208,7 @@ class Stiff(Structure):
     """One cell in LSODA's variables z, where y = origin + scale * z."""
 
     lane: Integers
-    calls_left: Integers
+    is_spoilt: Integers
     success: Integers
     origin: Floats
     scale: Floats

@@ -79,7 +79,7 @@ def allocate(
             ramp=ramp,
         ),
         stiff=layout.Stiff(
-            **{name: np.zeros(1, np.int64) for name in ("lane", "calls_left", "success")},
+            **{name: np.zeros(1, np.int64) for name in ("lane", "is_spoilt", "success")},
             **{name: np.zeros(n) for name in ("origin", "scale", "start")},
             times=np.zeros(NODES),
             solution=np.zeros(NODES * n),

@@ -19,8 +19,8 @@ from kernels.layout import TINY, CANCELLED, DEGREE, NODES, Work
 from kernels.memory import Floats
 
 INNER_TOLERANCE = 0.01  # of rtol: LSODA's noise must stay well below the misfit allowed
-MOST_CALLS = 2000  # of the rates in one step, and a tenth as many again for each state
-FALL = 1e-3  # a population keeps its relative accuracy down to this share of its starting value
+INNER_STEPS = 2000  # between two nodes
+FIRST_RISE = 1e-3  # the scale of a population that rises from zero, as a share of its likely rise
 UNSEEN = 1e-30  # the scale of a population that is zero and not yet rising
 LARGEST_CHANGE = 1e100  # of z in a step: LSODA squares it
 
@@ -58,39 +58,40 @@ def evaluate(w: Work, share: float, z: Floats, offset: int) -> None:
 def lsoda_rates(share: float, z: Floats, rates: Floats, w: Work) -> None:
     """What LSODA calls. Its time is the share of the step that has passed.
 
-    LSODA prints its troubles, and cannot be told to stop. So once a step is hopeless it is given
-    rates of zero, which bring it quietly to the end, and the step is then rejected.
+    It cannot be told to stop, and reports success on NaN. So after a rate that is not a number
+    it is given zeros, which bring it quietly to the end, and the step is then rejected.
     """
     s, lane = w.stiff, w.stiff.lane[0]
     evaluate(w, share, z, 0)
     w.control.steps[lane] += 1 / END
-    s.calls_left[0] -= 1
     for i in range(w.model.dynamic):
         rates[i] = w.zoom.out[i * STAGE_SLOTS, 0] * w.step.h[lane] / s.scale[i]
         if not abs(rates[i]) < LARGEST_CHANGE * 1e20:
-            s.calls_left[0] = 0
-            w.control.saw_nan[lane] = 1.0
-    if s.calls_left[0] <= 0:
+            s.is_spoilt[0], w.control.saw_nan[lane] = 1, 1.0
+    if s.is_spoilt[0]:
         for i in range(w.model.dynamic):
             rates[i] = 0.0
 
 
 @routine
 def choose_variables(w: Work, lane: int) -> None:
-    """LSODA takes one absolute tolerance, so each row is scaled to suit it."""
+    """LSODA follows each row's change, scaled to suit its one absolute tolerance.
+
+    Given the values themselves, it mistakes a slow stiff solution for rounding noise, and never
+    leaves its explicit method.
+    """
     w.stiff.lane[0] = lane
     for i in range(w.model.constants):
         w.zoom.p[i] = w.p[i, lane]
     for i in range(w.model.dynamic):
-        y, origin, scale = w.step.y[i, lane], 0.0, w.options.floors[i]
-        rate = abs(stages(w, i)[START, lane])
+        y, change = w.step.y[i, lane], abs(stages(w, i)[START, lane]) * w.step.h[lane]
+        scale = abs(y) + w.options.floors[i]
         if w.model.logarithmic[i]:
-            y, origin, scale = 0.0, y, max(abs(y) / DEEP, 1.0) if y > -math.inf else 1.0
-        elif is_population(w, i):
-            size = y if y > 0 else rate * w.step.h[lane]
-            scale = FALL * size if size > TINY else UNSEEN
-        scale = max(scale, rate * w.step.h[lane] / LARGEST_CHANGE)
-        w.stiff.origin[i], w.stiff.scale[i], w.stiff.start[i] = origin, scale, y / scale
+            scale = max(abs(y) / DEEP, 1.0) if y > -math.inf else 1.0
+        elif is_population(w, i) and y == 0:
+            scale = FIRST_RISE * change if change > TINY else UNSEEN
+        w.stiff.origin[i], w.stiff.start[i] = y, 0.0
+        w.stiff.scale[i] = max(scale, change / LARGEST_CHANGE)
 
 
 @routine
@@ -99,13 +100,13 @@ def solve(w: Work, lane: int) -> bool:
     for node in range(NODES):
         s.times[node] = SHARES[node]
     tolerance = max(w.options.rtol * INNER_TOLERANCE, 2e-14)
-    s.success[0], s.calls_left[0] = 0, MOST_CALLS + n * MOST_CALLS // 10
+    s.success[0] = s.is_spoilt[0] = 0
     call(
         w.options.lsoda,
         (w.options.lsoda_rates, np.int32(n), s.start, w, np.int32(NODES), s.times, s.solution,
-         tolerance, tolerance, np.int32(10**6), s.success),
+         tolerance, tolerance, np.int32(INNER_STEPS), s.success),
     )  # fmt: skip
-    return s.success[0] == 1 and s.calls_left[0] > 0
+    return s.success[0] == 1 and not s.is_spoilt[0]
 
 
 @routine
@@ -117,9 +118,9 @@ def collect_nodes(w: Work, lane: int) -> None:
         # Rounding in LSODA's linear algebra must not bring an absent population to life.
         if is_population(w, i) and s.scale[i] == UNSEEN and abs(last) < 1:
             for node in range(NODES):
-                s.solution[node * n + i] = s.start[i]
+                s.solution[node * n + i] = 0.0
         for node in range(NODES):
-            s.nodes[i * NODES + node] = s.scale[i] * (s.solution[node * n + i] - s.start[i])
+            s.nodes[i * NODES + node] = s.scale[i] * s.solution[node * n + i]
         w.step.trial[i, lane] = s.origin[i] + s.scale[i] * s.solution[(NODES - 1) * n + i]
     for i in range(n * NODES, w.model.outputs * NODES):
         s.nodes[i] = 0.0
@@ -156,8 +157,7 @@ def tolerable_misfit(w: Work, lane: int, row: int) -> float:
     if index < 0:
         if w.model.logarithmic[row]:
             return w.options.rtol * (w.stiff.scale[row] + abs(change))
-        size = max(abs(w.step.y[row, lane]), abs(w.step.trial[row, lane]))
-        return w.options.rtol * (size + w.stiff.scale[row])
+        return w.options.rtol * max(abs(w.step.trial[row, lane]), w.stiff.scale[row])
     if index < integrands(w):
         w.step.gain[index, lane] = change
         if index < w.model.species and not w.agenda.is_open[lane]:
