@@ -39,7 +39,13 @@ def _compiled_rates(work: Workload, on_logarithms: bool) -> Any:
     def right_side(t: float, y: Any, out: Any, p: Any) -> None:
         x = on_stack()
         for i in range(n):
-            x[i] = y[i] if not on_logarithms else math.exp(y[i]) if is_log[i] else y[i] * (1 / PLAIN_SCALE)
+            x[i] = (
+                y[i]
+                if not on_logarithms
+                else math.exp(y[i])
+                if is_log[i]
+                else y[i] * (1 / PLAIN_SCALE)
+            )
         rates(x, p, out)
         for i in range(n):
             if on_logarithms and not is_log[i]:
@@ -48,7 +54,9 @@ def _compiled_rates(work: Workload, on_logarithms: bool) -> Any:
                 out[i] *= x[i]
 
     pointer = CPointer(float64)
-    return cfunc(void(float64, pointer, pointer, pointer), error_model="numpy", fastmath={"contract"})(right_side)
+    return cfunc(
+        void(float64, pointer, pointer, pointer), error_model="numpy", fastmath={"contract"}
+    )(right_side)
 
 
 def numbalsoda(work: Workload, method: str, on_logarithms: bool = True) -> Peer:
@@ -70,7 +78,9 @@ def numbalsoda(work: Workload, method: str, on_logarithms: bool = True) -> Peer:
                 for i in range(len(y)):
                     y[i] = math.log(x[i]) if is_log[i] else x[i] * scale
                 span[1] = min(p[-1], end - k * p[-1])
-                path, _ = solve(address, y, span, p, rtol, rtol if on_logarithms else TINY, MOST_STEPS)
+                path, _ = solve(
+                    address, y, span, p, rtol, rtol if on_logarithms else TINY, MOST_STEPS
+                )
                 for i in range(len(y)):
                     x[i] = math.exp(path[1, i]) if is_log[i] else path[1, i] / scale
         return final
@@ -94,7 +104,9 @@ def scipy(work: Workload) -> Peer:
                 if k:
                     work.pulse(x, p)
                 span, y = (0, min(p[-1], work.end - k * p[-1])), np.where(is_log, np.log(x), x)
-                y = solve_ivp(right_side, span, y, "DOP853", args=(p,), rtol=rtol, atol=atol).y[:, -1]
+                y = solve_ivp(right_side, span, y, "DOP853", args=(p,), rtol=rtol, atol=atol).y[
+                    :, -1
+                ]
                 x[:] = np.where(is_log, np.exp(y), y)
         return final
 
@@ -114,7 +126,9 @@ def heyoka(work: Workload, constants: int, batch: int = 16) -> Peer:
     def run(table: np.ndarray, initial: np.ndarray, rtol: float) -> np.ndarray:
         if rtol not in integrators:
             system = list(zip(held, out, strict=True))
-            integrators[rtol] = hy.taylor_adaptive_batch(system, np.ones((n, batch)), tol=rtol, fast_math=True)
+            integrators[rtol] = hy.taylor_adaptive_batch(
+                system, np.ones((n, batch)), tol=rtol, fast_math=True
+            )
         solver, final = integrators[rtol], np.empty_like(initial)
         for cells in np.argsort(table[:, -1]).reshape(-1, batch):
             x, p = initial[cells].T.copy(), table[cells].T

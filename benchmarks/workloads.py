@@ -34,14 +34,25 @@ def attack(f: float, eater: Any, food: Any) -> Any:
 
 
 def _chain_cells(rng: np.random.Generator, n: int) -> Cells:
-    ranges = {"M_C": (0.25, 4), "M_Pa": (0.3, 1), "M_R": (0.05, 0.5), "b": (0.1, 100), "c": (1e-5, 0.1)}
+    ranges = {
+        "M_C": (0.25, 4),
+        "M_Pa": (0.3, 1),
+        "M_R": (0.05, 0.5),
+        "b": (0.1, 100),
+        "c": (1e-5, 0.1),
+    }
     cells = {name: log_uniform(rng, *span, n) for name, span in ranges.items()}
     return cells | {"period": rng.choice([5.0, 10, 20, 40], n)}
 
 
 def _chain_constants(cells: Cells) -> list[Any]:
     C, Pj, Pa, R = cells["M_C"], 0.3, cells["M_Pa"], cells["M_R"]
-    on_j, on_a, by_j, by_a = attack(0.3, C, Pj), attack(0.1, C, Pa), attack(0.4, Pj, R), attack(0.4, Pa, R)
+    on_j, on_a, by_j, by_a = (
+        attack(0.3, C, Pj),
+        attack(0.1, C, Pa),
+        attack(0.4, Pj, R),
+        attack(0.4, Pa, R),
+    )
     H_j, H_a = C**0.75 / (on_j * Pj), 0.3 / (0.7 * on_j) * C**0.75 / Pa
     H_jR, H_aR = 0.2 / (0.3 * by_j) * Pj**0.75 / R, 0.4 / (0.5 * by_a) * Pa**0.75 / R
     r, G = 2.7 * R**-0.25, 53 * Pa**0.27
@@ -80,7 +91,15 @@ def _invasion_constants(cells: Cells) -> list[Any]:
         borrowed = attack((0.3, 0.5)[i // 2], P, masses[i // 2 * 2])
         H_P = (0.2, 0.3)[h0] / (e_P * borrowed) * P**0.75 / mass
         H_R = (0.2, 0.4)[h0] / (e_R * phi_R) * mass**0.75 / R
-        columns += [phi_P * H_P, H_P, e_P * mass / P, phi_R * H_R, H_R, e_R * R / mass, 0.74 * mass**-0.25]
+        columns += [
+            phi_P * H_P,
+            H_P,
+            e_P * mass / P,
+            phi_R * H_R,
+            H_R,
+            e_R * R / mass,
+            0.74 * mass**-0.25,
+        ]
     r = 2.7 * R**-0.25
     others = [0.74 * P**-0.25, 53 * 2.5**0.27, 53 * 1.5**0.27, r, r / (15.2 * R**-0.75)]
     return [*columns, *others, attack(0.2, P, 1.5) * columns[25], cells["b"], cells["c"], 1.0]
@@ -107,7 +126,12 @@ def _invasion_pulse(x: Any, p: Any) -> None:
 
 
 def _citrus_rates(x: Any, p: Any, out: Any) -> None:
-    e0, e1, e2, e3 = 0.04 * x[1] - 0.01 * x[2], 0.054 * x[3] - 0.01 * x[0], 0.01 * x[0], -0.072 * x[1]
+    e0, e1, e2, e3 = (
+        0.04 * x[1] - 0.01 * x[2],
+        0.054 * x[3] - 0.01 * x[0],
+        0.01 * x[0],
+        -0.072 * x[1],
+    )
     out[0] = -0.2 + e0 - (0.000555 + 0.005 * e0) * x[0]
     out[1] = -0.72 + e1 - (0.000555 + 0.005 * e1) * x[1]
     out[2] = -0.3 + e2 - (0.000555 + 0.005 * e2) * x[2]

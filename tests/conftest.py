@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -5,7 +6,11 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
@@ -46,3 +51,10 @@ def choose_solver(name, monkeypatch):
     if name == "scipy":
         monkeypatch.setattr(stiff, "_numbalsoda", lambda: None)  # as if the extra were absent
     return {"method": "explicit" if name == "explicit" else "lsoda"}
+
+
+def pytest_collection_modifyitems(items):
+    if not os.environ.get("PULSESWEEP_TEST_SLURM"):
+        for item in items:
+            if item.get_closest_marker("slurm"):
+                item.add_marker(pytest.mark.skip("run under .ci/with-slurm"))

@@ -1,4 +1,8 @@
 import os
+import re
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +51,11 @@ def assert_same_bits(first, second):
 
 
 def files_of(folder):
-    return {p.relative_to(folder).as_posix(): p.read_bytes() for p in Path(folder).rglob("*") if p.is_file()}
+    return {
+        p.relative_to(folder).as_posix(): p.read_bytes()
+        for p in Path(folder).rglob("*")
+        if p.is_file()
+    }
 
 
 def harvested_logistic(periods=400):
@@ -55,3 +63,26 @@ def harvested_logistic(periods=400):
     harvest = {"every": "T", "set": {"x": "(1 - p) * x"}}
     parameters = {"r": 1, "K": 100, "p": 0.5, "T": 1, "x0": 50}
     return model(periods, parameters, {"harvest": harvest}, x=("x0", "r * x * (1 - x / K)"))
+
+
+def start(*arguments, **options):
+    """Start `sweep` in a process of its own."""
+    line = [sys.executable, "-m", "sweep", *map(str, arguments)]
+    return subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited too long"
+        time.sleep(0.005)
+    return found
+
+
+def chunks_done(cube):
+    return sum(not path.name.endswith("partial") for path in Path(cube).glob("status/c*"))
+
+
+def documented(page, language):
+    """The blocks of code in one language on a page of the manual."""
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.M | re.S)

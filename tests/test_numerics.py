@@ -90,7 +90,11 @@ def test_a_state_that_stops_at_zero_is_not_negative():
 
 @pytest.mark.parametrize(("interpolate", "area"), [("linear", 1.5), ("step", 2)])
 def test_a_step_does_not_jump_over_a_spike_in_a_table(interpolate, area, solver):
-    table = {"time": [0, 500, 500.001, 500.003, 1000], "value": [0, 0, 1000, 0, 0], "interpolate": interpolate}
+    table = {
+        "time": [0, 500, 500.001, 500.003, 1000],
+        "value": [0, 0, 1000, 0, 0],
+        "interpolate": interpolate,
+    }
     cube = run(model(1000, tables={"rain": table}, x=(1, "x * rain(t)")), solver=solver)
     close(cube.final, np.exp(area))
 
@@ -108,6 +112,7 @@ def test_van_der_pol_goes_to_lsoda_where_it_is_stiff(lsoda):
     cube = run(oscillator, grid={"mu": {"log": [0.1, 1e4], "n": 11}})
     assert words(cube.solver)[:5] == ["explicit"] * 5 and words(cube.solver)[-3:] == ["lsoda"] * 3
     for mu, final in zip(cube.mu.values, cube.final.values, strict=True):
+
         def rates(t, y, mu=mu):
             return y[1], mu * (1 - y[0] ** 2) * y[1] - y[0]
 
@@ -124,7 +129,11 @@ def test_van_der_pol_through_its_relaxation_jumps(lsoda):
 
 
 def test_robertson_s_stiff_kinetics(lsoda):
-    states = {"a": (1, "-0.04 * a + 1e4 * b * c"), "b": (0, "0.04 * a - 1e4 * b * c - 3e7 * b^2"), "c": (0, "3e7 * b^2")}
+    states = {
+        "a": (1, "-0.04 * a + 1e4 * b * c"),
+        "b": (0, "0.04 * a - 1e4 * b * c - 3e7 * b^2"),
+        "c": (0, "3e7 * b^2"),
+    }
     cube = run(model(4e5, **states))
     assert words(cube.solver) == "lsoda"
     close(cube.final, [4.938274521e-3, 1.984994088e-8, 0.9950617056], 1e-6)
@@ -154,7 +163,9 @@ def test_a_failed_cell_is_marked_and_harms_no_neighbour(rate, status):
     assert_same_bits(cube.sel(k=1e-9), run(failing, parameters={"k": 1e-9}, **tables))
 
 
-@pytest.mark.parametrize(("rate", "status"), [("x^2", "blew_up"), ("sqrt(1 - t)", "not_a_number"), ("-1", "negative")])
+@pytest.mark.parametrize(
+    ("rate", "status"), [("x^2", "blew_up"), ("sqrt(1 - t)", "not_a_number"), ("-1", "negative")]
+)
 def test_lsoda_fails_a_cell_in_the_same_way_and_quietly(rate, status, lsoda, capfd):
     assert words(run(model(x=(1, rate)), solver=lsoda).status) == status
     assert capfd.readouterr() == ("", "")
@@ -193,7 +204,11 @@ def test_random_pulsed_models_agree_with_scipy(seed):
         return f"{inflow[i]} * x{(i + 1) % n} + x{i} * ({r[i]} - x{i} + {others} + {forcing[i]} * abs(sin(t)))"
 
     pulses = {
-        f"p{k}": {"every": periods[k], "first": firsts[k], "set": {f"x{i}": f"{keeps[k]} * x{i} + {adds[k]}"}}
+        f"p{k}": {
+            "every": periods[k],
+            "first": firsts[k],
+            "set": {f"x{i}": f"{keeps[k]} * x{i} + {adds[k]}"},
+        }
         for k, i in enumerate(targets)
     }
     random_model = model(8, pulses=pulses, **{f"x{i}": (start[i], rate(i)) for i in range(n)})
@@ -205,7 +220,9 @@ def test_random_pulsed_models_agree_with_scipy(seed):
     events = sorted((t, k) for k in range(2) for t in np.arange(firsts[k], 8, periods[k]))
     x, now, area, samples = start.copy(), 0.0, 0.0, []
     for time, k in [*events, (8, None)]:
-        piece = solve_ivp(rates, (now, time), x, "DOP853", rtol=1e-12, atol=1e-30, dense_output=True)
+        piece = solve_ivp(
+            rates, (now, time), x, "DOP853", rtol=1e-12, atol=1e-30, dense_output=True
+        )
         times = np.linspace(now, time, 4001)
         samples.append(piece.sol(times))
         x, now, area = piece.y[:, -1].copy(), time, area + np.trapezoid(samples[-1], times)
@@ -226,10 +243,15 @@ def test_a_hundred_states():
 
 
 def test_results_do_not_depend_on_workers_chunks_or_neighbours():
-    config = {"model": "invasion", "grid": {"M_P": [50, 70, 100], "b": {"linear": [0.5, 4], "n": 41}}}
+    config = {
+        "model": "invasion",
+        "grid": {"M_P": [50, 70, 100], "b": {"linear": [0.5, 4], "n": 41}},
+    }
     whole = sweep.run(config | {"cube": {"chunk_cells": 1000}}, workers=1)
     for cells, workers in ((1, 2), (7, 3), (50, 2)):
-        assert_same_bits(whole, sweep.run(config | {"cube": {"chunk_cells": cells}}, workers=workers))
+        assert_same_bits(
+            whole, sweep.run(config | {"cube": {"chunk_cells": cells}}, workers=workers)
+        )
     backwards = run("invasion", grid={"b": whole.b.values[::-1], "M_P": [100, 70, 50]})
     assert_same_bits(whole, backwards.sortby(["b", "M_P"]).transpose("M_P", "b", ...))
     cell = whole.isel(M_P=1, b=17)

@@ -35,7 +35,9 @@ def test_the_crop_is_extinct_if_extinction_absorbs():
 def test_food_chain_against_scipy_on_random_cells():
     cells = references.food_chain_cells(200)
     cube = run("food_chain", cases={"values": cells})
-    truth = np.array([references.food_chain(**{k: v[i] for k, v in cells.items()}) for i in range(200)])
+    truth = np.array(
+        [references.food_chain(**{k: v[i] for k, v in cells.items()}) for i in range(200)]
+    )
     truth[:, 2] = np.log(truth[:, 2])
     truth, final = truth[:, [0, 2, 3]], cube.final.sel(state=["C", "Pa", "R"]).values
     fits = truth > -700  # the others are too small for a float64, and are stored as 0

@@ -44,9 +44,17 @@ def test_the_expressions_of_a_pulse_see_the_state_before_it():
 
 
 def test_pulses_at_one_time_apply_in_file_order(solver):
-    double = {"every": 0.1, "first": 0.1, "count": 3, "set": {"x": "2 * x"}}  # ends a hair after 0.3
+    double = {
+        "every": 0.1,
+        "first": 0.1,
+        "count": 3,
+        "set": {"x": "2 * x"},
+    }  # ends a hair after 0.3
     add = {"at": [0.3], "set": {"x": "x + 1"}}
-    for pulses, final in (({"double": double, "add": add}, 9), ({"add": add, "double": double}, 10)):
+    for pulses, final in (
+        ({"double": double, "add": add}, 9),
+        ({"add": add, "double": double}, 10),
+    ):
         close(run(model(1, pulses=pulses, x=(1, 0)), solver=solver).final, final)
 
 
@@ -59,14 +67,18 @@ def test_swept_schedules():
 def test_a_sample_at_a_pulse_follows_it(solver):
     pulses = {"add": {"every": 0.1, "first": 0, "set": {"n": "n + 1"}}}
     times = {"linear": [0, 1], "n": 11}
-    cube = run(model(1, pulses=pulses, n=(0, 0)), record={"times": times, "pulses": 12}, solver=solver)
+    cube = run(
+        model(1, pulses=pulses, n=(0, 0)), record={"times": times, "pulses": 12}, solver=solver
+    )
     close(cube.trajectory[:, 0], [*range(1, 11), 10])
     close(cube.strobe[:, 0], [np.nan, np.nan, *range(10)])
 
 
 def test_a_threshold_spray_is_located_precisely(solver):
     spray = {"when": "x > 10", "set": {"x": "x / 5"}}
-    course = sweep.simulate({"model": model(20, pulses={"spray": spray}, x=(1, "x * (1 - x / 50)")), "solver": solver})
+    course = sweep.simulate(
+        {"model": model(20, pulses={"spray": spray}, x=(1, "x * (1 - x / 50)")), "solver": solver}
+    )
 
     def time_to_ten(start):
         return np.log(10 / 40) - np.log(start / (50 - start))
@@ -84,7 +96,10 @@ def test_a_condition_true_at_the_start_fires_there_and_not_again():
 
 def test_a_condition_true_only_briefly_inside_a_long_step(solver):
     pulses = {"seen": {"when": "abs(x - 5) < 1e-4", "set": {"n": "t"}}}
-    close(run(model(100, pulses=pulses, n=(0, 0), x=(1, "0.1 * x")), solver=solver).final[0], 10 * np.log(5 - 1e-4))
+    close(
+        run(model(100, pulses=pulses, n=(0, 0), x=(1, "0.1 * x")), solver=solver).final[0],
+        10 * np.log(5 - 1e-4),
+    )
 
 
 @pytest.mark.parametrize(
@@ -92,8 +107,18 @@ def test_a_condition_true_only_briefly_inside_a_long_step(solver):
     [
         model(pulses={"cap": {"when": "x > 2", "set": {"x": 2}}}, x=(1, "x")),
         model(pulses={"cap": {"when": "x > 2", "set": {"x": "x * (1 - 1e-9)"}}}, x=(1, "x")),
-        model(pulses={"a": {"when": "x > 1", "set": {"x": 0}}, "b": {"when": "x < 1", "set": {"x": 2}}}, x=(2, 0)),
-        model(pulses={"bounce": {"when": "h < 0", "set": {"v": "-v / 2"}}}, h=(1, "v", True), v=(0, -10, True)),
+        model(
+            pulses={
+                "a": {"when": "x > 1", "set": {"x": 0}},
+                "b": {"when": "x < 1", "set": {"x": 2}},
+            },
+            x=(2, 0),
+        ),
+        model(
+            pulses={"bounce": {"when": "h < 0", "set": {"v": "-v / 2"}}},
+            h=(1, "v", True),
+            v=(0, -10, True),
+        ),
     ],
 )
 def test_a_pulse_without_end_fails_its_cell(endless):
@@ -113,7 +138,11 @@ def test_absorbing_thresholds_by_species(solver):
 
 def test_a_release_below_an_absorbing_threshold_is_lost():
     pulses = {"release": {"every": 1, "set": {"x": "x + V"}}}
-    cube = run(model(20, {"V": 1}, pulses, x=(0, "x * (1 - x)")), grid={"V": [1e-7, 1e-5]}, extinction={"absorbing": True})
+    cube = run(
+        model(20, {"V": 1}, pulses, x=(0, "x * (1 - x)")),
+        grid={"V": [1e-7, 1e-5]},
+        extinction={"absorbing": True},
+    )
     assert cube.final[0] == 0 and cube.final[1] > 0.9
 
 
@@ -146,6 +175,10 @@ def test_skipped_periods_are_accounted_for(solver):
 
 def test_a_rare_species_that_still_changes_prevents_a_skip():
     pulses = {"add": {"every": 1, "set": {"x": "x + 1"}}}
-    cube = run(model(1000, pulses=pulses, x=(0, "-3 * x"), y=(1e-200, "1e-5 * y"), z=(1e-90, "0.1 * z", True)))
+    cube = run(
+        model(
+            1000, pulses=pulses, x=(0, "-3 * x"), y=(1e-200, "1e-5 * y"), z=(1e-90, "0.1 * z", True)
+        )
+    )
     close(cube.final[1], 1e-200 * np.exp(1e-2))
     assert cube.final[2] > 1e-50

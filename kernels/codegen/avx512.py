@@ -15,7 +15,9 @@ def _by_register(
     builder: ir.IRBuilder, name: str, arguments: Callable[..., list[ir.Value]], *wide: ir.Value
 ) -> Lanes:
     def pick(first: ir.Value, second: ir.Value, lanes: range) -> ir.Value:
-        return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(lanes))(list(lanes)))
+        return builder.shuffle_vector(
+            first, second, ir.VectorType(ir.IntType(32), len(lanes))(list(lanes))
+        )
 
     parts = []
     for start in range(0, WIDTH, 8):
@@ -23,7 +25,10 @@ def _by_register(
         function = declare(builder.module, name, _REGISTER, *(arg.type for arg in args))
         parts.append(builder.call(function, args))
     while len(parts) > 1:
-        parts = [pick(a, b, range(2 * a.type.count)) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+        parts = [
+            pick(a, b, range(2 * a.type.count))
+            for a, b in zip(parts[::2], parts[1::2], strict=True)
+        ]
     return Lanes(builder, parts[0])
 
 
@@ -41,4 +46,6 @@ def scale(x: Lanes, exponent: Lanes) -> Lanes:
     def arguments(value: ir.Value, power: ir.Value) -> list[ir.Value]:
         return [value, power, value, ir.IntType(8)(-1), _CURRENT_ROUNDING]
 
-    return _by_register(x.builder, "llvm.x86.avx512.mask.scalef.pd.512", arguments, x.value, exponent.value)
+    return _by_register(
+        x.builder, "llvm.x86.avx512.mask.scalef.pd.512", arguments, x.value, exponent.value
+    )

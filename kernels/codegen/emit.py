@@ -84,7 +84,9 @@ class _Emitter:
         self.builder.ret_void()
 
     def evaluate(self, roots: Iterable[Expr]) -> Iterator[Expr]:
-        for expr in walk(roots, enter=lambda expr: expr.op != "usually" and expr not in self.values):
+        for expr in walk(
+            roots, enter=lambda expr: expr.op != "usually" and expr not in self.values
+        ):
             if expr.args and expr not in self.values:
                 self.values[expr] = self.compute(expr)
             yield expr

@@ -198,7 +198,8 @@ class _Lowering:
         rows = list(pulse.assignments)
         values = self._in_held_terms(list(pulse.assignments.values()))
         after = [
-            _held_logarithm(x) if self.logarithmic[i] else x for i, x in zip(rows, values, strict=True)
+            _held_logarithm(x) if self.logarithmic[i] else x
+            for i, x in zip(rows, values, strict=True)
         ]
         # A state set to zero has no perturbation, where its logarithm's would be NaN.
         moved = [node("where", node("eq", x, x), x, 0) for x in self._perturb(after)]

@@ -81,7 +81,10 @@ def write_samples(w: Work, lane: int) -> None:
     index, skipped_until = int(w.agenda.next_sample[lane]), w.cycles.skipped_until[lane]
     if follows_a_skip(w, lane):  # samples in the periods skipped are taken from this one
         index, period = int(w.cycles.first_skipped_sample[lane]), w.cycles.period[lane]
-        while index < options.sample_count and options.sample_times[index] < skipped_until - options.instant:
+        while (
+            index < options.sample_count
+            and options.sample_times[index] < skipped_until - options.instant
+        ):
             time = options.sample_times[index]
             time += math.ceil((skipped_until - options.instant - time) / period) * period
             if time_of(w, lane) - options.instant <= time < until:

@@ -127,6 +127,9 @@ def trend(w: Work, lane: int, species: int) -> tuple[int, float]:
     if not has_zeros:
         growth = (level[blocks, lane] - level[0, lane]) / span
         tendency = judge(series, blocks, shifts, spread, noise)
+        peaks_fell = w.tally.peak[species, lane] - w.tally.earlier_peak[species, lane]
+        if tendency == VANISHING and peaks_fell > 0.25 * growth * span:
+            tendency = SINKING  # in a true decline, the peaks fall with the rest
         rebound = level[blocks, lane] - lowest
         if w.agenda.longest[lane] < 0 and tendency == SINKING:
             if rebound > max(1.0, 0.25 * abs(series[CHANGES, blocks - 2])):

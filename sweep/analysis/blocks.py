@@ -23,7 +23,7 @@ def map_blocks(
     """Apply a function to each block along `dims`, in order. Those dimensions come first."""
     ordered = [array.transpose(*dims, ...) for array in arrays.values()]
     chunks = next((a.chunks[: len(dims)] for a in ordered if a.chunks is not None), None)
-    if chunks is None:
+    if not chunks:
         region = tuple(slice(0, size) for size in ordered[0].shape[: len(dims)])
         yield function(region, dict(zip(arrays, (a.values for a in ordered), strict=True)))
         return

@@ -37,14 +37,18 @@ def regimes(
             _split_aperiodic(regime, results["stretch"][:, 1:])
     rises = np.isin(results["tendency"], (Tendency.RISING, Tendency.EDGING_UP))
     is_returning = (rises & (results["maximum"] < threshold / tolerance)).any(axis=1)
-    is_leaving = ((results["tendency"] == Tendency.VANISHING) & (results["minimum"] >= threshold)).any(axis=1)
+    is_leaving = (
+        (results["tendency"] == Tendency.VANISHING) & (results["minimum"] >= threshold)
+    ).any(axis=1)
     regime[(is_returning | is_leaving) & (regime <= Regime.CYCLE)] = Regime.NOT_SETTLED
     regime[results["status"] != Status.OK] = Regime.UNKNOWN
     repeats = (regime == Regime.CYCLE) | ((regime == Regime.EQUILIBRIUM) & is_pulsed)
     return {"regime": regime, "cycle_length": np.where(repeats, np.maximum(length, 1), np.nan)}
 
 
-def _cycle_lengths(scaled: np.ndarray, tolerances: np.ndarray, elapsed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _cycle_lengths(
+    scaled: np.ndarray, tolerances: np.ndarray, elapsed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Each cell's shortest cycle, or 0, and the lag at which it comes closest to repeating."""
     cells, count = scaled.shape[:2]
     taken = (~np.isnan(scaled[:, :, 0])).sum(axis=1)

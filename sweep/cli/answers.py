@@ -21,9 +21,15 @@ def plot(
     col: Annotated[str | None, typer.Option(help="An axis for columns of panels.")] = None,
     select: Selection = None,
     species: Annotated[str | None, typer.Option(help="Short for --select species=NAME.")] = None,
-    boundary: Annotated[str | None, typer.Option(metavar="SPECIES", help="Draw its boundary along y.")] = None,
-    log: Annotated[bool | None, typer.Option("--log/--linear", help="The scale of the values.")] = None,
-    title: Annotated[str | None, typer.Option(help="Default: where the other axes are held.")] = None,
+    boundary: Annotated[
+        str | None, typer.Option(metavar="SPECIES", help="Draw its boundary along y.")
+    ] = None,
+    log: Annotated[
+        bool | None, typer.Option("--log/--linear", help="The scale of the values.")
+    ] = None,
+    title: Annotated[
+        str | None, typer.Option(help="Default: where the other axes are held.")
+    ] = None,
 ) -> None:
     """Draw a map of outcomes, or of any variable."""
     chosen = pairs(select) | ({"species": species} if species else {})
@@ -51,21 +57,31 @@ def boundary(
     target, dataset = file and check_target(file, (".csv", ".nc")), sweep.open(cube)
     positions, phrases = nearest(dataset, pairs(select))
     say(", ".join(phrases))
-    found = sweep.boundary(dataset.isel(positions), species, along, tolerance=tolerance, workers=workers)
+    found = sweep.boundary(
+        dataset.isel(positions), species, along, tolerance=tolerance, workers=workers
+    )
     table = boundary_table(found)
     if target is None:
         table.to_csv(sys.stdout, index=False, lineterminator="\n")
     else:
         with replacing(target) as temporary:
-            write_netcdf(found, temporary) if temporary.suffix == ".nc" else table.to_csv(temporary, index=False)
+            write_netcdf(found, temporary) if temporary.suffix == ".nc" else table.to_csv(
+                temporary, index=False
+            )
     lines = found["value"].isel(crossing=0)
-    say(f"Found {len(table):,} changes of fate, on {int(lines.count()):,} of {lines.size:,} lines along {along}.")
+    say(
+        f"Found {len(table):,} changes of fate, on {int(lines.count()):,} of {lines.size:,} lines along {along}."
+    )
     wide = found["high"] - found["low"] > 2 * tolerance * abs(found["value"])
     if wide.any():
-        say(f"{int(wide.sum()):,} brackets are wider than the tolerance: the runs between low and high are undecided.")
+        say(
+            f"{int(wide.sum()):,} brackets are wider than the tolerance: the runs between low and high are undecided."
+        )
 
 
-def report(cube: CubePath, file: Annotated[Path, output("An .html file.")] = Path("report.html")) -> None:
+def report(
+    cube: CubePath, file: Annotated[Path, output("An .html file.")] = Path("report.html")
+) -> None:
     """Write one HTML file to send to a colleague."""
     sweep.report(cube, file)
     print(f"Wrote {file}")

@@ -20,15 +20,23 @@ class Exit(IntEnum):
 
 
 CubePath = Annotated[str, typer.Argument(metavar="CUBE", help="A cube's folder or URL.")]
-Workers = Annotated[int | None, typer.Option(help="Cores to use on this machine. Default: all allowed.")]
+Workers = Annotated[
+    int | None, typer.Option(help="Cores to use on this machine. Default: all allowed.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="Fix a parameter, or a key such as time.end. Repeatable."),
+    typer.Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="Fix a parameter, or a key such as time.end. Repeatable.",
+    ),
 ]
 Selection = Annotated[
     list[str] | None,
-    typer.Option("--select", metavar="AXIS=VALUE", help="Hold an axis at its nearest value. Repeatable."),
+    typer.Option(
+        "--select", metavar="AXIS=VALUE", help="Hold an axis at its nearest value. Repeatable."
+    ),
 ]
 
 

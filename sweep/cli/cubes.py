@@ -6,7 +6,18 @@ from typing import Annotated, Any
 import typer
 
 import sweep
-from sweep.cli.common import AsJson, CubePath, Exit, Workers, output, pairs, print_json, print_paragraphs, print_table, say
+from sweep.cli.common import (
+    AsJson,
+    CubePath,
+    Exit,
+    Workers,
+    output,
+    pairs,
+    print_json,
+    print_paragraphs,
+    print_table,
+    say,
+)
 from sweep.errors import InputError
 
 
@@ -16,10 +27,16 @@ def print_outcomes(summary: Mapping[str, Any], shares: Mapping[str, float] | Non
     print(wording.headline(summary))
     print_table("Surviving species", wording.outcome_rows(summary), numeric=True)
     print_table("Fates", wording.fate_rows(summary))
-    print_table("Regimes", wording.share_rows(summary.get("regime", {}), summary["cells"]), numeric=True)
+    print_table(
+        "Regimes", wording.share_rows(summary.get("regime", {}), summary["cells"]), numeric=True
+    )
     if "lsoda" in summary["solver"]:
-        print_table("Solvers", wording.share_rows(summary["solver"], summary["cells"]), numeric=True)
-    print_table("Share of the outcome's variance", wording.importance_rows(shares or {}), numeric=True)
+        print_table(
+            "Solvers", wording.share_rows(summary["solver"], summary["cells"]), numeric=True
+        )
+    print_table(
+        "Share of the outcome's variance", wording.importance_rows(shares or {}), numeric=True
+    )
     print_paragraphs(wording.cautions(summary))
 
 
@@ -37,9 +54,13 @@ def info(cube: CubePath, as_json: AsJson = False) -> None:
 
 def classify(
     cube: CubePath,
-    threshold: Annotated[list[str], typer.Option(metavar="X", help="A number, or SPECIES=NUMBER (repeatable).")],
+    threshold: Annotated[
+        list[str], typer.Option(metavar="X", help="A number, or SPECIES=NUMBER (repeatable).")
+    ],
     copy: Annotated[str | None, output("Write a copy of the cube with the new fates.")] = None,
-    in_place: Annotated[bool, typer.Option("--in-place", help="Rewrite the fates in the cube.")] = False,
+    in_place: Annotated[
+        bool, typer.Option("--in-place", help="Rewrite the fates in the cube.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Give the fates at another threshold, without integrating."""
@@ -47,7 +68,9 @@ def classify(
     from sweep.store.cube import load_cube
     from sweep.store.folders import folder_at
 
-    wanted: Any = threshold[0] if len(threshold) == 1 and "=" not in threshold[0] else pairs(threshold)
+    wanted: Any = (
+        threshold[0] if len(threshold) == 1 and "=" not in threshold[0] else pairs(threshold)
+    )
     if copy and in_place:
         raise InputError("give either -o or --in-place")
     if copy or in_place:
@@ -57,13 +80,19 @@ def classify(
         summary = sweep.summarize(sweep.classify(cube, wanted))
     print_json(summary) if as_json else print_outcomes(summary)
     say(f"\n{NOT_RECOMPUTED}.")
-    say("" if copy or in_place else "The cube is unchanged. To keep these fates, add -o NEW_CUBE or --in-place.")
+    say(
+        ""
+        if copy or in_place
+        else "The cube is unchanged. To keep these fates, add -o NEW_CUBE or --in-place."
+    )
 
 
 def verify(
     cube: CubePath,
     sample: Annotated[int, typer.Option(help="How many random cells to recompute.")] = 32,
-    repair: Annotated[bool, typer.Option("--repair", help="Mark damaged chunks for the next run.")] = False,
+    repair: Annotated[
+        bool, typer.Option("--repair", help="Mark damaged chunks for the next run.")
+    ] = False,
     workers: Workers = None,
     as_json: AsJson = False,
 ) -> None:
@@ -79,17 +108,28 @@ def _print_verdict(found: Mapping[str, Any], cube: str) -> None:
     from sweep.execute.verify import AGREEMENT
 
     sound = found["chunks"] - found["missing"] - found["damaged"]
-    print(f"{found['chunks']:,} chunks: {sound:,} sound, {found['missing']:,} missing, {found['damaged']:,} damaged")
+    print(
+        f"{found['chunks']:,} chunks: {sound:,} sound, {found['missing']:,} missing, {found['damaged']:,} damaged"
+    )
     print_table("Problems", [(problem,) for problem in found["problems"][:20]])
     if check := found["sample"]:
-        rows = [(name, f"{v['agree']:.1%}", f"{v['median']:.1e}", f"{v['worst']:.1e}") for name, v in check["values"].items()]
+        rows = [
+            (name, f"{v['agree']:.1%}", f"{v['median']:.1e}", f"{v['worst']:.1e}")
+            for name, v in check["values"].items()
+        ]
         title = f"{check['cells']:,} cells recomputed with LSODA at rtol {check['rtol']:g}"
-        print_table(title, [("", f"within {AGREEMENT:g}", "median error", "worst"), *rows], numeric=True)
-        notes = [f"All fates agree in {check['fates_agree']:,} cells. In {check['fates_opposed']:,}, a species survives by one solver and is extinct by the other."]
+        print_table(
+            title, [("", f"within {AGREEMENT:g}", "median error", "worst"), *rows], numeric=True
+        )
+        notes = [
+            f"All fates agree in {check['fates_agree']:,} cells. In {check['fates_opposed']:,}, a species survives by one solver and is extinct by the other."
+        ]
         if check["failed"]:
             notes.append(f"LSODA could not finish {check['failed']:,} more cells.")
         if check["first_solved_by_lsoda"]:
-            notes.append(f"LSODA also made {check['first_solved_by_lsoda']:,} of them, so those test only the tolerance.")
+            notes.append(
+                f"LSODA also made {check['first_solved_by_lsoda']:,} of them, so those test only the tolerance."
+            )
         print_paragraphs(notes)
     if found["problems"] and not found["repaired"]:
         say(f"\nNext: sweep verify {cube} --repair")

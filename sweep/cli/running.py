@@ -17,14 +17,26 @@ if TYPE_CHECKING:
 
 def run(
     file: Annotated[str, typer.Argument(help="A sweep file, or a cube to finish or run again.")],
-    cube: Annotated[str | None, output("The cube's folder or URL. Default: FILE, ending in .zarr.")] = None,
+    cube: Annotated[
+        str | None, output("The cube's folder or URL. Default: FILE, ending in .zarr.")
+    ] = None,
     settings: Settings = None,
     workers: Workers = None,
-    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address or file.")] = None,
-    part: Annotated[str | None, typer.Option(metavar="I/N", help="Compute only share I of N, from 1.")] = None,
-    reuse: Annotated[str | None, typer.Option(metavar="CUBE", help="Copy matching cells from this cube.")] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Estimate the size and time only.")] = False,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing cube.")] = False,
+    scheduler: Annotated[
+        str | None, typer.Option(help="A Dask scheduler's address or file.")
+    ] = None,
+    part: Annotated[
+        str | None, typer.Option(metavar="I/N", help="Compute only share I of N, from 1.")
+    ] = None,
+    reuse: Annotated[
+        str | None, typer.Option(metavar="CUBE", help="Copy matching cells from this cube.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Estimate the size and time only.")
+    ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace an existing cube.")
+    ] = False,
 ) -> None:
     """Run a sweep, or resume it."""
     try:
@@ -70,7 +82,11 @@ def _print_estimate(plan: "Plan", asked: int | None) -> None:
 
     check_names(plan)
     cost = estimate(plan)
-    cores = plan.cluster.jobs * plan.cluster.cores if plan.cluster and not asked else count_workers(asked)
+    cores = (
+        plan.cluster.jobs * plan.cluster.cores
+        if plan.cluster and not asked
+        else count_workers(asked)
+    )
     cores, about = min(cores, cost.chunks), "about" if cost.sampled else "more than"
     rows = [
         ("cells", f"{cost.cells:,} in {cost.chunks:,} chunks"),
@@ -82,11 +98,17 @@ def _print_estimate(plan: "Plan", asked: int | None) -> None:
 
 
 def simulate(
-    model: Annotated[str, typer.Argument(help="A built-in model, a model file, a sweep file or a cube.")],
-    file: Annotated[Path | None, output("A picture (.png, .svg, .pdf) or a .csv. Default: print a table.")] = None,
+    model: Annotated[
+        str, typer.Argument(help="A built-in model, a model file, a sweep file or a cube.")
+    ],
+    file: Annotated[
+        Path | None, output("A picture (.png, .svg, .pdf) or a .csv. Default: print a table.")
+    ] = None,
     settings: Settings = None,
     end: Annotated[float | None, typer.Option(help="The length of the run.")] = None,
-    points: Annotated[int, typer.Option(min=2, max=10**6, help="Rows of the table, evenly spaced.")] = 101,
+    points: Annotated[
+        int, typer.Option(min=2, max=10**6, help="Rows of the table, evenly spaced.")
+    ] = 101,
 ) -> None:
     """Show one cell's time course."""
     from sweep.analysis.selection import meanings

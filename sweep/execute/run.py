@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -132,16 +132,23 @@ def _announce_resumption(cube: StoredCube, done: np.ndarray, progress: Progress)
         )
 
 
-def _client_for(plan: Plan, options: Options) -> AbstractContextManager[Client | None]:
-    if isinstance(options.client, str):
-        from sweep.execute.clusters import connect
+@contextmanager
+def _client_for(plan: Plan, options: Options) -> Iterator[Client | None]:
+    """The client to run on, if any. Asking for workers or a part keeps the run on this machine."""
+    client, cluster = options.client, None if options.workers or options.part else plan.cluster
+    if client is None and cluster is None:
+        yield None
+        return
+    from sweep.execute import clusters, distributed
 
-        return connect(options.client)
-    if plan.cluster and options.client is None and options.workers is None and not options.part:
-        from sweep.execute.clusters import start
-
-        return start(plan.cluster, options.progress)
-    return nullcontext(options.client)
+    with ExitStack() as stack:
+        if isinstance(client, str):
+            client = stack.enter_context(clusters.connect(client))
+        elif client is None and cluster:
+            client = stack.enter_context(clusters.start(cluster, options.progress))
+        assert client is not None
+        distributed.check_versions(client, __version__)
+        yield client
 
 
 def _execute(
@@ -164,8 +171,7 @@ def _execute(
         if client is None:
             run_locally(job, tasks(), count_workers(options.workers), keep, progress)
         else:
-            from sweep.execute.distributed import check_versions, run_on_cluster
+            from sweep.execute.distributed import run_on_cluster
 
-            check_versions(client, job.version)
             progress.follow(lambda: cells[0])
             run_on_cluster(client, job, tasks(), count, progress)

@@ -20,6 +20,7 @@ from sweep.plan.chunks import Region, extent
 from sweep.plan.cluster import Cluster, read_cluster
 from sweep.plan.recipe import Recipe, read_recipe
 from sweep.plan.requirements import breaches
+from sweep.plan.settings import read_settings
 from sweep.reading.section import Mistakes, Section, shown
 from sweep.reading.text import plain_name
 from sweep.reading.toml import Key, Places, read_toml
@@ -99,6 +100,7 @@ def read_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Pla
     cluster = read_cluster(top.section("cluster")) if "cluster" in top else None
     chunk_cells = top.section("cube").allow("chunk_cells").integer("chunk_cells", None, 1, 2**24)
     if model is None:
+        read_settings(top, None)
         mistakes.raise_any()
     assert model is not None
     swept = _swept(top, axes)
@@ -108,7 +110,8 @@ def read_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Pla
         _check_values(recipe, axes, swept, mistakes)
     mistakes.raise_any()
     source = top.data["model"]
-    name = "model" if isinstance(source, Mapping) else Path(source).stem
+    name = Path(source.get("extends", "model") if isinstance(source, Mapping) else source).stem
+    name += " (extended)" * (isinstance(source, Mapping) and "extends" in source)
     return Plan(recipe, tuple(axes), name, chunk_cells, cluster, places, notes)
 
 

@@ -14,17 +14,21 @@ DEFAULT_THRESHOLD = 1e-6
 _STROBES_FOR_A_REGIME = 64  # when only the Lyapunov exponent is asked for
 
 
-def read_settings(top: Section, model: Model) -> dict[str, dict[str, Any]]:
-    """The tables as plain data, with every default written in."""
+def read_settings(top: Section, model: Model | None) -> dict[str, dict[str, Any]]:
+    """The tables as plain data, with every default written in.
+
+    With no model, because it has mistakes of its own, what can be checked is still checked.
+    """
     time = top.section("time").allow("end", "window")
-    end = time.positive("end", model.end, high=1e100)
+    end = time.positive("end", model.end if model else 1e100, high=1e100)
     if end is None and "end" not in time:
         time.complain("end", "the model does not say how long a run is. Set end under [time]")
     solver = top.section("solver").allow("method", "rtol", "atol", "max_steps")
     extinction = top.section("extinction").allow("threshold", "absorbing")
-    thresholds = dict.fromkeys(model.species, DEFAULT_THRESHOLD)
+    thresholds = dict.fromkeys(model.species if model else (), DEFAULT_THRESHOLD)
     with extinction.at("threshold"):
-        thresholds = read_thresholds(extinction.data.get("threshold", {}), thresholds)
+        if model:
+            thresholds = read_thresholds(extinction.data.get("threshold", {}), thresholds)
     tables: dict[str, dict[str, Any]] = {
         "time": {"end": end or 1.0, "window": time.number("window", 0.25, 1e-6, 1)},
         "solver": {
@@ -34,7 +38,7 @@ def read_settings(top: Section, model: Model) -> dict[str, dict[str, Any]]:
             "max_steps": solver.integer("max_steps", None, 1, 1e15),
         },
         "extinction": {"threshold": thresholds, "absorbing": extinction.flag("absorbing")},
-        "record": _read_record(top.section("record"), end, len(model.states)),
+        "record": _read_record(top.section("record"), end, len(model.states) if model else 1),
     }
     return {
         title: {key: value for key, value in table.items() if value is not None}

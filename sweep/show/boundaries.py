@@ -21,16 +21,26 @@ def draw_boundary(view: View, found: list[Panel], boundary: xr.Dataset) -> None:
     for axes, where in found:
         cell = view.cube.isel(where)
         others = {str(d): cell[d].item() for d in boundary.dims if d not in (across, "crossing")}
-        lines = boundary.isel(nearest(boundary, others)[0]).sortby(across).transpose("crossing", across)
+        lines = (
+            boundary.isel(nearest(boundary, others)[0]).sortby(across).transpose("crossing", across)
+        )
         places, limits = positions(lines[across]), (axes.get_xlim(), axes.get_ylim())
         is_upright = along == view.axes[1]
         counts = np.isfinite(lines["value"].values).sum(axis=0)
-        for value, low, high, side in zip(*(lines[n].values for n in ("value", "low", "high", "survives_above")), strict=True):
+        for value, low, high, side in zip(
+            *(lines[n].values for n in ("value", "low", "high", "survives_above")), strict=True
+        ):
             # Neighbours are joined only where they are plainly on the same branch.
             breaks = np.flatnonzero((np.diff(counts) != 0) | (np.diff(side) != 0)) + 1
             x, y, below, above = (np.insert(a, breaks, np.nan) for a in (places, value, low, high))
-            (axes.fill_between if is_upright else axes.fill_betweenx)(x, below, above, color="black", alpha=0.25, linewidth=0)
-            is_alone = np.isfinite(y) & ~np.isfinite(np.append(y[1:], np.nan)) & ~np.isfinite(np.append(np.nan, y[:-1]))
+            (axes.fill_between if is_upright else axes.fill_betweenx)(
+                x, below, above, color="black", alpha=0.25, linewidth=0
+            )
+            is_alone = (
+                np.isfinite(y)
+                & ~np.isfinite(np.append(y[1:], np.nan))
+                & ~np.isfinite(np.append(np.nan, y[:-1]))
+            )
             axes.plot(
                 *((x, y) if is_upright else (y, x)), color="black", linewidth=1.2, marker=".",
                 markersize=3, markevery=list(is_alone), path_effects=_HALO,

@@ -51,7 +51,9 @@ def categorize(array: xr.DataArray, status: np.ndarray, species: list[str]) -> C
     else:
         words = {code: word.replace("_", " ") for code, word in meanings(array).items()}
         colours = {code: _FIXED.get(word, PALETTE[code - 1]) for code, word in words.items()}
-    shown = sorted((c for c in codes.tolist() if c in colours), key=lambda c: (colours[c] == GREY, c))
+    shown = sorted(
+        (c for c in codes.tolist() if c in colours), key=lambda c: (colours[c] == GREY, c)
+    )
     groups = [(words[code], colours[code], is_ok & (values == code)) for code in shown]
     groups.append(("other", _FIXED["other"], is_ok & ~np.isin(values, shown)))
     return _numbered(groups + _without_result(status, is_ok))
@@ -60,7 +62,9 @@ def categorize(array: xr.DataArray, status: np.ndarray, species: list[str]) -> C
 def gaps(values: np.ndarray, status: np.ndarray) -> Categories:
     """The cells of a quantity that have no number to show. The others have the index -1."""
     is_ok = status == Status.OK
-    return _numbered([("no value", GREY, is_ok & np.isnan(values)), *_without_result(status, is_ok)])
+    return _numbered(
+        [("no value", GREY, is_ok & np.isnan(values)), *_without_result(status, is_ok)]
+    )
 
 
 def _without_result(status: np.ndarray, is_ok: np.ndarray) -> list[tuple[str, str, np.ndarray]]:

@@ -9,7 +9,14 @@ from kernels.codes import Status
 from sweep.analysis.blocks import compute
 from sweep.analysis.selection import meanings
 from sweep.show.categories import BLACK, GREY, PALETTE
-from sweep.show.labels import parameter_label, plain, positions, set_scale, variable_label, with_units
+from sweep.show.labels import (
+    parameter_label,
+    plain,
+    positions,
+    set_scale,
+    variable_label,
+    with_units,
+)
 from sweep.show.maps import label_sides, panels
 from sweep.show.view import View
 
@@ -29,7 +36,14 @@ def draw_course(course: xr.Dataset, log: bool | None, notes: list[str]) -> Figur
         fate = words[int(course.fate.values[index])]
         dash, colour = divmod(index, len(_LINE_COLOURS))
         label = plain(name if fate == "unknown" else f"{name} ({fate})", 30)
-        handles += axes.plot(time, values[:, index], _DASHES[dash % 4], color=_LINE_COLOURS[colour], linewidth=1.1, label=label)
+        handles += axes.plot(
+            time,
+            values[:, index],
+            _DASHES[dash % 4],
+            color=_LINE_COLOURS[colour],
+            linewidth=1.1,
+            label=label,
+        )
     handles = handles[:_MOST_IN_LEGEND]
     if is_log:
         axes.set_yscale("log")
@@ -37,9 +51,15 @@ def draw_course(course: xr.Dataset, log: bool | None, notes: list[str]) -> Figur
         floor = min(thresholds.min(), top) * 10.0**-_DECADES_UNDER_THRESHOLD
         if least < floor:
             axes.set_ylim(floor, top * 10)
-            notes.append(f"The scale stops at {floor:.0e}; the lowest value is {course.lowest.values.min():.3g}.")
+            notes.append(
+                f"The scale stops at {floor:.0e}; the lowest value is {course.lowest.values.min():.3g}."
+            )
         if len(thresholds) == 1 and values.min() < 100 * thresholds[0]:
-            handles.append(axes.axhline(thresholds[0], color="#777777", linewidth=0.7, linestyle="--", label="threshold"))
+            handles.append(
+                axes.axhline(
+                    thresholds[0], color="#777777", linewidth=0.7, linestyle="--", label="threshold"
+                )
+            )
     pulses = course.firing_pulse.values
     for index, name in enumerate(dict.fromkeys(pulses)):
         times = course.firing_time.values[pulses == name]
@@ -66,9 +86,20 @@ def draw_bifurcation(view: View, log: bool | None) -> Figure:
             np.repeat(x, values.shape[1]), values.ravel(), ".", color=PALETTE[8], markersize=2 * size,
             markeredgewidth=0, alpha=alpha, rasterized=values.size > 5000,
         )  # fmt: skip
-        for word, colour, cells in (("failed", BLACK, codes > Status.OK), ("pending", GREY, codes == Status.PENDING)):
+        for word, colour, cells in (
+            ("failed", BLACK, codes > Status.OK),
+            ("pending", GREY, codes == Status.PENDING),
+        ):
             if cells.any():
-                [marks[word]] = axes.plot(x[cells], np.full(cells.sum(), 0.02), "s", color=colour, markersize=3, transform=axes.get_xaxis_transform(), label=word)
+                [marks[word]] = axes.plot(
+                    x[cells],
+                    np.full(cells.sum(), 0.02),
+                    "s",
+                    color=colour,
+                    markersize=3,
+                    transform=axes.get_xaxis_transform(),
+                    label=word,
+                )
         set_scale(axes, "x", along)
         axes.margins(x=0.01)
         if log:

@@ -72,9 +72,13 @@ class _Columns:
         self.cube, self.safe = cube, spreadsheet_text if is_csv else str
         self.species = list(sweep_of(cube)["extinction"]["threshold"])
 
-    def words(self, indices: np.ndarray, words: list[str], missing: np.ndarray | None = None) -> pa.Array:
+    def words(
+        self, indices: np.ndarray, words: list[str], missing: np.ndarray | None = None
+    ) -> pa.Array:
         dictionary = pa.array([self.safe(word) for word in words], pa.string())
-        return pa.DictionaryArray.from_arrays(pa.array(indices.astype(np.int32), mask=missing), dictionary)
+        return pa.DictionaryArray.from_arrays(
+            pa.array(indices.astype(np.int32), mask=missing), dictionary
+        )
 
     def coordinate(self, name: str, indices: np.ndarray) -> pa.Array:
         values = np.atleast_1d(self.cube[name].values)
@@ -86,7 +90,9 @@ class _Columns:
     def variable(self, name: str, values: np.ndarray, status: np.ndarray) -> pa.Array:
         if name == "outcome":
             codes, indices = np.unique(values, return_inverse=True)
-            return self.words(indices, [outcome_name(int(c), self.species) for c in codes], status != Status.OK)
+            return self.words(
+                indices, [outcome_name(int(c), self.species) for c in codes], status != Status.OK
+            )
         if words := meanings(self.cube[name]):
             return self.words(values, list(words.values()))
         return pa.array(values, from_pandas=True)  # NaN becomes a missing value
@@ -95,17 +101,27 @@ class _Columns:
 def _batches(cube: xr.Dataset, table: str, is_csv: bool) -> Iterator[pa.Table]:
     cube = cube.expand_dims([dim for dim in _TABLES[table] if dim not in cube.dims])
     dims, inner = [d for d in sweep_dims(cube) if d not in _TABLES[table]], _TABLES[table]
-    names = [str(n) for n in cube.data_vars if n not in ("trajectory", "strobe")] if table == "species" else [table]
-    names = list(dict.fromkeys([n for n in ("status", "outcome", "fate") if n in ("status", *names)] + names))
+    names = (
+        [str(n) for n in cube.data_vars if n not in ("trajectory", "strobe")]
+        if table == "species"
+        else [table]
+    )
+    names = list(
+        dict.fromkeys([n for n in ("status", "outcome", "fate") if n in ("status", *names)] + names)
+    )
     further = {name: [str(d) for d in cube[name].dims if d not in dims] for name in names}
     labels = [str(n) for n, c in cube.coords.items() if set(c.dims) <= {*dims, *inner}]
-    labels.sort(key=lambda name: [*dims, *inner].index(str(cube[name].dims[0])) if cube[name].dims else -1)
+    labels.sort(
+        key=lambda name: [*dims, *inner].index(str(cube[name].dims[0])) if cube[name].dims else -1
+    )
     columns, inner_shape = _Columns(cube, is_csv), [cube.sizes[dim] for dim in inner]
 
     def keep(region: Region, block: dict[str, np.ndarray]) -> Any:
         return region, block
 
-    width = len(labels) + sum(math.prod(cube.sizes[d] for d in further[n] if d not in inner) for n in names)
+    width = len(labels) + sum(
+        math.prod(cube.sizes[d] for d in further[n] if d not in inner) for n in names
+    )
     step = max(_MOST_VALUES // width, 1)
     for region, block in map_blocks(keep, {name: cube[name] for name in names}, dims, at_once=2):
         shape = [part.stop - part.start for part in region] + inner_shape
@@ -116,10 +132,18 @@ def _batches(cube: xr.Dataset, table: str, is_csv: bool) -> Iterator[pa.Table]:
             found = {}
             for name in labels:
                 [dim] = map(str, cube[name].dims or [""])
-                found[name] = columns.coordinate(name, index.get(dim, 0 * rows) + offsets.get(dim, 0))
+                found[name] = columns.coordinate(
+                    name, index.get(dim, 0 * rows) + offsets.get(dim, 0)
+                )
             for name in names:
-                values = block[name][tuple(index.get(d, slice(None)) for d in (*dims, *further[name]))]
-                values = values if dims or set(further[name]) & set(inner) else np.broadcast_to(values, (len(rows), *values.shape))
+                values = block[name][
+                    tuple(index.get(d, slice(None)) for d in (*dims, *further[name]))
+                ]
+                values = (
+                    values
+                    if dims or set(further[name]) & set(inner)
+                    else np.broadcast_to(values, (len(rows), *values.shape))
+                )
                 if name == "status":
                     status = values
                 if values.ndim == 1:
@@ -132,8 +156,12 @@ def _batches(cube: xr.Dataset, table: str, is_csv: bool) -> Iterator[pa.Table]:
 
 def course_table(course: xr.Dataset) -> pd.DataFrame:
     """A row for each time: the states, then the species that are not named like one."""
-    states, species = (pd.DataFrame(course[name].to_pandas()) for name in ("trajectory", "abundance"))
-    return states.join(species[species.columns.difference(states.columns, sort=False)]).rename(columns=spreadsheet_text)
+    states, species = (
+        pd.DataFrame(course[name].to_pandas()) for name in ("trajectory", "abundance")
+    )
+    return states.join(species[species.columns.difference(states.columns, sort=False)]).rename(
+        columns=spreadsheet_text
+    )
 
 
 def boundary_table(boundary: xr.Dataset) -> pd.DataFrame:

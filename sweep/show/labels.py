@@ -35,18 +35,30 @@ def with_units(text: str, units: str | None) -> str:
 
 def parameter_label(coordinate: xr.DataArray) -> str:
     doc = coordinate.attrs.get("long_name")
-    return plain(with_units(f"{coordinate.name}: {doc}" if doc else str(coordinate.name), coordinate.attrs.get("units")), 56)
+    return plain(
+        with_units(
+            f"{coordinate.name}: {doc}" if doc else str(coordinate.name),
+            coordinate.attrs.get("units"),
+        ),
+        56,
+    )
 
 
 def variable_label(array: xr.DataArray) -> str:
-    owners = [str(array[dim].item()) for dim in ("species", "state", "quantity", "pulse") if dim in array.coords and not array[dim].ndim]
+    owners = [
+        str(array[dim].item())
+        for dim in ("species", "state", "quantity", "pulse")
+        if dim in array.coords and not array[dim].ndim
+    ]
     title = array.attrs.get("long_name", str(array.name))
     return plain(with_units(": ".join([*owners, title]), array.attrs.get("units")), 50)
 
 
 def positions(coordinate: xr.DataArray) -> np.ndarray:
     values = coordinate.values
-    return np.arange(len(values), dtype=float) if values.dtype.kind in "OTU" else values.astype(float)
+    return (
+        np.arange(len(values), dtype=float) if values.dtype.kind in "OTU" else values.astype(float)
+    )
 
 
 def set_scale(axes: Axes, which: str, coordinate: xr.DataArray) -> None:

@@ -14,7 +14,14 @@ from matplotlib.patches import Patch
 from sweep.analysis.blocks import compute
 from sweep.analysis.selection import format_value, is_categorical, is_logarithmic, one_per_cell
 from sweep.show.categories import PALETTE, WHITE, Categories, categorize, gaps
-from sweep.show.labels import parameter_label, plain, positions, set_scale, variable_label, wants_log
+from sweep.show.labels import (
+    parameter_label,
+    plain,
+    positions,
+    set_scale,
+    variable_label,
+    wants_log,
+)
 from sweep.show.view import View
 
 _PENDING_HATCH = "////"
@@ -31,7 +38,14 @@ def panels(view: View, height: float | None = None) -> tuple[Figure, list[Panel]
     found = []
     for (i, j), axes in np.ndenumerate(grid):
         where = {dim: index for dim, index in ((view.row, i), (view.col, j)) if dim}
-        axes.set_title(plain(", ".join(f"{d} = {format_value(view.cube[d].values[k], 3)}" for d, k in where.items()), 34))
+        axes.set_title(
+            plain(
+                ", ".join(
+                    f"{d} = {format_value(view.cube[d].values[k], 3)}" for d, k in where.items()
+                ),
+                34,
+            )
+        )
         found.append((axes, where))
     return figure, found
 
@@ -43,12 +57,18 @@ def label_sides(figure: Figure, found: list[Panel], x: str, y: str) -> None:
     found[rows // 2 * cols][0].set_ylabel(y) if rows % 2 else figure.supylabel(y)
 
 
-def draw_map(view: View, variable: str, species: list[str], log: bool | None) -> tuple[Figure, list[Panel]]:
+def draw_map(
+    view: View, variable: str, species: list[str], log: bool | None
+) -> tuple[Figure, list[Panel]]:
     array, status = compute(one_per_cell(view.cube, variable), view.cube.status)
     is_code = is_categorical(array)
-    kinds = categorize(array, status.values, species) if is_code else gaps(array.values, status.values)
+    kinds = (
+        categorize(array, status.values, species) if is_code else gaps(array.values, status.values)
+    )
     data = xr.Dataset({"value": array, "kind": array.copy(data=kinds.index)})
-    data = data.sortby([name for name in view.axes if name in data.dims and data[name].dtype.kind == "f"])
+    data = data.sortby(
+        [name for name in view.axes if name in data.dims and data[name].dtype.kind == "f"]
+    )
     is_log = wants_log(array.values) if log is None else log
     scale = None if is_code or len(view.axes) == 1 else _colour_scale(array.values, is_log)
     figure, found = panels(view, 0.9 if is_code and len(view.axes) == 1 else None)
@@ -68,18 +88,24 @@ def draw_map(view: View, variable: str, species: list[str], log: bool | None) ->
     sides = [parameter_label(data[name]) for name in view.axes]
     label_sides(figure, found, *[*sides, "" if is_code else title][:2])
     if scale:
-        is_clipped = is_log and bool((array.values < scale.norm.vmin).any())
-        figure.colorbar(scale, ax=figure.axes, label=title, extend="min" if is_clipped else "neither", aspect=25)
+        is_clipped = (array.values < scale.norm.vmin).any()
+        figure.colorbar(
+            scale, ax=figure.axes, label=title, extend="min" if is_clipped else "neither", aspect=25
+        )
     if kinds.words:
         heading = title if is_code else None
-        figure.legend(handles=list(_keys(kinds)), loc="outside right center", title=heading, alignment="left")
+        figure.legend(
+            handles=list(_keys(kinds)), loc="outside right center", title=heading, alignment="left"
+        )
     return figure, found
 
 
 def _keys(kinds: Categories) -> Iterator[Patch]:
     for word, colour in zip(kinds.words, kinds.colours, strict=True):
         hatch = _PENDING_HATCH if colour == WHITE else None
-        yield Patch(facecolor=colour, edgecolor="#777777", linewidth=0.4, hatch=hatch, label=plain(word, 30))
+        yield Patch(
+            facecolor=colour, edgecolor="#777777", linewidth=0.4, hatch=hatch, label=plain(word, 30)
+        )
 
 
 def _colour_scale(values: np.ndarray, is_log: bool) -> ScalarMappable:
@@ -107,11 +133,15 @@ def _edges(coordinate: xr.DataArray) -> np.ndarray:
     is_log = is_logarithmic(coordinate)
     centres = np.log(positions(coordinate)) if is_log else positions(coordinate)
     halves = np.diff(centres) / 2 if len(centres) > 1 else np.array([0.5])
-    edges = np.concatenate([[centres[0] - halves[0]], centres + np.append(halves, halves[-1])[: len(centres)]])
+    edges = np.concatenate(
+        [[centres[0] - halves[0]], centres + np.append(halves, halves[-1])[: len(centres)]]
+    )
     return np.exp(edges) if is_log else edges
 
 
-def _mesh(axes: Axes, part: xr.Dataset, names: list[str], kinds: Categories, scale: ScalarMappable | None) -> None:
+def _mesh(
+    axes: Axes, part: xr.Dataset, names: list[str], kinds: Categories, scale: ScalarMappable | None
+) -> None:
     edges = [_edges(part[name]) for name in names] + [np.array([0.0, 1.0])]
     painted = _paint(part.transpose(*reversed(names)), kinds, scale)
     if WHITE in kinds.colours:
@@ -119,9 +149,15 @@ def _mesh(axes: Axes, part: xr.Dataset, names: list[str], kinds: Categories, sca
     axes.pcolormesh(*edges[:2], painted.reshape(len(edges[1]) - 1, -1, 4), rasterized=True)
 
 
-def _scatter(axes: Axes, part: xr.Dataset, names: list[str], kinds: Categories, scale: ScalarMappable | None) -> None:
+def _scatter(
+    axes: Axes, part: xr.Dataset, names: list[str], kinds: Categories, scale: ScalarMappable | None
+) -> None:
     places = [
-        part[name].copy(data=positions(part[name])).broadcast_like(part["kind"]).transpose(*part["kind"].dims).values.ravel()
+        part[name]
+        .copy(data=positions(part[name]))
+        .broadcast_like(part["kind"])
+        .transpose(*part["kind"].dims)
+        .values.ravel()
         for name in names
     ]
     painted = _paint(part, kinds, scale).reshape(-1, 4)
@@ -137,7 +173,10 @@ def _line(axes: Axes, part: xr.Dataset, view: View, kinds: Categories, is_log: b
     x, values = positions(part[view.axes[0]]), part["value"].values
     is_joined = view.is_grid and part[view.axes[0]].dtype.kind == "f"
     style: dict[str, Any] = {"linestyle": "-" if is_joined else "", "markersize": 3}
-    axes.plot(x, values, color=PALETTE[0], marker="o" if len(x) < 60 or not is_joined else "", **style)
+    axes.plot(
+        x, values, color=PALETTE[0], marker="o" if len(x) < 60 or not is_joined else "", **style
+    )
+    axes.update_datalim([(x.min(), 1), (x.max(), 1)], updatey=False)
     if is_log:
         axes.set_yscale("log", nonpositive="mask")
     for index, colour in enumerate(kinds.colours):  # cells without a value, along the bottom

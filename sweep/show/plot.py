@@ -56,7 +56,9 @@ def plot(
     require_known("kind of figure", kind, KINDS)
     cube, select = as_dataset(cube), dict(select or {})
     with matplotlib.rc_context(STYLE):
-        if kind == "course" or not [d for d in sweep_dims(cube) if d not in select and cube.sizes[d] > 1]:
+        if kind == "course" or not [
+            d for d in sweep_dims(cube) if d not in select and cube.sizes[d] > 1
+        ]:
             figure, slices, notes = _course(cube, select, log)
         elif kind == "bifurcation":
             figure, slices, notes = _bifurcation(cube, x, row, col, select, log)
@@ -64,10 +66,14 @@ def plot(
             view = choose_view(cube, variable, (x, y), row, col, select)
             if not view.axes:
                 raise InputError("no axis is left for the side of the figure")
-            figure, panels = draw_map(view, variable, list(sweep_of(cube)["extinction"]["threshold"]), log)
+            figure, panels = draw_map(
+                view, variable, list(sweep_of(cube)["extinction"]["threshold"]), log
+            )
             slices, notes = view.slices, view.notes
             if isinstance(boundary, str):
-                boundary = api.boundary(_with_all_species(view.cube, cube), boundary, view.axes[-1], tolerance=1e-4)
+                boundary = api.boundary(
+                    _with_all_species(view.cube, cube), boundary, view.axes[-1], tolerance=1e-4
+                )
             if boundary is not None:
                 draw_boundary(view, panels, boundary)
                 slices = [*slices, f"line: boundary of {boundary.attrs['species']}"]
@@ -84,18 +90,35 @@ def _with_all_species(shown: xr.Dataset, cube: xr.Dataset) -> xr.Dataset:
     return cube.sel({dim: shown[dim].values for dim in sweep_dims(cube)})
 
 
-def _course(cube: xr.Dataset, select: dict[str, Any], log: bool | None) -> tuple[Figure, list[str], list[str]]:
-    positions, slices = nearest(cube, {k: v for k, v in select.items() if k not in ("species", "state")})
+def _course(
+    cube: xr.Dataset, select: dict[str, Any], log: bool | None
+) -> tuple[Figure, list[str], list[str]]:
+    positions, slices = nearest(
+        cube, {k: v for k, v in select.items() if k not in ("species", "state")}
+    )
     notes = [f"Took {phrase}." for phrase in slices if "nearest" in phrase]
     course = cube if "abundance" in cube else api.simulate(cube.isel(positions))
-    return draw_course(course, log, notes), [phrase.partition(" (nearest")[0] for phrase in slices], notes
+    return (
+        draw_course(course, log, notes),
+        [phrase.partition(" (nearest")[0] for phrase in slices],
+        notes,
+    )
 
 
 def _bifurcation(
-    cube: xr.Dataset, x: str | None, row: str | None, col: str | None, select: dict[str, Any], log: bool | None
+    cube: xr.Dataset,
+    x: str | None,
+    row: str | None,
+    col: str | None,
+    select: dict[str, Any],
+    log: bool | None,
 ) -> tuple[Figure, list[str], list[str]]:
     if "strobe" not in cube:
-        raise InputError("a bifurcation diagram needs recorded states. Add pulses = 64 under [record]")
+        raise InputError(
+            "a bifurcation diagram needs recorded states. Add pulses = 64 under [record]"
+        )
     select = {"state": cube.state.values[0]} | select
-    view = choose_view(cube, "cycle_length", (x,), row, col, select, _MOST_STROBES // cube.sizes["cycle"])
+    view = choose_view(
+        cube, "cycle_length", (x,), row, col, select, _MOST_STROBES // cube.sizes["cycle"]
+    )
     return draw_bifurcation(view, log), view.slices, view.notes

@@ -32,7 +32,17 @@ _AXIS_BYTES = 1_000_000
 _MOST_ROWS, _MOST_CHARACTERS, _MOST_SPECIES = 120, 300, 12
 _LOG_OFFSET = 800  # a quantity is sent as sign * (ln |x| + this) in 32 bits, so 1e-300 survives
 _ESSENTIAL = ("outcome", "fate", "average")
-_OPTIONAL = ("regime", "lyapunov", "minimum", "growth_rate", "integral", "maximum", "lowest", "final", "extinction_time")
+_OPTIONAL = (
+    "regime",
+    "lyapunov",
+    "minimum",
+    "growth_rate",
+    "integral",
+    "maximum",
+    "lowest",
+    "final",
+    "extinction_time",
+)
 
 
 def report(cube: Cube, path: Location) -> None:
@@ -49,7 +59,9 @@ def report(cube: Cube, path: Location) -> None:
         omissions=_items(omissions),
         outcomes=_table(wording.outcome_rows(summary)),
         fates=_table(wording.fate_rows(summary)),
-        importance=_table(wording.importance_rows(shares) or [("None: the outcome does not vary.",)]),
+        importance=_table(
+            wording.importance_rows(shares) or [("None: the outcome does not vary.",)]
+        ),
         equations=_table(_equations(sweep["model"])),
         parameters=_table(_parameters(sweep, cube)),
         settings=_table(wording.setting_rows(summary)),
@@ -63,7 +75,9 @@ def report(cube: Cube, path: Location) -> None:
 
 def _text(value: Any) -> str:
     text = str(value)
-    return escape(text if len(text) <= _MOST_CHARACTERS else f"{text[:_MOST_CHARACTERS]} … (cut short)")
+    return escape(
+        text if len(text) <= _MOST_CHARACTERS else f"{text[:_MOST_CHARACTERS]} … (cut short)"
+    )
 
 
 def _items(lines: Iterable[str]) -> str:
@@ -83,8 +97,13 @@ def _equations(model: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for name, state in model["states"].items():
         yield f"{name}(0) =", state["initial"]
     for name, pulse in model.get("pulses", {}).items():
-        schedule = ", ".join(f"{key} {value}" for key, value in pulse.items() if key not in ("set", "doc"))
-        yield f"pulse {name}, {schedule}:", ";  ".join(f"{k} → {v}" for k, v in pulse["set"].items())
+        schedule = ", ".join(
+            f"{key} {value}" for key, value in pulse.items() if key not in ("set", "doc")
+        )
+        yield (
+            f"pulse {name}, {schedule}:",
+            ";  ".join(f"{k} → {v}" for k, v in pulse["set"].items()),
+        )
     for title, form in (("define", "{} ="), ("species", "species {} ="), ("integrals", "{} = ∫")):
         for name, text in model.get(title, {}).items():
             yield form.format(name), text
@@ -93,14 +112,22 @@ def _equations(model: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _parameters(sweep: dict[str, Any], cube: xr.Dataset) -> Iterator[tuple[str, Any, str]]:
-    written = {k: v if isinstance(v, dict) else {"value": v} for k, v in sweep["model"].get("parameters", {}).items()}
+    written = {
+        k: v if isinstance(v, dict) else {"value": v}
+        for k, v in sweep["model"].get("parameters", {}).items()
+    }
     values = {
         name: f"swept from {float(cube[name].min()):g} to {float(cube[name].max()):g}"
         for name in swept_parameters(cube)
     } | sweep["parameters"]
     for name in {**values, **written}:
         entry = written.get(name, {})
-        value = values.get(name, cube[name].item() if name in cube.coords and not cube[name].ndim else entry.get("value"))
+        value = values.get(
+            name,
+            cube[name].values.item()
+            if name in cube.coords and not cube[name].ndim
+            else entry.get("value"),
+        )
         yield name, value, with_units(entry.get("doc", ""), entry.get("units"))
 
 
@@ -121,16 +148,26 @@ def _cost(array: xr.DataArray) -> int:
 def _thin(cube: xr.Dataset, omissions: list[str]) -> xr.Dataset:
     sizes = {dim: cube.sizes[dim] for dim in sweep_dims(cube)}
     for dim in sizes:
-        width = sum(400 if c.dtype.kind in "OTU" else 26 for c in cube.coords.values() if c.dims == (dim,))
+        width = sum(
+            400 if c.dtype.kind in "OTU" else 26 for c in cube.coords.values() if c.dims == (dim,)
+        )
         sizes[dim] = min(sizes[dim], _AXIS_BYTES // len(sizes) // width)
     most = _DATA_BYTES // (1 + sum(_cost(array) for _, array in _layers(cube, _ESSENTIAL)))
     while math.prod(sizes.values()) > most:
         longest = max(sizes, key=sizes.__getitem__)
         sizes[longest] = int(sizes[longest] * 0.9)
-    cuts = {dim: thinned(cube.sizes[dim], size)[:size] for dim, size in sizes.items() if size < cube.sizes[dim]}
+    cuts = {
+        dim: thinned(cube.sizes[dim], size)[:size]
+        for dim, size in sizes.items()
+        if size < cube.sizes[dim]
+    }
     if cuts:
-        kept = ", ".join(f"{len(cut):,} of the {cube.sizes[dim]:,} values of {dim}" for dim, cut in cuts.items())
-        omissions.append(f"To keep the file small, the map has {kept}. The tables count every cell.")
+        kept = ", ".join(
+            f"{len(cut):,} of the {cube.sizes[dim]:,} values of {dim}" for dim, cut in cuts.items()
+        )
+        omissions.append(
+            f"To keep the file small, the map has {kept}. The tables count every cell."
+        )
     return cube.isel(cuts)
 
 
@@ -143,13 +180,24 @@ def _map_data(cube: xr.Dataset, ranked: list[str]) -> tuple[dict[str, Any], list
         group = dict(_layers(cube, [name]))
         if (cost := sum(map(_cost, group.values())) * status.size) <= room:
             room -= cost
-            layers += [_layer(title, array, status, species) for title, array in zip(group, compute(*group.values()), strict=True)]
-    left_out = [str(n) for n in cube.data_vars if not any(layer["variable"] == n for layer in layers)]
+            layers += [
+                _layer(title, array, status, species)
+                for title, array in zip(group, compute(*group.values()), strict=True)
+            ]
+    left_out = [
+        str(n) for n in cube.data_vars if not any(layer["variable"] == n for layer in layers)
+    ]
     omissions.append(f"The cube also holds, but this map does not: {', '.join(left_out)}.")
     if max(cube.sizes["species"], cube.sizes["state"]) > _MOST_SPECIES:
         omissions.append(f"The map has only the first {_MOST_SPECIES} species and states.")
     data = {
-        "dims": [{"name": dim, "values": [x[:60] if isinstance(x, str) else x for x in cube[dim].values.tolist()]} for dim in dims],
+        "dims": [
+            {
+                "name": dim,
+                "values": [x[:60] if isinstance(x, str) else x for x in cube[dim].values.tolist()],
+            }
+            for dim in dims
+        ],
         "parameters": [
             {
                 "name": name,
@@ -163,19 +211,26 @@ def _map_data(cube: xr.Dataset, ranked: list[str]) -> tuple[dict[str, Any], list
         "status": _encoded(status),
         "layers": layers,
         "logOffset": _LOG_OFFSET,
-        "ramp": [matplotlib.colors.to_hex(c) for c in matplotlib.colormaps["viridis"](np.linspace(0, 1, 64))],
+        "ramp": [
+            matplotlib.colors.to_hex(c)
+            for c in matplotlib.colormaps["viridis"](np.linspace(0, 1, 64))
+        ],
     }
     return data, omissions
 
 
-def _layer(title: str, array: xr.DataArray, status: np.ndarray, species: list[str]) -> dict[str, Any]:
+def _layer(
+    title: str, array: xr.DataArray, status: np.ndarray, species: list[str]
+) -> dict[str, Any]:
     common = {"title": title, "variable": array.name}
     if is_categorical(array):
         kinds = categorize(array, status, species)
         words = [word[:_MOST_CHARACTERS] for word in kinds.words]
         return common | {"words": words, "colours": kinds.colours, "data": _encoded(kinds.index)}
     with np.errstate(all="ignore"):
-        packed = np.where(array == 0, 0, np.sign(array.values) * (np.log(abs(array.values)) + _LOG_OFFSET))
+        packed = np.where(
+            array == 0, 0, np.sign(array.values) * (np.log(abs(array.values)) + _LOG_OFFSET)
+        )
     return common | {"log": wants_log(array.values), "data": _encoded(packed.astype("<f4"))}
 
 

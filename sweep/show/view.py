@@ -58,14 +58,16 @@ def choose_view(
     cube = cube.isel(middles)
     varying = [name for name in swept_parameters(cube) if name not in (*chosen, row, col)]
     if varying:
-        held.append(f"{', '.join(varying)} also vary from point to point")
-        notes.append(f"{held[-1]}.")
+        held.append(f"also varying from point to point: {', '.join(varying)}")
+        notes.append(f"A{held[-1][1:]}.")
 
     limits = {dim: MOST_PANELS for dim in (row, col) if dim}
     panels = math.prod(min(cube.sizes[dim], MOST_PANELS) for dim in limits)
     is_grid = all(name in cube.dims for name in chosen)
     budget = (most_cells if is_grid else min(most_cells, _MOST_POINTS)) // panels
-    for count, dim in zip(range(len(shown), 0, -1), sorted(shown, key=lambda d: cube.sizes[d]), strict=True):
+    for count, dim in zip(
+        range(len(shown), 0, -1), sorted(shown, key=lambda d: cube.sizes[d]), strict=True
+    ):
         limits[dim] = min(cube.sizes[dim], int(budget ** (1 / count)))
         budget //= max(limits[dim], 1)
     for dim, most in limits.items():
@@ -73,7 +75,11 @@ def choose_view(
             notes.append(f"Showing {most:,} of the {cube.sizes[dim]:,} values of {dim}.")
             cube = cube.isel({dim: thinned(cube.sizes[dim], most)})
     inner = [dim for dim in select if dim not in ("species", "state", "quantity", "pulse")]
-    slices = [phrase.partition(" (nearest")[0] for dim, phrase in zip(select, slices, strict=True) if dim in inner]
+    slices = [
+        phrase.partition(" (nearest")[0]
+        for dim, phrase in zip(select, slices, strict=True)
+        if dim in inner
+    ]
     return View(cube, chosen, row, col, slices + held, notes)
 
 

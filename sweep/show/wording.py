@@ -16,10 +16,13 @@ def share(count: int, total: int) -> str:
     return f"{percent:.1f}%"
 
 
+def cells(count: int) -> str:
+    return f"{count:,} cell{'s' * (count != 1)}"
+
+
 def headline(summary: Mapping[str, Any]) -> str:
     axes = " x ".join(f"{name} ({size:,})" for name, size in summary["axes"].items())
-    cells = f"{summary['cells']:,} cell{'s' * (summary['cells'] != 1)}"
-    return f"{summary['model']}: {cells}" + (f" over {axes}" if axes else "")
+    return f"{summary['model']}: {cells(summary['cells'])}" + (f" over {axes}" if axes else "")
 
 
 def share_rows(counts: Mapping[str, int], total: int) -> list[tuple[str, str, str]]:
@@ -44,33 +47,46 @@ def fate_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 def importance_rows(shares: Mapping[str, float]) -> list[tuple[str, str]]:
     rest = [("(acting together)", max(1 - sum(shares.values()), 0))] * (len(shares) > 1)
-    return [(name, f"{value:.1%}") for name, value in [*shares.items(), *rest]] if any(shares.values()) else []
+    return (
+        [(name, f"{value:.1%}") for name, value in [*shares.items(), *rest]]
+        if any(shares.values())
+        else []
+    )
 
 
 def cautions(summary: Mapping[str, Any]) -> list[str]:
     total, found = summary["cells"], []
     if summary["pending"]:
-        found.append(f"{summary['pending']:,} cells are pending. Run the sweep again to finish them.")
+        found.append(
+            f"{cells(summary['pending'])} pending. Run the sweep again to finish them."
+        )
     for word, failure in summary["failures"].items():
         example = ", ".join(f"{name}={format_value(x)}" for name, x in failure["example"].items())
         found.append(
-            f"{summary['status'][word]:,} cells failed ({word}): {failure['remedy']}."
+            f"{cells(summary['status'][word])} failed ({word}): {failure['remedy']}."
             + (f" One is {example}." if example else "")
         )
     if undecided := summary["outcomes"].get("undecided"):
-        found.append(f"{undecided:,} cells are undecided. A longer run (end under [time]) would tell.")
+        found.append(
+            f"{cells(undecided)} undecided. A longer run (end under [time]) would tell."
+        )
     slim = summary["fraction_of_an_individual"]
     if slim["cells"]:
         species = [f"{name} {share(n, total)}" for name, n in slim["species"].items() if n]
         found.append(
-            f"In {slim['cells']:,} cells a species fell below its threshold and survived only as a "
+            f"In {cells(slim['cells'])} a species fell below its threshold and survived only as a "
             f"fraction of an individual ({', '.join(species[:_MOST_ROWS])}). To make such a fall "
             "final, set absorbing = true under [extinction]."
         )
     elif summary["settings"]["extinction"]["absorbing"]:
-        found.append("No species survived as a fraction of an individual: extinction was absorbing.")
+        found.append(
+            "No species survived as a fraction of an individual: extinction was absorbing."
+        )
     else:
-        found.append("In 0 cells did a species survive as a fraction of an individual, so absorbing extinction is not needed to rule that out.")
+        found.append(
+            "Cells in which a species survived only as a fraction of an individual: 0, so there is "
+            "no call for absorbing = true."
+        )
     return found
 
 

@@ -18,11 +18,11 @@ from sweep.store.schema import Variable
 Arrays = dict[str, np.ndarray]  # by variable, each (cells, ...)
 
 
-def finished_chunks(folder: Folder, chunking: Chunking) -> np.ndarray:
-    """Whether each chunk is done."""
+def stored_chunks(folder: Folder, chunking: Chunking, variable: str = "status") -> np.ndarray:
+    """Whether each chunk has its file."""
     done = np.zeros(chunking.counts, bool)
-    pattern = re.compile("c" + r"\.(\d+)" * len(chunking.shape))
-    for name in folder.names("status"):
+    pattern = re.compile("c" + r"\.(\d+)" * len(chunking.shape) + r"(?:\.0)*")
+    for name in folder.names(variable):
         if found := pattern.fullmatch(name):
             done[tuple(slice(int(i), int(i) + 1) for i in found.groups())] = True
     return done.ravel()

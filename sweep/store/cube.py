@@ -10,7 +10,7 @@ from sweep.plan.axes import Axis
 from sweep.plan.chunks import Chunking, cut, usual_cells
 from sweep.plan.plan import Plan, read_plan
 from sweep.store import metadata, schema
-from sweep.store.chunks import ChunkFiles, finished_chunks
+from sweep.store.chunks import ChunkFiles, stored_chunks
 from sweep.store.differences import sweep_differences
 from sweep.store.encoding import decode, is_intact, key_of
 from sweep.store.folders import PARTIAL, Folder
@@ -39,7 +39,7 @@ class StoredCube:
         return list(metadata.arrays_of(self.root)["fate"]["attributes"]["threshold"])
 
     def finished(self) -> np.ndarray:
-        return finished_chunks(self.folder, self.chunking)
+        return stored_chunks(self.folder, self.chunking)
 
     def unsound_skeleton(self) -> dict[str, bytes]:
         """The metadata and coordinates that are missing or damaged, as they should be."""

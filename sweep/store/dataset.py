@@ -11,7 +11,7 @@ from kernels.codes import Status
 from sweep.errors import InputError
 from sweep.plan.plan import Plan, read_plan
 from sweep.store import metadata, schema
-from sweep.store.chunks import finished_chunks
+from sweep.store.chunks import stored_chunks
 from sweep.store.folders import Location, folder_at
 
 Cube = xr.Dataset | Location
@@ -34,7 +34,13 @@ def open_cube(store: Location) -> xr.Dataset:
         raise InputError(
             f"{folder.url} is damaged ({error}). Run `sweep verify --repair`"
         ) from None
-    if not finished_chunks(folder, metadata.chunking_of(root)).all():
+    cube = cube.assign_coords(cube.coords.to_dataset().load().coords)
+    chunking = metadata.chunking_of(root)
+    done = stored_chunks(folder, chunking)
+    for name in map(str, cube.data_vars):  # Zarr would read a lost file as cells never computed
+        if (done & ~stored_chunks(folder, chunking, name)).any():
+            raise InputError(f"{folder.url} has lost files of '{name}'. Run `sweep verify --repair`")
+    if not done.all():
         # A writer that was killed may have left some variables of a chunk that is still pending.
         is_done = cube.status != Status.PENDING
         for name, array in metadata.arrays_of(root).items():

@@ -1,0 +1,139 @@
+"""The commands, and the public surface that every later release must keep."""
+
+import inspect
+import io
+import json
+import os
+import pty
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import typer.main
+from helpers import ROOT, close
+
+import sweep
+from sweep.cli.main import app
+
+SIGNATURES = {
+    "boundary": "cube species along * tolerance=1e-06 workers=None",
+    "classify": "cube threshold",
+    "export": "cube path * table='species'",
+    "importance": "cube variable='outcome' * select=None log=False",
+    "open": "store",
+    "plot": "cube path=None * variable='outcome' kind='map' x=None y=None row=None col=None "
+    "select=None boundary=None log=None title=None",
+    "report": "cube path",
+    "run": "config store=None * workers=None client=None overwrite=False reuse=None part=None progress=None",
+    "simulate": "model parameters=None * end=None times=None",
+    "summarize": "cube",
+    "verify": "store * sample=32 repair=False workers=None",
+}
+FLAGS = {
+    "init": "--output -o --list",
+    "models": "",
+    "run": "--output -o --set --workers --scheduler --part --reuse --dry-run --overwrite",
+    "simulate": "--output -o --set --end --points",
+    "info": "--json",
+    "plot": "--output -o --variable --var --kind --x -x --y -y --row --col --select --species --boundary --log --linear --title",
+    "boundary": "--species --along --output -o --tolerance --select --workers",
+    "classify": "--threshold --output -o --in-place --json",
+    "verify": "--sample --repair --workers --json",
+    "report": "--output -o",
+    "export": "--output -o --table",
+}
+
+
+def test_the_public_api_is_pinned():
+    assert set(sweep.__all__) == {*SIGNATURES, "InputError", "SweepError", "__version__"}
+    for name, expected in SIGNATURES.items():
+        signature = inspect.signature(getattr(sweep, name))
+        bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
+        assert str(inspect.Signature(bare))[1:-1].replace(",", "") == expected
+
+
+def test_the_commands_are_pinned_and_in_the_manual():
+    commands = typer.main.get_command(app).commands
+    found = {
+        name: " ".join(flag for p in command.params for flag in (*p.opts, *p.secondary_opts) if flag[0] == "-")
+        for name, command in commands.items()
+    }
+    assert found == FLAGS
+    manual = (ROOT / "docs/commands.md").read_text("utf-8")
+    assert [flag for flag in " ".join(FLAGS.values()).split() if flag not in manual] == []
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, sweep.cli.main; print({'numpy', 'xarray', 'numba'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_init_never_overwrites(command):
+    assert "citrus_map" in command("init", "--list").stdout
+    command("init")
+    Path("crop_protection.toml").write_text("mine")
+    assert "exists already" in command("init", status=2).stderr
+    assert Path("crop_protection.toml").read_text() == "mine"
+
+
+def test_a_printed_model_is_a_user_s_model(command):
+    assert "food_chain_continuous" in command("models").stdout
+    Path("mine.toml").write_text(command("models", "malthus").stdout)
+    table = pd.read_csv(io.StringIO(command("simulate", "mine.toml", "--set", "a=0", "--end", 3, "--points", 4).stdout))
+    close(table.R, [100, 50, 25, 25])
+
+
+def test_a_run_with_failures_says_so(command):
+    Path("s.toml").write_text('model = "malthus"\n[grid]\na = [-1, 1, 99]\nD = [0.4, 0.5]\n')
+    done = command("run", "s.toml", "--set", "D=0.9", "--set", "time.end=20", status=3)
+    assert "1 cell failed (blew_up)" in done.stdout and "a=99" in done.stdout and "absorbing" in done.stdout
+    assert "cells/s" in done.stderr and "cells/s" not in done.stdout
+    info = json.loads(command("info", "s.zarr", "--json").stdout)
+    assert (info["axes"], info["outcomes"], info["failed"]) == ({"a": 3}, {"none": 1, "R": 1}, 1)
+    assert "blew_up" in command("simulate", "s.zarr", "--set", "a=99", status=3).stderr
+
+
+def test_survival_as_a_fraction_of_an_individual_is_counted():
+    summary = sweep.summarize(sweep.run({"model": "food_chain", "parameters": {"period": 5, "b": 1}, "grid": {"Pa_init": [0, 140], "Pj_init": [1]}}))
+    assert summary["fraction_of_an_individual"] == {"cells": 1, "species": {"control": 0, "pest": 0, "crop": 1}}
+
+
+def test_a_dry_run_writes_nothing_and_foretells_the_cube(command):
+    Path("s.toml").write_text('model = "citrus"\n[grid]\ndelta = { linear = [0, 50], n = 200 }\nperiod = { linear = [5, 30], n = 100 }')
+    foretold = command("run", "s.toml", "--dry-run").stdout
+    assert os.listdir() == ["s.toml"]
+    command("run", "s.toml")
+    entries = [Path("s.zarr"), *Path("s.zarr").rglob("*")]
+    assert f"MB in {len(entries)} files" in foretold and "20,000 in" in foretold
+    close(float(foretold.split("about")[1].split()[0]) * 1e6, sum(path.stat().st_size for path in entries), 0.3)
+
+
+def test_a_terminal_gets_a_bar_with_rate_and_time_left(command):
+    Path("s.toml").write_text('model = "invasion"\ngrid.b = { linear = [1, 4], n = 40000 }')
+    ours, theirs = pty.openpty()
+    with subprocess.Popen([sys.executable, "-m", "sweep", "run", "s.toml"], stderr=theirs, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"}):
+        seen = b""
+        while b"The cube is" not in seen:
+            seen += os.read(ours, 4096)
+    assert b"cells/s" in seen and b" left" in seen and "━".encode() in seen
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run absent.toml", "no such file"),
+        ("run s.toml --set a", "NAME=VALUE"),
+        ("run s.toml --workers 0", "from 1"),
+        ("run s.toml --part 0/3", "count from 1"),
+        ("run s.toml --scheduler absent.json", "neither a scheduler file"),
+        ("run s.toml -o s.toml", "not a cube"),
+        ("info absent.zarr", "does not exist"),
+        ("simulate maltus", "Did you mean 'malthus'"),
+    ],
+)
+def test_bad_arguments(line, message, command):
+    Path("s.toml").write_text('model = "malthus"')
+    assert message in command(*line.split(), status=2).stderr
+    assert os.listdir() == ["s.toml"]

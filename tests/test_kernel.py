@@ -1,0 +1,95 @@
+"""The kernel's own properties: its order, its functions, its cache, and other CPUs."""
+
+import os
+import platform
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import close, model, run
+
+from kernels import native
+from kernels.integrator import tableau
+
+
+def stages(h):
+    """One step of y' = y^2 sin t from y(0.3) = 1 / (1 + cos 0.3), whose solution is 1 / (1 + cos t)."""
+    y, k = 1 / (1 + np.cos(0.3)), np.zeros(tableau.ALL_STAGES)
+    for stage, (row, c) in enumerate(zip(tableau.A, tableau.C, strict=True)):
+        k[stage] = (y + h * row @ k) ** 2 * np.sin(0.3 + c * h)
+    return y, k
+
+
+@pytest.mark.parametrize(
+    ("curve", "share", "order"),
+    [(tableau.PRECISE_CURVE, 1, 8), (tableau.PRECISE_CURVE, 0.4, 7), (tableau.FREE_CURVE, 0.4, 6)],
+)
+def test_the_order_of_the_step_and_of_its_polynomials(curve, share, order):
+    def error(h):
+        y, k = stages(h)
+        return y + h * share ** np.arange(1, 8) @ curve @ k - 1 / (1 + np.cos(0.3 + share * h))
+
+    assert np.log2(abs(error(0.4) / error(0.2))) > order + 0.5
+
+
+@pytest.mark.parametrize(
+    ("expression", "function", "span"),
+    [
+        ("exp(x)", np.exp, (-690, 680)),
+        ("log(exp(x))", lambda x: x, (-690, 680)),
+        ("log10(x)", np.log10, (1e-3, 50)),
+        ("sin(x)", np.sin, (-1e4, 1e4)),
+        ("cos(x)", np.cos, (-1e4, 1e4)),
+        ("tan(x)", np.tan, (-1.5, 1.5)),
+        ("tanh(x)", np.tanh, (-30, 30)),
+        ("tanh(x)", np.tanh, (-1e-6, 1e-6)),
+        ("x^2.7", lambda x: x**2.7, (0, 100)),
+        ("x^-3", lambda x: x**-3.0, (-9, 10)),
+        ("x^7", lambda x: x**7, (-9, 10)),
+        ("0.5^x", lambda x: 0.5**x, (-9, 10)),
+        ("mod(x, 3)", lambda x: x % 3, (-9, 10)),
+    ],
+)
+def test_vector_functions_match_numpy(expression, function, span):
+    pulses = {"apply": {"at": [0], "set": {"x": expression}}}
+    cube = run(model(1, {"a": 0}, pulses, x=("a", 0, True)), grid={"a": {"linear": span, "n": 2000}})
+    close(cube.final[:, 0], function(cube.a.values), 2e-13, 1e-13 if "log" in expression else 0)
+
+
+CHECK = """
+import sweep
+cube = sweep.run({"model": "food_chain", "grid": {"b": [50, 100]}})
+assert abs(cube.lowest.values[:, 2] / 1.8866e-63 - 1).max() < 1e-3
+assert abs(sweep.run({"model": "climate"}).final.values[0] / 2528.446 - 1) < 1e-5
+"""
+
+
+def python(**environment):
+    return subprocess.Popen([sys.executable, "-c", CHECK], env=os.environ | environment)
+
+
+def test_two_workers_fill_one_cache_for_another_cpu(tmp_path):
+    other = {"PULSESWEEP_CACHE": str(tmp_path), "NUMBA_CPU_NAME": "generic"}
+    assert [process.wait() for process in [python(**other), python(**other)]] == [0, 0]
+    files = sorted((tmp_path / "kernels").iterdir(), key=lambda path: path.stat().st_size)
+    assert len(files) == 3 and (tmp_path / "kernels").stat().st_mode & 0o077 == 0
+    if os.environ.get("NUMBA_CPU_NAME") != "generic" and platform.machine() == "x86_64":
+        assert not {path.name for path in files} & set(os.listdir(native.cache_folder()))
+    sound, stamp = files[0].read_bytes(), files[-1].stat().st_mtime_ns
+    files[0].write_bytes(sound[:-100])
+    assert python(**other).wait() == 0
+    assert files[0].read_bytes() == sound and files[-1].stat().st_mtime_ns == stamp
+
+
+def test_a_cache_that_is_unusable_or_open_to_others_is_passed_over(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    (tmp_path / "file").touch()
+    (tmp_path / "open/kernels").mkdir(parents=True)
+    (tmp_path / "open/kernels").chmod(0o777)
+    for unusable in ("file/home", "open"):
+        monkeypatch.setenv("PULSESWEEP_CACHE", str(tmp_path / unusable))
+        assert native.cache_folder() == tmp_path / f"pulsesweep-{os.getuid()}"
+    native.cache_folder().chmod(0o777)
+    assert native.cache_folder() is None
+    close(run(model(1, x=(1, "-1.2345 * x"))).final, np.exp(-1.2345))
