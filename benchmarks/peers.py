@@ -18,7 +18,7 @@ TINY = 1e-100  # an absolute tolerance that leaves the error control relative
 # numbalsoda has one absolute tolerance for all states, which a logarithm needs. So a state that
 # is held plainly is scaled up until that tolerance is nothing to it.
 PLAIN_SCALE = 1e100
-MOST_STEPS = 1_000_000
+MOST_STEPS = 20_000  # between two pulses
 
 
 def _compiled_rates(work: Workload, on_logarithms: bool) -> Any:
@@ -69,23 +69,32 @@ def numbalsoda(work: Workload, method: str, on_logarithms: bool = True) -> Peer:
 
     @njit(error_model="numpy")
     def run(address: int, constants: np.ndarray, initial: np.ndarray, rtol: float) -> np.ndarray:
-        final, span, y = initial.copy(), np.zeros(2), np.empty(len(is_log))
+        final, span = initial.copy(), np.zeros(2)
+        y, before = np.empty(len(is_log)), np.empty(len(is_log))
         for cell in range(len(final)):
             x, p = final[cell], constants[cell]
+            before[:] = -1
             for k in range(math.ceil(end / p[-1] - 1e-9)):
                 if k:
                     pulse(x, p)
                 for i in range(len(y)):
-                    y[i] = math.log(x[i]) if is_log[i] else x[i] * scale
+                    if x[i] != before[i]:  # or a population below 1e-308 would be lost
+                        y[i] = math.log(x[i]) if is_log[i] else x[i] * scale
                 span[1] = min(p[-1], end - k * p[-1])
-                path, _ = solve(
-                    address, y, span, p, rtol, rtol if on_logarithms else TINY, MOST_STEPS
-                )
+                atol = rtol if on_logarithms else TINY
+                y[:] = solve(address, y, span, p, rtol, atol, MOST_STEPS)[0][1]
                 for i in range(len(y)):
-                    x[i] = math.exp(path[1, i]) if is_log[i] else path[1, i] / scale
+                    x[i] = before[i] = math.exp(y[i]) if is_log[i] else y[i] / scale
         return final
 
     return lambda constants, initial, rtol: run(rates.address, constants, initial, rtol)
+
+
+def _after_pulse(work: Workload, y: np.ndarray, p: np.ndarray, is_log: np.ndarray) -> np.ndarray:
+    before = np.where(is_log, np.exp(y), y)
+    x = before.copy()
+    work.pulse(x, p)
+    return np.where(x == before, y, np.where(is_log, np.log(x), x))
 
 
 def scipy(work: Workload) -> Peer:
@@ -98,51 +107,52 @@ def scipy(work: Workload) -> Peer:
         return out
 
     def run(constants: np.ndarray, initial: np.ndarray, rtol: float) -> np.ndarray:
-        final, atol = initial.copy(), np.where(is_log, rtol, TINY)
-        for x, p in zip(final, constants, strict=True):
+        held, atol = np.where(is_log, np.log(initial), initial), np.where(is_log, rtol, TINY)
+        for y, p in zip(held, constants, strict=True):
             for k in range(math.ceil(work.end / p[-1] - 1e-9)):
-                if k:
-                    work.pulse(x, p)
-                span, y = (0, min(p[-1], work.end - k * p[-1])), np.where(is_log, np.log(x), x)
-                y = solve_ivp(right_side, span, y, "DOP853", args=(p,), rtol=rtol, atol=atol).y[
-                    :, -1
-                ]
-                x[:] = np.where(is_log, np.exp(y), y)
-        return final
+                start = _after_pulse(work, y, p, is_log) if k else y
+                span = 0, min(p[-1], work.end - k * p[-1])
+                y[:] = solve_ivp(
+                    right_side, span, start, "DOP853", args=(p,), rtol=rtol, atol=atol
+                ).y[:, -1]
+        return np.where(is_log, np.exp(held), held)
 
     return run
 
 
-def heyoka(work: Workload, constants: int, batch: int = 16) -> Peer:
-    """Taylor's method on batches of cells with like periods. Each tolerance compiles anew."""
+def heyoka(work: Workload, constants: int, all_logarithms: bool, batch: int = 16) -> Peer:
+    """Taylor's method on batches of cells with like periods. Each tolerance compiles anew.
+
+    Its error control is absolute for small values, so it may do better with even the states
+    that have an inflow held as logarithms. Both ways are tried.
+    """
     import heyoka as hy
 
-    n, is_log = len(work.logarithmic), np.array(work.logarithmic)[:, None]
+    n, is_log = len(work.logarithmic), np.array(work.logarithmic)[:, None] | all_logarithms
     held, out = [hy.expression(f"y{i}") for i in range(n)], [None] * n
-    values = [hy.exp(y) if log else y for y, log in zip(held, work.logarithmic, strict=True)]
+    values = [hy.exp(y) if log else y for y, log in zip(held, is_log[:, 0], strict=True)]
     work.rates(values, [hy.par[i] for i in range(constants)], out)
+    for i in range(n):
+        if all_logarithms and not work.logarithmic[i]:
+            out[i] = out[i] / values[i]
     integrators: dict[float, Any] = {}
 
     def run(table: np.ndarray, initial: np.ndarray, rtol: float) -> np.ndarray:
         if rtol not in integrators:
-            system = list(zip(held, out, strict=True))
-            integrators[rtol] = hy.taylor_adaptive_batch(
-                system, np.ones((n, batch)), tol=rtol, fast_math=True
-            )
+            system, state = list(zip(held, out, strict=True)), np.ones((n, batch))
+            integrators[rtol] = hy.taylor_adaptive_batch(system, state, tol=rtol, fast_math=True)
         solver, final = integrators[rtol], np.empty_like(initial)
         for cells in np.argsort(table[:, -1]).reshape(-1, batch):
-            x, p = initial[cells].T.copy(), table[cells].T
-            solver.pars[:] = p[: len(solver.pars)]
-            solver.set_time(0.0)
+            x, p = initial[cells].T, table[cells].T
+            solver.pars[:], y = p[: len(solver.pars)], solver.state
+            y[:] = np.where(is_log, np.log(x), x)
             for k in range(math.ceil(work.end / p[-1].min() - 1e-9)):
+                span = np.clip(work.end - k * p[-1], 0, p[-1])
                 if k:
-                    before = x.copy()
-                    work.pulse(x, p)
-                    x = np.where(k * p[-1] < work.end - 1e-9, x, before)
-                solver.state[:] = np.where(is_log, np.log(np.maximum(x, 1e-300)), x)
-                solver.propagate_until(np.minimum((k + 1) * p[-1], work.end))
-                x = np.where(is_log, np.exp(solver.state), solver.state)
-            final[cells] = x.T
+                    y[:] = np.where(span > 1e-9, _after_pulse(work, y, p, is_log), y)
+                solver.set_time(0.0)
+                solver.propagate_until(span, max_steps=MOST_STEPS)
+            final[cells] = np.where(is_log, np.exp(y), y).T
         return final
 
     return run

@@ -16,7 +16,8 @@ Cells = dict[str, np.ndarray]
 class Workload:
     sweep: dict[str, Any]  # without its cells
     end: float
-    draw: Callable[[np.random.Generator, int], Cells]
+    ranges: dict[str, Any]  # of its random cells
+    cells: int  # how many make a few seconds of work for us
     constants: Callable[[Cells], list[Any]]  # the columns of p; the last is the period
     initial: Callable[[Cells], list[Any]]
     logarithmic: tuple[bool, ...]
@@ -25,24 +26,8 @@ class Workload:
     pulse: Callable[..., None]  # (x, p), in place
 
 
-def log_uniform(rng: np.random.Generator, low: float, high: float, n: int) -> np.ndarray:
-    return np.exp(rng.uniform(np.log(low), np.log(high), n))
-
-
 def attack(f: float, eater: Any, food: Any) -> Any:
     return f * (1 + (eater / food) ** -0.5) * (1 - np.exp(-((eater / food) ** 2)))
-
-
-def _chain_cells(rng: np.random.Generator, n: int) -> Cells:
-    ranges = {
-        "M_C": (0.25, 4),
-        "M_Pa": (0.3, 1),
-        "M_R": (0.05, 0.5),
-        "b": (0.1, 100),
-        "c": (1e-5, 0.1),
-    }
-    cells = {name: log_uniform(rng, *span, n) for name, span in ranges.items()}
-    return cells | {"period": rng.choice([5.0, 10, 20, 40], n)}
 
 
 def _chain_constants(cells: Cells) -> list[Any]:
@@ -59,7 +44,7 @@ def _chain_constants(cells: Cells) -> list[Any]:
     return [
         0.2 * Pj / C * on_j * H_j, 0.7 * Pa / C * on_a * H_a, H_j, H_a, 0.74 * C**-0.25,
         G + 0.74 * Pj**-0.25, G, 0.74 * Pa**-0.25, r, r / (15.2 * R**-0.75), by_j * H_jR,
-        by_a * H_aR, H_jR, H_aR, cells["b"], cells["c"], cells["period"],
+        by_a * H_aR, H_jR, H_aR, cells["b"], cells["c"], 5 * 2 ** np.floor(cells["k"]),
     ]  # fmt: skip
 
 
@@ -75,11 +60,6 @@ def _chain_rates(x: Any, p: Any, out: Any) -> None:
 def _chain_pulse(x: Any, p: Any) -> None:
     x[0] += 100
     x[1] += p[14] * np.exp(-p[15] * x[3])
-
-
-def _invasion_cells(rng: np.random.Generator, n: int) -> Cells:
-    masses = {"M_P": rng.uniform(50, 100, n), "M_R": log_uniform(rng, 0.04, 15, n)}
-    return masses | {"b": rng.uniform(0.5, 4, n), "c": rng.uniform(0.5, 2.5, n)}
 
 
 def _invasion_constants(cells: Cells) -> list[Any]:
@@ -170,29 +150,33 @@ def _ring_pulse(x: Any, p: Any) -> None:
         x[i] *= p[3]
 
 
-def _uniform(**ranges: tuple[float, float]) -> Callable[[np.random.Generator, int], Cells]:
-    return lambda rng, n: {name: rng.uniform(*span, n) for name, span in ranges.items()}
+def _spans(scale: str, **spans: tuple[float, float]) -> dict[str, Any]:
+    return {name: {scale: span} for name, span in spans.items()}
 
 
 WORKLOADS = {
     "food_chain": Workload(
-        {"model": "food_chain"}, 200, _chain_cells, _chain_constants, lambda _: [100, 160, 140, 100],
+        {"model": "food_chain", "parameters": {"period": "5 * 2^floor(k)"}}, 200,
+        _spans("log", M_C=(0.25, 4), M_Pa=(0.3, 1), M_R=(0.05, 0.5), b=(0.1, 100), c=(1e-5, 0.1))
+        | _spans("linear", k=(0, 4)), 2**17,
+        _chain_constants, lambda _: [100, 160, 140, 100],
         (True, True, False, True), (0, 2, 3), _chain_rates, _chain_pulse,
     ),
     "invasion": Workload(
-        {"model": "invasion", "time": {"end": 5}}, 5, _invasion_cells, _invasion_constants,
-        lambda cells: [18, 160, 140, 160, 240, cells["M_R"]],
+        {"model": "invasion", "time": {"end": 5}}, 5,
+        _spans("linear", M_P=(50, 100), b=(0.5, 4), c=(0.5, 2.5)) | _spans("log", M_R=(0.04, 15)),
+        2**18, _invasion_constants, lambda cells: [18, 160, 140, 160, 240, cells["M_R"]],
         (True, True, False, True, False, True), (0, 2, 4, 5), _invasion_rates, _invasion_pulse,
     ),
     "citrus": Workload(
-        {"model": "citrus"}, 100, _uniform(delta=(0, 70), period=(5, 30)),
+        {"model": "citrus"}, 100, _spans("linear", delta=(0, 70), period=(5, 30)), 2**18,
         lambda cells: list(cells.values()), lambda _: [50, 10, 15, 30],
         (True,) * 4, (0, 1, 2, 3), _citrus_rates, _citrus_pulse,
     ),
     "ring_of_25": Workload(
         {"model": ring_model(25)}, 50,
-        _uniform(r=(0.5, 2), a=(0, 0.9), g=(0, 0.5), keep=(0.2, 0.9), period=(2, 10)),
-        lambda cells: list(cells.values()), lambda _: [0.1 + i / 25 for i in range(25)],
+        _spans("linear", r=(0.5, 2), a=(0, 0.9), g=(0, 0.5), keep=(0.2, 0.9), period=(2, 10)),
+        2**16, lambda cells: list(cells.values()), lambda _: [0.1 + i / 25 for i in range(25)],
         (True,) * 25, tuple(range(25)), _ring_rates, _ring_pulse,
     ),
 }  # fmt: skip

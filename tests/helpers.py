@@ -68,7 +68,9 @@ def harvested_logistic(periods=400):
 def start(*arguments, **options):
     """Start `sweep` in a process of its own."""
     line = [sys.executable, "-m", "sweep", *map(str, arguments)]
-    return subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+    return subprocess.Popen(
+        line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+    )
 
 
 def wait_until(condition, seconds=90):

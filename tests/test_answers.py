@@ -26,7 +26,9 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 def test_the_boundary_of_malthus():
     grid = {"a": [0.2, 0.5, 1], "period": {"log": [12, 0.1], "n": 9}, "D": [0.3, 0.5, 0.8, 1.5]}
-    found = sweep.boundary(sweep.run({"model": "malthus", "grid": grid}, "cube"), "R", "period").isel(crossing=0)
+    found = sweep.boundary(
+        sweep.run({"model": "malthus", "grid": grid}, "cube"), "R", "period"
+    ).isel(crossing=0)
     exact = (-np.log(found.D) / found.a).where(found.D < 1).T
     close(found.value, exact, 1e-6)
     assert ((found.low <= exact) & (exact <= found.high)).sum() == 9
@@ -34,14 +36,19 @@ def test_the_boundary_of_malthus():
 
 
 def test_the_boundary_of_the_harvested_logistic():
-    cube = run(harvested_logistic(), grid={"r": {"linear": [0.1, 2], "n": 20}, "p": {"linear": [0.01, 0.99], "n": 50}})
+    cube = run(
+        harvested_logistic(),
+        grid={"r": {"linear": [0.1, 2], "n": 20}, "p": {"linear": [0.01, 0.99], "n": 50}},
+    )
     found = sweep.boundary(cube, "x", "p")
     close(found.value[:, 0], 1 - np.exp(-found.r), 1e-6)
     assert set(words(found.method[:, 0])) == {"growth_when_rare"}
 
 
 def test_every_change_along_a_line_is_found():
-    cube = run(model(400, {"a": 0}, x=(1, "x * (sin(a) - x)")), grid={"a": {"linear": [1, 10], "n": 12}})
+    cube = run(
+        model(400, {"a": 0}, x=(1, "x * (sin(a) - x)")), grid={"a": {"linear": [1, 10], "n": 12}}
+    )
     found = sweep.boundary(cube, "x", "a")
     close(found.value, np.pi * np.arange(1, 4))
     close(found.survives_above, [0, 1, 0])
@@ -55,7 +62,11 @@ def test_a_boundary_where_rarity_says_nothing_is_bracketed_by_fates():
 
 def test_importance_is_exact_on_a_grid():
     grid = {"u": [0, 1, 2], "v": [1, 2, 4, 8], "w": [0, 1]}
-    config = {"model": model(1, dict.fromkeys(grid, 0), x=("1e6 + u + u * v", 0)), "grid": grid, "cube": {"chunk_cells": 5}}
+    config = {
+        "model": model(1, dict.fromkeys(grid, 0), x=("1e6 + u + u * v", 0)),
+        "grid": grid,
+        "cube": {"chunk_cells": 5},
+    }
     cube = sweep.run(config, "cube")
     final = cube.final.load()
     expected = {axis: (final.mean(set(grid) - {axis}).var() / final.var()).item() for axis in grid}
@@ -67,14 +78,20 @@ def test_importance_of_an_outcome_and_of_samples():
     cube = run("malthus", grid={"a": [-1, 2], "R_init": [1, 2, 3]})
     assert sweep.importance(cube) == pytest.approx({"a": 1, "R_init": 0})
     ranges = {name: {"linear": [0, 1]} for name in "uv"}
-    sampled = run(model(1, {"u": 0, "v": 0}, x=("u + 2 * v", 0)), samples={"n": 8192, "ranges": ranges})
+    sampled = run(
+        model(1, {"u": 0, "v": 0}, x=("u + 2 * v", 0)), samples={"n": 8192, "ranges": ranges}
+    )
     assert sweep.importance(sampled, "final") == pytest.approx({"v": 0.8, "u": 0.2}, abs=0.01)
 
 
 @pytest.fixture
 def mixed():
     """A partial cube with persistent, extinct, undecided and failed cells, and hostile text."""
-    growth = model(100, {"r": {"value": 1, "units": "1/day", "doc": HOSTILE}, "q": 1, "idle": 1}, x=(1, "x * (r - q * x)"))
+    growth = model(
+        100,
+        {"r": {"value": 1, "units": "1/day", "doc": HOSTILE}, "q": 1, "idle": 1},
+        x=(1, "x * (r - q * x)"),
+    )
     config = {
         "model": growth | {"description": HOSTILE, "species": {"=1+1": "x", HOSTILE: "2 * x"}},
         "grid": {"idle": [1, 2], "q": [1, -2, 3, 4], "r": [-1, 0, 1, 2]},
@@ -90,14 +107,22 @@ def test_a_map_paints_each_cell_as_its_legend_says(mixed):
     figure = sweep.plot(mixed, "map.png", variable="fate", select={"species": "=1+1"})
     assert "q and r explain the most" in figure.get_label() and "idle = 1" in figure.get_label()
     legend = figure.legends[0]
-    key = {to_hex(h.get_facecolor()): t.get_text() for h, t in zip(legend.legend_handles, legend.texts, strict=True)}
+    key = {
+        to_hex(h.get_facecolor()): t.get_text()
+        for h, t in zip(legend.legend_handles, legend.texts, strict=True)
+    }
     painted = figure.axes[0].collections[0].get_array()  # r up, q across, both ascending
     shown = [["pending" if cell[3] == 0 else key[to_hex(cell)] for cell in row] for row in painted]
-    assert shown == [["failed", fate, fate, "pending"] for fate in ("extinct", "undecided", "persistent", "persistent")]
+    assert shown == [
+        ["failed", fate, fate, "pending"]
+        for fate in ("extinct", "undecided", "persistent", "persistent")
+    ]
     assert "(1/day)" in figure.axes[0].get_ylabel()
 
 
-@pytest.mark.parametrize(("name", "start"), [("f.png", b"\x89PNG"), ("f.svg", b"<?xml"), ("f.pdf", b"%PDF")])
+@pytest.mark.parametrize(
+    ("name", "start"), [("f.png", b"\x89PNG"), ("f.svg", b"<?xml"), ("f.pdf", b"%PDF")]
+)
 def test_file_formats_and_small_multiples(mixed, name, start):
     figure = sweep.plot(mixed, name, variable="final", col="idle")
     assert Path(name).read_bytes().startswith(start)
@@ -105,7 +130,10 @@ def test_file_formats_and_small_multiples(mixed, name, start):
 
 
 def test_the_nearest_cell_is_named_and_log_grids_get_log_axes():
-    cube = run("malthus", grid={"a": [0.1, 0.31, 0.5], "D": {"log": [0.01, 1], "n": 20}, "period": [1, 2, 3, 4]})
+    cube = run(
+        "malthus",
+        grid={"a": [0.1, 0.31, 0.5], "D": {"log": [0.01, 1], "n": 20}, "period": [1, 2, 3, 4]},
+    )
     figure = sweep.plot(cube, select={"a": 0.3}, boundary="R", x="period", y="D")
     assert "a = 0.31 (nearest to 0.3)" in figure.get_label()
     axes = figure.axes[0]
@@ -114,16 +142,29 @@ def test_the_nearest_cell_is_named_and_log_grids_get_log_axes():
 
 
 def test_scatter_line_bifurcation_and_course():
-    sampled = run("malthus", samples={"n": 50, "ranges": {"a": {"linear": [0, 1]}, "D": {"log": [0.1, 1]}}})
-    close(sweep.plot(sampled, "s.png").axes[0].collections[0].get_offsets(), np.c_[sampled.a, sampled.D])
+    sampled = run(
+        "malthus", samples={"n": 50, "ranges": {"a": {"linear": [0, 1]}, "D": {"log": [0.1, 1]}}}
+    )
+    close(
+        sweep.plot(sampled, "s.png").axes[0].collections[0].get_offsets(),
+        np.c_[sampled.a, sampled.D],
+    )
     cube = run("citrus", grid={"delta": [0, 10, 35]}, record={"pulses": 4})
-    close(sweep.plot(cube, "l.png", variable="integral").axes[0].lines[0].get_ydata(), cube.integral[:, 0])
-    close(sweep.plot(cube, "b.png", kind="bifurcation").axes[0].lines[0].get_ydata(), cube.strobe[..., 0].values.ravel())
+    close(
+        sweep.plot(cube, "l.png", variable="integral").axes[0].lines[0].get_ydata(),
+        cube.integral[:, 0],
+    )
+    close(
+        sweep.plot(cube, "b.png", kind="bifurcation").axes[0].lines[0].get_ydata(),
+        cube.strobe[..., 0].values.ravel(),
+    )
     course = sweep.plot(cube, "c.png", kind="course", select={"delta": 35}).axes[0]
     assert course.get_yscale() == "log"
     close(course.lines[-1].get_xdata(), np.arange(15, 100, 15))
     named = run("malthus", cases={"values": {"name": ["up", "down"], "a": [1, -1]}})
-    assert [t.get_text() for t in sweep.plot(named, "n.png", x="case").axes[0].get_xticklabels()] == ["up", "down"]
+    assert [
+        t.get_text() for t in sweep.plot(named, "n.png", x="case").axes[0].get_xticklabels()
+    ] == ["up", "down"]
 
 
 @pytest.mark.parametrize(
@@ -142,7 +183,10 @@ def test_a_figure_that_cannot_be_drawn(mixed, options, message):
         sweep.plot(mixed, **options)
 
 
-@pytest.mark.parametrize(("name", "read", "first"), [("t.csv", pd.read_csv, "'=1+1"), ("t.parquet", pd.read_parquet, "=1+1")])
+@pytest.mark.parametrize(
+    ("name", "read", "first"),
+    [("t.csv", pd.read_csv, "'=1+1"), ("t.parquet", pd.read_parquet, "=1+1")],
+)
 def test_tidy_tables(mixed, name, read, first):
     sweep.export(mixed, name)
     table = read(name)
@@ -167,8 +211,12 @@ def test_tables_of_one_cell_and_of_a_selection(mixed):
 def test_netcdf_holds_everything(mixed):
     sweep.export(mixed, "cube.nc")
     with xr.open_dataset("cube.nc") as copy:
-        xr.testing.assert_equal(copy.drop_vars(["species", "state"]), mixed.drop_vars(["species", "state"]))
-        assert copy.species.values.tolist() == ["=1+1", HOSTILE] and words(copy.fate) == words(mixed.fate)
+        xr.testing.assert_equal(
+            copy.drop_vars(["species", "state"]), mixed.drop_vars(["species", "state"])
+        )
+        assert copy.species.values.tolist() == ["=1+1", HOSTILE] and words(copy.fate) == words(
+            mixed.fate
+        )
 
 
 DRIVER = """<iframe id="page" src="report.html" width="1100" height="900"></iframe><pre id="seen"></pre><script>
@@ -198,15 +246,28 @@ def test_the_report_in_a_browser(mixed, tmp_path):
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --allow-file-access-from-files --dump-dom".split()
     flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}"]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    page = subprocess.run(["chromium", *flags, (tmp_path / "driver.html").as_uri()], capture_output=True, text=True, timeout=90).stdout
+    page = subprocess.run(
+        ["chromium", *flags, (tmp_path / "driver.html").as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=90,
+    ).stdout
     seen = json.loads(unquote(re.search(r'id="seen">(.*?)<', page)[1]))
-    assert {"idle": "2", "q": "4", "r": "2", "average of =1+1": "0.5", "fate of =1+1": "persistent"}.items() <= seen["cell"].items()
+    assert {
+        "idle": "2",
+        "q": "4",
+        "r": "2",
+        "average of =1+1": "0.5",
+        "fate of =1+1": "persistent",
+    }.items() <= seen["cell"].items()
     assert seen["pixel"] == [0, 0, 0, 255]  # failed
     assert (seen["images"], seen["requests"], seen["description"]) == (0, 0, HOSTILE)
 
 
 def test_a_report_of_a_large_cube_says_what_it_left_out():
     grid = {"a": {"linear": [-1, 1], "n": 1500}, "D": {"linear": [0.1, 1], "n": 1000}}
-    sweep.report(sweep.run({"model": "malthus", "grid": grid, "time": {"end": 2}}, "cube"), "report.html")
+    sweep.report(
+        sweep.run({"model": "malthus", "grid": grid, "time": {"end": 2}}, "cube"), "report.html"
+    )
     assert Path("report.html").stat().st_size < 10e6
     assert "of the 1,500 values of a" in Path("report.html").read_text("utf-8")

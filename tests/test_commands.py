@@ -57,7 +57,9 @@ def test_the_public_api_is_pinned():
 def test_the_commands_are_pinned_and_in_the_manual():
     commands = typer.main.get_command(app).commands
     found = {
-        name: " ".join(flag for p in command.params for flag in (*p.opts, *p.secondary_opts) if flag[0] == "-")
+        name: " ".join(
+            flag for p in command.params for flag in (*p.opts, *p.secondary_opts) if flag[0] == "-"
+        )
         for name, command in commands.items()
     }
     assert found == FLAGS
@@ -81,14 +83,22 @@ def test_init_never_overwrites(command):
 def test_a_printed_model_is_a_user_s_model(command):
     assert "food_chain_continuous" in command("models").stdout
     Path("mine.toml").write_text(command("models", "malthus").stdout)
-    table = pd.read_csv(io.StringIO(command("simulate", "mine.toml", "--set", "a=0", "--end", 3, "--points", 4).stdout))
+    table = pd.read_csv(
+        io.StringIO(
+            command("simulate", "mine.toml", "--set", "a=0", "--end", 3, "--points", 4).stdout
+        )
+    )
     close(table.R, [100, 50, 25, 25])
 
 
 def test_a_run_with_failures_says_so(command):
     Path("s.toml").write_text('model = "malthus"\n[grid]\na = [-1, 1, 99]\nD = [0.4, 0.5]\n')
     done = command("run", "s.toml", "--set", "D=0.9", "--set", "time.end=20", status=3)
-    assert "1 cell failed (blew_up)" in done.stdout and "a=99" in done.stdout and "absorbing" in done.stdout
+    assert (
+        "1 cell failed (blew_up)" in done.stdout
+        and "a=99" in done.stdout
+        and "absorbing" in done.stdout
+    )
     assert "cells/s" in done.stderr and "cells/s" not in done.stdout
     info = json.loads(command("info", "s.zarr", "--json").stdout)
     assert (info["axes"], info["outcomes"], info["failed"]) == ({"a": 3}, {"none": 1, "R": 1}, 1)
@@ -96,24 +106,46 @@ def test_a_run_with_failures_says_so(command):
 
 
 def test_survival_as_a_fraction_of_an_individual_is_counted():
-    summary = sweep.summarize(sweep.run({"model": "food_chain", "parameters": {"period": 5, "b": 1}, "grid": {"Pa_init": [0, 140], "Pj_init": [1]}}))
-    assert summary["fraction_of_an_individual"] == {"cells": 1, "species": {"control": 0, "pest": 0, "crop": 1}}
+    summary = sweep.summarize(
+        sweep.run(
+            {
+                "model": "food_chain",
+                "parameters": {"period": 5, "b": 1},
+                "grid": {"Pa_init": [0, 140], "Pj_init": [1]},
+            }
+        )
+    )
+    assert summary["fraction_of_an_individual"] == {
+        "cells": 1,
+        "species": {"control": 0, "pest": 0, "crop": 1},
+    }
 
 
 def test_a_dry_run_writes_nothing_and_foretells_the_cube(command):
-    Path("s.toml").write_text('model = "citrus"\n[grid]\ndelta = { linear = [0, 50], n = 200 }\nperiod = { linear = [5, 30], n = 100 }')
+    Path("s.toml").write_text(
+        'model = "citrus"\n[grid]\ndelta = { linear = [0, 50], n = 200 }\nperiod = { linear = [5, 30], n = 100 }'
+    )
     foretold = command("run", "s.toml", "--dry-run").stdout
     assert os.listdir() == ["s.toml"]
     command("run", "s.toml")
     entries = [Path("s.zarr"), *Path("s.zarr").rglob("*")]
     assert f"MB in {len(entries)} files" in foretold and "20,000 in" in foretold
-    close(float(foretold.split("about")[1].split()[0]) * 1e6, sum(path.stat().st_size for path in entries), 0.3)
+    close(
+        float(foretold.split("about")[1].split()[0]) * 1e6,
+        sum(path.stat().st_size for path in entries),
+        0.3,
+    )
 
 
 def test_a_terminal_gets_a_bar_with_rate_and_time_left(command):
     Path("s.toml").write_text('model = "invasion"\ngrid.b = { linear = [1, 4], n = 40000 }')
     ours, theirs = pty.openpty()
-    with subprocess.Popen([sys.executable, "-m", "sweep", "run", "s.toml"], stderr=theirs, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"}):
+    with subprocess.Popen(
+        [sys.executable, "-m", "sweep", "run", "s.toml"],
+        stderr=theirs,
+        stdout=subprocess.DEVNULL,
+        env=os.environ | {"TERM": "xterm"},
+    ):
         seen = b""
         while b"The cube is" not in seen:
             seen += os.read(ours, 4096)

@@ -36,7 +36,10 @@ def refusal(config):
     ("tables", "message"),
     [
         ({"model": "foodchain"}, "Did you mean 'food_chain'"),
-        ({"grid": {"M_c": [1]}}, "grid.M_c: the model has no parameter 'M_c', and no tie uses it. Did you mean 'M_C'"),
+        (
+            {"grid": {"M_c": [1]}},
+            "grid.M_c: the model has no parameter 'M_c', and no tie uses it. Did you mean 'M_C'",
+        ),
         ({"parameters": {"perod": 1}}, "Did you mean 'period'"),
         ({"gird": {}}, "Did you mean 'grid'"),
         ({"grid": {"b": []}}, "empty"),
@@ -45,7 +48,10 @@ def refusal(config):
         ({"grid": {"b": {"log": [0, 1], "n": 3}}}, "above 0"),
         ({"grid": {"b": {"linear": [0, 1], "n": 2.5}}}, "whole number"),
         ({"grid": {"b": [1, -1]}}, "grid.b: b is -1, but must be at least 0"),
-        ({"grid": {"period": [1, 0]}}, "grid.period: pulses.season.every is 0, but must be above 0"),
+        (
+            {"grid": {"period": [1, 0]}},
+            "grid.period: pulses.season.every is 0, but must be above 0",
+        ),
         ({"grid": {"x": [2, 0.5]}, "parameters": {"b": "x - 1"}}, "b is -0.5 where x = 0.5"),
         ({"grid": {"C": [1]}}, "not a parameter"),
         ({"grid": {"b": [1]}, "parameters": {"b": 2}}, "also swept"),
@@ -95,14 +101,25 @@ def test_one_run_reports_all_mistakes_with_their_lines():
     )
     Path("sweep.toml").write_text('model = "model.toml"\n[grid]\nr = []\n[solver]\nrtoll = 1')
     message = refusal("sweep.toml")
-    for part in ("line 4: define: circular", "line 8: states.x.rate", "Did you mean 'initial'", "line 9: states.y.rate", "sweep.toml, line 3: grid.r", "line 5: solver.rtoll"):
+    for part in (
+        "line 4: define: circular",
+        "line 8: states.x.rate",
+        "Did you mean 'initial'",
+        "line 9: states.y.rate",
+        "sweep.toml, line 3: grid.r",
+        "line 5: solver.rtoll",
+    ):
         assert part in message
 
 
 def test_extends_merges_by_key_from_any_folder():
     Path("a b/é").mkdir(parents=True)
-    Path("a b/é/base.toml").write_text('extends = "malthus"\n[parameters]\na = 0.1\n[pulses.harvest]\nat = [1]')
-    Path("a b/mine.toml").write_text("extends = 'é\\base.toml'\nend = 2\nstates.R.initial = 1", "utf-8")
+    Path("a b/é/base.toml").write_text(
+        'extends = "malthus"\n[parameters]\na = 0.1\n[pulses.harvest]\nat = [1]'
+    )
+    Path("a b/mine.toml").write_text(
+        "extends = 'é\\base.toml'\nend = 2\nstates.R.initial = 1", "utf-8"
+    )
     Path("a b/sweep.toml").write_text('model = "mine.toml"')
     close(sweep.run("a b/sweep.toml").final, 0.5 * math.exp(0.2))
     Path("a b/é/base.toml").write_text('extends = "../mine.toml"')
@@ -150,7 +167,12 @@ def test_sweep_files_as_people_save_them(saved):
 
 def test_single_values_and_descending_ranges():
     cube = run("malthus", grid={"a": 0.1, "D": {"linear": [0.9, 0.1], "n": 5}}, record={"times": 3})
-    assert cube.D.values.tolist() == [0.9, 0.7, 0.5, 0.3, 0.1] and cube.trajectory.shape == (1, 5, 1, 1)
+    assert cube.D.values.tolist() == [0.9, 0.7, 0.5, 0.3, 0.1] and cube.trajectory.shape == (
+        1,
+        5,
+        1,
+        1,
+    )
 
 
 CASES = "name,a,R_init\nñu,-0.5,1234.5\nrat,0.25,7\n"
@@ -158,7 +180,11 @@ CASES = "name,a,R_init\nñu,-0.5,1234.5\nrat,0.25,7\n"
 
 def check_cases(file):
     cube = run("malthus", cases={"file": file})
-    assert (cube.case.values.tolist(), cube.a.values.tolist(), cube.R_init.values.tolist()) == (["ñu", "rat"], [-0.5, 0.25], [1234.5, 7])
+    assert (cube.case.values.tolist(), cube.a.values.tolist(), cube.R_init.values.tolist()) == (
+        ["ñu", "rat"],
+        [-0.5, 0.25],
+        [1234.5, 7],
+    )
 
 
 @pytest.mark.filterwarnings("ignore:.*is not a parameter")
@@ -169,7 +195,7 @@ def check_cases(file):
         CASES,
         CASES.replace(",", "\t").replace("\n", "\r"),
         CASES.replace(",", ";").replace(".", ","),
-        'sep=;\nname;a;R_init\nñu;-0,5;1.234,5\nrat;0,25;7',
+        "sep=;\nname;a;R_init\nñu;-0,5;1.234,5\nrat;0,25;7",
         'name,a,R_init\nñu,"-0,5","1 234,5"\nrat,"0,25","7"',
         'Species, measured in 2024,,\n\n NAME , A , r_INIT \n,,\nñu , -0.5, "1,234.5"\n\nrat,2.5E-1,7,,\n',
         'name,a,notes,R_init\nñu,-0.5,"wet; cold,\nwindy",1234.5\nrat,0.25,,7\n',
@@ -190,7 +216,16 @@ def workbook(path, rows):
 
 
 def test_a_workbook():
-    workbook("cases.xlsx", [["Field data"], [], ["Name", "a", "R_init", "note"], ["ñu", -0.5, 1234.5], ["rat", "0.25", 7, "x"]])
+    workbook(
+        "cases.xlsx",
+        [
+            ["Field data"],
+            [],
+            ["Name", "a", "R_init", "note"],
+            ["ñu", -0.5, 1234.5],
+            ["rat", "0.25", 7, "x"],
+        ],
+    )
     with pytest.warns(UserWarning, match="'note' is not a parameter"):
         check_cases("cases.xlsx")
 
@@ -220,11 +255,15 @@ def weather(file, end=14, units="day"):
     return {"model": model(end, tables=tables, x=(0, "T(t)")) | {"time_units": units}}
 
 
-@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y/%m/%d %H:%M", "%d-%b-%Y", None])
+@pytest.mark.parametrize(
+    "form", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y/%m/%d %H:%M", "%d-%b-%Y", None]
+)
 def test_a_table_of_dates(form):
     rows = [(datetime.datetime(2024, 2, 20) + datetime.timedelta(day), day) for day in range(15)]
     if form:
-        Path("weather").write_text("Date,degC\n" + "".join(f"{date:{form}},{x}\n" for date, x in rows))
+        Path("weather").write_text(
+            "Date,degC\n" + "".join(f"{date:{form}},{x}\n" for date, x in rows)
+        )
     else:
         workbook("weather", [("date", "degC"), *rows])
     close(sweep.run(weather("weather")).final, 98)
@@ -242,7 +281,12 @@ def test_names_and_text_never_reach_generated_code():
     from kernels.codegen.emit import emit_module
     from kernels.codegen.program import lower
 
-    odd = model(1, {"secret": 1}, {'"; secret()': {"every": 1, "set": {"secret_x": 1}}}, secret_x=(1, "secret"))
+    odd = model(
+        1,
+        {"secret": 1},
+        {'"; secret()': {"every": 1, "set": {"secret_x": 1}}},
+        secret_x=(1, "secret"),
+    )
     assert "secret" not in emit_module(lower(read_plan({"model": odd}).recipe.system).functions)
 
 
@@ -260,11 +304,22 @@ DOUBLING = "".join(f'"f{i + 1}(y)" = "f{i}(y + 1) * f{i}(y * 2)"\n' for i in ran
         (STATE % ("x+" * 100_000), "longer than the limit"),
         (STATE % "f60(x)" + '[model.define]\n"f0(y)" = "y"\n' + DOUBLING, "300,000 operations"),
         (STATE % "x" + "pulses.p = { every = 1e-300, set = { x = 1 } }", "10,000,000 pulses"),
-        (STATE % "T(t)" + "tables.T = { time = [0, 1e-12], value = [1, 1], repeat = true }", "repeats"),
-        (STATE % "x" + "".join(f"states.y{i} = {{ initial = 1, rate = 0 }}\n" for i in range(600)), "limit of 500"),
+        (
+            STATE % "T(t)" + "tables.T = { time = [0, 1e-12], value = [1, 1], repeat = true }",
+            "repeats",
+        ),
+        (
+            STATE % "x"
+            + "".join(f"states.y{i} = {{ initial = 1, rate = 0 }}\n" for i in range(600)),
+            "limit of 500",
+        ),
         (STATE % "x" + "[record]\npulses = 1e12", "at most"),
         ('model = "malthus"\ngrid.a = { linear = [0, 1], n = 1e12 }', "at most 1,000,000"),
-        ('model = "malthus"\n' + "".join(f"grid.{p} = {{ log = [1, 2], n = 1e4 }}\n" for p in ("a", "D", "period")), "cells are more"),
+        (
+            'model = "malthus"\n'
+            + "".join(f"grid.{p} = {{ log = [1, 2], n = 1e4 }}\n" for p in ("a", "D", "period")),
+            "cells are more",
+        ),
         ('model = "malthus"\n' + "".join(f"grid.p{i} = 1\n" for i in range(99)), "24 axes"),
         ('model = "/dev/zero"', "not a file"),
         ("x = " + "[" * 100_000, "nested too deeply"),
@@ -289,7 +344,18 @@ def test_definitions_that_double_are_shared_and_long_chains_are_fine():
 
 
 def test_fuzzed_expressions_parse_or_are_refused():
-    pieces = [*"+-*/^()(),.<>=!~&|[]'\"\\ xt01e²−·β", "**", "1e999", "exp(", "where(", "min(", " and ", "not ", "\0", "\n"]
+    pieces = [
+        *"+-*/^()(),.<>=!~&|[]'\"\\ xt01e²−·β",
+        "**",
+        "1e999",
+        "exp(",
+        "where(",
+        "min(",
+        " and ",
+        "not ",
+        "\0",
+        "\n",
+    ]
     rng, parsed = random.Random(0), 0
     for _ in range(30_000):
         with suppress(sweep.InputError):
@@ -300,7 +366,12 @@ def test_fuzzed_expressions_parse_or_are_refused():
 
 JUNK = st.recursive(
     st.booleans() | st.floats() | st.integers() | st.sampled_from(["", "x", "a", "t", "1", "log"]),
-    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.sampled_from(["n", "log", "x", "a", "value", "file"]), inner, max_size=2),
+    lambda inner: (
+        st.lists(inner, max_size=2)
+        | st.dictionaries(
+            st.sampled_from(["n", "log", "x", "a", "value", "file"]), inner, max_size=2
+        )
+    ),
     max_leaves=4,
 )
 KEYS = """model model.end model.extends model.parameters.a model.define model.define.f(x) model.states.R
@@ -328,9 +399,11 @@ def test_any_value_under_any_key_is_read_or_refused(key, junk):
 
 ARITHMETIC = st.recursive(
     st.sampled_from(["2.0", "0.5", "3.0"]),
-    lambda inner: st.builds("{}{}{}".format, inner, st.sampled_from(["+", "-", "*", "/", "**"]), inner)
-    | st.builds("({})".format, inner)
-    | st.builds("-{}".format, inner),
+    lambda inner: (
+        st.builds("{}{}{}".format, inner, st.sampled_from(["+", "-", "*", "/", "**"]), inner)
+        | st.builds("({})".format, inner)
+        | st.builds("-{}".format, inner)
+    ),
     max_leaves=6,
 )
 

@@ -53,7 +53,9 @@ def test_the_order_of_the_step_and_of_its_polynomials(curve, share, order):
 )
 def test_vector_functions_match_numpy(expression, function, span):
     pulses = {"apply": {"at": [0], "set": {"x": expression}}}
-    cube = run(model(1, {"a": 0}, pulses, x=("a", 0, True)), grid={"a": {"linear": span, "n": 2000}})
+    cube = run(
+        model(1, {"a": 0}, pulses, x=("a", 0, True)), grid={"a": {"linear": span, "n": 2000}}
+    )
     close(cube.final[:, 0], function(cube.a.values), 2e-13, 1e-13 if "log" in expression else 0)
 
 

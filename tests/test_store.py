@@ -33,7 +33,7 @@ def test_chunks_cover_each_cell_once(shape, cells):
     chunking, seen = cut(shape, cells), np.zeros(shape, int)
     for number in range(len(chunking)):
         seen[chunking.region(number)] += 1
-        assert chunking.cells(number) <= 2.2 * cells
+        assert chunking.cells(number) <= 1.1 * cells
     assert (seen == 1).all()
 
 
@@ -79,7 +79,10 @@ def test_a_cube_is_enough_to_run_it_again():
     Path("rain.csv").write_text("day,mm\n0,1\n10,3\n")
     Path("cases.csv").write_text("name,k\nwet,1\ndry,0.1\n")
     tables = {"rain": {"file": "rain.csv", "time": "day", "value": "mm"}}
-    config = {"model": model(10, {"k": 1}, tables=tables, x=(0, "k * rain(t)")), "cases": {"file": "cases.csv"}}
+    config = {
+        "model": model(10, {"k": 1}, tables=tables, x=(0, "k * rain(t)")),
+        "cases": {"file": "cases.csv"},
+    }
     cube = sweep.run(config, "cube")
     close(cube.final[:, 0], [20, 2])
     Path("rain.csv").write_text("day,mm\n0,1\n10,4\n")
@@ -98,7 +101,10 @@ def test_a_cube_is_enough_to_run_it_again():
         ({"parameters": {"a": 0.1}}, "parameters.a was not set"),
         ({"grid": CONFIG["grid"] | {"period": [5, 10]}}, "grid.period"),
         ({"grid": dict(reversed(CONFIG["grid"].items()))}, "the axes were"),
-        ({"model": {"extends": "citrus", "states": {"shoots": {"rate": "0"}}}}, "model.states.shoots.rate"),
+        (
+            {"model": {"extends": "citrus", "states": {"shoots": {"rate": "0"}}}},
+            "model.states.shoots.rate",
+        ),
     ],
 )
 def test_a_different_sweep_is_refused_and_named(change, named):
@@ -111,7 +117,11 @@ def test_a_different_sweep_is_refused_and_named(change, named):
 
 def test_other_labels_chunks_and_spellings_are_the_same_sweep():
     sweep.run(CONFIG, "cube", part=(1, 2))
-    same = {"model": {"extends": "citrus", "description": "mine"}, "grid": CONFIG["grid"], "solver": {"rtol": "1e-7"}}
+    same = {
+        "model": {"extends": "citrus", "description": "mine"},
+        "grid": CONFIG["grid"],
+        "solver": {"rtol": "1e-7"},
+    }
     assert_same_bits(sweep.run(same, "cube"), sweep.run(CONFIG))
 
 
@@ -143,7 +153,10 @@ def test_an_axis_whose_name_would_clash_is_refused_with_a_mend(names):
     clashing = model(1, dict.fromkeys(names, 1), x=(1, " + ".join(names)))
     with pytest.raises(sweep.InputError, match=f'{names[-1]} = "{names[-1]}_swept"'):
         sweep.run({"model": clashing, "grid": {name: [1, 2] for name in names}})
-    mended = {"parameters": {names[-1]: f"{names[-1]}_swept"}, "grid": {f"{names[-1]}_swept": [1, 2]}}
+    mended = {
+        "parameters": {names[-1]: f"{names[-1]}_swept"},
+        "grid": {f"{names[-1]}_swept": [1, 2]},
+    }
     close(np.diff(sweep.run({"model": clashing, **mended}).final[:, 0]), 1)
 
 
@@ -154,7 +167,10 @@ def test_reuse_copies_old_cells_and_computes_only_new_ones():
     zarr.open_array("old/integral", mode="r+")[:] = -1  # shows which cells were copied
     before = files_of("old")
     grid = {"period": [10, 7, 15], "a": [0.000555, 0.001], "delta": {"linear": [0, 0.7], "n": 15}}
-    grown, fresh = sweep.run(CONFIG | {"grid": grid}, "new", reuse="old"), sweep.run(CONFIG | {"grid": grid})
+    grown, fresh = (
+        sweep.run(CONFIG | {"grid": grid}, "new", reuse="old"),
+        sweep.run(CONFIG | {"grid": grid}),
+    )
     held = (grown.period != 7) & (grown.a == 0.000555) & grown.delta.isin(sweep.open("old").delta)
     assert held.sum() == 16 and ((grown.integral[..., 0] == -1) == held).all()
     assert_same_bits(grown.drop_vars("integral"), fresh.drop_vars("integral"))
@@ -166,7 +182,11 @@ def test_reuse_copies_old_cells_and_computes_only_new_ones():
 @pytest.mark.parametrize("method", ["sobol", "lhs", "random"])
 def test_samples_fill_their_ranges_and_are_the_cells_parameters(method):
     ranges = {"a": {"linear": [-1, 1]}, "D": {"log": [0.01, 1]}}
-    config = {"model": "malthus", "samples": {"method": method, "n": 256, "ranges": ranges}, "grid": {"period": [1, 2]}}
+    config = {
+        "model": "malthus",
+        "samples": {"method": method, "n": 256, "ranges": ranges},
+        "grid": {"period": [1, 2]},
+    }
     cube = sweep.run(config, "cube")
     close(cube.growth_rate[..., 0], (cube.a + np.log(cube.D) / cube.period).T, 1e-8)
     counts = np.histogram(np.log10(cube.D), 4, (-2, 0))[0]
@@ -179,7 +199,10 @@ def test_verify_finds_damage_and_repair_lets_a_run_mend_it(command):
     sweep.run(CONFIG, "cube")
     sound = files_of("cube")
     report = json.loads(command("verify", "cube", "--json", "--sample", 5).stdout)
-    assert report["sample"]["fates_agree"] == 5 and 0 < report["sample"]["values"]["final"]["worst"] < 1e-4
+    assert (
+        report["sample"]["fates_agree"] == 5
+        and 0 < report["sample"]["values"]["final"]["worst"] < 1e-4
+    )
     flipped = bytearray(sound["final/c.0.0.0"])
     flipped[40] ^= 1
     Path("cube/final/c.0.0.0").write_bytes(flipped)
@@ -187,7 +210,11 @@ def test_verify_finds_damage_and_repair_lets_a_run_mend_it(command):
     Path("cube/delta/c.0").write_bytes(b"")
     assert "damaged" in command("info", "cube", status=2).stderr
     found = command("verify", "cube", "--sample", 0, status=1).stdout
-    assert "final/c.0.0.0 is damaged" in found and "average/c.1.0.0 is missing" in found and "delta/c.0" in found
+    assert (
+        "final/c.0.0.0 is damaged" in found
+        and "average/c.1.0.0 is missing" in found
+        and "delta/c.0" in found
+    )
     command("verify", "cube", "--repair", "--sample", 0)
     assert sweep.summarize("cube")["pending"] == 18
     command("run", "cube")
@@ -230,11 +257,17 @@ def s3(monkeypatch):
 
     log = Path("moto.log")
     with log.open("w") as output:
-        server = subprocess.Popen([sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", "0"], stderr=output)
+        server = subprocess.Popen(
+            [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", "0"], stderr=output
+        )
     try:
         address = wait_until(lambda: log.read_text().partition("Running on ")[2].partition("\n")[0])
         secrets = {"AWS_ACCESS_KEY_ID": "key-4f2a", "AWS_SECRET_ACCESS_KEY": "secret-4f2a"}
-        where = {"AWS_ENDPOINT_URL": address, "AWS_DEFAULT_REGION": "us-east-1", "AWS_EC2_METADATA_DISABLED": "true"}
+        where = {
+            "AWS_ENDPOINT_URL": address,
+            "AWS_DEFAULT_REGION": "us-east-1",
+            "AWS_EC2_METADATA_DISABLED": "true",
+        }
         for name, value in (secrets | where).items():
             monkeypatch.setenv(name, value)
         bucket = boto3.resource("s3").Bucket("cubes")
@@ -246,7 +279,9 @@ def s3(monkeypatch):
 
 
 def test_object_storage(s3, command):
-    Path("sweep.toml").write_text('model = "citrus"\ngrid.delta = [0, 10, 35]\ncube.chunk_cells = 1')
+    Path("sweep.toml").write_text(
+        'model = "citrus"\ngrid.delta = [0, 10, 35]\ncube.chunk_cells = 1'
+    )
     url = "s3://cubes/citrus.zarr"
     command("run", "sweep.toml", "-o", url, "--set", "a=0.001")
     command("run", "sweep.toml", "-o", url, "--overwrite")
@@ -276,14 +311,21 @@ def test_a_newer_format_is_refused():
 
 
 def test_a_codec_that_runs_code_is_refused():
-    rewrite_root(lambda root: root["consolidated_metadata"]["metadata"]["final"]["codecs"].append({"name": "numcodecs.pickle"}))
+    rewrite_root(
+        lambda root: root["consolidated_metadata"]["metadata"]["final"]["codecs"].append(
+            {"name": "numcodecs.pickle"}
+        )
+    )
     with pytest.raises(sweep.InputError, match="pickle"):
         sweep.open("cube")
 
 
 def test_a_cube_of_format_1_opens_whole():
     path = ROOT / "tests/data/format-1"
-    cube, expected = sweep.open(path).load(), json.loads(path.with_suffix(".json").read_text("utf-8"))
+    cube, expected = (
+        sweep.open(path).load(),
+        json.loads(path.with_suffix(".json").read_text("utf-8")),
+    )
     assert set(cube.variables) == set(expected)
     for name, (dims, values) in expected.items():
         assert list(cube[name].dims) == dims

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
-import dask
+import dask.threaded
 import numpy as np
 import xarray as xr
 
@@ -49,7 +49,7 @@ def map_blocks(
 
 def compute(*lazy: Any) -> tuple[Any, ...]:
     try:
-        return tuple(dask.compute(*lazy, scheduler="threads", num_workers=_THREADS))
+        return tuple(dask.compute(*lazy, scheduler=dask.threaded.get, num_workers=_THREADS))
     except ValueError as error:
         if "checksum" not in str(error):
             raise

@@ -1,5 +1,6 @@
 """The `sweep` command, and its exit statuses."""
 
+import gc
 import io
 import os
 import signal
@@ -47,6 +48,7 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # collecting during the imports costs a tenth of a short run
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a queue sends at the walltime
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")  # Windows would fail on a Greek name

@@ -5,12 +5,14 @@ import os
 import shlex
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
 
 from distributed import Client
+from distributed.deploy.spec import ProcessInterface
 
 from sweep.errors import InputError, SweepError
 from sweep.execute.progress import Progress
@@ -46,6 +48,21 @@ def connect(scheduler: str) -> Iterator[Client]:
         yield client
 
 
+def _reporting(job_class: Any, answers: SimpleQueue[str]) -> Any:
+    """dask-jobqueue only logs a refused job, and the run would wait for it without end."""
+
+    class ReportingJob(job_class):
+        async def start(self) -> None:
+            try:
+                await super().start()
+                answers.put("")
+            except Exception as error:
+                answers.put(str(error).rpartition("stderr:")[2].strip() or repr(error))
+                await ProcessInterface.start(self)  # so that the cluster can close it
+
+    return ReportingJob
+
+
 @contextmanager
 def start(cluster: Cluster, progress: Progress) -> Iterator[Client]:
     """All connections use TLS, with keys made for this run: a scheduler runs what it is sent."""
@@ -63,34 +80,34 @@ def start(cluster: Cluster, progress: Progress) -> Iterator[Client]:
     options = dict(cluster.options)
     if cluster.kind == "sge" and "account" in options:
         options["project"] = options.pop("account")
-    # Relative paths of our own making, because dask-jobqueue does not quote them in its script.
+    # A relative path of our own making, because dask-jobqueue does not quote it in its script.
     Path(LOG_FOLDER).mkdir(exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix="keys-", dir=LOG_FOLDER) as keys:
-        try:
-            queue = getattr(dask_jobqueue, class_name)(
-                name="sweep",
-                job_name="sweep",
-                cores=cluster.cores,
-                processes=1,
-                python=shlex.quote(sys.executable),
-                security=True,
-                shared_temp_directory=os.path.relpath(keys),
-                log_directory=LOG_FOLDER,
-                worker_extra_args=["--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-                scheduler_options={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                silence_logs=logging.CRITICAL,
-                **options,
-            )
-        except (ValueError, RuntimeError) as error:
-            raise SweepError(f"cannot start the cluster: {error}") from None
-        with queue, Client(queue, set_as_default=False) as client:
-            try:
-                queue.scale(jobs=cluster.jobs)
-                queue.sync(queue._correct_state)  # or a refused job would be waited for without end
-            except RuntimeError as error:
-                raise SweepError(f"the queue refused the job: {error.__cause__ or error}") from None
-            queue.adapt(minimum_jobs=cluster.jobs, maximum_jobs=cluster.jobs)  # replaces lost jobs
-            progress.say(
-                f"Submitted {cluster.jobs} job(s) to {cluster.kind}. Their logs go to {LOG_FOLDER}."
-            )
-            yield client
+    cluster_class = getattr(dask_jobqueue, class_name)
+    answers: SimpleQueue[str] = SimpleQueue()
+    try:
+        queue = cluster_class(
+            job_cls=_reporting(cluster_class.job_cls, answers),
+            name="sweep",
+            job_name="sweep",
+            cores=cluster.cores,
+            processes=1,
+            python=shlex.quote(sys.executable),
+            security=True,
+            shared_temp_directory=LOG_FOLDER,  # the keys: private files, removed at exit
+            log_directory=LOG_FOLDER,
+            worker_extra_args=["--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+            scheduler_options={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.CRITICAL,
+            **options,
+        )
+    except (ValueError, RuntimeError) as error:
+        raise SweepError(f"cannot start the cluster: {error}") from None
+    with queue, Client(queue, set_as_default=False) as client:
+        queue.scale(jobs=cluster.jobs)
+        if refusal := answers.get():
+            raise SweepError(f"the queue refused the job: {refusal}")
+        queue.adapt(minimum_jobs=cluster.jobs, maximum_jobs=cluster.jobs)  # replaces lost jobs
+        progress.say(
+            f"Submitted {cluster.jobs} job(s) to {cluster.kind}. Their logs go to {LOG_FOLDER}."
+        )
+        yield client

@@ -50,7 +50,9 @@ def _cell_of_cube(cube: xr.Dataset, overrides: Mapping[str, Any]) -> Plan:
     swept = [*sweep.pop("grid"), *sweep.pop("samples", {}).get("ranges", {})]
     swept += [name for name in sweep.pop("cases", {}).get("values", {}) if name in cube.coords]
     values = {
-        name: cube[name].values.item() for name in swept if name in cube.coords and cube[name].size == 1
+        name: cube[name].values.item()
+        for name in swept
+        if name in cube.coords and cube[name].size == 1
     }
     if missing := [name for name in swept if name not in values and name not in overrides]:
         raise InputError(f"one cell needs one value for each of: {', '.join(missing)}")

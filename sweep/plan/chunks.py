@@ -10,7 +10,7 @@ Region = tuple[slice, ...]
 _USUAL_CELLS = 32_768
 _MOST_CELLS = 1_048_576
 _MOST_BYTES = 128 * 2**20
-_FEW_CHUNKS = 800  # a cluster's quota counts files, and each chunk is one for each variable
+_FEW_CHUNKS = 640  # a cluster's quota counts files, and each chunk is one for each variable
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ def cut(shape: tuple[int, ...], cells: int) -> Chunking:
     """Boxes of about this many cells, whole along the last axes and even along the one they cut."""
     chunk: list[int] = []
     for size in reversed(shape):
-        pieces = math.ceil(size * math.prod(chunk) / (1.1 * cells))
-        chunk.insert(0, -(-size // min(max(pieces, 1), size)))
+        pieces = -(-size // max(int(1.1 * cells / math.prod(chunk)), 1))
+        chunk.insert(0, -(-size // pieces))
         if chunk[0] < size:
             break
     return Chunking(shape, (1,) * (len(shape) - len(chunk)) + tuple(chunk))

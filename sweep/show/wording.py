@@ -57,9 +57,7 @@ def importance_rows(shares: Mapping[str, float]) -> list[tuple[str, str]]:
 def cautions(summary: Mapping[str, Any]) -> list[str]:
     total, found = summary["cells"], []
     if summary["pending"]:
-        found.append(
-            f"{cells(summary['pending'])} pending. Run the sweep again to finish them."
-        )
+        found.append(f"{cells(summary['pending'])} pending. Run the sweep again to finish them.")
     for word, failure in summary["failures"].items():
         example = ", ".join(f"{name}={format_value(x)}" for name, x in failure["example"].items())
         found.append(
@@ -67,9 +65,7 @@ def cautions(summary: Mapping[str, Any]) -> list[str]:
             + (f" One is {example}." if example else "")
         )
     if undecided := summary["outcomes"].get("undecided"):
-        found.append(
-            f"{cells(undecided)} undecided. A longer run (end under [time]) would tell."
-        )
+        found.append(f"{cells(undecided)} undecided. A longer run (end under [time]) would tell.")
     slim = summary["fraction_of_an_individual"]
     if slim["cells"]:
         species = [f"{name} {share(n, total)}" for name, n in slim["species"].items() if n]

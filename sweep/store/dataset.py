@@ -39,7 +39,9 @@ def open_cube(store: Location) -> xr.Dataset:
     done = stored_chunks(folder, chunking)
     for name in map(str, cube.data_vars):  # Zarr would read a lost file as cells never computed
         if (done & ~stored_chunks(folder, chunking, name)).any():
-            raise InputError(f"{folder.url} has lost files of '{name}'. Run `sweep verify --repair`")
+            raise InputError(
+                f"{folder.url} has lost files of '{name}'. Run `sweep verify --repair`"
+            )
     if not done.all():
         # A writer that was killed may have left some variables of a chunk that is still pending.
         is_done = cube.status != Status.PENDING

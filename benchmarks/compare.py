@@ -1,0 +1,171 @@
+"""Us and the peers, side by side on one core at matched accuracy: compare.py [WORKLOAD ...]"""
+
+import os
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import peers
+from matplotlib.figure import Figure
+from workloads import WORKLOADS, Workload
+
+import sweep
+from kernels.target import cpu
+
+ACCURACY, SHARE = 1e-4, 0.99
+TOLERANCES = 10 ** -np.arange(3, 13.1, 0.25)
+JUDGED_CELLS, ROUNDS = 1024, 5
+US = "pulsesweep"
+TARGETS = {"dop853, logarithms": 12, "lsoda, logarithms": 35, "lsoda, as printed": 200, "heyoka": 6}
+OUTPUT = Path("build")
+
+
+@dataclass
+class Solver:
+    name: str
+    finals: Callable[[float], np.ndarray]  # for the first cells, at a tolerance
+    timed: Callable[[float], Any]
+    cells: int  # that `timed` computes
+    compiling: float = 0.0
+    curve: list[tuple[float, float, float]] = field(default_factory=list)  # rtol, error, µs
+    matched: float | None = None
+    costs: list[float] = field(default_factory=list)
+
+    def cost(self, rtol: float) -> float:
+        return seconds(self.timed, rtol) / self.cells * 1e6
+
+
+def seconds(function: Callable[..., Any], *arguments: Any) -> float:
+    began = time.perf_counter()
+    function(*arguments)
+    return time.perf_counter() - began
+
+
+def config(work: Workload, cells: int, rtol: float) -> dict[str, Any]:
+    """A shorter run has the first cells of a longer one."""
+    samples = {"method": "random", "n": cells, "ranges": work.ranges}
+    return work.sweep | {"samples": samples, "solver": {"rtol": min(rtol, 1e-2)}}
+
+
+def solvers(work: Workload, folder: Path) -> tuple[list[Solver], np.ndarray]:
+    def whole_job(rtol: float) -> None:
+        sweep.run(config(work, work.cells, rtol), tempfile.mkdtemp(dir=folder), workers=1)
+
+    def finals(rtol: float) -> np.ndarray:
+        return sweep.run(config(work, JUDGED_CELLS, rtol), workers=1).final.values
+
+    cube = sweep.run(config(work, JUDGED_CELLS, 1e-3))
+    cells = {name: cube[name].values for name in work.ranges}
+    constants, initial = (
+        np.stack([np.broadcast_to(x, JUDGED_CELLS) for x in columns], axis=1).astype(float)
+        for columns in (work.constants(cells), work.initial(cells))
+    )
+    builders = {
+        "dop853, logarithms": partial(peers.numbalsoda, work, "dop853"),
+        "lsoda, logarithms": partial(peers.numbalsoda, work, "lsoda"),
+        "lsoda, as printed": partial(peers.numbalsoda, work, "lsoda", on_logarithms=False),
+        "heyoka": partial(peers.heyoka, work, constants.shape[1], False),
+        "SciPy solve_ivp": partial(peers.scipy, work),
+    }
+    if not all(work.logarithmic):
+        builders["heyoka, all logarithms"] = partial(peers.heyoka, work, constants.shape[1], True)
+    found = [Solver(US, finals, whole_job, work.cells)]
+    for name, build in builders.items():
+        began, peer = time.perf_counter(), build()
+        peer(constants[:16], initial[:16], 1e-6)
+        count = 64 if "SciPy" in name else 256 if "printed" in name else JUDGED_CELLS
+        run = partial(peer, constants[:count], initial[:count])
+        found.append(Solver(name, run, run, count, time.perf_counter() - began))
+    return found, found[1].finals(1e-13)
+
+
+def match(solver: Solver, work: Workload, truth: np.ndarray) -> None:
+    """Find the loosest tolerance that is accurate enough, a decade at a time and then finely."""
+    errors: dict[int, float] = {}
+
+    def error(index: int) -> float:
+        if index not in errors:
+            final = solver.finals(TOLERANCES[index])[:, work.judged]
+            exact = truth[: len(final), work.judged]
+            gaps = abs(np.log(final / exact))[exact > 1e-280]
+            errors[index] = float(np.quantile(np.nan_to_num(gaps, nan=99, posinf=99), SHARE))
+        return errors[index]
+
+    for index in range(0, len(TOLERANCES), 4):
+        if error(index) < 1:
+            solver.curve.append((TOLERANCES[index], error(index), solver.cost(TOLERANCES[index])))
+        if solver.matched is None and error(index) <= ACCURACY:
+            loosest = next(i for i in range(max(index - 3, 0), index + 1) if error(i) <= ACCURACY)
+            solver.matched = TOLERANCES[loosest]
+        if error(index) <= ACCURACY / 30:
+            return
+
+
+def compare(name: str, work: Workload, folder: Path) -> list[Solver]:
+    found, truth = solvers(work, folder)
+    for solver in found:
+        match(solver, work, truth)
+    for _ in range(ROUNDS):  # in turns, so that the machine's moods fall on all alike
+        for solver in found:
+            solver.costs.append(solver.cost(solver.matched) if solver.matched else np.nan)
+        for cube in folder.iterdir():
+            shutil.rmtree(cube)
+    share = (1 if name == "food_chain" else 2 / 3) * (1 if "+avx512f" in cpu()[1] else 1 / 2)
+    print(f"\n{name}\n| solver | rtol | µs a cell | times ours (range) | target | compiling |")
+    for solver in found:
+        ratios = np.array(solver.costs) / found[0].costs
+        target = TARGETS.get(solver.name.removesuffix(", all logarithms"), 0) * share
+        verdict = (
+            f"{target:.3g}: {'met' if np.median(ratios) >= target else 'MISSED'}" if target else ""
+        )
+        if solver.matched is None:
+            print(f"| {solver.name} | never accurate enough |")
+            continue
+        print(
+            f"| {solver.name} | {solver.matched:.1e} | {np.median(solver.costs):,.1f} | "
+            f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f}) | {verdict} | "
+            + (f"{solver.compiling:.1f} s |" if solver.compiling else "|"),
+            flush=True,
+        )
+    return found
+
+
+def draw(results: dict[str, list[Solver]]) -> None:
+    figure = Figure((2.9 * len(results) + 2.2, 3.4), layout="constrained")
+    colours = ["#000000", "#0072B2", "#D55E00", "#E69F00", "#009E73", "#CC79A7", "#56B4E9"]
+    panels = figure.subplots(1, len(results), sharey=True, squeeze=False)[0]
+    for axes, (name, found) in zip(panels, results.items(), strict=True):
+        for solver, colour in zip(found, colours, strict=False):
+            _, errors, costs = np.reshape(solver.curve, (-1, 3)).T
+            axes.loglog(costs, errors, "o-", color=colour, markersize=3, label=solver.name)
+        axes.axhline(ACCURACY, color="#777777", linewidth=0.7, linestyle="--")
+        axes.set(title=name, xlabel="µs a cell")
+    panels[0].set_ylabel("error in ln y, 99th percentile")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    OUTPUT.mkdir(exist_ok=True)
+    figure.savefig(OUTPUT / "speed.png", dpi=110)
+    print(f"\nWrote {OUTPUT / 'speed.png'}")
+
+
+def main() -> None:
+    if hasattr(os, "sched_setaffinity"):  # so that our writing cannot borrow a second core
+        os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+    print(f"Built for {cpu()[0]}")
+    with np.errstate(all="ignore"), tempfile.TemporaryDirectory() as folder:
+        draw(
+            {
+                name: compare(name, WORKLOADS[name], Path(folder))
+                for name in sys.argv[1:] or WORKLOADS
+            }
+        )
+
+
+if __name__ == "__main__":
+    main()
