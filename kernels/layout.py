@@ -126,6 +126,7 @@ class Step(Structure):
 @laid_out
 class Control(Structure):
     h: Row  # the size to try next
+    ideal: Row  # what the last accepted step should have been
     restart: Row  # the size that suited just after the last pulse
     is_restarting: Row
     steps: Row
@@ -170,7 +171,7 @@ class Tally(Structure):
     area: Rows  # a species over the earlier blocks
     lowest: Rows
     minimum: Rows
-    peak: Rows  # since the last block began
+    peak: Rows  # in this block
     earlier_peak: Rows
     first_below: Rows
     last_fall: Rows
@@ -187,7 +188,11 @@ class Cycles(Structure):
     period: Row  # 0 if the cell cannot repeat
     y: Rows
     total: Rows
-    change: Row  # over the period before that
+    gain: Rows  # of the integrals in the last period
+    change: Row  # of the state in the last period
+    drift: Row  # the sum of those changes since the last mark
+    holds_to_end: Row
+    periods_left_out: Row  # at the end of the run, if the results were handed in early
     skipped_until: Row
     first_skipped_sample: Row
 

@@ -70,7 +70,7 @@ def allocate(
             block_mean=rows(species * BLOCKS),
             mark_stretch=rows(BLOCKS + 1),
         ),
-        cycles=layout.Cycles(y=rows(n), total=rows(integrands)),
+        cycles=layout.Cycles(y=rows(n), total=rows(integrands), gain=rows(integrands)),
         zoom=layout.Zoom(
             curve=np.zeros(n * (DEGREE + 1)),
             y=rows(n + 1),

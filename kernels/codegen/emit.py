@@ -135,6 +135,7 @@ class _Emitter:
         if expr.op == "where":
             return vector.where(self.mask(expr.args[0]), *map(self.lanes, expr.args[1:]))
         args = [self.lanes(arg) for arg in expr.args]
-        if expr.op in _CORRECTLY_ROUNDED and not expr.varies:
+        is_scaling_law = expr.op == "pow" and all(arg.op != "number" for arg in expr.args)
+        if expr.op in _CORRECTLY_ROUNDED and not expr.varies and not is_scaling_law:
             return vector.builtin(expr.op, *args)
         return _ARITHMETIC[expr.op](*args)

@@ -9,7 +9,7 @@ from kernels.integrator.perturbation import start_perturbation
 from kernels.integrator.pointers import call
 from kernels.integrator.pulses import start_schedules
 from kernels.integrator.record import abundance, write_states
-from kernels.integrator.rows import INVALID_PARAMETERS, OK, integrands, levels
+from kernels.integrator.rows import INVALID_PARAMETERS, OK, PENDING, integrands, levels
 from kernels.integrator.tableau import START
 from kernels.integrator.tendency import trend
 from kernels.integrator.window import plan_window
@@ -102,11 +102,11 @@ def write_stretch(w: Work, lane: int) -> None:
 
 @routine
 def hand_in(w: Work, lane: int) -> None:
+    """Write a cell's results, once."""
     cell, model = w.cell[lane], w.model
-    w.results.status[cell] = int(w.status[lane])
-    w.signals[CELLS_DONE] += w.status[lane] > 0
-    if w.status[lane] != OK:
+    if w.results.status[cell] == OK:
         return
+    w.results.status[cell] = OK
     write_states(w, w.step.y, lane, w.results.final, cell)
     for species in range(model.species):
         write_summaries(w, lane, species)
@@ -115,6 +115,15 @@ def hand_in(w: Work, lane: int) -> None:
             model.species + index, lane
         ]
     for pulse in range(model.named_pulses):
-        w.results.pulse_count[cell * model.named_pulses + pulse] = w.agenda.fired[pulse, lane]
+        w.results.pulse_count[cell * model.named_pulses + pulse] = w.agenda.fired[pulse, lane] + w.cycles.periods_left_out[lane]
     if model.dynamic > model.states:
         write_stretch(w, lane)
+
+
+@routine
+def release(w: Work, lane: int) -> None:
+    """Note how a lane's cell ended. One that is left pending will be done again by LSODA."""
+    cell = w.cell[lane]
+    if w.results.status[cell] != OK:
+        w.results.status[cell] = int(w.status[lane])
+    w.signals[CELLS_DONE] += w.results.status[cell] != PENDING

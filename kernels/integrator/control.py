@@ -6,7 +6,7 @@ from kernels.integrator.rows import HUGE, now, stages
 from kernels.integrator.tableau import START
 from kernels.layout import Work
 
-SAFETY, MOST_SHRINK, MOST_GROWTH = 0.85, 0.2, 6.0
+SAFETY, MOST_SHRINK, MOST_GROWTH = 0.7, 0.2, 6.0
 STRETCH = 1.1  # a step may grow by this to land on a stop
 FORCED_STEPS = 200  # the fewest steps in a run whose equations depend on time
 
@@ -27,7 +27,12 @@ def choose_step(w: Work) -> None:
 def adapt_step(w: Work, accepted: Mask) -> None:
     error = where(is_nan(w.step.error[:]), HUGE, w.step.error[:])
     factor = at_most(at_least(SAFETY / sqrt(sqrt(sqrt(error))), MOST_SHRINK), MOST_GROWTH)
-    proposed = w.step.h[:] * factor
+    ideal = w.step.h[:] * factor
+    # Half of the trend is carried on: after a pulse, each step can be longer than the last.
+    follows = accepted & equal(w.control.is_restarting[:], 0.0) & (w.step.h[:] >= w.control.h[:])
+    trend = at_most(at_least(ideal / w.control.ideal[:], 0.4), 2.0)
+    proposed = where(follows, ideal * sqrt(trend), ideal)
+    w.control.ideal[:] = where(accepted, ideal, w.control.ideal[:])
     is_first = accepted & (w.control.is_restarting[:] > 0.0)
     w.control.restart[:] = where(is_first, proposed, w.control.restart[:])
     w.control.is_restarting[:] = where(accepted, 0.0, w.control.is_restarting[:])
@@ -47,6 +52,7 @@ def guess_first_step(w: Work, lanes: Mask) -> None:
         speed = at_least(speed, rate)
     guess = at_least(0.1 / speed, 1e-9 * w.options.end)
     w.control.h[:] = where(lanes, guess, w.control.h[:])
+    w.control.ideal[:] = where(lanes, guess, w.control.ideal[:])
 
 
 @inline

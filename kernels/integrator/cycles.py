@@ -1,4 +1,4 @@
-"""Skipping whole periods before the window, once a cell repeats itself.
+"""Skipping whole periods once a cell repeats itself: up to the window, and after a block of it.
 
 The test is relative for every state, so a rare species that is still changing prevents a skip.
 The change over a period must also have stopped growing, and be so small that all the periods
@@ -7,14 +7,14 @@ skipped together could not add up to the tolerance.
 
 import math
 
-from kernels.codegen.vector import Mask, at_least, equal, where
-from kernels.integrator.lanes import routine, splat
+from kernels.codegen.vector import Lanes, Mask, at_least, equal, where
+from kernels.integrator.lanes import inline, routine, splat
 from kernels.integrator.record import write_firing, write_strobe
 from kernels.integrator.rows import integrands, now, time_of
 from kernels.layout import TINY, Work
 
 NEARLY = 1e3  # the change before the last may be this many times the change allowed
-FEWEST_FIRINGS = 3  # of each pulse, so that the periods compared all held it
+FEWEST_FIRINGS = 2  # of each pulse, so that the periods compared all held it
 
 
 @routine
@@ -29,6 +29,7 @@ def start_cycles(w: Work, lane: int) -> None:
                 period = 0.0
     w.cycles.period[lane], w.cycles.change[lane] = period, math.inf
     w.cycles.skipped_until[lane] = -math.inf
+    w.cycles.holds_to_end[lane] = w.cycles.drift[lane] = w.cycles.periods_left_out[lane] = 0.0
     for i in range(w.model.states):
         w.cycles.y[i, lane] = math.nan
 
@@ -47,49 +48,83 @@ def repeat_records(w: Work, lane: int, periods: int) -> None:
 
 
 @routine
+def repeat_tallies(w: Work, lane: int, periods: int) -> None:
+    period = w.cycles.period[lane]
+    for index in range(w.model.species, integrands(w)):
+        gain = periods * w.cycles.gain[index, lane]
+        w.tally.total[index, lane] += gain
+        w.cycles.total[index, lane] += gain
+    for species in range(w.model.species):
+        if w.tally.last_fall[species, lane] >= time_of(w, lane) - period - w.options.instant:
+            w.tally.last_fall[species, lane] += periods * period
+
+
+@routine
 def skip(w: Work, lane: int, periods: int) -> None:
-    period, start = w.cycles.period[lane], time_of(w, lane)
+    period = w.cycles.period[lane]
     repeat_records(w, lane, periods)
     for pulse in range(w.model.pulses):
         w.agenda.fired[pulse, lane] += periods
         first = w.p[w.model.schedule_bounds[pulse] + 1, lane]
         w.agenda.next_time[pulse, lane] = first + w.agenda.fired[pulse, lane] * period
-    for index in range(w.model.species, integrands(w)):
-        gain = periods * (w.tally.total[index, lane] - w.cycles.total[index, lane])
-        w.tally.total[index, lane] += gain
-        w.tally.bulk[index, lane] += abs(gain)
-    for species in range(w.model.species):
-        if w.tally.last_fall[species, lane] >= start - period - w.options.instant:
-            w.tally.last_fall[species, lane] += periods * period
+    repeat_tallies(w, lane, periods)
     w.step.y[w.model.dynamic, lane] = w.cycles.skipped_until[lane] = w.agenda.next_time[0, lane]
     w.cycles.first_skipped_sample[lane] = w.agenda.next_sample[lane]
 
 
-@routine
-def skip_settled(w: Work, lanes: Mask) -> None:
-    """Compare the state before the first pulse with that a period ago."""
-    cycles = w.cycles
-    periods = (w.agenda.window_start[:] + w.options.instant - now(w)) / cycles.period[:]
-    is_due = w.agenda.next_time[0] <= now(w) + w.options.instant
-    lanes = lanes & is_due & (cycles.period[:] > 0.0) & (periods >= 1.0)
-    if not lanes:
-        return
+@inline
+def change_since_last_period(w: Work, lanes: Mask) -> Lanes:
     change = splat(0.0)
     for i in range(w.model.states):
-        y, before = w.step.y[i], cycles.y[i]
+        y, before = w.step.y[i], w.cycles.y[i]
         gap = abs(y - before)
         if not w.model.logarithmic[i]:
             gap = gap / (abs(y) + TINY)
         change = at_least(change, where(equal(y, before), 0.0, where(gap >= 0.0, gap, math.inf)))
-        cycles.y[i] = where(lanes, y, before)
-    allowed = w.options.rtol / periods
-    settled = lanes & (change <= allowed) & (change <= cycles.change[:])
-    settled = settled & (cycles.change[:] <= NEARLY * allowed)
-    for pulse in range(w.model.pulses):
-        settled = settled & (w.agenda.fired[pulse] >= FEWEST_FIRINGS)
-    cycles.change[:] = where(lanes, change, cycles.change[:])
-    w.spare[0] = periods
-    for lane in settled:
-        skip(w, lane, int(w.spare[0, lane]))
+        w.cycles.y[i] = where(lanes, y, before)
     for index in range(w.model.species, integrands(w)):
-        cycles.total[index] = where(lanes, w.tally.total[index], cycles.total[index])
+        total = w.tally.total[index]
+        w.cycles.gain[index] = where(lanes, total - w.cycles.total[index], w.cycles.gain[index])
+        w.cycles.total[index] = where(lanes, total, w.cycles.total[index])
+    return change
+
+
+@routine
+def skip_settled(w: Work, lanes: Mask) -> None:
+    """Compare the state before the first pulse with that a period ago, and skip to the window."""
+    cycles, rtol = w.cycles, w.options.rtol
+    is_due = w.agenda.next_time[0] <= now(w) + w.options.instant
+    lanes = lanes & is_due & (cycles.period[:] > 0.0)
+    if not lanes:
+        return
+    change = change_since_last_period(w, lanes)
+    shrinks = lanes & (change <= cycles.change[:])
+    for pulse in range(w.model.pulses):
+        shrinks = shrinks & (w.agenda.fired[pulse] >= FEWEST_FIRINGS)
+    horizon = rtol * cycles.period[:] / (at_least(change, cycles.change[:] / NEARLY) + TINY)
+    cycles.change[:] = where(lanes, change, cycles.change[:])
+    cycles.drift[:] = where(lanes, cycles.drift[:] + change, cycles.drift[:])
+    holds_to_end = where(shrinks & (now(w) + horizon >= w.options.end), 1.0, 0.0)
+    cycles.holds_to_end[:] = where(lanes, holds_to_end, cycles.holds_to_end[:])
+    to_window = w.agenda.window_start[:] + w.options.instant - now(w)
+    for lane in shrinks & (horizon >= to_window) & (to_window >= cycles.period[:]):
+        gap = w.agenda.window_start[lane] + w.options.instant - time_of(w, lane)
+        skip(w, lane, int(gap / cycles.period[lane]))
+
+
+@routine
+def repeats_to_the_end(w: Work, lane: int) -> bool:
+    """At a mark: whether the block just closed stands for all the rest. If so, account for them.
+
+    Marks are whole periods from the end, so the present state is then also the final one.
+    """
+    cycles, drift = w.cycles, w.cycles.drift[lane]
+    cycles.drift[lane] = 0.0
+    if w.agenda.next_mark[lane] < 2 or not cycles.holds_to_end[lane] or not drift <= w.options.rtol:
+        return False
+    periods = int((w.options.end - time_of(w, lane)) / cycles.period[lane] + 0.5)
+    if periods == 0 or cycles.periods_left_out[lane]:
+        return False
+    cycles.periods_left_out[lane] = periods
+    repeat_tallies(w, lane, periods)
+    return True

@@ -20,6 +20,7 @@ from kernels.integrator.tableau import (
 from kernels.layout import TINY, DEGREE, Work
 from kernels.memory import Rows
 
+INTEGRAL_SLACK = 4.0  # times rtol: unlike a state's, an integral's error does not grow afterwards
 GUARD_TOLERANCE = 1e-3  # a guard need only be smooth enough that no excursion hides in a step
 GUARD_RESOLUTION = 1e-6  # of the run: shorter steps are not cut for a guard's sake
 
@@ -72,7 +73,7 @@ def step_error(w: Work) -> Lanes:
     for index in range(0 if in_window else w.model.species, integrands(w)):
         k = stages(w, w.model.dynamic + index)
         w.step.gain[index] = h * stage_slope(END, k)
-        weight = h / integrand_size(w, index)
+        weight = h / (INTEGRAL_SLACK * integrand_size(w, index))
         e5, e3 = error_slope(FIFTH, k) * weight, error_slope(THIRD, k) * weight
         if index < w.model.species:
             e5, e3 = where(in_window, e5, 0.0), where(in_window, e3, 0.0)

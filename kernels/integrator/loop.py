@@ -6,7 +6,7 @@ Lanes share instructions but never values, so a cell's result does not depend on
 import math
 
 from kernels.codegen.vector import Mask, at_most, equal, where
-from kernels.integrator.cells import hand_in, take_cell
+from kernels.integrator.cells import hand_in, release, take_cell
 from kernels.integrator.control import (
     adapt_step,
     choose_step,
@@ -94,7 +94,10 @@ def reach_stop(w: Work, lanes: Mask) -> None:
     if w.model.can_repeat:
         skip_settled(w, on_time)
     for lane in on_time & (w.agenda.window_stop[:] <= now(w) + w.options.instant):
-        keep_window(w, lane)
+        if keep_window(w, lane):
+            hand_in(w, lane)
+            if not (w.options.sample_count or w.options.strobe_count or w.options.firing_count):
+                dismiss(w, lane, OK)  # with something to record, it runs on to the end
     if w.model.tables:
         for lane in on_time:
             advance_tables(w, lane)
@@ -157,6 +160,6 @@ def integrate(w: Work) -> None:
         fresh = done & ~done
         if done:
             for lane in done:
-                hand_in(w, lane)
+                release(w, lane)
             fresh = start_cells(w, done)
             running, stopped = is_running(w), (stopped & ~done) | fresh

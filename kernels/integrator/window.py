@@ -2,6 +2,7 @@
 
 import math
 
+from kernels.integrator.cycles import repeats_to_the_end
 from kernels.integrator.lanes import routine
 from kernels.integrator.perturbation import separation
 from kernels.integrator.rows import levels, slopes, time_of
@@ -81,20 +82,37 @@ def pass_mark(w: Work, lane: int) -> None:
             )
         tally.area[species, lane] += tally.total[species, lane]
         tally.total[species, lane] = tally.bulk[species, lane] = 0.0
-        if mark == w.agenda.blocks[lane] - 1:
-            tally.earlier_peak[species, lane] = tally.peak[species, lane]
-            tally.peak[species, lane] = -math.inf
     if w.model.dynamic > w.model.states:
         tally.mark_stretch[mark, lane] = separation(w, lane)
     w.agenda.next_mark[lane] = mark + 1
 
 
 @routine
-def keep_window(w: Work, lane: int) -> None:
-    """Do what the window asks for at a stop."""
-    due = time_of(w, lane) + w.options.instant
-    if not w.agenda.is_open[lane] and next_window_stop(w, lane) <= due:
+def repeat_block(w: Work, lane: int) -> None:
+    """Make every block to come like the one just closed."""
+    tally, closed, marks = w.tally, int(w.agenda.next_mark[lane]) - 1, w.agenda.marks
+    for species in range(w.model.species):
+        level, mean = tally.mark_level + species * (BLOCKS + 1), tally.block_mean + species * BLOCKS
+        for block in range(closed, int(w.agenda.blocks[lane])):
+            level[block + 1, lane], mean[block, lane] = level[closed, lane], mean[closed - 1, lane]
+        tally.area[species, lane] += mean[closed - 1, lane] * (w.options.end - marks[closed, lane])
+
+
+@routine
+def keep_window(w: Work, lane: int) -> bool:
+    """Do what the window asks for at a stop, and return whether the summaries are complete."""
+    agenda, tally, due = w.agenda, w.tally, time_of(w, lane) + w.options.instant
+    is_complete = False
+    if not agenda.is_open[lane] and agenda.window_start[lane] <= due:
         open_window(w, lane)
-    while w.agenda.next_mark[lane] <= w.agenda.blocks[lane] and next_window_stop(w, lane) <= due:
+    if agenda.is_open[lane] and next_window_stop(w, lane) <= due:
         pass_mark(w, lane)
-    w.agenda.window_stop[lane] = next_window_stop(w, lane)
+        is_complete = agenda.next_mark[lane] > agenda.blocks[lane]
+        if repeats_to_the_end(w, lane):
+            repeat_block(w, lane)
+            is_complete = True
+        for species in range(0 if is_complete else w.model.species):
+            tally.earlier_peak[species, lane] = max(tally.earlier_peak[species, lane], tally.peak[species, lane])
+            tally.peak[species, lane] = -math.inf
+    agenda.window_stop[lane] = next_window_stop(w, lane)
+    return is_complete
