@@ -115,7 +115,9 @@ def hand_in(w: Work, lane: int) -> None:
             model.species + index, lane
         ]
     for pulse in range(model.named_pulses):
-        w.results.pulse_count[cell * model.named_pulses + pulse] = w.agenda.fired[pulse, lane] + w.cycles.periods_left_out[lane]
+        w.results.pulse_count[cell * model.named_pulses + pulse] = (
+            w.agenda.fired[pulse, lane] + w.cycles.periods_left_out[lane]
+        )
     if model.dynamic > model.states:
         write_stretch(w, lane)
 

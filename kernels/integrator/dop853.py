@@ -17,7 +17,7 @@ from kernels.integrator.tableau import (
     error_slope,
     stage_slope,
 )
-from kernels.layout import TINY, DEGREE, Work
+from kernels.layout import DEGREE, TINY, Work
 from kernels.memory import Rows
 
 INTEGRAL_SLACK = 4.0  # times rtol: unlike a state's, an integral's error does not grow afterwards

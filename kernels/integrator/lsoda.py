@@ -15,7 +15,7 @@ from kernels.integrator.lanes import routine
 from kernels.integrator.pointers import call
 from kernels.integrator.rows import DEEP, HUGE, integrands, is_population, stages, time_of
 from kernels.integrator.tableau import END, START
-from kernels.layout import TINY, CANCELLED, DEGREE, NODES, Work
+from kernels.layout import CANCELLED, DEGREE, NODES, TINY, Work
 from kernels.memory import Floats
 
 INNER_TOLERANCE = 0.01  # of rtol: LSODA's noise must stay well below the misfit allowed

@@ -112,7 +112,9 @@ def keep_window(w: Work, lane: int) -> bool:
             repeat_block(w, lane)
             is_complete = True
         for species in range(0 if is_complete else w.model.species):
-            tally.earlier_peak[species, lane] = max(tally.earlier_peak[species, lane], tally.peak[species, lane])
+            tally.earlier_peak[species, lane] = max(
+                tally.earlier_peak[species, lane], tally.peak[species, lane]
+            )
             tally.peak[species, lane] = -math.inf
     agenda.window_stop[lane] = next_window_stop(w, lane)
     return is_complete

@@ -1,0 +1,136 @@
+"""Starting up, compiling, and where a run's time goes."""
+
+import ctypes
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from compare import config, seconds
+from llvmlite import binding
+from workloads import WORKLOADS, ring_model
+
+import sweep
+from kernels import native
+from kernels.codegen.emit import emit_module
+from kernels.codegen.program import lower
+from kernels.compiled import CompiledModel, integrator
+from kernels.layout import ACCEPTED_STEPS, LANE_STEPS, STEPS_TAKEN
+from kernels.solve import Kernel, Monitor
+from kernels.target import WIDTH
+from sweep.plan.plan import cross, read_plan
+
+# For each state in a step: the stages, the solution and the two error estimates.
+STEPPER_FLOPS = 2 * (50 + 8 + 16 + 12)
+
+
+def python(*arguments: Any, **environment: str) -> float:
+    line, began = [sys.executable, *map(str, arguments)], time.perf_counter()
+    subprocess.run(line, check=True, capture_output=True, env=os.environ | environment)
+    return time.perf_counter() - began
+
+
+def starting(folder: Path) -> None:
+    file = folder / "one.toml"
+    file.write_text('model = "food_chain"')
+    run = ("-m", "sweep", "run", file, "--overwrite")
+    cold = python(*run, PULSESWEEP_CACHE=str(folder / "cold"))
+    python(*run)
+    ratios = [python(*run) / python("-c", "import numba, xarray, zarr, dask") for _ in range(7)]
+    print(f"first run on a machine, which compiles the integrator: {cold:.1f} s")
+    print(f"one cell against the imports: {statistics.median(ratios):.2f} (target 1.5)")
+    print(f"--help: {min(python('-m', 'sweep', '--help') for _ in range(5)):.2f} s (target 0.3)")
+
+
+def dense_model(n: int) -> dict[str, Any]:
+    """Every species competes with every other."""
+    model = ring_model(n)
+    for i, state in enumerate(model["states"].values()):
+        crowding = " + ".join(f"{(1 + (i * 7 + j * 3) % 11) / (20 * n)} * x{j}" for j in range(n))
+        state["rate"] = f"x{i} * (r - x{i} - a * ({crowding}))"
+    return model
+
+
+def compiling(folder: Path) -> None:
+    integrator()
+    os.environ["PULSESWEEP_CACHE"] = str(folder / "empty")
+    for build, n in [(ring_model, n) for n in (4, 6, 25, 100)] + [
+        (dense_model, 25),
+        (dense_model, 100),
+    ]:
+        recipe = read_plan({"model": build(n)}).recipe
+        compiled = seconds(CompiledModel, recipe.system)
+        cost = seconds(Kernel(recipe.system, recipe.settings).solve, recipe.fixed, 1024) / 1024
+        print(
+            f"{build.__name__} of {n}: compiles in {compiled:.2f} s, runs at {cost * 1e6:,.0f} µs a cell"
+        )
+
+
+def peak_flops() -> float:
+    """Six independent chains of multiply-adds, in registers."""
+    kind, chains, turns = f"<{WIDTH} x double>", range(6), 20_000_000
+    fma = f"call {kind} @llvm.fmuladd.v{WIDTH}f64"
+    lines = [
+        f"declare {kind} @llvm.fmuladd.v{WIDTH}f64({kind}, {kind}, {kind})",
+        "define void @peak(ptr %out) {\nstart:",
+        *(f"%first{c} = load volatile {kind}, ptr %out, align 8" for c in chains),
+        "br label %loop\nloop:\n%i = phi i64 [0, %start], [%j, %loop]",
+        *(f"%x{c} = phi {kind} [%first{c}, %start], [%y{c}, %loop]" for c in chains),
+        *(f"%y{c} = {fma}({kind} %x{c}, {kind} %x{c}, {kind} %x{c})" for c in chains),
+        f"%j = add i64 %i, 1\n%more = icmp ult i64 %j, {turns}",
+        "br i1 %more, label %loop, label %end\nend:",
+        *(f"store volatile {kind} %y{c}, ptr %out, align 8" for c in chains),
+        "ret void\n}",
+    ]
+    library = native.Library(native.object_code(binding.parse_assembly("\n".join(lines))))
+    peak = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(library.address("peak"))
+    return (
+        2
+        * WIDTH
+        * len(chains)
+        * turns
+        / min(seconds(peak, (ctypes.c_double * WIDTH)()) for _ in range(5))
+    )
+
+
+def inside_a_run(folder: Path) -> None:
+    sweep_file = config(WORKLOADS["food_chain"], 2**17, 1e-7)
+    plan, monitor = read_plan(sweep_file), Monitor()
+    kernel, region = Kernel(plan.recipe.system, plan.recipe.settings), (slice(0, 2**14),)
+    spent = seconds(
+        kernel.solve, plan.recipe.fixed | cross(plan.columns(region), region), 2**14, monitor
+    )
+    steps = monitor.total(LANE_STEPS)
+    code = emit_module({"rates": lower(plan.recipe.system).functions["rates"]})
+    flops = (
+        12 * sum(code.count(f"= f{op} ") for op in ("add", "sub", "mul", "div")) + 4 * STEPPER_FLOPS
+    )
+    print(
+        f"food chain at the default tolerance: {spent / 2**14 * 1e6:.1f} µs and {steps / 2**14:.0f} steps a cell, "
+        f"{1 - monitor.total(ACCEPTED_STEPS) / steps:.1%} rejected, "
+        f"lanes {steps / monitor.total(STEPS_TAKEN) / WIDTH:.1%} busy, "
+        f"{steps * flops / spent / peak_flops():.0%} of the peak arithmetic rate"
+    )
+    inside, integrate = [], integrator().integrate
+    integrator().integrate = lambda work: inside.append(seconds(integrate, work))
+    sweep.run({"model": "malthus"}, folder / "warm")
+    whole = seconds(lambda: sweep.run(sweep_file, folder / "chain", workers=1))
+    print(f"outside the kernel: {1 - sum(inside) / whole:.1%} (target 10%)")
+    grid = {"a": {"linear": [-1, 1], "n": 1000}, "D": {"linear": [0.1, 1], "n": 500}}
+    whole = seconds(
+        lambda: sweep.run({"model": "malthus", "grid": grid}, folder / "cheap", workers=1)
+    )
+    print(f"malthus: {5e5 / whole:,.0f} cells a second")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as temporary:
+        starting(Path(temporary))
+        if hasattr(os, "sched_setaffinity"):
+            os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+        inside_a_run(Path(temporary))
+        compiling(Path(temporary))
