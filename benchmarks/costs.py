@@ -66,7 +66,8 @@ def compiling(folder: Path) -> None:
         compiled = seconds(CompiledModel, recipe.system)
         cost = seconds(Kernel(recipe.system, recipe.settings).solve, recipe.fixed, 1024) / 1024
         print(
-            f"{build.__name__} of {n}: compiles in {compiled:.2f} s, runs at {cost * 1e6:,.0f} µs a cell"
+            f"{build.__name__} of {n}: compiles in {compiled:.2f} s, runs at {cost * 1e6:,.0f} "
+            "µs a cell"
         )
 
 
@@ -110,7 +111,8 @@ def inside_a_run(folder: Path) -> None:
         12 * sum(code.count(f"= f{op} ") for op in ("add", "sub", "mul", "div")) + 4 * STEPPER_FLOPS
     )
     print(
-        f"food chain at the default tolerance: {spent / 2**14 * 1e6:.1f} µs and {steps / 2**14:.0f} steps a cell, "
+        f"food chain at the default tolerance: {spent / 2**14 * 1e6:.1f} µs and "
+        f"{steps / 2**14:.0f} steps a cell, "
         f"{1 - monitor.total(ACCEPTED_STEPS) / steps:.1%} rejected, "
         f"lanes {steps / monitor.total(STEPS_TAKEN) / WIDTH:.1%} busy, "
         f"{steps * flops / spent / peak_flops():.0%} of the peak arithmetic rate"

@@ -10,9 +10,13 @@ import time
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, LocalCluster
+import psutil
+from distributed import Client
 
 import sweep
+from kernels.solve import Kernel
+from sweep.execute.local import solve_on_threads
+from sweep.plan.plan import read_plan
 
 CHEAP = """model = "malthus"
 time.end = 4
@@ -47,7 +51,8 @@ def growing() -> None:
     command("run", cheap(6), "--dry-run")
     small, large = (show(f"run of 1e{p} cells", "run", cheap(p), "--workers", 2) for p in (6, 7))
     print(
-        f"time grows {large[0] / small[0]:.1f} times (target 11), memory {large[1] / small[1]:.2f} (1.2)"
+        f"time grows {large[0] / small[0]:.1f} times (target 11), memory "
+        f"{large[1] / small[1]:.2f} (1.2)"
     )
     show("info on 1e7", "info", "e7.zarr")
     show("plot of 1e7", "plot", "e7.zarr", "-o", "map.png")
@@ -63,7 +68,8 @@ def huge() -> None:
     show("run of 1e8 cells", "run", cheap(8), "--workers", 2)
     entries = list(Path("e8.zarr").rglob("*"))
     print(
-        f"{len(entries):,} files (target 20,000), {sum(p.stat().st_size for p in entries) / 1e9:.1f} GB"
+        f"{len(entries):,} files (target 20,000), "
+        f"{sum(p.stat().st_size for p in entries) / 1e9:.1f} GB"
     )
     show("info on 1e8", "info", "e8.zarr")
 
@@ -79,40 +85,43 @@ def spreading() -> None:
         sweep.run(config, "spread.zarr", workers=workers, overwrite=True)
         return time.perf_counter() - began
 
-    def plain_loops(count: int) -> float:
-        began, line = time.perf_counter(), [sys.executable, "-c", "sum(range(10**8))"]
-        for process in [subprocess.Popen(line) for _ in range(count)]:
-            process.wait()
-        return (time.perf_counter() - began) / count
+    recipe = read_plan({"model": "food_chain"}).recipe
+    kernel = Kernel(recipe.system, recipe.settings)
+
+    def bare_kernel(threads: int) -> float:
+        began = time.perf_counter()
+        solve_on_threads(kernel, recipe.fixed, 50_000, threads)
+        return time.perf_counter() - began
 
     ours(2)
-    for name, timed in ("two workers", ours), ("two plain loops", plain_loops):
-        print(f"{name} against one: {statistics.median(timed(1) / timed(2) for _ in range(5)):.2f}")
+    for name, timed in ("two workers", ours), ("the bare kernel on two threads", bare_kernel):
+        print(f"{name} against one: {statistics.median(timed(1) / timed(2) for _ in range(3)):.2f}")
 
 
 def scheduling() -> None:
-    """The scheduler and the client share this process, so its CPU time is the cost of both."""
-    chunks, loopback = 3000, "127.0.0.1:0"
-    config = {
-        "model": "food_chain",
-        "grid": {"b": {"linear": [1, 2], "n": chunks}},
-        "cube": {"chunk_cells": 1},
-    }
-    addresses = {
-        "host": "127.0.0.1",
-        "dashboard_address": loopback,
-        "worker_dashboard_address": loopback,
-    }
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=8, **addresses) as cluster,
-        Client(cluster) as client,
-    ):
-        sweep.run({"model": "food_chain"}, "warm.zarr", client=client)
-        began = time.process_time()
-        sweep.run(config, "many.zarr", client=client)
-        print(
-            f"scheduler and client together: {(time.process_time() - began) / chunks * 1e3:.2f} ms a chunk"
-        )
+    """The CPU time that each chunk costs the scheduler, and the client that feeds it."""
+    chunks, dask = 1500, [sys.executable, "-m", "dask"]
+    grid = {"b": {"linear": [1, 2], "n": chunks}}
+    config = {"model": "food_chain", "grid": grid, "cube": {"chunk_cells": 1}}
+    common = (
+        "--host 127.0.0.1 --dashboard-address 127.0.0.1:0 --no-dashboard --scheduler-file s.json"
+    )
+    roles = "scheduler --port 0", "worker --nthreads 8 --no-nanny"
+    scheduler, worker = (
+        psutil.Popen(dask + f"{role} {common}".split(), stderr=subprocess.DEVNULL) for role in roles
+    )
+    try:
+        with Client(scheduler_file="s.json") as client:
+            sweep.run({"model": "food_chain"}, "warm.zarr", client=client)
+            watched = {"scheduler": scheduler, "client": psutil.Process()}
+            before = {name: sum(process.cpu_times()[:2]) for name, process in watched.items()}
+            sweep.run(config, "many.zarr", client=client)
+            for name, process in watched.items():
+                spent = sum(process.cpu_times()[:2]) - before[name]
+                print(f"{name}: {spent / chunks * 1e3:.1f} ms a chunk")
+    finally:
+        worker.kill()
+        scheduler.kill()
 
 
 if __name__ == "__main__":

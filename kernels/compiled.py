@@ -58,6 +58,10 @@ def integrator() -> Integrator:
         return _integrator()
 
 
+def is_integrator_built() -> bool:
+    return bool(_integrator.cache_info().currsize) or native.is_cached("integrator")
+
+
 def _fingerprint(program: Program) -> str:
     digest = hashlib.sha256()
     for name, function in program.functions.items():

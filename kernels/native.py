@@ -66,19 +66,28 @@ def cache_folder() -> Path | None:
     return None
 
 
+def _path_of(key: str) -> Path | None:
+    folder = cache_folder()
+    return folder and folder / hashlib.sha256(_toolchain() + key.encode()).hexdigest()
+
+
+def is_cached(key: str) -> bool:
+    path = _path_of(key)
+    return path is not None and path.exists()
+
+
 def cached(key: str, build: Callable[[], bytes]) -> Library:
     """Load the code for `key`, building it if the cache lacks it or holds a damaged copy."""
-    folder = cache_folder()
-    if folder is None:
+    path = _path_of(key)
+    if path is None:
         return Library(build())
-    path = folder / hashlib.sha256(_toolchain() + key.encode()).hexdigest()
     with suppress(OSError):
         stored = path.read_bytes()
         if hashlib.sha256(stored[_DIGEST_SIZE:]).digest() == stored[:_DIGEST_SIZE]:
             return Library(stored[_DIGEST_SIZE:])
     code = build()
     with suppress(OSError):  # a full disk costs only the next compile
-        with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
             file.write(hashlib.sha256(code).digest() + code)
         os.replace(file.name, path)  # atomic, so that several workers may fill the cache at once
     return Library(code)

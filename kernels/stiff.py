@@ -1,4 +1,4 @@
-"""Finding LSODA: numbalsoda's build if it is installed, else SciPy's behind the same C signature."""
+"""Finding LSODA: numbalsoda's if it is installed, else SciPy's behind the same C signature."""
 
 import ctypes
 import importlib.util

@@ -219,7 +219,8 @@ def test_netcdf_holds_everything(mixed):
         )
 
 
-DRIVER = """<iframe id="page" src="report.html" width="1100" height="900"></iframe><pre id="seen"></pre><script>
+DRIVER = """<iframe id="page" src="report.html" width="1100" height="900"></iframe>
+<pre id="seen"></pre><script>
 page.onload = () => {
   const d = page.contentDocument, $ = (id) => d.getElementById(id);
   const choose = (id, text) => { $(id).value = text; $(id).dispatchEvent(new Event("change")); };
@@ -227,9 +228,11 @@ page.onload = () => {
   const slider = d.querySelector("input");
   slider.value = 1; slider.dispatchEvent(new Event("input"));
   const box = $("map").getBoundingClientRect();
-  $("map").dispatchEvent(new MouseEvent("mousemove", { clientX: box.left + 590, clientY: box.top + 20 }));
+  const corner = { clientX: box.left + 590, clientY: box.top + 20 };
+  $("map").dispatchEvent(new MouseEvent("mousemove", corner));
+  const texts = (row) => [...row.cells].map((cell) => cell.textContent);
   seen.textContent = encodeURIComponent(JSON.stringify({
-    cell: Object.fromEntries([...$("cell").rows].map((row) => [...row.cells].map((c) => c.textContent))),
+    cell: Object.fromEntries([...$("cell").rows].map(texts)),
     pixel: [...$("map").getContext("2d").getImageData(1180, 800, 1, 1).data],
     images: d.images.length, description: d.querySelector("p").textContent,
     requests: page.contentWindow.performance.getEntriesByType("resource").length,
@@ -243,7 +246,9 @@ def test_the_report_in_a_browser(mixed, tmp_path):
     require(shutil.which("chromium"), "Chromium")
     sweep.report(mixed, "report.html")
     Path("driver.html").write_text(DRIVER)
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --allow-file-access-from-files --dump-dom".split()
+    flags = """--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom
+    --disable-background-networking --disable-component-update --allow-file-access-from-files
+    """.split()
     flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}"]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     page = subprocess.run(

@@ -26,7 +26,8 @@ SIGNATURES = {
     "plot": "cube path=None * variable='outcome' kind='map' x=None y=None row=None col=None "
     "select=None boundary=None log=None title=None",
     "report": "cube path",
-    "run": "config store=None * workers=None client=None overwrite=False reuse=None part=None progress=None",
+    "run": "config store=None * workers=None client=None overwrite=False reuse=None part=None "
+    "progress=None",
     "simulate": "model parameters=None * end=None times=None",
     "summarize": "cube",
     "verify": "store * sample=32 repair=False workers=None",
@@ -37,7 +38,8 @@ FLAGS = {
     "run": "--output -o --set --workers --scheduler --part --reuse --dry-run --overwrite",
     "simulate": "--output -o --set --end --points",
     "info": "--json",
-    "plot": "--output -o --variable --var --kind --x -x --y -y --row --col --select --species --boundary --log --linear --title",
+    "plot": "--output -o --variable --var --kind --x -x --y -y --row --col --select "
+    "--species --boundary --log --linear --title",
     "boundary": "--species --along --output -o --tolerance --select --workers",
     "classify": "--threshold --output -o --in-place --json",
     "verify": "--sample --repair --workers --json",
@@ -123,7 +125,8 @@ def test_survival_as_a_fraction_of_an_individual_is_counted():
 
 def test_a_dry_run_writes_nothing_and_foretells_the_cube(command):
     Path("s.toml").write_text(
-        'model = "citrus"\n[grid]\ndelta = { linear = [0, 50], n = 200 }\nperiod = { linear = [5, 30], n = 100 }'
+        'model = "citrus"\n[grid]\ndelta = { linear = [0, 50], n = 200 }\n'
+        "period = { linear = [5, 30], n = 100 }"
     )
     foretold = command("run", "s.toml", "--dry-run").stdout
     assert os.listdir() == ["s.toml"]

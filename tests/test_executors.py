@@ -139,7 +139,8 @@ def test_killing_the_client_at_random_moments(long, command, undisturbed):
 
 def test_ctrl_c_stops_even_a_cell_that_would_never_end(long):
     Path(long).write_text(
-        '[model]\nend = 1e9\nstates.x = { initial = 1, rate = "x * sin(t)" }\n[solver]\nmax_steps = 1e15'
+        '[model]\nend = 1e9\nstates.x = { initial = 1, rate = "x * sin(t)" }\n'
+        "[solver]\nmax_steps = 1e15"
     )
     with start("run", long, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as run:
         wait_until(Path("long.zarr/status").exists)

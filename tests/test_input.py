@@ -197,7 +197,8 @@ def check_cases(file):
         CASES.replace(",", ";").replace(".", ","),
         "sep=;\nname;a;R_init\nñu;-0,5;1.234,5\nrat;0,25;7",
         'name,a,R_init\nñu,"-0,5","1 234,5"\nrat,"0,25","7"',
-        'Species, measured in 2024,,\n\n NAME , A , r_INIT \n,,\nñu , -0.5, "1,234.5"\n\nrat,2.5E-1,7,,\n',
+        "Species, measured in 2024,,\n\n NAME , A , r_INIT \n,,\n"
+        'ñu , -0.5, "1,234.5"\n\nrat,2.5E-1,7,,\n',
         'name,a,notes,R_init\nñu,-0.5,"wet; cold,\nwindy",1234.5\nrat,0.25,,7\n',
     ],
 )
@@ -374,11 +375,14 @@ JUNK = st.recursive(
     ),
     max_leaves=4,
 )
-KEYS = """model model.end model.extends model.parameters.a model.define model.define.f(x) model.states.R
-model.states.R.rate model.pulses model.pulses.harvest model.pulses.harvest.set model.pulses.harvest.at
-model.pulses.harvest.when model.pulses.harvest.count model.tables.T model.tables.T.time model.species
-model.integrals.i model.time_units parameters.a grid.a samples.n samples.ranges.a cases.file cases.values
-cases.values.a time.end solver.rtol extinction.threshold record.times record.pulses cluster.jobs grid""".split()
+KEYS = """
+model model.end model.extends model.parameters.a model.define model.define.f(x) model.states.R
+model.states.R.rate model.pulses model.pulses.harvest model.pulses.harvest.set
+model.pulses.harvest.at model.pulses.harvest.when model.pulses.harvest.count model.tables.T
+model.tables.T.time model.species model.integrals.i model.time_units parameters.a grid.a samples.n
+samples.ranges.a cases.file cases.values cases.values.a time.end solver.rtol extinction.threshold
+record.times record.pulses cluster.jobs grid
+""".split()
 
 
 @settings(max_examples=1500)

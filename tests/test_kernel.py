@@ -14,7 +14,7 @@ from kernels.integrator import tableau
 
 
 def stages(h):
-    """One step of y' = y^2 sin t from y(0.3) = 1 / (1 + cos 0.3), whose solution is 1 / (1 + cos t)."""
+    """One step of y' = y^2 sin t from t = 0.3, along the solution 1 / (1 + cos t)."""
     y, k = 1 / (1 + np.cos(0.3)), np.zeros(tableau.ALL_STAGES)
     for stage, (row, c) in enumerate(zip(tableau.A, tableau.C, strict=True)):
         k[stage] = (y + h * row @ k) ** 2 * np.sin(0.3 + c * h)

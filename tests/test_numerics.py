@@ -201,7 +201,8 @@ def test_random_pulsed_models_agree_with_scipy(seed):
 
     def rate(i):
         others = " + ".join(f"{A[i, j]} * x{j} / (1 + x{j})" for j in range(n))
-        return f"{inflow[i]} * x{(i + 1) % n} + x{i} * ({r[i]} - x{i} + {others} + {forcing[i]} * abs(sin(t)))"
+        growth = f"{r[i]} - x{i} + {others} + {forcing[i]} * abs(sin(t))"
+        return f"{inflow[i]} * x{(i + 1) % n} + x{i} * ({growth})"
 
     pulses = {
         f"p{k}": {

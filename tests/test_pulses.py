@@ -160,7 +160,8 @@ def test_skipped_periods_are_accounted_for(solver):
     times = np.append(np.linspace(0.013, 1000, 301), [500, 501])
     cube = run(
         settling | {"integrals": {"load": "x"}}, record={"times": times, "pulses": 400},
-        extinction={"threshold": 0.3}, solver=solver | {"max_steps": 30_000 if solver["method"] == "lsoda" else 2000},
+        extinction={"threshold": 0.3},
+        solver=solver | {"max_steps": 30_000 if solver["method"] == "lsoda" else 2000},
     )  # fmt: skip
 
     def exact(t):
@@ -182,3 +183,18 @@ def test_a_rare_species_that_still_changes_prevents_a_skip():
     )
     close(cube.final[1], 1e-200 * np.exp(1e-2))
     assert cube.final[2] > 1e-50
+
+
+@pytest.mark.parametrize("end", [400, 400.3])
+def test_a_cell_that_finishes_early_has_the_results_of_one_that_does_not(end):
+    pulses = {
+        "add": {"every": 1, "set": {"x": "x + 1"}},
+        "cull": {"every": 1, "first": 0.6, "set": {"y": "0.5 * y"}},
+    }
+    settling = model(end, {"k": 1}, pulses, x=(0, "-k * x"), y=(1, "y * (2 - y - 0.1 * x)"))
+    settling["integrals"] = {"load": "y"}
+    timed = settling | {"species": {"x": "x + 1e-99 * t", "y": "y"}}  # which rules out skipping
+    tables = {"grid": {"k": [0.07, 0.3, 3]}, "extinction": {"threshold": 0.2}}
+    skipping, whole = run(settling, **tables), run(timed, **tables)
+    for name in whole.data_vars:
+        close(skipping[name], whole[name], 2e-6, 1e-8)

@@ -263,10 +263,10 @@ def _held_logarithm(value: Expr) -> Expr:
 
 def _compare_logarithms(expr: Expr, args: list[Expr]) -> Expr:
     """Compare ln y with ln c, so that y >= c holds for a state that started at exactly c."""
-    if expr.op in ("lt", "le", "eq") and any(arg.op == "population" for arg in args):
-        if all(arg.op == "population" or not arg.varies for arg in args):
-            args = [arg.args[0] if arg.varies else _ordered_logarithm(arg) for arg in args]
-            return _with_sign(expr.op, args, expr.args)
+    populations = [arg for arg in args if arg.op == "population"]
+    if expr.op in ("lt", "le", "eq") and 0 < len(populations) == sum(arg.varies for arg in args):
+        args = [arg.args[0] if arg.varies else _ordered_logarithm(arg) for arg in args]
+        return _with_sign(expr.op, args, expr.args)
     return rebuild(expr, args)
 
 

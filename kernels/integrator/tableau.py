@@ -32,7 +32,7 @@ def _precise_curve() -> np.ndarray:
     weights, basis = np.zeros((DEGREE, ALL_STAGES)), Polynomial([1.0])
     for index, term in enumerate(terms):
         basis = basis * Polynomial([1, -1] if index % 2 else [0, 1])
-        weights[: index + 1] += np.outer(basis.coef[1:], term)
+        weights[: index + 1] += np.outer(basis.coef[1:].astype(float), term)
     return weights
 
 

@@ -130,10 +130,9 @@ def trend(w: Work, lane: int, species: int) -> tuple[int, float]:
         peaks_fell = w.tally.peak[species, lane] - w.tally.earlier_peak[species, lane]
         if tendency == VANISHING and peaks_fell > 0.25 * growth * span:
             tendency = SINKING  # in a true decline, the peaks fall with the rest
-        rebound = level[blocks, lane] - lowest
-        if w.agenda.longest[lane] < 0 and tendency == SINKING:
-            if rebound > max(1.0, 0.25 * abs(series[CHANGES, blocks - 2])):
-                tendency = EDGING_UP  # it turned within the last block
+        has_turned = level[blocks, lane] - lowest > max(1.0, abs(series[CHANGES, BLOCKS - 2]) / 4)
+        if tendency == SINKING and w.agenda.longest[lane] < 0 and has_turned:
+            tendency = EDGING_UP  # without pulses, a rise from the minimum is a recovery
         return tendency, growth
     if level[blocks, lane] == -math.inf and not (revives and mean[blocks - 1, lane] > 0):
         return VANISHING, -math.inf

@@ -40,7 +40,7 @@ def summarize(cube: Cube) -> dict[str, Any]:
         counts.update({("slim", index): int(n) for index, n in enumerate(slim.sum(axis=0))})
         counts["slim", "any"] = int(slim.any(axis=1).sum())
         examples = {
-            code: np.argwhere(status == code)[0] + [part.start for part in region]
+            int(code): np.argwhere(status == code)[0] + [part.start for part in region]
             for code in REMEDIES
             if counts["status", code]
         }

@@ -37,7 +37,7 @@ def plot(
         cube, file, variable="fate" if species and variable == "outcome" else variable, kind=kind,
         x=x, y=y, row=row, col=col, select=chosen, boundary=boundary, log=log, title=title,
     )  # fmt: skip
-    print("\n".join(filter(None, (figure.get_label(), f"Wrote {file}"))))
+    print("\n".join(filter(None, (str(figure.get_label()), f"Wrote {file}"))))
 
 
 def boundary(
@@ -70,12 +70,14 @@ def boundary(
             )
     lines = found["value"].isel(crossing=0)
     say(
-        f"Found {len(table):,} changes of fate, on {int(lines.count()):,} of {lines.size:,} lines along {along}."
+        f"Found {len(table):,} changes of fate, on {int(lines.count()):,} of {lines.size:,} "
+        f"lines along {along}."
     )
     wide = found["high"] - found["low"] > 2 * tolerance * abs(found["value"])
     if wide.any():
         say(
-            f"{int(wide.sum()):,} brackets are wider than the tolerance: the runs between low and high are undecided."
+            f"{int(wide.sum()):,} brackets are wider than the tolerance: the runs between low "
+            "and high are undecided."
         )
 
 

@@ -109,7 +109,8 @@ def _print_verdict(found: Mapping[str, Any], cube: str) -> None:
 
     sound = found["chunks"] - found["missing"] - found["damaged"]
     print(
-        f"{found['chunks']:,} chunks: {sound:,} sound, {found['missing']:,} missing, {found['damaged']:,} damaged"
+        f"{found['chunks']:,} chunks: {sound:,} sound, {found['missing']:,} missing, "
+        f"{found['damaged']:,} damaged"
     )
     print_table("Problems", [(problem,) for problem in found["problems"][:20]])
     if check := found["sample"]:
@@ -122,13 +123,15 @@ def _print_verdict(found: Mapping[str, Any], cube: str) -> None:
             title, [("", f"within {AGREEMENT:g}", "median error", "worst"), *rows], numeric=True
         )
         notes = [
-            f"All fates agree in {check['fates_agree']:,} cells. In {check['fates_opposed']:,}, a species survives by one solver and is extinct by the other."
+            f"All fates agree in {check['fates_agree']:,} cells. In {check['fates_opposed']:,}, "
+            "a species survives by one solver and is extinct by the other."
         ]
         if check["failed"]:
             notes.append(f"LSODA could not finish {check['failed']:,} more cells.")
         if check["first_solved_by_lsoda"]:
             notes.append(
-                f"LSODA also made {check['first_solved_by_lsoda']:,} of them, so those test only the tolerance."
+                f"LSODA also made {check['first_solved_by_lsoda']:,} of them, so those test only "
+                "the tolerance."
             )
         print_paragraphs(notes)
     if found["problems"] and not found["repaired"]:

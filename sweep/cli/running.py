@@ -14,6 +14,8 @@ from sweep.errors import InputError
 if TYPE_CHECKING:
     from sweep.plan.plan import Plan
 
+_SMALL_CUBE = 100_000  # cells
+
 
 def run(
     file: Annotated[str, typer.Argument(help="A sweep file, or a cube to finish or run again.")],
@@ -44,6 +46,7 @@ def run(
         from sweep.execute.progress import Progress
         from sweep.execute.run import Options, fill_store
         from sweep.execute.sources import is_stored, sweep_plan
+        from sweep.store.dataset import open_stored
         from sweep.store.folders import folder_at
 
         options = Options(Progress(True), workers, scheduler, overwrite, reuse, _part(part))
@@ -55,7 +58,7 @@ def run(
         done = fill_store(plan, folder_at(cube), options).finished()
         if not done.all():
             return print(f"Part {part} is done: {cube} has {done.sum():,} of {len(done):,} chunks.")
-        summary = summarize(cube)
+        summary = summarize(open_stored(cube, with_dask=plan.cells > _SMALL_CUBE))
     except KeyboardInterrupt:
         again = "without --overwrite " * overwrite
         say(f"\nInterrupted. What was finished is safe: run the same command {again}to resume.")
@@ -77,10 +80,11 @@ def _part(text: str | None) -> tuple[int, int] | None:
 def _print_estimate(plan: "Plan", asked: int | None) -> None:
     from sweep.execute.estimate import estimate, size_in_words
     from sweep.execute.local import count_workers
-    from sweep.execute.progress import duration
+    from sweep.execute.progress import Progress, duration
     from sweep.store.schema import check_names
 
     check_names(plan)
+    Progress(True).warn_of_compiling()
     cost = estimate(plan)
     cores = (
         plan.cluster.jobs * plan.cluster.cores
@@ -112,6 +116,7 @@ def simulate(
 ) -> None:
     """Show one cell's time course."""
     from sweep.analysis.selection import meanings
+    from sweep.execute.progress import Progress
     from sweep.execute.simulate import CellFailed, time_course
     from sweep.execute.sources import cell_plan
     from sweep.show.output import PICTURES, check_target, replacing
@@ -123,6 +128,7 @@ def simulate(
     if not is_picture and not plan.recipe.settings.times:
         evenly = {"linear": [0, plan.recipe.settings.end], "n": points}
         plan = cell_plan(model, overrides | {"record.times": evenly})
+    Progress(True).warn_of_compiling()
     try:
         course = time_course(plan)
     except CellFailed as error:
@@ -131,7 +137,7 @@ def simulate(
     if is_picture:
         from sweep.show.plot import plot
 
-        say(plot(course, target).get_label())
+        say(str(plot(course, target).get_label()))
     else:
         from sweep.show.export import course_table
 

@@ -78,8 +78,8 @@ def estimate(plan: Plan) -> Estimate:
 
 
 def size_in_words(size: float) -> str:
-    for unit in ("kB", "MB", "GB", "TB"):
+    for unit in ("kB", "MB", "GB"):
         size /= 1000
         if size < 999.5:
-            break
-    return f"{size:.3g} {unit}"
+            return f"{size:.3g} {unit}"
+    return f"{size / 1000:,.1f} TB"

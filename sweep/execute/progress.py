@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+from kernels.compiled import is_integrator_built
+
 _BAR_SECONDS, _LOG_SECONDS = 0.2, 30.0
 
 
@@ -26,6 +28,10 @@ class Progress:
         if self.is_shown:
             with suppress(OSError):  # a dropped connection must not end the run
                 print(message, file=sys.stderr, flush=True)
+
+    def warn_of_compiling(self) -> None:
+        if self.is_shown and not is_integrator_built():
+            self.say("Compiling the integrator for this CPU. This takes half a minute, once.")
 
     def follow(self, count: Callable[[], int]) -> None:
         """`count` gives the cells done in this run, and is called from another thread."""

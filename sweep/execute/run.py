@@ -100,6 +100,7 @@ def fill_memory(plan: Plan, options: Options) -> Arrays:
 
 def _prepare(plan: Plan, options: Options) -> tuple[str, str] | None:
     schema.check_names(plan)
+    options.progress.warn_of_compiling()
     if options.reuse is None:
         return None
     from sweep.store.reuse import check_reusable
@@ -111,12 +112,13 @@ def _prepare(plan: Plan, options: Options) -> tuple[str, str] | None:
 
 def _check_room(plan: Plan, folder: Folder, resumed: StoredCube | None) -> None:
     free, left = folder.free_bytes(), 1.0 - (resumed.finished().mean() if resumed else 0.0)
-    if free is not None and left * largest_size(plan) > free:
-        if (needed := left * estimate(plan).bytes) > free:
-            raise InputError(
-                f"the cube needs about {size_in_words(needed)}, but the disk of {folder.url} has "
-                f"{size_in_words(free)} free. Make room, or use fewer cells or record less"
-            )
+    if free is None or left * largest_size(plan) <= free:
+        return
+    if (needed := left * estimate(plan).bytes) > free:
+        raise InputError(
+            f"the cube needs about {size_in_words(needed)}, but the disk of {folder.url} has "
+            f"{size_in_words(free)} free. Make room, or use fewer cells or record less"
+        )
 
 
 def _announce_resumption(cube: StoredCube, done: np.ndarray, progress: Progress) -> None:
@@ -152,8 +154,8 @@ def _client_for(plan: Plan, options: Options) -> Iterator[Client | None]:
 
 
 def _execute(
-    plan: Plan, job: Job, chunking: Chunking, numbers: list[int], client: Client | None, options: Options,
-    keep: Callable[[Done], None],
+    plan: Plan, job: Job, chunking: Chunking, numbers: list[int], client: Client | None,
+    options: Options, keep: Callable[[Done], None],
 ) -> None:  # fmt: skip
     def tasks() -> Iterator[Task]:
         for number in numbers:

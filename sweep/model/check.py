@@ -112,12 +112,12 @@ class _Checker:
     def _definitions(self) -> dict[str, Expr]:
         """Resolve [define] and [species], which may use each other, and return the species."""
         written: dict[str, tuple[Key, Any, tuple[str, ...]]] = {}
-        for key, value in self.sections["define"].data.items():
-            signature = _SIGNATURE.fullmatch(key)
-            name = signature[1].strip() if signature else key
+        for heading, value in self.sections["define"].data.items():
+            signature = _SIGNATURE.fullmatch(heading)
+            name = signature[1].strip() if signature else heading
             arguments = tuple(x.strip() for x in signature[2].split(",")) if signature else ()
-            self._declare("define", key, name, is_called=bool(signature))
-            written[name] = ("define", key), value, arguments
+            self._declare("define", heading, name, is_called=bool(signature))
+            written[name] = ("define", heading), value, arguments
         for name, value in self.sections["species"].data.items():
             if name not in self.declared and name not in RESERVED:
                 written[name] = ("species", name), value, ()

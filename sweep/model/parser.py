@@ -17,7 +17,10 @@ from sweep.model.tokens import Token, tidy, tokenize
 # By how many arguments they take; 0 means two or more.
 FUNCTIONS = {
     **dict.fromkeys("exp log log10 sqrt abs sin cos tan tanh floor".split(), 1),
-    "mod": 2, "where": 3, "min": 0, "max": 0,
+    "mod": 2,
+    "where": 3,
+    "min": 0,
+    "max": 0,
 }
 CONSTANTS = {"pi": math.pi, "true": 1.0, "false": 0.0}
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(1, 9)

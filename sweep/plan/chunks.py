@@ -44,7 +44,7 @@ def extent(region: Region) -> tuple[int, ...]:
 
 def usual_cells(total: int, states: int, cell_bytes: int) -> int:
     """A chunk's size depends on the sweep alone, so that separate processes agree on it."""
-    cells = min(48 * math.isqrt(total), max(total // 8, 16), _USUAL_CELLS) // max(states // 8, 1)
+    cells = min(36 * math.isqrt(total), max(total // 8, 16), _USUAL_CELLS) // max(states // 8, 1)
     cells = min(max(cells, total // _FEW_CHUNKS), _MOST_CELLS)
     return max(min(cells, _MOST_BYTES // cell_bytes), 1)
 

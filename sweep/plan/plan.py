@@ -82,8 +82,9 @@ def cross(columns: Sequence[Mapping[str, np.ndarray]], region: Region) -> dict[s
 
 def read_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Plan:
     """An override sets a parameter, or a dotted key such as `time.end`."""
+    places: Places = {}
     if isinstance(config, Mapping):
-        data, places, folder = config, {}, Path()
+        data, folder = config, Path()
     elif isinstance(config, str | os.PathLike):
         (data, places), folder = read_toml(Path(config)), Path(config).parent
     else:

@@ -118,7 +118,7 @@ def _read_values(table: Section, model: Model, swept: Mapping[str, Key]) -> dict
 
 
 def _check_differentiable(model: Model, absorbing: bool) -> None:
-    """A perturbation would move the time of a jump that the state sets off; that is not followed."""
+    """A perturbation moves the time of a jump that the state sets off, which we do not follow."""
     if absorbing:
         raise InputError("the exponent is not defined with absorbing extinction")
     for name, pulse in model.pulses.items():

@@ -82,7 +82,7 @@ def breaches(
         holds, subject = substitute([requirement.holds, requirement.subject], meanings)
         names = leaves([holds], "parameter")
         swept = _spread(names, axes, 1000 if requirement.spares_the_sweep else _MOST_CHECKED)
-        inputs = {name: swept.get(name, fixed.get(name)) for name in names}
+        inputs = {name: swept[name] if name in swept else np.array(fixed[name]) for name in names}
         good = evaluate(holds, inputs) != 0
         if good.all() or (requirement.spares_the_sweep and good.any()):
             continue
@@ -92,7 +92,7 @@ def breaches(
 
 
 def _spread(names: list[str], axes: Sequence[Axis], most: int) -> dict[str, np.ndarray]:
-    """The named columns, shaped to broadcast, and thinned if need be but never of their extremes."""
+    """The named columns, shaped to broadcast, and thinned if need be, keeping extremes."""
     used = [axis for axis in axes if not axis.columns.keys().isdisjoint(names)]
     thin = len(used) > 1 and math.prod(map(len, used)) > most
     spread = {}

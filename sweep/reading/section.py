@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -51,7 +52,7 @@ def as_number(value: Any, low: float = -math.inf, high: float = math.inf) -> flo
     number = parse_number(value) if isinstance(value, str) else value
     if isinstance(number, bool) or not isinstance(number, int | float | np.integer | np.floating):
         raise InputError(f"expected a number, not {shown(value)}")
-    if not abs(number) <= np.finfo(float).max.item():
+    if not -sys.float_info.max <= number <= sys.float_info.max:
         raise InputError("expected a finite number")
     if not low <= number <= high:
         bound = f"at least {low:,g}" if number < low else f"at most {high:,.12g}"

@@ -52,7 +52,8 @@ def draw_course(course: xr.Dataset, log: bool | None, notes: list[str]) -> Figur
         if least < floor:
             axes.set_ylim(floor, top * 10)
             notes.append(
-                f"The scale stops at {floor:.0e}; the lowest value is {course.lowest.values.min():.3g}."
+                f"The scale stops at {floor:.0e}; the lowest value is "
+                f"{course.lowest.values.min():.3g}."
             )
         if len(thresholds) == 1 and values.min() < 100 * thresholds[0]:
             handles.append(
@@ -63,9 +64,11 @@ def draw_course(course: xr.Dataset, log: bool | None, notes: list[str]) -> Figur
     pulses = course.firing_pulse.values
     for index, name in enumerate(dict.fromkeys(pulses)):
         times = course.firing_time.values[pulses == name]
+        shape = "vd^s"[index % 4] if len(times) < 120 else "|"
         handles += axes.plot(
-            times, np.full(len(times), 1.02 + 0.035 * min(index, 3)), "vd^s"[index % 4] if len(times) < 120 else "|",
-            color=BLACK, markersize=3.5, transform=axes.get_xaxis_transform(), clip_on=False, label=plain(f"pulse: {name}", 30),
+            times, np.full(len(times), 1.02 + 0.035 * min(index, 3)), shape, color=BLACK,
+            markersize=3.5, transform=axes.get_xaxis_transform(), clip_on=False,
+            label=plain(f"pulse: {name}", 30),
         )  # fmt: skip
     axes.set(xlabel=plain(with_units("time", course.time.attrs.get("units"))), ylabel="abundance")
     axes.margins(x=0)
@@ -83,8 +86,8 @@ def draw_bifurcation(view: View, log: bool | None) -> Figure:
         x = positions(along)
         size, alpha = (0.5, 0.35) if values.size > 20_000 else (2.0, 0.8)
         axes.plot(
-            np.repeat(x, values.shape[1]), values.ravel(), ".", color=PALETTE[8], markersize=2 * size,
-            markeredgewidth=0, alpha=alpha, rasterized=values.size > 5000,
+            np.repeat(x, values.shape[1]), values.ravel(), ".", color=PALETTE[8], alpha=alpha,
+            markersize=2 * size, markeredgewidth=0, rasterized=values.size > 5000,
         )  # fmt: skip
         for word, colour, cells in (
             ("failed", BLACK, codes > Status.OK),

@@ -164,8 +164,8 @@ def _scatter(
     outlines = np.where(painted[:, 3:] == 0, colors.to_rgba("#777777"), painted)
     axes.scatter(
         places[0], places[1] if len(names) > 1 else np.zeros(len(painted)),
-        s=np.clip(2e4 / len(painted), 1.5, 30), c=painted, edgecolors=outlines, linewidths=0.3,
-        rasterized=len(painted) > 2000,
+        s=np.clip(2e4 / len(painted), 1.5, 30), c=painted, edgecolors=outlines.tolist(),
+        linewidths=0.3, rasterized=len(painted) > 2000,
     )  # fmt: skip
 
 

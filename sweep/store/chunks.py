@@ -85,4 +85,4 @@ class ChunkFiles:
             raise DamagedChunk(f"{key} is {'missing' if data is None else 'damaged'}")
         box = extent(self.chunking.region(number))
         values = decode(data, variable.dtype, self.chunking.chunk + variable.shape)
-        return values[(*map(slice, box), ...)].reshape(math.prod(box), *variable.shape)
+        return values[tuple(map(slice, box))].reshape(math.prod(box), *variable.shape)

@@ -98,7 +98,8 @@ def existing_cube(folder: Folder, plan: Plan, overwrite: bool) -> StoredCube | N
         listed = "".join(f"\n  {difference}" for difference in differences[:10])
         raise InputError(
             f"{folder.url} holds a different sweep:{listed}\n"
-            "Choose another name, with --reuse to keep matching cells, or replace it with --overwrite"
+            "Choose another name, with --reuse to keep matching cells, or replace it with "
+            "--overwrite"
         )
     return cube
 

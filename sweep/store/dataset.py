@@ -20,6 +20,11 @@ UNFINISHED_CLASSIFICATION = "being_classified"  # an attribute, while fates are 
 
 def open_cube(store: Location) -> xr.Dataset:
     """Open a stored cube lazily. It may be partial, or still being written."""
+    return open_stored(store, with_dask=True)
+
+
+def open_stored(store: Location, with_dask: bool) -> xr.Dataset:
+    """Without Dask's arrays, which are slow to import, each variable is read whole."""
     folder = folder_at(store)
     root = metadata.require_root(folder)
     if UNFINISHED_CLASSIFICATION in root["attributes"]:
@@ -28,8 +33,9 @@ def open_cube(store: Location) -> xr.Dataset:
         )
     try:
         cube = xr.open_zarr(
-            folder.url, consolidated=True, zarr_format=3, decode_times=False, decode_timedelta=False
-        )
+            folder.url, consolidated=True, zarr_format=3, decode_times=False,
+            decode_timedelta=False, chunks={} if with_dask else None,
+        )  # fmt: skip
     except ValueError as error:
         raise InputError(
             f"{folder.url} is damaged ({error}). Run `sweep verify --repair`"

@@ -53,7 +53,7 @@ def signed_species(recipe: Recipe) -> list[bool]:
 
 def inner_coordinates(recipe: Recipe) -> dict[str, np.ndarray]:
     model, record = recipe.model, recipe.tables["record"]
-    names = {
+    names: dict[str, Mapping[str, Any]] = {
         "state": model.states,
         "species": model.species,
         "quantity": model.integrals,
@@ -69,8 +69,9 @@ def inner_coordinates(recipe: Recipe) -> dict[str, np.ndarray]:
 def variables(recipe: Recipe) -> dict[str, Variable]:
     sizes = {dim: len(values) for dim, values in inner_coordinates(recipe).items()}
     unit, settings = recipe.model.time_units, recipe.settings
-    time, rate = ({"units": unit}, {"units": f"1/{unit}"}) if unit else ({}, {})
-    limit = {"threshold": list(recipe.thresholds.values())}
+    time: dict[str, Any] = {"units": unit} if unit else {}
+    rate: dict[str, Any] = {"units": f"1/{unit}"} if unit else {}
+    limit: dict[str, Any] = {"threshold": list(recipe.thresholds.values())}
     found: dict[str, Variable] = {}
 
     def add(
@@ -120,7 +121,8 @@ def cell_bytes(recipe: Recipe) -> int:
 
 
 def coordinates(plan: Plan) -> dict[str, Coordinate]:
-    model, found = plan.recipe.model, {}
+    model = plan.recipe.model
+    found: dict[str, Coordinate] = {}
     for axis in plan.axes:
         if axis.name not in axis.columns or axis.key != ("grid",):
             found[axis.name] = (

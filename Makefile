@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
+
+.PHONY: setup demo test lint bench lock
+
+setup: .venv/ready
+
+.venv/ready: pyproject.toml requirements.lock
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet "$$(grep '^uv==' requirements.lock)"
+	$(INSTALL) --requirements requirements.lock --editable .
+	touch $@
+
+demo: setup
+	mkdir -p build
+	$(BIN)/sweep run configs/invasion_map.toml -o build/demo.zarr --overwrite
+	$(BIN)/sweep plot build/demo.zarr -x M_P -y M_R --row c --col period -o build/demo.png
+
+test: setup
+	$(BIN)/pytest --quiet --numprocesses 2 -m "not slurm"
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# numbalsoda needs gfortran and cmake to build.
+bench: setup
+	$(INSTALL) --only-binary heyoka heyoka numbalsoda
+	$(BIN)/python benchmarks/compare.py
+	$(BIN)/python benchmarks/costs.py
+
+lock:
+	$(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
+		--extra cluster --extra s3 --group dev --no-header --no-annotate -o requirements.lock

@@ -1,0 +1,54 @@
+"""Every example in the manual and in configs/ runs."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from helpers import ROOT
+
+import sweep
+from sweep import limits
+from sweep.plan.plan import read_plan
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = sorted((ROOT / "configs").glob("*.toml"))
+BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.M | re.S)
+RUN_ELSEWHERE = ("console", "slurm")  # by .ci/run, and by the Slurm tests
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page(page, command):
+    text = page.read_text("utf-8")
+    for language, title, code in BLOCK.findall(text):
+        if title and Path(title).exists():
+            assert Path(title).read_text("utf-8") == code
+        elif title:
+            Path(title).write_text(code, "utf-8")
+        elif language == "python":
+            exec(code, {})
+        elif language == "sh":
+            for line in code.splitlines():
+                command(*shlex.split(line, comments=True)[1:])
+        else:
+            assert language in RUN_ELSEWHERE
+    for link in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / link).exists()
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.stem)
+def test_an_example_and_its_plot(example, command):
+    """Long axes are cut short, to keep this quick."""
+    config = read_plan(example).describe()
+    for axis in config["grid"].values():
+        if isinstance(axis, dict):
+            axis["n"] = 6
+    assert (sweep.run(config, f"{example.stem}.zarr").status == 1).all()
+    for line in re.findall(r"^#   sweep (.*)", example.read_text("utf-8"), re.M):
+        command(*line.split())
+
+
+def test_the_limits_are_stated():
+    page = (ROOT / "docs/sweeps.md").read_text("utf-8").partition("## Limits")[2]
+    for name in ("TABLE_ROWS", "EXPRESSION_LENGTH", "OPERATIONS", "STATES", "AXES", "FIRINGS"):
+        assert f"{getattr(limits, name):,}" in page
