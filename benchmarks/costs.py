@@ -47,10 +47,10 @@ def starting(folder: Path) -> None:
 
 
 def dense_model(n: int) -> dict[str, Any]:
-    """Every species competes with every other."""
+    """Every species competes with every other, each pair by its own coefficient."""
     model = ring_model(n)
     for i, state in enumerate(model["states"].values()):
-        crowding = " + ".join(f"{(1 + (i * 7 + j * 3) % 11) / (20 * n)} * x{j}" for j in range(n))
+        crowding = " + ".join(f"{(1 + i * n + j) / n**3} * x{j}" for j in range(n))
         state["rate"] = f"x{i} * (r - x{i} - a * ({crowding}))"
     return model
 

@@ -187,7 +187,7 @@ def check_cases(file):
     )
 
 
-@pytest.mark.filterwarnings("ignore:.*is not a parameter")
+@pytest.mark.filterwarnings("ignore:.*is not (a parameter|Unicode)")
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize(
     "text",
@@ -419,3 +419,14 @@ def test_precedence_is_python_s(text):
     except sweep.InputError:
         return  # undefined, such as a root of a negative
     assert np.isclose(value, eval(text), rtol=1e-12, atol=0)
+
+
+def test_a_guessed_code_page_and_a_row_of_totals_are_pointed_out():
+    Path("cases.csv").write_bytes("name,a\nлиса,1\nTotal,1\n".encode("cp1251"))
+    first, second = read_plan({"model": "malthus", "cases": {"file": "cases.csv"}}).notes
+    assert "read as Windows-1252" in first and "'Total', is run as a case" in second
+
+
+def test_a_mistake_in_an_extension_is_not_blamed_on_its_base():
+    Path("mine.toml").write_text('[model]\nextends = "malthus"\nstates = { R = { rate = "b" } }')
+    assert refusal("mine.toml").startswith("mine.toml, line 3: states.R.rate")

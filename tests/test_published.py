@@ -104,7 +104,7 @@ def test_invasion_winners(b, c, grid, winners):
         assert words(cell.sel(species=loser)) == "extinct"
 
 
-@pytest.mark.parametrize("period", [0.1, 0.7, 1, 3, 12])
+@pytest.mark.parametrize("period", [0.1, 0.7, 1, 1.9, 2.2, 3, 3.5, 5, 12, 20])
 def test_malthus_closed_form(period):
     grid = {"a": [-0.3, 0.2, 0.5, 1.1], "D": [0.01, 0.5, 0.93, 1.2]}
     cube = run("malthus", parameters={"period": period}, grid=grid)

@@ -44,8 +44,6 @@ _LOGIC: dict[str, Callable[..., Mask]] = {
 }
 # On parameters these go to the C library, so that a period of 10^2 is exactly 100.
 _CORRECTLY_ROUNDED = ("exp", "log10", "pow", "sin", "cos")
-# LLVM's time on one block grows faster than its length, so a long function is cut into several.
-_BLOCK_LENGTH = 1500
 
 
 @dataclass(frozen=True)
@@ -79,8 +77,6 @@ class _Emitter:
         for expr in self.evaluate(rows):
             for row in rows.get(expr, ()):
                 self.builder.store(self.lanes(expr).value, self.address(2, row), align=64)
-            if len(self.builder.block.instructions) > _BLOCK_LENGTH:
-                self.start_block()
         self.builder.ret_void()
 
     def evaluate(self, roots: Iterable[Expr]) -> Iterator[Expr]:
@@ -105,11 +101,6 @@ class _Emitter:
         result.add_incoming(value.value, before)
         result.add_incoming(mixed.value, inside)
         return Lanes(self.builder, result)
-
-    def start_block(self) -> None:
-        block = self.function.append_basic_block()
-        self.builder.branch(block)
-        self.builder.position_at_end(block)
 
     def address(self, argument: int, row: int) -> ir.Value:
         return self.builder.gep(self.function.args[argument], [ir.IntType(64)(row)], inbounds=True)

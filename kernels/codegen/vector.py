@@ -38,7 +38,6 @@ class Mask:
     if TYPE_CHECKING:  # only in Numba code
 
         def __iter__(self) -> Iterator[int]: ...
-        def __contains__(self, lane: int) -> bool: ...
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,8 @@ def judge(series: Rows, changes: int, shifts: int, spread: float, noise: float) 
     least_shift, greatest_shift, shifted = extremes(series, SHIFTS, shifts)
     means_follow = shifts == 0 or series[SHIFTS, shifts - 1] / last > 0.1
     if greatest < noise and greatest_shift < noise and means_follow:
-        in_step = shifts == 0 or (1.3 * least < least_shift and greatest_shift < 0.7 * greatest)
+        # Blocks may differ in length by a factor of two, and so may their shifts.
+        in_step = shifts == 0 or (2 * least < least_shift and greatest_shift < greatest / 2)
         if in_step and is_steady(series, changes, noise):
             return VANISHING
         return LEVEL if is_settling(series, changes, noise) else SINKING

@@ -30,7 +30,8 @@ LOG_FOLDER = "sweep-logs"
 @contextmanager
 def connect(scheduler: str) -> Iterator[Client]:
     """`scheduler` is an address, or the path of a scheduler file."""
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we report a failure in a line
+    for name in "distributed", "distributed.client":  # we report a failure in one line
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     is_file = os.path.isfile(scheduler)
     if not is_file and (":" not in scheduler or scheduler.endswith(".json")):
         raise InputError(

@@ -8,7 +8,7 @@ from typing import Any
 from sweep import limits
 from sweep.errors import InputError, suggestion
 from sweep.reading.section import shown
-from sweep.reading.toml import Places, read_toml
+from sweep.reading.toml import Key, Places, read_toml
 
 BUILTIN = Path(__file__).parent / "builtin"
 _SCHEDULES = ("every", "at", "when")
@@ -55,7 +55,14 @@ def load_document(
     except InputError as error:
         where = places.get(("extends",), places.get((), "model"))
         raise InputError(f"{where}: extends: {error}") from None
-    return _merge(base, document), base_places | places
+    inherited = {key: place for key, place in base_places.items() if not _holds(document, key)}
+    return _merge(base, document), inherited | places
+
+
+def _holds(document: Any, key: Key) -> bool:
+    return not key or (
+        isinstance(document, Mapping) and key[0] in document and _holds(document[key[0]], key[1:])
+    )
 
 
 def _with_table_paths(source: Mapping[str, Any], folder: Path) -> dict[str, Any]:

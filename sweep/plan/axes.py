@@ -177,7 +177,14 @@ def _case_columns(sheet: Sheet, known: Collection[str], notes: list[str]) -> dic
         for line, cell in sheet.cells("name"):
             if cell == "":
                 raise InputError(f"{sheet.path}, line {line}: column 'name' is empty")
-        table["name"] = [cell for _, cell in sheet.cells("name")]
+        table["name"] = names = [str(cell) for _, cell in sheet.cells("name")]
+        if sheet.is_encoding_guessed and (odd := [name for name in names if not name.isascii()]):
+            notes.append(
+                f"{sheet.path} is not Unicode, so it was read as Windows-1252. "
+                f"If the name '{odd[0]}' looks wrong, save the file as UTF-8"
+            )
+        if names[-1].casefold() in ("total", "sum", "mean", "average"):
+            notes.append(f"{sheet.path}: the last row, '{names[-1]}', is run as a case too")
     return table
 
 

@@ -133,6 +133,7 @@ def _override(top: Section, overrides: Mapping[str, Any]) -> None:
 def _read_model(top: Section, folder: Path) -> Model | None:
     places = top.mistakes.places
     inner = {key[1:]: place for key, place in places.items() if key[:1] == ("model",)}
+    inner.setdefault((), places.get((), ""))
     if "model" in top:
         with top.at("model"):
             document, inner = load_document(top.data["model"], folder, inner)

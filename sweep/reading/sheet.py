@@ -24,6 +24,7 @@ class Sheet:
     header: list[str]  # with the wanted names spelt as they were asked for
     rows: list[Row]
     delimiter: str  # empty for a workbook
+    is_encoding_guessed: bool
 
     def cells(self, name: str) -> Iterator[tuple[int, Any]]:
         if name not in self.header:
@@ -40,10 +41,11 @@ def read_sheet(path: Path, wanted: Collection[str]) -> Sheet:
     data = read_bytes(path, limits.TABLE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old Excel file. Save it as .xlsx or CSV")
+    is_guess = False
     if data.startswith(b"PK\x03\x04"):
         readings = [("", rows) for rows in _workbook(data, path)]
     else:
-        text = decode(data, path)
+        text, is_guess = decode(data, path)
         readings = [(delimiter, _delimited(text, delimiter, path)) for delimiter in _DELIMITERS]
     best: tuple[tuple[int, int], str, list[str], Iterator[Row]] | None = None
     for delimiter, rows in readings:
@@ -68,7 +70,7 @@ def read_sheet(path: Path, wanted: Collection[str]) -> Sheet:
                 f"{path}, line {line}: there are more values than columns. "
                 "If these are decimal commas, put the numbers in quotes or use points"
             )
-    return Sheet(path, header, body, delimiter)
+    return Sheet(path, header, body, delimiter, is_guess)
 
 
 def _spell(cells: list[Any], wanted: Collection[str]) -> list[str]:

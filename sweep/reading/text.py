@@ -15,7 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 DASHES = dict.fromkeys(map(ord, "−–—‐‑"), "-")
-INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad\x1a"))
+INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
@@ -36,18 +36,19 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
-def decode(data: bytes, path: Path) -> str:
-    """Text with plain line endings. What is not Unicode is taken as Windows-1252."""
+def decode(data: bytes, path: Path) -> tuple[str, bool]:
+    """Text with plain line endings, and whether it was not Unicode, so taken as Windows-1252."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:200]:
         encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     try:
-        text = data.decode(encoding or "utf-8")
+        text, is_guess = data.decode(encoding or "utf-8"), False
     except UnicodeDecodeError:
-        text = "\0" if encoding else data.decode("cp1252", errors="replace")
+        text, is_guess = "\0" if encoding else data.decode("cp1252", errors="replace"), True
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as UTF-8 text")
-    return unicodedata.normalize("NFC", re.sub(r"\r*\n|\r", "\n", text)).translate(INVISIBLE)
+    text = unicodedata.normalize("NFC", re.sub(r"\r*\n|\r", "\n", text))
+    return text.translate(INVISIBLE), is_guess
 
 
 def plain_name(name: str) -> str:

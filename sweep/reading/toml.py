@@ -20,7 +20,7 @@ _ASSIGNMENT = re.compile(r"""\s*("[^"]*"|'[^']*'|[^\s=#][^=#]{0,300})\s*=""")
 
 
 def read_toml(path: Path) -> tuple[dict[str, Any], Places]:
-    text = decode(read_bytes(path, limits.TOML_BYTES), path)
+    text, _ = decode(read_bytes(path, limits.TOML_BYTES), path)
     text = "".join(_mend(part, i % 2 == 1) for i, part in enumerate(_STRING_OR_COMMENT.split(text)))
     try:
         return tomllib.loads(text), _places(text, str(path))
