@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -185,7 +186,10 @@ def test_a_figure_that_cannot_be_drawn(mixed, options, message):
 
 @pytest.mark.parametrize(
     ("name", "read", "first"),
-    [("t.csv", pd.read_csv, "'=1+1"), ("t.parquet", pd.read_parquet, "=1+1")],
+    [
+        ("t.csv", partial(pd.read_csv, float_precision="round_trip"), "'=1+1"),
+        ("t.parquet", pd.read_parquet, "=1+1"),
+    ],
 )
 def test_tidy_tables(mixed, name, read, first):
     sweep.export(mixed, name)

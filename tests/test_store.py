@@ -68,6 +68,10 @@ def test_a_chunk_without_its_status_is_pending():
     sweep.run(CONFIG, "cube")
     Path("cube/status/c.0.0").unlink()
     assert sweep.open("cube").final.isel(delta=0).isnull().all()
+    for litter in "zarr.json", "delta/c.0", "final/c.0.0.0":
+        Path(f"cube/{litter}.0a1b.partial").touch()
+    sweep.run(CONFIG, "cube")
+    assert not list(Path("cube").rglob("*.partial"))
 
 
 def test_one_cell_has_no_grid_dimensions():

@@ -11,7 +11,7 @@ import numpy as np
 from sweep.errors import SweepError
 from sweep.plan.chunks import Chunking, extent
 from sweep.store.encoding import decode, encode, is_intact, key_of
-from sweep.store.folders import Folder, folder_at
+from sweep.store.folders import Folder, SweptAway, folder_at
 from sweep.store.metadata import ROOT
 from sweep.store.schema import Variable
 
@@ -73,9 +73,8 @@ class ChunkFiles:
         self.check_seal()
         try:
             self.folder.write(files)
-        except SweepError as error:
-            # Another run may have finished the cube, and swept away our temporary files.
-            if not (isinstance(error.__cause__, FileNotFoundError) and self.is_done(number)):
+        except SweptAway:
+            if not self.is_done(number):
                 raise
 
     def read(self, name: str, number: int) -> np.ndarray:

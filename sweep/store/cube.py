@@ -1,11 +1,12 @@
 """A stored cube as a whole: creating it, or taking it up again."""
 
 import json
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sweep.errors import InputError
+from sweep.errors import InputError, SweepError
 from sweep.plan.axes import Axis
 from sweep.plan.chunks import Chunking, cut, usual_cells
 from sweep.plan.plan import Plan, read_plan
@@ -13,7 +14,7 @@ from sweep.store import metadata, schema
 from sweep.store.chunks import ChunkFiles, stored_chunks
 from sweep.store.differences import sweep_differences
 from sweep.store.encoding import decode, is_intact, key_of
-from sweep.store.folders import PARTIAL, Folder
+from sweep.store.folders import PARTIAL, Folder, SweptAway
 from sweep.store.metadata import ROOT, Document
 
 _LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
@@ -51,10 +52,10 @@ class StoredCube:
 
     def sweep_up(self) -> None:
         """Remove the temporary files that killed writers left. The cube must be complete."""
-        for name in self.files.variables:
+        for name in ("", *metadata.arrays_of(self.root).keys() & self.folder.names()):
             for file in self.folder.names(name):
-                if file.endswith(PARTIAL) and not file.startswith(ROOT):
-                    self.folder.remove(f"{name}/{file}")
+                if file.endswith(PARTIAL) and file.startswith(("c.", ROOT)):
+                    self.folder.remove(f"{name}/{file}".lstrip("/"))
 
 
 def chunking_for(plan: Plan) -> Chunking:
@@ -113,12 +114,15 @@ def attach(folder: Folder, plan: Plan, overwrite: bool) -> StoredCube:
             _clear(folder, old)
             folder.write({ROOT: metadata.dumps(root)})
         else:
-            folder.write_unless_present(ROOT, metadata.dumps(root))
+            with suppress(SweptAway):
+                folder.write_unless_present(ROOT, metadata.dumps(root))
         is_ours = metadata.read_root(folder) == root
         cube = StoredCube(folder, root, plan) if is_ours else existing_cube(folder, plan, False)
-        assert cube is not None
+        if cube is None:
+            raise SweepError(f"cannot create {folder.url}")
     if missing := cube.unsound_skeleton():
-        folder.write(missing)
+        with suppress(SweptAway):
+            folder.write(missing)
     return cube
 
 

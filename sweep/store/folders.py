@@ -15,6 +15,10 @@ Location = str | os.PathLike[str]
 PARTIAL = ".partial"  # the ending of a file that is still being written
 
 
+class SweptAway(SweepError):
+    """Our temporary files vanished, as when another run has just finished the cube."""
+
+
 class LocalFolder:
     def __init__(self, path: Location) -> None:
         self.path = Path(path).expanduser().absolute()  # workers have their own working folder
@@ -99,7 +103,8 @@ def _cannot_write(url: str, error: OSError) -> SweepError:
             f"the disk or the quota for {url} is full. What was finished is safe: "
             "make room, then run the same command again"
         )
-    return SweepError(f"cannot write to {url}: {error.strerror or error}")
+    kind = SweptAway if isinstance(error, FileNotFoundError) else SweepError
+    return kind(f"cannot write to {url}: {error.strerror or error}")
 
 
 class RemoteFolder:

@@ -36,7 +36,8 @@ class OldCells:
         indices = np.zeros((len(self.plan.axes), count), int)
         for row, (axis, lookup) in enumerate(zip(self.plan.axes, self.lookups, strict=True)):
             wanted = [np.broadcast_to(inputs[name], count) for name in axis.columns]
-            indices[row] = lookup.reindex(pd.MultiIndex.from_arrays(wanted), fill_value=-1)
+            places = lookup.index.get_indexer(pd.MultiIndex.from_arrays(wanted))
+            indices[row] = np.where(places < 0, -1, lookup.to_numpy()[places])
         cells = np.flatnonzero(matches & (indices >= 0).all(axis=0))
         positions, within = np.divmod(indices[:, cells], np.array(chunking.chunk, int)[:, None])
         numbers = _flatten(positions, chunking.counts)
