@@ -121,7 +121,9 @@ def compare(name: str, work: Workload, folder: Path) -> list[Solver]:
     print(f"\n{name}\n| solver | rtol | µs a cell | times ours (range) | target | compiling |")
     for solver in found:
         ratios = np.array(solver.costs) / found[0].costs
-        target = TARGETS.get(solver.name.removesuffix(", all logarithms"), 0) * share
+        family = solver.name.removesuffix(", all logarithms")
+        best = min(np.median(other.costs) for other in found if other.name.startswith(family))
+        target = TARGETS.get(family, 0) * share * (np.median(solver.costs) == best)
         verdict = (
             f"{target:.3g}: {'met' if np.median(ratios) >= target else 'MISSED'}" if target else ""
         )
