@@ -51,8 +51,9 @@ def boundary(
 ) -> None:
     """Find where a species changes between surviving and dying out."""
     from sweep.analysis.selection import nearest
-    from sweep.show.export import boundary_table, write_netcdf
+    from sweep.show.export import write_netcdf
     from sweep.show.output import check_target, replacing
+    from sweep.show.tidy import boundary_table
 
     target, dataset = file and check_target(file, (".csv", ".nc")), sweep.open(cube)
     positions, phrases = nearest(dataset, pairs(select))

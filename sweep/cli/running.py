@@ -139,7 +139,7 @@ def simulate(
 
         say(str(plot(course, target).get_label()))
     else:
-        from sweep.show.export import course_table
+        from sweep.show.tidy import course_table
 
         if target:
             with replacing(target) as temporary:

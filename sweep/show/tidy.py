@@ -1,0 +1,125 @@
+"""Results as tables with one observation to a row, and codes as words."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import xarray as xr
+
+from kernels.codes import Status
+from sweep.analysis.blocks import map_blocks
+from sweep.analysis.fates import outcome_name
+from sweep.analysis.selection import meanings
+from sweep.plan.chunks import Region, extent
+from sweep.store.chunks import Arrays
+from sweep.store.dataset import sweep_dims, sweep_of
+
+# The dimensions that make the rows of each table, after those of the sweep.
+TABLES = {"species": ["species"], "trajectory": ["time", "state"], "strobe": ["cycle", "state"]}
+_MOST_VALUES = 2_000_000  # in one batch of rows
+
+
+def spreadsheet_text(text: str) -> str:
+    """A spreadsheet would take these beginnings for a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+class TidyTable:
+    def __init__(self, cube: xr.Dataset, table: str, is_for_spreadsheets: bool) -> None:
+        self.inner = TABLES[table]
+        self.cube = cube.expand_dims([dim for dim in self.inner if dim not in cube.dims])
+        self.dims = [dim for dim in sweep_dims(self.cube) if dim not in self.inner]
+        self.safe = spreadsheet_text if is_for_spreadsheets else str
+        self.species = list(sweep_of(cube)["extinction"]["threshold"])
+        summaries = ["outcome", "fate", *(str(name) for name in cube if name not in TABLES)]
+        self.names = list(
+            dict.fromkeys(["status", *(summaries if table == "species" else [table])])
+        )
+        # Each coordinate that labels a row, with its dimension. One that was selected has none.
+        self.labels = [
+            (str(name), dim)
+            for dim in ("", *self.dims, *self.inner)
+            for name, coordinate in self.cube.coords.items()
+            if (coordinate.dims or ("",)) == (dim,)
+        ]
+
+    def batches(self) -> Iterator[pa.Table]:
+        arrays = {name: self.cube[name] for name in self.names}
+        inner_shape = [self.cube.sizes[dim] for dim in self.inner]
+        width = len(self.labels) + sum(len(self._column_names(name)) for name in self.names)
+        step = max(_MOST_VALUES // width, 1)
+        for region, block in map_blocks(lambda *both: both, arrays, self.dims, at_once=2):
+            shape = (*extent(region), *inner_shape)
+            for start in range(0, math.prod(shape), step):
+                rows = np.arange(start, min(start + step, math.prod(shape)))
+                index = dict(
+                    zip(self.dims + self.inner, np.unravel_index(rows, shape), strict=True)
+                )
+                yield self._batch(region, block, index | {"": 0 * rows})
+
+    def _column_names(self, name: str) -> list[str]:
+        """A variable with a dimension that the rows lack gets a column for each label."""
+        wide = [dim for dim in self.cube[name].dims if dim not in self.dims + self.inner]
+        return [f"{name}_{label}" for label in self.cube[wide[0]].values] if wide else [name]
+
+    def _batch(self, region: Region, block: Arrays, index: Arrays) -> pa.Table:
+        offsets = {dim: part.start for dim, part in zip(self.dims, region, strict=True)}
+        columns = {
+            name: self._label(name, index[dim] + offsets.get(dim, 0)) for name, dim in self.labels
+        }
+
+        def pick(name: str) -> np.ndarray:
+            dims = ["", *self.dims, *(str(d) for d in self.cube[name].dims if d not in self.dims)]
+            values = block[name][None][tuple(index.get(dim, slice(None)) for dim in dims)]
+            return np.asarray(values.reshape(len(index[""]), -1).T)
+
+        [status] = pick("status")
+        for name in self.names:
+            for title, values in zip(self._column_names(name), pick(name), strict=True):
+                columns[title] = self._values(name, values, status)
+        return pa.table(columns)
+
+    def _words(
+        self, indices: np.ndarray, words: list[str], missing: np.ndarray | None = None
+    ) -> pa.Array:
+        dictionary = pa.array([self.safe(word) for word in words], pa.string())
+        return pa.DictionaryArray.from_arrays(
+            pa.array(indices.astype(np.int32), mask=missing), dictionary
+        )
+
+    def _label(self, name: str, indices: np.ndarray) -> pa.Array:
+        values = np.atleast_1d(self.cube[name].values)
+        if values.dtype.kind not in "OTU":
+            return pa.array(values[indices])
+        first = indices.min()
+        return self._words(indices - first, values[first : indices.max() + 1].tolist())
+
+    def _values(self, name: str, values: np.ndarray, status: np.ndarray) -> pa.Array:
+        if name == "outcome":
+            codes, indices = np.unique(values, return_inverse=True)
+            words = [outcome_name(int(code), self.species) for code in codes]
+            return self._words(indices, words, status != Status.OK)
+        if codebook := meanings(self.cube[name]):
+            return self._words(values, list(codebook.values()))
+        return pa.array(values, from_pandas=True)  # NaN becomes a missing value
+
+
+def course_table(course: xr.Dataset) -> pd.DataFrame:
+    """A row for each time: the states, then the species that are not named like one."""
+    states, species = (
+        pd.DataFrame(course[name].to_pandas()) for name in ("trajectory", "abundance")
+    )
+    return states.join(species[species.columns.difference(states.columns, sort=False)]).rename(
+        columns=spreadsheet_text
+    )
+
+
+def boundary_table(boundary: xr.Dataset) -> pd.DataFrame:
+    """A row for each change of fate."""
+    table = boundary.to_dataframe().dropna(subset="value").reset_index().drop(columns="crossing")
+    table["survives"] = np.where(table.pop("survives_above"), "above", "below")
+    table["method"] = table.pop("method").map(meanings(boundary["method"]))
+    table = table.rename(columns={"value": boundary.attrs["along"]})
+    return table.map(lambda cell: spreadsheet_text(cell) if isinstance(cell, str) else cell)
