@@ -3,8 +3,9 @@
 import math
 
 from kernels.symbolic.algebra import factor
-from kernels.symbolic.expressions import ZERO, Expr, node, number, walk
+from kernels.symbolic.expressions import ZERO, Expr, node, number, rebuild, walk
 
+LOG_OF_A_NEGATIVE = 1e308  # a mark, so that the cell fails as negative rather than as NaN
 _ORDINARY = 1e-150  # above this, nothing that has underflowed can matter
 _DEEPEST = 40  # past this, an expression is evaluated plainly
 
@@ -55,3 +56,33 @@ def _sum(a: Expr, b: Expr) -> Expr:
     larger = node("max", a, b)
     total = larger + node("log", node("exp", -node("abs", a - b)) + 1)
     return node("where", node("eq", larger, -math.inf), larger, total)
+
+
+def held_logarithm(value: Expr) -> Expr:
+    held = logarithm(value)
+    failure = node("where", node("lt", value, 0), LOG_OF_A_NEGATIVE, held)
+    return node("usually", node("eq", held, held), held, failure)
+
+
+def compare_logarithms(expr: Expr, args: list[Expr]) -> Expr:
+    """Compare ln y with ln c, so that y >= c holds for a state that started at exactly c."""
+    populations = [arg for arg in args if arg.op == "population"]
+    if expr.op in ("lt", "le", "eq") and 0 < len(populations) == sum(arg.varies for arg in args):
+        args = [arg.args[0] if arg.varies else _ordered_logarithm(arg) for arg in args]
+        return _with_sign(expr.op, args, expr.args)
+    return rebuild(expr, args)
+
+
+def _ordered_logarithm(constant: Expr) -> Expr:
+    return node("log", node("max", constant, 0))
+
+
+def _with_sign(op: str, logarithms: list[Expr], plain: tuple[Expr, ...]) -> Expr:
+    """A negative constant has no logarithm, and is below every population."""
+    comparison = node(op, *logarithms)
+    for side, operand in enumerate(plain):
+        if not operand.varies:
+            return node(
+                "where", node("lt", operand, 0), number(side == 0 and op != "eq"), comparison
+            )
+    return comparison

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from kernels.codegen.emit import Function
 from kernels.codegen.hoisting import Constants, cheapen
-from kernels.codegen.logarithms import logarithm
+from kernels.codegen.logarithms import compare_logarithms, held_logarithm, logarithm
 from kernels.codegen.switches import Switches, defined_past_the_switch
 from kernels.codes import Schedule
 from kernels.symbolic.algebra import differentiate, factor
@@ -22,8 +22,6 @@ from kernels.symbolic.expressions import (
     leaf,
     leaves,
     node,
-    number,
-    rebuild,
     rewrite,
     substitute,
     walk,
@@ -31,7 +29,6 @@ from kernels.symbolic.expressions import (
 from kernels.system import Listed, Periodic, Pulse, System, Triggered
 
 STAGE_SLOTS = 17  # 16 stages, and one more so that rows fall in different cache sets
-LOG_OF_A_NEGATIVE = 1e308  # a mark, so that the cell fails as negative rather than as NaN
 _PARTIAL = ("sqrt", "log", "log10", "pow")  # undefined for some arguments
 
 
@@ -122,7 +119,7 @@ class _Lowering:
         ]
 
     def _in_held_terms(self, roots: list[Expr]) -> list[Expr]:
-        return rewrite(substitute(roots, self.meanings), _compare_logarithms)
+        return rewrite(substitute(roots, self.meanings), compare_logarithms)
 
     def _conditions(self) -> list[Expr]:
         schedules = [pulse.schedule for pulse in self.pulses]
@@ -198,7 +195,7 @@ class _Lowering:
         rows = list(pulse.assignments)
         values = self._in_held_terms(list(pulse.assignments.values()))
         after = [
-            _held_logarithm(x) if self.logarithmic[i] else x
+            held_logarithm(x) if self.logarithmic[i] else x
             for i, x in zip(rows, values, strict=True)
         ]
         # A state set to zero has no perturbation, where its logarithm's would be NaN.
@@ -253,33 +250,3 @@ class _Lowering:
             values[leaf("parameter", name)] = substitute([expr], values)[0]
         rows = substitute(self.constants.values, values)
         self.functions["setup"] = Function(dict(enumerate(rows)))
-
-
-def _held_logarithm(value: Expr) -> Expr:
-    held = logarithm(value)
-    failure = node("where", node("lt", value, 0), LOG_OF_A_NEGATIVE, held)
-    return node("usually", node("eq", held, held), held, failure)
-
-
-def _compare_logarithms(expr: Expr, args: list[Expr]) -> Expr:
-    """Compare ln y with ln c, so that y >= c holds for a state that started at exactly c."""
-    populations = [arg for arg in args if arg.op == "population"]
-    if expr.op in ("lt", "le", "eq") and 0 < len(populations) == sum(arg.varies for arg in args):
-        args = [arg.args[0] if arg.varies else _ordered_logarithm(arg) for arg in args]
-        return _with_sign(expr.op, args, expr.args)
-    return rebuild(expr, args)
-
-
-def _ordered_logarithm(constant: Expr) -> Expr:
-    return node("log", node("max", constant, 0))
-
-
-def _with_sign(op: str, logarithms: list[Expr], plain: tuple[Expr, ...]) -> Expr:
-    """A negative constant has no logarithm, and is below every population."""
-    comparison = node(op, *logarithms)
-    for side, operand in enumerate(plain):
-        if not operand.varies:
-            return node(
-                "where", node("lt", operand, 0), number(side == 0 and op != "eq"), comparison
-            )
-    return comparison

@@ -2,7 +2,7 @@
 
 import math
 
-from kernels.codegen.program import LOG_OF_A_NEGATIVE
+from kernels.codegen.logarithms import LOG_OF_A_NEGATIVE
 from kernels.codegen.vector import Mask, is_nan, where
 from kernels.integrator.lanes import inline, routine
 from kernels.integrator.rows import (

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
+from matplotlib.colors import ListedColormap
 
 from kernels.codes import Status
 from sweep.analysis.fates import outcome_name
@@ -16,10 +18,14 @@ PALETTE = (
     "#882255", "#332288", "#999933",
 )  # fmt: skip
 GREY, BLACK, WHITE = "#D0D0D0", "#000000", "#FFFFFF"
+# Viridis without its darkest part, which could be taken for a failed cell.
+RAMP = ListedColormap(colormaps["viridis"](np.linspace(0.2, 1, 128)))
 _FIXED = {
-    "persistent": "#0072B2",
-    "intermittent": "#56B4E9",
-    "extinct": "#D55E00",
+    **dict.fromkeys(("persistent", "equilibrium"), "#0072B2"),
+    **dict.fromkeys(("intermittent", "cycle"), "#56B4E9"),
+    **dict.fromkeys(("extinct", "chaotic"), "#D55E00"),
+    "aperiodic": "#E69F00",
+    "quasi periodic": "#009E73",
     "none": "#882255",
     "other": "#777777",
     **dict.fromkeys(("undecided", "not settled", "unknown", "no value"), GREY),

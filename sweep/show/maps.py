@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 
 from sweep.analysis.blocks import compute
 from sweep.analysis.selection import format_value, is_categorical, is_logarithmic, one_per_cell
-from sweep.show.categories import PALETTE, WHITE, Categories, categorize, gaps
+from sweep.show.categories import PALETTE, RAMP, WHITE, Categories, categorize, gaps
 from sweep.show.labels import (
     parameter_label,
     plain,
@@ -25,7 +25,7 @@ from sweep.show.labels import (
 from sweep.show.view import View
 
 _PENDING_HATCH = "////"
-_DECADES = 12  # the most that a colour scale spans
+_DECADES = 12  # below 1, or below the largest value, at which a colour scale stops
 
 Panel = tuple[Axes, dict[str, int]]
 
@@ -112,10 +112,10 @@ def _colour_scale(values: np.ndarray, is_log: bool) -> ScalarMappable:
     usable = values[np.isfinite(values) & ((values > 0) | (not is_log))]
     low, high = (usable.min(), usable.max()) if usable.size else (1.0, 10.0)
     if is_log:
-        return ScalarMappable(colors.LogNorm(max(low, high * 10.0**-_DECADES), high), "viridis")
+        return ScalarMappable(colors.LogNorm(max(low, min(high, 1) * 10.0**-_DECADES), high), RAMP)
     if low < 0 < high and min(-low, high) > 1e-3 * (high - low):
         return ScalarMappable(colors.TwoSlopeNorm(0, low, high), "PuOr")
-    return ScalarMappable(colors.Normalize(low, high), "viridis")
+    return ScalarMappable(colors.Normalize(low, high), RAMP)
 
 
 def _paint(part: xr.Dataset, kinds: Categories, scale: ScalarMappable | None) -> np.ndarray:

@@ -10,16 +10,16 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-import matplotlib
 import numpy as np
 import xarray as xr
+from matplotlib.colors import to_hex
 
 from sweep.analysis.blocks import compute
 from sweep.analysis.importance import importance
 from sweep.analysis.selection import is_categorical, is_logarithmic
 from sweep.analysis.summary import summarize
 from sweep.show import wording
-from sweep.show.categories import categorize
+from sweep.show.categories import RAMP, categorize
 from sweep.show.labels import wants_log, with_units
 from sweep.show.output import check_target, replacing
 from sweep.show.view import thinned
@@ -211,10 +211,7 @@ def _map_data(cube: xr.Dataset, ranked: list[str]) -> tuple[dict[str, Any], list
         "status": _encoded(status),
         "layers": layers,
         "logOffset": _LOG_OFFSET,
-        "ramp": [
-            matplotlib.colors.to_hex(c)
-            for c in matplotlib.colormaps["viridis"](np.linspace(0, 1, 64))
-        ],
+        "ramp": [to_hex(RAMP(index)) for index in range(RAMP.N)],
     }
     return data, omissions
 

@@ -111,7 +111,7 @@ function colouring(layer) {
   for (const value of layer.values) {
     if (Number.isFinite(place(value))) [low, high] = [Math.min(low, place(value)), Math.max(high, place(value))];
   }
-  if (layer.log) low = Math.max(low, high - 12);
+  if (layer.log) low = Math.max(low, Math.min(high, 0) - 12);
   const shade = (share) => data.ramp[Math.round(Math.min(Math.max(share || 0, 0), 1) * (data.ramp.length - 1))];
   const colour = (cell) => {
     if (statuses[cell] !== 1) return statuses[cell] ? "#000000" : "#FFFFFF";
