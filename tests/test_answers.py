@@ -294,6 +294,9 @@ SHAPES = {
         "grid": {"a": [-1, 0.5, 3]},
         "samples": {"n": 9, "ranges": {"D": {"log": [0.1, 1]}, "period": {"linear": [1, 2]}}},
     },
+    "huge and tiny": {"grid": {"a": [-14, 1, 13.5], "D": [0.9, 1]}},
+    "huge on one axis": {"grid": {"a": [-14, 1, 14.3]}},
+    "one huge cell": {"parameters": {"a": 14.3}},
     "all failed": {"grid": {"a": [90, 99], "D": [1, 2]}},
     "only signed states": {"model": model(5, {"a": 1}, x=(1, "-a", True)), "grid": {"a": [1, 2]}},
 }

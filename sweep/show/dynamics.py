@@ -10,9 +10,11 @@ from sweep.analysis.blocks import compute
 from sweep.analysis.selection import meanings
 from sweep.show.categories import BLACK, GREY, PALETTE
 from sweep.show.labels import (
+    LARGEST_SHOWN,
     parameter_label,
     plain,
     positions,
+    set_log_values,
     set_scale,
     variable_label,
     with_units,
@@ -46,11 +48,11 @@ def draw_course(course: xr.Dataset, log: bool | None, notes: list[str]) -> Figur
         )
     handles = handles[:_MOST_IN_LEGEND]
     if is_log:
-        axes.set_yscale("log")
+        set_log_values(axes, values)
         top, least = values.max(), values[values > 0].min(initial=np.inf)
         floor = min(thresholds.min(), top) * 10.0**-_DECADES_UNDER_THRESHOLD
         if least < floor:
-            axes.set_ylim(floor, top * 10)
+            axes.set_ylim(floor, min(top * 10, LARGEST_SHOWN))
             notes.append(
                 f"The scale stops at {floor:.0e}; the lowest value is "
                 f"{course.lowest.values.min():.3g}."
@@ -106,7 +108,7 @@ def draw_bifurcation(view: View, log: bool | None) -> Figure:
         set_scale(axes, "x", along)
         axes.margins(x=0.01)
         if log:
-            axes.set_yscale("log", nonpositive="mask")
+            set_log_values(axes, values)
     label_sides(figure, found, parameter_label(along), variable_label(strobe))
     if marks:
         figure.legend(handles=list(marks.values()), loc="outside right center")

@@ -21,6 +21,7 @@ STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,  # text stays text, as journals ask
     "svg.fonttype": "none",
 }
+LARGEST_SHOWN = 1e100  # Matplotlib's ticks overflow on a log scale that nears the largest float
 _MOST_LISTED = 8  # an axis with no more values than this has a tick at each
 
 
@@ -81,3 +82,10 @@ def wants_log(values: np.ndarray) -> bool:
     finite = values[np.isfinite(values)]
     positive = finite[finite > 0]
     return bool(positive.size and finite.min() >= 0 and positive.max() > 1e3 * positive.min())
+
+
+def set_log_values(axes: Axes, values: np.ndarray) -> None:
+    if (values > LARGEST_SHOWN).any():
+        least = values[values > 0].min()
+        axes.set_ylim(np.clip(least, 1 / LARGEST_SHOWN, LARGEST_SHOWN / 1e10), LARGEST_SHOWN)
+    axes.set_yscale("log", nonpositive="mask")

@@ -15,9 +15,11 @@ from sweep.analysis.blocks import compute
 from sweep.analysis.selection import format_value, is_categorical, is_logarithmic, one_per_cell
 from sweep.show.categories import PALETTE, RAMP, WHITE, Categories, categorize, gaps
 from sweep.show.labels import (
+    LARGEST_SHOWN,
     parameter_label,
     plain,
     positions,
+    set_log_values,
     set_scale,
     variable_label,
     wants_log,
@@ -88,10 +90,9 @@ def draw_map(
     sides = [parameter_label(data[name]) for name in view.axes]
     label_sides(figure, found, *[*sides, "" if is_code else title][:2])
     if scale:
-        is_clipped = (array.values < scale.norm.vmin).any()
-        figure.colorbar(
-            scale, ax=figure.axes, label=title, extend="min" if is_clipped else "neither", aspect=25
-        )
+        under, over = (array.values < scale.norm.vmin).any(), (array.values > scale.norm.vmax).any()
+        extend = "both" if under and over else "min" if under else "max" if over else "neither"
+        figure.colorbar(scale, ax=figure.axes, label=title, extend=extend, aspect=25)
     if kinds.words:
         heading = title if is_code else None
         figure.legend(
@@ -112,6 +113,7 @@ def _colour_scale(values: np.ndarray, is_log: bool) -> ScalarMappable:
     usable = values[np.isfinite(values) & ((values > 0) | (not is_log))]
     low, high = (usable.min(), usable.max()) if usable.size else (1.0, 10.0)
     if is_log:
+        low, high = min(low, LARGEST_SHOWN / 10), min(high, LARGEST_SHOWN)
         return ScalarMappable(colors.LogNorm(max(low, min(high, 1) * 10.0**-_DECADES), high), RAMP)
     if low < 0 < high and min(-low, high) > 1e-3 * (high - low):
         return ScalarMappable(colors.TwoSlopeNorm(0, low, high), "PuOr")
@@ -178,7 +180,7 @@ def _line(axes: Axes, part: xr.Dataset, view: View, kinds: Categories, is_log: b
     )
     axes.update_datalim([(x.min(), 1), (x.max(), 1)], updatey=False)
     if is_log:
-        axes.set_yscale("log", nonpositive="mask")
+        set_log_values(axes, values)
     for index, colour in enumerate(kinds.colours):  # cells without a value, along the bottom
         missing = x[part["kind"].values == index]
         axes.scatter(
