@@ -187,7 +187,7 @@ def test_a_figure_that_cannot_be_drawn(mixed, options, message):
 @pytest.mark.parametrize(
     ("name", "read", "first"),
     [
-        ("t.csv", partial(pd.read_csv, float_precision="round_trip"), "'=1+1"),
+        ("t.csv", partial(pd.read_csv, engine="pyarrow"), "'=1+1"),
         ("t.parquet", pd.read_parquet, "=1+1"),
     ],
 )

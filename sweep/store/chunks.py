@@ -70,10 +70,10 @@ class ChunkFiles:
         return files
 
     def commit(self, number: int, files: Mapping[str, bytes]) -> None:
-        self.check_seal()
         try:
-            self.folder.write(files)
+            self.folder.write(files, self.check_seal)
         except SweptAway:
+            self.check_seal()
             if not self.is_done(number):
                 raise
 

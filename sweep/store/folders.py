@@ -4,7 +4,7 @@ import errno
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -38,9 +38,10 @@ class LocalFolder:
         except (FileNotFoundError, NotADirectoryError):
             return []
 
-    def write(self, files: Mapping[str, bytes]) -> None:
+    def write(self, files: Mapping[str, bytes], check: Callable[[], None] = lambda: None) -> None:
         """Each file appears whole, and the last only once the others would outlive a power cut."""
         with self._staged(files) as staged:
+            check()  # only now: clearing the folder after this also takes the staged files
             *others, last = staged
             for temporary, target in others:
                 os.replace(temporary, target)
@@ -137,8 +138,9 @@ class RemoteFolder:
             return [name for path in paths if (name := path.rsplit("/", 1)[-1])]
         return []
 
-    def write(self, files: Mapping[str, bytes]) -> None:
+    def write(self, files: Mapping[str, bytes], check: Callable[[], None] = lambda: None) -> None:
         *others, last = ((f"{self.root}/{key}", data) for key, data in files.items())
+        check()
         with self._reaching() as system:
             if others:
                 system.pipe(dict(others))
