@@ -75,13 +75,14 @@ def classify_stored(cube: StoredCube, threshold: Threshold, copy: Folder | None 
     root["attributes"][UNFINISHED_CLASSIFICATION] = True
     folder.write({ROOT: metadata.dumps(metadata.sealed(root))})
     target = StoredCube(folder, root, cube.plan)
-    folder.write(target.unsound_skeleton() or {ROOT: metadata.dumps(root)})
-    source, files = cube.files, target.files
+    if stale := target.unsound_skeleton():
+        folder.write(stale)
+    source, files, signed = cube.files, target.files, schema.signed_species(cube.plan.recipe)
     for number in np.flatnonzero(cube.finished()).tolist():
         arrays = {
             name: source.read(name, number) for name in (files.variables if copy else EVIDENCE)
         }
-        judge(arrays, thresholds, schema.signed_species(cube.plan.recipe))
+        judge(arrays, thresholds, signed)
         changed = arrays if copy else {name: arrays[name] for name in ("fate", "outcome")}
         files.commit(number, files.encode(number, changed))
     del root["attributes"][UNFINISHED_CLASSIFICATION]
