@@ -21,7 +21,7 @@ REMEDIES = {
     Status.NEGATIVE: "a state or species fell below zero; mend its losses, or set signed = true",
     Status.OUT_OF_STEPS: "the solver ran out of steps; raise max_steps under [solver]",
     Status.ENDLESS_PULSES: "a `when` pulse kept firing; make it move well clear of its condition",
-    Status.ENDLESS_SWITCHING: "a rate kept switching back and forth; smooth the switch with tanh",
+    Status.ENDLESS_SWITCHING: "switches flipped without end, or interact; smooth them with tanh",
     Status.INVALID_PARAMETERS: "a derived value was out of range; try the cell in `sweep simulate`",
 }
 

@@ -20,10 +20,13 @@ class Model(Structure):
     integrals: int
     guards: int
     outputs: int  # the rows that `rates` writes
+    observed: int  # the rows that `observe` writes
     pulses: int
     named_pulses: int  # the others carry out absorbing extinction
     triggers: int
-    modes: int
+    switches: int
+    groups: int  # the most surfaces that a cell can slide along at once
+    sliding_row: int  # of `p`: how many it does slide along, then the leading switch of each
     inputs: int
     constants: int
     initial_row: int
@@ -39,7 +42,13 @@ class Model(Structure):
     logarithmic: Integers
     signed_species: Integers
     cancels: Integers  # by integrand: whether it can be rounding noise about zero
-    mode_rows: Integers
+    can_run_out: Integers  # by state: whether it may reach zero in finite time
+    switch_rows: Integers
+    owners: Integers  # by switch, as are the next three
+    depths: Integers
+    is_equality: Integers
+    first_guards: Integers
+    band_rows: Integers  # by guard: the row of `p` that is positive while its switch is held
     probe_rows: Integers
     probe_bounds: Integers  # for each probe, where its states and then its constants are listed
     jump_rows: Integers
@@ -139,6 +148,7 @@ class Control(Structure):
     last_switch: Row
     rapid_switches: Row
     rapid_firings: Row
+    cuts: Row  # how many steps a guard has cut short
 
 
 @laid_out
@@ -147,6 +157,7 @@ class Agenda(Structure):
     next_time: Rows  # by pulse
     fired: Rows
     was_true: Rows
+    fired_at: Rows
     last_firing: Row
     firings: Row
     knot: Row
@@ -160,6 +171,31 @@ class Agenda(Structure):
     marks: Rows  # the ends of the blocks
     next_sample: Row
     lead: Row  # the species whose peaks are recorded in a model with no pulses, or -1
+
+
+@laid_out
+class Switching(Structure):
+    """What is known of the switches at a stop."""
+
+    readings: Rows  # the output of `switch`
+    previous: Rows  # by switch: the mode in which it arrived, or NaN if it was held
+    overshoot: Row  # how long ago the guard that cut the last step may have fired
+    revivals: Row  # of equalities since the last stop
+    is_rebounding: Row
+    inward: Rows  # by switch: the sign of its gap's slope before a pulse turned it back, or 0
+    depth: Rows  # the gap then, times that sign
+    margin: Rows  # how much deeper it may go
+
+
+@laid_out
+class Sliding(Structure):
+    """Room to mix the rates from both sides of the surfaces that cells slide along."""
+
+    sides: Rows  # the output of `observe`: at stage 0 for the modes as they are, at 1 for others
+    changes: Rows  # (groups, observed): what crossing each surface would add
+    matrix: Rows  # (groups, groups): what it would add to the slope of each leading gap
+    weights: Rows  # by group: the share of the time that is spent on the other side
+    saved: Rows  # (switches, 2): modes and bands
 
 
 @laid_out
@@ -232,6 +268,8 @@ class Work(Structure):
     step: Step
     control: Control
     agenda: Agenda
+    switching: Switching
+    sliding: Sliding
     tally: Tally
     cycles: Cycles
     zoom: Zoom

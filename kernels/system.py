@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from kernels.symbolic.expressions import Expr
+from kernels.symbolic.expressions import Expr, leaves
 
 
 @dataclass(frozen=True)
@@ -60,3 +60,8 @@ class System:
     thresholds: tuple[float, ...]  # by species
     absorbing: bool = False
     forcing: Forcing = field(default_factory=Forcing)
+
+
+def is_signed(system: System, expr: Expr) -> bool:
+    """Whether an expression is built on a signed state."""
+    return any(system.states[i].signed for i in leaves([expr], "state"))

@@ -42,9 +42,10 @@ def allocate(
 ) -> layout.Work:
     n, species, outputs = model.dynamic, model.species, model.outputs
     integrands = species + model.integrals
-    stage_rows = (outputs + 2 * species) * STAGE_SLOTS
+    stage_rows = model.observed * STAGE_SLOTS
     ramp = rows(1)
     ramp[0] = np.linspace(0, 1, WIDTH)
+    by_pulse = "next_time fired was_true fired_at".split()
     by_species = "area lowest minimum peak earlier_peak first_below last_fall".split()
     return layout.Work(
         model=model,
@@ -59,8 +60,19 @@ def allocate(
         ),
         control=layout.Control(),
         agenda=layout.Agenda(
-            **{name: rows(model.pulses) for name in ("next_time", "fired", "was_true")},
+            **{name: rows(model.pulses) for name in by_pulse},
             marks=rows(BLOCKS + 2),
+        ),
+        switching=layout.Switching(
+            readings=rows(3 * model.switches + model.pulses),
+            **{name: rows(model.switches) for name in ("previous", "inward", "depth", "margin")},
+        ),
+        sliding=layout.Sliding(
+            sides=rows(stage_rows if model.groups else 0),
+            changes=rows(model.groups * model.observed),
+            matrix=rows(model.groups**2),
+            weights=rows(model.groups),
+            saved=rows(2 * model.switches),
         ),
         tally=layout.Tally(
             **{name: rows(species) for name in by_species},
@@ -86,7 +98,7 @@ def allocate(
             nodes=np.zeros(NODES * outputs),
         ),
         p=rows(model.constants),
-        spare=rows(max(n, model.modes + model.pulses, 2)),
+        spare=rows(max(n, 2)),
         cell=np.full(WIDTH, -1, np.int64),
         signals=signals,
     )

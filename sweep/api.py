@@ -19,7 +19,7 @@ from sweep.execute.run import Options, fill_memory, fill_store
 from sweep.execute.simulate import time_course
 from sweep.execute.sources import cell_plan, sweep_plan
 from sweep.execute.verify import verify_cube
-from sweep.plan.plan import Config
+from sweep.plan.plan import Config, Plan
 from sweep.plan.recipe import Recipe
 from sweep.reading.section import as_integer
 from sweep.store.chunks import Arrays
@@ -29,6 +29,11 @@ from sweep.store.folders import Location, folder_at
 
 if TYPE_CHECKING:
     from distributed import Client
+
+
+def _warn_of(plan: Plan) -> None:
+    for note in plan.notes:
+        warnings.warn(note, stacklevel=3)
 
 
 def run(
@@ -57,8 +62,7 @@ def run(
     is_shown = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
     options = Options(Progress(is_shown), workers, client, overwrite, reuse, part)
     plan = sweep_plan(config)
-    for note in plan.notes:
-        warnings.warn(note, stacklevel=2)
+    _warn_of(plan)
     if store is None:
         return in_memory(plan, fill_memory(plan, options))
     fill_store(plan, folder_at(store), options)
@@ -85,7 +89,9 @@ def simulate(
         overrides["time.end"] = end
     if times is not None:
         overrides["record.times"] = times
-    return time_course(cell_plan(model, overrides))
+    plan = cell_plan(model, overrides)
+    _warn_of(plan)
+    return time_course(plan)
 
 
 def boundary(

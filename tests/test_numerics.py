@@ -149,7 +149,7 @@ def test_robertson_s_stiff_kinetics(lsoda):
         ("x * log(1 - 2 * k)", "not_a_number"),
         ("-k", "negative"),
         ("x * sin(k * 1e7 * t)", "out_of_steps"),
-        ("where(x > 2, -k, k)", "endless_switching"),
+        ("x * mod(k * 1e10 * t, 1)", "endless_switching"),
     ],
 )
 def test_a_failed_cell_is_marked_and_harms_no_neighbour(rate, status):

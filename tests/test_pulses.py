@@ -127,6 +127,44 @@ def test_a_pulse_without_end_fails_its_cell(endless):
     assert cube.final.isnull().all() and cube.pulse_count.isnull().all()
 
 
+def ball(end, when, floor=0):
+    pulses = {"bounce": {"when": when, "set": {"v": "-e * v"}}}
+    return model(end, {"e": 1}, pulses, h=(floor + 50, "v", True), v=(0, -9.8, True))
+
+
+@pytest.mark.parametrize(
+    ("when", "floor"), [("h < 0", 0), ("h <= 5", 5), ("h == 0", 0), ("h < 0 and v < 0", 0)]
+)
+def test_a_ball_never_falls_through_the_floor(when, floor, solver):
+    grid = {"e": [0, 1e-12, 1e-9, 1e-6, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3, 0.5, 0.8]}
+    if "v" in when:
+        grid["e"].remove(0)  # v < 0 is then false for only an instant
+    assert set(words(run(ball(50, when, floor), grid=grid, solver=solver).status)) == {
+        "endless_pulses"
+    }
+
+
+@pytest.mark.parametrize("when", ["h < 0", "h == 0"])
+@pytest.mark.parametrize("e", [1e-3, 0.1, 0.9])
+def test_a_ball_bounces_until_then(when, e):
+    fall = np.sqrt(100 / 9.8)
+    times = fall * (1 + 2 * np.cumsum([0, e, e**2]))
+    course = sweep.simulate(ball(times[-1] - 0.1 * e**2, when), {"e": e})
+    close(course.firing_time, times[:-1], 1e-9)
+
+
+@pytest.mark.parametrize("ratio", [0.5, 0.1, 1e-3])
+def test_ever_smaller_jumps_do_not_slip_through(ratio):
+    pulses = {"trim": {"when": "x > 2", "set": {"x": "x - d", "d": f"{ratio} * d"}}}
+    assert words(run(model(pulses=pulses, x=(0, 1), d=(1, 0))).status) == "endless_pulses"
+
+
+def test_a_pulse_may_stop_the_state_on_its_condition():
+    pulses = {"stop": {"when": "x > 2", "set": {"r": 0}}, "go": {"at": [7], "set": {"r": 1}}}
+    cube = run(model(pulses=pulses, x=(0, "r"), r=(1, 0)))
+    close([*cube.final, *cube.pulse_count], [5, 1, 1, 1])
+
+
 def test_absorbing_thresholds_by_species(solver):
     decay = model(20, x=(1, "-x"), y=(1, "-y"), eaten=(0, "x"))
     extinction = {"threshold": {"x": 0.1, "y": 1e-3}, "absorbing": True}

@@ -2,16 +2,22 @@
 
 `y` holds the states as they are integrated, then their perturbations if any, then the time.
 `rates` writes, at a stride of STAGE_SLOTS rows: the rates of those, the species, the integrands
-and the guards. `observe` adds each species' *level* (its logarithm, unless it is signed) and slope.
+and the guards. `observe` adds each species' *level* (its logarithm, unless it is signed) and slope,
+then each switch's gap and slope. `switch` writes each switch's reading, gap and size, then whether
+each pulse's condition holds.
 """
 
 import math
 from dataclasses import dataclass
+from itertools import accumulate
 
+from kernels.codegen.absorption import with_absorption
 from kernels.codegen.emit import Function
 from kernels.codegen.hoisting import Constants, cheapen
+from kernels.codegen.jumps import cancels, forgiving
 from kernels.codegen.logarithms import compare_logarithms, held_logarithm, logarithm
-from kernels.codegen.switches import Switches, defined_past_the_switch
+from kernels.codegen.switches import BAND, RATES, Switch, Switches, defined_past_the_switch
+from kernels.codegen.zeros import can_run_out, zero_where_absent
 from kernels.codes import Schedule
 from kernels.symbolic.algebra import differentiate, factor
 from kernels.symbolic.expressions import (
@@ -26,10 +32,10 @@ from kernels.symbolic.expressions import (
     substitute,
     walk,
 )
-from kernels.system import Listed, Periodic, Pulse, System, Triggered
+from kernels.symbolic.rounding import without_residue
+from kernels.system import Listed, Periodic, Pulse, System, Triggered, is_signed
 
 STAGE_SLOTS = 17  # 16 stages, and one more so that rows fall in different cache sets
-_PARTIAL = ("sqrt", "log", "log10", "pow")  # undefined for some arguments
 
 
 @dataclass(frozen=True)
@@ -44,26 +50,26 @@ def lower(system: System, perturbed: bool = False) -> Program:
     return _Lowering(system, perturbed).program()
 
 
-def is_signed(system: System, expr: Expr) -> bool:
-    return any(system.states[i].signed for i in leaves([expr], "state"))
-
-
 class _Lowering:
     def __init__(self, system: System, perturbed: bool) -> None:
-        self.system, self.perturbed = system, perturbed
+        self.named_pulses, self.perturbed = len(system.pulses), perturbed
+        self.system = system = with_absorption(system)
         self.n = len(system.states)
         self.held = [leaf("y", i) for i in range(self.n)]
         self.perturbations = [leaf("y", self.n + i) for i in range(self.n * perturbed)]
         self.time = leaf("y", self.n + len(self.perturbations))
         self.constants = Constants()
-        self.switches = Switches(self.constants.new_slot)
         self.per_capita = [
             None if state.signed or state.rate is ZERO else factor(state.rate, leaf("state", i))
             for i, state in enumerate(system.states)
         ]
         self.logarithmic = [rate is not None for rate in self.per_capita]
         self.signed_species = [is_signed(system, expr) for expr in system.species]
-        self.pulses = [*system.pulses, *self._absorptions()]
+        self.pulses = system.pulses
+        logarithms = {y for y, g in zip(self.held, self.per_capita, strict=True) if g is not None}
+        populations = {y for y, s in zip(self.held, system.states, strict=True) if not s.signed}
+        self.plain_populations = populations - logarithms
+        self.switches = Switches(self.constants, logarithms)
         self.meanings = {TIME: self.time, **self._tables()}
         for i, held in enumerate(self.held):
             value = node("population", held) if self.logarithmic[i] else held
@@ -73,9 +79,11 @@ class _Lowering:
         self.lists: dict[str, list[int]] = {}
 
     def program(self) -> Program:
+        rates, integrands = self._rates(), self._smooth(self._integrands())
         conditions = self._conditions()
-        self._add_rates(conditions)
-        self._add_function("switch", [*self.switches.modes, *conditions])
+        switches = self.switches.inside_out()
+        self._add_rates(rates, integrands, switches)
+        self._add_switches(switches, conditions)
         for index, pulse in enumerate(self.pulses):
             self._add_jump(index, pulse)
         self._add_schedules()
@@ -86,15 +94,17 @@ class _Lowering:
             "species": len(self.system.species),
             "integrals": len(self.system.integrals),
             "pulses": len(self.pulses),
-            "named_pulses": len(self.system.pulses),
-            "modes": len(self.switches.modes),
+            "named_pulses": self.named_pulses,
             "inputs": len(self.system.inputs),
             "constants": len(self.constants.values),
         }
         self.lists |= {
             "logarithmic": [*map(int, self.logarithmic), *[0] * len(self.perturbations)],
             "signed_species": [*map(int, self.signed_species)],
-            "mode_rows": [slot.value for slot in self.switches.modes.values()],
+            "can_run_out": [
+                int(not state.signed and can_run_out(state.rate, i))
+                for i, state in enumerate(self.system.states)
+            ],
         }
         return Program(self.functions, self.sizes, self.lists)
 
@@ -107,72 +117,94 @@ class _Lowering:
         new_slot = self.constants.new_slot
         return {leaf("table", i): new_slot() + new_slot() * elapsed for i in range(count)}
 
-    def _absorptions(self) -> list[Pulse]:
-        """Absorbing extinction is one more pulse for each species."""
-        if not self.system.absorbing:
-            return []
-        species = zip(self.system.species, self.system.thresholds, self.signed_species, strict=True)
-        return [
-            Pulse(Triggered(node("lt", expr, limit)), dict.fromkeys(leaves([expr], "state"), ZERO))
-            for expr, limit, signed in species
-            if not signed
-        ]
-
     def _in_held_terms(self, roots: list[Expr]) -> list[Expr]:
         return rewrite(substitute(roots, self.meanings), compare_logarithms)
 
     def _conditions(self) -> list[Expr]:
         schedules = [pulse.schedule for pulse in self.pulses]
         conditions = [s.condition if isinstance(s, Triggered) else ZERO for s in schedules]
-        return [node("where", truth, 1, 0) for truth in self._in_held_terms(conditions)]
+        return [
+            node("where", *self.switches.freeze([condition], pulse), 1, 0)
+            for pulse, condition in enumerate(self._in_held_terms(conditions))
+        ]
 
     def _add_function(self, name: str, results: list[Expr], stride: int = 1) -> list[Expr]:
-        hoisted = self.constants.hoist(cheapen(results))
+        hoisted = self.constants.hoist(cheapen(zero_where_absent(results, self.plain_populations)))
         self.functions[name] = Function({i * stride: expr for i, expr in enumerate(hoisted)})
         return hoisted
 
     def _smooth(self, roots: list[Expr]) -> list[Expr]:
         true = self._in_held_terms(roots)
-        return [
-            defined_past_the_switch(frozen, expr)
-            if frozen is not expr and any(x.op in _PARTIAL and x.varies for x in walk([frozen]))
-            else frozen
-            for frozen, expr in zip(self.switches.freeze(true), true, strict=True)
-        ]
+        return list(map(defined_past_the_switch, self.switches.freeze(true), true))
 
-    def _add_rates(self, conditions: list[Expr]) -> None:
-        system = self.system
-        written = [g or state.rate for g, state in zip(self.per_capita, system.states, strict=True)]
-        rates = [
+    def _integrands(self) -> list[Expr]:
+        return [*self.system.species, *self.system.integrals]
+
+    def _rates(self) -> list[Expr]:
+        """The rates of the states as they are held."""
+        written = [g or s.rate for g, s in zip(self.per_capita, self.system.states, strict=True)]
+        self.sizes["forced"] = int(TIME in walk([*written, *self._integrands()]))
+        return [
             node("where", node("eq", held, -math.inf), 0, rate) if logarithmic else rate
             for held, logarithmic, rate in zip(
                 self.held, self.logarithmic, self._smooth(written), strict=True
             )
         ]
-        integrands = self._smooth([*system.species, *system.integrals])
-        self.switches.freeze(conditions)
-        species = self._in_held_terms(list(system.species))
+
+    def _add_rates(self, rates: list[Expr], integrands: list[Expr], switches: list[Switch]) -> None:
+        species = self._in_held_terms(list(self.system.species))
+        guards = [guard for switch in switches for guard in switch.guards]
         # A species that depends on time directly must be resolved like a guard.
         watched = [expr for expr in species if self.time in walk([expr])]
-        guards = [*self.switches.guards, *watched]
-        outputs = [*rates, *self._perturb(rates), *integrands, *guards]
+        if self._add_sliding(switches):  # the integrator fills these in for a cell that slides
+            guards, watched = [*guards, -ONE], [*watched, ONE]
+        outputs = [*rates, *self._perturb(rates), *integrands, *guards, *watched]
         levels = [
             expr if signed else logarithm(expr)
             for expr, signed in zip(species, self.signed_species, strict=True)
         ]
+        gaps = [switch.gap for switch in switches]
         motion = {**dict(zip(self.held, rates, strict=True)), self.time: ONE}
+        slopes = differentiate([switch.difference for switch in switches], motion)
+        observed = [*outputs, *levels, *differentiate(levels, motion), *gaps, *slopes]
         self._add_function("rates", outputs, STAGE_SLOTS)
-        self._add_function("observe", outputs + levels + differentiate(levels, motion), STAGE_SLOTS)
-        self._add_probes([*levels, *self.switches.guards])
-        self.sizes |= {
-            "guards": len(self.switches.guards),
-            "outputs": len(outputs),
-            "forced": int(TIME in walk([*written, *system.species, *system.integrals])),
-        }
+        self._add_function("observe", observed, STAGE_SLOTS)
+        self._add_probes([*levels, *guards])
+        self.sizes |= {"guards": len(guards), "outputs": len(outputs), "observed": len(observed)}
         self.lists["cancels"] = [
-            int(is_signed(system, expr) or any(x.op == "sub" and x.varies for x in walk([expr])))
-            for expr in (*system.species, *system.integrals)
+            int(
+                is_signed(self.system, expr)
+                or any(x.op == "sub" and x.varies for x in walk([expr]))
+            )
+            for expr in self._integrands()
         ]
+
+    def _add_sliding(self, switches: list[Switch]) -> bool:
+        """Make room in `p` to slide along each switch that the state moves, if there is any."""
+        moved = sum(
+            switch.owner == RATES
+            and not switch.is_equality
+            and any(row < self.n for row in leaves([switch.gap], "y"))
+            for switch in switches
+        )
+        groups = 0 if self.perturbed else min(moved, self.n)
+        row = self.constants.append(*[ZERO] * (groups + 1 if groups else 0))
+        self.sizes |= {"groups": groups, "sliding_row": row}
+        return groups > 0
+
+    def _add_switches(self, switches: list[Switch], conditions: list[Expr]) -> None:
+        readings = [expr for s in switches for expr in (s.reading, s.gap, s.size)]
+        self._add_function("switch", readings + conditions)
+        self.sizes["switches"] = len(switches)
+        bands = [switch.row + BAND for switch in switches for _ in switch.guards]
+        self.lists |= {
+            "switch_rows": [switch.row for switch in switches],
+            "owners": [switch.owner for switch in switches],
+            "depths": [switch.depth for switch in switches],
+            "is_equality": [int(switch.is_equality) for switch in switches],
+            "first_guards": [0, *accumulate(len(switch.guards) for switch in switches)],
+            "band_rows": bands + [self.sizes["sliding_row"]] * (self.sizes["groups"] > 0),
+        }
 
     def _perturb(self, results: list[Expr]) -> list[Expr]:
         if not self.perturbed:
@@ -193,13 +225,18 @@ class _Lowering:
 
     def _add_jump(self, index: int, pulse: Pulse) -> None:
         rows = list(pulse.assignments)
-        values = self._in_held_terms(list(pulse.assignments.values()))
+        written = [forgiving(value) for value in pulse.assignments.values()]
         after = [
             held_logarithm(x) if self.logarithmic[i] else x
-            for i, x in zip(rows, values, strict=True)
+            for i, x in zip(rows, self._in_held_terms(written), strict=True)
         ]
         # A state set to zero has no perturbation, where its logarithm's would be NaN.
         moved = [node("where", node("eq", x, x), x, 0) for x in self._perturb(after)]
+        for entry, (i, value) in enumerate(zip(rows, written, strict=True)):
+            is_noise = cancels(value, leaf("state", i), self.system.states[i].signed)
+            if is_noise is not ZERO:
+                zero = -math.inf if self.logarithmic[i] else 0
+                after[entry] = node("where", *self._in_held_terms([is_noise]), zero, after[entry])
         self._add_function(f"jump{index}", after + moved)
         rows += [self.n + i for i in rows] if self.perturbed else []
         self.lists.setdefault("jump_rows", []).extend(rows)
@@ -217,7 +254,7 @@ class _Lowering:
                     kinds.append(Schedule.LISTED)
                     self.constants.append(*times)
                 case Triggered():
-                    named = index < len(self.system.pulses)
+                    named = index < self.named_pulses
                     kinds.append(Schedule.TRIGGERED if named else Schedule.ABSORBING)
             bounds.append(len(self.constants.values))
         overlaps = [
@@ -248,5 +285,5 @@ class _Lowering:
         }
         for name, expr in self.system.derived.items():
             values[leaf("parameter", name)] = substitute([expr], values)[0]
-        rows = substitute(self.constants.values, values)
+        rows = without_residue(substitute(self.constants.values, values))
         self.functions["setup"] = Function(dict(enumerate(rows)))

@@ -4,8 +4,8 @@ import math
 
 from kernels.codegen.vector import Lanes, at_least, at_most, sqrt, where
 from kernels.integrator.lanes import inline, routine, splat
-from kernels.integrator.pointers import call
-from kernels.integrator.rows import DEEP, HUGE, integrands, now, stages
+from kernels.integrator.mixing import evaluate
+from kernels.integrator.rows import DEEP, HUGE, first_guard, integrands, is_held, now, stages
 from kernels.integrator.tableau import (
     ALL_STAGES,
     END,
@@ -37,7 +37,7 @@ def take_stages(w: Work, first: int, last: int) -> None:
     for stage in range(first, last + 1):
         form_stage(w, stage, w.step.stage)
         w.step.stage[w.model.dynamic] = now(w) + w.step.h[:] * C[stage]
-        call(w.model.rates, (w.step.stage, w.p, w.step.k + stage))
+        evaluate(w, w.model.rates, w.step.stage, w.p, w.step.k + stage)
 
 
 @inline
@@ -84,10 +84,13 @@ def step_error(w: Work) -> Lanes:
 @routine
 def guard_error(w: Work) -> Lanes:
     worst = splat(0.0)
-    for output in range(w.model.dynamic + integrands(w), w.model.outputs):
-        k = stages(w, output)
+    for guard in range(w.model.outputs - first_guard(w)):
+        k = stages(w, first_guard(w) + guard)
         size = abs(k[START]) + abs(k[END - 1]) + abs(k[END - 3]) + TINY
-        worst = at_least(worst, abs(error_slope(FIFTH, k)) / size)
+        error = abs(error_slope(FIFTH, k)) / size
+        if guard < w.model.guards:
+            error = where(is_held(w, guard), 0.0, error)  # its gap is all noise
+        worst = at_least(worst, error)
     resolved = w.step.h[:] < GUARD_RESOLUTION * w.options.end
     return where(resolved, 0.0, at_most(worst / GUARD_TOLERANCE, HUGE))
 
@@ -98,7 +101,7 @@ def attempt(w: Work) -> None:
     take_stages(w, START + 1, END - 1)
     form_stage(w, END, w.step.trial)
     error = step_error(w)
-    if w.model.outputs > w.model.dynamic + integrands(w):
+    if w.model.outputs > first_guard(w):
         error = at_least(error, guard_error(w))
     w.step.error[:] = error
 

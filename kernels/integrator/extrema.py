@@ -40,8 +40,7 @@ def note_jump(w: Work, lanes: Mask) -> None:
 @routine
 def note_fall(w: Work, lane: int, species: int, start: float, stop: float) -> None:
     threshold = w.options.thresholds[species]
-    rounds = 2 if w.options.rtol > 1e-8 else 4
-    moment = find_crossing(w, lane, species, threshold, -1.0, (start, stop), rounds)[0]
+    moment = find_crossing(w, lane, species, threshold, -1.0, (start, stop), w.options.rtol)[0]
     time = time_of(w, lane) + w.step.h[lane] * min(moment, stop)
     w.tally.last_fall[species, lane] = time
     if math.isnan(w.tally.first_below[species, lane]):

@@ -8,6 +8,7 @@ from kernels.integrator.lanes import inline, routine
 from kernels.integrator.rows import (
     BLEW_UP,
     ENDLESS_PULSES,
+    ENDLESS_SWITCHING,
     HUGE,
     LOG_HUGE,
     NEGATIVE,
@@ -17,6 +18,7 @@ from kernels.integrator.rows import (
     dismiss,
     is_population,
     levels,
+    now,
     stages,
     time_of,
 )
@@ -27,6 +29,8 @@ REVIEW_STEPS = 250
 MOST_STALLS = 40  # reviews in a row at which time has stood still
 STABILITY_LIMIT = 3.0  # of |h * eigenvalue|; DOP853 is unstable beyond about 6
 STIFF_STEPS = 10_000  # explicit steps to the next stop that cost more than LSODA does
+COLLAPSED = 1e-14  # of the time: a step this short is lost in its rounding
+IMMINENT = 1e-11  # of the time: a population that would be gone this soon is what shortens them
 
 
 @inline
@@ -34,6 +38,26 @@ def flush_tiny(w: Work) -> None:
     for i in range(w.model.states):
         if not w.model.logarithmic[i] and is_population(w, i):
             w.step.trial[i] = where(abs(w.step.trial[i]) < TINY, 0.0, w.step.trial[i])
+
+
+@routine
+def run_out(w: Work, lanes: Mask) -> Mask:
+    """Zero the populations that reach zero in finite time, as under -sqrt(x), and return the lanes.
+
+    Error control is relative, so the steps would only ever close in on that moment.
+    """
+    emptied = lanes & ~lanes
+    for i in range(w.model.states):
+        if w.model.can_run_out[i]:
+            y, loss = w.step.y[i], -stages(w, i)[START] * (IMMINENT * now(w))
+            if w.model.logarithmic[i]:
+                is_gone = lanes & (loss > 1.0)
+                w.step.y[i] = where(is_gone, -math.inf, y)
+            else:
+                is_gone = lanes & (loss > y) & (y > 0.0)
+                w.step.y[i] = where(is_gone, 0.0, y)
+            emptied = emptied | is_gone
+    return emptied
 
 
 @inline
@@ -103,7 +127,9 @@ def why_exhausted(w: Work, lane: int) -> int:
     for pulse in range(w.model.named_pulses):
         if w.model.schedule_bounds[pulse] == w.model.schedule_bounds[pulse + 1]:
             triggered += w.agenda.fired[pulse, lane]
-    return ENDLESS_PULSES if triggered > w.control.steps[lane] / 10 else OUT_OF_STEPS
+    if triggered > w.control.steps[lane] / 10:
+        return ENDLESS_PULSES
+    return ENDLESS_SWITCHING if w.control.cuts[lane] > w.control.steps[lane] / 2 else OUT_OF_STEPS
 
 
 @routine

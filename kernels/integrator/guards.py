@@ -1,35 +1,39 @@
 """Cutting a step short where a switch flips or a pulse's condition changes."""
 
-import math
-
-from kernels.codegen.vector import Mask, at_least, at_most, where
-from kernels.integrator.dop853 import fit_precise_curve
+from kernels.codegen.switches import BAND, EQUAL, MODE, RATES
+from kernels.codegen.vector import Mask, at_least, at_most, equal, where
 from kernels.integrator.lanes import routine
-from kernels.integrator.pointers import call
+from kernels.integrator.mixing import evaluate, in_group
 from kernels.integrator.rows import (
     ENDLESS_PULSES,
     ENDLESS_SWITCHING,
     dismiss,
+    first_guard,
+    gap_slopes,
     integrands,
+    is_held,
     is_population,
     now,
+    slots_of,
     stages,
 )
 from kernels.integrator.tableau import ACCURATE_STAGES, END, START
-from kernels.integrator.zoom import find_crossing, find_peak, focus
+from kernels.integrator.zoom import RESOLUTION, find_crossing, find_peak, focus
 from kernels.layout import DEGREE, Work
 from kernels.target import WIDTH
 
-ROUNDS = math.ceil(11 / math.log10(WIDTH - 1))  # to 1e-11 of the step
-OVERSHOOT = 1e-9  # a population that is this share of its last value below zero has just reached it
+OVERSHOOT = 1e-9  # of its size and its change: a population this far below zero has just reached it
 RAPID, MOST_RAPID = 1e-9, 40  # this many switches, each within this share of the run, are endless
 
 
 @routine
 def may_fire(w: Work, guard: int, accepted: Mask) -> Mask:
+    k = stages(w, first_guard(w) + guard)
+    if w.model.groups and guard < w.model.guards - 1:
+        # The stages stray from a switch that the cell slides along, so only the end can tell.
+        accepted = accepted & ~(in_group(w, w.p, 1) & is_held(w, guard) & (k[END] <= 0.0))
     if w.options.lsoda:
         return accepted
-    k = stages(w, w.model.dynamic + integrands(w) + guard)
     top = bottom = k[START]
     for stage in ACCURATE_STAGES:
         top, bottom = at_least(top, k[stage]), at_most(bottom, k[stage])
@@ -39,13 +43,13 @@ def may_fire(w: Work, guard: int, accepted: Mask) -> Mask:
 @routine
 def firing_moment(w: Work, lane: int, probe: int) -> float:
     focus(w, lane, probe)
-    past = find_crossing(w, lane, probe, 0.0, 1.0, (0.0, w.step.share[lane]), ROUNDS)[1]
+    past = find_crossing(w, lane, probe, 0.0, 1.0, (0.0, w.step.share[lane]), 0.0)[1]
     if past <= 1:
         return past
     # It may turn positive and back between two of the moments scanned.
     moment, top = find_peak(w, lane, probe, 1.0, 1e-9 * abs(w.zoom.out[0, WIDTH // 2]))
     if top > 0 and moment > 1e-9:
-        return find_crossing(w, lane, probe, 0.0, 1.0, (0.0, moment), ROUNDS)[1]
+        return find_crossing(w, lane, probe, 0.0, 1.0, (0.0, moment), 0.0)[1]
     return past
 
 
@@ -62,10 +66,12 @@ def move_end(w: Work, cut: Mask) -> None:
             continue
         value = change * share + w.step.y[row]
         if not w.model.logarithmic[row] and is_population(w, row):
-            value = where(value > -OVERSHOOT * w.step.y[row], at_least(value, 0.0), value)
+            k = stages(w, row)
+            travel = w.step.y[row] + w.step.h[:] * (abs(k[START]) + abs(k[END]))
+            value = where(value > -OVERSHOOT * travel, at_least(value, 0.0), value)
         w.step.trial[row] = where(cut, value, w.step.trial[row])
     w.step.trial[n] = where(cut, now(w) + w.step.h[:] * share, w.step.trial[n])
-    call(w.model.observe, (w.step.trial, w.p, w.step.k + END))
+    evaluate(w, w.model.observe, w.step.trial, w.p, w.step.k + END)
 
 
 @routine
@@ -74,6 +80,7 @@ def count_rapid_switches(w: Work, cut: Mask) -> None:
         time = w.step.trial[w.model.dynamic, lane]
         is_rapid = time - w.control.last_switch[lane] < RAPID * w.options.end
         w.control.last_switch[lane] = time
+        w.control.cuts[lane] += 1
         w.control.rapid_switches[lane] = w.control.rapid_switches[lane] + 1 if is_rapid else 0.0
         if not is_rapid:
             w.control.rapid_firings[lane] = 0.0
@@ -83,10 +90,35 @@ def count_rapid_switches(w: Work, cut: Mask) -> None:
 
 
 @routine
+def retry_equalities(w: Work, accepted: Mask) -> Mask:
+    """Correct the equalities in rates that the step has belied, and return the lanes to try again.
+
+    Within a step the solution is smooth, so two sides that part anywhere in it were equal only for
+    an instant. One that was refuted along with another may turn out to hold after all.
+    """
+    retried = accepted & ~accepted
+    for switch in range(w.model.switches):
+        slots, guard = slots_of(w, switch), w.model.first_guards[switch]
+        meeting = accepted & (slots[BAND] > 0.0)
+        if w.model.owners[switch] != RATES or not w.model.is_equality[switch] or not meeting:
+            continue
+        is_moving = abs(gap_slopes(w, switch)[START]) * w.options.end > slots[BAND]
+        w.spare[0] = where(is_moving, 1.0, 0.0)
+        for lane in may_fire(w, guard, meeting & ~is_moving):
+            if firing_moment(w, lane, w.model.species + guard) <= 1:
+                w.spare[0, lane] = 1.0
+        parts, is_true = w.spare[0] > 0.0, equal(slots[MODE], EQUAL)
+        refuted = meeting & is_true & parts
+        revived = meeting & ~is_true & ~parts & (w.switching.revivals[:] < w.model.switches)
+        w.switching.revivals[:] = w.switching.revivals[:] + where(revived, 1.0, 0.0)
+        slots[MODE] = where(refuted, 1.0, where(revived, EQUAL, slots[MODE]))
+        retried = retried | refuted | revived
+    return retried
+
+
+@routine
 def cut_at_guards(w: Work, accepted: Mask) -> Mask:
     """Shorten the steps in which a guard fires, and return their lanes."""
-    if not w.options.lsoda:
-        fit_precise_curve(w)
     w.spare[0] = 0.0
     for guard in range(w.model.guards):
         for lane in may_fire(w, guard, accepted):
@@ -94,6 +126,8 @@ def cut_at_guards(w: Work, accepted: Mask) -> Mask:
             if moment <= 1:
                 w.step.share[lane], w.spare[0, lane] = moment, 1.0
     cut = w.spare[0] > 0.0
+    overshoot = w.step.h[:] * at_most(w.step.share[:], 2 * RESOLUTION)
+    w.switching.overshoot[:] = where(cut, overshoot, 0.0)
     if cut:
         move_end(w, cut)
         count_rapid_switches(w, cut)

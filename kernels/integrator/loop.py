@@ -14,12 +14,21 @@ from kernels.integrator.control import (
     restart_after_pulse,
 )
 from kernels.integrator.cycles import skip_settled
-from kernels.integrator.dop853 import attempt
+from kernels.integrator.dop853 import attempt, fit_precise_curve
 from kernels.integrator.extrema import note_jump, note_step
-from kernels.integrator.faults import count_step, diagnose, find_faults, flush_tiny
-from kernels.integrator.guards import cut_at_guards
+from kernels.integrator.faults import (
+    COLLAPSED,
+    count_step,
+    diagnose,
+    find_faults,
+    flush_tiny,
+    run_out,
+)
+from kernels.integrator.guards import cut_at_guards, retry_equalities
 from kernels.integrator.lanes import count, inline, routine
 from kernels.integrator.lsoda import attempt_stiff
+from kernels.integrator.mixing import evaluate
+from kernels.integrator.modes import note_arrival
 from kernels.integrator.perturbation import renormalise
 from kernels.integrator.pointers import call
 from kernels.integrator.pulses import (
@@ -27,8 +36,10 @@ from kernels.integrator.pulses import (
     fire_due_pulses,
     schedule_next,
 )
+from kernels.integrator.rebounds import check_rebounds, watch_rebounds
 from kernels.integrator.record import record_step
 from kernels.integrator.rows import OK, dismiss, integrands, levels, now, stages
+from kernels.integrator.sliding import follow_switches
 from kernels.integrator.tableau import END, START
 from kernels.integrator.window import keep_window
 from kernels.layout import ACCEPTED_STEPS, CANCELLED, LANE_STEPS, STEPS_TAKEN, Work
@@ -42,7 +53,7 @@ def is_running(w: Work) -> Mask:
 @inline
 def carry_outputs(w: Work, lanes: Mask) -> None:
     """What `observe` wrote at END becomes the START of the next step."""
-    for output in range(w.model.outputs + 2 * w.model.species):
+    for output in range(w.model.observed):
         k = stages(w, output)
         k[START] = where(lanes, k[END], k[START])
     for lane in find_faults(w, lanes):
@@ -73,8 +84,15 @@ def start_cells(w: Work, free: Mask) -> Mask:
 @routine
 def leave_stop(w: Work, lanes: Mask, fresh: Mask) -> None:
     """Fire what is due, take in the new state, and head for the next stop."""
+    if w.model.switches:
+        note_arrival(w, lanes, fresh)
     pulsed = fire_due_pulses(w, lanes)
-    call(w.model.observe, (w.step.y, w.p, w.step.k + END))
+    if w.model.groups:
+        follow_switches(w, lanes)
+    else:
+        call(w.model.observe, (w.step.y, w.p, w.step.k + END))
+    if w.model.triggers and pulsed:
+        watch_rebounds(w, pulsed)
     note_jump(w, lanes)
     carry_outputs(w, lanes)
     if fresh:
@@ -129,17 +147,28 @@ def take_step(w: Work, running: Mask) -> Mask:
     else:
         attempt(w)
     flush_tiny(w)
-    call(w.model.observe, (w.step.trial, w.p, w.step.k + END))
+    evaluate(w, w.model.observe, w.step.trial, w.p, w.step.k + END)
     accepted = running & (w.step.error[:] <= 1.0)
     w.signals[ACCEPTED_STEPS] += count(accepted)
     count_step(w, running)
     adapt_step(w, accepted)
     stopped = accepted & (w.step.trial[w.model.dynamic] >= w.agenda.stop[:] - w.options.instant)
     if w.model.guards:
-        stopped = stopped | cut_at_guards(w, accepted)
+        if not w.options.lsoda:
+            fit_precise_curve(w)
+        retried = retry_equalities(w, accepted)
+        accepted = accepted & ~retried
+        stopped = (stopped & accepted) | cut_at_guards(w, accepted)
+        w.switching.revivals[:] = where(stopped, 0.0, w.switching.revivals[:])
+        stopped = stopped | retried
     if w.options.sample_count or (w.options.strobe_count and not w.model.named_pulses):
         record_step(w, accepted)
     accept_step(w, accepted)
+    if w.model.triggers and accepted & (w.switching.is_rebounding[:] > 0.0):
+        check_rebounds(w, accepted & (w.switching.is_rebounding[:] > 0.0))
+    collapsed = running & ~stopped & (w.control.h[:] < COLLAPSED * now(w))
+    if collapsed:
+        stopped = stopped | run_out(w, collapsed)
     return stopped & is_running(w)
 
 

@@ -12,6 +12,7 @@ from kernels.codegen.program import STAGE_SLOTS
 from kernels.codegen.vector import Mask
 from kernels.integrator.dop853 import GUARD_RESOLUTION, GUARD_TOLERANCE
 from kernels.integrator.lanes import routine
+from kernels.integrator.mixing import evaluate
 from kernels.integrator.pointers import call
 from kernels.integrator.rows import DEEP, HUGE, integrands, is_population, stages, time_of
 from kernels.integrator.tableau import END, START
@@ -22,6 +23,7 @@ INNER_TOLERANCE = 0.01  # of rtol: LSODA's noise must stay well below the misfit
 INNER_STEPS = 2000  # between two nodes
 FIRST_RISE = 1e-3  # the scale of a population that rises from zero, as a share of its likely rise
 UNSEEN = 1e-30  # the scale of a population that is zero and not yet rising
+TIME_ROUNDING = 1e-15  # a rising population is known no better than its rise in this share of t
 LARGEST_CHANGE = 1e100  # of z in a step: LSODA squares it
 
 SHARES = (1 - np.cos(np.linspace(0, np.pi, NODES))) / 2  # Chebyshev's points, from 0 to 1
@@ -48,11 +50,11 @@ FIT, RUNNING_INTEGRAL = _fit(), _running_integral()
 
 
 @routine
-def evaluate(w: Work, share: float, z: Floats, offset: int) -> None:
+def rates_at(w: Work, share: float, z: Floats, offset: int) -> None:
     for i in range(w.model.dynamic):
         w.zoom.y[i] = w.stiff.origin[i] + w.stiff.scale[i] * z[offset + i]
     w.zoom.y[w.model.dynamic] = time_of(w, w.stiff.lane[0]) + share * w.step.h[w.stiff.lane[0]]
-    call(w.model.rates, (w.zoom.y, w.zoom.p, w.zoom.out))
+    evaluate(w, w.model.rates, w.zoom.y, w.zoom.p, w.zoom.out)
 
 
 def lsoda_rates(share: float, z: Floats, rates: Floats, w: Work) -> None:
@@ -62,7 +64,7 @@ def lsoda_rates(share: float, z: Floats, rates: Floats, w: Work) -> None:
     it is given zeros, which bring it quietly to the end, and the step is then rejected.
     """
     s, lane = w.stiff, w.stiff.lane[0]
-    evaluate(w, share, z, 0)
+    rates_at(w, share, z, 0)
     w.control.steps[lane] += 1 / END
     for i in range(w.model.dynamic):
         rates[i] = w.zoom.out[i * STAGE_SLOTS, 0] * w.step.h[lane] / s.scale[i]
@@ -71,6 +73,11 @@ def lsoda_rates(share: float, z: Floats, rates: Floats, w: Work) -> None:
     if s.is_spoilt[0]:
         for i in range(w.model.dynamic):
             rates[i] = 0.0
+
+
+@routine
+def inner_tolerance(w: Work) -> float:
+    return max(w.options.rtol * INNER_TOLERANCE, 2e-14)
 
 
 @routine
@@ -90,6 +97,9 @@ def choose_variables(w: Work, lane: int) -> None:
             scale = max(abs(y) / DEEP, 1.0) if y > -math.inf else 1.0
         elif is_population(w, i) and y == 0:
             scale = FIRST_RISE * change if change > TINY else UNSEEN
+        if is_population(w, i) and not w.model.logarithmic[i]:
+            unknowable = stages(w, i)[START, lane] * TIME_ROUNDING * time_of(w, lane)
+            scale = max(scale, unknowable / inner_tolerance(w))
         w.stiff.origin[i], w.stiff.start[i] = y, 0.0
         w.stiff.scale[i] = max(scale, change / LARGEST_CHANGE)
 
@@ -99,7 +109,7 @@ def solve(w: Work, lane: int) -> bool:
     s, n = w.stiff, w.model.dynamic
     for node in range(NODES):
         s.times[node] = SHARES[node]
-    tolerance = max(w.options.rtol * INNER_TOLERANCE, 2e-14)
+    tolerance = inner_tolerance(w)
     s.success[0] = s.is_spoilt[0] = 0
     call(
         w.options.lsoda,
@@ -125,7 +135,7 @@ def collect_nodes(w: Work, lane: int) -> None:
     for i in range(n * NODES, w.model.outputs * NODES):
         s.nodes[i] = 0.0
     for node in range(NODES):
-        evaluate(w, s.times[node], s.solution, node * n)
+        rates_at(w, s.times[node], s.solution, node * n)
         for row in range(n, w.model.outputs):
             value = w.zoom.out[row * STAGE_SLOTS, 0] * w.step.h[lane]
             for later in range(1, NODES):
@@ -166,6 +176,9 @@ def tolerable_misfit(w: Work, lane: int, row: int) -> float:
         return w.options.rtol * (w.tally.bulk[index, lane] + abs(change) + floor)
     if h < GUARD_RESOLUTION * w.options.end or not math.isfinite(change):
         return math.inf
+    guard = index - integrands(w)
+    if guard < w.model.guards and w.p[w.model.band_rows[guard], lane] > 0:
+        return math.inf  # its gap is all noise
     size = abs(change) + h * abs(stages(w, row)[START, lane])
     return GUARD_TOLERANCE**2 * size + TINY
 

@@ -5,14 +5,17 @@ import math
 from kernels.codegen.vector import Mask, equal, where
 from kernels.codes import Schedule
 from kernels.integrator.lanes import routine
+from kernels.integrator.modes import condition
 from kernels.integrator.pointers import call
 from kernels.integrator.record import write_firing, write_strobe
 from kernels.integrator.rows import ENDLESS_PULSES, dismiss, now, time_of
+from kernels.integrator.sliding import read_both_sides
 from kernels.layout import Work
 
 PERIODIC, LISTED = int(Schedule.PERIODIC), int(Schedule.LISTED)
 TRIGGERED, ABSORBING = int(Schedule.TRIGGERED), int(Schedule.ABSORBING)
 MOST_ROUNDS = 1000  # of pulses that set each other off at one moment
+HASTY = 1e-7  # of the time: firings this close may be about to vanish in the overshoot of a step
 
 
 @routine
@@ -49,6 +52,7 @@ def start_schedules(w: Work, lane: int) -> None:
     advance_tables(w, lane)
     for pulse in range(w.model.pulses):
         w.agenda.fired[pulse, lane] = w.agenda.was_true[pulse, lane] = 0.0
+        w.agenda.fired_at[pulse, lane] = -math.inf
         if w.model.schedule[pulse] == LISTED:
             sort_times(w, lane, pulse)
         elif w.model.schedule[pulse] == PERIODIC:
@@ -71,13 +75,10 @@ def advance_tables(w: Work, lane: int) -> None:
 
 @routine
 def read_switches(w: Work, lanes: Mask) -> None:
-    """Bring the modes up to date, and leave each pulse's condition after them in `spare`."""
-    call(w.model.switch, (w.step.y, w.p, w.spare))
-    for mode in range(w.model.modes):
-        row = w.model.mode_rows[mode]
-        w.p[row] = where(lanes, w.spare[mode], w.p[row])
+    """Bring the modes up to date, and with them each pulse's condition."""
+    read_both_sides(w, lanes)
     for pulse in range(w.model.pulses):
-        is_cleared = lanes & equal(w.spare[w.model.modes + pulse], 0.0)
+        is_cleared = lanes & equal(condition(w, pulse), 0.0)
         w.agenda.was_true[pulse] = where(is_cleared, 0.0, w.agenda.was_true[pulse])
 
 
@@ -85,7 +86,7 @@ def read_switches(w: Work, lanes: Mask) -> None:
 def due_lanes(w: Work, pulse: int, lanes: Mask) -> Mask:
     if w.model.schedule[pulse] <= LISTED:
         return lanes & (w.agenda.next_time[pulse] <= now(w) + w.options.instant)
-    is_true, was_true = w.spare[w.model.modes + pulse], w.agenda.was_true[pulse]
+    is_true, was_true = condition(w, pulse), w.agenda.was_true[pulse]
     w.agenda.was_true[pulse] = where(lanes, is_true, was_true)
     return lanes & (is_true > was_true)
 
@@ -122,13 +123,23 @@ def fire(w: Work, pulse: int, lanes: Mask) -> None:
 
 
 @routine
+def check_haste(w: Work, pulse: int, lanes: Mask, is_first_round: bool) -> None:
+    """Fail the cells in which a pulse has fired again at once, and not cleared its condition."""
+    since = now(w) - w.agenda.fired_at[pulse]
+    w.agenda.fired_at[pulse] = where(lanes, now(w), w.agenda.fired_at[pulse])
+    if w.model.schedule[pulse] == TRIGGERED and is_first_round:
+        for lane in lanes & (condition(w, pulse) > 0.0) & (since < HASTY * now(w)):
+            dismiss(w, lane, ENDLESS_PULSES)
+
+
+@routine
 def fire_due_pulses(w: Work, lanes: Mask) -> Mask:
     """Fire them in file order until none is due, and return the lanes in which any fired."""
-    watches = w.model.modes > 0 or w.model.triggers > 0
+    watches = w.model.switches > 0 or w.model.triggers > 0
     if watches:
         read_switches(w, lanes)
     pulsed = lanes & ~lanes
-    for _ in range(MOST_ROUNDS):
+    for turn in range(MOST_ROUNDS):
         fired = lanes & ~lanes
         for pulse in range(w.model.pulses):
             due = due_lanes(w, pulse, lanes)
@@ -137,6 +148,7 @@ def fire_due_pulses(w: Work, lanes: Mask) -> Mask:
                 fired = fired | due
                 if watches:
                     read_switches(w, lanes)
+                    check_haste(w, pulse, due, turn == 0)
         if not fired:
             return pulsed
         pulsed, lanes = pulsed | fired, fired

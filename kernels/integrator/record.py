@@ -5,10 +5,9 @@ import math
 from kernels.codegen.vector import Mask
 from kernels.integrator.dop853 import fit_precise_curve
 from kernels.integrator.lanes import inline, routine, splat
-from kernels.integrator.pointers import call
 from kernels.integrator.rows import is_population, levels, slopes, time_of
 from kernels.integrator.tableau import END, START
-from kernels.integrator.zoom import find_peak, focus, load_curve, state_at
+from kernels.integrator.zoom import find_peak, focus, load_curve, read_probe, state_at
 from kernels.layout import TINY, Work
 from kernels.memory import Floats, Rows
 
@@ -102,7 +101,7 @@ def write_species(w: Work, lane: int, entry: int) -> None:
     for i in range(w.model.constants):
         w.zoom.p[i] = w.p[i, lane]
     for species in range(w.model.species):
-        call(w.model.probes[species], (w.zoom.y, w.zoom.p, w.zoom.out))
+        read_probe(w, lane, species)
         value = abundance(w, species, w.zoom.out[0, 0])
         w.results.species_trajectory[entry * w.model.species + species] = value
 

@@ -1,7 +1,7 @@
 """Names for the rows of a `Work`, and the limits of a state."""
 
 from kernels.codegen.program import STAGE_SLOTS
-from kernels.codegen.vector import Lanes
+from kernels.codegen.vector import Lanes, Mask
 from kernels.codes import Status
 from kernels.integrator.lanes import inline
 from kernels.layout import TINY, Work
@@ -47,6 +47,39 @@ def slopes(w: Work, species: int) -> Rows:
 def integrands(w: Work) -> int:
     """How many there are: the species, then the model's integrals."""
     return w.model.species + w.model.integrals
+
+
+@inline
+def first_guard(w: Work) -> int:
+    """The output that holds it."""
+    return w.model.dynamic + integrands(w)
+
+
+@inline
+def gaps(w: Work, switch: int) -> Rows:
+    return stages(w, w.model.outputs + 2 * w.model.species + switch)
+
+
+@inline
+def gap_slope_row(w: Work, switch: int) -> int:
+    return w.model.observed - w.model.switches + switch
+
+
+@inline
+def gap_slopes(w: Work, switch: int) -> Rows:
+    return stages(w, gap_slope_row(w, switch))
+
+
+@inline
+def slots_of(w: Work, switch: int) -> Rows:
+    """A switch's rows of `p`."""
+    return w.p + w.model.switch_rows[switch]
+
+
+@inline
+def is_held(w: Work, guard: int) -> Mask:
+    """The lanes in which a guard only watches a gap that is close to zero."""
+    return w.p[w.model.band_rows[guard]] > 0.0
 
 
 @inline

@@ -3,10 +3,12 @@
 A *probe* is a species' level or a guard. Moments are shares of the step, from 0 to 1.
 """
 
+from kernels.codegen.program import STAGE_SLOTS
 from kernels.codegen.vector import Lanes, at_least, where
 from kernels.integrator.lanes import first, inline, routine, splat
+from kernels.integrator.mixing import is_sliding, mix
 from kernels.integrator.pointers import call
-from kernels.integrator.rows import is_population, stages, time_of
+from kernels.integrator.rows import first_guard, is_population, stages, time_of
 from kernels.integrator.tableau import ACCURATE_STAGES, FREE_CURVE
 from kernels.layout import DEGREE, Work
 from kernels.target import WIDTH
@@ -14,6 +16,8 @@ from kernels.target import WIDTH
 LAST = WIDTH - 1
 TERMS = DEGREE + 1
 MOST_ROUNDS = 8
+CROSSING_ROUNDS = 10
+RESOLUTION = float(LAST) ** -CROSSING_ROUNDS  # of a step: how far past a crossing it may be found
 
 
 @inline
@@ -37,6 +41,12 @@ def focus(w: Work, lane: int, probe: int) -> None:
     """Load what a probe reads from one lane."""
     bounds, rows = w.model.probe_bounds, w.model.probe_rows
     precise = w.model.guards > 0 or w.options.lsoda != 0
+    if is_sliding(w, w.p, lane):  # its probes depend on the whole model
+        for state in range(w.model.states):
+            load_curve(w, lane, state, precise)
+        for row in range(w.model.constants):
+            w.zoom.p[row] = w.p[row, lane]
+        return
     for entry in range(bounds[2 * probe], bounds[2 * probe + 1]):
         load_curve(w, lane, rows[entry], precise)
     for entry in range(bounds[2 * probe + 1], bounds[2 * probe + 2]):
@@ -51,18 +61,37 @@ def state_at(w: Work, state: int, moments: Lanes) -> Lanes:
     return value
 
 
+@inline
+def place_state(w: Work, state: int, probe: int, moments: Lanes) -> None:
+    value = state_at(w, state, moments)
+    if probe < w.model.species and not w.model.logarithmic[state] and is_population(w, state):
+        value = at_least(value, 0.0)
+    w.zoom.y[state] = value
+
+
+@routine
+def read_probe(w: Work, lane: int, probe: int) -> None:
+    """Put a probe's value for `zoom.y` in `zoom.out[0]`."""
+    if is_sliding(w, w.p, lane):
+        mix(w, w.zoom.y, w.zoom.p, w.zoom.out)
+        guard = probe - w.model.species
+        row = w.model.outputs + probe if guard < 0 else first_guard(w) + guard
+        w.zoom.out[0] = w.zoom.out[row * STAGE_SLOTS]
+    else:
+        call(w.model.probes[probe], (w.zoom.y, w.zoom.p, w.zoom.out))
+
+
 @routine
 def scan(w: Work, lane: int, probe: int, start: float, stop: float) -> None:
     """Put the probe's values at evenly spaced moments in `zoom.out[0]`."""
     moments = start + (stop - start) * w.zoom.ramp[0]
+    if is_sliding(w, w.p, lane):
+        for state in range(w.model.states):
+            place_state(w, state, probe, moments)
     for entry in range(w.model.probe_bounds[2 * probe], w.model.probe_bounds[2 * probe + 1]):
-        state = w.model.probe_rows[entry]
-        value = state_at(w, state, moments)
-        if probe < w.model.species and not w.model.logarithmic[state] and is_population(w, state):
-            value = at_least(value, 0.0)
-        w.zoom.y[state] = value
+        place_state(w, w.model.probe_rows[entry], probe, moments)
     w.zoom.y[w.model.dynamic] = time_of(w, lane) + w.step.h[lane] * moments
-    call(w.model.probes[probe], (w.zoom.y, w.zoom.p, w.zoom.out))
+    read_probe(w, lane, probe)
 
 
 @inline
@@ -105,15 +134,16 @@ def find_crossing(
     level: float,
     sign: float,
     span: tuple[float, float],
-    rounds: int,
+    tolerance: float,
 ) -> tuple[float, float]:
     """Where sign * (probe - level) first turns positive after the start of the span.
 
-    Returns the best estimate, and a moment just past it. Both are 2 if it never does.
+    Returns the best estimate, and a moment just past it. Both are 2 if it never does. The search
+    ends once the estimate's time is within the relative tolerance, or else at RESOLUTION.
     """
     start, stop = span
     estimate = past = 2.0
-    for _ in range(rounds):
+    for _ in range(CROSSING_ROUNDS):
         scan(w, lane, probe, start, stop)
         excess = where(w.zoom.ramp[0] > 0.0, sign * (w.zoom.out[0] - level), 0.0)
         index = first(excess > 0.0)
@@ -123,4 +153,10 @@ def find_crossing(
         start, stop = moment(w, start, stop, index - 1), moment(w, start, stop, index)
         share = (level - before) / (after - before)
         estimate, past = start + (stop - start) * (share if 0 <= share <= 1 else 1.0), stop
+        # How far the probe is from a straight line shows how far the estimate may be off.
+        middle = min(index, LAST - 1)
+        bend = w.zoom.out[0, middle - 1] - 2 * w.zoom.out[0, middle] + w.zoom.out[0, middle + 1]
+        error = 0.25 * (stop - start) * abs(bend / (after - before))
+        if error < tolerance * (time_of(w, lane) / w.step.h[lane] + start):
+            break
     return estimate, past

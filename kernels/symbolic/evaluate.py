@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from kernels.symbolic.expressions import Expr, walk
+from kernels.symbolic.rounding import without_residue
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": np.add,
@@ -32,6 +33,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 def evaluate(root: Expr, parameters: Mapping[str, Any]) -> np.ndarray:
     """The value of an expression of parameters, which broadcast against each other."""
     values: dict[Expr, np.ndarray] = {}
+    [root] = without_residue([root])
     with np.errstate(all="ignore"):
         for expr in walk([root]):
             if expr.args:

@@ -125,6 +125,7 @@ def simulate(
     is_picture = target is not None and target.suffix.lower() in PICTURES
     overrides: dict[str, object] = {**pairs(settings), **({} if end is None else {"time.end": end})}
     plan = cell_plan(model, overrides)
+    say("\n".join(plan.notes))
     if not is_picture and not plan.recipe.settings.times:
         evenly = {"linear": [0, plan.recipe.settings.end], "n": points}
         plan = cell_plan(model, overrides | {"record.times": evenly})

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from kernels.symbolic.expressions import CONDITIONS, TIME, ZERO, Expr, leaf, leaves, number, walk
+from kernels.symbolic.expressions import CONDITIONS, ZERO, Expr, leaf, leaves, number
 from kernels.system import Listed, Periodic, Pulse, State, Triggered
 from sweep import limits
 from sweep.errors import InputError, require_known
@@ -212,6 +212,4 @@ class _Checker:
         condition = self.scope.read(entry.data["when"])
         if condition.op not in CONDITIONS and condition.varies:
             raise InputError('when takes a condition, such as "pest > 100"')
-        if any(x.op == "eq" and TIME in x.args for x in walk([condition])):
-            raise InputError("t equals a value only for an instant. Use at = [...], or >=")
         return Triggered(condition)

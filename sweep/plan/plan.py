@@ -12,6 +12,7 @@ import numpy as np
 
 from sweep import limits
 from sweep.errors import InputError
+from sweep.model.advice import advice
 from sweep.model.check import check_model
 from sweep.model.model import Model
 from sweep.model.sources import load_document
@@ -96,7 +97,7 @@ def read_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Pla
     top.allow(*_TABLES, required=["model"])
     _override(top, overrides or {})
     model = _read_model(top, folder)
-    notes: list[str] = []
+    notes = advice(model) if model else []
     axes = _read_axes(top, model, folder, notes)
     cluster = read_cluster(top.section("cluster")) if "cluster" in top else None
     chunk_cells = top.section("cube").allow("chunk_cells").integer("chunk_cells", None, 1, 2**24)

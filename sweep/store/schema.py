@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from kernels.codegen.program import is_signed
 from kernels.codes import Solver, Status, Tendency
 from kernels.stiff import lsoda_source
+from kernels.system import is_signed
 from kernels.target import cpu
 from sweep.plan.plan import Plan
 from sweep.plan.recipe import Recipe

@@ -1,0 +1,36 @@
+"""A pulse's assignments, made proof against rounding. They are exact on paper, and act once."""
+
+from kernels.symbolic.algebra import factor
+from kernels.symbolic.expressions import ZERO, Expr, node, rebuild, rewrite, walk
+from kernels.symbolic.rounding import RESIDUE, SUMS, magnitude
+
+# Of the terms' sizes. It covers the overshoot of a located firing, and noise from earlier pulses.
+_NOISE = 1e-10
+_NEARLY_WHOLE = 1e-13  # a count that has been through exp and log is this close to itself
+
+
+def forgiving(value: Expr) -> Expr:
+    """Let == and floor see 3 * 0.1 as 0.3."""
+
+    def rule(expr: Expr, args: list[Expr]) -> Expr:
+        if expr.op == "eq" and expr.varies:
+            gap = args[0] - args[1]
+            return node("le", node("abs", gap), magnitude(gap) * _NOISE)
+        if expr.op == "floor" and expr.varies:
+            return node("floor", args[0] + node("abs", args[0]) * _NEARLY_WHOLE)
+        return rebuild(expr, args)
+
+    return rewrite([value], rule)[0]
+
+
+def cancels(value: Expr, state: Expr, is_signed: bool) -> Expr:
+    """The condition that a state's new value is only the noise left by terms that cancel."""
+    if not any(expr.op in SUMS and expr.varies for expr in walk([value])):
+        return ZERO
+    terms = walk([value], enter=lambda expr: expr.op in (*SUMS, "where"))
+    # What is left of x - x * (1 - exp(-a * y)) is a true share of x, however small.
+    is_withdrawal = state in terms and factor(value, state) is None
+    size = magnitude(value)
+    above = size * (_NOISE if is_withdrawal else RESIDUE)
+    below = above if is_signed else size * _NOISE
+    return node("and", node("lt", -below, value), node("lt", value, above))

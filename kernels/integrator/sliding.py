@@ -1,0 +1,249 @@
+"""Starting and ending a slide along a switch, at a stop. `mixing.py` gives the rates between."""
+
+from kernels.codegen.program import STAGE_SLOTS
+from kernels.codegen.switches import BAND, GROUP, MODE, OTHER_BAND, OTHER_MODE, RATES
+from kernels.codegen.vector import Mask, at_least, equal, where
+from kernels.integrator.lanes import inline, routine
+from kernels.integrator.mixing import (
+    compare_sides,
+    cross_over,
+    evaluate,
+    group_count,
+    in_group,
+    leader,
+    solve_weights,
+)
+from kernels.integrator.modes import NARROWEST_BAND, gap_now, gap_size, has_crossed, read_modes
+from kernels.integrator.pointers import call
+from kernels.integrator.rows import (
+    ENDLESS_SWITCHING,
+    dismiss,
+    first_guard,
+    gap_slope_row,
+    gap_slopes,
+    is_population,
+    slots_of,
+    stages,
+)
+from kernels.integrator.tableau import END, START
+from kernels.layout import Work
+
+DRIFT = 10  # times rtol: a cell that drifts this far off a switch is let go, and finds it again
+WIDER = 4  # a condition on the same switch keeps its mode through such a return
+ADDITIVE = 1e-9  # how nearly the effects of several switches must add up
+
+
+@inline
+def observe(w: Work) -> None:
+    """Put the outputs for the present state and modes at END."""
+    evaluate(w, w.model.observe, w.step.y, w.p, w.step.k + END)
+
+
+@routine
+def save_modes(w: Work) -> None:
+    for switch in range(w.model.switches):
+        slots, saved = slots_of(w, switch), w.sliding.saved + 2 * switch
+        saved[MODE], saved[BAND] = slots[MODE], slots[BAND]
+
+
+@routine
+def restore_modes(w: Work) -> None:
+    for switch in range(w.model.switches):
+        slots, saved = slots_of(w, switch), w.sliding.saved + 2 * switch
+        slots[MODE], slots[BAND] = saved[MODE], saved[BAND]
+
+
+@routine
+def disband(w: Work, group: int, lanes: Mask) -> None:
+    """End a group, on the side that `p` holds. The later ones move up."""
+    for switch in range(w.model.switches):
+        slots = slots_of(w, switch)
+        moved = where(slots[GROUP] > group, slots[GROUP] - 1.0, slots[GROUP])
+        slots[GROUP] = where(lanes, where(equal(slots[GROUP], group), 0.0, moved), slots[GROUP])
+    row = w.model.sliding_row
+    for later in range(row + group, row + w.model.groups):
+        w.p[later] = where(lanes, w.p[later + 1], w.p[later])
+    w.p[row] = where(lanes, w.p[row] - 1.0, w.p[row])
+
+
+@routine
+def read_other_side(w: Work, group: int, lanes: Mask) -> Mask:
+    """Update a group's other modes and its members. Return the lanes that have left its switch."""
+    save_modes(w)
+    cross_over(w, w.p, group, lanes)
+    read_modes(w, lanes)
+    has_left = lanes
+    for switch in range(w.model.switches):
+        slots, saved = slots_of(w, switch), w.sliding.saved + 2 * switch
+        differs = lanes & ~(equal(slots[MODE], saved[MODE]) & equal(slots[BAND], saved[BAND]))
+        was_member = lanes & equal(slots[GROUP], group)
+        for lane in differs & ~was_member & (slots[GROUP] > 0.0):
+            dismiss(w, lane, ENDLESS_SWITCHING)  # it follows two groups, so they interact
+        slots[GROUP] = where(differs, group, where(was_member, 0.0, slots[GROUP]))
+        slots[OTHER_MODE] = where(differs, slots[MODE], slots[OTHER_MODE])
+        slots[OTHER_BAND] = where(differs, slots[BAND], slots[OTHER_BAND])
+        has_left = has_left & ~(differs & equal(w.p[w.model.sliding_row + group], switch))
+    restore_modes(w)
+    return has_left
+
+
+@routine
+def read_both_sides(w: Work, lanes: Mask) -> None:
+    """Update the modes, and those on the other side of each group."""
+    read_modes(w, lanes)
+    if not lanes & in_group(w, w.p, 1):
+        return
+    for group in range(w.model.groups, 0, -1):
+        if lanes & in_group(w, w.p, group):
+            has_left = read_other_side(w, group, lanes & in_group(w, w.p, group))
+            if has_left:
+                for switch in range(w.model.switches):
+                    slots = slots_of(w, switch)
+                    slots[BAND] = where(has_left & equal(slots[GROUP], group), 0.0, slots[BAND])
+                disband(w, group, has_left)
+    read_modes(w, lanes)
+
+
+@inline
+def towards_other_side(w: Work, group: int, lane: int, slope: float) -> bool:
+    slots = slots_of(w, leader(w, w.p, group, lane))
+    return slope * (slots[OTHER_MODE, lane] - slots[MODE, lane]) > 0
+
+
+@routine
+def weakest_group(w: Work, lane: int) -> int:
+    """The group that is furthest from holding the cell, or 0 if they all do."""
+    weakest, worst = 0, 0.0
+    for group in range(1, int(w.p[w.model.sliding_row, lane]) + 1):
+        row = (group - 1) * w.model.observed + gap_slope_row(w, leader(w, w.p, group, lane))
+        weight = w.sliding.weights[group - 1, lane]
+        excess = max(-weight, weight - 1)
+        if not towards_other_side(w, group, lane, -w.sliding.changes[row, lane]):
+            return group  # crossing over would not push back
+        if not excess <= worst:
+            weakest, worst = group, excess
+    return weakest
+
+
+@routine
+def let_go(w: Work, lanes: Mask) -> None:
+    """End each group that no longer holds its cell, on the side that the flow leaves by."""
+    while lanes & in_group(w, w.p, 1):
+        solve_weights(w, w.p, compare_sides(w, w.step.y, w.p))
+        w.spare[0] = 0.0
+        for lane in lanes:
+            w.spare[0, lane] = weakest_group(w, lane)
+        weakest = w.spare[0]
+        lanes = weakest > 0.0
+        for group in range(1, w.model.groups + 1):
+            ending = equal(weakest, group)
+            if not ending:
+                continue
+            for lane in ending:  # its slope on this side, with the others' weights as they are
+                row = gap_slope_row(w, leader(w, w.p, group, lane))
+                slope = w.sliding.sides[row * STAGE_SLOTS, lane]
+                for other in range(int(w.p[w.model.sliding_row, lane])):
+                    weight = w.sliding.weights[other, lane]
+                    if other + 1 != group and 0 <= weight <= 1:
+                        slope += weight * w.sliding.changes[other * w.model.observed + row, lane]
+                w.spare[1, lane] = 1.0 if towards_other_side(w, group, lane, slope) else 0.0
+            cross_over(w, w.p, group, ending & (w.spare[1] > 0.0))
+            disband(w, group, ending)
+
+
+@routine
+def turned_back(w: Work, switch: int) -> Mask:
+    """The lanes that have just crossed a switch in the rates, to a side that sends them back."""
+    slots = slots_of(w, switch)
+    rise = slots[MODE] - w.switching.previous[switch]
+    is_free = equal(slots[BAND], 0.0) & equal(slots[GROUP], 0.0)
+    turns = (
+        is_free & has_crossed(w, switch, slots[MODE]) & (rise * gap_slopes(w, switch)[END] < 0.0)
+    )
+    return turns if can_slide(w, switch) else turns & ~turns
+
+
+@inline
+def can_slide(w: Work, switch: int) -> bool:
+    return w.model.owners[switch] == RATES and not w.model.is_equality[switch]
+
+
+@routine
+def form_group(w: Work, first: int, lanes: Mask) -> None:
+    """Hold the switches that were crossed together, with the modes they had as the other side."""
+    group = group_count(w, w.p) + 1.0
+    for switch in range(w.model.switches):
+        slots = slots_of(w, switch)
+        band = DRIFT * w.options.rtol * gap_size(w, switch) + 2 * abs(gap_now(w, switch))
+        band = band + NARROWEST_BAND
+        if not can_slide(w, switch):
+            is_here = (slots[BAND] > 0.0) | has_crossed(w, switch, slots[MODE])
+            moves_with_it = is_here & (
+                gap_slopes(w, switch)[START] * gap_slopes(w, switch)[END] < 0.0
+            )
+            slots[BAND] = where(
+                lanes & moves_with_it, at_least(slots[BAND], WIDER * band), slots[BAND]
+            )
+            continue
+        joins = lanes & turned_back(w, switch)
+        slots[OTHER_MODE] = where(joins, w.switching.previous[switch], slots[OTHER_MODE])
+        slots[OTHER_BAND] = where(joins, band, slots[OTHER_BAND])
+        slots[BAND], slots[GROUP] = (
+            where(joins, band, slots[BAND]),
+            where(joins, group, slots[GROUP]),
+        )
+    for lane in lanes:
+        w.p[w.model.sliding_row, lane] += 1
+        w.p[w.model.sliding_row + int(w.p[w.model.sliding_row, lane]), lane] = first
+
+
+@routine
+def rest_at_zero(w: Work, lanes: Mask) -> None:
+    """A population that slides along zero is zero, though the step overshot."""
+    for i in range(w.model.states):
+        if is_population(w, i) and not w.model.logarithmic[i]:
+            overshoot = 2 * abs(stages(w, i)[START]) * w.switching.overshoot[:]
+            rests = lanes & equal(stages(w, i)[END], 0.0) & (w.step.y[i] <= overshoot)
+            w.step.y[i] = where(rests, 0.0, w.step.y[i])
+
+
+@routine
+def refuse_interactions(w: Work, lanes: Mask) -> None:
+    """Fail the cells whose switches do not add up, since their solution is not unique."""
+    groups, sides = compare_sides(w, w.step.y, w.p), w.sliding.sides
+    for group in range(1, groups + 1):
+        cross_over(w, w.p, group, lanes)
+    save_modes(w)
+    read_modes(w, lanes)
+    call(w.model.observe, (w.step.y, w.p, sides + 1))
+    restore_modes(w)
+    for group in range(1, groups + 1):
+        cross_over(w, w.p, group, lanes)
+    for row in range(first_guard(w)):
+        rest = sides[row * STAGE_SLOTS + 1] - sides[row * STAGE_SLOTS]
+        size = abs(sides[row * STAGE_SLOTS + 1]) + abs(sides[row * STAGE_SLOTS])
+        for group in range(groups):
+            change = w.sliding.changes[group * w.model.observed + row]
+            rest, size = rest - change, size + abs(change)
+        for lane in lanes & (abs(rest) > ADDITIVE * size):
+            dismiss(w, lane, ENDLESS_SWITCHING)
+    read_modes(w, lanes)
+
+
+@routine
+def follow_switches(w: Work, lanes: Mask) -> None:
+    """Decide which switches each cell slides along from here, and leave its outputs at END."""
+    if lanes & in_group(w, w.p, 1):
+        let_go(w, lanes)
+    observe(w)
+    for switch in range(w.model.switches):
+        starts = lanes & turned_back(w, switch) & (group_count(w, w.p) < w.model.groups)
+        if starts:
+            form_group(w, switch, starts)
+            read_both_sides(w, starts)
+            let_go(w, starts)
+            observe(w)
+            rest_at_zero(w, starts & in_group(w, w.p, 1))
+            observe(w)
+    if lanes & in_group(w, w.p, 2):
+        refuse_interactions(w, lanes & in_group(w, w.p, 2))

@@ -1,0 +1,23 @@
+"""Notes on what is allowed in a model, but is unlikely to do what its author meant."""
+
+from kernels.symbolic.algebra import differentiate
+from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, walk
+from sweep.model.model import Model
+
+
+def advice(model: Model) -> list[str]:
+    """A note for each rate or integral that tests the time for equality."""
+    written = {f"the rate of '{name}'": state.rate for name, state in model.states.items()}
+    written |= {f"the integral '{name}'": expr for name, expr in model.integrals.items()}
+    return [
+        f"In {what}, a test of t with == or != holds only for an instant, so it changes nothing. "
+        "To act at a moment, write a pulse with at, every or when"
+        for what, expr in written.items()
+        if _tests_an_instant(expr)
+    ]
+
+
+def _tests_an_instant(root: Expr) -> bool:
+    """floor(t) == 3 does not: it holds for a whole unit of time."""
+    gaps = [expr.args[0] - expr.args[1] for expr in walk([root]) if expr.op == "eq"]
+    return any(slope is not ZERO for slope in differentiate(gaps, {TIME: ONE}))
