@@ -46,7 +46,7 @@ class Model(Structure):
     switch_rows: Integers
     owners: Integers  # by switch, as are the next three
     depths: Integers
-    is_equality: Integers
+    kinds_of_switch: Integers
     first_guards: Integers
     band_rows: Integers  # by guard: the row of `p` that is positive while its switch is held
     probe_rows: Integers
@@ -179,6 +179,10 @@ class Switching(Structure):
 
     readings: Rows  # the output of `switch`
     previous: Rows  # by switch: the mode in which it arrived, or NaN if it was held
+    edge_band: Rows  # by switch: a band to hold it in, if the step begins with its gap at zero
+    marked: Rows  # by switch: a set of them
+    kept: Rows  # (switches, 2): the modes and bands to go back to
+    is_retrying: Row  # 1 after a flip, 2 after a corrected equality
     overshoot: Row  # how long ago the guard that cut the last step may have fired
     revivals: Row  # of equalities since the last stop
     is_rebounding: Row

@@ -45,6 +45,7 @@ def allocate(
     stage_rows = model.observed * STAGE_SLOTS
     ramp = rows(1)
     ramp[0] = np.linspace(0, 1, WIDTH)
+    by_switch = "previous edge_band marked inward depth margin".split()
     by_pulse = "next_time fired was_true fired_at".split()
     by_species = "area lowest minimum peak earlier_peak first_below last_fall".split()
     return layout.Work(
@@ -64,8 +65,9 @@ def allocate(
             marks=rows(BLOCKS + 2),
         ),
         switching=layout.Switching(
-            readings=rows(3 * model.switches + model.pulses),
-            **{name: rows(model.switches) for name in ("previous", "inward", "depth", "margin")},
+            readings=rows(4 * model.switches + model.pulses),
+            kept=rows(2 * model.switches),
+            **{name: rows(model.switches) for name in by_switch},
         ),
         sliding=layout.Sliding(
             sides=rows(stage_rows if model.groups else 0),

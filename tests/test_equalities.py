@@ -16,6 +16,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*only for an instant")
     [
         ((0, "1"), "where(N == 0, 0, 0.5)", 50),
         ((0, "t^3"), "N != 0", 100),
+        ((0, "t^3"), "N > 0", 100),
+        ((0, "max(t - 30, 0)^2"), "N == 0", 30),
         ((0, "max(t - 30, 0)"), "N == 0", 30),
         ((0, "N"), "N == 0", 100),
         ((2, "N * where(t < 40, 0, 0.1)"), "N == 2", 40),
@@ -128,3 +130,34 @@ def test_a_whole_number_stays_whole_in_a_pulse():
         model(2, {"a": 1, "r": 0}, pulses, n=(0, 0), x=("a", "r * x")), grid={"a": range(99)}
     )
     close(cube.final[:, 0], cube.a, 0)
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        "where(v == 1, min(0, t), t)",
+        "where(v == 1 and t > 0, 0, t)",
+        "where(v == 1, min(0, r(t)), r(t))",
+    ],
+)
+def test_an_equality_holds_though_another_switch_is_at_its_edge(rate, solver):
+    tables = {"r": {"time": [0, 1, 2], "value": [0, 0, 3]}}
+    close(run(model(2, tables=tables, v=(1, rate)), solver=solver).final, 1, 0)
+
+
+def test_an_empty_queue_waits_for_its_inflow(solver):
+    queue = model(5, q=(0, "where(q == 0 and -sin(t) < 0, 0, -sin(t))"))
+    close(run(queue, solver=solver).final, 1 + np.cos(5))
+
+
+@pytest.mark.parametrize("when", ["mod(x, 1) == 0", "floor(x) == x", "mod(10.25 - t, 1) == 0"])
+def test_a_falling_value_meets_each_whole_number(when, solver):
+    pulses = {"count": {"when": when, "set": {"n": "n + 1"}}}
+    cube = run(model(10, pulses=pulses, n=(0, 0), x=(100.75, -1)), solver=solver)
+    assert cube.pulse_count == 10
+
+
+def test_a_sample_at_a_firing_follows_it(solver):
+    pulses = {"add": {"when": "mod(t, 1) == 0", "set": {"n": "n + 1"}}}
+    cube = run(model(9.7, pulses=pulses, n=(0, 0)), record={"times": range(10)}, solver=solver)
+    close(cube.trajectory[:, 0], range(1, 11))

@@ -144,6 +144,11 @@ def test_a_ball_never_falls_through_the_floor(when, floor, solver):
     }
 
 
+def test_nor_through_a_high_one_at_a_loose_tolerance(solver):
+    cube = run(ball(32, "h <= 1e6", 1e6), parameters={"e": 0.8}, solver=solver | {"rtol": 1e-3})
+    assert words(cube.status) == "endless_pulses"
+
+
 @pytest.mark.parametrize("when", ["h < 0", "h == 0"])
 @pytest.mark.parametrize("e", [1e-3, 0.1, 0.9])
 def test_a_ball_bounces_until_then(when, e):

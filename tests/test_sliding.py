@@ -157,3 +157,48 @@ def test_two_vessels_come_level_in_finite_time(flow, solver):
     cube = run(vessels, record={"times": [0.3]}, solver=solver)
     close(cube.final, 18000 / 7)
     close(cube.trajectory[0, 0] - cube.trajectory[0, 1], (np.sqrt(2000) - 0.15 * 158.2) ** 2)
+
+
+@pytest.mark.parametrize(("start", "arrival"), [(0, 2 / 3), (0.5, 1 / 3), (1, 0), (2, 2)])
+def test_a_sliding_state_equals_its_limit(start, arrival, solver):
+    pulses = {
+        name: {"when": f"v {test} 1 and t > {after}", "set": {name: f"{name} + 1"}}
+        for name, test, after in (("a", "==", -1), ("b", "==", 5), ("c", ">=", 5), ("d", "<=", 5))
+    }
+    counters = dict.fromkeys(pulses, (0, 0))
+    tank = model(10, pulses=pulses, v=(start, "where(v >= 1, 0, 2) - 0.5"), **counters)
+    cube = run(tank | {"integrals": {"full": "v == 1"}}, solver=solver)
+    close(cube.integral, 10 - arrival)
+    close(cube.pulse_count, 1)
+
+
+def test_a_state_slides_along_a_moving_switch(solver):
+    tracking = model(x=(0, "where(x < sin(t), 2, -2)", True)) | {"integrals": {"on": "x == sin(t)"}}
+    cube = run(tracking, solver=solver | {"max_steps": 20_000})
+    close([*cube.final, *cube.integral], [np.sin(10), 10], 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("v", "limit"),
+    [
+        ((1, "0.3 - where(v == 0, 0, v / abs(v))", True), 0),
+        ((0.2, "v * (1 - v) - v * where(v > 0.7, 1, where(v == 0.7, 0.5, 0))"), 0.7),
+        ((0.2, "v * (1 - v) - v * where(v > 0.7, 1, where(v == 0.7, 0.1, 0))"), 0.7),
+    ],
+)
+def test_a_branch_for_equality_does_not_end_a_slide(v, limit, solver):
+    close(run(model(20, v=v), solver=solver).final, limit, 1e-6, 1e-9)
+
+
+@pytest.mark.parametrize("inflow", ["where(v < 1, 1, 0)", "where(v < 1, 1, where(v > 1, -1, 0))"])
+def test_a_state_that_rests_at_its_cap_is_not_above_it(inflow, solver):
+    integrals = {"spill": "v > 1", "full": "v == 1", "work": f"abs({inflow})"}
+    pulses = {"alarm": {"when": "v > 1", "set": {"v": 0}}}
+    cube = run(model(pulses=pulses, v=(0, inflow)) | {"integrals": integrals}, solver=solver)
+    close(cube.integral, [0, 9, 1], 1e-6, 1e-9)
+    assert cube.final == 1
+
+
+def test_a_population_held_at_an_absorbing_threshold_is_not_absorbed():
+    refuge = model(x=(2, "where(x > 1, -x, x)"))
+    close(run(refuge, extinction={"threshold": 1, "absorbing": True}).final, 1)

@@ -32,6 +32,9 @@ def test_it_stays_there_until_something_adds_to_it(rate, pulses, final):
 def test_one_stage_of_a_living_species_may_still_not_go_negative():
     staged = model(J=(1, "-1"), A=(1, "0")) | {"species": {"both": "J + A"}}
     assert words(run(staged, extinction=ABSORBING).status) == "negative"
+    pulses = {"take": {"at": [1], "set": {"A": "A - 110"}}}
+    staged = model(pulses=pulses, J=(100, 0), A=(10, 0)) | {"species": {"both": "J + A"}}
+    assert words(run(staged, extinction=ABSORBING).status) == "negative"
 
 
 @pytest.mark.parametrize(
@@ -127,3 +130,11 @@ def test_a_tiny_share_is_not_taken_for_noise(left):
 def test_a_crossing_next_to_a_kink(rate, threshold, solver):
     cube = run(model(10.00000002, N=(10, rate)), extinction={"threshold": threshold}, solver=solver)
     close([cube.first_below, cube.extinction_time], 10 - threshold, 1e-7)
+
+
+@pytest.mark.parametrize("rate", ["where(q == 0, 0, -k)", "where(q > 0, -k, 0)", "-k"])
+def test_a_stock_that_empties_exactly_at_a_pulse_or_at_the_end(rate, solver):
+    pulses = {"fill": {"every": "T", "set": {"q": "q + k * T"}}}
+    stock = model(30, {"k": 1, "T": 1}, pulses, q=("k * T", rate))
+    cube = run(stock, grid={"k": [0.1, 1, 3, 7], "T": [0.3, 1, 10, 30]}, solver=solver)
+    close(cube.final, 0, 0, 1e-9)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from kernels.symbolic.algebra import factor
-from kernels.symbolic.expressions import ZERO, Expr, leaf, leaves, node, substitute
+from kernels.symbolic.expressions import Expr, leaf, leaves, node, substitute
 from kernels.system import Pulse, System, Triggered, is_signed
 
 
@@ -24,7 +24,11 @@ def with_absorption(system: System) -> System:
         for i, state in enumerate(system.states)
     ]
     pulses = [_pulse_that_stops(pulse, is_lost) for pulse in system.pulses]
-    pulses += [Pulse(Triggered(fall), dict.fromkeys(parts, ZERO)) for fall, parts in falls.items()]
+    # A part that a pulse has left below zero stays there, to fail the cell.
+    pulses += [
+        Pulse(Triggered(fall), {i: node("min", leaf("state", i), 0) for i in parts})
+        for fall, parts in falls.items()
+    ]
     return replace(system, states=tuple(states), pulses=tuple(pulses))
 
 

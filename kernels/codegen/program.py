@@ -3,8 +3,8 @@
 `y` holds the states as they are integrated, then their perturbations if any, then the time.
 `rates` writes, at a stride of STAGE_SLOTS rows: the rates of those, the species, the integrands
 and the guards. `observe` adds each species' *level* (its logarithm, unless it is signed) and slope,
-then each switch's gap and slope. `switch` writes each switch's reading, gap and size, then whether
-each pulse's condition holds.
+then each switch's gap and slope. `switch` writes each switch's reading, gap, size and mode at zero,
+then whether each pulse's condition holds.
 """
 
 import math
@@ -16,7 +16,14 @@ from kernels.codegen.emit import Function
 from kernels.codegen.hoisting import Constants, cheapen
 from kernels.codegen.jumps import cancels, forgiving
 from kernels.codegen.logarithms import compare_logarithms, held_logarithm, logarithm
-from kernels.codegen.switches import BAND, RATES, Switch, Switches, defined_past_the_switch
+from kernels.codegen.switches import (
+    BAND,
+    EQUALITY,
+    RATES,
+    Switch,
+    Switches,
+    defined_past_the_switch,
+)
 from kernels.codegen.zeros import can_run_out, zero_where_absent
 from kernels.codes import Schedule
 from kernels.symbolic.algebra import differentiate, factor
@@ -183,7 +190,7 @@ class _Lowering:
         """Make room in `p` to slide along each switch that the state moves, if there is any."""
         moved = sum(
             switch.owner == RATES
-            and not switch.is_equality
+            and switch.kind != EQUALITY
             and any(row < self.n for row in leaves([switch.gap], "y"))
             for switch in switches
         )
@@ -193,7 +200,7 @@ class _Lowering:
         return groups > 0
 
     def _add_switches(self, switches: list[Switch], conditions: list[Expr]) -> None:
-        readings = [expr for s in switches for expr in (s.reading, s.gap, s.size)]
+        readings = [expr for s in switches for expr in (s.reading, s.gap, s.size, s.at_zero)]
         self._add_function("switch", readings + conditions)
         self.sizes["switches"] = len(switches)
         bands = [switch.row + BAND for switch in switches for _ in switch.guards]
@@ -201,7 +208,7 @@ class _Lowering:
             "switch_rows": [switch.row for switch in switches],
             "owners": [switch.owner for switch in switches],
             "depths": [switch.depth for switch in switches],
-            "is_equality": [int(switch.is_equality) for switch in switches],
+            "kinds_of_switch": [switch.kind for switch in switches],
             "first_guards": [0, *accumulate(len(switch.guards) for switch in switches)],
             "band_rows": bands + [self.sizes["sliding_row"]] * (self.sizes["groups"] > 0),
         }

@@ -14,11 +14,12 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from kernels.codegen.hoisting import Constants
-from kernels.symbolic.expressions import Expr, node, rebuild, rewrite, walk
+from kernels.symbolic.expressions import Expr, node, number, rebuild, rewrite, walk
 from kernels.symbolic.rounding import magnitude
 
 # A switch's rows of `p`. The band is 0 unless it is held. `integrator/sliding.py` uses the rest.
 MODE, BAND, GROUP, OTHER_MODE, OTHER_BAND = _SLOTS = range(5)
+COMPARISON, EQUALITY, FLOOR = range(3)  # the kinds of switch
 RATES = -1  # the owner of the switches that are in no pulse's condition
 EQUAL = 0.0  # an equality's mode while it is true; otherwise the sign of its gap
 SAME = 2e-14  # of their magnitude: two sides this close are equal, given our exp's last digits
@@ -34,8 +35,9 @@ class Switch:
     row: int  # its first in `p`
     owner: int  # the pulse whose condition it is in, or RATES
     depth: int  # how many switches are nested inside one another in its gap
-    is_equality: bool
+    kind: int
     reading: Expr  # the mode that the state calls for
+    at_zero: Expr  # the mode where the gap is exactly zero
     gap: Expr
     size: Expr  # what the gap's errors are in proportion to
     guards: list[Expr]
@@ -99,8 +101,8 @@ class Switches:
                 *(node("where", is_held, -1, guard) for guard in others),
             ]
             switch = Switch(
-                mode.value, self._owner, depth, truth.op == "eq", parts.reading, parts.gap,
-                parts.size, guards,
+                mode.value, self._owner, depth, parts.kind, parts.reading, parts.at_zero,
+                parts.gap, parts.size, guards,
             )  # fmt: skip
             self._found[key] = switch, mode
         return self._found[key][1]
@@ -112,7 +114,9 @@ class Switches:
     def _comparison(self, op: str, small: Expr, large: Expr, slack: Expr | float = 0) -> "_Parts":
         gap = _difference(large, small)
         return _Parts(
+            COMPARISON,
             node(op, 0, gap),
+            number(op == "le"),
             gap,
             self._size(large - small),
             lambda mode: [node("where", mode, -gap, gap) - slack],
@@ -125,18 +129,21 @@ class Switches:
         """
         gap, size = _difference(a, b), self._size(a - b)
         sign = node("where", node("lt", 0, gap), 1, -1)
-        return _Parts(
-            sign, gap, size, lambda mode: [size * (-SAME if wraps else SAME) - mode * gap]
-        )
+        lead = size * (-SAME if wraps else SAME)
+        return _Parts(EQUALITY, sign, number(EQUAL), gap, size, lambda mode: [lead - mode * gap])
 
     def _floor(self, x: Expr) -> "_Parts":
-        gap = x - node("floor", x + 0.5)
-        return _Parts(node("floor", x), gap, self._size(x), lambda n: [n - x, x - (n + 1)])
+        whole, size = node("floor", x + 0.5), self._size(x)
+        return _Parts(
+            FLOOR, node("floor", x), whole, x - whole, size, lambda n: [n - x, x - (n + 1)]
+        )
 
 
 @dataclass(frozen=True)
 class _Parts:
+    kind: int
     reading: Expr
+    at_zero: Expr
     gap: Expr
     size: Expr
     guards: Callable[[Expr], list[Expr]]  # for a mode, while the switch is not held

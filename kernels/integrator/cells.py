@@ -38,7 +38,7 @@ def reset_lane(w: Work, lane: int) -> None:
     control.allowance[lane], control.until_review[lane] = w.options.max_steps, REVIEW_STEPS
     agenda.next_sample[lane] = agenda.firings[lane] = agenda.last_firing[lane] = 0.0
     agenda.lead[lane] = -1.0
-    control.cuts[lane] = w.switching.revivals[lane] = w.switching.is_rebounding[lane] = 0.0
+    control.cuts[lane] = w.switching.is_rebounding[lane] = 0.0
     for index in range(integrands(w)):
         tally.total[index, lane] = tally.bulk[index, lane] = 0.0
     for species in range(w.model.species):

@@ -3,7 +3,7 @@
 import math
 
 from kernels.codegen.logarithms import LOG_OF_A_NEGATIVE
-from kernels.codegen.vector import Mask, is_nan, where
+from kernels.codegen.vector import Lanes, Mask, is_nan, where
 from kernels.integrator.lanes import inline, routine
 from kernels.integrator.rows import (
     BLEW_UP,
@@ -29,15 +29,23 @@ REVIEW_STEPS = 250
 MOST_STALLS = 40  # reviews in a row at which time has stood still
 STABILITY_LIMIT = 3.0  # of |h * eigenvalue|; DOP853 is unstable beyond about 6
 STIFF_STEPS = 10_000  # explicit steps to the next stop that cost more than LSODA does
+OVERSHOOT = 1e-9  # of its size and its change: a population this far below zero has just reached it
 COLLAPSED = 1e-14  # of the time: a step this short is lost in its rounding
 IMMINENT = 1e-11  # of the time: a population that would be gone this soon is what shortens them
+
+
+@inline
+def flushed(w: Work, i: int, value: Lanes) -> Lanes:
+    """A plain population's value after a step, made zero if it has just reached zero."""
+    travel = w.step.y[i] + abs(w.step.trial[i]) + w.step.h[:] * abs(stages(w, i)[START])
+    return where((value < TINY) & (value > -OVERSHOOT * travel - TINY), 0.0, value)
 
 
 @inline
 def flush_tiny(w: Work) -> None:
     for i in range(w.model.states):
         if not w.model.logarithmic[i] and is_population(w, i):
-            w.step.trial[i] = where(abs(w.step.trial[i]) < TINY, 0.0, w.step.trial[i])
+            w.step.trial[i] = flushed(w, i, w.step.trial[i])
 
 
 @routine

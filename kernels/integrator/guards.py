@@ -1,7 +1,7 @@
 """Cutting a step short where a switch flips or a pulse's condition changes."""
 
-from kernels.codegen.switches import BAND, EQUAL, MODE, RATES
-from kernels.codegen.vector import Mask, at_least, at_most, equal, where
+from kernels.codegen.vector import Mask, at_least, at_most, where
+from kernels.integrator.faults import flushed
 from kernels.integrator.lanes import routine
 from kernels.integrator.mixing import evaluate, in_group
 from kernels.integrator.rows import (
@@ -9,12 +9,10 @@ from kernels.integrator.rows import (
     ENDLESS_SWITCHING,
     dismiss,
     first_guard,
-    gap_slopes,
     integrands,
     is_held,
     is_population,
     now,
-    slots_of,
     stages,
 )
 from kernels.integrator.tableau import ACCURATE_STAGES, END, START
@@ -22,7 +20,9 @@ from kernels.integrator.zoom import RESOLUTION, find_crossing, find_peak, focus
 from kernels.layout import DEGREE, Work
 from kernels.target import WIDTH
 
-OVERSHOOT = 1e-9  # of its size and its change: a population this far below zero has just reached it
+FLAT = 1e-9  # of a guard's size: how closely its peak is sought
+# A gap that leaves zero as t^3, or more slowly, is at first lost in the ripple of the polynomial.
+EARLY, RIPPLE = 1e-3, 1e-14  # a share of the step, and of the guard's size
 RAPID, MOST_RAPID = 1e-9, 40  # this many switches, each within this share of the run, are endless
 
 
@@ -47,8 +47,9 @@ def firing_moment(w: Work, lane: int, probe: int) -> float:
     if past <= 1:
         return past
     # It may turn positive and back between two of the moments scanned.
-    moment, top = find_peak(w, lane, probe, 1.0, 1e-9 * abs(w.zoom.out[0, WIDTH // 2]))
-    if top > 0 and moment > 1e-9:
+    size = abs(w.zoom.out[0, WIDTH // 2])
+    moment, top = find_peak(w, lane, probe, 1.0, FLAT * size)
+    if top > (RIPPLE * size if moment < EARLY else 0.0) and moment > FLAT:
         return find_crossing(w, lane, probe, 0.0, 1.0, (0.0, moment), 0.0)[1]
     return past
 
@@ -66,9 +67,7 @@ def move_end(w: Work, cut: Mask) -> None:
             continue
         value = change * share + w.step.y[row]
         if not w.model.logarithmic[row] and is_population(w, row):
-            k = stages(w, row)
-            travel = w.step.y[row] + w.step.h[:] * (abs(k[START]) + abs(k[END]))
-            value = where(value > -OVERSHOOT * travel, at_least(value, 0.0), value)
+            value = flushed(w, row, value)
         w.step.trial[row] = where(cut, value, w.step.trial[row])
     w.step.trial[n] = where(cut, now(w) + w.step.h[:] * share, w.step.trial[n])
     evaluate(w, w.model.observe, w.step.trial, w.p, w.step.k + END)
@@ -90,33 +89,6 @@ def count_rapid_switches(w: Work, cut: Mask) -> None:
 
 
 @routine
-def retry_equalities(w: Work, accepted: Mask) -> Mask:
-    """Correct the equalities in rates that the step has belied, and return the lanes to try again.
-
-    Within a step the solution is smooth, so two sides that part anywhere in it were equal only for
-    an instant. One that was refuted along with another may turn out to hold after all.
-    """
-    retried = accepted & ~accepted
-    for switch in range(w.model.switches):
-        slots, guard = slots_of(w, switch), w.model.first_guards[switch]
-        meeting = accepted & (slots[BAND] > 0.0)
-        if w.model.owners[switch] != RATES or not w.model.is_equality[switch] or not meeting:
-            continue
-        is_moving = abs(gap_slopes(w, switch)[START]) * w.options.end > slots[BAND]
-        w.spare[0] = where(is_moving, 1.0, 0.0)
-        for lane in may_fire(w, guard, meeting & ~is_moving):
-            if firing_moment(w, lane, w.model.species + guard) <= 1:
-                w.spare[0, lane] = 1.0
-        parts, is_true = w.spare[0] > 0.0, equal(slots[MODE], EQUAL)
-        refuted = meeting & is_true & parts
-        revived = meeting & ~is_true & ~parts & (w.switching.revivals[:] < w.model.switches)
-        w.switching.revivals[:] = w.switching.revivals[:] + where(revived, 1.0, 0.0)
-        slots[MODE] = where(refuted, 1.0, where(revived, EQUAL, slots[MODE]))
-        retried = retried | refuted | revived
-    return retried
-
-
-@routine
 def cut_at_guards(w: Work, accepted: Mask) -> Mask:
     """Shorten the steps in which a guard fires, and return their lanes."""
     w.spare[0] = 0.0
@@ -124,6 +96,9 @@ def cut_at_guards(w: Work, accepted: Mask) -> Mask:
         for lane in may_fire(w, guard, accepted):
             moment = firing_moment(w, lane, w.model.species + guard)
             if moment <= 1:
+                if w.p[w.model.band_rows[guard], lane] > 0:  # a ripple must not stall it for good
+                    least = RESOLUTION * 2.0 ** w.control.rapid_switches[lane]
+                    moment = min(max(moment, least), w.step.share[lane])
                 w.step.share[lane], w.spare[0, lane] = moment, 1.0
     cut = w.spare[0] > 0.0
     overshoot = w.step.h[:] * at_most(w.step.share[:], 2 * RESOLUTION)

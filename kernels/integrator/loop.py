@@ -24,11 +24,11 @@ from kernels.integrator.faults import (
     flush_tiny,
     run_out,
 )
-from kernels.integrator.guards import cut_at_guards, retry_equalities
+from kernels.integrator.guards import cut_at_guards
 from kernels.integrator.lanes import count, inline, routine
 from kernels.integrator.lsoda import attempt_stiff
 from kernels.integrator.mixing import evaluate
-from kernels.integrator.modes import note_arrival
+from kernels.integrator.modes import note_arrival, note_departure
 from kernels.integrator.perturbation import renormalise
 from kernels.integrator.pointers import call
 from kernels.integrator.pulses import (
@@ -38,8 +38,8 @@ from kernels.integrator.pulses import (
 )
 from kernels.integrator.rebounds import check_rebounds, watch_rebounds
 from kernels.integrator.record import record_step
+from kernels.integrator.retries import retry_steps
 from kernels.integrator.rows import OK, dismiss, integrands, levels, now, stages
-from kernels.integrator.sliding import follow_switches
 from kernels.integrator.tableau import END, START
 from kernels.integrator.window import keep_window
 from kernels.layout import ACCEPTED_STEPS, CANCELLED, LANE_STEPS, STEPS_TAKEN, Work
@@ -87,12 +87,12 @@ def leave_stop(w: Work, lanes: Mask, fresh: Mask) -> None:
     if w.model.switches:
         note_arrival(w, lanes, fresh)
     pulsed = fire_due_pulses(w, lanes)
-    if w.model.groups:
-        follow_switches(w, lanes)
-    else:
+    if not w.model.groups:  # following the switches has done so
         call(w.model.observe, (w.step.y, w.p, w.step.k + END))
     if w.model.triggers and pulsed:
         watch_rebounds(w, pulsed)
+    if w.model.switches:
+        note_departure(w, lanes)
     note_jump(w, lanes)
     carry_outputs(w, lanes)
     if fresh:
@@ -156,11 +156,9 @@ def take_step(w: Work, running: Mask) -> Mask:
     if w.model.guards:
         if not w.options.lsoda:
             fit_precise_curve(w)
-        retried = retry_equalities(w, accepted)
+        retried = retry_steps(w, accepted)
         accepted = accepted & ~retried
-        stopped = (stopped & accepted) | cut_at_guards(w, accepted)
-        w.switching.revivals[:] = where(stopped, 0.0, w.switching.revivals[:])
-        stopped = stopped | retried
+        stopped = stopped | retried | cut_at_guards(w, accepted)
     if w.options.sample_count or (w.options.strobe_count and not w.model.named_pulses):
         record_step(w, accepted)
     accept_step(w, accepted)

@@ -17,6 +17,7 @@ from kernels.memory import Rows
 
 # A mix this small beside its terms is zero, so that a state can stay exactly at a limit.
 CANCELLED = 1e-13
+SLACK = 1e-10  # a weight must leave 0 to 1 by this, so that one that only touches an end holds
 
 
 @inline
@@ -134,7 +135,7 @@ def mix(w: Work, y: Rows, p: Rows, out: Rows) -> None:
     # The last guard fires when a weight leaves 0 to 1. The last output keeps the weights resolved.
     excess, total = splat(-1.0), splat(1.0)
     for group in range(groups):
-        beyond = at_least(-weights[group], weights[group] - 1.0)
+        beyond = abs(weights[group] - 0.5) - (0.5 + SLACK)
         excess = where(in_group(w, p, group + 1), at_least(excess, beyond), excess)
         total = total + weights[group]
     for row, value in ((first_guard(w) + model.guards - 1, excess), (model.outputs - 1, total)):

@@ -4,6 +4,7 @@ import math
 
 from kernels.codegen.vector import Mask, equal, where
 from kernels.codes import Schedule
+from kernels.integrator.arrival import follow_switches
 from kernels.integrator.lanes import routine
 from kernels.integrator.modes import condition
 from kernels.integrator.pointers import call
@@ -74,9 +75,8 @@ def advance_tables(w: Work, lane: int) -> None:
 
 
 @routine
-def read_switches(w: Work, lanes: Mask) -> None:
-    """Bring the modes up to date, and with them each pulse's condition."""
-    read_both_sides(w, lanes)
+def rearm(w: Work, lanes: Mask) -> None:
+    """Let each pulse whose condition is false fire again."""
     for pulse in range(w.model.pulses):
         is_cleared = lanes & equal(condition(w, pulse), 0.0)
         w.agenda.was_true[pulse] = where(is_cleared, 0.0, w.agenda.was_true[pulse])
@@ -137,9 +137,13 @@ def fire_due_pulses(w: Work, lanes: Mask) -> Mask:
     """Fire them in file order until none is due, and return the lanes in which any fired."""
     watches = w.model.switches > 0 or w.model.triggers > 0
     if watches:
-        read_switches(w, lanes)
+        read_both_sides(w, lanes)
     pulsed = lanes & ~lanes
     for turn in range(MOST_ROUNDS):
+        if w.model.groups:
+            follow_switches(w, lanes)
+        if w.model.triggers:
+            rearm(w, lanes)
         fired = lanes & ~lanes
         for pulse in range(w.model.pulses):
             due = due_lanes(w, pulse, lanes)
@@ -147,7 +151,8 @@ def fire_due_pulses(w: Work, lanes: Mask) -> Mask:
                 fire(w, pulse, due)
                 fired = fired | due
                 if watches:
-                    read_switches(w, lanes)
+                    read_both_sides(w, due)
+                    rearm(w, due)
                     check_haste(w, pulse, due, turn == 0)
         if not fired:
             return pulsed

@@ -4,7 +4,7 @@ A firing is located just past its condition. A pulse that only turns the flow ba
 and if the rebound is too small to be seen, the condition would stay true and the pulse silent.
 """
 
-from kernels.codegen.switches import BAND, SAME
+from kernels.codegen.switches import BAND
 from kernels.codegen.vector import Mask, equal, is_nan, where
 from kernels.integrator.lanes import routine
 from kernels.integrator.mixing import in_group
@@ -13,7 +13,7 @@ from kernels.integrator.rows import ENDLESS_PULSES, dismiss, gap_slopes, gaps, n
 from kernels.integrator.tableau import END, START
 from kernels.layout import Work
 
-NOISE = 10  # times rtol: a gap that deepens by less than this may be standing still
+NOISE = 1e-9  # of its size: a gap that deepens by less than this may be standing still
 
 
 @routine
@@ -31,7 +31,7 @@ def watch_rebounds(w: Work, pulsed: Mask) -> None:
         is_on_a_slide = in_group(w, w.p, 1) & (slots_of(w, switch)[BAND] > 0.0)
         arrived = pulsed & ~is_nan(watch.previous[switch]) & ~is_on_a_slide
         turns = arrived & is_left_true & is_at_zero(w, switch) & (inward * after <= 0.0)
-        margin = abs(gap_now(w, switch)) + (NOISE * w.options.rtol + SAME) * gap_size(w, switch)
+        margin = abs(gap_now(w, switch)) + NOISE * gap_size(w, switch)
         watch.inward[switch] = where(turns, inward, where(pulsed, 0.0, watch.inward[switch]))
         watch.depth[switch] = where(turns, inward * gaps(w, switch)[END], watch.depth[switch])
         watch.margin[switch] = where(turns, margin, watch.margin[switch])

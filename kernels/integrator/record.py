@@ -76,7 +76,8 @@ def follows_a_skip(w: Work, lane: int) -> bool:
 def write_samples(w: Work, lane: int) -> None:
     """A sample at the very end of a step waits for the next, so that it follows any pulse."""
     options, reached = w.options, w.step.trial[w.model.dynamic, lane]
-    until = math.inf if reached >= options.end - options.instant else reached - options.instant
+    blur = options.instant + w.switching.overshoot[lane]
+    until = math.inf if reached >= options.end - options.instant else reached - blur
     index, skipped_until = int(w.agenda.next_sample[lane]), w.cycles.skipped_until[lane]
     if follows_a_skip(w, lane):  # samples in the periods skipped are taken from this one
         index, period = int(w.cycles.first_skipped_sample[lane]), w.cycles.period[lane]

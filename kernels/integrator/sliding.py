@@ -1,42 +1,31 @@
-"""Starting and ending a slide along a switch, at a stop. `mixing.py` gives the rates between."""
+"""The groups of switches that a cell slides along. `mixing.py` gives its rates."""
 
 from kernels.codegen.program import STAGE_SLOTS
-from kernels.codegen.switches import BAND, GROUP, MODE, OTHER_BAND, OTHER_MODE, RATES
-from kernels.codegen.vector import Mask, at_least, equal, where
+from kernels.codegen.switches import BAND, GROUP, MODE, OTHER_BAND, OTHER_MODE
+from kernels.codegen.vector import Mask, equal, where
 from kernels.integrator.lanes import inline, routine
 from kernels.integrator.mixing import (
+    SLACK,
     compare_sides,
     cross_over,
-    evaluate,
     group_count,
     in_group,
     leader,
     solve_weights,
 )
-from kernels.integrator.modes import NARROWEST_BAND, gap_now, gap_size, has_crossed, read_modes
+from kernels.integrator.modes import gap_size, narrow_band, read_modes
 from kernels.integrator.pointers import call
 from kernels.integrator.rows import (
     ENDLESS_SWITCHING,
     dismiss,
     first_guard,
     gap_slope_row,
-    gap_slopes,
-    is_population,
     slots_of,
-    stages,
 )
-from kernels.integrator.tableau import END, START
 from kernels.layout import Work
 
 DRIFT = 10  # times rtol: a cell that drifts this far off a switch is let go, and finds it again
-WIDER = 4  # a condition on the same switch keeps its mode through such a return
 ADDITIVE = 1e-9  # how nearly the effects of several switches must add up
-
-
-@inline
-def observe(w: Work) -> None:
-    """Put the outputs for the present state and modes at END."""
-    evaluate(w, w.model.observe, w.step.y, w.p, w.step.k + END)
 
 
 @routine
@@ -117,7 +106,7 @@ def weakest_group(w: Work, lane: int) -> int:
     for group in range(1, int(w.p[w.model.sliding_row, lane]) + 1):
         row = (group - 1) * w.model.observed + gap_slope_row(w, leader(w, w.p, group, lane))
         weight = w.sliding.weights[group - 1, lane]
-        excess = max(-weight, weight - 1)
+        excess = abs(weight - 0.5) - (0.5 + SLACK)
         if not towards_other_side(w, group, lane, -w.sliding.changes[row, lane]):
             return group  # crossing over would not push back
         if not excess <= worst:
@@ -149,62 +138,28 @@ def let_go(w: Work, lanes: Mask) -> None:
                 w.spare[1, lane] = 1.0 if towards_other_side(w, group, lane, slope) else 0.0
             cross_over(w, w.p, group, ending & (w.spare[1] > 0.0))
             disband(w, group, ending)
-
-
-@routine
-def turned_back(w: Work, switch: int) -> Mask:
-    """The lanes that have just crossed a switch in the rates, to a side that sends them back."""
-    slots = slots_of(w, switch)
-    rise = slots[MODE] - w.switching.previous[switch]
-    is_free = equal(slots[BAND], 0.0) & equal(slots[GROUP], 0.0)
-    turns = (
-        is_free & has_crossed(w, switch, slots[MODE]) & (rise * gap_slopes(w, switch)[END] < 0.0)
-    )
-    return turns if can_slide(w, switch) else turns & ~turns
-
-
-@inline
-def can_slide(w: Work, switch: int) -> bool:
-    return w.model.owners[switch] == RATES and not w.model.is_equality[switch]
+        for switch in range(w.model.switches):  # with no slide left, there is no drift to allow for
+            slots = slots_of(w, switch)
+            is_wide = lanes & ~in_group(w, w.p, 1) & (slots[BAND] > narrow_band(w, switch))
+            slots[BAND] = where(is_wide, narrow_band(w, switch), slots[BAND])
+        if lanes:
+            read_modes(w, lanes)
 
 
 @routine
 def form_group(w: Work, first: int, lanes: Mask) -> None:
-    """Hold the switches that were crossed together, with the modes they had as the other side."""
+    """Hold the marked switches as a group, with the modes that they had as its other side."""
     group = group_count(w, w.p) + 1.0
     for switch in range(w.model.switches):
-        slots = slots_of(w, switch)
-        band = DRIFT * w.options.rtol * gap_size(w, switch) + 2 * abs(gap_now(w, switch))
-        band = band + NARROWEST_BAND
-        if not can_slide(w, switch):
-            is_here = (slots[BAND] > 0.0) | has_crossed(w, switch, slots[MODE])
-            moves_with_it = is_here & (
-                gap_slopes(w, switch)[START] * gap_slopes(w, switch)[END] < 0.0
-            )
-            slots[BAND] = where(
-                lanes & moves_with_it, at_least(slots[BAND], WIDER * band), slots[BAND]
-            )
-            continue
-        joins = lanes & turned_back(w, switch)
+        slots, joins = slots_of(w, switch), w.switching.marked[switch] > 0.0
+        band = narrow_band(w, switch) + DRIFT * w.options.rtol * gap_size(w, switch)
         slots[OTHER_MODE] = where(joins, w.switching.previous[switch], slots[OTHER_MODE])
         slots[OTHER_BAND] = where(joins, band, slots[OTHER_BAND])
-        slots[BAND], slots[GROUP] = (
-            where(joins, band, slots[BAND]),
-            where(joins, group, slots[GROUP]),
-        )
+        slots[BAND] = where(joins, band, slots[BAND])
+        slots[GROUP] = where(joins, group, slots[GROUP])
     for lane in lanes:
         w.p[w.model.sliding_row, lane] += 1
         w.p[w.model.sliding_row + int(w.p[w.model.sliding_row, lane]), lane] = first
-
-
-@routine
-def rest_at_zero(w: Work, lanes: Mask) -> None:
-    """A population that slides along zero is zero, though the step overshot."""
-    for i in range(w.model.states):
-        if is_population(w, i) and not w.model.logarithmic[i]:
-            overshoot = 2 * abs(stages(w, i)[START]) * w.switching.overshoot[:]
-            rests = lanes & equal(stages(w, i)[END], 0.0) & (w.step.y[i] <= overshoot)
-            w.step.y[i] = where(rests, 0.0, w.step.y[i])
 
 
 @routine
@@ -228,22 +183,3 @@ def refuse_interactions(w: Work, lanes: Mask) -> None:
         for lane in lanes & (abs(rest) > ADDITIVE * size):
             dismiss(w, lane, ENDLESS_SWITCHING)
     read_modes(w, lanes)
-
-
-@routine
-def follow_switches(w: Work, lanes: Mask) -> None:
-    """Decide which switches each cell slides along from here, and leave its outputs at END."""
-    if lanes & in_group(w, w.p, 1):
-        let_go(w, lanes)
-    observe(w)
-    for switch in range(w.model.switches):
-        starts = lanes & turned_back(w, switch) & (group_count(w, w.p) < w.model.groups)
-        if starts:
-            form_group(w, switch, starts)
-            read_both_sides(w, starts)
-            let_go(w, starts)
-            observe(w)
-            rest_at_zero(w, starts & in_group(w, w.p, 1))
-            observe(w)
-    if lanes & in_group(w, w.p, 2):
-        refuse_interactions(w, lanes & in_group(w, w.p, 2))

@@ -1,7 +1,7 @@
 """Notes on what is allowed in a model, but is unlikely to do what its author meant."""
 
 from kernels.symbolic.algebra import differentiate
-from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, walk
+from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, leaves, walk
 from sweep.model.model import Model
 
 
@@ -19,5 +19,6 @@ def advice(model: Model) -> list[str]:
 
 def _tests_an_instant(root: Expr) -> bool:
     """floor(t) == 3 does not: it holds for a whole unit of time."""
-    gaps = [expr.args[0] - expr.args[1] for expr in walk([root]) if expr.op == "eq"]
+    tests = [expr for expr in walk([root]) if expr.op == "eq" and not leaves([expr], "state")]
+    gaps = [test.args[0] - test.args[1] for test in tests]
     return any(slope is not ZERO for slope in differentiate(gaps, {TIME: ONE}))
