@@ -1,5 +1,8 @@
 """Commands that inspect, check and reclassify a stored cube."""
 
+import os
+import shlex
+import subprocess
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -134,6 +137,8 @@ def _print_verdict(found: Mapping[str, Any], cube: str) -> None:
                 "the tolerance."
             )
         print_paragraphs(notes)
+    # Unquoted, a shell would take run[1].zarr for run1.zarr.
+    cube = subprocess.list2cmdline([cube]) if os.name == "nt" else shlex.quote(cube)
     if found["problems"] and not found["repaired"]:
         say(f"\nNext: sweep verify {cube} --repair")
     elif found["damaged"] or found["missing"]:

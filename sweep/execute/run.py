@@ -71,7 +71,7 @@ def fill_store(plan: Plan, folder: Folder, options: Options) -> StoredCube:
                 cube.plan, job, cube.chunking, numbers.tolist(), client, options, lambda _: None
             )
     if cube.finished().all():
-        cube.sweep_up()
+        cube.remove_partial_files()
     return cube
 
 

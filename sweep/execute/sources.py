@@ -14,11 +14,11 @@ from sweep.plan.plan import Config, Plan, read_plan
 from sweep.reading.toml import read_toml
 from sweep.store.cube import load_cube
 from sweep.store.dataset import as_dataset, sweep_of
-from sweep.store.folders import folder_at
+from sweep.store.folders import folder_at, is_url
 
 
 def is_stored(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike) and ("://" in str(source) or os.path.isdir(source))
+    return isinstance(source, str | os.PathLike) and (is_url(str(source)) or os.path.isdir(source))
 
 
 def sweep_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Plan:

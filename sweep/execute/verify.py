@@ -35,7 +35,7 @@ def verify_cube(cube: StoredCube, sample: int, repair: bool, workers: int) -> di
             cube.folder.write(skeleton)
         for number in damage:
             for name in sorted(files.variables, key=lambda name: name != "status"):
-                cube.folder.remove(files.key(name, number))
+                cube.folder.remove([files.key(name, number)])
     sound = [number for number in np.flatnonzero(done).tolist() if number not in damage]
     return {
         "chunks": len(done),

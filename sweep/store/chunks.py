@@ -11,7 +11,8 @@ import numpy as np
 from sweep.errors import SweepError
 from sweep.plan.chunks import Chunking, extent
 from sweep.store.encoding import decode, encode, is_intact, key_of
-from sweep.store.folders import Folder, SweptAway, folder_at
+from sweep.store.folders import Folder, folder_at
+from sweep.store.local import StagedFileMissing
 from sweep.store.metadata import ROOT
 from sweep.store.schema import Variable
 
@@ -72,7 +73,7 @@ class ChunkFiles:
     def commit(self, number: int, files: Mapping[str, bytes]) -> None:
         try:
             self.folder.write(files, self.check_seal)
-        except SweptAway:
+        except StagedFileMissing:
             self.check_seal()
             if not self.is_done(number):
                 raise

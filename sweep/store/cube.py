@@ -1,6 +1,7 @@
 """A stored cube as a whole: creating it, or taking it up again."""
 
 import json
+import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -14,10 +15,13 @@ from sweep.store import metadata, schema
 from sweep.store.chunks import ChunkFiles, stored_chunks
 from sweep.store.differences import sweep_differences
 from sweep.store.encoding import decode, is_intact, key_of
-from sweep.store.folders import PARTIAL, Folder, SweptAway
+from sweep.store.folders import Folder
+from sweep.store.local import PARTIAL, StagedFileMissing
 from sweep.store.metadata import ROOT, Document
 
 _LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+# What we write in an array's folder, finished or not.
+_OUR_FILE = re.compile(rf"(c(\.\d+)*|{re.escape(ROOT)})(\.\w+{re.escape(PARTIAL)})?")
 
 
 @dataclass(frozen=True)
@@ -50,12 +54,14 @@ class StoredCube:
             if (found := self.folder.read(key)) != data and not (found and is_intact(found))
         }
 
-    def sweep_up(self) -> None:
-        """Remove the temporary files that killed writers left. The cube must be complete."""
+    def remove_partial_files(self) -> None:
+        """Remove the temporary files of killed writers. A writer that is still alive fails."""
         for name in ("", *metadata.arrays_of(self.root).keys() & self.folder.names()):
-            for file in self.folder.names(name):
-                if file.endswith(PARTIAL) and file.startswith(("c.", ROOT)):
-                    self.folder.remove(f"{name}/{file}".lstrip("/"))
+            self.folder.remove(
+                f"{name}/{file}".lstrip("/")
+                for file in self.folder.names(name)
+                if file.endswith(PARTIAL) and _OUR_FILE.fullmatch(file)
+            )
 
 
 def chunking_for(plan: Plan) -> Chunking:
@@ -92,7 +98,10 @@ def existing_cube(folder: Folder, plan: Plan, overwrite: bool) -> StoredCube | N
         raise InputError(
             f"{folder.url} exists and is not a cube, so it is left alone. Choose another name"
         )
-    if not contents or overwrite:
+    if not contents:
+        return None
+    if overwrite:
+        _check_no_cube_is_in_the_way(folder, plan, contents)
         return None
     cube = load_cube(folder)
     if differences := sweep_differences(cube.plan, plan):
@@ -105,6 +114,19 @@ def existing_cube(folder: Folder, plan: Plan, overwrite: bool) -> StoredCube | N
     return cube
 
 
+def _check_no_cube_is_in_the_way(folder: Folder, plan: Plan, contents: list[str]) -> None:
+    """A cube kept inside this one may have the name that one of the new arrays needs."""
+    needed = {
+        name.casefold() for name in (*schema.variables(plan.recipe), *schema.coordinates(plan))
+    }
+    for name in contents:
+        if name.casefold() in needed and metadata.is_group(folder, name):
+            raise InputError(
+                f"{folder.url} holds another cube, '{name}', where this sweep needs a folder. "
+                "Move it out first"
+            )
+
+
 def attach(folder: Folder, plan: Plan, overwrite: bool) -> StoredCube:
     """Create the cube or take it up again. Any number of processes may do so at once."""
     cube = existing_cube(folder, plan, overwrite)
@@ -114,20 +136,25 @@ def attach(folder: Folder, plan: Plan, overwrite: bool) -> StoredCube:
             _clear(folder, old)
             folder.write({ROOT: metadata.dumps(root)})
         else:
-            with suppress(SweptAway):
+            with suppress(StagedFileMissing):
                 folder.write_unless_present(ROOT, metadata.dumps(root))
         is_ours = metadata.read_root(folder) == root
         cube = StoredCube(folder, root, plan) if is_ours else existing_cube(folder, plan, False)
         if cube is None:
             raise SweepError(f"cannot create {folder.url}")
     if missing := cube.unsound_skeleton():
-        with suppress(SweptAway):
+        with suppress(StagedFileMissing):
             folder.write(missing)
     return cube
 
 
 def _clear(folder: Folder, root: Document) -> None:
-    """`status` goes first, so that a kill leaves pending cells. A user's own files stay."""
+    """Remove a cube's arrays. A user's own files stay, wherever they are.
+
+    `status` goes first, so that a kill leaves pending cells, and its seal before its chunks, so
+    that writers stop.
+    """
     ours = metadata.arrays_of(root).keys() & folder.names()
     for name in sorted(ours, key=lambda name: name != "status"):
-        folder.remove(name)
+        files = [f for f in folder.names(name) if _OUR_FILE.fullmatch(f) or f in _LITTER]
+        folder.remove_folder(name, sorted(files, key=lambda file: file != ROOT))

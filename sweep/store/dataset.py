@@ -25,6 +25,8 @@ def open_cube(store: Location) -> xr.Dataset:
 
 def open_stored(store: Location, with_dask: bool) -> xr.Dataset:
     """Without Dask's arrays, which are slow to import, each variable is read whole."""
+    from sweep.store.reader import FolderReader  # Zarr is slow to import
+
     folder = folder_at(store)
     root = metadata.require_root(folder)
     if UNFINISHED_CLASSIFICATION in root["attributes"]:
@@ -33,8 +35,8 @@ def open_stored(store: Location, with_dask: bool) -> xr.Dataset:
         )
     try:
         cube = xr.open_zarr(
-            folder.url, consolidated=True, zarr_format=3, decode_times=False,
-            decode_timedelta=False, chunks={} if with_dask else None,
+            FolderReader(folder.url), consolidated=True, zarr_format=3,
+            decode_times=False, decode_timedelta=False, chunks={} if with_dask else None,
         )  # fmt: skip
     except ValueError as error:
         raise InputError(

@@ -128,6 +128,14 @@ def read_root(folder: Folder) -> Document | None:
     return dict(root)
 
 
+def is_group(folder: Folder, name: str) -> bool:
+    """Whether a folder inside this one is a Zarr group, as a cube is, and not an array."""
+    try:
+        return bool(json.loads(folder.read(f"{name}/{ROOT}") or b"")["node_type"] == "group")
+    except (ValueError, KeyError, TypeError):
+        return False
+
+
 def require_root(folder: Folder) -> Document:
     root = read_root(folder)
     if root is None:
