@@ -9,11 +9,7 @@ import xarray as xr
 from sweep.analysis.fates import EVIDENCE, judge
 from sweep.errors import InputError
 from sweep.plan.settings import read_thresholds
-from sweep.store import metadata, schema
-from sweep.store.cube import StoredCube
-from sweep.store.dataset import UNFINISHED_CLASSIFICATION, Cube, as_dataset, sweep_of
-from sweep.store.folders import Folder
-from sweep.store.metadata import ROOT
+from sweep.store.dataset import Cube, as_dataset, sweep_of
 
 Threshold = float | Mapping[str, float]
 NOT_RECOMPUTED = (
@@ -22,9 +18,10 @@ NOT_RECOMPUTED = (
 )
 
 
-def _new_thresholds(
+def new_thresholds(
     sweep: Mapping[str, Any], current: list[float], threshold: Threshold
 ) -> list[float]:
+    """The threshold of each species. One that is not named keeps its current one."""
     integrated = sweep["extinction"]["threshold"]
     wanted = read_thresholds(threshold, dict(zip(integrated, current, strict=True)))
     if sweep["extinction"]["absorbing"] and wanted != integrated:
@@ -45,7 +42,7 @@ def classify(cube: Cube, threshold: Threshold) -> xr.Dataset:
     sweep = sweep_of(cube)
     if np.atleast_1d(cube.species).tolist() != list(sweep["extinction"]["threshold"]):
         raise InputError("fates need all the species. Classify the cube first, then select")
-    thresholds = _new_thresholds(sweep, list(cube.fate.attrs["threshold"]), threshold)
+    thresholds = new_thresholds(sweep, list(cube.fate.attrs["threshold"]), threshold)
     signed, dtype = cube.species.attrs["signed"], cube.outcome.dtype
 
     def rejudge(*evidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -63,27 +60,3 @@ def classify(cube: Cube, threshold: Threshold) -> xr.Dataset:
     )
     fate.attrs, outcome.attrs = cube.fate.attrs | {"threshold": thresholds}, cube.outcome.attrs
     return cube.assign(fate=fate, outcome=outcome)
-
-
-def classify_stored(cube: StoredCube, threshold: Threshold, copy: Folder | None = None) -> None:
-    """Rewrite the fates in the store, or in a new copy of it."""
-    thresholds = _new_thresholds(cube.plan.describe(), cube.fate_thresholds, threshold)
-    if copy is not None and copy.names():
-        raise InputError(f"{copy.url} exists already. Choose another name")
-    folder, root = copy or cube.folder, cube.root
-    metadata.arrays_of(root)["fate"]["attributes"]["threshold"] = thresholds
-    root["attributes"][UNFINISHED_CLASSIFICATION] = True
-    folder.write({ROOT: metadata.dumps(metadata.sealed(root))})
-    target = StoredCube(folder, root, cube.plan)
-    if stale := target.unsound_skeleton():
-        folder.write(stale)
-    source, files, signed = cube.files, target.files, schema.signed_species(cube.plan.recipe)
-    for number in np.flatnonzero(cube.finished()).tolist():
-        arrays = {
-            name: source.read(name, number) for name in (files.variables if copy else EVIDENCE)
-        }
-        judge(arrays, thresholds, signed)
-        changed = arrays if copy else {name: arrays[name] for name in ("fate", "outcome")}
-        files.commit(number, files.encode(number, changed))
-    del root["attributes"][UNFINISHED_CLASSIFICATION]
-    folder.write({ROOT: metadata.dumps(root)})

@@ -67,7 +67,8 @@ def classify(
     as_json: AsJson = False,
 ) -> None:
     """Give the fates at another threshold, without integrating."""
-    from sweep.analysis.classify import NOT_RECOMPUTED, classify_stored
+    from sweep.analysis.classify import NOT_RECOMPUTED
+    from sweep.analysis.reclassify import classify_copy, classify_in_place
     from sweep.store.cube import load_cube
     from sweep.store.folders import folder_at
 
@@ -76,9 +77,12 @@ def classify(
     )
     if copy and in_place:
         raise InputError("give either -o or --in-place")
-    if copy or in_place:
-        classify_stored(load_cube(folder_at(cube)), wanted, folder_at(copy) if copy else None)
-        summary = sweep.summarize(copy or cube)
+    if copy:
+        classify_copy(load_cube(folder_at(cube)), wanted, folder_at(copy))
+        summary = sweep.summarize(copy)
+    elif in_place:
+        classify_in_place(load_cube(folder_at(cube)), wanted)
+        summary = sweep.summarize(cube)
     else:
         summary = sweep.summarize(sweep.classify(cube, wanted))
     print_json(summary) if as_json else print_outcomes(summary)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -11,17 +12,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import psutil
 
+from sweep.analysis.reclassify import finish_classification
 from sweep.errors import InputError
 from sweep.execute.estimate import estimate, largest_size, size_in_words
 from sweep.execute.local import count_workers, run_locally
 from sweep.execute.progress import Progress
-from sweep.execute.task import Done, Job, Task, compiled
+from sweep.execute.task import Done, Job, Reuse, Task, compiled
 from sweep.plan.chunks import Chunking, extent
 from sweep.plan.plan import Plan
 from sweep.store import schema
 from sweep.store.chunks import Arrays
 from sweep.store.cube import StoredCube, attach, chunking_for, existing_cube, load_cube
-from sweep.store.folders import Folder, Location, folder_at
+from sweep.store.folders import Folder, Location, folder_at, is_same_folder
+from sweep.store.metadata import results_fingerprint
 from sweep.version import __version__
 
 if TYPE_CHECKING:
@@ -52,13 +55,13 @@ class Options:
 
 
 def fill_store(plan: Plan, folder: Folder, options: Options) -> StoredCube:
-    reuse = _prepare(plan, options)
-    if reuse and reuse[0] == folder.url:
+    old = _prepare(plan, options)
+    if old and is_same_folder(old.folder, folder):
         raise InputError("a cube cannot reuse itself. Give the new cube another name")
     _check_room(plan, folder, existing_cube(folder, plan, options.overwrite))
     compiled(plan.recipe.dumps())  # before an old cube is cleared, in case this fails
-    with _client_for(plan, options) as client:
-        cube = attach(folder, plan, options.overwrite)
+    with _client_for(plan, options) as client, _reusing(old, options.progress) as reuse:
+        cube = finish_classification(attach(folder, plan, options.overwrite))
         done = cube.finished()
         numbers = np.flatnonzero(~done)
         if options.part:
@@ -78,7 +81,7 @@ def fill_store(plan: Plan, folder: Folder, options: Options) -> StoredCube:
 def fill_memory(plan: Plan, options: Options) -> Arrays:
     if options.part:
         raise InputError("a part needs a store to write to")
-    reuse = _prepare(plan, options)
+    old = _prepare(plan, options)
     if (size := plan.cells * schema.cell_bytes(plan.recipe)) > psutil.virtual_memory().available:
         raise InputError(
             f"this cube needs {size_in_words(size)}, more than the free memory. Give it a store"
@@ -91,14 +94,16 @@ def fill_memory(plan: Plan, options: Options) -> Arrays:
         for name, values in (done.arrays or {}).items():
             arrays[name][region] = values.reshape(extent(region) + variables[name].shape)
 
-    job = Job(__version__, plan.recipe.dumps(), list(plan.recipe.thresholds.values()), None, reuse)
-    compiled(job.recipe)
-    with _client_for(plan, options) as client:
+    recipe, thresholds = plan.recipe.dumps(), list(plan.recipe.thresholds.values())
+    compiled(recipe)
+    with _client_for(plan, options) as client, _reusing(old, options.progress) as reuse:
+        job = Job(__version__, recipe, thresholds, None, reuse)
         _execute(plan, job, chunking, list(range(len(chunking))), client, options, keep)
     return arrays
 
 
-def _prepare(plan: Plan, options: Options) -> tuple[str, str] | None:
+def _prepare(plan: Plan, options: Options) -> StoredCube | None:
+    """Check the plan, and return the cube to reuse, if any."""
     schema.check_names(plan)
     options.progress.warn_of_compiling()
     if options.reuse is None:
@@ -107,7 +112,18 @@ def _prepare(plan: Plan, options: Options) -> tuple[str, str] | None:
 
     old = load_cube(folder_at(options.reuse))
     check_reusable(old, plan.recipe)
-    return old.folder.url, old.files.seal
+    return old
+
+
+@contextmanager
+def _reusing(old: StoredCube | None, progress: Progress) -> Iterator[Reuse | None]:
+    """What tasks need to find the older cube. At the end, say if it did not last."""
+    yield old and Reuse(old.folder.url, results_fingerprint(old.root), uuid.uuid4().hex)
+    if old and not old.has_same_results():
+        progress.say(
+            f"{old.folder.url} was replaced or removed during the run. From then on, cells were "
+            "computed and not reused."
+        )
 
 
 def _check_room(plan: Plan, folder: Folder, resumed: StoredCube | None) -> None:

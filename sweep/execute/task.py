@@ -22,11 +22,20 @@ from sweep.store import schema
 from sweep.store.chunks import Arrays, ChunkFiles
 from sweep.store.cube import load_cube
 from sweep.store.folders import folder_at
+from sweep.store.metadata import results_fingerprint
 
 if TYPE_CHECKING:
     from sweep.store.reuse import OldCells
 
 _lock = threading.Lock()
+
+
+class Reuse(NamedTuple):
+    """An older cube, as it was when the run checked it."""
+
+    url: str
+    fingerprint: str
+    run: str  # unique, since a worker's cache outlives the run
 
 
 @dataclass(frozen=True)
@@ -37,7 +46,7 @@ class Job:
     recipe: str
     fate_thresholds: list[float]
     files: ChunkFiles | None  # with no store, a task returns its arrays
-    reuse: tuple[str, str] | None = None  # an older cube's URL and seal
+    reuse: Reuse | None = None
 
 
 class Task(NamedTuple):
@@ -65,10 +74,12 @@ def compiled(recipe: str) -> tuple[Recipe, Kernel]:
 
 
 @lru_cache(maxsize=1)
-def _old_cells(url: str, seal: str) -> "OldCells":
+def _old_cells(reuse: Reuse) -> "OldCells | None":
+    """The older cube's cells, or None if another cube has taken its place."""
     from sweep.store.reuse import OldCells  # it needs pandas, which is slow to import
 
-    return OldCells(load_cube(folder_at(url)))
+    cube = load_cube(folder_at(reuse.url))
+    return OldCells(cube) if results_fingerprint(cube.root) == reuse.fingerprint else None
 
 
 def check_version(job: Job) -> None:
@@ -104,7 +115,8 @@ def _compute_chunk(job: Job, task: Task, monitor: Monitor | None) -> tuple[Array
     if job.reuse is None:
         return compute_cells(recipe, kernel, swept, count, job.fate_thresholds, monitor), 0
     arrays = {name: v.blank((count,)) for name, v in schema.variables(recipe).items()}
-    _old_cells(*job.reuse).copy_into(arrays, {**recipe.fixed, **swept})
+    if old := _old_cells(job.reuse):
+        old.copy_into(arrays, {**recipe.fixed, **swept})
     new = np.flatnonzero(arrays["status"] == Status.PENDING)
     chosen = {name: column[new] for name, column in swept.items()}
     for name, values in compute_cells(

@@ -8,6 +8,7 @@ import numpy as np
 from kernels.codes import Solver, Status
 from kernels.solve import Kernel
 from sweep.analysis.fates import is_alive, judge
+from sweep.analysis.reclassify import finish_classification
 from sweep.execute.local import solve_on_threads
 from sweep.plan.chunks import extent
 from sweep.store import schema
@@ -30,19 +31,23 @@ def verify_cube(cube: StoredCube, sample: int, repair: bool, workers: int) -> di
                 files.read(name, number)
             except DamagedChunk as error:
                 damage.setdefault(number, {})[name] = str(error)
+    problems = [f"{key} is missing or damaged" for key in skeleton]
+    problems += [problem for found in damage.values() for problem in found.values()]
+    if cube.is_half_classified:
+        problems.append("`classify --in-place` was interrupted")
     if repair:
         if skeleton:
             cube.folder.write(skeleton)
         for number in damage:
-            for name in sorted(files.variables, key=lambda name: name != "status"):
-                cube.folder.remove([files.key(name, number)])
+            cube.folder.remove([files.key("status", number)])  # first, in case of a kill
+            cube.folder.remove(files.key(name, number) for name in files.variables)
+        cube = finish_classification(cube)
     sound = [number for number in np.flatnonzero(done).tolist() if number not in damage]
     return {
         "chunks": len(done),
         "missing": int((~done).sum()),
         "damaged": len(damage),
-        "problems": [f"{key} is missing or damaged" for key in skeleton]
-        + [problem for problems in damage.values() for problem in problems.values()],
+        "problems": problems,
         "repaired": repair,
         "sample": _recompute(cube, sound, sample, workers) if sample and sound else None,
     }

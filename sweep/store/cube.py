@@ -43,8 +43,23 @@ class StoredCube:
     def fate_thresholds(self) -> list[float]:
         return list(metadata.arrays_of(self.root)["fate"]["attributes"]["threshold"])
 
+    @property
+    def is_half_classified(self) -> bool:
+        return metadata.UNFINISHED_CLASSIFICATION in self.root["attributes"]
+
     def finished(self) -> np.ndarray:
         return stored_chunks(self.folder, self.chunking)
+
+    def has_same_results(self) -> bool:
+        """Whether the folder still holds this cube. Ask after reading, to vouch for what was read."""
+        status = metadata.dumps(metadata.arrays_of(self.root)["status"])
+        if self.folder.read(f"status/{ROOT}") == status:  # the root may be large
+            return True
+        try:
+            root = metadata.require_root(self.folder)
+        except InputError:
+            return False
+        return metadata.results_fingerprint(root) == metadata.results_fingerprint(self.root)
 
     def unsound_skeleton(self) -> dict[str, bytes]:
         """The metadata and coordinates that are missing or damaged, as they should be."""
@@ -53,6 +68,13 @@ class StoredCube:
             for key, data in metadata.skeleton(self.root, self.plan).items()
             if (found := self.folder.read(key)) != data and not (found and is_intact(found))
         }
+
+    def write_metadata(self) -> None:
+        """Store this root, then the files that follow from it, safely against a power cut."""
+        self.folder.write({ROOT: metadata.dumps(self.root)})
+        self.folder.flush([ROOT])
+        if stale := self.unsound_skeleton():
+            self.folder.write(stale)
 
     def remove_partial_files(self) -> None:
         """Remove the temporary files of killed writers. A writer that is still alive fails."""

@@ -15,7 +15,6 @@ from sweep.store.chunks import stored_chunks
 from sweep.store.folders import Location, folder_at
 
 Cube = xr.Dataset | Location
-UNFINISHED_CLASSIFICATION = "being_classified"  # an attribute, while fates are rewritten in place
 
 
 def open_cube(store: Location) -> xr.Dataset:
@@ -29,9 +28,10 @@ def open_stored(store: Location, with_dask: bool) -> xr.Dataset:
 
     folder = folder_at(store)
     root = metadata.require_root(folder)
-    if UNFINISHED_CLASSIFICATION in root["attributes"]:
+    if metadata.UNFINISHED_CLASSIFICATION in root["attributes"]:
         raise InputError(
-            f"{folder.url} is half reclassified. Run `sweep classify --in-place` again"
+            f"{folder.url} is half reclassified. Run `sweep classify --in-place` again, or "
+            "`sweep verify --repair` to finish at the same threshold"
         )
     try:
         cube = xr.open_zarr(

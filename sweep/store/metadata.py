@@ -18,6 +18,7 @@ from sweep.store.encoding import codecs, encode, key_of, with_checksum
 from sweep.store.folders import Folder
 
 ROOT = "zarr.json"
+UNFINISHED_CLASSIFICATION = "being_classified"  # an attribute, while fates are rewritten in place
 # A Zarr store may name any installed codec, and some of those run code.
 _SAFE_CODECS = ("bytes", "vlen-utf8", "blosc", "zstd", "gzip", "crc32c", "transpose")
 
@@ -145,7 +146,16 @@ def require_root(folder: Folder) -> Document:
 
 
 def chunking_of(root: Document) -> Chunking:
-    status = arrays_of(root)["status"]
+    return array_chunking(arrays_of(root)["status"])
+
+
+def array_chunking(array: Document) -> Chunking:
     return Chunking(
-        tuple(status["shape"]), tuple(status["chunk_grid"]["configuration"]["chunk_shape"])
+        tuple(array["shape"]), tuple(array["chunk_grid"]["configuration"]["chunk_shape"])
     )
+
+
+def results_fingerprint(root: Document) -> str:
+    """A hash of what decides the integrated results in each file. Reclassifying keeps it."""
+    identity = [root["attributes"]["sweep"], chunking_of(root).chunk]
+    return hashlib.sha256(dumps(identity)).hexdigest()

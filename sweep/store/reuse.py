@@ -25,10 +25,11 @@ class OldCells:
     """A cell matches when all its parameters do, whether they were fixed or swept."""
 
     def __init__(self, cube: StoredCube) -> None:
-        self.plan, self.files = cube.plan, cube.files
+        self.cube, self.plan, self.files = cube, cube.plan, cube.files
         self.lookups = [_lookup(axis) for axis in cube.plan.axes]
 
     def copy_into(self, arrays: Arrays, inputs: Mapping[str, float | np.ndarray]) -> None:
+        """Fill in the cells that match, unless the old cube has been replaced or removed."""
         count, chunking = len(arrays["status"]), self.files.chunking
         matches = np.ones(count, bool)
         for name, value in self.plan.recipe.fixed.items():
@@ -46,6 +47,8 @@ class OldCells:
             rows = _flatten(within[:, chosen], extent(chunking.region(number)))
             with suppress(DamagedChunk):  # what is pending or damaged is computed afresh
                 found = {name: self.files.read(name, number)[rows] for name in arrays}
+                if not self.cube.has_same_results():
+                    return
                 for name, values in found.items():
                     arrays[name][cells[chosen]] = values
 

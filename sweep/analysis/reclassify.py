@@ -1,0 +1,105 @@
+"""Storing new fates, in the cube or in a copy, so that no interruption is a dead end."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import replace
+
+import numpy as np
+
+from sweep.analysis.classify import Threshold, new_thresholds
+from sweep.analysis.fates import EVIDENCE, judge
+from sweep.errors import InputError, SweepError
+from sweep.store import metadata, schema
+from sweep.store.chunks import DamagedChunk, stored_chunks
+from sweep.store.cube import StoredCube
+from sweep.store.folders import Folder
+from sweep.store.local import StagedFileMissing
+from sweep.store.metadata import ROOT, UNFINISHED_CLASSIFICATION
+
+_JUDGED = ("fate", "outcome")
+
+
+def classify_in_place(cube: StoredCube, threshold: Threshold) -> None:
+    """Rewrite a cube's fates. Until the last is written, its root says that they are mixed."""
+    _check_chunks(cube, EVIDENCE)
+    marked = _at_threshold(cube, threshold)
+    marked.root["attributes"][UNFINISHED_CLASSIFICATION] = True
+    _check_not_replaced(cube)
+    marked.write_metadata()
+    marked.remove_partial_files()  # a run may have staged fates for the old threshold
+    finish_classification(marked)
+
+
+def finish_classification(cube: StoredCube) -> StoredCube:
+    """Bring a half reclassified cube to the threshold in its root. Any other is left alone."""
+    if not cube.is_half_classified:
+        return cube
+    files, signed = cube.files, schema.signed_species(cube.plan.recipe)
+    for number in np.flatnonzero(cube.finished()).tolist():
+        with _pointing_to_repair(cube):
+            arrays = {name: files.read(name, number) for name in EVIDENCE}
+        judge(arrays, cube.fate_thresholds, signed)
+        encoded = files.encode(number, {name: arrays[name] for name in _JUDGED})
+        try:
+            cube.folder.write(encoded, files.check_seal)
+        except StagedFileMissing:  # a run that ended has just tidied up
+            cube.folder.write(encoded, files.check_seal)
+    cube.folder.flush(files.key(name, 0) for name in _JUDGED)
+    root = deepcopy(cube.root)
+    del root["attributes"][UNFINISHED_CLASSIFICATION]
+    cube.folder.write({ROOT: metadata.dumps(root)}, files.check_seal)
+    return replace(cube, root=root)
+
+
+def classify_copy(cube: StoredCube, threshold: Threshold, folder: Folder) -> None:
+    """Copy a cube with new fates. If this is interrupted, the copy is a partial cube."""
+    copy = replace(_at_threshold(cube, threshold), folder=folder)
+    copy.root["attributes"].pop(UNFINISHED_CLASSIFICATION, None)
+    if folder.names():
+        raise InputError(f"{folder.url} exists already. Choose another name")
+    source, target, signed = cube.files, copy.files, schema.signed_species(cube.plan.recipe)
+    copied = [name for name in source.variables if name not in _JUDGED]
+    _check_chunks(cube, copied)
+    copy.write_metadata()
+    for number in np.flatnonzero(cube.finished()).tolist():
+        with _pointing_to_repair(cube):
+            arrays = {name: source.read(name, number) for name in copied}
+        _check_not_replaced(cube)
+        judge(arrays, copy.fate_thresholds, signed)
+        target.commit(number, target.encode(number, arrays))
+
+
+def _at_threshold(cube: StoredCube, threshold: Threshold) -> StoredCube:
+    root = deepcopy(cube.root)
+    thresholds = new_thresholds(cube.plan.describe(), cube.fate_thresholds, threshold)
+    metadata.arrays_of(root)["fate"]["attributes"]["threshold"] = thresholds
+    return replace(cube, root=metadata.sealed(root))
+
+
+def _check_chunks(cube: StoredCube, needed: Collection[str]) -> None:
+    """Refuse, before anything is written, a cube with a lost file or a needed one damaged."""
+    files, done = cube.files, cube.finished()
+    with _pointing_to_repair(cube):
+        for name in files.variables:
+            if name in _JUDGED:
+                continue
+            unsure = (
+                done if name in needed else done & ~stored_chunks(cube.folder, cube.chunking, name)
+            )
+            for number in np.flatnonzero(unsure).tolist():
+                files.read(name, number)
+
+
+def _check_not_replaced(cube: StoredCube) -> None:
+    if not cube.has_same_results():
+        raise SweepError(f"{cube.folder.url} was replaced or removed while it was being classified")
+
+
+@contextmanager
+def _pointing_to_repair(cube: StoredCube) -> Iterator[None]:
+    try:
+        yield
+    except DamagedChunk as error:
+        _check_not_replaced(cube)
+        raise SweepError(f"{cube.folder.url}: {error}. Run `sweep verify --repair`") from None
