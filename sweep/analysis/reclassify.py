@@ -71,7 +71,7 @@ def classify_copy(cube: StoredCube, threshold: Threshold, folder: Folder) -> Non
 
 
 def _at_threshold(cube: StoredCube, threshold: Threshold) -> StoredCube:
-    root = deepcopy(cube.root)
+    root = metadata.with_conforming_attributes(cube.root)
     thresholds = new_thresholds(cube.plan.describe(), cube.fate_thresholds, threshold)
     metadata.arrays_of(root)["fate"]["attributes"]["threshold"] = thresholds
     return replace(cube, root=metadata.sealed(root))

@@ -15,6 +15,7 @@ from sweep.store import schema
 from sweep.store.chunks import Arrays, DamagedChunk
 from sweep.store.codes import Fate
 from sweep.store.cube import StoredCube
+from sweep.store.metadata import with_conforming_attributes
 
 AGREEMENT = 1e-3  # relative
 _COMPARED = ("final", "average", "minimum", "maximum")
@@ -42,6 +43,9 @@ def verify_cube(cube: StoredCube, sample: int, repair: bool, workers: int) -> di
             cube.folder.remove([files.key("status", number)])  # first, in case of a kill
             cube.folder.remove(files.key(name, number) for name in files.variables)
         cube = finish_classification(cube)
+        if (root := with_conforming_attributes(cube.root)) != cube.root:
+            files.check_seal()
+            replace(cube, root=root).write_metadata()
     sound = [number for number in np.flatnonzero(done).tolist() if number not in damage]
     return {
         "chunks": len(done),

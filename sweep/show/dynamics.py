@@ -21,6 +21,7 @@ from sweep.show.labels import (
 )
 from sweep.show.maps import label_sides, panels
 from sweep.show.view import View
+from sweep.store.conventions import written_units
 
 _DECADES_UNDER_THRESHOLD = 8
 _MOST_IN_LEGEND = 20
@@ -72,7 +73,7 @@ def draw_course(course: xr.Dataset, log: bool | None, notes: list[str]) -> Figur
             markersize=3.5, transform=axes.get_xaxis_transform(), clip_on=False,
             label=plain(f"pulse: {name}", 30),
         )  # fmt: skip
-    axes.set(xlabel=plain(with_units("time", course.time.attrs.get("units"))), ylabel="abundance")
+    axes.set(xlabel=plain(with_units("time", written_units(course.time.attrs))), ylabel="abundance")
     axes.margins(x=0)
     figure.legend(handles=handles, loc="outside right center")
     return figure

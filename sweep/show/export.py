@@ -11,6 +11,7 @@ from pyarrow import csv, parquet
 from sweep.errors import InputError, require_known
 from sweep.show.output import check_target, replacing
 from sweep.show.tidy import TABLES, TidyTable
+from sweep.store.conventions import for_netcdf
 from sweep.store.dataset import Cube, as_dataset
 from sweep.store.folders import Location
 
@@ -36,8 +37,11 @@ def export(cube: Cube, path: Location, *, table: str = "species") -> None:
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     names = {n: c.astype(object) for n, c in dataset.coords.items() if c.dtype.kind == "T"}
+    dataset = dataset.assign_coords(names).drop_encoding().copy()
+    for variable in dataset.variables.values():
+        variable.attrs = for_netcdf(variable.attrs, variable.dtype)
     with dask.config.set(scheduler="synchronous"):
-        dataset.assign_coords(names).drop_encoding().to_netcdf(path, engine="h5netcdf")
+        dataset.to_netcdf(path, engine="h5netcdf")
 
 
 def _write_rows(batches: Iterator[pa.Table], path: Path) -> None:

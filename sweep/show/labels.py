@@ -9,6 +9,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from sweep.analysis.selection import format_value, is_logarithmic
+from sweep.store.conventions import written_units
 
 STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -39,7 +40,7 @@ def parameter_label(coordinate: xr.DataArray) -> str:
     return plain(
         with_units(
             f"{coordinate.name}: {doc}" if doc else str(coordinate.name),
-            coordinate.attrs.get("units"),
+            written_units(coordinate.attrs),
         ),
         56,
     )
@@ -52,7 +53,7 @@ def variable_label(array: xr.DataArray) -> str:
         if dim in array.coords and not array[dim].ndim
     ]
     title = array.attrs.get("long_name", str(array.name))
-    return plain(with_units(": ".join([*owners, title]), array.attrs.get("units")), 50)
+    return plain(with_units(": ".join([*owners, title]), written_units(array.attrs)), 50)
 
 
 def positions(coordinate: xr.DataArray) -> np.ndarray:

@@ -23,6 +23,7 @@ from sweep.show.categories import RAMP, categorize
 from sweep.show.labels import wants_log, with_units
 from sweep.show.output import check_target, replacing
 from sweep.show.view import thinned
+from sweep.store.conventions import written_units
 from sweep.store.dataset import Cube, as_dataset, sweep_dims, sweep_of, swept_parameters
 from sweep.store.folders import Location
 
@@ -201,7 +202,7 @@ def _map_data(cube: xr.Dataset, ranked: list[str]) -> tuple[dict[str, Any], list
         "parameters": [
             {
                 "name": name,
-                "label": with_units(name, cube[name].attrs.get("units"))[:120],
+                "label": with_units(name, written_units(cube[name].attrs))[:120],
                 "dim": dims.index(str(cube[name].dims[0])),
                 "values": None if name in dims else cube[name].values.tolist(),
                 "log": is_logarithmic(cube[name]),

@@ -12,6 +12,7 @@ from sweep.errors import InputError
 from sweep.plan.plan import Plan, read_plan
 from sweep.store import metadata, schema
 from sweep.store.chunks import stored_chunks
+from sweep.store.conventions import conforming
 from sweep.store.folders import Location, folder_at
 
 Cube = xr.Dataset | Location
@@ -43,6 +44,8 @@ def open_stored(store: Location, with_dask: bool) -> xr.Dataset:
             f"{folder.url} is damaged ({error}). Run `sweep verify --repair`"
         ) from None
     cube = cube.assign_coords(cube.coords.to_dataset().load().coords)
+    for variable in cube.variables.values():
+        variable.attrs = conforming(variable.attrs, variable.dtype)
     chunking = metadata.chunking_of(root)
     done = stored_chunks(folder, chunking)
     for name in map(str, cube.data_vars):  # Zarr would read a lost file as cells never computed

@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from sweep.plan.chunks import Chunking
 from sweep.plan.plan import Plan
 from sweep.store import schema
 from sweep.store.codes import FORMAT_VERSION
+from sweep.store.conventions import conforming
 from sweep.store.encoding import codecs, encode, key_of, with_checksum
 from sweep.store.folders import Folder
 
@@ -83,6 +85,15 @@ def sealed(root: Document) -> Document:
     arrays = arrays_of(root)
     identity = [root["attributes"]["sweep"], arrays["fate"]]
     arrays["status"]["attributes"]["seal"] = hashlib.sha256(dumps(identity)).hexdigest()[:32]
+    return root
+
+
+def with_conforming_attributes(root: Document) -> Document:
+    """A copy of a root, without the attributes of version 0.1.0 that other readers misread."""
+    root = deepcopy(root)
+    for array in arrays_of(root).values():
+        dtype = object if array["data_type"] == "string" else array["data_type"]
+        array["attributes"] = conforming(array["attributes"], dtype)
     return root
 
 

@@ -20,6 +20,7 @@ from sweep.plan.plan import Plan
 from sweep.plan.recipe import Recipe
 from sweep.reading.section import Mistakes
 from sweep.store.codes import FORMAT_VERSION, OPEN, OUTCOME_BITS, Fate, Regime
+from sweep.store.conventions import conforming
 from sweep.version import __version__
 
 _PLAIN_NAME = re.compile(r"(?!__|(con|prn|aux|nul|com\d|lpt\d)$)\w+", re.IGNORECASE)
@@ -70,7 +71,7 @@ def variables(recipe: Recipe) -> dict[str, Variable]:
     sizes = {dim: len(values) for dim, values in inner_coordinates(recipe).items()}
     unit, settings = recipe.model.time_units, recipe.settings
     time: dict[str, Any] = {"units": unit} if unit else {}
-    rate: dict[str, Any] = {"units": f"1/{unit}"} if unit else {}
+    rate: dict[str, Any] = {"units": f"1/{unit.partition(' since ')[0]}"} if unit else {}
     limit: dict[str, Any] = {"threshold": list(recipe.thresholds.values())}
     found: dict[str, Variable] = {}
 
@@ -80,9 +81,8 @@ def variables(recipe: Recipe) -> dict[str, Variable]:
         if all(dim in sizes for dim in dims.split()):
             shape = tuple(sizes[dim] for dim in dims.split())
             fill = math.nan if dtype == "f8" else fill
-            found[name] = Variable(
-                tuple(dims.split()), shape, dtype, fill, {"long_name": title, **attrs}
-            )
+            attrs = conforming({"long_name": title, **attrs}, dtype)
+            found[name] = Variable(tuple(dims.split()), shape, dtype, fill, attrs)
 
     add("status", "", "status", "i1", **flags(Status))
     add("solver", "", "solver", "i1", **flags(Solver))
@@ -142,7 +142,10 @@ def coordinates(plan: Plan) -> dict[str, Coordinate]:
             {"units": model.time_units} if dim == "time" and model.time_units else {},
         )
     found["species"][2]["signed"] = [*map(int, signed_species(plan.recipe))]
-    return found
+    return {
+        name: (dim, values, conforming(attrs, values.dtype))
+        for name, (dim, values, attrs) in found.items()
+    }
 
 
 def attributes(plan: Plan) -> dict[str, Any]:
