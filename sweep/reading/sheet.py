@@ -3,7 +3,6 @@
 import csv
 import io
 import itertools
-import zipfile
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any
 from sweep import limits
 from sweep.errors import InputError, suggestion
 from sweep.reading.text import decode, plain_name, read_bytes
+from sweep.reading.workbook import NoValue, worksheets
 
 Row = tuple[int, list[Any]]  # a line number, and its cells
 _DELIMITERS = ",;\t|"
@@ -33,7 +33,11 @@ class Sheet:
         if self.header.count(name) > 1:
             raise InputError(f"{self.path} has more than one column '{name}'")
         column = self.header.index(name)
-        return ((line, row[column] if column < len(row) else "") for line, row in self.rows)
+        found = [(line, row[column] if column < len(row) else "") for line, row in self.rows]
+        for line, cell in found:
+            if isinstance(cell, NoValue):
+                raise InputError(f"{self.path}, line {line}: column '{name}' {cell.problem}")
+        return iter(found)
 
 
 def read_sheet(path: Path, wanted: Collection[str]) -> Sheet:
@@ -43,22 +47,27 @@ def read_sheet(path: Path, wanted: Collection[str]) -> Sheet:
         raise InputError(f"{path} is an old Excel file. Save it as .xlsx or CSV")
     is_guess = False
     if data.startswith(b"PK\x03\x04"):
-        readings = [("", rows) for rows in _workbook(data, path)]
+        readings = [("", rows) for rows in worksheets(data, path)]
     else:
         text, is_guess = decode(data, path)
         readings = [(delimiter, _delimited(text, delimiter, path)) for delimiter in _DELIMITERS]
-    best: tuple[tuple[int, int], str, list[str], Iterator[Row]] | None = None
+    best: tuple[tuple[int, int], str, Row, Iterator[Row]] | None = None
+    searched: list[Row] = []
     for delimiter, rows in readings:
         top = list(itertools.islice(rows, _HEADER_WITHIN))
+        searched += top
         for index, (_, cells) in enumerate(top):
             header = _spell(cells, wanted)
             matches = sum(name in wanted for name in header)
             score = (matches, 0 if matches else len(header))
             if best is None or score > best[0]:
-                best = score, delimiter, header, itertools.chain(top[index + 1 :], rows)
+                best = score, delimiter, top[index], itertools.chain(top[index + 1 :], rows)
     if best is None:
         raise InputError(f"{path} is empty")
-    _, delimiter, header, rows = best
+    (matches, _), delimiter, header_row, rows = best
+    header = _spell(header_row[1], wanted)
+    if matches < len(wanted):  # a cell with no value may stand for one of the other names
+        _check_headings([header_row] if matches else searched, path)
     body = list(itertools.islice(rows, limits.TABLE_ROWS + 1))
     if len(body) > limits.TABLE_ROWS:
         raise InputError(f"{path} has more than the limit of {limits.TABLE_ROWS:,} rows")
@@ -73,8 +82,15 @@ def read_sheet(path: Path, wanted: Collection[str]) -> Sheet:
     return Sheet(path, header, body, delimiter, is_guess)
 
 
+def _check_headings(rows: list[Row], path: Path) -> None:
+    for line, cells in rows:
+        for column, cell in enumerate(cells, start=1):
+            if isinstance(cell, NoValue):
+                raise InputError(f"{path}, line {line}: column {column} {cell.problem}")
+
+
 def _spell(cells: list[Any], wanted: Collection[str]) -> list[str]:
-    names = [plain_name(str(cell)) for cell in cells]
+    names = ["" if isinstance(cell, NoValue) else plain_name(str(cell)) for cell in cells]
     spellings: dict[str, list[str]] = {}
     for name in wanted:
         spellings.setdefault(name.casefold(), []).append(name)
@@ -94,27 +110,3 @@ def _delimited(text: str, delimiter: str, path: Path) -> Iterator[Row]:
                 yield reader.line_num, cells
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
-
-
-def _workbook(data: bytes, path: Path) -> list[Iterator[Row]]:
-    import openpyxl
-
-    try:
-        size = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        if size > 5 * limits.TABLE_BYTES:
-            raise ValueError("it is too large when unpacked")
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    except Exception as error:  # openpyxl has no error class of its own for a damaged file
-        raise InputError(f"{path} cannot be read as an Excel workbook: {error}") from None
-    return [_worksheet(sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"]
-
-
-def _worksheet(sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some programs record the wrong extent
-    for line, row in enumerate(sheet.iter_rows(values_only=True), start=1):
-        cells = [
-            "" if cell is None else cell.strip() if isinstance(cell, str) else cell
-            for cell in row[: limits.TABLE_COLUMNS]
-        ]
-        if any(cell != "" for cell in cells):
-            yield line, cells
