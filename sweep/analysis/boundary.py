@@ -11,6 +11,7 @@ from kernels.symbolic.expressions import leaves
 from kernels.system import System
 from sweep.analysis.blocks import map_blocks
 from sweep.analysis.fates import EVIDENCE, fates, is_alive
+from sweep.analysis.naming import distinct_names
 from sweep.errors import InputError, require_known
 from sweep.plan.chunks import Region
 from sweep.plan.recipe import Recipe
@@ -78,15 +79,22 @@ def find_boundary(
         "survives_above": {"long_name": "1 if the species survives above the value, 0 if below"},
         "method": flags(Method),
     }
+    coords = {name: c.variable for name, c in cube.status.coords.items() if along not in c.dims}
+    crossing, *titles = distinct_names(["crossing", *described], coords)
     variables = {}
-    for name, attrs in described.items():
+    for title, (name, attrs) in zip(titles, described.items(), strict=True):
         values = np.zeros(shape, np.int8) if name == "method" else np.full(shape, np.nan)
         values.reshape(-1, shape[-1])[lines[order], rank] = found[name][order]
-        variables[name] = ([*dims, "crossing"], values, attrs)
-    coords = {name: c.variable for name, c in cube.status.coords.items() if along not in c.dims}
+        variables[title] = ([*dims, crossing], values, attrs)
     return xr.Dataset(
         variables, coords, {"species": species, "along": along, "tolerance": tolerance}
     ).load()
+
+
+def part_names(boundary: xr.Dataset) -> dict[str, str]:
+    """What each part of a boundary is called in it, since parts give way to axes."""
+    names = [*boundary.data_vars, *(dim for dim in boundary.dims if dim not in boundary.coords)]
+    return {str(name).rstrip("_"): str(name) for name in names}
 
 
 def _check(cube: xr.Dataset, recipe: Recipe, species: str, along: str, tolerance: float) -> None:
@@ -98,12 +106,6 @@ def _check(cube: xr.Dataset, recipe: Recipe, species: str, along: str, tolerance
         raise InputError(f"'{species}' is built on a signed state, so it has no fate")
     if not 1e-14 <= tolerance < 1:
         raise InputError("the tolerance is relative: it must be between 1e-14 and 1")
-    if clash := {"value", "low", "high", "survives_above", "method", "crossing"} & set(
-        recipe.swept
-    ) - {along}:
-        raise InputError(
-            f"the axis '{clash.pop()}' has the name of a part of the result. Rename it"
-        )
 
 
 def _find_brackets(

@@ -21,7 +21,7 @@ def summarize(cube: Cube) -> dict[str, Any]:
     sweep, dims, species = sweep_of(cube), sweep_dims(cube), cube.species.values.tolist()
     thresholds = np.array(cube.fate.attrs["threshold"])
     is_absorbing = sweep["extinction"]["absorbing"]
-    coded = [name for name in ("status", "solver", "regime") if name in cube]
+    coded = [name for name in ("status", "solver", "regime") if name in cube.data_vars]
 
     def count(region: Region, block: dict[str, np.ndarray]) -> tuple[Counter[Any], dict[int, Any]]:
         status, fate = block["status"], block["fate"]

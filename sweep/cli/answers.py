@@ -50,6 +50,7 @@ def boundary(
     workers: Workers = None,
 ) -> None:
     """Find where a species changes between surviving and dying out."""
+    from sweep.analysis.boundary import part_names
     from sweep.analysis.selection import nearest
     from sweep.show.export import write_netcdf
     from sweep.show.output import check_target, replacing
@@ -69,12 +70,14 @@ def boundary(
             write_netcdf(found, temporary) if temporary.suffix == ".nc" else table.to_csv(
                 temporary, index=False
             )
-    lines = found["value"].isel(crossing=0)
+    names = part_names(found)
+    value, low, high = (found[names[part]] for part in ("value", "low", "high"))
+    lines = value.isel({names["crossing"]: 0})
     say(
         f"Found {len(table):,} changes of fate, on {int(lines.count()):,} of {lines.size:,} "
         f"lines along {along}."
     )
-    wide = found["high"] - found["low"] > 2 * tolerance * abs(found["value"])
+    wide = high - low > 2 * tolerance * abs(value)
     if wide.any():
         say(
             f"{int(wide.sum()):,} brackets are wider than the tolerance: the runs between low "

@@ -118,7 +118,7 @@ def _prepare(plan: Plan, options: Options) -> StoredCube | None:
 @contextmanager
 def _reusing(old: StoredCube | None, progress: Progress) -> Iterator[Reuse | None]:
     """What tasks need to find the older cube. At the end, say if it did not last."""
-    yield old and Reuse(old.folder.url, results_fingerprint(old.root), uuid.uuid4().hex)
+    yield Reuse(old.folder.url, results_fingerprint(old.root), uuid.uuid4().hex) if old else None
     if old and not old.has_same_results():
         progress.say(
             f"{old.folder.url} was replaced or removed during the run. From then on, cells were "

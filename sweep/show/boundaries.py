@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib import patheffects
 
+from sweep.analysis.boundary import part_names
 from sweep.analysis.selection import nearest
 from sweep.errors import InputError
 from sweep.show.labels import positions
@@ -18,17 +19,20 @@ def draw_boundary(view: View, found: list[Panel], boundary: xr.Dataset) -> None:
     if along not in view.axes or len(view.axes) != 2 or not view.is_grid:
         raise InputError(f"this boundary needs a map of the grid with '{along}' on one side")
     [across] = set(view.axes) - {along}
+    names = part_names(boundary)
+    crossing = names["crossing"]
     for axes, where in found:
         cell = view.cube.isel(where)
-        others = {str(d): cell[d].item() for d in boundary.dims if d not in (across, "crossing")}
+        others = {str(d): cell[d].item() for d in boundary.dims if d not in (across, crossing)}
         lines = (
-            boundary.isel(nearest(boundary, others)[0]).sortby(across).transpose("crossing", across)
+            boundary.isel(nearest(boundary, others)[0]).sortby(across).transpose(crossing, across)
         )
         places, limits = positions(lines[across]), (axes.get_xlim(), axes.get_ylim())
         is_upright = along == view.axes[1]
-        counts = np.isfinite(lines["value"].values).sum(axis=0)
+        counts = np.isfinite(lines[names["value"]].values).sum(axis=0)
         for value, low, high, side in zip(
-            *(lines[n].values for n in ("value", "low", "high", "survives_above")), strict=True
+            *(lines[names[n]].values for n in ("value", "low", "high", "survives_above")),
+            strict=True,
         ):
             # Neighbours are joined only where they are plainly on the same branch.
             breaks = np.flatnonzero((np.diff(counts) != 0) | (np.diff(side) != 0)) + 1

@@ -26,7 +26,7 @@ def export(cube: Cube, path: Location, *, table: str = "species") -> None:
     """
     target, cube = check_target(path, FORMATS), as_dataset(cube)
     require_known("table", table, TABLES)
-    if table != "species" and table not in cube:
+    if table != "species" and table not in cube.data_vars:
         raise InputError(f"this cube has no {table}. Ask for it under [record], and run again")
     with replacing(target) as temporary:
         if temporary.suffix == ".nc":

@@ -97,7 +97,7 @@ def _course(
         cube, {k: v for k, v in select.items() if k not in ("species", "state")}
     )
     notes = [f"Took {phrase}." for phrase in slices if "nearest" in phrase]
-    course = cube if "abundance" in cube else api.simulate(cube.isel(positions))
+    course = cube if "abundance" in cube.data_vars else api.simulate(cube.isel(positions))
     return (
         draw_course(course, log, notes),
         [phrase.partition(" (nearest")[0] for phrase in slices],
@@ -113,7 +113,7 @@ def _bifurcation(
     select: dict[str, Any],
     log: bool | None,
 ) -> tuple[Figure, list[str], list[str]]:
-    if "strobe" not in cube:
+    if "strobe" not in cube.data_vars:
         raise InputError(
             "a bifurcation diagram needs recorded states. Add pulses = 64 under [record]"
         )

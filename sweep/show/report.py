@@ -133,7 +133,7 @@ def _parameters(sweep: dict[str, Any], cube: xr.Dataset) -> Iterator[tuple[str, 
 
 
 def _layers(cube: xr.Dataset, names: Sequence[str]) -> Iterator[tuple[str, xr.DataArray]]:
-    for name in filter(cube.__contains__, names):
+    for name in filter(cube.data_vars.__contains__, names):
         further = [dim for dim in cube[name].dims if dim not in sweep_dims(cube)]
         if not further:
             yield name, cube[name]

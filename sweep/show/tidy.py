@@ -10,7 +10,9 @@ import xarray as xr
 
 from kernels.codes import Status
 from sweep.analysis.blocks import map_blocks
+from sweep.analysis.boundary import part_names
 from sweep.analysis.fates import outcome_name
+from sweep.analysis.naming import distinct_names
 from sweep.analysis.selection import meanings
 from sweep.plan.chunks import Region, extent
 from sweep.store.chunks import Arrays
@@ -44,11 +46,13 @@ class TidyTable:
             for name, coordinate in self.cube.coords.items()
             if (coordinate.dims or ("",)) == (dim,)
         ]
+        wanted = [title for name in self.names for title in self._column_names(name)]
+        self.titles = distinct_names(wanted, (name for name, _ in self.labels))
 
     def batches(self) -> Iterator[pa.Table]:
         arrays = {name: self.cube[name] for name in self.names}
         inner_shape = [self.cube.sizes[dim] for dim in self.inner]
-        width = len(self.labels) + sum(len(self._column_names(name)) for name in self.names)
+        width = len(self.labels) + len(self.titles)
         step = max(_MOST_VALUES // width, 1)
         for region, block in map_blocks(lambda *both: both, arrays, self.dims, at_once=2):
             shape = (*extent(region), *inner_shape)
@@ -76,10 +80,8 @@ class TidyTable:
             return np.asarray(values.reshape(len(index[""]), -1).T)
 
         [status] = pick("status")
-        for name in self.names:
-            for title, values in zip(self._column_names(name), pick(name), strict=True):
-                columns[title] = self._values(name, values, status)
-        return pa.table(columns)
+        results = (self._values(name, row, status) for name in self.names for row in pick(name))
+        return pa.table(columns | dict(zip(self.titles, results, strict=True)))
 
     def _words(
         self, indices: np.ndarray, words: list[str], missing: np.ndarray | None = None
@@ -107,19 +109,28 @@ class TidyTable:
 
 
 def course_table(course: xr.Dataset) -> pd.DataFrame:
-    """A row for each time: the states, then the species that are not named like one."""
+    """A row for each time: the states, then the species that are not simply one of them."""
     states, species = (
         pd.DataFrame(course[name].to_pandas()) for name in ("trajectory", "abundance")
     )
-    return states.join(species[species.columns.difference(states.columns, sort=False)]).rename(
-        columns=spreadsheet_text
-    )
+    written = sweep_of(course)["model"].get("species", {})
+    others = [name for name in species if str(written.get(name, name)).strip() != name]
+    table = pd.concat([states, species[others]], axis=1)
+    titles = distinct_names([spreadsheet_text(name) for name in table], ["time"])
+    return table.set_axis(titles, axis=1)
 
 
 def boundary_table(boundary: xr.Dataset) -> pd.DataFrame:
-    """A row for each change of fate."""
-    table = boundary.to_dataframe().dropna(subset="value").reset_index().drop(columns="crossing")
-    table["survives"] = np.where(table.pop("survives_above"), "above", "below")
-    table["method"] = table.pop("method").map(meanings(boundary["method"]))
-    table = table.rename(columns={"value": boundary.attrs["along"]})
+    """A row for each change of fate. Its place is in a column named after the axis searched."""
+    names = part_names(boundary)
+    rows = boundary.to_dataframe().dropna(subset=names["value"]).reset_index()
+    table = rows.drop(columns=names["crossing"])
+    side, method = (table.pop(names[part]) for part in ("survives_above", "method"))
+    along = boundary.attrs["along"]
+    low, high, survives, how = distinct_names(
+        ["low", "high", "survives", "method"], [*boundary.coords, along]
+    )
+    table = table.rename(columns={names["value"]: along, names["low"]: low, names["high"]: high})
+    table[survives] = np.where(side, "above", "below")
+    table[how] = method.map(meanings(boundary[names["method"]]))
     return table.map(lambda cell: spreadsheet_text(cell) if isinstance(cell, str) else cell)

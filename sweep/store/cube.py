@@ -51,7 +51,7 @@ class StoredCube:
         return stored_chunks(self.folder, self.chunking)
 
     def has_same_results(self) -> bool:
-        """Whether the folder still holds this cube. Ask after reading, to vouch for what was read."""
+        """Whether the folder still holds this cube. Asked after a read, it vouches for that."""
         status = metadata.dumps(metadata.arrays_of(self.root)["status"])
         if self.folder.read(f"status/{ROOT}") == status:  # the root may be large
             return True
