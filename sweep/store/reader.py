@@ -4,13 +4,21 @@ Given a path as text, xarray and Zarr would each parse it again, by rules of the
 """
 
 import asyncio
+import threading
 import uuid
 from collections.abc import AsyncIterator, Iterable
+from functools import lru_cache
 
 from zarr.abc.store import ByteRequest, Store
 from zarr.core.buffer import Buffer, BufferPrototype
 
-from sweep.store.folders import folder_at
+from sweep.store.folders import Folder, folder_at
+
+
+@lru_cache(maxsize=32)  # asyncio's most threads
+def _folder_for(url: str, opening: str, thread: int) -> Folder:
+    """A folder for each thread, since threads cannot share a connection such as FTP's."""
+    return folder_at(url)
 
 
 class FolderReader(Store):
@@ -33,8 +41,9 @@ class FolderReader(Store):
         return self.opening
 
     async def _read(self, key: str) -> bytes | None:
-        # fsspec keeps a connection for each thread, so the folder is found in the one that reads.
-        return await asyncio.to_thread(lambda: folder_at(self.url).read(key))
+        return await asyncio.to_thread(
+            lambda: _folder_for(self.url, self.opening, threading.get_ident()).read(key)
+        )
 
     async def exists(self, key: str) -> bool:
         return await self._read(key) is not None

@@ -132,8 +132,7 @@ def _locate(url: str) -> tuple[Any, str]:
     import fsspec
 
     found = _LAST_LINK.fullmatch(url)
-    # Only in an archive's URL does "::" lead on to a file: zip://cube::cubes.zip.
-    if found and "fo" not in inspect.signature(fsspec.get_filesystem_class(found[2])).parameters:
+    if found and not _is_archive(fsspec.get_filesystem_class(found[2])):
         path = found[3]
         for text, stand_in in _STAND_INS.items():
             path = path.replace(text, stand_in)
@@ -142,6 +141,11 @@ def _locate(url: str) -> tuple[Any, str]:
     for text, stand_in in _STAND_INS.items():
         root = root.replace(stand_in, text)
     return system, root
+
+
+def _is_archive(system: Any) -> bool:
+    """Whether it opens another file, which its URL names after "::": zip://cube::cubes.zip."""
+    return "fo" in inspect.signature(system.__init__).parameters
 
 
 def _is_unsupported(error: Exception) -> bool:
