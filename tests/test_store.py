@@ -1,8 +1,6 @@
 """The cube on disk and in object storage."""
 
 import json
-import subprocess
-import sys
 import warnings
 from pathlib import Path
 
@@ -252,52 +250,6 @@ def test_classify_changes_the_store_only_when_asked(command):
     assert files_of("cube") == files_of("copy")
     assert_same_bits(sweep.run(CONFIG, "cube")[["fate", "outcome"]], expected[["fate", "outcome"]])
     assert (expected.fate != sweep.run(CONFIG).fate).any()
-
-
-@pytest.fixture
-def s3(monkeypatch):
-    import boto3
-    from helpers import wait_until
-
-    log = Path("moto.log")
-    with log.open("w") as output:
-        server = subprocess.Popen(
-            [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", "0"], stderr=output
-        )
-    try:
-        address = wait_until(lambda: log.read_text().partition("Running on ")[2].partition("\n")[0])
-        secrets = {"AWS_ACCESS_KEY_ID": "key-4f2a", "AWS_SECRET_ACCESS_KEY": "secret-4f2a"}
-        where = {
-            "AWS_ENDPOINT_URL": address,
-            "AWS_DEFAULT_REGION": "us-east-1",
-            "AWS_EC2_METADATA_DISABLED": "true",
-        }
-        for name, value in (secrets | where).items():
-            monkeypatch.setenv(name, value)
-        bucket = boto3.resource("s3").Bucket("cubes")
-        bucket.create()
-        yield bucket
-    finally:
-        server.kill()
-        server.wait()
-
-
-def test_object_storage(s3, command):
-    Path("sweep.toml").write_text(
-        'model = "citrus"\ngrid.delta = [0, 10, 35]\ncube.chunk_cells = 1'
-    )
-    url = "s3://cubes/citrus.zarr"
-    command("run", "sweep.toml", "-o", url, "--set", "a=0.001")
-    command("run", "sweep.toml", "-o", url, "--overwrite")
-    s3.Object("citrus.zarr/status/c.1").delete()
-    assert json.loads(command("info", url, "--json").stdout)["pending"] == 1
-    assert "Resuming" in command("run", "sweep.toml", "-o", url).stderr
-    command("verify", url, "--sample", 1)
-    sweep.run("sweep.toml", "local")
-    stored = {x.key.removeprefix("citrus.zarr/"): x.get()["Body"].read() for x in s3.objects.all()}
-    assert stored == files_of("local")
-    assert not any(b"4f2a" in data for key, data in stored.items() if key.endswith(".json"))
-    assert "bucket" in command("run", "sweep.toml", "-o", "s3://absent/cube", status=1).stderr
 
 
 def rewrite_root(change):

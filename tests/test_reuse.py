@@ -1,0 +1,104 @@
+"""A cube that changes while a run is reusing it, or writing to it."""
+
+import os
+import shutil
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+from helpers import assert_same_bits, chunks_done, start, wait_until
+
+import sweep
+
+CELLS = 200
+SWEEP = f"""
+model = "malthus"
+grid.a = {{ linear = [0.1, 1], n = {CELLS} }}
+cube.chunk_cells = 1
+"""
+OLD = {"model": "malthus", "grid": {"a": {"linear": [0.1, 1], "n": CELLS}}}
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_with_a_sweep(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("new.toml").write_text(SWEEP)
+
+
+@pytest.fixture(scope="module")
+def client():
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@contextmanager
+def suspended(pid):
+    process = psutil.Process(pid)
+    with ExitStack() as stack:
+        for each in process, *process.children(recursive=True):  # Windows may have a launcher
+            each.suspend()
+            stack.callback(each.resume)
+        yield
+
+
+def replace_by_moving():
+    sweep.run(OLD | {"parameters": {"D": 0.9}}, "other")
+    shutil.rmtree("old")
+    Path("other").rename("old")
+
+
+CHANGES = {
+    "overwritten": lambda _: sweep.run(OLD | {"parameters": {"D": 0.9}}, "old", overwrite=True),
+    "moved over": lambda _: replace_by_moving(),
+    "removed": lambda _: shutil.rmtree("old"),
+    "reclassified": lambda command: command("classify", "old", "--threshold", 1e9, "--in-place"),
+}
+
+
+@pytest.mark.parametrize("executor", ["threads", "worker"])
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_reused_cube_that_changes_gives_no_wrong_cell(change, executor, command, request):
+    sweep.run(OLD, "old")
+    options, worker = ["--workers", 1], None
+    if executor == "worker":
+        client = request.getfixturevalue("client")
+        options, [worker] = (
+            ["--scheduler", client.scheduler.address],
+            client.run(os.getpid).values(),
+        )
+    with start("run", "new.toml", "--reuse", "old", *options) as run:
+        wait_until(lambda: chunks_done("new.zarr"))
+        with suspended(worker or run.pid):
+            assert chunks_done("new.zarr") < CELLS / 2
+            CHANGES[change](command)
+        errors = run.communicate()[1]
+    assert run.returncode == 0, errors
+    assert_same_bits(sweep.open("new.zarr"), sweep.run(OLD))
+    assert ("replaced or removed" in errors) == (change != "reclassified")
+
+
+def test_a_worker_does_not_remember_an_older_cube_of_the_same_sweep(client):
+    config = {"model": "malthus", "grid": {"a": [0.1, 0.2, 0.3, 0.4], "D": [0.5, 0.6, 0.7, 0.8]}}
+    for cells in 8, 4:
+        sweep.run(config | {"cube": {"chunk_cells": cells}}, "old", overwrite=True)
+        assert_same_bits(sweep.run(config, reuse="old", client=client), sweep.run(config))
+
+
+def test_a_run_stops_if_its_cube_is_cut_into_other_chunks():
+    with start("run", "new.toml", "--workers", 1) as run:
+        wait_until(lambda: chunks_done("new.zarr"))
+        with suspended(run.pid):
+            sweep.run(OLD, "new.zarr", overwrite=True)
+        run.communicate()
+    assert run.returncode == 1
+    assert_same_bits(sweep.open("new.zarr"), sweep.run(OLD))
