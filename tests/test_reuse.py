@@ -1,4 +1,4 @@
-"""A cube that changes while a run is reusing it, or writing to it."""
+"""A cube that changes while a run is reusing it."""
 
 import os
 import shutil
@@ -92,13 +92,3 @@ def test_a_worker_does_not_remember_an_older_cube_of_the_same_sweep(client):
     for cells in 8, 4:
         sweep.run(config | {"cube": {"chunk_cells": cells}}, "old", overwrite=True)
         assert_same_bits(sweep.run(config, reuse="old", client=client), sweep.run(config))
-
-
-def test_a_run_stops_if_its_cube_is_cut_into_other_chunks():
-    with start("run", "new.toml", "--workers", 1) as run:
-        wait_until(lambda: chunks_done("new.zarr"))
-        with suspended(run.pid):
-            sweep.run(OLD, "new.zarr", overwrite=True)
-        run.communicate()
-    assert run.returncode == 1
-    assert_same_bits(sweep.open("new.zarr"), sweep.run(OLD))

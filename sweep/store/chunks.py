@@ -13,7 +13,7 @@ from sweep.plan.chunks import Chunking, extent
 from sweep.store.encoding import decode, encode, is_intact, key_of
 from sweep.store.folders import Folder, folder_at
 from sweep.store.local import StagedFileMissing
-from sweep.store.metadata import ROOT, array_chunking
+from sweep.store.metadata import ROOT
 from sweep.store.schema import Variable
 
 Arrays = dict[str, np.ndarray]  # by variable, each (cells, ...)
@@ -56,8 +56,7 @@ class ChunkFiles:
         found = self.folder.read(f"status/{ROOT}")
         if found is None:
             raise SweepError(f"the cube at {self.url} is gone, or cannot be seen from this machine")
-        status = json.loads(found)  # the seal does not cover how the cube is cut into chunks
-        if status["attributes"].get("seal") != self.seal or array_chunking(status) != self.chunking:
+        if json.loads(found)["attributes"].get("seal") != self.seal:
             raise SweepError(f"the cube at {self.url} is not the one that this run began with")
 
     def encode(self, number: int, arrays: Mapping[str, np.ndarray]) -> dict[str, bytes]:

@@ -157,12 +157,9 @@ def require_root(folder: Folder) -> Document:
 
 
 def chunking_of(root: Document) -> Chunking:
-    return array_chunking(arrays_of(root)["status"])
-
-
-def array_chunking(array: Document) -> Chunking:
+    status = arrays_of(root)["status"]
     return Chunking(
-        tuple(array["shape"]), tuple(array["chunk_grid"]["configuration"]["chunk_shape"])
+        tuple(status["shape"]), tuple(status["chunk_grid"]["configuration"]["chunk_shape"])
     )
 
 
