@@ -17,6 +17,7 @@ from llvmlite import binding
 from kernels import layout, native
 from kernels.codegen.emit import emit_module
 from kernels.codegen.program import Program, lower
+from kernels.errors import MachineCodeError
 from kernels.symbolic.expressions import walk
 from kernels.system import System
 
@@ -36,9 +37,11 @@ def _build_integrator() -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         target = Path(folder, "integrator.o")
         command = [sys.executable, "-P", "-m", "kernels.integrator.build", str(target)]
-        done = subprocess.run(command, env=environment, capture_output=True, text=True)
+        done = subprocess.run(
+            command, env=environment, input="", capture_output=True, text=True, errors="replace"
+        )
         if done.returncode:
-            raise RuntimeError(f"the integrator did not compile:\n{done.stderr}")
+            raise MachineCodeError(f"the integrator did not compile:\n{done.stderr.rstrip()}")
         return target.read_bytes()
 
 

@@ -5,19 +5,25 @@ import os
 import stat
 import tempfile
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 
 import llvmlite
 import platformdirs
-from llvmlite import binding
+from llvmlite import binding, ir
 
+from kernels import symbols
+from kernels.errors import MachineCodeError
 from kernels.target import cpu, machine
 
 _DIGEST_SIZE = 32
+_VERBATIM = "\x01"  # before a name, this stops LLVM from adding the platform's prefix
 _lock = threading.RLock()  # LLVM's global state is not safe to share
+_on_trial: ContextVar[dict[Path, bytes | None] | None] = ContextVar("on_trial", default=None)
 
 
 def object_code(module: binding.ModuleRef, optimisation: int = 2) -> bytes:
@@ -31,14 +37,24 @@ class Library:
     """Loaded machine code, which lives as long as this object."""
 
     def __init__(self, code: bytes) -> None:
+        addresses = {_VERBATIM + name: at for name, at in symbols.resolve(code).items()}
+        declarations = ir.Module()
+        for name in addresses:
+            ir.Function(declarations, ir.FunctionType(ir.VoidType(), []), name)
         with _lock:
-            self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine())
+            module = binding.parse_assembly(str(declarations))
+            self._engine = binding.create_mcjit_compiler(module, machine())
+            for function in module.functions:  # for this engine alone, unlike `add_symbol`
+                self._engine.add_global_mapping(function, addresses[function.name])
             self._engine.add_object_file(binding.ObjectFileRef.from_data(code))
             self._engine.finalize_object()
 
     def address(self, name: str) -> int:
         with _lock:
-            return int(self._engine.get_function_address(name))
+            address = int(self._engine.get_function_address(name))
+        if not address:
+            raise MachineCodeError(f"the compiled code lacks its function '{name}'")
+        return address
 
 
 @cache
@@ -81,13 +97,51 @@ def cached(key: str, build: Callable[[], bytes]) -> Library:
     path = _path_of(key)
     if path is None:
         return Library(build())
+    stored = _read(path)
+    code = stored or build()
+    library = Library(code)
+    if (held := _on_trial.get()) is not None:
+        held[path] = None if stored else code
+    elif not stored:
+        _write(path, code)
+    return library
+
+
+@contextmanager
+def trial() -> Iterator[None]:
+    """Cache the code that a block builds only if it succeeds. If it fails, drop what it loaded."""
+    held: dict[Path, bytes | None] = {}
+    token = _on_trial.set(held)
+    try:
+        yield
+    except MachineCodeError:
+        for path in held:
+            with suppress(OSError):
+                path.unlink()
+        raise
+    finally:
+        _on_trial.reset(token)
+    for path, code in held.items():
+        if code:
+            _write(path, code)
+
+
+def _read(path: Path) -> bytes | None:
     with suppress(OSError):
         stored = path.read_bytes()
         if hashlib.sha256(stored[_DIGEST_SIZE:]).digest() == stored[:_DIGEST_SIZE]:
-            return Library(stored[_DIGEST_SIZE:])
-    code = build()
-    with suppress(OSError):  # a full disk costs only the next compile
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            file.write(hashlib.sha256(code).digest() + code)
-        os.replace(file.name, path)  # atomic, so that several workers may fill the cache at once
-    return Library(code)
+            return stored[_DIGEST_SIZE:]
+    return None
+
+
+def _write(path: Path, code: bytes) -> None:
+    """Write atomically, so that several workers may fill the cache at once."""
+    # Not `tempfile`, which on Windows tries names without end in a folder that refuses them.
+    partial = path.with_name(f"{uuid.uuid4().hex}.partial")
+    try:
+        partial.touch(0o600)
+        partial.write_bytes(hashlib.sha256(code).digest() + code)
+        os.replace(partial, path)
+    except OSError:  # a full disk, or on Windows a reader of the same code, costs one more compile
+        with suppress(OSError):
+            partial.unlink()

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels import layout, stiff
+from kernels import layout, selftest, stiff
 from kernels.codes import Solver, Status
 from kernels.compiled import CompiledModel, integrator
 from kernels.layout import CANCELLED, CELLS_DONE, TINY
@@ -78,6 +78,7 @@ class Kernel:
     """A system compiled for this CPU. Any number of threads may call `solve` at once."""
 
     def __init__(self, system: System, settings: Settings) -> None:
+        selftest.run_once(Kernel, Settings)
         self.system, self.settings = system, settings
         self._integrator = integrator()
         self._model = CompiledModel(system)

@@ -13,6 +13,10 @@ import sweep
 ROOT = Path(__file__).parent.parent
 
 
+def not_on_windows(reason):
+    return pytest.mark.skipif(sys.platform == "win32", reason=f"Windows {reason}")
+
+
 def require(is_present, what):
     """Optional tools may be missing on a laptop, but never in CI."""
     if not is_present:
@@ -69,7 +73,7 @@ def start(*arguments, **options):
     """Start `sweep` in a process of its own."""
     line = [sys.executable, "-m", "sweep", *map(str, arguments)]
     return subprocess.Popen(
-        line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+        line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8", **options
     )
 
 

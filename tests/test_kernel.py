@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import close, model, run
+from helpers import close, model, not_on_windows, run
 
 from kernels import native
 from kernels.integrator import tableau
@@ -75,7 +75,8 @@ def test_two_workers_fill_one_cache_for_another_cpu(tmp_path):
     other = {"PULSESWEEP_CACHE": str(tmp_path), "NUMBA_CPU_NAME": "generic"}
     assert [process.wait() for process in [python(**other), python(**other)]] == [0, 0]
     files = sorted((tmp_path / "kernels").iterdir(), key=lambda path: path.stat().st_size)
-    assert len(files) == 3 and (tmp_path / "kernels").stat().st_mode & 0o077 == 0
+    assert len(files) == 4  # the integrator, its self-test and two models
+    assert sys.platform == "win32" or (tmp_path / "kernels").stat().st_mode & 0o077 == 0
     if os.environ.get("NUMBA_CPU_NAME") != "generic" and platform.machine() == "x86_64":
         assert not {path.name for path in files} & set(os.listdir(native.cache_folder()))
     sound, stamp = files[0].read_bytes(), files[-1].stat().st_mtime_ns
@@ -84,6 +85,7 @@ def test_two_workers_fill_one_cache_for_another_cpu(tmp_path):
     assert files[0].read_bytes() == sound and files[-1].stat().st_mtime_ns == stamp
 
 
+@not_on_windows("has no owners and modes of this kind")
 def test_a_cache_that_is_unusable_or_open_to_others_is_passed_over(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     (tmp_path / "file").touch()

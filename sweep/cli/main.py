@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from kernels.errors import MachineCodeError
 from sweep.cli import answers, cubes, running, starting
 from sweep.cli.common import Exit
 from sweep.errors import InputError, SweepError
@@ -50,12 +51,16 @@ def _options(
 def main() -> None:
     gc.set_threshold(100_000)  # collecting during the imports costs a tenth of a short run
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a queue sends at the walltime
-    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
-        sys.stdout.reconfigure(encoding="utf-8")  # Windows would fail on a Greek name
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
+            stream.reconfigure(encoding="utf-8", errors=stream.errors)  # for Greek on Windows
+    arguments = sys.argv[1:]
+    if sys.platform == "win32":  # Typer would also match patterns, and take run1 for run[1]
+        arguments = [os.path.expanduser(argument) for argument in arguments]
     try:
-        app(prog_name="sweep")
+        app(arguments, prog_name="sweep")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (SweepError, OSError) as error:
+    except (SweepError, MachineCodeError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(Exit.BAD_INPUT if isinstance(error, InputError) else Exit.OTHER)

@@ -9,6 +9,7 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
+from kernels.errors import MachineCodeError
 from sweep.errors import SweepError
 from sweep.execute.progress import Progress
 from sweep.execute.task import Done, Job, Task, run_task
@@ -55,7 +56,7 @@ def _run_on_worker(job: Job, task: Task) -> Done:
         if job.files:
             job.files.check_seal()
         return run_task(job, task)
-    except SweepError as error:
+    except (SweepError, MachineCodeError) as error:
         raise SweepError(f"the worker at {get_worker().address} cannot go on: {error}") from None
 
 

@@ -1,0 +1,83 @@
+"""A small system with known answers, which each process solves before it trusts machine code."""
+
+import math
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from kernels import native
+from kernels.codes import Status
+from kernels.errors import MachineCodeError
+from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, leaf, node, number
+from kernels.system import Periodic, Pulse, State, System
+
+_END, _ARGUMENT, _RARE = 2.5, 0.7, 1e-200
+_RTOL, _MAX_STEPS = 1e-10, 10_000  # it needs some tens, and wrong code must not run for long
+_TOLERANCE = 1e-8  # a hundred times the solver's, so that only a fault exceeds it
+
+_lock = threading.RLock()
+_has_begun = False
+
+
+def run_once(kernel: Callable[..., Any], settings: Callable[..., Any]) -> None:
+    """Raise MachineCodeError unless the answers are right. It takes the classes of `solve.py`."""
+    global _has_begun
+    with _lock:
+        if _has_begun:  # and passed, unless this is the test's own kernel being made
+            return
+        _has_begun = True
+        try:
+            with native.trial():
+                _check(kernel, settings(_END, method="explicit", rtol=_RTOL, max_steps=_MAX_STEPS))
+        except BaseException:
+            _has_begun = False
+            raise
+
+
+def _problems() -> dict[str, tuple[State, float]]:
+    """States with their final values. The first is halved at times 1 and 2."""
+    a, first, second, third = leaf("parameter", "a"), *(leaf("state", i) for i in range(3))
+
+    def held(value: Expr) -> State:
+        return State(value, ZERO, signed=True)
+
+    return {
+        "growth with pulses": (State(ONE, a * first), math.exp(_ARGUMENT * _END) / 4),
+        "a rare population": (State(number(_RARE), -second), _RARE * math.exp(-_END)),
+        "an absent population": (State(ZERO, third), 0.0),
+        "the integral of cos": (State(ZERO, node("cos", TIME), signed=True), math.sin(_END)),
+        # Of a parameter, these are calls of the C library.
+        "exp": (held(node("exp", a)), math.exp(_ARGUMENT)),
+        "log10": (held(node("log10", a)), math.log10(_ARGUMENT)),
+        "a power": (held(node("pow", a, 2.3)), _ARGUMENT**2.3),
+        "sin": (held(node("sin", a)), math.sin(_ARGUMENT)),
+        "cos": (held(node("cos", a)), math.cos(_ARGUMENT)),
+        "floor": (held(node("floor", -a)), math.floor(-_ARGUMENT)),
+    }
+
+
+def _check(kernel: Callable[..., Any], settings: Any) -> None:
+    problems, first = _problems(), leaf("state", 0)
+    system = System(
+        inputs=("a",),
+        derived={},
+        requirements=(),
+        states=tuple(state for state, _ in problems.values()),
+        pulses=(Pulse(Periodic(ONE, ONE, number(math.inf)), {0: first * 0.5}),),
+        species=(first,),
+        integrals=(),
+        thresholds=(_RARE,),
+    )
+    results = kernel(system, settings).solve({"a": _ARGUMENT}, 1)
+    if (status := results["status"][0]) != Status.OK:
+        raise _failure(f"the cell ended with status {status}")
+    for (name, (_, known)), found in zip(problems.items(), results["final"][0], strict=True):
+        if not math.isclose(found, known, rel_tol=_TOLERANCE):
+            raise _failure(f"{name} came out as {found:.10g} instead of {known:.10g}")
+
+
+def _failure(finding: str) -> MachineCodeError:
+    return MachineCodeError(
+        f"the compiled code failed its self-test, so it was discarded: {finding}. If that happens "
+        "again, try with NUMBA_CPU_NAME=generic, and report it with your operating system and CPU"
+    )
