@@ -1,7 +1,8 @@
-"""Finding LSODA: numbalsoda's if it is installed, else SciPy's behind the same C signature."""
+"""Finding LSODA: that of the tested numbalsoda, or else SciPy's behind the same C signature."""
 
 import ctypes
 import importlib.util
+import re
 import threading
 import warnings
 from contextlib import suppress
@@ -12,6 +13,10 @@ from typing import Any
 
 import numpy as np
 
+NUMBALSODA_VERSION = "0.3.4"
+_NUMBALSODA_ARGUMENTS = (
+    "void_p int void_p void_p int void_p void_p double double int void_p".split()
+)
 _RATES = ctypes.PYFUNCTYPE(None, c_double, c_void_p, c_void_p, c_void_p)
 _DOUBLES = POINTER(c_double)
 _LSODA = ctypes.CFUNCTYPE(
@@ -47,11 +52,29 @@ def _scipy_lsoda(
             success[0] = 1
 
 
+def _is_as_tested(package: Path) -> bool:
+    """Whether this numbalsoda takes the arguments that we pass. Other versions take others.
+
+    Its driver is read too, since a build from its repository bears the last release's number.
+    """
+    from importlib.metadata import distributions
+
+    found = distributions(name="numbalsoda", path=[str(package.parent)])
+    if {distribution.version for distribution in found} != {NUMBALSODA_VERSION}:
+        return False
+    try:
+        driver = (package / "driver.py").read_text("utf-8", "replace")
+    except OSError:
+        return False
+    declared = re.search(r"lsoda_wrapper\.argtypes = \[(.*?)\]", driver, re.S)
+    return declared is not None and re.findall(r"c_(\w+)", declared[1]) == _NUMBALSODA_ARGUMENTS
+
+
 @cache
 def _numbalsoda() -> Any:
     """Its LSODA library alone: importing the package takes seconds, and fails on glibc 2.41."""
     spec = importlib.util.find_spec("numbalsoda")
-    if spec is None or spec.origin is None:
+    if spec is None or spec.origin is None or not _is_as_tested(Path(spec.origin).parent):
         return None
     for path in Path(spec.origin).parent.glob("*lsoda.*"):
         with suppress(OSError, AttributeError):
