@@ -4,7 +4,6 @@ import inspect
 import io
 import json
 import os
-import pty
 import subprocess
 import sys
 from pathlib import Path
@@ -12,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import typer.main
-from helpers import ROOT, close
+from helpers import ROOT, close, not_on_windows
 
 import sweep
 from sweep.cli.main import app
@@ -82,6 +81,17 @@ def test_init_never_overwrites(command):
     assert Path("crop_protection.toml").read_text() == "mine"
 
 
+def test_an_argument_is_never_a_pattern(command):
+    Path("s1.toml").write_text('model = "citrus"')
+    Path("s[1].toml").write_text('model = "maltus"')
+    assert "Did you mean 'malthus'" in command("simulate", "s[1].toml", status=2).stderr
+
+
+def test_a_greek_name_reaches_a_log_unharmed(command):
+    legacy = os.environ | {"PYTHONIOENCODING": "cp1252"}  # as a pipe has on Windows
+    assert "α.toml" in command("run", "α.toml", status=2, env=legacy).stderr
+
+
 def test_a_printed_model_is_a_user_s_model(command):
     assert "food_chain_continuous" in command("models").stdout
     Path("mine.toml").write_text(command("models", "malthus").stdout)
@@ -140,9 +150,10 @@ def test_a_dry_run_writes_nothing_and_foretells_the_cube(command):
     )
 
 
+@not_on_windows("has no pseudo-terminal that Python can open")
 def test_a_terminal_gets_a_bar_with_rate_and_time_left(command):
     Path("s.toml").write_text('model = "invasion"\ngrid.b = { linear = [1, 4], n = 40000 }')
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     with subprocess.Popen(
         [sys.executable, "-m", "sweep", "run", "s.toml"],
         stderr=theirs,

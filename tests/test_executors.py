@@ -18,6 +18,7 @@ from helpers import (
     documented,
     files_of,
     model,
+    not_on_windows,
     require,
     start,
     wait_until,
@@ -137,6 +138,7 @@ def test_killing_the_client_at_random_moments(long, command, undisturbed):
     assert files_of("long.zarr") == undisturbed
 
 
+@not_on_windows("cannot send Ctrl-C to one process alone")
 def test_ctrl_c_stops_even_a_cell_that_would_never_end(long):
     Path(long).write_text(
         '[model]\nend = 1e9\nstates.x = { initial = 1, rate = "x * sin(t)" }\n'
@@ -170,9 +172,9 @@ def test_parts_started_all_at_once(long, undisturbed):
 def test_a_run_stops_if_its_cube_is_replaced(long):
     with start("run", long, "--workers", 1) as run:
         wait_until(lambda: chunks_done("long.zarr"))
-        run.send_signal(signal.SIGSTOP)
+        psutil.Process(run.pid).suspend()
         sweep.run(SMALL, "long.zarr", overwrite=True)
-        run.send_signal(signal.SIGCONT)
+        psutil.Process(run.pid).resume()
         run.communicate()
     assert run.returncode == 1
     assert_same_bits(sweep.open("long.zarr"), sweep.run(SMALL))
@@ -190,7 +192,7 @@ def test_killing_workers_again_and_again(long, undisturbed):
                 wait_until(lambda target=target: chunks_done("long.zarr") >= target)
                 assert len(cluster.scheduler.tasks) < 20
                 for pid in client.run(os.getpid).values():
-                    os.kill(pid, signal.SIGKILL)
+                    psutil.Process(pid).kill()
             errors = run.communicate(timeout=120)[1]
     assert run.returncode == 0, errors
     assert files_of("long.zarr") == undisturbed
