@@ -281,7 +281,7 @@ def test_cancelled_jobs_are_replaced(long, undisturbed):
     assert run.returncode == 0, errors
     assert "tls://" in script and "--tls-key" in script
     assert files_of("long.zarr") == undisturbed
-    assert not list(Path("sweep-logs").rglob("*.key.*"))
+    assert not list(Path("sweep-logs").rglob("*.pem"))
 
 
 @pytest.mark.slurm
@@ -291,11 +291,18 @@ def test_a_job_that_the_queue_refuses(long, command):
 
 
 @pytest.mark.slurm
-def test_the_manual_s_job_array(long, undisturbed):
+def test_the_manual_s_job_array_and_submitting_parts_again(long, undisturbed):
     Path("big.toml").write_text(LONG)
     Path("job.sh").write_text(documented("docs/cluster.md", "slurm")[0])
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    subprocess.run(
-        ["sbatch", "--wait", "job.sh"], check=True, env=os.environ | {"PATH": path}, timeout=140
-    )
+
+    def submit(*options):
+        line = ["sbatch", "--wait", *options, "job.sh"]
+        subprocess.run(line, check=True, env=os.environ | {"PATH": path}, timeout=140)
+
+    submit()
+    assert files_of("big.zarr") == undisturbed
+    for number in 1, 3:  # as if parts 2 and 4 had run out of time
+        Path(f"big.zarr/status/c.{number}.0").unlink()
+    submit("--array=2,4")
     assert files_of("big.zarr") == undisturbed

@@ -2,29 +2,22 @@
 
 import logging
 import os
-import shlex
 import shutil
-import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from queue import SimpleQueue
-from typing import Any
 
-from distributed import Client
-from distributed.deploy.spec import ProcessInterface
+from distributed import Client, Security
 
 from sweep.errors import InputError, SweepError
+from sweep.execute import job_script
+from sweep.execute.job_watch import JobWatch, QueueClient
 from sweep.execute.progress import Progress
+from sweep.execute.queues import QUEUES
 from sweep.plan.cluster import Cluster
 
 _CONNECT_SECONDS = 15
-_QUEUES = {
-    "slurm": ("SLURMCluster", "sbatch"),
-    "pbs": ("PBSCluster", "qsub"),
-    "sge": ("SGECluster", "qsub"),
-}
-LOG_FOLDER = "sweep-logs"
 
 
 @contextmanager
@@ -49,66 +42,59 @@ def connect(scheduler: str) -> Iterator[Client]:
         yield client
 
 
-def _reporting(job_class: Any, answers: SimpleQueue[str]) -> Any:
-    """dask-jobqueue only logs a refused job, and the run would wait for it without end."""
-
-    class ReportingJob(job_class):
-        async def start(self) -> None:
-            try:
-                await super().start()
-                answers.put("")
-            except Exception as error:
-                answers.put(str(error).rpartition("stderr:")[2].strip() or repr(error))
-                await ProcessInterface.start(self)  # so that the cluster can close it
-
-    return ReportingJob
+@contextmanager
+def start(cluster: Cluster, progress: Progress) -> Iterator[Client]:
+    """Start a scheduler, and keep its workers' jobs in the queue."""
+    queue = QUEUES[cluster.kind]
+    try:
+        import cryptography  # noqa: F401
+        import dask_jobqueue
+    except ImportError as error:
+        raise InputError(
+            f"[cluster] needs {error.name}: install pulsesweep's cluster extra"
+        ) from None
+    if shutil.which(queue.submit) is None:
+        raise InputError(
+            f"[cluster] needs the command {queue.submit}. To run on this machine, give --workers"
+        )
+    cluster_class, logs = getattr(dask_jobqueue, queue.class_name), job_script.log_folder(cluster)
+    watch = JobWatch(queue, logs, progress)
+    options = job_script.options(cluster, logs, watch.last_command, progress)
+    job_class = watch.following(job_script.quoting(cluster_class.job_cls, logs))
+    with _keys_in(job_script.key_folder(cluster, logs)) as security:
+        try:
+            jobs = cluster_class(
+                job_cls=job_class,
+                name="sweep",
+                security=security,
+                silence_logs=logging.CRITICAL,
+                **options,
+            )
+        except (ValueError, TypeError, RuntimeError) as error:
+            raise SweepError(f"cannot start the cluster: {error}") from None
+        with jobs, QueueClient(jobs, watch) as client:
+            jobs.scheduler.add_plugin(watch)
+            jobs.scale(jobs=cluster.jobs)
+            watch.wait_for_acceptance(cluster.jobs)
+            jobs.adapt(minimum_jobs=cluster.jobs, maximum_jobs=cluster.jobs)  # replaces lost jobs
+            progress.say(
+                f"Submitted {cluster.jobs} job(s) to {cluster.kind}. Their logs go to {logs}."
+            )
+            yield client
 
 
 @contextmanager
-def start(cluster: Cluster, progress: Progress) -> Iterator[Client]:
-    """All connections use TLS, with keys made for this run: a scheduler runs what it is sent."""
-    class_name, command = _QUEUES[cluster.kind]
-    try:
-        import dask_jobqueue
-    except ImportError:
-        raise InputError(
-            "[cluster] needs dask-jobqueue: install pulsesweep's cluster extra"
-        ) from None
-    if shutil.which(command) is None:
-        raise InputError(
-            f"[cluster] needs the command {command}. To run on this machine, give --workers"
-        )
-    options = dict(cluster.options)
-    if cluster.kind == "sge" and "account" in options:
-        options["project"] = options.pop("account")
-    # A relative path of our own making, because dask-jobqueue does not quote it in its script.
-    Path(LOG_FOLDER).mkdir(exist_ok=True)
-    cluster_class = getattr(dask_jobqueue, class_name)
-    answers: SimpleQueue[str] = SimpleQueue()
-    try:
-        queue = cluster_class(
-            job_cls=_reporting(cluster_class.job_cls, answers),
-            name="sweep",
-            job_name="sweep",
-            cores=cluster.cores,
-            processes=1,
-            python=shlex.quote(sys.executable),
-            security=True,
-            shared_temp_directory=LOG_FOLDER,  # the keys: private files, removed at exit
-            log_directory=LOG_FOLDER,
-            worker_extra_args=["--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-            scheduler_options={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            silence_logs=logging.CRITICAL,
-            **options,
-        )
-    except (ValueError, RuntimeError) as error:
-        raise SweepError(f"cannot start the cluster: {error}") from None
-    with queue, Client(queue, set_as_default=False) as client:
-        queue.scale(jobs=cluster.jobs)
-        if refusal := answers.get():
-            raise SweepError(f"the queue refused the job: {refusal}")
-        queue.adapt(minimum_jobs=cluster.jobs, maximum_jobs=cluster.jobs)  # replaces lost jobs
-        progress.say(
-            f"Submitted {cluster.jobs} job(s) to {cluster.kind}. Their logs go to {LOG_FOLDER}."
-        )
-        yield client
+def _keys_in(folder: Path) -> Iterator[Security]:
+    """TLS keys for one run, in a private subfolder. A scheduler runs whatever it is sent."""
+    made = Security.temporary()
+    with tempfile.TemporaryDirectory(prefix=".keys-", dir=folder) as private:
+        key, certificate = Path(private, "key.pem"), Path(private, "certificate.pem")
+        for path, text in (key, made.tls_worker_key), (certificate, made.tls_worker_cert):
+            path.touch(0o600)
+            path.write_text(text)
+        files = {
+            f"tls_{role}_{part}": str(path)
+            for role in ("client", "scheduler", "worker")
+            for part, path in (("key", key), ("cert", certificate))
+        }
+        yield Security(require_encryption=True, tls_ca_file=str(certificate), **files)

@@ -11,6 +11,7 @@ from distributed import Client, Future, KilledWorker
 
 from kernels.errors import MachineCodeError
 from sweep.errors import SweepError
+from sweep.execute.job_watch import QueueClient
 from sweep.execute.progress import Progress
 from sweep.execute.task import Done, Job, Task, run_task
 
@@ -109,10 +110,16 @@ class _Feeder:
             self.threads, self.counted = sum(self._ask(self.client.nthreads).values()), now
             if self.threads:
                 self.last_staffed = now
-            elif now - self.last_staffed > _PATIENCE_SECONDS:
-                self.progress.say("Waiting for workers to join.")
-                self.last_staffed = now + 60 * _PATIENCE_SECONDS
+            else:
+                self._do_without_workers(now)
         return _TASKS_FOR_A_THREAD * self.threads + 2
+
+    def _do_without_workers(self, now: float) -> None:
+        if isinstance(self.client, QueueClient):
+            self.client.watch.require_a_live_job()
+        if now - self.last_staffed > _PATIENCE_SECONDS:
+            self.progress.say("Waiting for workers to join.")
+            self.last_staffed = now + 60 * _PATIENCE_SECONDS
 
     def _ask(self, question: Callable[..., Any], *args: Any, **options: Any) -> Any:
         try:

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +15,7 @@ from dask.system import cpu_count
 from kernels.solve import Kernel, Monitor
 from sweep.errors import InputError
 from sweep.execute.progress import Progress
+from sweep.execute.queues import granted_cores
 from sweep.execute.task import Done, Job, Task, run_task
 from sweep.store.chunks import Arrays
 
@@ -24,10 +24,9 @@ _TASKS_IN_A_GRAPH = 1024
 
 
 def count_workers(asked: int | None) -> int:
-    """By default, the cores that the affinity mask, the container and Slurm allow."""
+    """By default, the cores that the affinity mask, the container and the job queue allow."""
     if asked is None:
-        granted = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
-        return int(min(cpu_count(), int(granted) if granted.isdigit() else math.inf))
+        return int(min(cpu_count(), granted_cores() or math.inf))
     if isinstance(asked, bool) or not isinstance(asked, int) or not 1 <= asked <= 4096:
         raise InputError(f"workers must be a whole number from 1 to 4096, not {asked!r}")
     return asked

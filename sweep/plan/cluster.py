@@ -2,9 +2,12 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
-from sweep.reading.section import Section
+from sweep.errors import InputError
+from sweep.reading.section import Section, as_integer
 
+_MOST_CORES = 4096
 _WORD = r"[A-Za-z0-9_][A-Za-z0-9_.,@:+-]{0,99}", "letters, digits and _ . , @ : + -"
 _FORMS = {
     "queue": _WORD,
@@ -24,16 +27,37 @@ class Cluster:
 
 
 def read_cluster(table: Section) -> Cluster:
+    """What the table leaves out comes from dask-jobqueue's configuration, or else our defaults."""
     table.allow("kind", "jobs", "cores", *_FORMS)
     options = {name: table.text(name) for name in _FORMS if name in table}
     for name, value in options.items():
         pattern, wording = _FORMS[name]
         if not re.fullmatch(pattern, value):
             table.complain(name, f"expected {wording}")
-    cores = table.integer("cores", 1, 1, 4096)
+    kind = table.choice("kind", ("slurm", "pbs", "sge"))
+    cores = table.integer("cores", None, 1, _MOST_CORES) or _configured_cores(kind, table)
+    defaults = {"memory": f"{cores + 1} GB", "walltime": "01:00:00"}
     return Cluster(
-        kind=table.choice("kind", ("slurm", "pbs", "sge")),
+        kind=kind,
         jobs=table.integer("jobs", 1, 1, 100_000),
         cores=cores,
-        options={"memory": f"{cores + 1} GB", "walltime": "01:00:00"} | options,
+        options={name: str(configured(kind, name) or x) for name, x in defaults.items()} | options,
     )
+
+
+def configured(kind: str, name: str) -> Any:
+    """What the user set in dask-jobqueue's configuration, or None where its own default holds."""
+    from dask import config
+
+    key = f"jobqueue.{kind}.{name}"
+    value = config.get(key, None)
+    is_default = value and value == config.get(key, None, config=config.merge(*config.defaults))
+    return config.get(key, None, config=config.collect()) if is_default else value
+
+
+def _configured_cores(kind: str, table: Section) -> int:
+    try:
+        return as_integer(configured(kind, "cores") or 1, 1, _MOST_CORES)
+    except InputError as error:
+        table.complain("cores", f"in Dask's configuration, jobqueue.{kind}.cores: {error}")
+        return 1
