@@ -12,6 +12,7 @@ from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, leaf, node, numb
 from kernels.system import Periodic, Pulse, State, System
 
 _END, _ARGUMENT, _RARE = 2.5, 0.7, 1e-200
+_HUGE = 1e4  # an exponent far out of range: Wine's exp is right only down to -1024
 _RTOL, _MAX_STEPS = 1e-10, 10_000  # it needs some tens, and wrong code must not run for long
 _TOLERANCE = 1e-8  # a hundred times the solver's, so that only a fault exceeds it
 
@@ -36,15 +37,16 @@ def run_once(kernel: Callable[..., Any], settings: Callable[..., Any]) -> None:
 
 def _problems() -> dict[str, tuple[State, float]]:
     """States with their final values. The first is halved at times 1 and 2."""
-    a, first, second, third = leaf("parameter", "a"), *(leaf("state", i) for i in range(3))
+    a, x = leaf("parameter", "a"), [leaf("state", i) for i in range(4)]
 
     def held(value: Expr) -> State:
         return State(value, ZERO, signed=True)
 
     return {
-        "growth with pulses": (State(ONE, a * first), math.exp(_ARGUMENT * _END) / 4),
-        "a rare population": (State(number(_RARE), -second), _RARE * math.exp(-_END)),
-        "an absent population": (State(ZERO, third), 0.0),
+        "growth with pulses": (State(ONE, a * x[0]), math.exp(_ARGUMENT * _END) / 4),
+        "a rare population": (State(number(_RARE), -x[1]), _RARE * math.exp(-_END)),
+        "an absent population": (State(ZERO, x[2]), 0.0),
+        "a population below every float": (State(ONE, -x[3] * _HUGE), 0.0),
         "the integral of cos": (State(ZERO, node("cos", TIME), signed=True), math.sin(_END)),
         # Of a parameter, these are calls of the C library.
         "exp": (held(node("exp", a)), math.exp(_ARGUMENT)),
@@ -53,6 +55,9 @@ def _problems() -> dict[str, tuple[State, float]]:
         "sin": (held(node("sin", a)), math.sin(_ARGUMENT)),
         "cos": (held(node("cos", a)), math.cos(_ARGUMENT)),
         "floor": (held(node("floor", -a)), math.floor(-_ARGUMENT)),
+        "an exp that underflows": (held(node("exp", -a * _HUGE)), 0.0),
+        "an exp that overflows": (held(ONE / node("exp", a * _HUGE)), 0.0),
+        "a power that underflows": (held(node("pow", a, _HUGE + 0.5)), 0.0),
     }
 
 

@@ -23,8 +23,8 @@ parameters.a = 1.7
 states.x = {{ initial = "{FUNCTIONS}", rate = "-x" }}
 """
 WRONG = """
-import ctypes, sys
-wrong = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(lambda x: 0.25)
+import ctypes, math, sys
+wrong = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(lambda x: {value})
 address = ctypes.cast(wrong, ctypes.c_void_p).value
 """
 CALLS = """
@@ -53,7 +53,7 @@ def expected(a=1.7):
 
 def test_names_that_others_gave_to_llvm_are_neither_used_nor_changed(tmp_path):
     (tmp_path / "s.toml").write_text(FILE)
-    code = f"""{WRONG}
+    code = f"""{WRONG.format(value=0.25)}
 from llvmlite import binding
 import sweep
 names = "exp exp2 exp10 log log10 pow sin cos sincos floor memset memmove".split()
@@ -87,7 +87,8 @@ def test_functions_that_llvm_adds_while_lowering_are_bound():
 def test_the_symbols_of_code_for_macos_are_found():
     target.machine()  # which starts LLVM
     processor = binding.get_process_triple().split("-")[0]
-    machine = binding.Target.from_triple(f"{processor}-apple-macosx13").create_target_machine()
+    macos = binding.Target.from_triple(f"{processor}-apple-macosx13")
+    machine = macos.create_target_machine(codemodel="default")  # a JIT's is ELF on Windows
     module = binding.parse_assembly(CALLS)
     module.triple = machine.triple
     found = objects.undefined_symbols(machine.emit_object(module))
@@ -102,8 +103,15 @@ def test_a_symbol_outside_the_c_library_is_named(name):
         native.Library(native.object_code(binding.parse_assembly(text)))
 
 
-@pytest.mark.parametrize("name", ["exp", "log10", "pow"])
-def test_wrong_values_stop_a_run_and_leave_nothing_cached(name, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("exp", "1 + x if -1e9 < x < -1024 else math.exp(x) if x < 700 else math.inf"),  # as Wine's
+        ("log10", "math.log10(x) * 1.000001"),
+        ("pow", "x"),
+    ],
+)
+def test_wrong_values_stop_a_run_and_leave_nothing_cached(name, value, tmp_path, monkeypatch):
     """The C library itself is made faulty. Only the integrator is cached at the start."""
     monkeypatch.chdir(tmp_path)
     Path("s.toml").write_text(FILE)
@@ -111,7 +119,7 @@ def test_wrong_values_stop_a_run_and_leave_nothing_cached(name, tmp_path, monkey
     integrator = native._path_of("integrator")
     monkeypatch.setenv("PULSESWEEP_CACHE", str(tmp_path / "cache"))
     shutil.copy(integrator, native.cache_folder())
-    code = f"""{WRONG}
+    code = f"""{WRONG.format(value=value)}
 from kernels import symbols
 from sweep.cli.main import main
 right = symbols.address_of
