@@ -6,6 +6,7 @@ models than the tests do: python tests/random_models.py FIRST_SEED LAST_SEED
 
 import itertools
 import sys
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy.integrate import solve_ivp
 import sweep
 
 END, FLOOR = 8.0, 0.02
+NOTE = ".*only for an instant"  # each model has such a term, which must add nothing
 OFF, ON, SLIDING = range(3)
 
 
@@ -225,5 +227,6 @@ def disagreements(seed, cells=4, **solver):
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", NOTE)
     for seed in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
         print(*disagreements(seed) or [f"seed {seed} agrees"], sep="\n", flush=True)

@@ -65,12 +65,11 @@ def test_a_cube_stored_with_such_units_resumes_and_can_be_mended():
 
 
 def survivors(outcome):
-    """Each cell's flags, by the rule in section 3.5 of the CF conventions."""
-    masks = np.atleast_1d(outcome.attrs["flag_masks"])
-    values = np.atleast_1d(outcome.attrs.get("flag_values", masks))
-    flags = list(zip(outcome.attrs["flag_meanings"].split(), masks, values, strict=True))
+    """Each cell's flags, by sections 2.5.1 and 3.5 of the CF conventions."""
+    masks, (low, high) = np.atleast_1d(outcome.attrs["flag_masks"]), outcome.attrs["valid_range"]
+    flags = list(zip(outcome.attrs["flag_meanings"].split(), masks, strict=True))
     return [
-        [word for word, mask, value in flags if int(cell) & int(mask) == value]
+        [word for word, mask in flags if low <= cell <= high and int(cell) & int(mask)]
         for cell in outcome.values.ravel()
     ]
 
@@ -96,6 +95,7 @@ def test_an_open_outcome_has_no_survivors(count, dtype):
         assert opened.outcome.dtype == dtype
         assert opened.outcome.values.tolist() == [0, -1, 2**count - 1]
         assert survivors(opened.outcome) == [[], [], names]
+        assert np.atleast_1d(opened.outcome.attrs["flag_masks"])[-1] == 2 ** (count - 1)
         assert list(opened.outcome.attrs["valid_range"]) == [0, 2**count - 1]
     assert_flags_have_their_variable_s_type("cube.nc", 5)
 

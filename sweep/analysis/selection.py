@@ -67,7 +67,7 @@ def one_per_cell(cube: xr.Dataset, variable: str) -> xr.DataArray:
 
 def meanings(array: xr.DataArray) -> dict[int, str]:
     """The word for each code, or nothing if the variable is a quantity or a set of bits."""
-    if "flag_values" not in array.attrs or "flag_masks" in array.attrs:
+    if "flag_values" not in array.attrs:
         return {}
     codes = map(int, array.attrs["flag_values"])
     return dict(zip(codes, array.attrs["flag_meanings"].split(), strict=True))

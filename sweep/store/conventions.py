@@ -13,23 +13,14 @@ _DURATION = re.compile(r"(day|hour|minute|(milli|micro|nano)?second)s")
 _IN_THE_VARIABLE_S_TYPE = ("flag_values", "flag_masks", "valid_range")
 
 
-def conforming(attrs: Mapping[str, Any], dtype: DTypeLike) -> dict[str, Any]:
+def conforming(attrs: Mapping[str, Any]) -> dict[str, Any]:
     """A variable's attributes, made safe. Those that are safe already come back unchanged."""
     safe, units = dict(attrs), attrs.get("units")
     if isinstance(units, str) and _plain_units(units) != units:
         safe |= {"units": _plain_units(units), _AS_WRITTEN: units}
-    if "flag_masks" in attrs and "flag_values" not in attrs and np.dtype(dtype).kind == "i":
-        # A flag holds where value & mask == its flag value. With the sign bit in each mask, none
-        # holds for -1, even to a reader that ignores valid_range. _FillValue would make floats.
-        bits, sign = (
-            np.atleast_1d(attrs["flag_masks"]).tolist(),
-            int(np.iinfo(np.dtype(dtype).name).min),
-        )
-        safe |= {
-            "flag_masks": [sign | bit for bit in bits],
-            "flag_values": bits,
-            "valid_range": [0, sum(bits)],
-        }
+    if "flag_masks" in attrs:
+        # Every bit of -1 is set, so it must read as missing. _FillValue would make floats.
+        safe["valid_range"] = [0, sum(np.atleast_1d(attrs["flag_masks"]).tolist())]
     return safe
 
 
@@ -37,7 +28,7 @@ def for_netcdf(attrs: Mapping[str, Any], dtype: DTypeLike) -> dict[str, Any]:
     """Safe attributes, with the types that NetCDF has and Zarr's JSON lacks."""
     return {
         key: np.array(value, dtype) if key in _IN_THE_VARIABLE_S_TYPE else value
-        for key, value in conforming(attrs, dtype).items()
+        for key, value in conforming(attrs).items()
     }
 
 

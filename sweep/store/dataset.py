@@ -45,7 +45,7 @@ def open_stored(store: Location, with_dask: bool) -> xr.Dataset:
         ) from None
     cube = cube.assign_coords(cube.coords.to_dataset().load().coords)
     for variable in cube.variables.values():
-        variable.attrs = conforming(variable.attrs, variable.dtype)
+        variable.attrs = conforming(variable.attrs)
     chunking = metadata.chunking_of(root)
     done = stored_chunks(folder, chunking)
     for name in map(str, cube.data_vars):  # Zarr would read a lost file as cells never computed

@@ -92,8 +92,7 @@ def with_conforming_attributes(root: Document) -> Document:
     """A copy of a root, without the attributes of version 0.1.0 that other readers misread."""
     root = deepcopy(root)
     for array in arrays_of(root).values():
-        dtype = object if array["data_type"] == "string" else array["data_type"]
-        array["attributes"] = conforming(array["attributes"], dtype)
+        array["attributes"] = conforming(array["attributes"])
     return root
 
 

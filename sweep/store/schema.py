@@ -81,7 +81,7 @@ def variables(recipe: Recipe) -> dict[str, Variable]:
         if all(dim in sizes for dim in dims.split()):
             shape = tuple(sizes[dim] for dim in dims.split())
             fill = math.nan if dtype == "f8" else fill
-            attrs = conforming({"long_name": title, **attrs}, dtype)
+            attrs = conforming({"long_name": title, **attrs})
             found[name] = Variable(tuple(dims.split()), shape, dtype, fill, attrs)
 
     add("status", "", "status", "i1", **flags(Status))
@@ -142,10 +142,7 @@ def coordinates(plan: Plan) -> dict[str, Coordinate]:
             {"units": model.time_units} if dim == "time" and model.time_units else {},
         )
     found["species"][2]["signed"] = [*map(int, signed_species(plan.recipe))]
-    return {
-        name: (dim, values, conforming(attrs, values.dtype))
-        for name, (dim, values, attrs) in found.items()
-    }
+    return {name: (dim, values, conforming(attrs)) for name, (dim, values, attrs) in found.items()}
 
 
 def attributes(plan: Plan) -> dict[str, Any]:
