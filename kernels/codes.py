@@ -2,6 +2,9 @@
 
 from enum import IntEnum
 
+OPEN = -1  # the outcome of a cell in which some fate is not decided
+OUTCOME_BITS = 63
+
 
 class Status(IntEnum):
     PENDING = 0
@@ -41,6 +44,14 @@ class Tendency(IntEnum):
     EDGING_UP = 3  # rising only slightly, or only of late
     SINKING = 4  # declining, but not so that its end can be foreseen
     VANISHING = 5  # in steady exponential decline, or at zero for good
+
+
+class Fate(IntEnum):
+    UNKNOWN = 0
+    PERSISTENT = 1
+    INTERMITTENT = 2
+    EXTINCT = 3
+    UNDECIDED = 4
 
 
 class Schedule(IntEnum):

@@ -91,12 +91,14 @@ class Kernel:
         results = self._solve_all(self._model, values, count, monitor)
         if self._perturbed:  # a run of its own, so that asking for it changes no other result
             second = self._solve_all(self._perturbed, values, count, monitor)
-            results["stretch"] = second["stretch"]
+            results["lyapunov"] = second["stretch"][:, 0]
+            results["log_growth"] = second["stretch"][:, 1:]
         if self.settings.strobes:
             _unroll_strobe(results)
         failed = results["status"] != Status.OK
-        for name in ("trajectory", "species_trajectory", "strobe", "stretch"):
-            results[name][failed] = np.nan
+        for name in ("trajectory", "species_trajectory", "strobe", "lyapunov", "log_growth"):
+            if name in results:
+                results[name][failed] = np.nan
         return results
 
     def _solve_all(

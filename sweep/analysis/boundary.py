@@ -7,16 +7,16 @@ from enum import IntEnum
 import numpy as np
 import xarray as xr
 
+from kernels.codes import Fate
+from kernels.fates.rule import EVIDENCE, fates, is_alive
 from kernels.symbolic.expressions import leaves
 from kernels.system import System
 from sweep.analysis.blocks import map_blocks
-from sweep.analysis.fates import EVIDENCE, fates, is_alive
 from sweep.analysis.naming import distinct_names
 from sweep.errors import InputError, require_known
 from sweep.plan.chunks import Region
 from sweep.plan.recipe import Recipe
 from sweep.store.chunks import Arrays
-from sweep.store.codes import Fate
 from sweep.store.dataset import plan_of, sweep_dims
 from sweep.store.schema import flags
 

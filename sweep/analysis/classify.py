@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.fates import EVIDENCE, judge
+from kernels.fates.rule import EVIDENCE, judge
 from sweep.errors import InputError
 from sweep.plan.settings import read_thresholds
 from sweep.store.dataset import Cube, as_dataset, sweep_of

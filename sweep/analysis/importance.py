@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kernels.codes import Status
+from kernels.codes import OPEN, Fate, Status
 from sweep.analysis.blocks import map_blocks
 from sweep.analysis.selection import is_categorical, nearest, one_per_cell
 from sweep.plan.chunks import Region
-from sweep.store.codes import OPEN, Fate
 from sweep.store.dataset import Cube, as_dataset, sweep_dims, swept_parameters
 
 _MOST_KINDS = 64  # of a categorical result in one block; rarer ones are pooled

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from kernels.fates.rule import EVIDENCE, judge
 from sweep.analysis.classify import Threshold, new_thresholds
-from sweep.analysis.fates import EVIDENCE, judge
 from sweep.errors import InputError, SweepError
 from sweep.store import metadata, schema
 from sweep.store.chunks import DamagedChunk, stored_chunks

@@ -32,9 +32,9 @@ def regimes(
     others = np.flatnonzero(length == 0)
     regime[others[_is_stationary(scaled[others], best_lag[others], tolerance)]] = Regime.APERIODIC
     regime[is_still] = Regime.EQUILIBRIUM
-    if results["stretch"].size:
+    if "log_growth" in results:
         with np.errstate(invalid="ignore"):  # a perturbation may have vanished altogether
-            _split_aperiodic(regime, results["stretch"][:, 1:])
+            _split_aperiodic(regime, results["log_growth"])
     rises = np.isin(results["tendency"], (Tendency.RISING, Tendency.EDGING_UP))
     is_returning = (rises & (results["maximum"] < threshold / tolerance)).any(axis=1)
     is_leaving = (

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from kernels.codes import REMEDIES, Status
+from kernels.fates.rule import is_alive, outcome_name
 from sweep.analysis.blocks import map_blocks
-from sweep.analysis.fates import is_alive, outcome_name
 from sweep.analysis.selection import meanings
 from sweep.plan.chunks import Region
 from sweep.store.dataset import Cube, as_dataset, sweep_dims, sweep_of, swept_parameters

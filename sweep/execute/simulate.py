@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from kernels.codes import REMEDIES, Status
+from kernels.fates.rule import judge
 from kernels.solve import Kernel
-from sweep.analysis.fates import judge
 from sweep.errors import SweepError
 from sweep.execute.local import solve_on_threads
 from sweep.plan.plan import Plan

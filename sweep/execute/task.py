@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from kernels.codes import Status
+from kernels.fates.rule import judge
 from kernels.solve import Inputs, Kernel, Monitor
 from sweep import version
-from sweep.analysis.fates import judge
 from sweep.analysis.regimes import regimes
 from sweep.errors import SweepError
 from sweep.plan.chunks import Region, extent
@@ -142,6 +142,4 @@ def compute_cells(
     if kernel.settings.strobes:
         lowest = min(recipe.thresholds.values())
         results |= regimes(results, lowest, kernel.settings.rtol, bool(recipe.model.pulses))
-    if kernel.settings.lyapunov:
-        results["lyapunov"] = results["stretch"][:, 0]
     return {name: results[name] for name in schema.variables(recipe) if name in results}

@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from kernels.codes import Solver, Status
+from kernels.codes import Fate, Solver, Status
+from kernels.fates.rule import is_alive, judge
 from kernels.solve import Kernel
-from sweep.analysis.fates import is_alive, judge
 from sweep.analysis.reclassify import finish_classification
 from sweep.execute.local import solve_on_threads
 from sweep.plan.chunks import extent
 from sweep.store import schema
 from sweep.store.chunks import Arrays, DamagedChunk
-from sweep.store.codes import Fate
 from sweep.store.cube import StoredCube
 from sweep.store.metadata import with_conforming_attributes
 

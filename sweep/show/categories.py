@@ -7,10 +7,9 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 
-from kernels.codes import Status
-from sweep.analysis.fates import outcome_name
+from kernels.codes import OPEN, Status
+from kernels.fates.rule import outcome_name
 from sweep.analysis.selection import meanings
-from sweep.store.codes import OPEN
 
 # Okabe and Ito's colours, then some of Tol's: both sets suit colour-blind readers.
 PALETTE = (

@@ -9,9 +9,9 @@ import pyarrow as pa
 import xarray as xr
 
 from kernels.codes import Status
+from kernels.fates.rule import outcome_name
 from sweep.analysis.blocks import map_blocks
 from sweep.analysis.boundary import part_names
-from sweep.analysis.fates import outcome_name
 from sweep.analysis.naming import distinct_names
 from sweep.analysis.selection import meanings
 from sweep.plan.chunks import Region, extent

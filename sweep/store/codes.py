@@ -3,16 +3,6 @@
 from enum import IntEnum
 
 FORMAT_VERSION = 1
-OPEN = -1  # the outcome of a cell in which some fate is not decided
-OUTCOME_BITS = 63
-
-
-class Fate(IntEnum):
-    UNKNOWN = 0
-    PERSISTENT = 1
-    INTERMITTENT = 2
-    EXTINCT = 3
-    UNDECIDED = 4
 
 
 class Regime(IntEnum):

@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from kernels.codes import Solver, Status, Tendency
+from kernels.codes import OPEN, OUTCOME_BITS, Fate, Solver, Status, Tendency
 from kernels.stiff import lsoda_source
 from kernels.system import is_signed
 from kernels.target import cpu
 from sweep.plan.plan import Plan
 from sweep.plan.recipe import Recipe
 from sweep.reading.section import Mistakes
-from sweep.store.codes import FORMAT_VERSION, OPEN, OUTCOME_BITS, Fate, Regime
+from sweep.store.codes import FORMAT_VERSION, Regime
 from sweep.store.conventions import conforming
 from sweep.version import __version__
 

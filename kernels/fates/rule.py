@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kernels.codes import Tendency
-from sweep.store.codes import OPEN, OUTCOME_BITS, Fate
+from kernels.codes import OPEN, OUTCOME_BITS, Fate, Tendency
 
 EVIDENCE = ("tendency", "minimum", "maximum", "recent_maximum")  # all that the rule needs
 
