@@ -64,7 +64,10 @@ def compiling(folder: Path) -> None:
     ]:
         recipe = read_plan({"model": build(n)}).recipe
         compiled = seconds(CompiledModel, recipe.system)
-        cost = seconds(Kernel(recipe.system, recipe.settings).solve, recipe.fixed, 1024) / 1024
+        cost = (
+            seconds(Kernel(recipe.system, recipe.settings.for_kernel()).solve, recipe.fixed, 1024)
+            / 1024
+        )
         print(
             f"{build.__name__} of {n}: compiles in {compiled:.2f} s, runs at {cost * 1e6:,.0f} "
             "µs a cell"
@@ -101,7 +104,10 @@ def peak_flops() -> float:
 def inside_a_run(folder: Path) -> None:
     sweep_file = config(WORKLOADS["food_chain"], 2**17, 1e-7)
     plan, monitor = read_plan(sweep_file), Monitor()
-    kernel, region = Kernel(plan.recipe.system, plan.recipe.settings), (slice(0, 2**14),)
+    kernel, region = (
+        Kernel(plan.recipe.system, plan.recipe.settings.for_kernel()),
+        (slice(0, 2**14),),
+    )
     spent = seconds(
         kernel.solve, plan.recipe.fixed | cross(plan.columns(region), region), 2**14, monitor
     )

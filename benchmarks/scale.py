@@ -7,6 +7,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,6 @@ from distributed import Client
 
 import sweep
 from kernels.solve import Kernel
-from sweep.execute.local import solve_on_threads
 from sweep.plan.plan import read_plan
 
 CHEAP = """model = "malthus"
@@ -86,11 +87,12 @@ def spreading() -> None:
         return time.perf_counter() - began
 
     recipe = read_plan({"model": "food_chain"}).recipe
-    kernel = Kernel(recipe.system, recipe.settings)
+    kernel = Kernel(recipe.system, recipe.settings.for_kernel())
 
     def bare_kernel(threads: int) -> float:
         began = time.perf_counter()
-        solve_on_threads(kernel, recipe.fixed, 50_000, threads)
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(partial(kernel.solve, recipe.fixed), [50_000 // threads] * threads))
         return time.perf_counter() - began
 
     ours(2)

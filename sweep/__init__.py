@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sweep.analysis.classify import classify
     from sweep.analysis.importance import importance
     from sweep.analysis.summary import summarize
-    from sweep.api import boundary, run, simulate, verify
+    from sweep.api import boundary, dry_run, run, simulate, verify
     from sweep.show.export import export
     from sweep.show.plot import plot
     from sweep.show.report import report
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "run": "api.run",
+    "dry_run": "api.dry_run",
     "open": "store.dataset.open_cube",
     "simulate": "api.simulate",
     "summarize": "analysis.summary.summarize",
@@ -38,6 +39,7 @@ __all__ = [
     "__version__",
     "boundary",
     "classify",
+    "dry_run",
     "export",
     "importance",
     "open",

@@ -4,122 +4,206 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from kernels.solve import Kernel
-from kernels.system import System
 from sweep.analysis.boundary import find_boundary
-from sweep.execute.local import count_workers, solve_on_threads
+from sweep.analysis.simulate import time_course
+from sweep.analysis.verify import Verification, verify_cube
+from sweep.execute.choice import Resources
 from sweep.execute.progress import Progress
-from sweep.execute.run import Options, fill_memory, fill_store
-from sweep.execute.simulate import time_course
-from sweep.execute.sources import cell_plan, sweep_plan
-from sweep.execute.verify import verify_cube
-from sweep.plan.plan import Config, Plan
-from sweep.plan.recipe import Recipe
+from sweep.plan.plan import Plan
 from sweep.reading.section import as_integer
-from sweep.store.chunks import Arrays
-from sweep.store.cube import load_cube
-from sweep.store.dataset import Cube, as_dataset, in_memory, open_cube
+from sweep.running.estimate import Estimate, estimate
+from sweep.running.run import Options, fill_memory, fill_store
+from sweep.running.sources import Source, cell_plan, sweep_plan
+from sweep.store.dataset import in_memory, open_cube
 from sweep.store.folders import Location, folder_at
+from sweep.store.view import Cube, view_of
 
 if TYPE_CHECKING:
     from distributed import Client
 
-
-def _warn_of(plan: Plan) -> None:
-    for note in plan.notes:
-        warnings.warn(note, stacklevel=3)
+_LARGEST_SAMPLE = 10**6
 
 
 def run(
-    config: Config,
+    config: Source,
     store: Location | None = None,
     *,
     workers: int | None = None,
-    client: Client | None = None,
+    client: Client | str | None = None,
     overwrite: bool = False,
-    reuse: Location | None = None,
+    reuse: Cube | None = None,
     part: tuple[int, int] | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """Run a sweep, or resume it, and return its cube.
+    """Run a sweep, or resume it.
 
     Args:
-        config: a sweep file, a dict with the same keys, or a stored cube to run again.
+        config: a sweep file, a dict with the same keys, or a cube to run again, as a path or a
+            dataset. Of a selection, only the selected cells are run.
         store: a folder or URL for the cube. With none, the cube is kept in memory.
         workers: how many of this machine's cores to use; by default, all that are allowed.
-        client: a dask.distributed client to run on instead.
+        client: a dask.distributed client, or a scheduler's address or file, to run on instead.
         overwrite: replace a cube that is there. A folder that is not a cube is never touched.
-        reuse: an older cube, whose matching cells are copied rather than computed.
+        reuse: an older stored cube, or a dataset opened from one, whose matching cells are copied.
         part: (i, n) computes only the i-th of n shares, counting from 1.
         progress: show progress on standard error; by default, only on a terminal.
+
+    Returns:
+        The cube, which is lazy if it is stored.
+
+    Example:
+        >>> cube = sweep.run({"model": "malthus", "grid": {"a": [0.2, 1]}}, "malthus.zarr")
+        >>> cube.fate.sel(species="R").values.tolist()  # extinct, then persistent
+        [3, 1]
     """
-    is_shown = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
-    options = Options(Progress(is_shown), workers, client, overwrite, reuse, part)
-    plan = sweep_plan(config)
-    _warn_of(plan)
+    options = Options(_resources(progress, workers, client), overwrite, reuse, part)
+    plan = _with_warnings(sweep_plan(config))
     if store is None:
         return in_memory(plan, fill_memory(plan, options))
     fill_store(plan, folder_at(store), options)
     return open_cube(store)
 
 
+def dry_run(config: Source, *, workers: int | None = None) -> Estimate:
+    """Check a sweep and estimate its size and time, from a few random cells. Nothing is written.
+
+    Args:
+        config: whatever `run` takes.
+        workers: the cores to reckon with; by default, those of [cluster] or of this machine.
+
+    Returns:
+        A dict with the number of `cells`, `chunks`, `files` and `bytes`, and the `seconds` that
+        the run would take on the `cores` that it can use. `sampled` cells were tried, and `failed`
+        of them failed. If `sampled` is 0, they took too long, and `seconds` is a lower bound.
+
+    Example:
+        >>> cost = sweep.dry_run({"model": "malthus", "grid": {"a": {"linear": [0, 1], "n": 500}}})
+        >>> cost["cells"], cost["failed"]
+        (500, 0)
+    """
+    return estimate(_with_warnings(sweep_plan(config)), _resources(None, workers, None))
+
+
 def simulate(
-    model: Config | xr.Dataset,
+    model: Source,
     parameters: Mapping[str, Any] | None = None,
     *,
     end: float | None = None,
     times: Sequence[float] | None = None,
 ) -> xr.Dataset:
-    """One cell's time course: `trajectory` by state, `abundance` by species, and its summaries.
+    """Follow one cell through time.
 
     Args:
         model: a built-in name, a model file or dict, or a sweep or cube whose settings to use.
-        parameters: values or expressions. Each parameter that a sweep varies needs one.
+        parameters: values or expressions. Each parameter that a sweep varies needs one, unless
+            one value of it has been selected from the cube.
         end: the length of the run.
         times: when to sample; by default evenly, and closely around each pulse.
+
+    Returns:
+        A cube of one cell, with `trajectory` by time and state, `abundance` by time and species,
+        and the `firing_time` and `firing_pulse` of each firing.
+
+    Raises:
+        SweepError: if the cell fails.
+
+    Example:
+        >>> course = sweep.simulate("malthus", {"period": 2}, end=7)
+        >>> course.firing_time.values.tolist()
+        [2.0, 4.0, 6.0]
     """
     overrides = dict(parameters or {})
     if end is not None:
         overrides["time.end"] = end
     if times is not None:
         overrides["record.times"] = times
-    plan = cell_plan(model, overrides)
-    _warn_of(plan)
-    return time_course(plan)
+    plan, thresholds = cell_plan(model, overrides)
+    return time_course(_with_warnings(plan), thresholds)
 
 
 def boundary(
-    cube: Cube, species: str, along: str, *, tolerance: float = 1e-6, workers: int | None = None
+    cube: Cube,
+    species: str,
+    along: str,
+    *,
+    tolerance: float = 1e-6,
+    workers: int | None = None,
+    client: Client | str | None = None,
+    progress: bool | None = None,
 ) -> xr.Dataset:
-    """Each value of `along` at which a species changes between surviving and dying out.
+    """Find each value of a parameter at which a species changes between surviving and dying out.
 
-    The result has the cube's other axes and the dimension `crossing`. The change lies between
-    `low` and `high`, which are within the relative `tolerance` unless the runs between them are
-    undecided. `value` is the best estimate, and `method` says how it was found.
+    Args:
+        cube: a dataset or a path.
+        species: whose survival.
+        along: the grid axis to search along, between cells with opposite fates.
+        tolerance: the relative width to narrow each bracket to.
+        workers, client, progress: as for `run`.
+
+    Returns:
+        A dataset with the cube's other axes and the dimension `crossing`. The change lies between
+        `low` and `high`, which are further apart than the tolerance where the runs between them
+        are undecided. `value` is the best estimate, `survives_above` gives the side, and `method`
+        says how it was found.
+
+    Example:
+        >>> halved = {"model": "malthus", "parameters": {"D": 0.5, "period": 1}}
+        >>> cube = sweep.run(halved | {"grid": {"a": [0.2, 1]}})
+        >>> round(sweep.boundary(cube, "R", along="a")["value"].item(), 5)  # ln 2
+        0.69315
     """
-    threads = count_workers(workers)
-
-    def solver(recipe: Recipe, system: System) -> Callable[[Arrays], Arrays]:
-        kernel = Kernel(system, replace(recipe.settings, times=(), strobes=0, lyapunov=False))
-        return lambda cells: solve_on_threads(
-            kernel, {**recipe.fixed, **cells}, len(cells[along]), threads
-        )
-
-    return find_boundary(as_dataset(cube), species, along, tolerance, solver)
+    resources = _resources(progress, workers, client)
+    return find_boundary(view_of(cube), species, along, tolerance, resources)
 
 
 def verify(
-    store: Location, *, sample: int = 32, repair: bool = False, workers: int | None = None
-) -> dict[str, Any]:
-    """Check a cube's files, and recompute `sample` random cells with LSODA at a tighter tolerance.
+    store: Cube,
+    *,
+    sample: int = 32,
+    repair: bool = False,
+    workers: int | None = None,
+    client: Client | str | None = None,
+    progress: bool | None = None,
+) -> Verification:
+    """Check a cube's files, and recompute random cells with LSODA at a tighter tolerance.
 
-    With `repair`, damaged chunks are marked as pending, for the next run to compute.
+    Args:
+        store: a path or a dataset. The files of a dataset are those that it was opened from.
+        sample: how many cells to recompute.
+        repair: mark damaged chunks as pending, for the next run to compute.
+        workers, client, progress: as for `run`.
+
+    Returns:
+        A dict with the number of `chunks`, of those `missing` and of those `damaged`, a list of
+        `problems`, and whether they were `repaired`. `sample` is None, or says of the `cells`
+        recomputed at `rtol` in how many the `fates_agree` or are `fates_opposed`, and gives for
+        some `values` the share that `agree` and the `median` and `worst` relative error. It also
+        counts the cells that `failed` now, and those `first_solved_by_lsoda`.
+
+    Example:
+        >>> cube = sweep.run({"model": "malthus", "grid": {"a": [0.2, 1]}}, "malthus.zarr")
+        >>> found = sweep.verify(cube)
+        >>> found["problems"], found["sample"]["fates_agree"]
+        ([], 2)
     """
-    size = as_integer(sample, 0, 10**6)
-    return verify_cube(load_cube(folder_at(store)), size, repair, count_workers(workers))
+    size = as_integer(sample, 0, _LARGEST_SAMPLE)
+    return verify_cube(store, size, repair, _resources(progress, workers, client))
+
+
+def _resources(
+    progress: bool | None, workers: int | None, client: Client | str | None
+) -> Resources:
+    is_shown = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
+    return Resources(Progress(is_shown), workers, client)
+
+
+def _with_warnings(plan: Plan) -> Plan:
+    """Pass a plan's notes on to the caller of a public function."""
+    for note in plan.notes:
+        warnings.warn(note, stacklevel=3)
+    return plan

@@ -13,7 +13,7 @@ import pytest
 from helpers import ROOT, assert_same_bits, not_on_windows, start, wait_until
 
 import sweep
-from sweep.execute.local import count_workers
+from sweep.execute.threads import count_workers
 
 pytestmark = not_on_windows("has none of these queues")
 SLURM = pytest.param("slurm", marks=pytest.mark.slurm)

@@ -48,6 +48,7 @@ def map_blocks(
 
 
 def compute(*lazy: Any) -> tuple[Any, ...]:
+    """Load lazy values on threads, and say what to do about a damaged chunk."""
     try:
         return tuple(dask.compute(*lazy, scheduler=dask.threaded.get, num_workers=_THREADS))
     except ValueError as error:

@@ -7,25 +7,24 @@ from enum import IntEnum
 import numpy as np
 import xarray as xr
 
-from kernels.codes import Fate
-from kernels.fates.rule import EVIDENCE, fates, is_alive
-from kernels.symbolic.expressions import leaves
-from kernels.system import System
+from kernels.codes import Fate, Status
+from kernels.fates.rule import is_alive
 from sweep.analysis.blocks import map_blocks
 from sweep.analysis.naming import distinct_names
 from sweep.errors import InputError, require_known
+from sweep.evaluate.points import evaluate
+from sweep.evaluate.request import Request
+from sweep.execute.choice import Resources
+from sweep.execute.executor import Executor
 from sweep.plan.chunks import Region
-from sweep.plan.recipe import Recipe
-from sweep.store.chunks import Arrays
-from sweep.store.dataset import plan_of, sweep_dims
-from sweep.store.schema import flags
+from sweep.results.declaration import Arrays, flags
+from sweep.store.view import CubeView
 
-RARE, STILL_RARE = 1e-140, 1e-30  # a factor on the start, and the most that it may grow to
-MOST_HALVINGS = 60
-_BATCH = 100_000  # brackets
-
-# Compiles a system, and returns a function from the swept parameters of cells to their results.
-Solver = Callable[[Recipe, System], Callable[[Arrays], Arrays]]
+_STILL_RARE = 1e-30  # a species that starts rare and stays under this has disturbed no other
+_NEGLIGIBLE_GROWTH = 1e-4  # in ln abundance over the run: the solver's error can fake less
+_MOST_HALVINGS = 60  # more than a float has bits
+_TIGHTEST = 1e-14  # of a tolerance, for the same reason
+_BATCH = 100_000  # brackets, to bound the memory
 
 
 class Method(IntEnum):
@@ -59,14 +58,19 @@ class _Brackets:
 
 
 def find_boundary(
-    cube: xr.Dataset, species: str, along: str, tolerance: float, solver: Solver
+    view: CubeView, species: str, along: str, tolerance: float, resources: Resources
 ) -> xr.Dataset:
-    recipe = plan_of(cube).recipe
-    _check(cube, recipe, species, along, tolerance)
-    dims = [dim for dim in sweep_dims(cube) if dim != along]
-    lines, brackets = _find_brackets(cube, recipe, species, along, dims)
-    search = _Search(recipe, species, list(cube.fate.attrs["threshold"]), tolerance, solver)
-    parts = [search.refine(brackets[i : i + _BATCH]) for i in range(0, max(len(lines), 1), _BATCH)]
+    """Narrow every change of a species' fate along an axis. `sweep.boundary` has the details."""
+    _check(view, species, along, tolerance)
+    cube, dims = view.dataset, [dim for dim in view.dims if dim != along]
+    lines, brackets = _find_brackets(view, species, along, dims)
+    resources.progress.warn_of_compiling()
+    with resources.executor() as executor, resources.progress.counting(executor.cells_done, None):
+        search, starts = (
+            _Search(view, species, tolerance, executor),
+            range(0, max(len(lines), 1), _BATCH),
+        )
+        parts = [search.refine(brackets[start : start + _BATCH]) for start in starts]
     found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     order = np.argsort(lines, kind="stable")
@@ -97,28 +101,38 @@ def part_names(boundary: xr.Dataset) -> dict[str, str]:
     return {str(name).rstrip("_"): str(name) for name in names}
 
 
-def _check(cube: xr.Dataset, recipe: Recipe, species: str, along: str, tolerance: float) -> None:
-    require_known("species", species, recipe.model.species)
-    require_known("grid axis", along, [dim for dim in sweep_dims(cube) if dim in recipe.swept])
-    if cube[along].dtype == bool or cube.sizes[along] < 2:
+def _check(view: CubeView, species: str, along: str, tolerance: float) -> None:
+    require_known("species", species, view.all_species)
+    if species not in view.species:
+        raise InputError(f"this selection lacks the species '{species}'")
+    shared = {view.parameter(name).dims for name in view.recipe.swept if name not in view.dims}
+    axes = [dim for dim in view.dims if dim in view.recipe.swept and (dim,) not in shared]
+    require_known("grid axis", along, axes)
+    if view.dataset[along].dtype == bool or view.dataset.sizes[along] < 2:
         raise InputError(f"'{along}' must be an axis of at least two numbers")
-    if cube.species.attrs["signed"][list(recipe.model.species).index(species)]:
+    if view.is_signed(species):
         raise InputError(f"'{species}' is built on a signed state, so it has no fate")
-    if not 1e-14 <= tolerance < 1:
-        raise InputError("the tolerance is relative: it must be between 1e-14 and 1")
+    if not _TIGHTEST <= tolerance < 1:
+        raise InputError(f"the tolerance is relative: it must be between {_TIGHTEST:g} and 1")
 
 
 def _find_brackets(
-    cube: xr.Dataset, recipe: Recipe, species: str, along: str, dims: list[str]
+    view: CubeView, species: str, along: str, dims: list[str]
 ) -> tuple[np.ndarray, _Brackets]:
-    """Decided cells with opposite fates and only undecided or failed ones between them."""
+    """Find decided cells with opposite fates and only undecided or failed ones between them.
+
+    Returns the number of each pair's line of cells, and the pairs.
+    """
+    cube = view.dataset
     order = np.argsort(cube[along].values)
     values, shape = cube[along].values[order], [cube.sizes[dim] for dim in dims]
     numbers = np.arange(int(np.prod(shape))).reshape(shape)
 
     def changes(region: Region, block: Arrays) -> np.ndarray:
         fate = block["fate"][..., order].reshape(-1, len(order))
-        pending = np.cumsum(block["status"][..., order].reshape(fate.shape) == 0, axis=1)
+        pending = np.cumsum(
+            block["status"][..., order].reshape(fate.shape) == Status.PENDING, axis=1
+        )
         line, position = np.nonzero(is_alive(fate) | (fate == Fate.EXTINCT))
         alive, gaps = is_alive(fate[line, position]), pending[line, position]
         i = np.flatnonzero((np.diff(line) == 0) & np.diff(alive) & (np.diff(gaps) == 0))
@@ -126,50 +140,43 @@ def _find_brackets(
             [np.ravel(numbers[region])[line[i]], position[i], position[i + 1], alive[i + 1]]
         )
 
-    arrays = {"fate": cube.fate.sel(species=species), "status": cube.status}
+    fate = view.along("species", "fate").isel(species=view.species.index(species))
+    arrays = {"fate": fate, "status": cube.status}
     lines, low, high, above = np.concatenate(list(map_blocks(changes, arrays, dims)), axis=1)
-    indices = dict(zip(dims, np.unravel_index(lines, shape) if dims else (), strict=True))
-    others = {
-        name: np.broadcast_to(
-            c.values[indices[str(c.dims[0])]] if c.dims else c.values, len(lines)
-        ).astype(float)
-        for name in recipe.swept
-        if name != along and (c := cube[name]) is not None
-    }
+    positions = dict(zip(dims, np.unravel_index(lines, shape) if dims else (), strict=True))
+    others = view.points_at(positions, len(lines))
     return lines, _Brackets(along, others, values[low], values[high], above.astype(bool))
 
 
 class _Search:
-    def __init__(
-        self,
-        recipe: Recipe,
-        species: str,
-        thresholds: list[float],
-        tolerance: float,
-        solver: Solver,
-    ) -> None:
-        self.index = list(recipe.model.species).index(species)
-        self.thresholds, self.tolerance = thresholds, tolerance
-        system = recipe.system
-        own = leaves([system.species[self.index]], "state")
-        states = [
-            replace(s, initial=s.initial * RARE) if i in own else s
-            for i, s in enumerate(system.states)
-        ]
-        self.solve, self.solve_rare = (
-            solver(recipe, system),
-            solver(recipe, replace(system, states=tuple(states))),
+    """Narrows brackets by the growth rate when rare where that applies, and else by fates."""
+
+    def __init__(self, view: CubeView, species: str, tolerance: float, executor: Executor) -> None:
+        recipe = view.recipe
+        self.index, self.tolerance, self.executor = (
+            view.all_species.index(species),
+            tolerance,
+            executor,
         )
-        self.can_be_rare = not system.absorbing
-        self.negligible = 1e-4 / recipe.settings.end
+        self.fates = Request.of(recipe, ["fate"], list(view.thresholds().values()))
+        self.growth = Request.of(recipe, ["growth_rate", "maximum"], rare_species=species)
+        self.can_be_rare = not recipe.settings.extinction.absorbing
+        self.negligible = _NEGLIGIBLE_GROWTH / recipe.settings.time.end
 
     def refine(self, brackets: _Brackets) -> Arrays:
-        low, high = self._tilt(brackets, brackets.low), self._tilt(brackets, brackets.high)
+        """Narrow each bracket, and return the parts of the boundary."""
+        low, high = (
+            self._signed_invasion_rate(brackets, brackets.low),
+            self._signed_invasion_rate(brackets, brackets.high),
+        )
         applies = (
             (low < self.negligible) & (high > -self.negligible) & (low < high) & self.can_be_rare
         )
-        rare = self._narrow(brackets[applies], lambda b, x: ~(self._tilt(b, x) > 0))
-        low, high = self._tilt(rare, rare.low), self._tilt(rare, rare.high)
+        rare = self._narrow(brackets[applies], lambda b, x: ~(self._signed_invasion_rate(b, x) > 0))
+        low, high = (
+            self._signed_invasion_rate(rare, rare.low),
+            self._signed_invasion_rate(rare, rare.high),
+        )
         sound = ~np.isnan(low) & ~np.isnan(high)
         applies[applies], rare, low, high = sound, rare[sound], low[sound], high[sound]
         with np.errstate(all="ignore"):
@@ -197,7 +204,7 @@ class _Search:
         self, brackets: _Brackets, is_below: Callable[[_Brackets, np.ndarray], np.ndarray]
     ) -> _Brackets:
         """Bisect all the brackets together."""
-        for _ in range(MOST_HALVINGS):
+        for _ in range(_MOST_HALVINGS):
             size = np.maximum(abs(brackets.low), abs(brackets.high))
             wide = np.flatnonzero(brackets.high - brackets.low > self.tolerance * size)
             if not len(wide):
@@ -207,15 +214,14 @@ class _Search:
             brackets.low[wide[below]], brackets.high[wide[~below]] = middle[below], middle[~below]
         return brackets
 
-    def _tilt(self, brackets: _Brackets, values: np.ndarray) -> np.ndarray:
+    def _signed_invasion_rate(self, brackets: _Brackets, values: np.ndarray) -> np.ndarray:
         """The growth rate when rare, signed so that it should be positive above the boundary."""
-        results = self.solve_rare(brackets.cells(values))
-        has_invaded = results["maximum"][:, self.index] > STILL_RARE
+        results = evaluate(self.growth, brackets.cells(values), self.executor)
+        has_invaded = results["maximum"][:, self.index] > _STILL_RARE
         growth = np.where(has_invaded, np.inf, results["growth_rate"][:, self.index])
         return np.where(brackets.survives_above, growth, -growth)
 
     def _has_fate(self, brackets: _Brackets, values: np.ndarray, alive: np.ndarray) -> np.ndarray:
-        results = self.solve(brackets.cells(values))
-        tendency, minimum, maximum, recent = (results[name] for name in EVIDENCE)
-        fate = fates(tendency, minimum, maximum, recent, self.thresholds)[:, self.index]
+        """Whether the species is decidedly alive, or else decidedly extinct, at these values."""
+        fate = evaluate(self.fates, brackets.cells(values), self.executor)["fate"][:, self.index]
         return np.where(alive, is_alive(fate), fate == Fate.EXTINCT)

@@ -1,62 +1,108 @@
 """New fates at another threshold, without integrating again."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from kernels.fates.rule import EVIDENCE, judge
 from sweep.errors import InputError
-from sweep.plan.settings import read_thresholds
-from sweep.store.dataset import Cube, as_dataset, sweep_of
+from sweep.plan.settings import Threshold, changed_thresholds
+from sweep.results.catalogue import variables
+from sweep.store.cube import load_cube
+from sweep.store.dataset import open_cube, store_of
+from sweep.store.folders import Location, folder_at
+from sweep.store.reclassify import classify_copy, classify_in_place
+from sweep.store.save import save_cube
+from sweep.store.view import Cube, CubeView, is_netcdf, view_of
 
-Threshold = float | Mapping[str, float]
 NOT_RECOMPUTED = (
     "first_below and extinction_time cannot be recomputed without integrating: "
     "they still refer to the threshold of the run"
 )
 
 
-def new_thresholds(
-    sweep: Mapping[str, Any], current: list[float], threshold: Threshold
-) -> list[float]:
-    """The threshold of each species. One that is not named keeps its current one."""
-    integrated = sweep["extinction"]["threshold"]
-    wanted = read_thresholds(threshold, dict(zip(integrated, current, strict=True)))
-    if sweep["extinction"]["absorbing"] and wanted != integrated:
-        raise InputError(
-            "this cube was run with absorbing extinction, so its threshold shaped the dynamics. "
-            "Run the sweep again with the new one"
-        )
-    return list(wanted.values())
+def classify(
+    cube: Cube, threshold: Threshold, *, store: Location | None = None, in_place: bool = False
+) -> xr.Dataset:
+    """Give the fates at another extinction threshold, without integrating.
 
+    Args:
+        cube: a dataset or a path. It needs all its species, since one's fate can rest on another.
+        threshold: one number, or a dict of numbers for some species.
+        store: a new folder or URL, to keep a copy of the cube with these fates.
+        in_place: rewrite the fates in the store that the cube is in, or was opened from.
 
-def classify(cube: Cube, threshold: Threshold) -> xr.Dataset:
-    """The cube with `fate` and `outcome` for another threshold: one number, or one by species.
+    Returns:
+        The cube with new `fate` and `outcome`, lazy if it was. `first_below` and `extinction_time`
+        keep the threshold of the run, which their attributes give.
 
-    It is lazy if the cube is, and the store is not changed. `first_below` and `extinction_time`
-    keep the threshold of the run, which their attributes give.
+    Example:
+        >>> logistic = {"end": 100, "states": {"x": {"initial": 1, "rate": "x * (0.01 - x)"}}}
+        >>> cube = sweep.run({"model": logistic, "time": {"end": 5000}})
+        >>> sweep.summarize(cube)["outcomes"]
+        {'x': 1}
+        >>> stricter = sweep.classify(cube, 0.1, store="stricter.zarr")
+        >>> sweep.summarize("stricter.zarr")["outcomes"]
+        {'none': 1}
     """
-    cube = as_dataset(cube)
-    sweep = sweep_of(cube)
-    if np.atleast_1d(cube.species).tolist() != list(sweep["extinction"]["threshold"]):
-        raise InputError("fates need all the species. Classify the cube first, then select")
-    thresholds = new_thresholds(sweep, list(cube.fate.attrs["threshold"]), threshold)
-    signed, dtype = cube.species.attrs["signed"], cube.outcome.dtype
+    if store is not None and in_place:
+        raise InputError("give either a store for a copy or in_place, but not both")
+    if in_place:
+        stored = _whole_store(view_of(cube)) if isinstance(cube, xr.Dataset) else cube
+        classify_in_place(load_cube(folder_at(stored)), threshold)
+        return open_cube(stored)
+    if store is None:
+        view = view_of(cube)
+        return (cube if isinstance(cube, xr.Dataset) else view.dataset).assign(
+            _judged(view, threshold)
+        )
+    if not isinstance(cube, xr.Dataset) and not is_netcdf(cube):
+        classify_copy(load_cube(folder_at(cube)), threshold, folder_at(store))
+    else:
+        save_cube(view_of(classify(cube, threshold)), folder_at(store))
+    return open_cube(store)
+
+
+def _whole_store(view: CubeView) -> str:
+    """The URL of the stored cube of which a dataset holds every cell."""
+    stored = store_of(view.dataset)
+    if stored is None or stored.plan.cells != view.dataset["status"].size:
+        raise InputError(
+            "in_place needs all of a stored cube, and this dataset lacks a store or some of its "
+            "cells. Give a store for a copy"
+        )
+    return stored.folder.url
+
+
+def _judged(view: CubeView, threshold: Threshold) -> dict[str, xr.Variable]:
+    """The new `fate` and `outcome`, with the dimensions that the old ones have."""
+    view.require("fate", "outcome", *EVIDENCE)
+    if lacking := [name for name in view.all_species if name not in view.species]:
+        raise InputError(
+            f"fates need all the species, and this lacks {lacking[0]}. "
+            "Classify the cube first, then select"
+        )
+    recipe, declared = view.recipe, variables(view.recipe)
+    limits = list(
+        changed_thresholds(recipe.settings.extinction, view.thresholds(), threshold).values()
+    )
+    to_model = list(map(view.species.index, view.all_species))
+    from_model = list(map(view.all_species.index, view.species))
 
     def rejudge(*evidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        arrays = dict(zip(EVIDENCE, evidence, strict=True))
-        judge(arrays, thresholds, signed)
-        return arrays["fate"], arrays["outcome"].astype(dtype)
+        arrays = {name: x[..., to_model] for name, x in zip(EVIDENCE, evidence, strict=True)}
+        judge(arrays, limits, recipe.signed_species)
+        return arrays["fate"][..., from_model], arrays["outcome"].astype(declared["outcome"].dtype)
 
     fate, outcome = xr.apply_ufunc(
         rejudge,
-        *(cube[name].variable for name in EVIDENCE),
+        *(view.along("species", name).variable for name in EVIDENCE),
         input_core_dims=[["species"]] * len(EVIDENCE),
         output_core_dims=[["species"], []],
         dask="parallelized",
-        output_dtypes=[cube.fate.dtype, dtype],
+        dask_gufunc_kwargs={"allow_rechunk": True},
+        output_dtypes=[declared[name].dtype for name in ("fate", "outcome")],
     )
-    fate.attrs, outcome.attrs = cube.fate.attrs | {"threshold": thresholds}, cube.outcome.attrs
-    return cube.assign(fate=fate, outcome=outcome)
+    old_fate, old_outcome = view.variable("fate"), view.variable("outcome")
+    fate = fate if "species" in old_fate.dims else fate.isel(species=0)
+    fate.attrs, outcome.attrs = old_fate.attrs | {"threshold": limits}, old_outcome.attrs
+    return {"fate": fate.transpose(*old_fate.dims), "outcome": outcome.transpose(*old_outcome.dims)}

@@ -10,10 +10,13 @@ from kernels.codes import OPEN, Fate, Status
 from sweep.analysis.blocks import map_blocks
 from sweep.analysis.selection import is_categorical, nearest, one_per_cell
 from sweep.plan.chunks import Region
-from sweep.store.dataset import Cube, as_dataset, sweep_dims, swept_parameters
+from sweep.store.view import Cube, view_of
 
 _MOST_KINDS = 64  # of a categorical result in one block; rarer ones are pooled
-_MOST_BINS = 64
+_MOST_BINS = 64  # of samples: more would add noise and no detail
+_FEWEST_AT_A_LEVEL = 20  # samples that share a value, on average, for it to need no binning
+_FLAT = 1e-13  # of its mean: a result that varies less varies only by rounding
+_BLOCKS_AT_ONCE = 32
 _NO_ANSWER = {"outcome": OPEN, "fate": Fate.UNDECIDED}
 
 # For one parameter and one kind of result: the count, or the sum, at each of its levels.
@@ -27,16 +30,28 @@ def importance(
     select: Mapping[str, Any] | None = None,
     log: bool = False,
 ) -> dict[str, float]:
-    """Each swept parameter's first-order share of the variance, largest first.
+    """Find the share of a result's variance that each swept parameter explains alone.
 
-    What the shares leave of 1 comes from parameters acting together. They are exact on a full
-    grid, and estimates for samples and cases. Cells without an answer are left out. For a code
-    such as `outcome`, the variance is summed over the indicator of each value.
+    Args:
+        cube: a dataset or a path. Cells without an answer are left out.
+        variable: the result. For a code such as `outcome`, the variance is summed over the
+            indicator of each value.
+        select: the nearest value to hold some axes at, and a `species` or `state` if needed.
+        log: use the logarithm of the result.
+
+    Returns:
+        Each parameter's first-order share, largest first. What the shares leave of 1 comes from
+        parameters acting together. They are exact on a full grid, and estimates otherwise.
+
+    Example:
+        >>> cube = sweep.run({"model": "malthus", "grid": {"a": [0, 1], "R_init": [1, 9]}})
+        >>> {name: round(x, 6) for name, x in sweep.importance(cube, "growth_rate").items()}
+        {'a': 1.0, 'R_init': 0.0}
     """
-    cube = as_dataset(cube)
-    cube = cube.isel(nearest(cube, select or {})[0])
-    array, dims = one_per_cell(cube, variable), sweep_dims(cube)
-    levels = {name: _levels(cube[name]) for name in swept_parameters(cube)}
+    view = view_of(cube)
+    view = view.isel(nearest(view.dataset, select or {})[0])
+    cube, array, dims = view.dataset, one_per_cell(view, variable), view.dims
+    levels = {name: _levels(cube[name]) for name in view.parameters}
     along = {name: dims.index(str(cube[name].dims[0])) for name in levels}
 
     def tally(
@@ -70,7 +85,9 @@ def importance(
 
     totals: Sums = {}
     moments = []
-    for sums, moment in map_blocks(tally, {"values": array, "status": cube.status}, dims, 32):
+    for sums, moment in map_blocks(
+        tally, {"values": array, "status": cube.status}, dims, _BLOCKS_AT_ONCE
+    ):
         totals |= {key: totals.get(key, 0) + value for key, value in sums.items()}
         moments.append(moment)
     shares = {
@@ -80,15 +97,18 @@ def importance(
 
 
 def _levels(coordinate: xr.DataArray) -> np.ndarray:
-    """A grid's values are levels as they stand. Samples are binned by rank."""
+    """Number the levels of a parameter. A grid's values stand, and samples are binned by rank."""
     distinct, level = np.unique(coordinate.values, return_inverse=True)
     bins = int(np.clip(coordinate.size ** (1 / 3), 2, _MOST_BINS))
-    if coordinate.name in coordinate.dims or len(distinct) <= max(bins, coordinate.size // 20):
+    if coordinate.name in coordinate.dims or len(distinct) <= max(
+        bins, coordinate.size // _FEWEST_AT_A_LEVEL
+    ):
         return level
     return level * bins // len(distinct)
 
 
 def _share(name: str, totals: Sums, moments: np.ndarray, is_code: bool) -> float:
+    """The variance between a parameter's levels, over the whole variance."""
     counts = totals[name, "cells"]
     cells, used = counts.sum(), counts > 0
     if not cells:
@@ -103,6 +123,6 @@ def _share(name: str, totals: Sums, moments: np.ndarray, is_code: bool) -> float
                 )
                 sizes, means, spreads = moments.T
                 pooled = np.average(spreads + (means - mean) ** 2, weights=sizes)
-                is_flat = pooled <= (1e-13 * mean) ** 2
+                is_flat = pooled <= (_FLAT * mean) ** 2
                 variance += mean * (1 - mean) if is_code else 0.0 if is_flat else pooled
         return float(np.nan_to_num(explained / variance)) if variance > 0 else 0.0

@@ -8,11 +8,14 @@ import xarray as xr
 
 from sweep.errors import InputError, require_known
 from sweep.reading.section import as_boolean, as_number
-from sweep.store.dataset import sweep_dims
+from sweep.results.catalogue import variables
+from sweep.store.view import CubeView
+
+_EXACT = 1e-9  # relative: a value this close to the one asked for needs no remark
 
 
 def is_logarithmic(coordinate: xr.DataArray) -> bool:
-    """As the sweep file said or, for a list, whichever spaces the values more evenly."""
+    """Whether an axis has a log scale: as the sweep said or, for a list, if that is more even."""
     if "scale" in coordinate.attrs:
         return bool(coordinate.attrs["scale"] == "log")
     values = np.unique(coordinate.values)
@@ -33,8 +36,8 @@ def nearest(cube: xr.Dataset, wanted: Mapping[str, Any]) -> tuple[dict[str, int]
     """The position along each named dimension, and a phrase for each that says what was taken."""
     positions, phrases = {}, []
     for name, value in wanted.items():
-        require_known("dimension", name, map(str, cube.dims))
-        values, note = cube[name].values, ""
+        require_known("dimension", name, [*map(str, cube.dims), *_selected(cube)])
+        values, note = np.atleast_1d(cube[name].values), ""
         if values.dtype.kind in "OTU":
             require_known(name, str(value), map(str, values))
             position = list(map(str, values)).index(str(value))
@@ -43,19 +46,27 @@ def nearest(cube: xr.Dataset, wanted: Mapping[str, Any]) -> tuple[dict[str, int]
             number = as_number(value) if truth is None else float(truth)
             scale = np.log if number > 0 and is_logarithmic(cube[name]) else np.asarray
             position = int(np.argmin(abs(scale(values.astype(float)) - scale(number))))
-            if not np.isclose(values[position], number, rtol=1e-9, atol=0):
+            if not np.isclose(values[position], number, rtol=_EXACT, atol=0):
                 note = f" (nearest to {number:g})"
-        positions[name] = position
+        if name in cube.dims:
+            positions[name] = position
         phrases.append(f"{name} = {format_value(values[position])}{note}")
     return positions, phrases
 
 
-def one_per_cell(cube: xr.Dataset, variable: str) -> xr.DataArray:
+def _selected(cube: xr.Dataset) -> list[str]:
+    """The dimensions that have been selected down to one label."""
+    return [str(name) for name, coordinate in cube.coords.items() if not coordinate.ndim]
+
+
+def one_per_cell(view: CubeView, variable: str) -> xr.DataArray:
     """A variable whose further dimensions, such as `species`, have been selected already."""
-    require_known("variable", variable, map(str, cube.data_vars))
-    array = cube[variable]
+    require_known(
+        "variable", variable, [*map(str, view.dataset.data_vars), *variables(view.recipe)]
+    )
+    array = view.variable(variable)
     for dim in map(str, array.dims):
-        if dim not in sweep_dims(cube):
+        if dim not in view.dims:
             if array.sizes[dim] > 1:
                 choices = ", ".join(map(format_value, array[dim].values[:12]))
                 raise InputError(

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import sweep
-from sweep.cli.common import CubePath, Selection, Workers, output, pairs, say
+from sweep.cli.common import CubePath, Scheduler, Selection, Workers, output, pairs, say
 
 
 def plot(
@@ -48,6 +48,7 @@ def boundary(
     tolerance: Annotated[float, typer.Option(help="Relative width of each bracket.")] = 1e-6,
     select: Selection = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Find where a species changes between surviving and dying out."""
     from sweep.analysis.boundary import part_names
@@ -55,13 +56,15 @@ def boundary(
     from sweep.show.export import write_netcdf
     from sweep.show.output import check_target, replacing
     from sweep.show.tidy import boundary_table
+    from sweep.store.view import view_of
 
-    target, dataset = file and check_target(file, (".csv", ".nc")), sweep.open(cube)
+    target, dataset = file and check_target(file, (".csv", ".nc")), view_of(cube).dataset
     positions, phrases = nearest(dataset, pairs(select))
     say(", ".join(phrases))
     found = sweep.boundary(
-        dataset.isel(positions), species, along, tolerance=tolerance, workers=workers
-    )
+        dataset.isel(positions), species, along, tolerance=tolerance, workers=workers,
+        client=scheduler, progress=True,
+    )  # fmt: skip
     table = boundary_table(found)
     if target is None:
         table.to_csv(sys.stdout, index=False, lineterminator="\n")

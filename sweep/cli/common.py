@@ -1,4 +1,4 @@
-"""What the commands share: options, exit statuses and plain tables."""
+"""What the commands share: options, exit statuses and printed tables."""
 
 import json
 import sys
@@ -10,6 +10,9 @@ from typing import Annotated, Any
 import typer
 
 from sweep.errors import InputError
+
+_UNLIMITED = 100_000  # columns: a table that goes to a file or a pipe is never wrapped
+_PARAGRAPH_WIDTH = 96
 
 
 class Exit(IntEnum):
@@ -23,6 +26,7 @@ CubePath = Annotated[str, typer.Argument(metavar="CUBE", help="A cube's folder o
 Workers = Annotated[
     int | None, typer.Option(help="Cores to use on this machine. Default: all allowed.")
 ]
+Scheduler = Annotated[str | None, typer.Option(help="A Dask scheduler's address or file.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Settings = Annotated[
     list[str] | None,
@@ -64,16 +68,25 @@ def print_json(data: Mapping[str, Any]) -> None:
 
 
 def print_table(title: str, rows: Sequence[Sequence[str]], numeric: bool = False) -> None:
+    """Print rows under a title, if there are any. On a terminal, long cells wrap to fit."""
+    from rich.console import Console
+    from rich.table import Column, Table
+    from rich.text import Text
+
     if not rows:
         return
-    print(f"\n{title}")
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for first, *others in rows:
-        align = str.rjust if numeric else str.ljust
-        cells = [first.ljust(widths[0]), *map(align, others, widths[1:])]
-        print(f"  {'  '.join(cells)}".rstrip())
+    others = (Column(justify="right" if numeric else "left", overflow="fold") for _ in rows[0][1:])
+    table = Table(
+        Column(overflow="fold"), *others, box=None, show_header=False, padding=(0, 0, 0, 2)
+    )
+    for row in rows:
+        table.add_row(*map(Text, row))  # so that a name in brackets is not taken for markup
+    console = Console(width=None if sys.stdout.isatty() else _UNLIMITED)
+    with console.capture() as capture:
+        console.print(Text(f"\n{title}", style="bold"), table, sep="\n")
+    print("\n".join(line.rstrip() for line in capture.get().splitlines()))
 
 
 def print_paragraphs(paragraphs: Sequence[str]) -> None:
     for paragraph in paragraphs:
-        print(f"\n{textwrap.fill(paragraph, 96)}")
+        print(f"\n{textwrap.fill(paragraph, _PARAGRAPH_WIDTH)}")

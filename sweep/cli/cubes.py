@@ -4,7 +4,7 @@ import os
 import shlex
 import subprocess
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,6 +13,7 @@ from sweep.cli.common import (
     AsJson,
     CubePath,
     Exit,
+    Scheduler,
     Workers,
     output,
     pairs,
@@ -23,8 +24,12 @@ from sweep.cli.common import (
 )
 from sweep.errors import InputError
 
+if TYPE_CHECKING:
+    from sweep.analysis.summary import Summary
+    from sweep.analysis.verify import Verification
 
-def print_outcomes(summary: Mapping[str, Any], shares: Mapping[str, float] | None = None) -> None:
+
+def print_outcomes(summary: "Summary", shares: Mapping[str, float] | None = None) -> None:
     from sweep.show import wording
 
     print(wording.headline(summary))
@@ -46,11 +51,12 @@ def print_outcomes(summary: Mapping[str, Any], shares: Mapping[str, float] | Non
 def info(cube: CubePath, as_json: AsJson = False) -> None:
     """Say what was run, how far it got, and what came of it."""
     from sweep.show import wording
+    from sweep.store.view import view_of
 
-    dataset = sweep.open(cube)
+    dataset = view_of(cube).dataset
     summary, shares = sweep.summarize(dataset), sweep.importance(dataset)
     if as_json:
-        return print_json(summary | {"importance": shares})
+        return print_json({**summary, "importance": shares})
     print_outcomes(summary, shares)
     print_table("Settings", wording.setting_rows(summary))
 
@@ -68,23 +74,13 @@ def classify(
 ) -> None:
     """Give the fates at another threshold, without integrating."""
     from sweep.analysis.classify import NOT_RECOMPUTED
-    from sweep.analysis.reclassify import classify_copy, classify_in_place
-    from sweep.store.cube import load_cube
-    from sweep.store.folders import folder_at
 
     wanted: Any = (
         threshold[0] if len(threshold) == 1 and "=" not in threshold[0] else pairs(threshold)
     )
     if copy and in_place:
         raise InputError("give either -o or --in-place")
-    if copy:
-        classify_copy(load_cube(folder_at(cube)), wanted, folder_at(copy))
-        summary = sweep.summarize(copy)
-    elif in_place:
-        classify_in_place(load_cube(folder_at(cube)), wanted)
-        summary = sweep.summarize(cube)
-    else:
-        summary = sweep.summarize(sweep.classify(cube, wanted))
+    summary = sweep.summarize(sweep.classify(cube, wanted, store=copy, in_place=in_place))
     print_json(summary) if as_json else print_outcomes(summary)
     say(f"\n{NOT_RECOMPUTED}.")
     say(
@@ -101,18 +97,19 @@ def verify(
         bool, typer.Option("--repair", help="Mark damaged chunks for the next run.")
     ] = False,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Check a cube's files, and recompute some cells with another solver."""
-    found = sweep.verify(cube, sample=sample, repair=repair, workers=workers)
+    found = sweep.verify(cube, sample=sample, repair=repair, workers=workers, client=scheduler)
     print_json(found) if as_json else _print_verdict(found, cube)
     is_opposed = found["sample"] and found["sample"]["fates_opposed"]
     if is_opposed or (not repair and (found["problems"] or found["missing"])):
         raise typer.Exit(Exit.OTHER)
 
 
-def _print_verdict(found: Mapping[str, Any], cube: str) -> None:
-    from sweep.execute.verify import AGREEMENT
+def _print_verdict(found: "Verification", cube: str) -> None:
+    from sweep.analysis.verify import AGREEMENT
 
     sound = found["chunks"] - found["missing"] - found["damaged"]
     print(

@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sweep.cli.common import Exit, Settings, Workers, output, pairs, print_table, say
+from sweep.cli.common import Exit, Scheduler, Settings, Workers, output, pairs, print_table, say
 from sweep.cli.cubes import print_outcomes
 from sweep.errors import InputError
 
 if TYPE_CHECKING:
-    from sweep.plan.plan import Plan
+    from sweep.running.estimate import Estimate
 
-_SMALL_CUBE = 100_000  # cells
+_SMALL_CUBE = (
+    100_000  # cells: up to this many are read whole, sooner than Dask's arrays are imported
+)
 
 
 def run(
@@ -24,9 +26,7 @@ def run(
     ] = None,
     settings: Settings = None,
     workers: Workers = None,
-    scheduler: Annotated[
-        str | None, typer.Option(help="A Dask scheduler's address or file.")
-    ] = None,
+    scheduler: Scheduler = None,
     part: Annotated[
         str | None, typer.Option(metavar="I/N", help="Compute only share I of N, from 1.")
     ] = None,
@@ -43,18 +43,22 @@ def run(
     """Run a sweep, or resume it."""
     try:
         from sweep.analysis.summary import summarize
+        from sweep.execute.choice import Resources
         from sweep.execute.progress import Progress
-        from sweep.execute.run import Options, fill_store
-        from sweep.execute.sources import is_stored, sweep_plan
+        from sweep.running.estimate import estimate
+        from sweep.running.run import Options, fill_store
+        from sweep.running.sources import is_stored, sweep_plan
         from sweep.store.dataset import open_stored
         from sweep.store.folders import folder_at
 
-        options = Options(Progress(True), workers, scheduler, overwrite, reuse, _part(part))
+        options = Options(
+            Resources(Progress(True), workers, scheduler), overwrite, reuse, _part(part)
+        )
         plan = sweep_plan(file, pairs(settings))
         say("\n".join(plan.notes))
         cube = cube or (file if is_stored(file) else str(Path(file).with_suffix(".zarr")))
         if dry_run:
-            return _print_estimate(plan, workers)
+            return _print_estimate(estimate(plan, options.resources))
         done = fill_store(plan, folder_at(cube), options).finished()
         if not done.all():
             return print(f"Part {part} is done: {cube} has {done.sum():,} of {len(done):,} chunks.")
@@ -77,26 +81,16 @@ def _part(text: str | None) -> tuple[int, int] | None:
     return int(found[1]), int(found[2])
 
 
-def _print_estimate(plan: "Plan", asked: int | None) -> None:
-    from sweep.execute.estimate import estimate, size_in_words
-    from sweep.execute.local import count_workers
-    from sweep.execute.progress import Progress, duration
-    from sweep.store.schema import check_names
+def _print_estimate(cost: "Estimate") -> None:
+    from sweep.execute.progress import duration
+    from sweep.running.estimate import size_in_words
 
-    check_names(plan)
-    Progress(True).warn_of_compiling()
-    cost = estimate(plan)
-    cores = (
-        plan.cluster.jobs * plan.cluster.cores
-        if plan.cluster and not asked
-        else count_workers(asked)
-    )
-    cores, about = min(cores, cost.chunks), "about" if cost.sampled else "more than"
+    about = "about" if cost["sampled"] else "more than"
     rows = [
-        ("cells", f"{cost.cells:,} in {cost.chunks:,} chunks"),
-        ("size", f"about {size_in_words(cost.bytes)} in {cost.files:,} files"),
-        ("time", f"{about} {duration(cost.core_seconds / cores)} on {cores:,} core(s)"),
-        ("sample", f"{cost.sampled:,} random cells, of which {cost.failed:,} failed"),
+        ("cells", f"{cost['cells']:,} in {cost['chunks']:,} chunks"),
+        ("size", f"about {size_in_words(cost['bytes'])} in {cost['files']:,} files"),
+        ("time", f"{about} {duration(cost['seconds'])} on {cost['cores']:,} core(s)"),
+        ("sample", f"{cost['sampled']:,} random cells, of which {cost['failed']:,} failed"),
     ]
     print_table("Dry run: nothing was written", rows)
 
@@ -116,22 +110,22 @@ def simulate(
 ) -> None:
     """Show one cell's time course."""
     from sweep.analysis.selection import meanings
+    from sweep.analysis.simulate import CellFailed, time_course
     from sweep.execute.progress import Progress
-    from sweep.execute.simulate import CellFailed, time_course
-    from sweep.execute.sources import cell_plan
+    from sweep.running.sources import cell_plan
     from sweep.show.output import PICTURES, check_target, replacing
 
     target = file and check_target(file, (*PICTURES, ".csv"))
     is_picture = target is not None and target.suffix.lower() in PICTURES
     overrides: dict[str, object] = {**pairs(settings), **({} if end is None else {"time.end": end})}
-    plan = cell_plan(model, overrides)
+    plan, thresholds = cell_plan(model, overrides)
     say("\n".join(plan.notes))
-    if not is_picture and not plan.recipe.settings.times:
-        evenly = {"linear": [0, plan.recipe.settings.end], "n": points}
-        plan = cell_plan(model, overrides | {"record.times": evenly})
+    if not is_picture and not plan.recipe.settings.record.times:
+        evenly = {"linear": [0, plan.recipe.settings.time.end], "n": points}
+        plan, _ = cell_plan(model, overrides | {"record.times": evenly})
     Progress(True).warn_of_compiling()
     try:
-        course = time_course(plan)
+        course = time_course(plan, thresholds)
     except CellFailed as error:
         say(f"error: {error}")
         raise typer.Exit(Exit.CELLS_FAILED) from None

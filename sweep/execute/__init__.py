@@ -1,1 +1,1 @@
-"""Chunks on Dask, on this machine or on a cluster."""
+"""Executors: threads, Dask schedulers and job queues. They run any job, and know no model."""

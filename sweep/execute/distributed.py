@@ -1,127 +1,72 @@
-"""Chunks on dask.distributed, whose workers may join and leave at any time."""
+"""The executor for dask.distributed, whose workers may join and leave at any time."""
 
 import queue
 import time
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, Generic
 
 from distributed import Client, Future, KilledWorker
 
 from kernels.errors import MachineCodeError
+from sweep import version
 from sweep.errors import SweepError
+from sweep.execute.executor import Job, R, T, Worker
 from sweep.execute.job_watch import QueueClient
 from sweep.execute.progress import Progress
-from sweep.execute.task import Done, Job, Task, run_task
 
-_TASKS_FOR_A_THREAD = 2
+_TASKS_FOR_A_THREAD = 2  # one to run, and one at hand for when it ends
 _MOST_RESUBMISSIONS = 10  # walltimes count against a task as if it had killed its workers
-_RECOUNT_SECONDS, _PATIENCE_SECONDS = 2.0, 10.0
+_RECOUNT_SECONDS = 2.0  # asking the scheduler more often would load it
+_POLL_SECONDS = 0.5  # short enough for Ctrl-C to feel prompt
+_PATIENCE_SECONDS, _REMINDER_SECONDS = 10.0, 600.0  # before saying that there is no worker
 
 
-def check_versions(client: Client, wanted: str) -> None:
-    def installed() -> str:  # sent by value, so that it runs where the package is missing
-        try:
-            from sweep.version import __version__
-        except ImportError:
-            return "no pulsesweep"
-        return f"pulsesweep {__version__}"
+class Distributed:
+    def __init__(self, client: Client, progress: Progress) -> None:
+        self.client, self._progress = client, progress
+        self.finished_cells = 0
+        self._threads, self._counted = 0, -float("inf")
+        self._last_staffed = time.monotonic()
+        _check_versions(client)
 
-    for address, found in client.run(installed, on_error="ignore").items():
-        if found != f"pulsesweep {wanted}":
-            raise SweepError(
-                f"the worker at {address} has {found}, but this is pulsesweep {wanted}. "
-                "Install the same version everywhere"
-            )
-
-
-def _check_store(job: Job) -> str:
-    try:
-        if job.files:
-            job.files.check_seal()
-    except (SweepError, OSError) as error:
-        return str(error)
-    return ""
-
-
-def _hold(job: Job) -> Job:
-    return job
-
-
-def _run_on_worker(job: Job, task: Task) -> Done:
-    """A worker that joins late has missed the checks at the start."""
-    from distributed import get_worker
-
-    try:
-        if job.files:
-            job.files.check_seal()
-        return run_task(job, task)
-    except (SweepError, MachineCodeError) as error:
-        raise SweepError(f"the worker at {get_worker().address} cannot go on: {error}") from None
-
-
-def run_on_cluster(
-    client: Client,
-    job: Job,
-    tasks: Iterable[Task],
-    collect: Callable[[Done], None],
-    progress: Progress,
-) -> None:
-    for address, problem in client.run(_check_store, job, on_error="ignore").items():
-        if problem:
-            raise SweepError(
-                f"the worker at {address} cannot reach the store: {problem}. "
-                "Put the cube on a shared disk or in object storage"
-            )
-    feeder = _Feeder(client, job, progress)
-    try:
-        for task in tasks:
-            while len(feeder.in_flight) >= feeder.capacity():
-                feeder.wait(collect)
-            feeder.submit(task)
-        while feeder.in_flight:
-            feeder.capacity()
-            feeder.wait(collect)
-    finally:
-        for future in list(feeder.in_flight):
-            future.release()
-
-
-class _Feeder:
-    """Keeps a bounded number of tasks in flight, since a large graph swamps the scheduler."""
-
-    def __init__(self, client: Client, job: Job, progress: Progress) -> None:
-        self.client, self.job, self.progress = client, job, progress
-        self.shared = self._share()
-        self.in_flight: dict[Future, Task] = {}
-        self.finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        self.losses: Counter[int] = Counter()
-        self.threads, self.counted = 0, -float("inf")
-        self.last_staffed = time.monotonic()
-
-    def _share(self) -> Future:
-        """The scheduler keeps the job, and can hand it out again when its holders are gone."""
-        return self.client.submit(_hold, self.job, key=f"job-{uuid.uuid4().hex}", priority=1)
-
-    def capacity(self) -> int:
+    @property
+    def cores(self) -> int:
+        """The workers' threads, counted again now and then."""
         now = time.monotonic()
-        if now - self.counted > _RECOUNT_SECONDS:
-            self.threads, self.counted = sum(self._ask(self.client.nthreads).values()), now
-            if self.threads:
-                self.last_staffed = now
+        if now - self._counted > _RECOUNT_SECONDS:
+            self._threads, self._counted = sum(self.ask(self.client.nthreads).values()), now
+            if self._threads:
+                self._last_staffed = now
             else:
                 self._do_without_workers(now)
-        return _TASKS_FOR_A_THREAD * self.threads + 2
+        return self._threads
 
-    def _do_without_workers(self, now: float) -> None:
-        if isinstance(self.client, QueueClient):
-            self.client.watch.require_a_live_job()
-        if now - self.last_staffed > _PATIENCE_SECONDS:
-            self.progress.say("Waiting for workers to join.")
-            self.last_staffed = now + 60 * _PATIENCE_SECONDS
+    def cells_done(self) -> int:
+        return self.finished_cells
 
-    def _ask(self, question: Callable[..., Any], *args: Any, **options: Any) -> Any:
+    def map(self, job: Job[T, R], tasks: Iterable[T], collect: Callable[[T, R], None]) -> None:
+        """Run every task, with few in flight at once, since a large graph swamps the scheduler."""
+        for address, problem in self.client.run(_problem_with, job, on_error="ignore").items():
+            if problem:
+                raise SweepError(f"the worker at {address} {problem}")
+        flight, waiting = _Flight(self, job, collect), iter(tasks)
+        try:
+            while True:
+                room = _TASKS_FOR_A_THREAD * (self.cores + 1) - len(flight.tasks)
+                if room > 0 and (task := next(waiting, None)) is not None:
+                    flight.submit(task)
+                elif flight.tasks:
+                    flight.wait()
+                else:
+                    return
+        finally:
+            for future in list(flight.tasks):
+                future.release()
+
+    def ask(self, question: Callable[..., Any], *args: Any, **options: Any) -> Any:
+        """Call on the scheduler, and say plainly if it is gone."""
         try:
             if self.client.status == "running":
                 return question(*args, **options)
@@ -131,29 +76,105 @@ class _Feeder:
             "the scheduler was lost. What was finished is safe: run the same command again"
         )
 
-    def submit(self, task: Task) -> None:
-        key = f"chunk-{task.number}-{uuid.uuid4().hex}"
-        future = self._ask(self.client.submit, _run_on_worker, self.shared, task, key=key)
-        self.in_flight[future] = task
-        future.add_done_callback(self.finished.put)
+    def _do_without_workers(self, now: float) -> None:
+        if isinstance(self.client, QueueClient):
+            self.client.watch.require_a_live_job()
+        if now - self._last_staffed > _PATIENCE_SECONDS:
+            self._progress.say("Waiting for workers to join.")
+            self._last_staffed = now + _REMINDER_SECONDS
 
-    def wait(self, collect: Callable[[Done], None]) -> None:
+
+class _Flight(Generic[T, R]):
+    """The tasks of one job that have been submitted and have not ended."""
+
+    def __init__(
+        self, executor: Distributed, job: Job[T, R], collect: Callable[[T, R], None]
+    ) -> None:
+        self.executor, self.job, self.collect = executor, job, collect
+        self.shared = self._share()
+        self.tasks: dict[Future, T] = {}
+        self.ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self.losses: Counter[int] = Counter()
+
+    def _share(self) -> Future:
+        """Give the job to the scheduler, which can hand it out again when its holders are gone."""
+        key = f"job-{uuid.uuid4().hex}"
+        return self.executor.client.submit(_hold, self.job, key=key, priority=1)
+
+    def submit(self, task: T) -> None:
+        executor, key = self.executor, f"chunk-{task.number}-{uuid.uuid4().hex}"
+        arguments = self.shared, task, version.__version__
+        future = executor.ask(executor.client.submit, _run_on_worker, *arguments, key=key)
+        self.tasks[future] = task
+        future.add_done_callback(self.ended.put)
+
+    def wait(self) -> None:
+        """Take in a task that has ended, if one does soon."""
         try:
-            future = self.finished.get(timeout=0.5)
+            future = self.ended.get(timeout=_POLL_SECONDS)
         except queue.Empty:
             return
-        task = self.in_flight.pop(future)
-        if future.status == "finished" and self.job.files:
-            return collect(Done(task.number))  # its result is in the store, so none is fetched
+        task = self.tasks.pop(future)
         try:
-            collect(self._ask(future.result))
+            if self.job.returns_results:
+                self.collect(task, self.executor.ask(future.result))
+            elif future.status != "finished":
+                self.executor.ask(future.result)  # which raises its error
+            self.executor.finished_cells += task.cells
         except KilledWorker:
-            self.losses[task.number] += 1
-            if self.losses[task.number] > _MOST_RESUBMISSIONS:
-                raise SweepError(
-                    f"workers keep dying on chunk {task.number}. Give them more time or memory, "
-                    "or lower chunk_cells under [cube]"
-                ) from None
-            if self.shared.status == "error":
-                self.shared = self._share()
-            self.submit(task)
+            self._resubmit(task)
+
+    def _resubmit(self, task: T) -> None:
+        self.losses[task.number] += 1
+        if self.losses[task.number] > _MOST_RESUBMISSIONS:
+            raise SweepError(
+                f"workers keep dying on chunk {task.number}. Give them more time or memory, "
+                "or lower chunk_cells under [cube]"
+            ) from None
+        if self.shared.status == "error":
+            self.shared = self._share()
+        self.submit(task)
+
+
+def _check_versions(client: Client) -> None:
+    def installed() -> str:  # sent by value, so that it runs where the package is missing
+        try:
+            from sweep.version import __version__
+        except ImportError:
+            return "no pulsesweep"
+        return f"pulsesweep {__version__}"
+
+    wanted = f"pulsesweep {version.__version__}"
+    for address, found in client.run(installed, on_error="ignore").items():
+        if found != wanted:
+            raise SweepError(
+                f"the worker at {address} has {found}, but this is {wanted}. "
+                "Install the same version everywhere"
+            )
+
+
+def _problem_with(job: Job[T, R]) -> str:
+    """What stops this worker from doing a job, if anything."""
+    try:
+        job.check_worker()
+    except SweepError as error:
+        return str(error)
+    return ""
+
+
+def _hold(job: Job[T, R]) -> Job[T, R]:
+    return job
+
+
+def _run_on_worker(job: Job[T, R], task: T, client_version: str) -> R:
+    """Run a task. The version is checked again, for a worker that joined after the start."""
+    from distributed import get_worker
+
+    try:
+        if client_version != version.__version__:
+            raise SweepError(
+                f"it runs pulsesweep {version.__version__}, but the client runs {client_version}"
+            )
+        return job.run(task, Worker())
+    except (SweepError, MachineCodeError) as error:
+        raise SweepError(f"the worker at {get_worker().address} cannot go on: {error}") from None

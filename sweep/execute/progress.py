@@ -8,7 +8,8 @@ from contextlib import contextmanager, suppress
 
 from kernels.compiled import is_integrator_built
 
-_BAR_SECONDS, _LOG_SECONDS = 0.2, 30.0
+_BAR_SECONDS, _LOG_SECONDS = 0.2, 30.0  # between updates
+_TICK = 1e-3  # seconds: Windows' clock may not have moved at all
 
 
 def duration(seconds: float) -> str:
@@ -33,19 +34,19 @@ class Progress:
         if self.is_shown and not is_integrator_built():
             self.say("Compiling the integrator for this CPU. This takes half a minute, once.")
 
-    def follow(self, count: Callable[[], int]) -> None:
-        """`count` gives the cells done in this run, and is called from another thread."""
-        self._count = count
-
-    def _line(self, done: int, total: int) -> str:
+    def _line(self, done: int, total: int | None) -> str:
         elapsed = time.monotonic() - self._began
-        rate = done / elapsed
+        rate = done / max(elapsed, _TICK)
+        if total is None:
+            return f"{done:,} cells, {rate:,.0f} cells/s, in {duration(elapsed)}"
         left = f"{duration((total - done) / rate)} left" if rate else "starting"
         ending = f"in {duration(elapsed)}" if done == total else left
         return f"{done:,} of {total:,} cells, {rate:,.0f} cells/s, {ending}"
 
     @contextmanager
-    def counting(self, total: int) -> Iterator[None]:
+    def counting(self, count: Callable[[], int], total: int | None) -> Iterator[None]:
+        """Show the cells done while a block runs. `count` is called from another thread."""
+        self._count = count
         self._began, stop = time.monotonic(), threading.Event()
         show = self._show_bar if sys.stderr and sys.stderr.isatty() else self._show_lines
         thread = threading.Thread(target=show, args=(total, stop), daemon=True)
@@ -57,13 +58,13 @@ class Progress:
             stop.set()
             if self.is_shown:
                 thread.join()
-        self.say(self._line(total, total))
+        self.say(self._line(count() if total is None else total, total))
 
-    def _show_lines(self, total: int, stop: threading.Event) -> None:
+    def _show_lines(self, total: int | None, stop: threading.Event) -> None:
         while not stop.wait(_LOG_SECONDS):
             self.say(self._line(self._count(), total))
 
-    def _show_bar(self, total: int, stop: threading.Event) -> None:
+    def _show_bar(self, total: int | None, stop: threading.Event) -> None:
         from rich import progress
         from rich.console import Console
 

@@ -13,29 +13,29 @@ from sweep.errors import InputError, require_known
 from sweep.model.model import Model, Parameter
 from sweep.model.parser import FUNCTIONS, Parsed
 from sweep.model.scope import RESERVED, Function, Scope, check_name, in_order, parse_value
-from sweep.model.tables import Table, read_table
+from sweep.model.tables import ForcingTable, read_table
 from sweep.reading.section import Mistakes, Section, as_list
 from sweep.reading.toml import Key, Places
 
 _LABELS = ("description", "source", "time_units")
-_TABLES = ("parameters", "define", "states", "pulses", "species", "integrals", "tables")
+_SECTIONS = ("parameters", "define", "states", "pulses", "species", "integrals", "tables")
 _SIGNATURE = re.compile(r"([^(]*)\((.*)\)")
 
 
 def check_model(document: Mapping[str, Any], places: Places) -> Model:
     top = Section(document, (), Mistakes(places))
-    return _Checker(top.allow(*_LABELS, "end", *_TABLES)).model()
+    return _Checker(top.allow(*_LABELS, "end", *_SECTIONS)).model()
 
 
 def _plain(value: Any) -> Any:
-    """NumPy's numbers and arrays, in a model built in Python."""
+    """Turn NumPy's numbers and arrays, in a model built in Python, into what JSON can hold."""
     return value.tolist() if hasattr(value, "tolist") else as_list(value)
 
 
 class _Checker:
     def __init__(self, top: Section) -> None:
         self.top, self.mistakes, self.scope = top, top.mistakes, Scope()
-        self.sections = {title: top.section(title) for title in _TABLES}
+        self.sections = {title: top.section(title) for title in _SECTIONS}
         self.declared: dict[str, str] = {}
 
     def model(self) -> Model:
@@ -53,7 +53,9 @@ class _Checker:
         with self.mistakes.at(("parameters",)):
             in_order({name: leaves([p.value], "parameter") for name, p in parameters.items()})
         states, pulses = self._each("states", self._state), self._each("pulses", self._pulse)
-        integrals = self._each("integrals", lambda table, name: self.scope.read(table.data[name]))
+        integrals = self._each(
+            "integrals", lambda section, name: self.scope.read(section.data[name])
+        )
         end = self.top.positive("end", None)
         self.mistakes.raise_any()
         document = self.top.data | {t: s.data for t, s in self.sections.items() if t in self.top}
@@ -100,7 +102,7 @@ class _Checker:
                 found[name] = read(section, name)
         return found
 
-    def _tables(self, time_units: str) -> dict[str, Table]:
+    def _tables(self, time_units: str) -> dict[str, ForcingTable]:
         for index, name in enumerate(self.sections["tables"].data):
             self._declare("tables", name, name, is_called=True)
             self.scope.tables[name] = leaf("table", index)
@@ -140,7 +142,7 @@ class _Checker:
                 key, _, arguments = written[name]
                 with self.mistakes.at(key):
                     self._give_meaning(name, arguments, self.scope.resolve(parsed[name], arguments))
-        return self._each("species", lambda table, name: self.scope.read(table.data[name]))
+        return self._each("species", lambda section, name: self.scope.read(section.data[name]))
 
     def _give_meaning(self, name: str, arguments: tuple[str, ...], expr: Expr) -> None:
         if arguments:
@@ -148,10 +150,10 @@ class _Checker:
         else:
             self.scope.values[name] = expr
 
-    def _parameter(self, table: Section, name: str) -> Parameter:
-        if not isinstance(table.data[name], Mapping):
-            return Parameter(self.scope.read_constant(table.data[name]), -math.inf, math.inf)
-        entry = table.section(name).allow("units", "doc", "min", "max", required=["value"])
+    def _parameter(self, section: Section, name: str) -> Parameter:
+        if not isinstance(section.data[name], Mapping):
+            return Parameter(self.scope.read_constant(section.data[name]), -math.inf, math.inf)
+        entry = section.section(name).allow("units", "doc", "min", "max", required=["value"])
         return Parameter(
             self.scope.read_constant(entry.data.get("value", 0)),
             entry.number("min", -math.inf),
@@ -160,8 +162,8 @@ class _Checker:
             entry.text("doc"),
         )
 
-    def _state(self, table: Section, name: str) -> State:
-        entry = table.section(name).allow("signed", "units", "doc", required=["initial", "rate"])
+    def _state(self, section: Section, name: str) -> State:
+        entry = section.section(name).allow("signed", "units", "doc", required=["initial", "rate"])
         entry.text("units"), entry.text("doc")
         return State(
             self._constant(entry, "initial"), self._any(entry, "rate"), entry.flag("signed")
@@ -178,10 +180,10 @@ class _Checker:
             return self.scope.read(section.data.get(name, 0))
         return ZERO
 
-    def _pulse(self, table: Section, name: str) -> Pulse:
-        if table.data[name] is False:
+    def _pulse(self, section: Section, name: str) -> Pulse:
+        if section.data[name] is False:
             raise InputError("there is no such pulse to drop in the model that this one extends")
-        entry = table.section(name).allow(
+        entry = section.section(name).allow(
             "every", "first", "count", "at", "when", "doc", required=["set"]
         )
         entry.text("doc")

@@ -67,7 +67,7 @@ def _pointing(text: str, position: int, message: str) -> InputError:
 
 
 class _Parser:
-    """Precedence climbing."""
+    """Parses one expression, by precedence climbing."""
 
     def __init__(self, text: str) -> None:
         self.text, self.tokens = text, tokenize(text)[::-1]
@@ -121,7 +121,7 @@ class _Parser:
                 return left
 
     def comparisons(self, left: Expr) -> Expr:
-        """As in mathematics, a < b < c means both."""
+        """Parse a chain of comparisons. As in mathematics, a < b < c means both."""
         tests = []
         while self.next.text in _COMPARISONS:
             compare, right = _COMPARISONS[self.tokens.pop().text], self.expression(_COMPARISON)

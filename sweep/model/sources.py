@@ -33,14 +33,14 @@ def find_model(reference: Any, folder: Path) -> Path:
 
 
 def beside(folder: Path, name: str) -> Path:
-    """A path written in a file. Windows' backslashes work everywhere."""
+    """Resolve a path that was written in a file. Windows' backslashes work everywhere."""
     return folder / os.path.expanduser(name.replace("\\", "/"))
 
 
 def load_document(
     source: Any, folder: Path, places: Places, chain: tuple[Path, ...] = ()
 ) -> tuple[dict[str, Any], Places]:
-    """`source` is a name, a path, or a model's tables with the `places` they were written in."""
+    """Load a model from a name, a path, or its sections with the `places` they were written in."""
     if not isinstance(source, Mapping):
         path = find_model(source, folder)
         source, places = read_toml(path)

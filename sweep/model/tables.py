@@ -15,10 +15,12 @@ from sweep.reading.section import Section, as_list, as_number
 from sweep.reading.sheet import read_sheet
 
 _DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+_ROUNDING = 1e-12  # relative: times this close are the same
+_REACH = 1e-9  # relative: a run may pass a table's end by this, as when its times were rounded
 
 
 @dataclass(frozen=True)
-class Table:
+class ForcingTable:
     times: np.ndarray
     values: np.ndarray
     is_step: bool
@@ -36,7 +38,7 @@ class Table:
         """Times and values that reach from 0 to `end`."""
         times, values = self.times, self.values
         if self.repeat:
-            within = times < times[0] + self.repeat * (1 - 1e-12)
+            within = times < times[0] + self.repeat * (1 - _ROUNDING)
             if (end / self.repeat + 3) * len(times) > limits.KNOTS:
                 raise InputError(
                     f"its repeats come to more than the limit of {limits.KNOTS:,} rows"
@@ -46,7 +48,7 @@ class Table:
             return (shifts[:, None] + times[within]).ravel(), np.tile(values[within], len(shifts))
         # A row stands for the time up to where the next would be, as day 364 does for a year.
         reach = math.inf if self.is_step else 2 * times[-1] - times[-2]
-        if times[0] > 0 or end > reach * (1 + 1e-9):
+        if times[0] > 0 or end > reach * (1 + _REACH):
             raise InputError(
                 f"it covers the times {times[0]:g} to {times[-1]:g}, but the run goes from 0 to "
                 f"{end:g}. Add rows, shorten the run, or set repeat"
@@ -54,7 +56,7 @@ class Table:
         return times, values
 
 
-def read_table(section: Section, time_units: str) -> Table:
+def read_table(section: Section, time_units: str) -> ForcingTable:
     is_step = section.choice("interpolate", ("linear", "step")) == "step"
     if "file" in section:
         times, values = _from_file(section, time_units)
@@ -68,7 +70,7 @@ def read_table(section: Section, time_units: str) -> Table:
     t, v = np.array(times, float)[order], np.array(values, float)[order]
     if (repeated := t[1:][np.diff(t) == 0]).size:
         raise InputError(f"the time {repeated[0]:g} appears more than once")
-    return Table(t, v, is_step, _repeat(section.data.get("repeat", False), t, v))
+    return ForcingTable(t, v, is_step, _repeat(section.data.get("repeat", False), t, v))
 
 
 def _from_file(section: Section, time_units: str) -> tuple[list[float], list[float]]:
@@ -96,9 +98,9 @@ def _repeat(setting: Any, times: np.ndarray, values: np.ndarray) -> float | None
             f"perhaps repeat = {span + times[-1] - times[-2]:g}"
         )
     period = span if setting is True else as_number(setting)
-    if period < span * (1 - 1e-12):
+    if period < span * (1 - _ROUNDING):
         raise InputError(f"repeat = {period:g} is shorter than the table, which spans {span:g}")
-    if period <= span * (1 + 1e-12) and values[0] != values[-1]:
+    if period <= span * (1 + _ROUNDING) and values[0] != values[-1]:
         raise InputError(
             f"with repeat = {period:g} the first and last rows fall at the same time, "
             "but their values differ"

@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -20,19 +21,32 @@ from sweep.reading.sheet import Sheet, read_sheet
 from sweep.reading.toml import Key
 
 
+class AxisKind(StrEnum):
+    """Each is a section of the sweep file."""
+
+    GRID = "grid"
+    SAMPLES = "samples"
+    CASES = "cases"
+
+
 @dataclass(frozen=True)
 class Axis:
     """One dimension of the cube. Each step along it sets one or more parameters."""
 
     name: str
     columns: dict[str, np.ndarray]
-    key: Key  # the table of the sweep file that names the columns
+    kind: AxisKind
     description: Any  # plain data that gives this axis again
     scales: dict[str, str] = field(default_factory=dict)  # "log" or "linear", where it was said
     labels: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
+
+    def key_of(self, parameter: str) -> Key:
+        """Where the sweep file names one of its parameters, for messages."""
+        inner = ("ranges",) if self.kind is AxisKind.SAMPLES else ()
+        return (self.kind.value, *inner, parameter)
 
 
 def _bounds(entry: Section) -> tuple[str, float, float]:
@@ -46,7 +60,7 @@ def _bounds(entry: Section) -> tuple[str, float, float]:
 
 
 def _spaced(scale: str, start: float, stop: float, n: int) -> list[float]:
-    """Values such as 0.3 come out as people write them, and alike on every machine."""
+    """The values of a range. Those such as 0.3 come out as written, and alike on every machine."""
     if n == 1:
         return [start]
     if scale == "log":
@@ -63,11 +77,11 @@ def _column(values: list[Any]) -> np.ndarray:
     return np.array(truths if None not in truths else [as_number(value) for value in values])
 
 
-def read_values(table: Section, name: str) -> tuple[np.ndarray, Any, str | None]:
-    """A list or a range: its values, its description and its scale."""
+def read_values(section: Section, name: str) -> tuple[np.ndarray, Any, str | None]:
+    """Read a list or a range, and return its values, its description and its scale."""
     scale = description = None
-    if isinstance(table.data[name], Mapping):
-        entry = table.section(name).allow("linear", "log", "n")
+    if isinstance(section.data[name], Mapping):
+        entry = section.section(name).allow("linear", "log", "n")
         scale, start, stop = _bounds(entry)
         if "n" not in entry:
             raise InputError("a range needs n, the number of values")
@@ -77,7 +91,7 @@ def read_values(table: Section, name: str) -> tuple[np.ndarray, Any, str | None]
             {scale: [start, stop], "n": n},
         )
     else:
-        written = as_list(table.data[name])
+        written = as_list(section.data[name])
         if not 0 < len(written) <= limits.AXIS_VALUES:
             raise InputError("the list is empty" if not written else "the list is past the limit")
         values = _column(written)
@@ -96,7 +110,9 @@ def read_grid(grid: Section) -> list[Axis]:
         with grid.at(name):
             values, description, scale = read_values(grid, name)
             axes.append(
-                Axis(name, {name: values}, grid.key, description, {name: scale} if scale else {})
+                Axis(
+                    name, {name: values}, AxisKind.GRID, description, {name: scale} if scale else {}
+                )
             )
     return axes
 
@@ -122,7 +138,9 @@ def read_samples(samples: Section) -> Axis:
         values[name] = np.clip(drawn, min(a, b), max(a, b))
     spans = {name: {scale: [a, b]} for name, (scale, a, b) in bounds.items()}
     description = {"method": method, "n": n, "seed": seed, "ranges": spans}
-    return Axis("sample", values, ranges.key, description, {k: b[0] for k, b in bounds.items()})
+    return Axis(
+        "sample", values, AxisKind.SAMPLES, description, {k: b[0] for k, b in bounds.items()}
+    )
 
 
 def _draw(method: str, n: int, dimensions: int, seed: int) -> np.ndarray:
@@ -138,7 +156,7 @@ def _draw(method: str, n: int, dimensions: int, seed: int) -> np.ndarray:
 
 
 def read_cases(cases: Section, folder: Path, known: Collection[str], notes: list[str]) -> Axis:
-    """From `file`, or from `values`, a table of equally long lists."""
+    """Read the cases from `file`, or from `values`, which holds equally long lists."""
     cases.allow("file", "values")
     if ("file" in cases) == ("values" in cases):
         raise InputError('give file = "cases.csv", or the columns as values = { ... }')
@@ -160,7 +178,7 @@ def read_cases(cases: Section, folder: Path, known: Collection[str], notes: list
     values = {name: _column(column) for name, column in table.items()}
     written = ({"name": names} if names else {}) | {k: v.tolist() for k, v in values.items()}
     labels = np.array(names, object) if names else None
-    return Axis("case", values, cases.key, {"values": written}, labels=labels)
+    return Axis("case", values, AxisKind.CASES, {"values": written}, labels=labels)
 
 
 def _case_columns(sheet: Sheet, known: Collection[str], notes: list[str]) -> dict[str, list[Any]]:
@@ -189,7 +207,7 @@ def _case_columns(sheet: Sheet, known: Collection[str], notes: list[str]) -> dic
 
 
 def _check_unused(sheet: Sheet, name: str, missing: list[str], notes: list[str]) -> None:
-    """A column of notes is passed over, but not one of numbers that looks like a misspelling."""
+    """Pass over a column with a note, but refuse one of numbers that looks like a misspelling."""
     hint = suggestion(name, missing)
     try:
         columns.numbers(sheet, [name])

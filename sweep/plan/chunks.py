@@ -5,11 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kernels.target import WIDTH
+
 Region = tuple[slice, ...]
 
-_USUAL_CELLS = 32_768
-_MOST_CELLS = 1_048_576
-_MOST_BYTES = 128 * 2**20
+_USUAL_CELLS = 32_768  # about a second's work, which dwarfs the cost of its files
+_USUAL_STATES = 8  # a larger model gets smaller chunks, in proportion
+_BY_ROOT = 36  # times the root of the sweep's size: a small sweep has both fewer and smaller chunks
+_FEWEST_CHUNKS = 8  # so that a laptop's cores all get some
+_MOST_CELLS = 1_048_576  # so that an interruption loses little
+_MOST_BYTES = 128 * 2**20  # so that each core needs little memory
+_LEEWAY = 1.1  # a chunk may be this much larger, to spare a cut
 _FEW_CHUNKS = 640  # a cluster's quota counts files, and each chunk is one for each variable
 
 
@@ -43,8 +49,10 @@ def extent(region: Region) -> tuple[int, ...]:
 
 
 def usual_cells(total: int, states: int, cell_bytes: int) -> int:
-    """A chunk's size depends on the sweep alone, so that separate processes agree on it."""
-    cells = min(36 * math.isqrt(total), max(total // 8, 16), _USUAL_CELLS) // max(states // 8, 1)
+    """How many cells go in a chunk. It depends on the sweep alone, so that processes agree."""
+    shared_out = max(total // _FEWEST_CHUNKS, WIDTH)
+    cells = min(_BY_ROOT * math.isqrt(total), shared_out, _USUAL_CELLS)
+    cells //= max(states // _USUAL_STATES, 1)
     cells = min(max(cells, total // _FEW_CHUNKS), _MOST_CELLS)
     return max(min(cells, _MOST_BYTES // cell_bytes), 1)
 
@@ -53,7 +61,7 @@ def cut(shape: tuple[int, ...], cells: int) -> Chunking:
     """Boxes of about this many cells, whole along the last axes and even along the one they cut."""
     chunk: list[int] = []
     for size in reversed(shape):
-        pieces = -(-size // max(int(1.1 * cells / math.prod(chunk)), 1))
+        pieces = -(-size // max(int(_LEEWAY * cells / math.prod(chunk)), 1))
         chunk.insert(0, -(-size // pieces))
         if chunk[0] < size:
             break

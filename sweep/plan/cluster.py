@@ -1,4 +1,4 @@
-"""The [cluster] table. Its values go into a job script, so each must have a harmless form."""
+"""The [cluster] section. Its values go into a job script, so each must have a harmless form."""
 
 import re
 from dataclasses import dataclass
@@ -26,20 +26,20 @@ class Cluster:
     options: dict[str, str]
 
 
-def read_cluster(table: Section) -> Cluster:
-    """What the table leaves out comes from dask-jobqueue's configuration, or else our defaults."""
-    table.allow("kind", "jobs", "cores", *_FORMS)
-    options = {name: table.text(name) for name in _FORMS if name in table}
+def read_cluster(section: Section) -> Cluster:
+    """Read [cluster]. What it leaves out comes from dask-jobqueue's configuration, or from us."""
+    section.allow("kind", "jobs", "cores", *_FORMS)
+    options = {name: section.text(name) for name in _FORMS if name in section}
     for name, value in options.items():
         pattern, wording = _FORMS[name]
         if not re.fullmatch(pattern, value):
-            table.complain(name, f"expected {wording}")
-    kind = table.choice("kind", ("slurm", "pbs", "sge"))
-    cores = table.integer("cores", None, 1, _MOST_CORES) or _configured_cores(kind, table)
+            section.complain(name, f"expected {wording}")
+    kind = section.choice("kind", ("slurm", "pbs", "sge"))
+    cores = section.integer("cores", None, 1, _MOST_CORES) or _configured_cores(kind, section)
     defaults = {"memory": f"{cores + 1} GB", "walltime": "01:00:00"}
     return Cluster(
         kind=kind,
-        jobs=table.integer("jobs", 1, 1, 100_000),
+        jobs=section.integer("jobs", 1, 1, 100_000),
         cores=cores,
         options={name: str(configured(kind, name) or x) for name, x in defaults.items()} | options,
     )
@@ -55,9 +55,9 @@ def configured(kind: str, name: str) -> Any:
     return config.get(key, None, config=config.collect()) if is_default else value
 
 
-def _configured_cores(kind: str, table: Section) -> int:
+def _configured_cores(kind: str, section: Section) -> int:
     try:
         return as_integer(configured(kind, "cores") or 1, 1, _MOST_CORES)
     except InputError as error:
-        table.complain("cores", f"in Dask's configuration, jobqueue.{kind}.cores: {error}")
+        section.complain("cores", f"in Dask's configuration, jobqueue.{kind}.cores: {error}")
         return 1

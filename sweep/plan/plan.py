@@ -16,18 +16,19 @@ from sweep.model.advice import advice
 from sweep.model.check import check_model
 from sweep.model.model import Model
 from sweep.model.sources import load_document
-from sweep.plan.axes import Axis, read_cases, read_grid, read_samples
+from sweep.plan.axes import Axis, AxisKind, read_cases, read_grid, read_samples
 from sweep.plan.chunks import Region, extent
 from sweep.plan.cluster import Cluster, read_cluster
 from sweep.plan.recipe import Recipe, read_recipe
 from sweep.plan.requirements import breaches
-from sweep.plan.settings import read_settings
+from sweep.plan.settings import SECTIONS, read_settings
 from sweep.reading.section import Mistakes, Section, shown
 from sweep.reading.text import plain_name
 from sweep.reading.toml import Key, Places, read_toml
 
 Config = str | os.PathLike[str] | Mapping[str, Any]
-_TABLES = "parameters grid samples cases time solver extinction record cube cluster".split()
+_SECTIONS = ("parameters", *(kind.value for kind in AxisKind), *SECTIONS, "cube", "cluster")
+_LARGEST_CHUNK = 2**24  # cells: its arrays must fit in a worker's memory
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,17 @@ class Plan:
 
     def describe(self) -> dict[str, Any]:
         """A sweep, as plain data, that gives the same cube and needs no other file."""
-        grid = {axis.name: axis.description for axis in self.axes if axis.key == ("grid",)}
-        others = {axis.key[0]: axis.description for axis in self.axes if axis.key != ("grid",)}
-        return {"model": self.recipe.model.document, "grid": grid, **others, **self.recipe.tables}
+        grid = {a.name: a.description for a in self.axes if a.kind is AxisKind.GRID}
+        others = {a.kind.value: a.description for a in self.axes if a.kind is not AxisKind.GRID}
+        return {
+            "model": self.recipe.model.document,
+            "grid": grid,
+            **others,
+            **self.recipe.sections(),
+        }
 
     def columns(self, region: Region) -> list[dict[str, np.ndarray]]:
-        """The stretch of each axis that a region covers."""
+        """The part of each axis that a region covers."""
         return [
             {name: column[part] for name, column in axis.columns.items()}
             for axis, part in zip(self.axes, region, strict=True)
@@ -82,7 +88,7 @@ def cross(columns: Sequence[Mapping[str, np.ndarray]], region: Region) -> dict[s
 
 
 def read_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Plan:
-    """An override sets a parameter, or a dotted key such as `time.end`."""
+    """Read and check a sweep. An override sets a parameter, or a dotted key like `time.end`."""
     places: Places = {}
     if isinstance(config, Mapping):
         data, folder = config, Path()
@@ -94,13 +100,15 @@ def read_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Pla
     top = Section(data, (), mistakes)
     if "model" not in top and "states" in top:
         raise InputError(f"{places.get((), 'this')} is a model. A sweep file names it: model = ...")
-    top.allow(*_TABLES, required=["model"])
+    top.allow(*_SECTIONS, required=["model"])
     _override(top, overrides or {})
     model = _read_model(top, folder)
     notes = advice(model) if model else []
     axes = _read_axes(top, model, folder, notes)
     cluster = read_cluster(top.section("cluster")) if "cluster" in top else None
-    chunk_cells = top.section("cube").allow("chunk_cells").integer("chunk_cells", None, 1, 2**24)
+    chunk_cells = (
+        top.section("cube").allow("chunk_cells").integer("chunk_cells", None, 1, _LARGEST_CHUNK)
+    )
     if model is None:
         read_settings(top, None)
         mistakes.raise_any()
@@ -168,8 +176,8 @@ def _swept(top: Section, axes: list[Axis]) -> dict[str, Key]:
     swept: dict[str, Key] = {name: ("grid", name) for name in top.section("grid").data}
     for axis in axes:
         for name in axis.columns:
-            if swept.setdefault(name, (*axis.key, name))[0] != axis.key[0]:
-                top.mistakes.add((*axis.key, name), f"it is also swept under [{swept[name][0]}]")
+            if swept.setdefault(name, axis.key_of(name))[0] != axis.kind:
+                top.mistakes.add(axis.key_of(name), f"it is also swept under [{swept[name][0]}]")
     return swept
 
 
@@ -179,7 +187,7 @@ def _check_values(
     unread = dict.fromkeys(
         swept.keys() - {name for axis in axes for name in axis.columns}, math.nan
     )
-    given = {name: ("parameters", name) for name in recipe.tables["parameters"]} | swept
+    given = {name: ("parameters", name) for name in recipe.parameters} | swept
     blamed: set[Key] = set()
     found = breaches(recipe.requirements, dict(recipe.system.derived), recipe.fixed | unread, axes)
     for requirement, value, cell in found:

@@ -3,19 +3,18 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
-from kernels.solve import Settings
 from kernels.symbolic.expressions import Expr, leaf, leaves, walk
-from kernels.system import System, Triggered
+from kernels.system import System, Triggered, is_signed
 from sweep.errors import InputError, suggestion
 from sweep.model.check import check_model
 from sweep.model.model import Model
 from sweep.model.scope import RESERVED, check_name, in_order
 from sweep.model.tables import merge
 from sweep.plan.requirements import Requirement, requirements
-from sweep.plan.settings import kernel_settings, read_settings
+from sweep.plan.settings import Settings, read_settings
 from sweep.reading.section import Mistakes, Section
 from sweep.reading.toml import Key
 
@@ -23,23 +22,30 @@ from sweep.reading.toml import Key
 @dataclass(frozen=True)
 class Recipe:
     model: Model
-    tables: dict[str, Any]  # [parameters] and the settings, as plain data
+    parameters: dict[str, float | str]  # the values and ties that the sweep gives
+    settings: Settings
     swept: tuple[str, ...]
     fixed: dict[str, float]
     requirements: list[Requirement]
     system: System
 
     @property
-    def settings(self) -> Settings:
-        return kernel_settings(self.tables)
+    def thresholds(self) -> list[float]:
+        """Those of the run, by species."""
+        return list(self.settings.extinction.threshold.values())
 
-    @property
-    def thresholds(self) -> dict[str, float]:
-        return dict(self.tables["extinction"]["threshold"])
+    @cached_property
+    def signed_species(self) -> list[bool]:
+        """Whether each species is built on a signed state, and so has no fate."""
+        return [is_signed(self.system, expr) for expr in self.system.species]
+
+    def sections(self) -> dict[str, Any]:
+        """[parameters] and the settings, as plain data."""
+        return {"parameters": self.parameters, **self.settings.describe()}
 
     def dumps(self) -> str:
-        """What a worker is sent. It is data, and is checked again on arrival."""
-        return json.dumps({"model": self.model.document, "swept": self.swept, **self.tables})
+        """The recipe as JSON, for workers. It is data, and is checked again on arrival."""
+        return json.dumps({"model": self.model.document, "swept": self.swept, **self.sections()})
 
 
 @lru_cache(maxsize=4)
@@ -50,22 +56,22 @@ def load_recipe(text: str) -> Recipe:
 
 
 def read_recipe(top: Section, model: Model, swept: Mapping[str, Key]) -> Recipe:
-    """`swept` gives the key under which each swept parameter is named."""
-    table, mistakes = top.section("parameters"), top.mistakes
-    values = _read_values(table, model, swept)
-    tables = read_settings(top, model)
+    """Read the parameters and settings. `swept` gives the key that names each swept parameter."""
+    section, mistakes = top.section("parameters"), top.mistakes
+    values = _read_values(section, model, swept)
+    settings = read_settings(top, model)
     expressions = {name: value for name, value in values.items() if value.op != "number"}
     derived = {}
     with mistakes.at(("parameters",)):
         order = in_order({name: leaves([x], "parameter") for name, x in expressions.items()})
         derived = {name: expressions[name] for name in order}
-    end, covers = tables["time"]["end"], []
+    end, covers = settings.time.end, []
     for name, forcing in model.tables.items():
         with mistakes.at(("model", "tables", name)):
             covers.append((*forcing.covering(end), forcing.is_step))
-    if tables["record"]["lyapunov"]:
+    if settings.record.lyapunov:
         with mistakes.at(("record", "lyapunov")):
-            _check_differentiable(model, tables["extinction"]["absorbing"])
+            _check_differentiable(model, settings.extinction.absorbing)
     fixed = {name: value.value for name, value in values.items() if value.op == "number"}
     needed = list(requirements(model, values, end))
     # What involves one input alone is checked for all its values before the run.
@@ -78,24 +84,24 @@ def read_recipe(top: Section, model: Model, swept: Mapping[str, Key]) -> Recipe:
         pulses=tuple(model.pulses.values()),
         species=tuple(model.species.values()),
         integrals=tuple(model.integrals.values()),
-        thresholds=tuple(tables["extinction"]["threshold"].values()),
-        absorbing=tables["extinction"]["absorbing"],
+        thresholds=tuple(settings.extinction.threshold.values()),
+        absorbing=settings.extinction.absorbing,
         forcing=merge(covers, end),
     )
-    written = {name: fixed.get(name, value) for name, value in table.data.items()}
-    return Recipe(model, {"parameters": written, **tables}, tuple(swept), fixed, needed, system)
+    written = {name: fixed.get(name, value) for name, value in section.data.items()}
+    return Recipe(model, written, settings, tuple(swept), fixed, needed, system)
 
 
-def _read_values(table: Section, model: Model, swept: Mapping[str, Key]) -> dict[str, Expr]:
+def _read_values(section: Section, model: Model, swept: Mapping[str, Key]) -> dict[str, Expr]:
     """The value of each parameter that is not swept."""
     scope = model.scope.copy()
-    keys = {name: (*table.key, name) for name in table.data} | dict(swept)
+    keys = {name: (*section.key, name) for name in section.data} | dict(swept)
     extra = [name for name in keys if name not in model.parameters]
     for name in extra:
         scope.values.setdefault(name, leaf("parameter", name))
     given, is_readable = {}, True
-    for name, value in table.data.items():
-        with table.at(name):
+    for name, value in section.data.items():
+        with section.at(name):
             if name in swept:
                 raise InputError(f"it is also swept, under [{swept[name][0]}]. Remove one of them")
             if isinstance(value, Mapping | list):
@@ -104,7 +110,7 @@ def _read_values(table: Section, model: Model, swept: Mapping[str, Key]) -> dict
         is_readable &= name in given or not isinstance(value, str)
     used = leaves(given.values(), "parameter")
     for name in extra:
-        with table.mistakes.at(keys[name]):
+        with section.mistakes.at(keys[name]):
             if name in model.scope.values or name in RESERVED:
                 raise InputError(
                     f"'{name}' is not a parameter, but a state, a definition or reserved"
@@ -118,7 +124,7 @@ def _read_values(table: Section, model: Model, swept: Mapping[str, Key]) -> dict
 
 
 def _check_differentiable(model: Model, absorbing: bool) -> None:
-    """A perturbation moves the time of a jump that the state sets off, which we do not follow."""
+    """Refuse an exponent where the state sets off a jump, since we do not follow its timing."""
     if absorbing:
         raise InputError("the exponent is not defined with absorbing extinction")
     for name, pulse in model.pulses.items():

@@ -16,6 +16,8 @@ from sweep.reading.toml import Key
 
 # Past this many combinations only some are checked, and the kernel marks any other bad cell.
 _MOST_CHECKED = 250_000
+_SPOT_CHECKS = 1000  # enough to see that a requirement of single cells does not fail everywhere
+_SHORTEST_PERIOD = 1e-11  # of the run: a hundred times what the kernel takes for one moment
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Requirement:
     subject: Expr
     holds: Expr
     wording: str
-    spares_the_sweep: bool = False  # unless it fails everywhere, it fails only its own cells
+    is_per_cell: bool = False  # unless it fails everywhere, it fails only its own cells
 
 
 def requirements(model: Model, values: dict[str, Expr], end: float) -> Iterator[Requirement]:
@@ -63,7 +65,9 @@ def _periodic(key: Key, schedule: Periodic, end: float) -> Iterator[Requirement]
     whole = node("and", node("le", 0, count), node("eq", node("floor", count), count))
     yield Requirement((*key, "count"), count, whole, "a whole number, 0 or more")
     few = node("le", node("min", count, ONE * end / every), limits.FIRINGS)
-    enough = node("or", node("and", few, node("le", end * 1e-11, every)), node("not", positive))
+    enough = node(
+        "or", node("and", few, node("le", end * _SHORTEST_PERIOD, every)), node("not", positive)
+    )
     wording = f"long enough to keep within the limit of {limits.FIRINGS:,} pulses in a run"
     yield Requirement((*key, "every"), every, enough, wording)
 
@@ -81,10 +85,10 @@ def breaches(
     for requirement in needed:
         holds, subject = substitute([requirement.holds, requirement.subject], meanings)
         names = leaves([holds], "parameter")
-        swept = _spread(names, axes, 1000 if requirement.spares_the_sweep else _MOST_CHECKED)
+        swept = _spread(names, axes, _SPOT_CHECKS if requirement.is_per_cell else _MOST_CHECKED)
         inputs = {name: swept[name] if name in swept else np.array(fixed[name]) for name in names}
         good = evaluate(holds, inputs) != 0
-        if good.all() or (requirement.spares_the_sweep and good.any()):
+        if good.all() or (requirement.is_per_cell and good.any()):
             continue
         index = np.unravel_index(np.argmin(good), good.shape)
         cell = {name: float(np.broadcast_to(x, good.shape)[index]) for name, x in inputs.items()}

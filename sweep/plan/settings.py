@@ -1,82 +1,150 @@
-"""The tables of a sweep file that say how each cell is integrated and recorded."""
+"""The sections of a sweep file that say how each cell is integrated and recorded."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
-from kernels.solve import Settings
+from kernels import solve
 from sweep import limits
 from sweep.errors import InputError, require_known
 from sweep.model.model import Model
 from sweep.plan.axes import read_values
 from sweep.reading.section import Section, as_number
 
+Threshold = float | Mapping[str, float]  # for all species, or for some by name
+
 DEFAULT_THRESHOLD = 1e-6
+_SMALLEST = 1e-250  # of a threshold or atol: the kernel flushes values not far below to zero
+_LONGEST_RUN = 1e100  # so that a time can be squared
 _STROBES_FOR_A_REGIME = 64  # when only the Lyapunov exponent is asked for
 
 
-def read_settings(top: Section, model: Model | None) -> dict[str, dict[str, Any]]:
-    """The tables as plain data, with every default written in.
+@dataclass(frozen=True)
+class Time:
+    end: float
+    window: float  # the last share of the run, which is summarised
 
-    With no model, because it has mistakes of its own, what can be checked is still checked.
-    """
-    time = top.section("time").allow("end", "window")
-    end = time.positive("end", model.end if model else 1e100, high=1e100)
+
+@dataclass(frozen=True)
+class Solver:
+    method: str
+    rtol: float
+    atol: float
+    max_steps: int | None
+
+
+@dataclass(frozen=True)
+class Extinction:
+    threshold: dict[str, float]  # by species, in the model's order
+    absorbing: bool
+
+
+@dataclass(frozen=True)
+class Record:
+    times: tuple[float, ...] = ()  # ascending
+    pulses: int = 0
+    lyapunov: bool = False
+
+    @property
+    def strobes(self) -> int:
+        """How many of the last states the kernel keeps, for `strobe` or for the regime."""
+        return self.pulses or _STROBES_FOR_A_REGIME * self.lyapunov
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Each field is a section of the sweep file, and each of theirs is a key."""
+
+    time: Time
+    solver: Solver
+    extinction: Extinction
+    record: Record
+
+    def describe(self) -> dict[str, dict[str, Any]]:
+        """The sections as plain data, with every default written in."""
+        return {
+            title: {
+                key: list(value) if isinstance(value, tuple) else value
+                for key, value in vars(section).items()
+                if value not in (None, ())
+            }
+            for title, section in vars(self).items()
+        }
+
+    def for_kernel(self) -> solve.Settings:
+        return solve.Settings(
+            **vars(self.time),
+            **vars(self.solver),
+            times=self.record.times,
+            strobes=self.record.strobes,
+            lyapunov=self.record.lyapunov,
+        )
+
+
+SECTIONS = tuple(field.name for field in fields(Settings))
+
+
+def read_settings(top: Section, model: Model | None) -> Settings:
+    """Read the settings. With no model, because it has mistakes, check what can be checked."""
+    time = _section(top, "time", Time)
+    end = time.positive("end", model.end if model else _LONGEST_RUN, high=_LONGEST_RUN)
     if end is None and "end" not in time:
         time.complain("end", "the model does not say how long a run is. Set end under [time]")
-    solver = top.section("solver").allow("method", "rtol", "atol", "max_steps")
-    extinction = top.section("extinction").allow("threshold", "absorbing")
+    solver, extinction = _section(top, "solver", Solver), _section(top, "extinction", Extinction)
     thresholds = dict.fromkeys(model.species if model else (), DEFAULT_THRESHOLD)
     with extinction.at("threshold"):
         if model:
             thresholds = read_thresholds(extinction.data.get("threshold", {}), thresholds)
-    tables: dict[str, dict[str, Any]] = {
-        "time": {"end": end or 1.0, "window": time.number("window", 0.25, 1e-6, 1)},
-        "solver": {
-            "method": solver.choice("method", ("auto", "explicit", "lsoda")),
-            "rtol": solver.number("rtol", 1e-7, 1e-13, 1e-2),
-            "atol": solver.number("atol", 1e-10, 1e-250),
-            "max_steps": solver.integer("max_steps", None, 1, 1e15),
-        },
-        "extinction": {"threshold": thresholds, "absorbing": extinction.flag("absorbing")},
-        "record": _read_record(top.section("record"), end, len(model.states) if model else 1),
-    }
-    return {
-        title: {key: value for key, value in table.items() if value is not None}
-        for title, table in tables.items()
-    }
+    return Settings(
+        Time(end or 1.0, time.number("window", 0.25, 1e-6, 1)),
+        Solver(
+            method=solver.choice("method", ("auto", "explicit", "lsoda")),
+            rtol=solver.number("rtol", 1e-7, 1e-13, 1e-2),
+            atol=solver.number("atol", 1e-10, _SMALLEST),
+            max_steps=solver.integer("max_steps", None, 1, 1e15),
+        ),
+        Extinction(thresholds, extinction.flag("absorbing")),
+        _read_record(_section(top, "record", Record), end, len(model.states) if model else 1),
+    )
+
+
+def _section(top: Section, title: str, kind: Any) -> Section:
+    """A section that may hold only the fields of a dataclass."""
+    return top.section(title).allow(*(field.name for field in fields(kind)))
 
 
 def read_thresholds(setting: Any, defaults: Mapping[str, float]) -> dict[str, float]:
-    """One number for all species, or a table for some of them."""
-    table = setting if isinstance(setting, Mapping) else dict.fromkeys(defaults, setting)
-    for name, value in table.items():
+    """Each species' threshold, from one number for all of them or a table for some."""
+    given = setting if isinstance(setting, Mapping) else dict.fromkeys(defaults, setting)
+    for name, value in given.items():
         require_known("species", name, defaults)
-        if as_number(value) < 1e-250:
-            raise InputError("a threshold must be above 0, and at least 1e-250")
-    return {**defaults, **{name: as_number(value) for name, value in table.items()}}
+        if as_number(value) < _SMALLEST:
+            raise InputError(f"a threshold must be above 0, and at least {_SMALLEST:g}")
+    return {**defaults, **{name: as_number(value) for name, value in given.items()}}
 
 
-def _read_record(record: Section, end: float | None, states: int) -> dict[str, Any]:
-    record.allow("times", "pulses", "lyapunov")
+def changed_thresholds(
+    extinction: Extinction, current: Mapping[str, float], setting: Threshold
+) -> dict[str, float]:
+    """The thresholds at which to classify a finished run again."""
+    wanted = read_thresholds(setting, current)
+    if extinction.absorbing and wanted != extinction.threshold:
+        raise InputError(
+            "this cube was run with absorbing extinction, so its threshold shaped the dynamics. "
+            "Run the sweep again with the new one"
+        )
+    return wanted
+
+
+def _read_record(record: Section, end: float | None, states: int) -> Record:
     times = []
     if "times" in record:
         with record.at("times"):
             times = sorted(read_values(record, "times")[0].astype(float).tolist())
-            if end and not 0 <= times[0] <= times[-1] <= end * (1 + 1e-13):
+            if end and not 0 <= times[0] <= times[-1] <= end * (1 + solve.INSTANT):
                 raise InputError(f"times must lie within the run, from 0 to {end:g}")
     pulses = record.integer("pulses", 0, 0, limits.RECORDED_VALUES)
     if (len(times) + pulses) * states > limits.RECORDED_VALUES:
         message = f"this is more than the limit of {limits.RECORDED_VALUES:,} values for a cell"
         record.mistakes.add(record.key, message)
-    return {"times": times or None, "pulses": pulses, "lyapunov": record.flag("lyapunov")}
-
-
-def kernel_settings(tables: Mapping[str, Any]) -> Settings:
-    record = tables["record"]
-    return Settings(
-        **tables["time"],
-        **tables["solver"],
-        times=tuple(record.get("times", ())),
-        strobes=record["pulses"] or _STROBES_FOR_A_REGIME * record["lyapunov"],
-        lyapunov=record["lyapunov"],
-    )
+    return Record(tuple(times), pulses, record.flag("lyapunov"))

@@ -75,7 +75,7 @@ def as_boolean(value: Any) -> bool | None:
 
 
 def as_list(value: Any) -> list[Any]:
-    """A single value stands for a list of one."""
+    """The value as a list. A single value stands for a list of one."""
     if isinstance(value, range) and len(value[: limits.AXIS_VALUES + 1]) > limits.AXIS_VALUES:
         raise InputError(f"this is more than the limit of {limits.AXIS_VALUES:,} values")
     if hasattr(value, "__array__"):
@@ -154,7 +154,7 @@ class Section:
         return value
 
     def choice(self, name: str, choices: Sequence[str]) -> str:
-        """The first choice is the default."""
+        """Read one of some words. The first is the default."""
         value = self.text(name).strip().lower() or choices[0]
         if value not in choices:
             self.complain(name, f"'{value[:60]}' is not a choice. {suggestion(value, choices)}")

@@ -41,7 +41,7 @@ class Sheet:
 
 
 def read_sheet(path: Path, wanted: Collection[str]) -> Sheet:
-    """The header is the row that holds the most of the wanted names."""
+    """Read a CSV file or workbook. Its header is the row with the most of the wanted names."""
     data = read_bytes(path, limits.TABLE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old Excel file. Save it as .xlsx or CSV")

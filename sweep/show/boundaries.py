@@ -7,28 +7,29 @@ from matplotlib import patheffects
 from sweep.analysis.boundary import part_names
 from sweep.analysis.selection import nearest
 from sweep.errors import InputError
+from sweep.show.canvas import Panel
+from sweep.show.framing import Frame
 from sweep.show.labels import positions
-from sweep.show.maps import Panel
-from sweep.show.view import View
 
 _HALO = [patheffects.withStroke(linewidth=2.8, foreground="white")]
 
 
-def draw_boundary(view: View, found: list[Panel], boundary: xr.Dataset) -> None:
+def draw_boundary(frame: Frame, found: list[Panel], boundary: xr.Dataset) -> None:
+    """Draw a boundary on each panel as a line, with its brackets shaded."""
     along = boundary.attrs["along"]
-    if along not in view.axes or len(view.axes) != 2 or not view.is_grid:
+    if along not in frame.axes or len(frame.axes) != 2 or not frame.is_grid:
         raise InputError(f"this boundary needs a map of the grid with '{along}' on one side")
-    [across] = set(view.axes) - {along}
+    [across] = set(frame.axes) - {along}
     names = part_names(boundary)
     crossing = names["crossing"]
     for axes, where in found:
-        cell = view.cube.isel(where)
+        cell = frame.cube.isel(where)
         others = {str(d): cell[d].item() for d in boundary.dims if d not in (across, crossing)}
         lines = (
             boundary.isel(nearest(boundary, others)[0]).sortby(across).transpose(crossing, across)
         )
         places, limits = positions(lines[across]), (axes.get_xlim(), axes.get_ylim())
-        is_upright = along == view.axes[1]
+        is_upright = along == frame.axes[1]
         counts = np.isfinite(lines[names["value"]].values).sum(axis=0)
         for value, low, high, side in zip(
             *(lines[names[n]].values for n in ("value", "low", "high", "survives_above")),

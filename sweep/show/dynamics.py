@@ -1,14 +1,15 @@
 """Figures of the dynamics: one cell's time course, and a bifurcation diagram."""
 
 import numpy as np
-import xarray as xr
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from kernels.codes import Status
 from sweep.analysis.blocks import compute
 from sweep.analysis.selection import meanings
+from sweep.results.conventions import written_units
+from sweep.show.canvas import Canvas
 from sweep.show.categories import BLACK, GREY, PALETTE
+from sweep.show.framing import Frame
 from sweep.show.labels import (
     LARGEST_SHOWN,
     parameter_label,
@@ -19,9 +20,7 @@ from sweep.show.labels import (
     variable_label,
     with_units,
 )
-from sweep.show.maps import label_sides, panels
-from sweep.show.view import View
-from sweep.store.conventions import written_units
+from sweep.store.view import CubeView
 
 _DECADES_UNDER_THRESHOLD = 8
 _MOST_IN_LEGEND = 20
@@ -29,14 +28,20 @@ _DASHES = ("-", "--", ":", "-.")
 _LINE_COLOURS = [colour for colour in PALETTE if colour != "#F0E442"]  # yellow is faint on white
 
 
-def draw_course(course: xr.Dataset, log: bool | None, notes: list[str]) -> Figure:
-    figure = Figure((7.5, 3.6), layout="constrained")
-    axes, time, values = figure.subplots(), course.time.values, course.abundance.values
-    is_log = not any(course.species.attrs["signed"]) and (values > 0).any() if log is None else log
-    thresholds, words = np.unique(course.fate.attrs["threshold"]), meanings(course.fate)
+def draw_course(canvas: Canvas, view: CubeView, log: bool | None, notes: list[str]) -> None:
+    """Draw each species' abundance through time, with a mark for each firing."""
+    course, species, axes = view.dataset, view.species, canvas.single((7.5, 3.6))
+    view.require("abundance", "fate", "lowest", "firing_time", "firing_pulse")
+    time = np.array(view.labels("time"))
+    order = np.argsort(time)
+    abundance = view.along("species", "abundance").transpose(..., "species").values
+    time, values = time[order], abundance.reshape(-1, len(species))[order]
+    is_log = not any(map(view.is_signed, species)) and (values > 0).any() if log is None else log
+    thresholds = np.unique(list(map(view.thresholds().__getitem__, species)))
+    fates, words = view.along("species", "fate").values, meanings(course.fate)
     handles = []
-    for index, name in enumerate(course.species.values):
-        fate = words[int(course.fate.values[index])]
+    for index, name in enumerate(species):
+        fate = words[int(fates[index])]
         dash, colour = divmod(index, len(_LINE_COLOURS))
         label = plain(name if fate == "unknown" else f"{name} ({fate})", 30)
         handles += axes.plot(
@@ -64,9 +69,9 @@ def draw_course(course: xr.Dataset, log: bool | None, notes: list[str]) -> Figur
                     thresholds[0], color="#777777", linewidth=0.7, linestyle="--", label="threshold"
                 )
             )
-    pulses = course.firing_pulse.values
+    pulses = np.atleast_1d(course.firing_pulse.values)
     for index, name in enumerate(dict.fromkeys(pulses)):
-        times = course.firing_time.values[pulses == name]
+        times = np.atleast_1d(course.firing_time.values)[pulses == name]
         shape = "vd^s"[index % 4] if len(times) < 120 else "|"
         handles += axes.plot(
             times, np.full(len(times), 1.02 + 0.035 * min(index, 3)), shape, color=BLACK,
@@ -75,16 +80,15 @@ def draw_course(course: xr.Dataset, log: bool | None, notes: list[str]) -> Figur
         )  # fmt: skip
     axes.set(xlabel=plain(with_units("time", written_units(course.time.attrs))), ylabel="abundance")
     axes.margins(x=0)
-    figure.legend(handles=handles, loc="outside right center")
-    return figure
+    canvas.legend(handles=handles)
 
 
-def draw_bifurcation(view: View, log: bool | None) -> Figure:
-    strobe, status = compute(view.cube.strobe, view.cube.status)
-    along = view.cube[view.axes[0]]
-    figure, found = panels(view)
+def draw_bifurcation(canvas: Canvas, frame: Frame, log: bool | None) -> None:
+    """Draw the last recorded values of one state against a parameter."""
+    strobe, status = compute(frame.view.along("cycle", "strobe"), frame.cube.status)
+    along = frame.cube[frame.axes[0]]
     marks: dict[str, Line2D] = {}
-    for axes, where in found:
+    for axes, where in canvas.small_multiples(frame):
         values, codes = strobe.isel(where).transpose(..., "cycle").values, status.isel(where).values
         x = positions(along)
         size, alpha = (0.5, 0.35) if values.size > 20_000 else (2.0, 0.8)
@@ -110,7 +114,6 @@ def draw_bifurcation(view: View, log: bool | None) -> Figure:
         axes.margins(x=0.01)
         if log:
             set_log_values(axes, values)
-    label_sides(figure, found, parameter_label(along), variable_label(strobe))
+    canvas.label_sides(parameter_label(along), variable_label(strobe))
     if marks:
-        figure.legend(handles=list(marks.values()), loc="outside right center")
-    return figure
+        canvas.legend(handles=list(marks.values()))

@@ -9,30 +9,42 @@ import xarray as xr
 from pyarrow import csv, parquet
 
 from sweep.errors import InputError, require_known
+from sweep.results.catalogue import variables
+from sweep.results.conventions import for_netcdf
 from sweep.show.output import check_target, replacing
 from sweep.show.tidy import TABLES, TidyTable
-from sweep.store.conventions import for_netcdf
-from sweep.store.dataset import Cube, as_dataset
 from sweep.store.folders import Location
+from sweep.store.view import Cube, view_of
 
 FORMATS = (".csv", ".parquet", ".nc")
 
 
 def export(cube: Cube, path: Location, *, table: str = "species") -> None:
-    """Write a cube as .csv, .parquet or .nc (NetCDF, which holds every variable).
+    """Write a cube for R, MATLAB or a spreadsheet.
 
-    The table "species" has a row for each cell and species, with codes as words. "trajectory"
-    and "strobe" have a row for each recorded value.
+    Args:
+        cube: a dataset or a path. It may be partial, or larger than memory.
+        path: a name ending in .csv, .parquet or .nc. NetCDF holds every variable.
+        table: for the other two, "species" has a row for each cell and species, with codes as
+            words, and "trajectory" and "strobe" have a row for each recorded value.
+
+    Example:
+        >>> import pandas
+        >>> sweep.export(sweep.run({"model": "malthus", "grid": {"a": [0.2, 1]}}), "malthus.csv")
+        >>> pandas.read_csv("malthus.csv").fate.tolist()
+        ['extinct', 'persistent']
     """
-    target, cube = check_target(path, FORMATS), as_dataset(cube)
+    target, view = check_target(path, FORMATS), view_of(cube)
     require_known("table", table, TABLES)
-    if table != "species" and table not in cube.data_vars:
-        raise InputError(f"this cube has no {table}. Ask for it under [record], and run again")
+    if table != "species":
+        if table not in variables(view.recipe):
+            raise InputError(f"this cube has no {table}. Ask for it under [record], and run again")
+        view.require(table)
     with replacing(target) as temporary:
         if temporary.suffix == ".nc":
-            write_netcdf(cube, temporary)
+            write_netcdf(view.dataset, temporary)
         else:
-            _write_rows(TidyTable(cube, table, temporary.suffix == ".csv").batches(), temporary)
+            _write_rows(TidyTable(view, table, temporary.suffix == ".csv").batches(), temporary)
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:

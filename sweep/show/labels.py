@@ -9,7 +9,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from sweep.analysis.selection import format_value, is_logarithmic
-from sweep.store.conventions import written_units
+from sweep.results.conventions import written_units
 
 STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -23,6 +23,8 @@ STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
 }
 LARGEST_SHOWN = 1e100  # Matplotlib's ticks overflow on a log scale that nears the largest float
+NAMED_DIMS = ("species", "state", "quantity", "pulse")  # their labels go in a variable's title
+_WIDE_RANGE = 1e3  # values that span more than this ratio go on a log scale
 _MOST_LISTED = 8  # an axis with no more values than this has a tick at each
 
 
@@ -48,9 +50,7 @@ def parameter_label(coordinate: xr.DataArray) -> str:
 
 def variable_label(array: xr.DataArray) -> str:
     owners = [
-        str(array[dim].item())
-        for dim in ("species", "state", "quantity", "pulse")
-        if dim in array.coords and not array[dim].ndim
+        str(array[dim].item()) for dim in NAMED_DIMS if dim in array.coords and not array[dim].ndim
     ]
     title = array.attrs.get("long_name", str(array.name))
     return plain(with_units(": ".join([*owners, title]), written_units(array.attrs)), 50)
@@ -82,7 +82,9 @@ def set_scale(axes: Axes, which: str, coordinate: xr.DataArray) -> None:
 def wants_log(values: np.ndarray) -> bool:
     finite = values[np.isfinite(values)]
     positive = finite[finite > 0]
-    return bool(positive.size and finite.min() >= 0 and positive.max() > 1e3 * positive.min())
+    return bool(
+        positive.size and finite.min() >= 0 and positive.max() > _WIDE_RANGE * positive.min()
+    )
 
 
 def set_log_values(axes: Axes, values: np.ndarray) -> None:

@@ -8,12 +8,13 @@ import xarray as xr
 from matplotlib import colors
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from sweep.analysis.blocks import compute
-from sweep.analysis.selection import format_value, is_categorical, is_logarithmic, one_per_cell
+from sweep.analysis.selection import is_categorical, is_logarithmic, one_per_cell
+from sweep.show.canvas import Canvas
 from sweep.show.categories import PALETTE, RAMP, WHITE, Categories, categorize, gaps
+from sweep.show.framing import Frame
 from sweep.show.labels import (
     LARGEST_SHOWN,
     parameter_label,
@@ -24,81 +25,49 @@ from sweep.show.labels import (
     variable_label,
     wants_log,
 )
-from sweep.show.view import View
 
 _PENDING_HATCH = "////"
 _DECADES = 12  # below 1, or below the largest value, at which a colour scale stops
-
-Panel = tuple[Axes, dict[str, int]]
-
-
-def panels(view: View, height: float | None = None) -> tuple[Figure, list[Panel]]:
-    rows, cols = (view.cube.sizes[dim] if dim else 1 for dim in (view.row, view.col))
-    side = 3.6 if rows * cols == 1 else 2.3 if max(rows, cols) < 4 else 1.8
-    figure = Figure((side * cols + 2.3, (height or side) * rows + 0.8), layout="constrained")
-    grid = figure.subplots(rows, cols, sharex=True, sharey=True, squeeze=False)
-    found = []
-    for (i, j), axes in np.ndenumerate(grid):
-        where = {dim: index for dim, index in ((view.row, i), (view.col, j)) if dim}
-        axes.set_title(
-            plain(
-                ", ".join(
-                    f"{d} = {format_value(view.cube[d].values[k], 3)}" for d, k in where.items()
-                ),
-                34,
-            )
-        )
-        found.append((axes, where))
-    return figure, found
+_LEAST_SIDE = 1e-3  # of the range: values that cross zero by less get no diverging scale
 
 
-def label_sides(figure: Figure, found: list[Panel], x: str, y: str) -> None:
-    """One label for each side, on the middle panel or, with an even number, for the figure."""
-    rows, cols = found[0][0].get_subplotspec().get_geometry()[:2]  # type: ignore[union-attr]
-    found[(rows - 1) * cols + cols // 2][0].set_xlabel(x) if cols % 2 else figure.supxlabel(x)
-    found[rows // 2 * cols][0].set_ylabel(y) if rows % 2 else figure.supylabel(y)
-
-
-def draw_map(
-    view: View, variable: str, species: list[str], log: bool | None
-) -> tuple[Figure, list[Panel]]:
-    array, status = compute(one_per_cell(view.cube, variable), view.cube.status)
+def draw_map(canvas: Canvas, frame: Frame, variable: str, log: bool | None) -> None:
+    """Draw a variable over the frame's sides, with a key or a colour bar."""
+    array, status = compute(one_per_cell(frame.view, variable), frame.cube.status)
+    array, species = array.transpose(*status.dims), frame.view.all_species
     is_code = is_categorical(array)
     kinds = (
         categorize(array, status.values, species) if is_code else gaps(array.values, status.values)
     )
     data = xr.Dataset({"value": array, "kind": array.copy(data=kinds.index)})
     data = data.sortby(
-        [name for name in view.axes if name in data.dims and data[name].dtype.kind == "f"]
+        [name for name in frame.axes if name in data.dims and data[name].dtype.kind == "f"]
     )
     is_log = wants_log(array.values) if log is None else log
-    scale = None if is_code or len(view.axes) == 1 else _colour_scale(array.values, is_log)
-    figure, found = panels(view, 0.9 if is_code and len(view.axes) == 1 else None)
-    for axes, where in found:
+    scale = None if is_code or len(frame.axes) == 1 else _colour_scale(array.values, is_log)
+    strip = 0.9 if is_code and len(frame.axes) == 1 else None
+    for axes, where in canvas.small_multiples(frame, strip):
         part = data.isel(where)
-        if len(view.axes) == 1 and not is_code:
-            _line(axes, part, view, kinds, is_log)
-        elif view.is_grid or (len(view.axes) == 1 and part[view.axes[0]].size < 2):
-            _mesh(axes, part, view.axes, kinds, scale)
+        if len(frame.axes) == 1 and not is_code:
+            _line(axes, part, frame, kinds, is_log)
+        elif frame.is_grid or (len(frame.axes) == 1 and part[frame.axes[0]].size < 2):
+            _mesh(axes, part, frame.axes, kinds, scale)
         else:
-            _scatter(axes, part, view.axes, kinds, scale)
-        for which, name in zip("xy", view.axes, strict=False):
+            _scatter(axes, part, frame.axes, kinds, scale)
+        for which, name in zip("xy", frame.axes, strict=False):
             set_scale(axes, which, data[name])
-        if is_code and len(view.axes) == 1:
+        if is_code and len(frame.axes) == 1:
             axes.set_yticks([])
     title = variable_label(array)
-    sides = [parameter_label(data[name]) for name in view.axes]
-    label_sides(figure, found, *[*sides, "" if is_code else title][:2])
+    sides = [parameter_label(data[name]) for name in frame.axes]
+    canvas.label_sides(*[*sides, "" if is_code else title][:2])
     if scale:
         under, over = (array.values < scale.norm.vmin).any(), (array.values > scale.norm.vmax).any()
         extend = "both" if under and over else "min" if under else "max" if over else "neither"
-        figure.colorbar(scale, ax=figure.axes, label=title, extend=extend, aspect=25)
+        canvas.colour_bar(scale, label=title, extend=extend)
     if kinds.words:
         heading = title if is_code else None
-        figure.legend(
-            handles=list(_keys(kinds)), loc="outside right center", title=heading, alignment="left"
-        )
-    return figure, found
+        canvas.legend(handles=list(_keys(kinds)), title=heading, alignment="left")
 
 
 def _keys(kinds: Categories) -> Iterator[Patch]:
@@ -115,7 +84,7 @@ def _colour_scale(values: np.ndarray, is_log: bool) -> ScalarMappable:
     if is_log:
         low, high = min(low, LARGEST_SHOWN / 10), min(high, LARGEST_SHOWN)
         return ScalarMappable(colors.LogNorm(max(low, min(high, 1) * 10.0**-_DECADES), high), RAMP)
-    if low < 0 < high and min(-low, high) > 1e-3 * (high - low):
+    if low < 0 < high and min(-low, high) > _LEAST_SIDE * (high - low):
         return ScalarMappable(colors.TwoSlopeNorm(0, low, high), "PuOr")
     return ScalarMappable(colors.Normalize(low, high), RAMP)
 
@@ -171,9 +140,9 @@ def _scatter(
     )  # fmt: skip
 
 
-def _line(axes: Axes, part: xr.Dataset, view: View, kinds: Categories, is_log: bool) -> None:
-    x, values = positions(part[view.axes[0]]), part["value"].values
-    is_joined = view.is_grid and part[view.axes[0]].dtype.kind == "f"
+def _line(axes: Axes, part: xr.Dataset, frame: Frame, kinds: Categories, is_log: bool) -> None:
+    x, values = positions(part[frame.axes[0]]), part["value"].values
+    is_joined = frame.is_grid and part[frame.axes[0]].dtype.kind == "f"
     style: dict[str, Any] = {"linestyle": "-" if is_joined else "", "markersize": 3}
     axes.plot(
         x, values, color=PALETTE[0], marker="o" if len(x) < 60 or not is_joined else "", **style

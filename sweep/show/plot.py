@@ -5,22 +5,25 @@ from typing import Any
 
 import matplotlib
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sweep import api
 from sweep.analysis.selection import nearest
 from sweep.errors import InputError, require_known
 from sweep.show.boundaries import draw_boundary
+from sweep.show.canvas import Canvas
 from sweep.show.dynamics import draw_bifurcation, draw_course
-from sweep.show.labels import STYLE, plain
+from sweep.show.framing import Frame, choose_frame
+from sweep.show.labels import STYLE
 from sweep.show.maps import draw_map
 from sweep.show.output import PICTURES, check_target, replacing
-from sweep.show.view import choose_view
-from sweep.store.dataset import Cube, as_dataset, sweep_dims, sweep_of
 from sweep.store.folders import Location
+from sweep.store.view import Cube, CubeView, view_of
 
 KINDS = ("map", "bifurcation", "course")
-_MOST_STROBES = 2_000_000
+_MOST_STROBES = 2_000_000  # points in a bifurcation diagram
+_DRAWN_TOLERANCE = 1e-4  # of a boundary: finer than its line
 
 
 def plot(
@@ -37,13 +40,14 @@ def plot(
     boundary: str | xr.Dataset | None = None,
     log: bool | None = None,
     title: str | None = None,
+    ax: Axes | None = None,
 ) -> Figure:
-    """Draw a cube, or the result of `simulate`, and save it if a path is given.
-
-    `figure.get_label()` says what was chosen for you.
+    """Draw a cube, or the result of `simulate`.
 
     Args:
-        path: a name ending in .png, .svg or .pdf.
+        cube: a dataset or a path.
+        path: a name ending in .png, .svg or .pdf, to save the figure as.
+        variable: the result to map.
         kind: "map" (a scatter for samples, a line for one axis), "bifurcation" or "course".
         x, y: the parameters on the sides; by default, those that matter most.
         row, col: grid axes for small multiples.
@@ -51,74 +55,76 @@ def plot(
         boundary: a species whose boundary along y to find and draw, or a result of `boundary`.
         log: whether the values go on a log scale; by default, if they span a wide range.
         title: by default, where the axes not shown are held.
+        ax: a Matplotlib Axes to draw on, as one panel of a figure of your own.
+
+    Returns:
+        The Matplotlib Figure. Its `get_label()`, or that of `ax`, says what was chosen for you.
+
+    Example:
+        >>> from matplotlib.figure import Figure
+        >>> cube = sweep.run({"model": "malthus", "grid": {"a": [0.2, 1], "D": [0.1, 0.5, 0.9]}})
+        >>> left, right = Figure((9, 3), layout="constrained").subplots(1, 2)
+        >>> figure = sweep.plot(cube, ax=left)
+        >>> figure = sweep.plot(cube, "both.png", variable="growth_rate", ax=right)
     """
     target = None if path is None else check_target(path, PICTURES)
     require_known("kind of figure", kind, KINDS)
-    cube, select = as_dataset(cube), dict(select or {})
+    view, select = view_of(cube), dict(select or {})
+    is_one_cell = all(dim in select or view.dataset.sizes[dim] == 1 for dim in view.dims)
     with matplotlib.rc_context(STYLE):
-        if kind == "course" or not [
-            d for d in sweep_dims(cube) if d not in select and cube.sizes[d] > 1
-        ]:
-            figure, slices, notes = _course(cube, select, log)
+        canvas = Canvas(ax)
+        if kind == "course" or is_one_cell:
+            slices, notes = _course(canvas, view, select, log)
         elif kind == "bifurcation":
-            figure, slices, notes = _bifurcation(cube, x, row, col, select, log)
+            frame = _bifurcation_frame(view, x, row, col, select)
+            draw_bifurcation(canvas, frame, log)
+            slices, notes = frame.slices, frame.notes
         else:
-            view = choose_view(cube, variable, (x, y), row, col, select)
-            if not view.axes:
+            frame = choose_frame(view, variable, (x, y), row, col, select)
+            if not frame.axes:
                 raise InputError("no axis is left for the side of the figure")
-            figure, panels = draw_map(
-                view, variable, list(sweep_of(cube)["extinction"]["threshold"]), log
-            )
-            slices, notes = view.slices, view.notes
+            draw_map(canvas, frame, variable, log)
+            slices, notes = frame.slices, frame.notes
             if isinstance(boundary, str):
-                boundary = api.boundary(
-                    _with_all_species(view.cube, cube), boundary, view.axes[-1], tolerance=1e-4
-                )
+                boundary = _find_boundary(view, frame, boundary)
             if boundary is not None:
-                draw_boundary(view, panels, boundary)
+                draw_boundary(frame, canvas.panels, boundary)
                 slices = [*slices, f"line: boundary of {boundary.attrs['species']}"]
-        if heading := ", ".join(slices) if title is None else title:
-            figure.suptitle(plain(heading, 90), fontsize=9)
-        figure.set_label("\n".join(notes))
+        canvas.describe(", ".join(slices) if title is None else title, notes)
         if target:
             with replacing(target) as temporary:
-                figure.savefig(temporary, dpi=200 if target.suffix == ".png" else 400)
-    return figure
+                canvas.figure.savefig(temporary, dpi=200 if target.suffix == ".png" else 400)
+    return canvas.figure
 
 
-def _with_all_species(shown: xr.Dataset, cube: xr.Dataset) -> xr.Dataset:
-    return cube.sel({dim: shown[dim].values for dim in sweep_dims(cube)})
+def _find_boundary(view: CubeView, frame: Frame, species: str) -> xr.Dataset:
+    """Find a boundary for the cells that are shown, though the frame may show another species."""
+    cells = view.dataset.isel(frame.positions)
+    return api.boundary(cells, species, frame.axes[-1], tolerance=_DRAWN_TOLERANCE)
 
 
 def _course(
-    cube: xr.Dataset, select: dict[str, Any], log: bool | None
-) -> tuple[Figure, list[str], list[str]]:
-    positions, slices = nearest(
-        cube, {k: v for k, v in select.items() if k not in ("species", "state")}
-    )
+    canvas: Canvas, view: CubeView, select: dict[str, Any], log: bool | None
+) -> tuple[list[str], list[str]]:
+    """Draw the selected cell's time course. Return where it is, and notes on what was chosen."""
+    cell = {name: value for name, value in select.items() if name not in ("species", "state")}
+    positions, slices = nearest(view.dataset, cell)
     notes = [f"Took {phrase}." for phrase in slices if "nearest" in phrase]
-    course = cube if "abundance" in cube.data_vars else api.simulate(cube.isel(positions))
-    return (
-        draw_course(course, log, notes),
-        [phrase.partition(" (nearest")[0] for phrase in slices],
-        notes,
-    )
+    if "abundance" not in view.dataset.data_vars:
+        course = api.simulate(view.dataset.isel(positions))
+        view = view_of(course.sel(species=view.species))
+    draw_course(canvas, view, log, notes)
+    return [phrase.partition(" (nearest")[0] for phrase in slices], notes
 
 
-def _bifurcation(
-    cube: xr.Dataset,
-    x: str | None,
-    row: str | None,
-    col: str | None,
-    select: dict[str, Any],
-    log: bool | None,
-) -> tuple[Figure, list[str], list[str]]:
-    if "strobe" not in cube.data_vars:
+def _bifurcation_frame(
+    view: CubeView, x: str | None, row: str | None, col: str | None, select: dict[str, Any]
+) -> Frame:
+    if not view.recipe.settings.record.pulses:
         raise InputError(
             "a bifurcation diagram needs recorded states. Add pulses = 64 under [record]"
         )
-    select = {"state": cube.state.values[0]} | select
-    view = choose_view(
-        cube, "cycle_length", (x,), row, col, select, _MOST_STROBES // cube.sizes["cycle"]
-    )
-    return draw_bifurcation(view, log), view.slices, view.notes
+    view.require("strobe")
+    select = {"state": view.labels("state")[0]} | select
+    most = _MOST_STROBES // len(view.labels("cycle"))
+    return choose_frame(view, "cycle_length", (x,), row, col, select, most)

@@ -18,44 +18,48 @@ from sweep.analysis.blocks import compute
 from sweep.analysis.importance import importance
 from sweep.analysis.selection import is_categorical, is_logarithmic
 from sweep.analysis.summary import summarize
+from sweep.results.catalogue import RESULTS
+from sweep.results.conventions import written_units
 from sweep.show import wording
 from sweep.show.categories import RAMP, categorize
+from sweep.show.framing import thinned
 from sweep.show.labels import wants_log, with_units
 from sweep.show.output import check_target, replacing
-from sweep.show.view import thinned
-from sweep.store.conventions import written_units
-from sweep.store.dataset import Cube, as_dataset, sweep_dims, sweep_of, swept_parameters
 from sweep.store.folders import Location
+from sweep.store.view import Cube, CubeView, view_of
 
 _PAGE = Path(__file__).parent / "page"
 _DATA_BYTES = 5_500_000  # before base64, which adds a third
-_AXIS_BYTES = 1_000_000
+_AXIS_BYTES = 1_000_000  # for the values of all the axes
+_LABEL_BYTES, _NUMBER_BYTES = 400, 26  # the most that one of them takes, as JSON
 _MOST_ROWS, _MOST_CHARACTERS, _MOST_SPECIES = 120, 300, 12
 _LOG_OFFSET = 800  # a quantity is sent as sign * (ln |x| + this) in 32 bits, so 1e-300 survives
-_ESSENTIAL = ("outcome", "fate", "average")
-_OPTIONAL = (
-    "regime",
-    "lyapunov",
-    "minimum",
-    "growth_rate",
-    "integral",
-    "maximum",
-    "lowest",
-    "final",
-    "extinction_time",
-)
+_RANKS = {name: result.report_rank for name, result in RESULTS.items() if result.report_rank}
+_MAPPED = sorted(_RANKS, key=_RANKS.__getitem__)
+_ESSENTIAL = _MAPPED[:3]  # the cube is thinned until these fit, and the others come if they can
 
 
 def report(cube: Cube, path: Location) -> None:
-    """Write a self-contained HTML report of under 10 MB, which says what it leaves out."""
-    target, cube = check_target(path, (".html", ".htm")), as_dataset(cube)
-    summary, shares, sweep = summarize(cube), importance(cube), sweep_of(cube)
-    data, omissions = _map_data(cube, list(shares))
+    """Write one HTML file to send to a colleague: what was run, and a map to explore.
+
+    It works offline, takes under 10 MB, and says what it leaves out.
+
+    Args:
+        cube: a dataset or a path. It may be partial, or larger than memory.
+        path: a name ending in .html.
+
+    Example:
+        >>> sweep.report(sweep.run({"model": "malthus", "grid": {"a": [0.2, 1]}}), "report.html")
+    """
+    target, view = check_target(path, (".html", ".htm")), view_of(cube)
+    summary, shares = summarize(view.dataset), importance(view.dataset)
+    model = view.recipe.model.document
+    data, omissions = _map_data(view, list(shares))
     script = (_PAGE / "map.js").read_text("utf-8")
     page = Template((_PAGE / "report.html").read_text("utf-8")).substitute(
         title=_text(wording.headline(summary)),
         description=_text(summary["description"]),
-        source=_text(sweep["model"].get("source", "")),
+        source=_text(model.get("source", "")),
         cautions=_items(wording.cautions(summary)),
         omissions=_items(omissions),
         outcomes=_table(wording.outcome_rows(summary)),
@@ -63,8 +67,8 @@ def report(cube: Cube, path: Location) -> None:
         importance=_table(
             wording.importance_rows(shares) or [("None: the outcome does not vary.",)]
         ),
-        equations=_table(_equations(sweep["model"])),
-        parameters=_table(_parameters(sweep, cube)),
+        equations=_table(_equations(model)),
+        parameters=_table(_parameters(view)),
         settings=_table(wording.setting_rows(summary)),
         data=json.dumps(data).replace("<", "\\u003c"),
         script=script,
@@ -112,48 +116,50 @@ def _equations(model: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield f"{name}(t) =", f"a table of {len(table['time']):,} rows, {table['interpolate']}"
 
 
-def _parameters(sweep: dict[str, Any], cube: xr.Dataset) -> Iterator[tuple[str, Any, str]]:
-    written = {
-        k: v if isinstance(v, dict) else {"value": v}
-        for k, v in sweep["model"].get("parameters", {}).items()
-    }
-    values = {
-        name: f"swept from {float(cube[name].min()):g} to {float(cube[name].max()):g}"
-        for name in swept_parameters(cube)
-    } | sweep["parameters"]
+def _parameters(view: CubeView) -> Iterator[tuple[str, Any, str]]:
+    """Each parameter's name, its value or range, and what it means."""
+    cube, declared = view.dataset, view.recipe.model.document.get("parameters", {})
+    written = {k: v if isinstance(v, dict) else {"value": v} for k, v in declared.items()}
+    values: dict[str, Any] = dict.fromkeys(view.recipe.swept, "swept")
+    for name in view.recipe.swept:
+        if name in view.parameters:
+            values[name] = f"swept from {float(cube[name].min()):g} to {float(cube[name].max()):g}"
+        elif name in cube.coords and not cube[name].ndim:
+            values[name] = cube[name].values.item()
+    values |= view.recipe.parameters
     for name in {**values, **written}:
         entry = written.get(name, {})
-        value = values.get(
-            name,
-            cube[name].values.item()
-            if name in cube.coords and not cube[name].ndim
-            else entry.get("value"),
-        )
+        value = values.get(name, entry.get("value"))
         yield name, value, with_units(entry.get("doc", ""), entry.get("units"))
 
 
-def _layers(cube: xr.Dataset, names: Sequence[str]) -> Iterator[tuple[str, xr.DataArray]]:
-    for name in filter(cube.data_vars.__contains__, names):
-        further = [dim for dim in cube[name].dims if dim not in sweep_dims(cube)]
-        if not further:
-            yield name, cube[name]
-        for dim in further:
-            for index, label in enumerate(cube[dim].values[:_MOST_SPECIES]):
-                yield f"{name} of {str(label)[:60]}", cube[name].isel({dim: index})
+def _layers(view: CubeView, names: Sequence[str]) -> Iterator[tuple[str, xr.DataArray]]:
+    """A titled map of each variable that the cube has, and of each species or state in it."""
+    for name in filter(view.dataset.data_vars.__contains__, names):
+        if not RESULTS[name].dims:
+            yield name, view.dataset[name].transpose(*view.dims)
+        for dim in RESULTS[name].dims:
+            for index, label in enumerate(view.labels(dim)[:_MOST_SPECIES]):
+                array = view.along(dim, name).isel({dim: index}).transpose(*view.dims)
+                yield f"{name} of {str(label)[:60]}", array
 
 
 def _cost(array: xr.DataArray) -> int:
     return 1 if is_categorical(array) else 4
 
 
-def _thin(cube: xr.Dataset, omissions: list[str]) -> xr.Dataset:
-    sizes = {dim: cube.sizes[dim] for dim in sweep_dims(cube)}
+def _thin(view: CubeView, omissions: list[str]) -> CubeView:
+    """Drop values from the longest axes until the essential maps fit in the file."""
+    cube = view.dataset
+    sizes = {dim: cube.sizes[dim] for dim in view.dims}
     for dim in sizes:
         width = sum(
-            400 if c.dtype.kind in "OTU" else 26 for c in cube.coords.values() if c.dims == (dim,)
+            _LABEL_BYTES if c.dtype.kind in "OTU" else _NUMBER_BYTES
+            for c in cube.coords.values()
+            if c.dims == (dim,)
         )
-        sizes[dim] = min(sizes[dim], _AXIS_BYTES // len(sizes) // width)
-    most = _DATA_BYTES // (1 + sum(_cost(array) for _, array in _layers(cube, _ESSENTIAL)))
+        sizes[dim] = min(sizes[dim], _AXIS_BYTES // len(sizes) // max(width, _NUMBER_BYTES))
+    most = _DATA_BYTES // (1 + sum(_cost(array) for _, array in _layers(view, _ESSENTIAL)))
     while math.prod(sizes.values()) > most:
         longest = max(sizes, key=sizes.__getitem__)
         sizes[longest] = int(sizes[longest] * 0.9)
@@ -169,16 +175,17 @@ def _thin(cube: xr.Dataset, omissions: list[str]) -> xr.Dataset:
         omissions.append(
             f"To keep the file small, the map has {kept}. The tables count every cell."
         )
-    return cube.isel(cuts)
+    return view.isel(cuts)
 
 
-def _map_data(cube: xr.Dataset, ranked: list[str]) -> tuple[dict[str, Any], list[str]]:
+def _map_data(view: CubeView, ranked: list[str]) -> tuple[dict[str, Any], list[str]]:
+    """The JSON for the page's script, and a sentence on each thing that it leaves out."""
     omissions: list[str] = []
-    cube = _thin(cube, omissions)
-    dims, species = sweep_dims(cube), list(sweep_of(cube)["extinction"]["threshold"])
+    view = _thin(view, omissions)
+    cube, dims, species = view.dataset, view.dims, view.all_species
     status, room, layers = compute(cube.status)[0].values, _DATA_BYTES - cube.status.size, []
-    for name in (*_ESSENTIAL, *_OPTIONAL):
-        group = dict(_layers(cube, [name]))
+    for name in _MAPPED:
+        group = dict(_layers(view, [name]))
         if (cost := sum(map(_cost, group.values())) * status.size) <= room:
             room -= cost
             layers += [
@@ -189,7 +196,7 @@ def _map_data(cube: xr.Dataset, ranked: list[str]) -> tuple[dict[str, Any], list
         str(n) for n in cube.data_vars if not any(layer["variable"] == n for layer in layers)
     ]
     omissions.append(f"The cube also holds, but this map does not: {', '.join(left_out)}.")
-    if max(cube.sizes["species"], cube.sizes["state"]) > _MOST_SPECIES:
+    if max(cube.sizes.get(dim, 1) for dim in ("species", "state")) > _MOST_SPECIES:
         omissions.append(f"The map has only the first {_MOST_SPECIES} species and states.")
     data = {
         "dims": [

@@ -15,8 +15,9 @@ from sweep.analysis.boundary import part_names
 from sweep.analysis.naming import distinct_names
 from sweep.analysis.selection import meanings
 from sweep.plan.chunks import Region, extent
-from sweep.store.chunks import Arrays
-from sweep.store.dataset import sweep_dims, sweep_of
+from sweep.results.catalogue import RESULTS
+from sweep.results.declaration import Arrays
+from sweep.store.view import CubeView, view_of
 
 # The dimensions that make the rows of each table, after those of the sweep.
 TABLES = {"species": ["species"], "trajectory": ["time", "state"], "strobe": ["cycle", "state"]}
@@ -24,21 +25,27 @@ _MOST_VALUES = 2_000_000  # in one batch of rows
 
 
 def spreadsheet_text(text: str) -> str:
-    """A spreadsheet would take these beginnings for a formula."""
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
 class TidyTable:
-    def __init__(self, cube: xr.Dataset, table: str, is_for_spreadsheets: bool) -> None:
-        self.inner = TABLES[table]
-        self.cube = cube.expand_dims([dim for dim in self.inner if dim not in cube.dims])
-        self.dims = [dim for dim in sweep_dims(self.cube) if dim not in self.inner]
+    """One of the TABLES of a cube, made a batch of rows at a time."""
+
+    def __init__(self, view: CubeView, table: str, is_for_spreadsheets: bool) -> None:
+        self.inner, self.dims, self.species = TABLES[table], view.dims, view.all_species
+        self.cube = view.dataset
         self.safe = spreadsheet_text if is_for_spreadsheets else str
-        self.species = list(sweep_of(cube)["extinction"]["threshold"])
-        summaries = ["outcome", "fate", *(str(name) for name in cube if name not in TABLES)]
+        summaries = [str(name) for name in self.cube if name not in TABLES]
+        leading = [name for name in ("outcome", "fate") if name in summaries]
         self.names = list(
-            dict.fromkeys(["status", *(summaries if table == "species" else [table])])
+            dict.fromkeys(["status", *([*leading, *summaries] if table == "species" else [table])])
         )
+        for dim in self.inner:
+            if dim not in self.cube.dims:
+                self.cube = self.cube.drop_vars(dim, errors="ignore").assign_coords(
+                    {dim: view.labels(dim)}
+                )
         # Each coordinate that labels a row, with its dimension. One that was selected has none.
         self.labels = [
             (str(name), dim)
@@ -64,9 +71,14 @@ class TidyTable:
                 yield self._batch(region, block, index | {"": 0 * rows})
 
     def _column_names(self, name: str) -> list[str]:
-        """A variable with a dimension that the rows lack gets a column for each label."""
-        wide = [dim for dim in self.cube[name].dims if dim not in self.dims + self.inner]
-        return [f"{name}_{label}" for label in self.cube[wide[0]].values] if wide else [name]
+        """The columns of a variable: one for each label of a dimension that the rows lack."""
+        dims = RESULTS[name].dims if name in RESULTS else self.cube[name].dims
+        wide = [
+            dim for dim in dims if dim not in self.dims + self.inner and dim in self.cube.coords
+        ]
+        if not wide:
+            return [name]
+        return [f"{name}_{label}" for label in np.atleast_1d(self.cube[wide[0]].values)]
 
     def _batch(self, region: Region, block: Arrays, index: Arrays) -> pa.Table:
         offsets = {dim: part.start for dim, part in zip(self.dims, region, strict=True)}
@@ -113,7 +125,7 @@ def course_table(course: xr.Dataset) -> pd.DataFrame:
     states, species = (
         pd.DataFrame(course[name].to_pandas()) for name in ("trajectory", "abundance")
     )
-    written = sweep_of(course)["model"].get("species", {})
+    written = view_of(course).recipe.model.document.get("species", {})
     others = [name for name in species if str(written.get(name, name)).strip() != name]
     table = pd.concat([states, species[others]], axis=1)
     titles = distinct_names([spreadsheet_text(name) for name in table], ["time"])

@@ -1,15 +1,15 @@
 """A cube's summary in words, for the terminal and the report."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from sweep.analysis.selection import format_value
+from sweep.analysis.summary import Summary
 
 _MOST_ROWS = 12
 
 
 def share(count: int, total: int) -> str:
-    """A share that is not all or nothing never rounds to look so."""
+    """A percentage. One that is not all or nothing never rounds to look so."""
     percent = 100 * count / total
     if 0 < percent < 0.1 or 99.9 < percent < 100:
         return "<0.1%" if percent < 1 else ">99.9%"
@@ -20,7 +20,7 @@ def cells(count: int) -> str:
     return f"{count:,} cell{'s' * (count != 1)}"
 
 
-def headline(summary: Mapping[str, Any]) -> str:
+def headline(summary: Summary) -> str:
     axes = " x ".join(f"{name} ({size:,})" for name, size in summary["axes"].items())
     return f"{summary['model']}: {cells(summary['cells'])}" + (f" over {axes}" if axes else "")
 
@@ -33,12 +33,12 @@ def share_rows(counts: Mapping[str, int], total: int) -> list[tuple[str, str, st
     return [(word, share(count, total), f"{count:,}") for word, count in rows if count]
 
 
-def outcome_rows(summary: Mapping[str, Any]) -> list[tuple[str, str, str]]:
+def outcome_rows(summary: Summary) -> list[tuple[str, str, str]]:
     others = {"(failed)": summary["failed"], "(pending)": summary["pending"]}
     return share_rows(summary["outcomes"], summary["cells"]) + share_rows(others, summary["cells"])
 
 
-def fate_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+def fate_rows(summary: Summary) -> list[tuple[str, str]]:
     return [
         (name, ", ".join(f"{share(n, summary['cells'])} {word}" for word, n in fates.items()))
         for name, fates in summary["fates"].items()
@@ -54,7 +54,7 @@ def importance_rows(shares: Mapping[str, float]) -> list[tuple[str, str]]:
     )
 
 
-def cautions(summary: Mapping[str, Any]) -> list[str]:
+def cautions(summary: Summary) -> list[str]:
     total, found = summary["cells"], []
     if summary["pending"]:
         found.append(f"{cells(summary['pending'])} pending. Run the sweep again to finish them.")
@@ -66,11 +66,11 @@ def cautions(summary: Mapping[str, Any]) -> list[str]:
         )
     if undecided := summary["outcomes"].get("undecided"):
         found.append(f"{cells(undecided)} undecided. A longer run (end under [time]) would tell.")
-    slim = summary["fraction_of_an_individual"]
-    if slim["cells"]:
-        species = [f"{name} {share(n, total)}" for name, n in slim["species"].items() if n]
+    dips = summary["fraction_of_an_individual"]
+    if dips["cells"]:
+        species = [f"{name} {share(n, total)}" for name, n in dips["species"].items() if n]
         found.append(
-            f"In {cells(slim['cells'])} a species fell below its threshold and survived only as a "
+            f"In {cells(dips['cells'])} a species fell below its threshold and survived only as a "
             f"fraction of an individual ({', '.join(species[:_MOST_ROWS])}). To make such a fall "
             "final, set absorbing = true under [extinction]."
         )
@@ -86,7 +86,7 @@ def cautions(summary: Mapping[str, Any]) -> list[str]:
     return found
 
 
-def setting_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+def setting_rows(summary: Summary) -> list[tuple[str, str]]:
     settings = dict(summary["settings"])
     limits = summary["threshold"]
     threshold = next(iter(limits.values())) if len(set(limits.values())) == 1 else limits

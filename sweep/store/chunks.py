@@ -10,13 +10,11 @@ import numpy as np
 
 from sweep.errors import SweepError
 from sweep.plan.chunks import Chunking, extent
+from sweep.results.declaration import Variable
 from sweep.store.encoding import decode, encode, is_intact, key_of
 from sweep.store.folders import Folder, folder_at
 from sweep.store.local import StagedFileMissing
-from sweep.store.metadata import ROOT
-from sweep.store.schema import Variable
-
-Arrays = dict[str, np.ndarray]  # by variable, each (cells, ...)
+from sweep.store.metadata import FINGERPRINT, ROOT
 
 
 def stored_chunks(folder: Folder, chunking: Chunking, variable: str = "status") -> np.ndarray:
@@ -30,15 +28,15 @@ def stored_chunks(folder: Folder, chunking: Chunking, variable: str = "status") 
 
 
 class DamagedChunk(SweepError):
-    pass
+    """A file of a finished chunk is missing, or fails its checksum."""
 
 
 @dataclass(frozen=True)
 class ChunkFiles:
-    """Small and plain, so that it can be sent to workers."""
+    """Reads and writes one cube's chunks. It is small and plain, so that workers can be sent it."""
 
     url: str
-    seal: str
+    fingerprint: str
     chunking: Chunking
     variables: dict[str, Variable]
 
@@ -52,11 +50,12 @@ class ChunkFiles:
     def is_done(self, number: int) -> bool:
         return self.folder.read(self.key("status", number)) is not None
 
-    def check_seal(self) -> None:
+    def check_fingerprint(self) -> None:
+        """Raise SweepError unless the folder still holds the cube that this was made for."""
         found = self.folder.read(f"status/{ROOT}")
         if found is None:
             raise SweepError(f"the cube at {self.url} is gone, or cannot be seen from this machine")
-        if json.loads(found)["attributes"].get("seal") != self.seal:
+        if json.loads(found)["attributes"].get(FINGERPRINT) != self.fingerprint:
             raise SweepError(f"the cube at {self.url} is not the one that this run began with")
 
     def encode(self, number: int, arrays: Mapping[str, np.ndarray]) -> dict[str, bytes]:
@@ -72,9 +71,9 @@ class ChunkFiles:
 
     def commit(self, number: int, files: Mapping[str, bytes]) -> None:
         try:
-            self.folder.write(files, self.check_seal)
+            self.folder.write(files, self.check_fingerprint)
         except StagedFileMissing:
-            self.check_seal()
+            self.check_fingerprint()
             if not self.is_done(number):
                 raise
 

@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sweep.errors import InputError, SweepError
-from sweep.plan.axes import Axis
+from sweep.plan.axes import Axis, AxisKind
 from sweep.plan.chunks import Chunking, cut, usual_cells
 from sweep.plan.plan import Plan, read_plan
+from sweep.results import catalogue
 from sweep.store import metadata, schema
 from sweep.store.chunks import ChunkFiles, stored_chunks
 from sweep.store.differences import sweep_differences
@@ -36,8 +37,9 @@ class StoredCube:
 
     @property
     def files(self) -> ChunkFiles:
-        seal = metadata.arrays_of(self.root)["status"]["attributes"]["seal"]
-        return ChunkFiles(self.folder.url, seal, self.chunking, schema.variables(self.plan.recipe))
+        fingerprint = metadata.arrays_of(self.root)["status"]["attributes"][metadata.FINGERPRINT]
+        variables = metadata.variables_of(self.root, self.plan)
+        return ChunkFiles(self.folder.url, fingerprint, self.chunking, variables)
 
     @property
     def fate_thresholds(self) -> list[float]:
@@ -48,6 +50,7 @@ class StoredCube:
         return metadata.UNFINISHED_CLASSIFICATION in self.root["attributes"]
 
     def finished(self) -> np.ndarray:
+        """Whether each chunk is done."""
         return stored_chunks(self.folder, self.chunking)
 
     def has_same_results(self) -> bool:
@@ -61,11 +64,11 @@ class StoredCube:
             return False
         return metadata.results_fingerprint(root) == metadata.results_fingerprint(self.root)
 
-    def unsound_skeleton(self) -> dict[str, bytes]:
+    def damaged_metadata(self) -> dict[str, bytes]:
         """The metadata and coordinates that are missing or damaged, as they should be."""
         return {
             key: data
-            for key, data in metadata.skeleton(self.root, self.plan).items()
+            for key, data in metadata.files_without_results(self.root, self.plan).items()
             if (found := self.folder.read(key)) != data and not (found and is_intact(found))
         }
 
@@ -73,7 +76,7 @@ class StoredCube:
         """Store this root, then the files that follow from it, safely against a power cut."""
         self.folder.write({ROOT: metadata.dumps(self.root)})
         self.folder.flush([ROOT])
-        if stale := self.unsound_skeleton():
+        if stale := self.damaged_metadata():
             self.folder.write(stale)
 
     def remove_partial_files(self) -> None:
@@ -87,7 +90,7 @@ class StoredCube:
 
 
 def chunking_for(plan: Plan) -> Chunking:
-    states, size = len(plan.recipe.model.states), schema.cell_bytes(plan.recipe)
+    states, size = len(plan.recipe.model.states), catalogue.cell_bytes(plan.recipe)
     return cut(plan.shape, plan.chunk_cells or usual_cells(plan.cells, states, size))
 
 
@@ -102,9 +105,9 @@ def load_cube(folder: Folder) -> StoredCube:
 
 
 def _as_stored(axis: Axis, folder: Folder) -> Axis:
-    """Another SciPy may draw other samples from the same seed, so the stored ones stand."""
+    """An axis with its stored samples, since another SciPy may draw others from the same seed."""
     columns = dict(axis.columns)
-    for name in columns if axis.key[0] == "samples" else ():
+    for name in columns if axis.kind is AxisKind.SAMPLES else ():
         data = folder.read(key_of(name, (0,)))
         if data and is_intact(data):
             columns[name] = decode(data, "f8", (len(axis),))
@@ -139,7 +142,7 @@ def existing_cube(folder: Folder, plan: Plan, overwrite: bool) -> StoredCube | N
 def _check_no_cube_is_in_the_way(folder: Folder, plan: Plan, contents: list[str]) -> None:
     """A cube kept inside this one may have the name that one of the new arrays needs."""
     needed = {
-        name.casefold() for name in (*schema.variables(plan.recipe), *schema.coordinates(plan))
+        name.casefold() for name in (*catalogue.variables(plan.recipe), *schema.coordinates(plan))
     }
     for name in contents:
         if name.casefold() in needed and metadata.is_group(folder, name):
@@ -164,7 +167,7 @@ def attach(folder: Folder, plan: Plan, overwrite: bool) -> StoredCube:
         cube = StoredCube(folder, root, plan) if is_ours else existing_cube(folder, plan, False)
         if cube is None:
             raise SweepError(f"cannot create {folder.url}")
-    if missing := cube.unsound_skeleton():
+    if missing := cube.damaged_metadata():
         with suppress(StagedFileMissing):
             folder.write(missing)
     return cube
@@ -173,8 +176,8 @@ def attach(folder: Folder, plan: Plan, overwrite: bool) -> StoredCube:
 def _clear(folder: Folder, root: Document) -> None:
     """Remove a cube's arrays. A user's own files stay, wherever they are.
 
-    `status` goes first, so that a kill leaves pending cells, and its seal before its chunks, so
-    that writers stop.
+    `status` goes first, so that a kill leaves pending cells, and its fingerprint before its
+    chunks, so that writers stop.
     """
     ours = metadata.arrays_of(root).keys() & folder.names()
     for name in sorted(ours, key=lambda name: name != "status"):

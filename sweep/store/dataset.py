@@ -1,30 +1,41 @@
 """A cube as an xarray Dataset, from a store or from memory."""
 
-import json
 from collections.abc import Mapping
-from typing import Any
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
 
 from kernels.codes import Status
 from sweep.errors import InputError
-from sweep.plan.plan import Plan, read_plan
+from sweep.plan.plan import Plan
+from sweep.results import catalogue
+from sweep.results.conventions import conforming
 from sweep.store import metadata, schema
 from sweep.store.chunks import stored_chunks
-from sweep.store.conventions import conforming
+from sweep.store.cube import StoredCube, load_cube
 from sweep.store.folders import Location, folder_at
-
-Cube = xr.Dataset | Location
 
 
 def open_cube(store: Location) -> xr.Dataset:
-    """Open a stored cube lazily. It may be partial, or still being written."""
+    """Open a stored cube. Unlike plain xarray, refuse one that has lost files.
+
+    Args:
+        store: a folder or URL. The cube may be partial, or still being written.
+
+    Returns:
+        A lazy dataset, in which cells that are pending hold no values.
+
+    Example:
+        >>> _ = sweep.run({"model": "malthus", "grid": {"a": [0.2, 1]}}, "malthus.zarr")
+        >>> sweep.open("malthus.zarr").final.dims
+        ('a', 'state')
+    """
     return open_stored(store, with_dask=True)
 
 
 def open_stored(store: Location, with_dask: bool) -> xr.Dataset:
-    """Without Dask's arrays, which are slow to import, each variable is read whole."""
+    """Open a cube. Without Dask's arrays, which are slow to import, variables are read whole."""
     from sweep.store.reader import FolderReader  # Zarr is slow to import
 
     folder = folder_at(store)
@@ -60,20 +71,33 @@ def open_stored(store: Location, with_dask: bool) -> xr.Dataset:
             if name in cube.data_vars and name != "status":
                 fill = cube[name].dtype.type(array["fill_value"])
                 cube[name] = cube[name].copy(data=cube[name].where(is_done, fill).data)
+    cube.encoding["source"] = folder.url
     return cube
 
 
-def as_dataset(cube: Cube) -> xr.Dataset:
-    if not isinstance(cube, xr.Dataset):
-        return open_cube(cube)
-    if "sweep" not in cube.attrs or "status" not in cube:
-        raise InputError("this dataset is not a cube: it lacks the sweep attribute or the status")
-    return cube
+def open_netcdf(path: Location) -> xr.Dataset:
+    """Open a cube's NetCDF export lazily."""
+    try:
+        return xr.open_dataset(
+            path, engine="h5netcdf", chunks="auto", decode_times=False, decode_timedelta=False
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read as NetCDF: {error}") from None
+
+
+def store_of(dataset: xr.Dataset) -> StoredCube | None:
+    """The stored cube that a dataset was opened from, if it is still there."""
+    with suppress(InputError, KeyError):
+        cube = load_cube(folder_at(dataset.encoding["source"]))
+        if cube.root["attributes"]["sweep"] == dataset.attrs["sweep"]:
+            return cube
+    return None
 
 
 def in_memory(plan: Plan, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
+    """The cube of a plan, from an array for each variable."""
     dims = tuple(axis.name for axis in plan.axes)
-    described = schema.variables(plan.recipe).items()
+    described = catalogue.variables(plan.recipe).items()
     return xr.Dataset(
         {
             name: (dims + variable.dims, arrays[name], variable.attrs)
@@ -82,26 +106,3 @@ def in_memory(plan: Plan, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
         schema.coordinates(plan),
         schema.attributes(plan),
     )
-
-
-def sweep_of(cube: xr.Dataset) -> dict[str, Any]:
-    return dict(json.loads(cube.attrs["sweep"]))
-
-
-def plan_of(cube: xr.Dataset) -> Plan:
-    return read_plan(sweep_of(cube))
-
-
-def sweep_dims(cube: xr.Dataset) -> list[str]:
-    return [str(dim) for dim in cube.status.dims]
-
-
-def swept_parameters(cube: xr.Dataset) -> list[str]:
-    """Those that still vary, in a cube that may have been cut down."""
-    sweep = sweep_of(cube)
-    tables = (
-        sweep["grid"],
-        sweep.get("samples", {}).get("ranges", {}),
-        sweep.get("cases", {}).get("values", {}),
-    )
-    return [name for table in tables for name in table if name in cube.coords and cube[name].ndim]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sweep.plan.axes import AxisKind
 from sweep.plan.plan import Plan
 from sweep.plan.recipe import Recipe
 
@@ -13,20 +14,21 @@ _ORDERED = ("states", "species", "pulses", "integrals")
 
 
 def sweep_differences(old: Plan, new: Plan) -> list[str]:
+    """What differs between two sweeps, apart from labels and spacing."""
     found = list(_compare(_content(old.recipe), _content(new.recipe), ()))
     names = [[axis.name for axis in plan.axes] for plan in (old, new)]
     if names[0] != names[1]:
         return [*found, f"the axes were {names[0]} and are now {names[1]}"]
     for before, after in zip(old.axes, new.axes, strict=True):
-        if before.key != ("grid",):
-            found += _compare(before.description, after.description, before.key[:1])
+        if before.kind is not AxisKind.GRID:
+            found += _compare(before.description, after.description, (before.kind.value,))
         elif not np.array_equal(before.columns[before.name], after.columns[after.name]):
             found.append(_change(("grid", before.name), before.description, after.description))
     return found
 
 
 def recipe_differences(old: Recipe, new: Recipe) -> list[str]:
-    """All but the values of parameters that are fixed or swept."""
+    """What differs between two recipes, apart from the values of fixed and swept parameters."""
     found = list(
         _compare(_content(old) | {"parameters": {}}, _content(new) | {"parameters": {}}, ())
     )
@@ -45,7 +47,7 @@ def _content(recipe: Recipe) -> dict[str, Any]:
             else entry
             for name, entry in model.get(title, {}).items()
         }
-    return {"model": model, **recipe.tables}
+    return {"model": model, **recipe.sections()}
 
 
 def _compare(old: Any, new: Any, key: tuple[str, ...]) -> Iterator[str]:

@@ -13,13 +13,16 @@ from numcodecs import VLenUTF8
 from sweep.errors import InputError
 from sweep.plan.chunks import Chunking
 from sweep.plan.plan import Plan
+from sweep.results import catalogue
+from sweep.results.conventions import conforming
+from sweep.results.declaration import Variable
 from sweep.store import schema
-from sweep.store.codes import FORMAT_VERSION
-from sweep.store.conventions import conforming
 from sweep.store.encoding import codecs, encode, key_of, with_checksum
 from sweep.store.folders import Folder
+from sweep.store.schema import FORMAT_VERSION
 
 ROOT = "zarr.json"
+FINGERPRINT = "seal"  # an attribute of `status`, as format 1 names it
 UNFINISHED_CLASSIFICATION = "being_classified"  # an attribute, while fates are rewritten in place
 # A Zarr store may name any installed codec, and some of those run code.
 _SAFE_CODECS = ("bytes", "vlen-utf8", "blosc", "zstd", "gzip", "crc32c", "transpose")
@@ -54,7 +57,7 @@ def _array(
 
 
 def root_document(plan: Plan, chunking: Chunking) -> Document:
-    """Every array is listed in the root. Results never change it, so it cannot go stale."""
+    """The root of a new cube, which lists every array. Results never change it."""
     dims, arrays = [axis.name for axis in plan.axes], {}
     coordinates = schema.coordinates(plan)
     for name, (dim, values, attrs) in coordinates.items():
@@ -63,12 +66,12 @@ def root_document(plan: Plan, chunking: Chunking) -> Document:
         dtype = "O" if kind == "O" else values.dtype.str[1:]
         arrays[name] = _array([dim], values.shape, values.shape, dtype, fill, attrs)
     along = " ".join(name for name, (dim, _, _) in coordinates.items() if name != dim)
-    for name, v in schema.variables(plan.recipe).items():
+    for name, v in catalogue.variables(plan.recipe).items():
         arrays[name] = _array(
             [*dims, *v.dims], chunking.shape + v.shape, chunking.chunk + v.shape, v.dtype, v.fill,
             v.attrs | ({"coordinates": along} if along else {}),
         )  # fmt: skip
-    return sealed({
+    return _with_fingerprint({
         "zarr_format": 3,
         "node_type": "group",
         "attributes": schema.attributes(plan),
@@ -80,12 +83,25 @@ def arrays_of(root: Document) -> dict[str, Document]:
     return dict(root["consolidated_metadata"]["metadata"])
 
 
-def sealed(root: Document) -> Document:
+def _with_fingerprint(root: Document) -> Document:
     """Mark `status` with a hash of all that a writer relies on, for it to check cheaply."""
     arrays = arrays_of(root)
     identity = [root["attributes"]["sweep"], arrays["fate"]]
-    arrays["status"]["attributes"]["seal"] = hashlib.sha256(dumps(identity)).hexdigest()[:32]
+    arrays["status"]["attributes"][FINGERPRINT] = hashlib.sha256(dumps(identity)).hexdigest()[:32]
     return root
+
+
+def at_thresholds(root: Document, thresholds: list[float]) -> Document:
+    """A copy of a root, for fates at other thresholds."""
+    root = with_conforming_attributes(root)
+    arrays_of(root)["fate"]["attributes"]["threshold"] = thresholds
+    return _with_fingerprint(root)
+
+
+def variables_of(root: Document, plan: Plan) -> dict[str, Variable]:
+    """The results that a stored cube has. One begun by an older version lacks any added since."""
+    arrays = arrays_of(root)
+    return {name: v for name, v in catalogue.variables(plan.recipe).items() if name in arrays}
 
 
 def with_conforming_attributes(root: Document) -> Document:
@@ -100,8 +116,8 @@ def dumps(document: Any) -> bytes:
     return json.dumps(document, allow_nan=False).encode()
 
 
-def skeleton(root: Document, plan: Plan) -> dict[str, bytes]:
-    """The files beside the root, with that of `status` last."""
+def files_without_results(root: Document, plan: Plan) -> dict[str, bytes]:
+    """The coordinates and each array's metadata, by key, with that of `status` last."""
     files = {}
     for name, (_, values, _) in schema.coordinates(plan).items():
         is_text = values.dtype == object
@@ -109,7 +125,7 @@ def skeleton(root: Document, plan: Plan) -> dict[str, bytes]:
             with_checksum(bytes(VLenUTF8().encode(values))) if is_text else encode(values)
         )
     arrays = arrays_of(root)
-    for name in [*schema.coordinates(plan), *reversed(schema.variables(plan.recipe))]:
+    for name in [*schema.coordinates(plan), *reversed(variables_of(root, plan))]:
         files[f"{name}/{ROOT}"] = dumps(arrays[name])
     return files
 

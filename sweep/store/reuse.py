@@ -10,7 +10,8 @@ from sweep.errors import InputError
 from sweep.plan.axes import Axis
 from sweep.plan.chunks import extent
 from sweep.plan.recipe import Recipe
-from sweep.store.chunks import Arrays, DamagedChunk
+from sweep.results.declaration import Arrays
+from sweep.store.chunks import DamagedChunk
 from sweep.store.cube import StoredCube
 from sweep.store.differences import recipe_differences
 
@@ -22,7 +23,7 @@ def check_reusable(old: StoredCube, recipe: Recipe) -> None:
 
 
 class OldCells:
-    """A cell matches when all its parameters do, whether they were fixed or swept."""
+    """Looks cells up in a cube. One matches if all its parameters do, whether fixed or swept."""
 
     def __init__(self, cube: StoredCube) -> None:
         self.cube, self.plan, self.files = cube, cube.plan, cube.files
@@ -30,6 +31,8 @@ class OldCells:
 
     def copy_into(self, arrays: Arrays, inputs: Mapping[str, float | np.ndarray]) -> None:
         """Fill in the cells that match, unless the old cube has been replaced or removed."""
+        if arrays.keys() - self.files.variables.keys():  # it is from before some result existed
+            return
         count, chunking = len(arrays["status"]), self.files.chunking
         matches = np.ones(count, bool)
         for name, value in self.plan.recipe.fixed.items():

@@ -1,31 +1,53 @@
 """What the dynamics settle to, from the last recorded states. `docs/fates.md` gives the rule."""
 
 from collections.abc import Mapping
+from enum import IntEnum
 
 import numpy as np
 
 from kernels.codes import Status, Tendency
-from sweep.store.codes import Regime
 
-LONGEST_CYCLE = 64
+LONGEST_CYCLE = 64  # six doublings: longer cycles fill too thin a range to show in a map
 FEWEST_FOR_APERIODIC = 16  # recorded states
 SAME = 1e-4  # states this close, relative to their size, count as a repeat
 CLEARLY_CLOSER = 1e-3  # a longer cycle must repeat this much better than any shorter one
 STRETCHED = 2.0  # ln growth of a perturbation, in each half of the window, that shows chaos
+_SOLVER_NOISE = 100  # times rtol: what a run's error comes to
+_LOOSEST = 1e-2  # the most that states may differ and count as a repeat, whatever rtol is
+_SMALLEST_SWING = 0.03  # of a species' size: the tolerance shrinks with its swing down to this
+_FEWEST_PAIRS = 4  # of states a lag apart that must all agree
+_MERGING = 0.05  # a gap under this share for each cycle run so far would close in a longer run
+_EVEN_STEPS = 0.3  # of their mean: gaps whose logarithms fall this evenly shrink geometrically
+_CLEAR_FALL = 1.5  # in ln gap, from the first quarter to the last: no wobble gives as much
+_NO_GAP = 1e-300  # so that an exact repeat has a logarithm
+
+
+class Regime(IntEnum):
+    """Cubes store these codes, so they never change."""
+
+    UNKNOWN = 0
+    EQUILIBRIUM = 1
+    CYCLE = 2
+    APERIODIC = 3
+    CHAOTIC = 4
+    QUASI_PERIODIC = 5
+    NOT_SETTLED = 6
 
 
 def regimes(
     results: Mapping[str, np.ndarray], threshold: float, rtol: float, is_pulsed: bool
 ) -> dict[str, np.ndarray]:
-    """`regime` and `cycle_length`. Differences far below `threshold` do not count."""
-    tolerance = min(max(SAME, 100 * rtol), 1e-2)
+    """Work out `regime` and `cycle_length`. Differences far below `threshold` do not count."""
+    tolerance = min(max(SAME, _SOLVER_NOISE * rtol), _LOOSEST)
     size = np.maximum(abs(results["maximum"]), abs(results["minimum"])) + threshold / tolerance
     swing = ((results["maximum"] - results["minimum"]) / size).max(axis=1)
     is_still = swing <= tolerance
     strobe = results["strobe"]
     scaled = strobe / (np.fmax.reduce(abs(strobe), axis=1, keepdims=True) + threshold / tolerance)
     # The peaks of a small damped oscillation differ little, though they do not repeat.
-    tolerances = tolerance * (np.ones_like(swing) if is_pulsed else np.clip(swing, 0.03, 1))
+    tolerances = tolerance * (
+        np.ones_like(swing) if is_pulsed else np.clip(swing, _SMALLEST_SWING, 1)
+    )
     length, best_lag = _cycle_lengths(scaled, tolerances, results["strobes_taken"])
 
     regime = np.where(length > 0, Regime.CYCLE, Regime.NOT_SETTLED).astype(np.int8)
@@ -55,12 +77,12 @@ def _cycle_lengths(
     length, best_lag, closest = np.zeros(cells, int), np.ones(cells, int), np.full(cells, np.inf)
     for lag in range(1, min(count // 2, LONGEST_CYCLE) + 1):
         active = np.flatnonzero((length == 0) & (taken >= 2 * lag))
-        pairs = min(max(lag, 4), count - lag)
+        pairs = min(max(lag, _FEWEST_PAIRS), count - lag)
         gaps = abs(scaled[active, -pairs:] - scaled[active, -pairs - lag : -lag]).max(axis=2)
         is_late = np.arange(pairs, 0, -1) <= taken[active, None] // 2  # early ones are transients
         gap = np.where(is_late, gaps, 0).max(axis=1)
         # Or its points would merge into a shorter cycle, in a run not much longer than this one.
-        margin = np.minimum(CLEARLY_CLOSER, 0.05 * lag / elapsed[active])
+        margin = np.minimum(CLEARLY_CLOSER, _MERGING * lag / elapsed[active])
         length[active[(gap <= tolerances[active]) & (gap <= margin * closest[active])]] = lag
         if lag <= max(count // 4, 1):
             best_lag[active[gap < closest[active]]] = lag
@@ -82,15 +104,18 @@ def _is_stationary(scaled: np.ndarray, lags: np.ndarray, tolerance: float) -> np
         is_monotone = (late > 0).all(axis=1) | (late < 0).all(axis=1)
         drifts = (is_monotone & (abs(late.sum(axis=1)) > tolerance)).any(axis=1)
         quarters = np.array_split(abs(moves).max(axis=2), 4, axis=1)
-        gaps = np.log([quarter.mean(axis=1) + 1e-300 for quarter in quarters])
+        gaps = np.log([quarter.mean(axis=1) + _NO_GAP for quarter in quarters])
         steps = np.diff(gaps, axis=0)
-        is_geometric = np.ptp(steps, axis=0) < 0.3 * abs(steps.mean(axis=0))
-        closes_in = is_geometric | (gaps[-1] < gaps[0] - 1.5) | (gaps[-1] < np.log(tolerance))
+        is_geometric = np.ptp(steps, axis=0) < _EVEN_STEPS * abs(steps.mean(axis=0))
+        closes_in = (
+            is_geometric | (gaps[-1] < gaps[0] - _CLEAR_FALL) | (gaps[-1] < np.log(tolerance))
+        )
         stationary[chosen] = ~drifts & ~closes_in
     return stationary
 
 
 def _split_aperiodic(regime: np.ndarray, halves: np.ndarray) -> None:
+    """Tell chaos from quasi-periodicity, by a perturbation's growth in each half of the window."""
     is_aperiodic, total = regime == Regime.APERIODIC, halves[:, 0] + halves[:, 1]
     regime[is_aperiodic & (abs(total) < STRETCHED)] = Regime.QUASI_PERIODIC
     regime[is_aperiodic & (total < -2 * STRETCHED)] = Regime.NOT_SETTLED

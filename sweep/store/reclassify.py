@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from kernels.fates.rule import EVIDENCE, judge
-from sweep.analysis.classify import Threshold, new_thresholds
 from sweep.errors import InputError, SweepError
-from sweep.store import metadata, schema
+from sweep.plan.settings import Threshold, changed_thresholds
+from sweep.store import metadata
 from sweep.store.chunks import DamagedChunk, stored_chunks
 from sweep.store.cube import StoredCube
 from sweep.store.folders import Folder
@@ -35,20 +35,20 @@ def finish_classification(cube: StoredCube) -> StoredCube:
     """Bring a half reclassified cube to the threshold in its root. Any other is left alone."""
     if not cube.is_half_classified:
         return cube
-    files, signed = cube.files, schema.signed_species(cube.plan.recipe)
+    files, signed = cube.files, cube.plan.recipe.signed_species
     for number in np.flatnonzero(cube.finished()).tolist():
         with _pointing_to_repair(cube):
             arrays = {name: files.read(name, number) for name in EVIDENCE}
         judge(arrays, cube.fate_thresholds, signed)
         encoded = files.encode(number, {name: arrays[name] for name in _JUDGED})
         try:
-            cube.folder.write(encoded, files.check_seal)
+            cube.folder.write(encoded, files.check_fingerprint)
         except StagedFileMissing:  # a run that ended has just tidied up
-            cube.folder.write(encoded, files.check_seal)
+            cube.folder.write(encoded, files.check_fingerprint)
     cube.folder.flush(files.key(name, 0) for name in _JUDGED)
     root = deepcopy(cube.root)
     del root["attributes"][UNFINISHED_CLASSIFICATION]
-    cube.folder.write({ROOT: metadata.dumps(root)}, files.check_seal)
+    cube.folder.write({ROOT: metadata.dumps(root)}, files.check_fingerprint)
     return replace(cube, root=root)
 
 
@@ -58,7 +58,7 @@ def classify_copy(cube: StoredCube, threshold: Threshold, folder: Folder) -> Non
     copy.root["attributes"].pop(UNFINISHED_CLASSIFICATION, None)
     if folder.names():
         raise InputError(f"{folder.url} exists already. Choose another name")
-    source, target, signed = cube.files, copy.files, schema.signed_species(cube.plan.recipe)
+    source, target, signed = cube.files, copy.files, cube.plan.recipe.signed_species
     copied = [name for name in source.variables if name not in _JUDGED]
     _check_chunks(cube, copied)
     copy.write_metadata()
@@ -71,10 +71,10 @@ def classify_copy(cube: StoredCube, threshold: Threshold, folder: Folder) -> Non
 
 
 def _at_threshold(cube: StoredCube, threshold: Threshold) -> StoredCube:
-    root = metadata.with_conforming_attributes(cube.root)
-    thresholds = new_thresholds(cube.plan.describe(), cube.fate_thresholds, threshold)
-    metadata.arrays_of(root)["fate"]["attributes"]["threshold"] = thresholds
-    return replace(cube, root=metadata.sealed(root))
+    recipe = cube.plan.recipe
+    current = dict(zip(recipe.model.species, cube.fate_thresholds, strict=True))
+    wanted = changed_thresholds(recipe.settings.extinction, current, threshold)
+    return replace(cube, root=metadata.at_thresholds(cube.root, list(wanted.values())))
 
 
 def _check_chunks(cube: StoredCube, needed: Collection[str]) -> None:

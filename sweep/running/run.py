@@ -1,51 +1,46 @@
 """A run from start to finish: check, compile, create or resume the cube, and fill it."""
 
-from __future__ import annotations
-
 import json
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import psutil
+import xarray as xr
 
-from sweep.analysis.reclassify import finish_classification
 from sweep.errors import InputError
-from sweep.execute.estimate import estimate, largest_size, size_in_words
-from sweep.execute.local import count_workers, run_locally
+from sweep.evaluate.request import Request
+from sweep.execute.choice import Resources
+from sweep.execute.executor import Executor
 from sweep.execute.progress import Progress
-from sweep.execute.task import Done, Job, Reuse, Task, compiled
 from sweep.plan.chunks import Chunking, extent
 from sweep.plan.plan import Plan
+from sweep.results import catalogue
+from sweep.results.declaration import Arrays
+from sweep.running.estimate import estimate, largest_size, size_in_words
+from sweep.running.task import Chunk, ChunkJob, Reuse
 from sweep.store import schema
-from sweep.store.chunks import Arrays
 from sweep.store.cube import StoredCube, attach, chunking_for, existing_cube, load_cube
-from sweep.store.folders import Folder, Location, folder_at, is_same_folder
+from sweep.store.dataset import store_of
+from sweep.store.folders import Folder, folder_at, is_same_folder
 from sweep.store.metadata import results_fingerprint
+from sweep.store.reclassify import finish_classification
+from sweep.store.view import Cube
 from sweep.version import __version__
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 
 @dataclass(frozen=True)
 class Options:
     """How to run. None of these changes a result."""
 
-    progress: Progress
-    workers: int | None = None
-    client: Client | str | None = None  # or a scheduler's address or file
+    resources: Resources
     overwrite: bool = False
-    reuse: Location | None = None
+    reuse: Cube | None = None
     part: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
-        count_workers(self.workers)
-        if self.workers is not None and self.client is not None:
-            raise InputError("give either workers, for this machine, or a scheduler, but not both")
         if self.part and not 1 <= self.part[0] <= self.part[1]:
             raise InputError(
                 f"there is no part {self.part[0]} of {self.part[1]}: parts count from 1"
@@ -53,53 +48,74 @@ class Options:
         if self.part and self.overwrite:
             raise InputError("parts cannot overwrite, or each would erase the others' work")
 
+    @property
+    def progress(self) -> Progress:
+        return self.resources.progress
+
+    def executor(self, plan: Plan) -> AbstractContextManager[Executor]:
+        """Where to run a plan. A part never starts the plan's cluster: it is a job already."""
+        return self.resources.executor(None if self.part else plan.cluster)
+
 
 def fill_store(plan: Plan, folder: Folder, options: Options) -> StoredCube:
+    """Create or resume a stored cube, and compute the chunks that it lacks."""
     old = _prepare(plan, options)
     if old and is_same_folder(old.folder, folder):
         raise InputError("a cube cannot reuse itself. Give the new cube another name")
     _check_room(plan, folder, existing_cube(folder, plan, options.overwrite))
-    compiled(plan.recipe.dumps())  # before an old cube is cleared, in case this fails
-    with _client_for(plan, options) as client, _reusing(old, options.progress) as reuse:
+    # Before an old cube is cleared, in case this fails.
+    Request.of(plan.recipe, catalogue.variables(plan.recipe)).compile()
+    with options.executor(plan) as executor, _reusing(old, options.progress) as reuse:
         cube = finish_classification(attach(folder, plan, options.overwrite))
-        done = cube.finished()
+        done, files = cube.finished(), cube.files
         numbers = np.flatnonzero(~done)
         if options.part:
             numbers = numbers[numbers % options.part[1] == options.part[0] - 1]
         if done.any():
             _announce_resumption(cube, done, options.progress)
-        job = Job(__version__, plan.recipe.dumps(), cube.fate_thresholds, cube.files, reuse)
+        job = ChunkJob(Request.of(plan.recipe, files.variables, cube.fate_thresholds), files, reuse)
         if len(numbers):
-            _execute(
-                cube.plan, job, cube.chunking, numbers.tolist(), client, options, lambda _: None
-            )
+            cells = sum(map(cube.chunking.cells, numbers.tolist()))
+            with options.progress.counting(executor.cells_done, cells):
+                executor.map(
+                    job, _chunks(cube.plan, cube.chunking, numbers.tolist()), lambda *_: None
+                )
     if cube.finished().all():
         cube.remove_partial_files()
     return cube
 
 
 def fill_memory(plan: Plan, options: Options) -> Arrays:
+    """Compute every cell, and return an array for each variable, in the shape of the cube."""
     if options.part:
         raise InputError("a part needs a store to write to")
     old = _prepare(plan, options)
-    if (size := plan.cells * schema.cell_bytes(plan.recipe)) > psutil.virtual_memory().available:
+    if (size := plan.cells * catalogue.cell_bytes(plan.recipe)) > psutil.virtual_memory().available:
         raise InputError(
             f"this cube needs {size_in_words(size)}, more than the free memory. Give it a store"
         )
-    chunking, variables = chunking_for(plan), schema.variables(plan.recipe)
+    chunking, variables = chunking_for(plan), catalogue.variables(plan.recipe)
     arrays = {name: variable.blank(plan.shape) for name, variable in variables.items()}
 
-    def keep(done: Done) -> None:
-        region = chunking.region(done.number)
-        for name, values in (done.arrays or {}).items():
-            arrays[name][region] = values.reshape(extent(region) + variables[name].shape)
+    def keep(chunk: Chunk, results: Arrays) -> None:
+        for name, values in results.items():
+            arrays[name][chunk.region] = values.reshape(
+                extent(chunk.region) + variables[name].shape
+            )
 
-    recipe, thresholds = plan.recipe.dumps(), list(plan.recipe.thresholds.values())
-    compiled(recipe)
-    with _client_for(plan, options) as client, _reusing(old, options.progress) as reuse:
-        job = Job(__version__, recipe, thresholds, None, reuse)
-        _execute(plan, job, chunking, list(range(len(chunking))), client, options, keep)
+    request = Request.of(plan.recipe, variables)
+    request.compile()
+    with options.executor(plan) as executor, _reusing(old, options.progress) as reuse:
+        chunks = _chunks(plan, chunking, range(len(chunking)))
+        with options.progress.counting(executor.cells_done, plan.cells):
+            executor.map(ChunkJob(request, None, reuse), chunks, keep)
     return arrays
+
+
+def _chunks(plan: Plan, chunking: Chunking, numbers: Iterable[int]) -> Iterator[Chunk]:
+    for number in numbers:
+        region = chunking.region(number)
+        yield Chunk(number, region, plan.columns(region))
 
 
 def _prepare(plan: Plan, options: Options) -> StoredCube | None:
@@ -110,7 +126,10 @@ def _prepare(plan: Plan, options: Options) -> StoredCube | None:
         return None
     from sweep.store.reuse import check_reusable
 
-    old = load_cube(folder_at(options.reuse))
+    source = options.reuse
+    old = store_of(source) if isinstance(source, xr.Dataset) else load_cube(folder_at(source))
+    if old is None:
+        raise InputError("cells are reused from a store, which this dataset lacks")
     check_reusable(old, plan.recipe)
     return old
 
@@ -127,10 +146,11 @@ def _reusing(old: StoredCube | None, progress: Progress) -> Iterator[Reuse | Non
 
 
 def _check_room(plan: Plan, folder: Folder, resumed: StoredCube | None) -> None:
+    """Refuse a cube that would not fit on the disk."""
     free, left = folder.free_bytes(), 1.0 - (resumed.finished().mean() if resumed else 0.0)
     if free is None or left * largest_size(plan) <= free:
         return
-    if (needed := left * estimate(plan).bytes) > free:
+    if (needed := left * estimate(plan, Resources(Progress(False)))["bytes"]) > free:
         raise InputError(
             f"the cube needs about {size_in_words(needed)}, but the disk of {folder.url} has "
             f"{size_in_words(free)} free. Make room, or use fewer cells or record less"
@@ -148,48 +168,3 @@ def _announce_resumption(cube: StoredCube, done: np.ndarray, progress: Progress)
         progress.say(
             f"It was begun by pulsesweep {began}, so the last digits of new cells may differ."
         )
-
-
-@contextmanager
-def _client_for(plan: Plan, options: Options) -> Iterator[Client | None]:
-    """The client to run on, if any. Asking for workers or a part keeps the run on this machine."""
-    client, cluster = options.client, None if options.workers or options.part else plan.cluster
-    if client is None and cluster is None:
-        yield None
-        return
-    from sweep.execute import clusters, distributed
-
-    with ExitStack() as stack:
-        if isinstance(client, str):
-            client = stack.enter_context(clusters.connect(client))
-        elif client is None and cluster:
-            client = stack.enter_context(clusters.start(cluster, options.progress))
-        assert client is not None
-        distributed.check_versions(client, __version__)
-        yield client
-
-
-def _execute(
-    plan: Plan, job: Job, chunking: Chunking, numbers: list[int], client: Client | None,
-    options: Options, keep: Callable[[Done], None],
-) -> None:  # fmt: skip
-    def tasks() -> Iterator[Task]:
-        for number in numbers:
-            region = chunking.region(number)
-            yield Task(number, region, plan.columns(region))
-
-    cells = [0]
-
-    def count(done: Done) -> None:
-        keep(done)
-        cells[0] += chunking.cells(done.number)
-
-    progress = options.progress
-    with progress.counting(sum(map(chunking.cells, numbers))):
-        if client is None:
-            run_locally(job, tasks(), count_workers(options.workers), keep, progress)
-        else:
-            from sweep.execute.distributed import run_on_cluster
-
-            progress.follow(lambda: cells[0])
-            run_on_cluster(client, job, tasks(), count, progress)

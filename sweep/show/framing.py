@@ -11,20 +11,27 @@ import xarray as xr
 from sweep.analysis.importance import importance
 from sweep.analysis.selection import format_value, nearest
 from sweep.errors import InputError, require_known
-from sweep.store.dataset import sweep_dims, swept_parameters
+from sweep.show.labels import NAMED_DIMS
+from sweep.store.view import CubeView
 
 MOST_PANELS = 6  # along each side
-_MOST_CELLS, _MOST_POINTS = 1_000_000, 30_000
+_MOST_CELLS, _MOST_POINTS = 1_000_000, 30_000  # more than a page can show apart
+_FEWEST_ON_A_SIDE = 4
 
 
 @dataclass(frozen=True)
-class View:
-    cube: xr.Dataset  # with only the dimensions that are shown
+class Frame:
+    view: CubeView  # with only the dimensions that are shown
     axes: list[str]  # the parameters along x and, if there is one, y
     row: str | None
     col: str | None
     slices: list[str]  # where the other axes are held
     notes: list[str]
+    positions: dict[str, Any]  # of its cells in the whole cube, by dimension
+
+    @property
+    def cube(self) -> xr.Dataset:
+        return self.view.dataset
 
     @property
     def is_grid(self) -> bool:
@@ -32,31 +39,35 @@ class View:
 
 
 def thinned(size: int, most: int) -> np.ndarray:
+    """Evenly spread positions along a dimension, with both its ends."""
     return np.unique(np.linspace(0, size - 1, min(size, max(most, 2))).round().astype(int))
 
 
-def choose_view(
-    cube: xr.Dataset, variable: str, axes: Sequence[str | None], row: str | None, col: str | None,
+def choose_frame(
+    view: CubeView, variable: str, axes: Sequence[str | None], row: str | None, col: str | None,
     select: Mapping[str, Any], most_cells: int = _MOST_CELLS,
-) -> View:  # fmt: skip
+) -> Frame:  # fmt: skip
+    """Choose the sides that were not named, hold the other axes, and thin what is too large."""
     named = [name for name in (*axes, row, col) if name]
     for name in named:
-        require_known("axis", name, [*swept_parameters(cube), *sweep_dims(cube)])
+        require_known("axis", name, [*view.parameters, *view.dims])
         if named.count(name) > 1 or name in select:
             raise InputError(f"'{name}' can have only one role in a figure")
-    positions, slices = nearest(cube, select)
+    positions, slices = nearest(view.dataset, select)
     notes = [f"Took {phrase}." for phrase in slices if "nearest" in phrase]
-    cube = cube.isel(positions)
+    kept: dict[str, Any] = {dim: at for dim, at in positions.items() if dim in view.dims}
+    view = view.isel(positions)
+    cube = view.dataset
     for name in filter(None, (row, col)):
-        require_known("grid axis", name, sweep_dims(cube))
-    chosen = _fill_axes(cube, variable, axes, named, notes)
+        require_known("grid axis", name, view.dims)
+    chosen = _fill_axes(view, variable, axes, named, notes)
     shown = {str(cube[name].dims[0]) for name in chosen}
-    middles = {d: (cube.sizes[d] - 1) // 2 for d in sweep_dims(cube) if d not in (*shown, row, col)}
+    middles = {d: (cube.sizes[d] - 1) // 2 for d in view.dims if d not in (*shown, row, col)}
     held = [f"{dim} = {format_value(cube[dim].values[i])}" for dim, i in middles.items()]
     if held:
         notes.append(f"The other axes are held at their middle values: {', '.join(held)}.")
-    cube = cube.isel(middles)
-    varying = [name for name in swept_parameters(cube) if name not in (*chosen, row, col)]
+    view = view.isel(middles)
+    varying = [name for name in view.parameters if name not in (*chosen, row, col)]
     if varying:
         held.append(f"also varying from point to point: {', '.join(varying)}")
         notes.append(f"A{held[-1][1:]}.")
@@ -73,24 +84,29 @@ def choose_view(
     for dim, most in limits.items():
         if cube.sizes[dim] > most:
             notes.append(f"Showing {most:,} of the {cube.sizes[dim]:,} values of {dim}.")
-            cube = cube.isel({dim: thinned(cube.sizes[dim], most)})
-    inner = [dim for dim in select if dim not in ("species", "state", "quantity", "pulse")]
+            kept[dim] = thinned(cube.sizes[dim], most)
+            view = view.isel({dim: kept[dim]})
+    inner = [dim for dim in select if dim not in NAMED_DIMS]
     slices = [
         phrase.partition(" (nearest")[0]
         for dim, phrase in zip(select, slices, strict=True)
         if dim in inner
     ]
-    return View(cube, chosen, row, col, slices + held, notes)
+    return Frame(view, chosen, row, col, slices + held, notes, kept | middles)
 
 
 def _fill_axes(
-    cube: xr.Dataset, variable: str, axes: Sequence[str | None], named: list[str], notes: list[str]
+    view: CubeView, variable: str, axes: Sequence[str | None], named: list[str], notes: list[str]
 ) -> list[str]:
-    free = [name for name in swept_parameters(cube) if name not in named and cube[name].size > 1]
+    """Give each side that was not named the parameter that matters most."""
+    cube = view.dataset
+    free = [name for name in view.parameters if name not in named and cube[name].size > 1]
     wanted = axes.count(None)
     if len(free) > wanted > 0:
         # An axis of a few values makes a poor side of a map, however much it matters.
-        ranked = sorted(importance(cube, variable), key=lambda name: cube[name].size < 4)
+        ranked = sorted(
+            importance(cube, variable), key=lambda name: cube[name].size < _FEWEST_ON_A_SIDE
+        )
         best = [name for name in ranked if name in free][:wanted]
         free = [name for name in free if name in best]
         notes.append(f"{' and '.join(free)} explain the most of the {variable}.")

@@ -1,0 +1,188 @@
+"""Checking a cube: its files by their checksums, and its values by another solver."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypedDict
+
+import numpy as np
+import xarray as xr
+
+from kernels.codes import Fate, Solver, Status
+from kernels.fates.rule import is_alive
+from sweep.analysis.blocks import compute
+from sweep.errors import InputError
+from sweep.evaluate.points import evaluate
+from sweep.evaluate.request import Request
+from sweep.execute.choice import Resources
+from sweep.plan.chunks import extent
+from sweep.plan.recipe import Recipe
+from sweep.results.catalogue import RESULTS, inner_coordinates
+from sweep.results.declaration import Arrays
+from sweep.store.cube import StoredCube, load_cube
+from sweep.store.dataset import store_of
+from sweep.store.folders import folder_at
+from sweep.store.repair import inspect_files, repair_files
+from sweep.store.view import Cube, CubeView, is_netcdf, view_of
+
+AGREEMENT = 1e-3  # relative: the digits that a figure or a table would show
+_COMPARED = ("final", "average", "minimum", "maximum")
+_DRAWN = (*_COMPARED, "status", "solver", "fate")
+_TIGHTER = 100  # so that the second solver's own error does not count
+_TIGHTEST = 1e-12  # LSODA's rounding allows no less
+_NEGLIGIBLE = 1e-250  # smaller populations are flushed to zero at different moments
+
+
+class Agreement(TypedDict):
+    agree: float
+    median: float
+    worst: float
+
+
+class Recomputation(TypedDict):
+    cells: int
+    failed: int
+    rtol: float
+    first_solved_by_lsoda: int
+    fates_agree: int
+    fates_opposed: int
+    values: dict[str, Agreement]
+
+
+class Verification(TypedDict):
+    """What `sweep.verify` returns."""
+
+    chunks: int
+    missing: int
+    damaged: int
+    problems: list[str]
+    repaired: bool
+    sample: Recomputation | None
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """Some cells of a cube, and what it holds for them."""
+
+    recipe: Recipe
+    thresholds: list[float]
+    points: Arrays
+    stored: Arrays
+    members: Mapping[str, list[int]]  # the states and species that it holds, by the model's order
+
+
+def verify_cube(cube: Cube, size: int, repair: bool, resources: Resources) -> Verification:
+    """Check the files of a cube's store, if it has one, and recompute `size` of its cells."""
+    view = view_of(cube) if isinstance(cube, xr.Dataset) or is_netcdf(cube) else None
+    stored = store_of(view.dataset) if view else load_cube(folder_at(str(cube)))
+    found: Verification = {
+        "chunks": 0, "missing": 0, "damaged": 0, "problems": [], "repaired": repair, "sample": None,
+    }  # fmt: skip
+    sample = None
+    if stored:
+        files = inspect_files(stored)
+        found["chunks"], found["missing"] = len(stored.chunking), files.missing
+        found["damaged"], found["problems"] = len(files.damaged), files.problems
+        stored = repair_files(stored, files) if repair else stored
+        if size and files.sound and (view is None or files.problems):
+            sample = _draw_from_files(stored, files.sound, size)
+    elif repair:
+        raise InputError("this dataset lacks a store, so there are no files to repair")
+    if size and view and not found["problems"]:
+        sample = _draw_from_view(view, size)
+    if sample:
+        found["sample"] = _recompute(sample, resources)
+    return found
+
+
+def _pick(cells: int, size: int) -> np.ndarray:
+    return np.sort(np.random.default_rng(0).choice(cells, min(size, cells), replace=False))
+
+
+def _draw_from_files(cube: StoredCube, numbers: list[int], size: int) -> _Sample:
+    """Random cells of these chunks, read without touching any other."""
+    files, chunking = cube.files, cube.chunking
+    starts = np.cumsum([0, *map(chunking.cells, numbers)])
+    picks = _pick(starts[-1], size)
+    owners = np.searchsorted(starts, picks, side="right") - 1
+    cells, parts = [], []
+    for owner in np.unique(owners):
+        rows, region = picks[owners == owner] - starts[owner], chunking.region(numbers[owner])
+        parts.append({name: files.read(name, numbers[owner])[rows] for name in _DRAWN})
+        if region:
+            within = np.unravel_index(rows, extent(region))
+            positions = [i + part.start for i, part in zip(within, region, strict=True)]
+            rows = np.ravel_multi_index(positions, chunking.shape)
+        cells.append(rows)
+    stored = {name: np.concatenate([part[name] for part in parts]) for name in _DRAWN}
+    recipe, points = cube.plan.recipe, cube.plan.values_at(np.concatenate(cells))
+    return _Sample(recipe, cube.fate_thresholds, points, stored, {})
+
+
+def _draw_from_view(view: CubeView, size: int) -> _Sample:
+    """Random cells of a dataset, with whichever states and species it has."""
+    view.require(*_DRAWN)
+    status, labels = view.dataset["status"], inner_coordinates(view.recipe)
+    picks = _pick(status.size, size)
+    indices = np.unravel_index(picks, status.shape) if view.dims else ()
+    positions = dict(zip(view.dims, indices, strict=True))
+    chosen = view.isel({dim: xr.Variable("drawn cell", at) for dim, at in positions.items()})
+    arrays = [
+        chosen.along(RESULTS[name].dims[0], name).transpose(..., *RESULTS[name].dims)
+        if RESULTS[name].dims
+        else chosen.variable(name)
+        for name in _DRAWN
+    ]
+    stored = {
+        name: array.values if view.dims else array.values[None]
+        for name, array in zip(_DRAWN, compute(*arrays), strict=True)
+    }
+    members = {
+        dim: list(map(labels[dim].tolist().index, view.labels(dim))) for dim in ("state", "species")
+    }
+    thresholds, points = list(view.thresholds().values()), view.points_at(positions, len(picks))
+    return _Sample(view.recipe, thresholds, points, stored, members)
+
+
+def _recompute(sample: _Sample, resources: Resources) -> Recomputation:
+    """Solve the sample's good cells again with LSODA, and compare."""
+    recipe, solver = sample.recipe, sample.recipe.settings.solver
+    rtol = max(solver.rtol / _TIGHTER, _TIGHTEST)
+    request = Request.of(
+        recipe, _DRAWN, sample.thresholds,
+        method="lsoda", rtol=rtol, atol=solver.atol / _TIGHTER, max_steps=None,
+    )  # fmt: skip
+    was_ok = sample.stored["status"] == Status.OK
+    resources.progress.warn_of_compiling()
+    points = {name: column[was_ok] for name, column in sample.points.items()}
+    with resources.executor() as executor, resources.progress.counting(executor.cells_done, None):
+        fresh = evaluate(request, points, executor)
+    fresh = {name: values[: was_ok.sum()] for name, values in fresh.items()}  # a lone failed cell
+    is_ok = fresh["status"] == Status.OK
+    old = {name: values[was_ok][is_ok] for name, values in sample.stored.items()}
+    new = {name: values[is_ok] for name, values in fresh.items()}
+    for name, values in new.items():
+        for dim in sample.members.keys() & RESULTS[name].dims:
+            new[name] = values[:, sample.members[dim]]
+    opposed = (is_alive(old["fate"]) & (new["fate"] == Fate.EXTINCT)) | (
+        is_alive(new["fate"]) & (old["fate"] == Fate.EXTINCT)
+    )
+    floor = _NEGLIGIBLE + solver.atol / AGREEMENT * any(s.signed for s in recipe.system.states)
+    compared = _COMPARED if is_ok.any() else ()
+    return {
+        "cells": int(is_ok.sum()),
+        "failed": int((~is_ok).sum()),
+        "rtol": rtol,
+        "first_solved_by_lsoda": int((old["solver"] == Solver.LSODA).sum()),
+        "fates_agree": int((old["fate"] == new["fate"]).all(axis=1).sum()),
+        "fates_opposed": int(opposed.any(axis=1).sum()),
+        "values": {name: _agreement(old[name], new[name], floor) for name in compared},
+    }
+
+
+def _agreement(old: np.ndarray, new: np.ndarray, floor: float) -> Agreement:
+    error = abs(old - new) / (np.maximum(abs(old), abs(new)) + floor)
+    return {
+        "agree": float((error <= AGREEMENT).mean()),
+        "median": float(np.median(error)),
+        "worst": float(error.max()),
+    }

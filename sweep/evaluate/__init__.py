@@ -1,0 +1,1 @@
+"""The one way to evaluate cells: points and wanted results in, arrays out, on any executor."""

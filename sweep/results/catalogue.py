@@ -1,0 +1,128 @@
+"""Every result, in the order of a cube. Storing, exporting and evaluating all follow this list."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kernels.codes import OPEN, OUTCOME_BITS, Fate, Solver, Status, Tendency
+from kernels.fates.rule import judge
+from sweep.plan.recipe import Recipe
+from sweep.results.declaration import Arrays, Result, Units, Variable
+from sweep.results.regimes import Regime, regimes
+
+_CELL, _SPECIES = (), ("species",)
+_BITS_IN_A_BYTE = 7  # beside the sign
+
+
+def _at_a_threshold(variable: Variable, recipe: Recipe) -> Variable:
+    """Say which thresholds a result refers to, in the order of the model's species."""
+    return replace(variable, attrs=variable.attrs | {"threshold": list(recipe.thresholds)})
+
+
+def _a_bit_for_each_species(variable: Variable, recipe: Recipe) -> Variable:
+    counted = list(recipe.model.species)[:OUTCOME_BITS]
+    attrs = variable.attrs | {
+        "flag_masks": [1 << bit for bit in range(len(counted))],
+        "flag_meanings": " ".join("_".join(name.split()) for name in counted),
+        "comment": "-1 where any fate is open",
+    }
+    dtype = "i1" if len(counted) <= _BITS_IN_A_BYTE else "i8"
+    return replace(variable, dtype=dtype, fill=OPEN, attrs=attrs)
+
+
+def _at_peaks_without_pulses(variable: Variable, recipe: Recipe) -> Variable:
+    if recipe.model.pulses:
+        return variable
+    return replace(variable, attrs=variable.attrs | {"long_name": "value at a peak"})
+
+
+def _fates(results: Arrays, recipe: Recipe, thresholds: Sequence[float]) -> Arrays:
+    judged = dict(results)
+    judge(judged, thresholds, recipe.signed_species)
+    return judged
+
+
+def _regimes(results: Arrays, recipe: Recipe, thresholds: Sequence[float]) -> Arrays:
+    rtol = recipe.settings.solver.rtol
+    return regimes(results, min(recipe.thresholds), rtol, bool(recipe.model.pulses))
+
+
+def _course(results: Arrays, recipe: Recipe, thresholds: Sequence[float]) -> Arrays:
+    return {
+        "abundance": results["species_trajectory"],
+        "firing_time": results["firings"][..., 0],
+        "firing_pulse": results["firings"][..., 1],
+    }
+
+
+# fmt: off
+_RESULTS = [
+    Result("status", _CELL, "status", codes=Status),
+    Result("solver", _CELL, "solver", codes=Solver),
+    Result("final", ("state",), "final value", report_rank=11),
+    Result("average", _SPECIES, "average over the window", report_rank=3),
+    Result("minimum", _SPECIES, "minimum over the window", report_rank=6),
+    Result("maximum", _SPECIES, "maximum over the window", report_rank=9),
+    Result("recent_maximum", _SPECIES, "maximum over the last block of the window"),
+    Result("growth_rate", _SPECIES, "growth rate over the window", Units.PER_TIME, report_rank=7),
+    Result("lowest", _SPECIES, "minimum over the whole run", report_rank=10),
+    Result("first_below", _SPECIES, "time of the first fall below the threshold", Units.TIME,
+           adapt=_at_a_threshold),
+    Result("extinction_time", _SPECIES, "time of the last fall below the threshold", Units.TIME,
+           adapt=_at_a_threshold, report_rank=12),
+    Result("tendency", _SPECIES, "tendency", codes=Tendency),
+    Result("fate", _SPECIES, "fate", codes=Fate, adapt=_at_a_threshold, rule=_fates, report_rank=2),
+    Result("outcome", _CELL, "surviving species", adapt=_a_bit_for_each_species, rule=_fates,
+           report_rank=1),
+    Result("integral", ("quantity",), "integral over the run", report_rank=8),
+    Result("pulse_count", ("pulse",), "number of pulses"),
+    Result("trajectory", ("time", "state"), "value", needs=("times",)),
+    Result("strobe", ("cycle", "state"), "value before a pulse", adapt=_at_peaks_without_pulses,
+           needs=("strobes",)),
+    Result("regime", _CELL, "regime", codes=Regime, asked_by=lambda record: record.strobes,
+           needs=("strobes", "lyapunov"), rule=_regimes, report_rank=4),
+    Result("cycle_length", _CELL, "length of the cycle, in pulse periods or peaks",
+           asked_by=lambda record: record.strobes, needs=("strobes", "lyapunov"), rule=_regimes),
+    Result("lyapunov", _CELL, "largest Lyapunov exponent", Units.PER_TIME,
+           asked_by=lambda record: record.lyapunov, needs=("lyapunov",), report_rank=5),
+    # No cube holds these. `simulate` asks for them.
+    Result("abundance", ("time", "species"), "abundance", asked_by=lambda record: False,
+           needs=("times", "firings"), rule=_course),
+    Result("firing_time", ("firing",), "time of a firing", needs=("firings",), rule=_course),
+    Result("firing_pulse", ("firing",), "pulse that fired", needs=("firings",), rule=_course),
+]
+# fmt: on
+RESULTS = {result.name: result for result in _RESULTS}
+
+
+def inner_coordinates(recipe: Recipe) -> dict[str, np.ndarray]:
+    """The labels along each dimension that a cube has besides those of its sweep."""
+    model, record = recipe.model, recipe.settings.record
+    names: dict[str, Mapping[str, Any]] = {
+        "state": model.states,
+        "species": model.species,
+        "quantity": model.integrals,
+        "pulse": model.pulses,
+    }
+    coordinates = {dim: np.array(list(named), object) for dim, named in names.items()} | {
+        "time": np.array(record.times, float),
+        "cycle": np.arange(-record.pulses, 0),
+    }
+    return {dim: values for dim, values in coordinates.items() if len(values)}
+
+
+def variables(recipe: Recipe) -> dict[str, Variable]:
+    """The variables of a new cube."""
+    sizes = {dim: len(values) for dim, values in inner_coordinates(recipe).items()}
+    return {
+        name: result.variable(recipe, sizes)
+        for name, result in RESULTS.items()
+        if result.asked_by(recipe.settings.record) and sizes.keys() >= set(result.dims)
+    }
+
+
+def cell_bytes(recipe: Recipe) -> int:
+    """The size of one cell's results, before compression."""
+    return sum(variable.blank(()).nbytes for variable in variables(recipe).values())

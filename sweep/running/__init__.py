@@ -1,0 +1,1 @@
+"""Running a whole sweep into a cube, a chunk at a time."""

@@ -1,0 +1,86 @@
+"""Where a figure is drawn: on panels of its own, or on the one Axes that the user gave."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sweep.analysis.selection import format_value
+from sweep.errors import InputError
+from sweep.show.framing import Frame
+from sweep.show.labels import plain
+
+Panel = tuple[Axes, dict[str, int]]  # with its position along the axes of rows and columns
+
+
+class Canvas:
+    """Makes panels, keys and titles. Of a user's figure, it touches only the Axes given."""
+
+    def __init__(self, ax: Axes | None) -> None:
+        self._given = ax
+        root = ax and ax.get_figure(root=True)
+        self.figure = root if isinstance(root, Figure) else Figure(layout="constrained")
+        self.panels: list[Panel] = []
+        self._shape, self._has_bar = (1, 1), False
+
+    def single(self, inches: tuple[float, float]) -> Axes:
+        """Make one panel."""
+        axes: Axes = self._grid(inches)[0, 0]
+        self.panels = [(axes, {})]
+        return axes
+
+    def small_multiples(self, frame: Frame, height: float | None = None) -> list[Panel]:
+        """Make a titled panel for each row and column of a frame."""
+        if self._given and (frame.row or frame.col):
+            raise InputError("row and col need a figure of their own, so they cannot go with ax")
+        rows, cols = (frame.cube.sizes[dim] if dim else 1 for dim in (frame.row, frame.col))
+        side = 3.6 if rows * cols == 1 else 2.3 if max(rows, cols) < 4 else 1.8
+        self._shape = rows, cols
+        grid = self._grid((side * cols + 2.3, (height or side) * rows + 0.8))
+        for (i, j), axes in np.ndenumerate(grid):
+            where = {dim: index for dim, index in ((frame.row, i), (frame.col, j)) if dim}
+            held = (f"{d} = {format_value(frame.cube[d].values[k], 3)}" for d, k in where.items())
+            if where:
+                axes.set_title(plain(", ".join(held), 34))
+            self.panels.append((axes, where))
+        return self.panels
+
+    def label_sides(self, x: str, y: str) -> None:
+        """Label each side once: on the middle panel or, with an even number, on the figure."""
+        rows, cols = self._shape
+        below, beside = self.panels[(rows - 1) * cols + cols // 2], self.panels[rows // 2 * cols]
+        below[0].set_xlabel(x) if cols % 2 else self.figure.supxlabel(x)
+        beside[0].set_ylabel(y) if rows % 2 else self.figure.supylabel(y)
+
+    def legend(self, handles: Sequence[Artist], **options: Any) -> None:
+        """Put a key on the right."""
+        if self._given is None:
+            self.figure.legend(handles=handles, loc="outside right center", **options)
+        else:  # above a colour bar, if there is one
+            place, anchor = (
+                ("lower left", (1.0, 1.0)) if self._has_bar else ("center left", (1.0, 0.5))
+            )
+            self._given.legend(loc=place, bbox_to_anchor=anchor, **options)
+
+    def colour_bar(self, scale: Any, **options: Any) -> None:
+        """Put a colour bar on the right."""
+        self._has_bar = True
+        owner = (self._given and self._given.figure) or self.figure
+        owner.colorbar(scale, ax=[axes for axes, _ in self.panels], aspect=25, **options)
+
+    def describe(self, title: str, notes: list[str]) -> None:
+        """Show a title, if there is one, and keep the notes as a label."""
+        if title and self._given:
+            self._given.set_title(plain(title, 50), fontsize=9)
+        elif title:
+            self.figure.suptitle(plain(title, 90), fontsize=9)
+        (self._given or self.figure).set_label("\n".join(notes))
+
+    def _grid(self, inches: tuple[float, float]) -> np.ndarray:
+        if self._given:
+            return np.array([[self._given]], object)
+        self.figure.set_size_inches(inches)
+        return self.figure.subplots(*self._shape, sharex=True, sharey=True, squeeze=False)

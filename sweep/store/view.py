@@ -1,0 +1,170 @@
+"""One typed view of a cube, however xarray has since selected, ordered, masked or saved it.
+
+A cube's attributes describe the whole sweep and keep the model's order, while its labels follow
+every selection. Only this module relates the two.
+"""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep.errors import InputError
+from sweep.plan.recipe import Recipe, load_recipe
+from sweep.plan.settings import SECTIONS
+from sweep.results.catalogue import inner_coordinates, variables
+from sweep.store.dataset import open_cube, open_netcdf
+from sweep.store.folders import Location
+
+Cube = xr.Dataset | Location
+
+
+@dataclass(frozen=True)
+class CubeView:
+    """A dataset, with what its attributes say. Make one with `view_of`."""
+
+    dataset: xr.Dataset
+    sweep: Mapping[str, Any]  # the whole sweep, with the keys of a sweep file
+    recipe: Recipe
+
+    @property
+    def model_name(self) -> str:
+        return str(self.dataset.attrs.get("model_name", "model"))
+
+    @property
+    def dims(self) -> list[str]:
+        """The dimensions along which the cells lie."""
+        return [str(dim) for dim in self.dataset["status"].dims]
+
+    @property
+    def parameters(self) -> list[str]:
+        """The swept parameters that still vary."""
+        coords = self.dataset.coords
+        return [name for name in self.recipe.swept if name in coords and coords[name].ndim == 1]
+
+    @property
+    def all_species(self) -> list[str]:
+        """The model's species in its own order, which is that of the bits of `outcome`."""
+        return list(self.recipe.model.species)
+
+    @property
+    def species(self) -> list[str]:
+        """The species that are here, in the order that they have here."""
+        return self.labels("species")
+
+    def is_signed(self, species: str) -> bool:
+        return self.recipe.signed_species[self.all_species.index(species)]
+
+    def thresholds(self) -> dict[str, float]:
+        """The threshold at which each of the model's species was last classified."""
+        listed = np.atleast_1d(self.variable("fate").attrs.get("threshold", [])).tolist()
+        if len(listed) != len(self.all_species):
+            raise InputError("this dataset lacks the threshold attribute of fate")
+        return dict(zip(self.all_species, listed, strict=True))
+
+    def variable(self, name: str) -> xr.DataArray:
+        """A result, or an error that says that it is lacking."""
+        self.require(name)
+        return self.dataset[name]
+
+    def require(self, *names: str) -> None:
+        """Refuse a dataset that lacks any of these results."""
+        if lacking := [name for name in names if name not in self.dataset.data_vars]:
+            raise InputError(
+                f"this dataset lacks {', '.join(lacking)}. Select without dropping any"
+            )
+
+    def labels(self, dim: str) -> list[Any]:
+        """The labels along a further dimension such as `species`, or the one that was selected."""
+        whole, coordinate = inner_coordinates(self.recipe)[dim], self.dataset.coords.get(dim)
+        if coordinate is None and len(whole) == 1:
+            return list(whole.tolist())
+        if coordinate is None or coordinate.dims not in ((), (dim,)):
+            raise InputError(f"this dataset lacks the labels of its dimension '{dim}'")
+        labels = list(np.atleast_1d(coordinate.values).tolist())
+        if not labels:
+            raise InputError(f"this selection lacks any {dim}")
+        if strange := set(labels) - set(whole.tolist()):
+            raise InputError(f"the sweep of this dataset lacks the {dim} {strange.pop()!r}")
+        return labels
+
+    def along(self, dim: str, name: str) -> xr.DataArray:
+        """A result with a further dimension, even if that has been selected down to one label."""
+        array = self.variable(name)
+        return array if dim in array.dims else array.expand_dims({dim: self.labels(dim)}, -1)
+
+    def parameter(self, name: str) -> xr.DataArray:
+        """The values of a swept parameter, along one dimension or none."""
+        if name not in self.dataset.coords or self.dataset[name].ndim > 1:
+            raise InputError(f"this dataset lacks the values of '{name}', as a coordinate")
+        return self.dataset[name]
+
+    def points_at(self, positions: Mapping[str, Any], count: int) -> dict[str, np.ndarray]:
+        """The swept parameters of cells, apart from those along a dimension with no positions."""
+        points = {}
+        for name in self.recipe.swept:
+            coordinate = self.parameter(name)
+            if not coordinate.dims:
+                points[name] = np.full(count, coordinate.values, float)
+            elif (dim := str(coordinate.dims[0])) in positions:
+                points[name] = coordinate.values[positions[dim]].astype(float)
+        return points
+
+    def isel(self, positions: Mapping[str, Any]) -> "CubeView":
+        return replace(self, dataset=self.dataset.isel(positions))
+
+
+def view_of(cube: Cube) -> CubeView:
+    """View a dataset, a stored cube, or a cube's NetCDF export."""
+    if isinstance(cube, str | os.PathLike):
+        cube = open_netcdf(cube) if is_netcdf(cube) else open_cube(cube)
+    if not isinstance(cube, xr.Dataset):
+        raise InputError(f"a cube is a whole dataset or a path, not a {type(cube).__name__}")
+    if "sweep" not in cube.attrs or "status" not in cube.data_vars:
+        raise InputError("this dataset is not a cube: it lacks the sweep attribute or the status")
+    sweep, recipe = _read_sweep(cube.attrs["sweep"])
+    if not cube["status"].size:
+        raise InputError("this selection lacks any cell")
+    if inner := inner_coordinates(recipe).keys() & cube["status"].dims:
+        dim = inner.pop()
+        raise InputError(
+            f"this dataset lacks one status for each cell: it has one for each {dim}. "
+            f"Select one {dim} before masking with it"
+        )
+    return CubeView(_as_declared(cube, recipe), sweep, recipe)
+
+
+def is_netcdf(location: Location) -> bool:
+    return os.fspath(location).lower().endswith(".nc") and os.path.isfile(location)
+
+
+@lru_cache(maxsize=2)  # the text may hold a large table of cases
+def _read_sweep(text: str) -> tuple[dict[str, Any], Recipe]:
+    sweep = json.loads(text)
+    cases = sweep.get("cases", {}).get("values", {})
+    swept = [*sweep["grid"], *sweep.get("samples", {}).get("ranges", {})]
+    swept += [name for name, column in cases.items() if not isinstance(column[0], str)]
+    sections = {title: sweep[title] for title in ("parameters", *SECTIONS)}
+    return sweep, load_recipe(json.dumps({"model": sweep["model"], "swept": swept, **sections}))
+
+
+def _as_declared(dataset: xr.Dataset, recipe: Recipe) -> xr.Dataset:
+    """Undo what `stack` and `where` do to types. A cell that was masked reads as pending."""
+    stacked = [
+        dim for dim, index in dataset.indexes.items() if dim in dataset.dims and index.nlevels > 1
+    ]
+    dataset = dataset.reset_index(stacked) if stacked else dataset.copy()
+    for name, declared in variables(recipe).items():
+        if name in dataset.data_vars:
+            array = dataset[name]
+            # Those of the recipe may be out of date, after `classify`.
+            usual = {key: value for key, value in declared.attrs.items() if key != "threshold"}
+            if array.dtype != declared.dtype and declared.dtype != "f8":
+                array = array.fillna(declared.fill).astype(declared.dtype)
+            dataset[name] = array.assign_attrs(usual | dataset[name].attrs).variable
+    return dataset
