@@ -1,3 +1,4 @@
+import ctypes
 import os
 import re
 import subprocess
@@ -11,6 +12,7 @@ import pytest
 import sweep
 
 ROOT = Path(__file__).parent.parent
+IS_WINE = sys.platform == "win32" and hasattr(ctypes.CDLL("ntdll"), "wine_get_version")
 
 
 def not_on_windows(reason):

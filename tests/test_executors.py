@@ -13,6 +13,7 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 from helpers import (
+    IS_WINE,
     assert_same_bits,
     chunks_done,
     documented,
@@ -180,6 +181,7 @@ def test_a_run_stops_if_its_cube_is_replaced(long):
     assert_same_bits(sweep.open("long.zarr"), sweep.run(SMALL))
 
 
+@pytest.mark.skipif(IS_WINE, reason="under Wine, Dask does not always restart a killed worker")
 def test_killing_workers_again_and_again(long, undisturbed):
     """With no failures allowed, each kill makes the scheduler give up on a task."""
     with (
