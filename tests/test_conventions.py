@@ -1,7 +1,6 @@
 """Units and flags, as readers other than ours understand them."""
 
 import json
-import shutil
 from pathlib import Path
 
 import h5netcdf
@@ -101,8 +100,8 @@ def test_an_open_outcome_has_no_survivors(count, dtype):
 
 
 def test_flags_of_an_older_cube_and_of_a_boundary(command):
-    shutil.copytree(ROOT / "tests/data/format-1", "old")
-    sweep.export("old", "old.nc")
+    old = ROOT / "tests/data/format-1"
+    sweep.export(old, "old.nc")
     assert_flags_have_their_variable_s_type("old.nc", 5)
     outcome = xr.load_dataset("old.nc").outcome
     is_open = outcome.values.ravel() == -1

@@ -28,7 +28,7 @@ def original(tmp_path_factory):
 def expected(original, tmp_path, monkeypatch):
     """What "cube", in the working folder, should become."""
     monkeypatch.chdir(tmp_path)
-    shutil.copytree(original, "cube")
+    shutil.copytree(original, "cube", copy_function=shutil.copyfile)  # Wine lacks CopyFile2
     cube = sweep.run(CONFIG)
     reclassified = sweep.classify(cube, THRESHOLD)
     assert (reclassified.fate != cube.fate)[-1].any()
