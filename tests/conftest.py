@@ -1,9 +1,15 @@
 import os
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import pytest
+from distributed import Client
+from helpers import HOSTILE, LONG, files_of, local_cluster, model, require
 from hypothesis import HealthCheck, settings
+
+import sweep
 
 settings.register_profile(
     "seeded",
@@ -15,10 +21,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture
-def command(tmp_path, monkeypatch):
-    """Run `sweep` as a user would, in an empty folder."""
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def command():
+    """Run `sweep` as a user would."""
 
     def run(*arguments, status=0, **options):
         line = [sys.executable, "-m", "sweep", *map(str, arguments)]
@@ -42,8 +52,6 @@ def lsoda(request, monkeypatch):
 
 
 def choose_solver(name, monkeypatch):
-    from helpers import require
-
     from kernels import stiff
 
     if name == "numbalsoda":
@@ -58,3 +66,41 @@ def pytest_collection_modifyitems(items):
         for item in items:
             if item.get_closest_marker("slurm"):
                 item.add_marker(pytest.mark.skip("run under .ci/with-slurm"))
+
+
+@pytest.fixture
+def mixed():
+    """A partial cube with persistent, extinct, undecided and failed cells, and hostile text."""
+    growth = model(
+        100,
+        {"r": {"value": 1, "units": "1/day", "doc": HOSTILE}, "q": 1, "idle": 1},
+        x=(1, "x * (r - q * x)"),
+    )
+    config = {
+        "model": growth | {"description": HOSTILE, "species": {"=1+1": "x", HOSTILE: "2 * x"}},
+        "grid": {"idle": [1, 2], "q": [1, -2, 3, 4], "r": [-1, 0, 1, 2]},
+        "record": {"times": [0, 1]},
+        "cube": {"chunk_cells": 4},
+    }
+    sweep.run(config, "cube")
+    Path("cube/status/c.0.3.0").unlink()
+    return sweep.open("cube")
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("undisturbed") / "cube"
+    sweep.run(tomllib.loads(LONG), folder)
+    return files_of(folder)
+
+
+@pytest.fixture(scope="module")
+def client():
+    with local_cluster() as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@pytest.fixture
+def long():
+    Path("long.toml").write_text(LONG)
+    return "long.toml"

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from distributed import LocalCluster
 
 import sweep
 
@@ -94,3 +95,57 @@ def chunks_done(cube):
 def documented(page, language):
     """The blocks of code in one language on a page of the manual."""
     return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.M | re.S)
+
+
+HOSTILE = '</script><img src=x onerror="document.title=1">$x^{$'
+
+
+def refusal(config):
+    with pytest.raises(sweep.InputError) as caught:
+        sweep.run(config, "cube")
+    assert not Path("cube").exists()
+    return str(caught.value)
+
+
+LONG = """
+model = "invasion"
+[grid]
+M_P = { linear = [50, 100], n = 60 }
+b = { linear = [0.5, 4], n = 500 }
+[cube]
+chunk_cells = 500
+"""
+
+
+def local_cluster(workers=2, **options):
+    return LocalCluster(n_workers=workers, threads_per_worker=1, **LOOPBACK, **options)
+
+
+SMALL = {
+    "model": "food_chain",
+    "grid": {"b": [1, 50, 100], "M_C": [0.5, 1, 2]},
+    "cube": {"chunk_cells": 2},
+}
+
+
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "worker_dashboard_address": "127.0.0.1:0",
+}
+
+
+SLURM = """
+[cluster]
+kind = "slurm"
+jobs = 2
+memory = "2 GB"
+interface = "lo"
+"""
+
+
+CITRUS = {
+    "model": "citrus",
+    "grid": {"delta": {"linear": [0, 0.7], "n": 8}, "period": [5, 10, 15]},
+    "cube": {"chunk_cells": 9},
+}

@@ -11,11 +11,6 @@ from helpers import close, model, run
 import sweep
 
 
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def table_of(text):
     header = next(csv.reader(io.StringIO(text)))
     assert len(set(header)) == len(header)

@@ -12,11 +12,6 @@ from helpers import ROOT, assert_same_bits, model
 import sweep
 
 
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def with_units(units):
     decay = model(40, {"r": {"value": 1, "units": units}}, x=(1, "x * (r - x)"))
     return {

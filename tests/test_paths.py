@@ -18,11 +18,6 @@ SECOND = FIRST | {"grid": {"a": [0.2, 1, 3]}}
 IS_WINDOWS = sys.platform == "win32"
 
 
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def link(name, target):
     try:
         Path(name).symlink_to(target, target_is_directory=True)

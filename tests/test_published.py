@@ -42,7 +42,7 @@ def test_food_chain_against_scipy_on_random_cells():
     truth, final = truth[:, [0, 2, 3]], cube.final.sel(state=["C", "Pa", "R"]).values
     fits = truth > -700  # the others are too small for a float64, and are stored as 0
     assert (final[~fits] < 1e-300).all()
-    assert np.quantile(abs(np.log(final[fits]) - truth[fits]), 0.99) < 1e-4
+    assert abs(np.log(final[fits]) - truth[fits]).max() < 1e-5
 
 
 def test_food_chain_crossing_times_against_scipy():

@@ -22,11 +22,6 @@ FIRST = {"model": "malthus", "grid": {"a": [0.2, 1]}, "cube": {"chunk_cells": 1}
 SECOND = FIRST | {"grid": {"a": [0.2, 1, 3]}}
 
 
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 @pytest.fixture
 def s3(monkeypatch):
     require(find_spec("moto") and find_spec("s3fs"), "moto and s3fs")

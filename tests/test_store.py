@@ -1,4 +1,4 @@
-"""The cube on disk and in object storage."""
+"""Creating, resuming and replacing a stored cube."""
 
 import json
 import warnings
@@ -7,23 +7,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import ROOT, assert_same_bits, close, files_of, model, words
+from helpers import (
+    CITRUS,
+    assert_same_bits,
+    close,
+    files_of,
+    model,
+    words,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 
 import sweep
 from sweep.plan.chunks import cut
-
-CONFIG = {
-    "model": "citrus",
-    "grid": {"delta": {"linear": [0, 0.7], "n": 8}, "period": [5, 10, 15]},
-    "cube": {"chunk_cells": 9},
-}
-
-
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 @given(st.lists(st.integers(1, 9), max_size=4).map(tuple), st.integers(1, 200))
@@ -36,7 +32,7 @@ def test_chunks_cover_each_cell_once(shape, cells):
 
 
 def test_plain_xarray_opens_a_cube_with_no_warning():
-    config = CONFIG | {
+    config = CITRUS | {
         "grid": {"delta": {"linear": [0, 0.7], "n": 8}},
         "cases": {"values": {"name": ["α", "β"], "period": [5, 10]}},
         "samples": {"n": 3, "ranges": {"a": {"log": [1e-4, 1e-3]}}},
@@ -54,7 +50,7 @@ def test_plain_xarray_opens_a_cube_with_no_warning():
 
 
 def test_pending_cells_never_read_as_zero():
-    sweep.run(CONFIG, "cube", part=(2, 3))
+    sweep.run(CITRUS, "cube", part=(2, 3))
     for cube in xr.open_zarr("cube"), sweep.open("cube"):
         pending = cube.isel(delta=0).load()
         assert set(words(pending.status)) == {"pending"} and (pending.outcome == -1).all()
@@ -63,12 +59,12 @@ def test_pending_cells_never_read_as_zero():
 
 
 def test_a_chunk_without_its_status_is_pending():
-    sweep.run(CONFIG, "cube")
+    sweep.run(CITRUS, "cube")
     Path("cube/status/c.0.0").unlink()
     assert sweep.open("cube").final.isel(delta=0).isnull().all()
     for litter in "zarr.json", "delta/c.0", "final/c.0.0.0":
         Path(f"cube/{litter}.0a1b.partial").touch()
-    sweep.run(CONFIG, "cube")
+    sweep.run(CITRUS, "cube")
     assert not list(Path("cube").rglob("*.partial"))
 
 
@@ -101,8 +97,8 @@ def test_a_cube_is_enough_to_run_it_again():
     [
         ({"solver": {"rtol": 1e-9}}, "solver.rtol was 1e-07 and is now 1e-09"),
         ({"parameters": {"a": 0.1}}, "parameters.a was not set"),
-        ({"grid": CONFIG["grid"] | {"period": [5, 10]}}, "grid.period"),
-        ({"grid": dict(reversed(CONFIG["grid"].items()))}, "the axes were"),
+        ({"grid": CITRUS["grid"] | {"period": [5, 10]}}, "grid.period"),
+        ({"grid": dict(reversed(CITRUS["grid"].items()))}, "the axes were"),
         (
             {"model": {"extends": "citrus", "states": {"shoots": {"rate": "0"}}}},
             "model.states.shoots.rate",
@@ -110,25 +106,25 @@ def test_a_cube_is_enough_to_run_it_again():
     ],
 )
 def test_a_different_sweep_is_refused_and_named(change, named):
-    sweep.run(CONFIG, "cube", part=(1, 2))
+    sweep.run(CITRUS, "cube", part=(1, 2))
     before = files_of("cube")
     with pytest.raises(sweep.InputError, match=named):
-        sweep.run(CONFIG | change, "cube")
+        sweep.run(CITRUS | change, "cube")
     assert files_of("cube") == before
 
 
 def test_other_labels_chunks_and_spellings_are_the_same_sweep():
-    sweep.run(CONFIG, "cube", part=(1, 2))
+    sweep.run(CITRUS, "cube", part=(1, 2))
     same = {
         "model": {"extends": "citrus", "description": "mine"},
-        "grid": CONFIG["grid"],
+        "grid": CITRUS["grid"],
         "solver": {"rtol": "1e-7"},
     }
-    assert_same_bits(sweep.run(same, "cube"), sweep.run(CONFIG))
+    assert_same_bits(sweep.run(same, "cube"), sweep.run(CITRUS))
 
 
 def test_overwriting_keeps_a_user_s_files_and_waits_for_good_input():
-    sweep.run(CONFIG, "cube")
+    sweep.run(CITRUS, "cube")
     Path("cube/notes.txt").write_text("mine")
     before = files_of("cube")
     with pytest.raises(sweep.InputError):
@@ -146,7 +142,7 @@ def test_what_is_not_a_cube_is_never_touched(target):
     xr.Dataset({"x": ("i", [1])}).to_zarr("other.zarr", consolidated=False)
     before = files_of(".")
     with pytest.raises(sweep.InputError, match="not a cube"):
-        sweep.run(CONFIG, target, overwrite=True)
+        sweep.run(CITRUS, target, overwrite=True)
     assert files_of(".") == before
 
 
@@ -165,20 +161,20 @@ def test_an_axis_whose_name_would_clash_is_refused_with_a_mend(names):
 def test_reuse_copies_old_cells_and_computes_only_new_ones():
     import zarr
 
-    sweep.run(CONFIG, "old")
+    sweep.run(CITRUS, "old")
     zarr.open_array("old/integral", mode="r+")[:] = -1  # shows which cells were copied
     before = files_of("old")
     grid = {"period": [10, 7, 15], "a": [0.000555, 0.001], "delta": {"linear": [0, 0.7], "n": 15}}
     grown, fresh = (
-        sweep.run(CONFIG | {"grid": grid}, "new", reuse="old"),
-        sweep.run(CONFIG | {"grid": grid}),
+        sweep.run(CITRUS | {"grid": grid}, "new", reuse="old"),
+        sweep.run(CITRUS | {"grid": grid}),
     )
     held = (grown.period != 7) & (grown.a == 0.000555) & grown.delta.isin(sweep.open("old").delta)
     assert held.sum() == 16 and ((grown.integral[..., 0] == -1) == held).all()
     assert_same_bits(grown.drop_vars("integral"), fresh.drop_vars("integral"))
     assert files_of("old") == before
     with pytest.raises(sweep.InputError, match=r"time\.end was 100"):
-        sweep.run(CONFIG | {"time": {"end": 50}}, "longer", reuse="old")
+        sweep.run(CITRUS | {"time": {"end": 50}}, "longer", reuse="old")
 
 
 @pytest.mark.parametrize("method", ["sobol", "lhs", "random"])
@@ -195,99 +191,3 @@ def test_samples_fill_their_ranges_and_are_the_cells_parameters(method):
     assert (abs(counts - 64) <= (25 if method == "random" else 0)).all()
     config["samples"]["seed"] = 1
     assert (sweep.run(config).a != cube.a).all()
-
-
-def test_verify_finds_damage_and_repair_lets_a_run_mend_it(command):
-    sweep.run(CONFIG, "cube")
-    sound = files_of("cube")
-    report = json.loads(command("verify", "cube", "--json", "--sample", 5).stdout)
-    assert (
-        report["sample"]["fates_agree"] == 5
-        and 0 < report["sample"]["values"]["final"]["worst"] < 1e-4
-    )
-    flipped = bytearray(sound["final/c.0.0.0"])
-    flipped[40] ^= 1
-    Path("cube/final/c.0.0.0").write_bytes(flipped)
-    Path("cube/average/c.1.0.0").unlink()
-    Path("cube/delta/c.0").write_bytes(b"")
-    assert "damaged" in command("info", "cube", status=2).stderr
-    found = command("verify", "cube", "--sample", 0, status=1).stdout
-    assert (
-        "final/c.0.0.0 is damaged" in found
-        and "average/c.1.0.0 is missing" in found
-        and "delta/c.0" in found
-    )
-    command("verify", "cube", "--repair", "--sample", 0)
-    assert sweep.summarize("cube")["pending"] == 18
-    command("run", "cube")
-    assert files_of("cube") == sound
-
-
-def test_a_cube_that_has_lost_a_file_is_not_read_as_if_whole():
-    sweep.run(CONFIG, "cube")
-    Path("cube/fate/c.1.0.0").unlink()
-    with pytest.raises(sweep.SweepError, match="verify"):
-        sweep.open("cube")
-
-
-def test_verify_notices_wrong_values():
-    import zarr
-
-    sweep.run(CONFIG, "cube")
-    zarr.open_array("cube/final", mode="r+")[:] *= 1.01
-    zarr.open_array("cube/fate", mode="r+")[:] = 3
-    found = sweep.verify("cube", sample=4)["sample"]
-    assert found["values"]["final"]["agree"] == 0 and found["fates_opposed"] == 4
-
-
-def test_classify_changes_the_store_only_when_asked(command):
-    sweep.run(CONFIG, "cube", part=(1, 2))
-    before, expected = files_of("cube"), sweep.run(CONFIG | {"extinction": {"threshold": 12}})
-    assert "cannot be recomputed" in command("classify", "cube", "--threshold", 12).stderr
-    command("classify", "cube", "--threshold", 12, "-o", "copy")
-    assert files_of("cube") == before
-    command("classify", "cube", "--threshold", 12, "--in-place")
-    assert files_of("cube") == files_of("copy")
-    assert_same_bits(sweep.run(CONFIG, "cube")[["fate", "outcome"]], expected[["fate", "outcome"]])
-    assert (expected.fate != sweep.run(CONFIG).fate).any()
-
-
-def rewrite_root(change):
-    sweep.run({"model": "malthus"}, "cube")
-    root = json.loads(Path("cube/zarr.json").read_text())
-    change(root)
-    Path("cube/zarr.json").write_text(json.dumps(root))
-
-
-def test_a_newer_format_is_refused():
-    rewrite_root(lambda root: root["attributes"].update(format_version=2))
-    for action in sweep.open, lambda store: sweep.run(CONFIG, store, overwrite=True):
-        with pytest.raises(sweep.InputError, match="Upgrade pulsesweep"):
-            action("cube")
-
-
-def test_a_codec_that_runs_code_is_refused():
-    rewrite_root(
-        lambda root: root["consolidated_metadata"]["metadata"]["final"]["codecs"].append(
-            {"name": "numcodecs.pickle"}
-        )
-    )
-    with pytest.raises(sweep.InputError, match="pickle"):
-        sweep.open("cube")
-
-
-def test_a_cube_of_format_1_opens_whole():
-    path = ROOT / "tests/data/format-1"
-    cube, expected = (
-        sweep.open(path).load(),
-        json.loads(path.with_suffix(".json").read_text("utf-8")),
-    )
-    assert set(cube.variables) == set(expected)
-    for name, (dims, values) in expected.items():
-        assert list(cube[name].dims) == dims
-        np.testing.assert_equal(cube[name].values.tolist(), values)
-    assert sweep.summarize(path)["status"] == {"pending": 2, "ok": 4, "blew_up": 2}
-    assert (sweep.classify(cube, 1e-6).fate == cube.fate).all()
-    assert sweep.verify(path)["problems"] == []
-    done = cube.status > 0
-    close(sweep.run(path).final.where(done), cube.final, 1e-5)

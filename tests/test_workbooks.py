@@ -9,11 +9,6 @@ from helpers import model
 import sweep
 
 
-@pytest.fixture(autouse=True)
-def _in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def save(rows, *edits):
     """openpyxl calculates nothing. The edits to its XML give what other programs write."""
     book = openpyxl.Workbook()

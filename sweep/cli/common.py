@@ -1,6 +1,9 @@
 """What the commands share: options, exit statuses and printed tables."""
 
 import json
+import os
+import shlex
+import subprocess
 import sys
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -56,6 +59,11 @@ def pairs(texts: Sequence[str] | None) -> dict[str, str]:
             raise InputError(f"expected NAME=VALUE, with each name once, not '{text}'")
         found[name] = value
     return found
+
+
+def quoted(path: str) -> str:
+    """A path for a suggested command. Unquoted, a shell would take run[1].zarr for run1.zarr."""
+    return subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(path)
 
 
 def say(message: str) -> None:

@@ -1,8 +1,5 @@
 """Commands that inspect, check and reclassify a stored cube."""
 
-import os
-import shlex
-import subprocess
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -20,6 +17,7 @@ from sweep.cli.common import (
     print_json,
     print_paragraphs,
     print_table,
+    quoted,
     say,
 )
 from sweep.errors import InputError
@@ -138,9 +136,7 @@ def _print_verdict(found: "Verification", cube: str) -> None:
                 "the tolerance."
             )
         print_paragraphs(notes)
-    # Unquoted, a shell would take run[1].zarr for run1.zarr.
-    cube = subprocess.list2cmdline([cube]) if os.name == "nt" else shlex.quote(cube)
     if found["problems"] and not found["repaired"]:
-        say(f"\nNext: sweep verify {cube} --repair")
+        say(f"\nNext: sweep verify {quoted(cube)} --repair")
     elif found["damaged"] or found["missing"]:
-        say(f"\nTo compute what is missing: sweep run {cube}")
+        say(f"\nTo compute what is missing: sweep run {quoted(cube)}")

@@ -9,7 +9,6 @@ from typing import Annotated
 
 import typer
 
-from kernels.errors import MachineCodeError
 from sweep.cli import answers, cubes, running, starting
 from sweep.cli.common import Exit
 from sweep.errors import InputError, SweepError
@@ -61,6 +60,6 @@ def main() -> None:
         app(arguments, prog_name="sweep")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (SweepError, MachineCodeError, OSError) as error:
+    except (SweepError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(Exit.BAD_INPUT if isinstance(error, InputError) else Exit.OTHER)

@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sweep.cli.common import Exit, Scheduler, Settings, Workers, output, pairs, print_table, say
+from sweep.cli.common import (
+    Exit,
+    Scheduler,
+    Settings,
+    Workers,
+    output,
+    pairs,
+    print_table,
+    quoted,
+    say,
+)
 from sweep.cli.cubes import print_outcomes
 from sweep.errors import InputError
 
@@ -68,7 +78,7 @@ def run(
         say(f"\nInterrupted. What was finished is safe: run the same command {again}to resume.")
         raise typer.Exit(Exit.INTERRUPTED) from None
     print_outcomes(summary)
-    say(f"\nThe cube is {cube}. Next: sweep plot {cube} -o map.png")
+    say(f"\nThe cube is {cube}. Next: sweep plot {quoted(cube)} -o map.png")
     if summary["failed"]:
         raise typer.Exit(Exit.CELLS_FAILED)
 

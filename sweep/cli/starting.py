@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sweep.cli.common import output, print_table
+from sweep.cli.common import output, print_table, quoted
 from sweep.errors import InputError, require_known
 
 _PACKAGE = Path(__file__).parent.parent
@@ -29,7 +29,7 @@ def init(
             target.write(examples[example])
     except FileExistsError:
         raise InputError(f"{file} exists already. Choose another name with -o") from None
-    print(f"Wrote {file}. Next: sweep run {file}")
+    print(f"Wrote {file}. Next: sweep run {quoted(str(file))}")
 
 
 def models(name: Annotated[str | None, typer.Argument(help="A model to print.")] = None) -> None:

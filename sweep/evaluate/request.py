@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
+from kernels.errors import MachineCodeError
 from kernels.solve import Inputs, Kernel, Monitor, Settings
 from kernels.symbolic.expressions import leaves
 from kernels.system import System
+from sweep.errors import SweepError
 from sweep.plan.recipe import Recipe, load_recipe
 from sweep.results.catalogue import RESULTS
 from sweep.results.declaration import Arrays
@@ -54,8 +56,11 @@ class Request:
 
     def compile(self) -> Kernel:
         """Build the machine code, or find it built."""
-        with _lock:
-            return _kernel(self.recipe, self.settings, self.rare_species)
+        try:
+            with _lock:
+                return _kernel(self.recipe, self.settings, self.rare_species)
+        except MachineCodeError as error:
+            raise SweepError(str(error)) from error
 
     def evaluate(self, points: Inputs, count: int, monitor: Monitor | None = None) -> Arrays:
         """The wanted results for `count` cells, given the values of their swept parameters."""

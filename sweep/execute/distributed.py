@@ -9,7 +9,6 @@ from typing import Any, Generic
 
 from distributed import Client, Future, KilledWorker
 
-from kernels.errors import MachineCodeError
 from sweep import version
 from sweep.errors import SweepError
 from sweep.execute.executor import Job, R, T, Worker
@@ -176,5 +175,5 @@ def _run_on_worker(job: Job[T, R], task: T, client_version: str) -> R:
                 f"it runs pulsesweep {version.__version__}, but the client runs {client_version}"
             )
         return job.run(task, Worker())
-    except (SweepError, MachineCodeError) as error:
+    except SweepError as error:
         raise SweepError(f"the worker at {get_worker().address} cannot go on: {error}") from None

@@ -60,10 +60,12 @@ class Canvas:
         if self._given is None:
             self.figure.legend(handles=handles, loc="outside right center", **options)
         else:  # above a colour bar, if there is one
-            place, anchor = (
-                ("lower left", (1.0, 1.0)) if self._has_bar else ("center left", (1.0, 0.5))
+            self._given.legend(
+                handles=handles,
+                loc="lower left" if self._has_bar else "center left",
+                bbox_to_anchor=(1.0, 1.0 if self._has_bar else 0.5),
+                **options,
             )
-            self._given.legend(loc=place, bbox_to_anchor=anchor, **options)
 
     def colour_bar(self, scale: Any, **options: Any) -> None:
         """Put a colour bar on the right."""
