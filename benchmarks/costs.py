@@ -15,11 +15,11 @@ from llvmlite import binding
 from workloads import WORKLOADS, ring_model
 
 import sweep
-from kernels import native
 from kernels.codegen.emit import emit_module
 from kernels.codegen.program import lower
-from kernels.compiled import CompiledModel, integrator
-from kernels.layout import ACCEPTED_STEPS, LANE_STEPS, STEPS_TAKEN
+from kernels.layout.constants import ACCEPTED_STEPS, LANE_STEPS, STEPS_TAKEN
+from kernels.machine import native
+from kernels.machine.compiled import CompiledModel, integrator
 from kernels.solve import Kernel, Monitor
 from kernels.target import WIDTH
 from sweep.plan.plan import cross, read_plan

@@ -3,7 +3,7 @@
 from enum import IntEnum
 
 OPEN = -1  # the outcome of a cell in which some fate is not decided
-OUTCOME_BITS = 63
+OUTCOME_BITS = 63  # the species that fit in an int64 beside its sign
 
 
 class Status(IntEnum):

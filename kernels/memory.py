@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import ctypes
-import inspect
-from typing import Any, overload
+from collections.abc import Callable
+from functools import cache
+from typing import Any, get_type_hints, overload
 
 import numpy as np
 
 from kernels.codegen.vector import Lanes, Operand
 from kernels.target import WIDTH
 
+_CACHE_LINE, _FLOAT = 64, 8  # in bytes
+
 
 class Pointer:
-    """The subclasses say how the integrator indexes an address. They are never instantiated."""
+    """An address. Its subclasses, never instantiated, say how the integrator indexes it."""
 
     def __getitem__(self, index: Any) -> Any:
         raise NotImplementedError
@@ -59,7 +62,10 @@ class Integers(Pointer):
 
 
 class Structure(ctypes.Structure):
-    """Fields are int, float, a Pointer, or another Structure. They are constant during a run."""
+    """A C structure of ints, floats, Pointers and other Structures, all constant during a run.
+
+    A Row is allocated unasked. An int that is given a Structure holds its address.
+    """
 
     def __init__(self, **values: Any) -> None:
         super().__init__()
@@ -72,11 +78,17 @@ class Structure(ctypes.Structure):
                 assert value.flags.c_contiguous
                 assert value.dtype == (np.int64 if kind is Integers else np.float64), name
                 value = value.ctypes.data
+            elif kind is int and isinstance(value, Structure):
+                value = ctypes.addressof(value)
             setattr(self, name, value)
 
     @classmethod
     def kinds(cls) -> dict[str, type]:
-        return inspect.get_annotations(cls)
+        """The type of each field."""
+        return _annotations(cls)
+
+
+_annotations: Callable[[type], dict[str, type]] = cache(get_type_hints)
 
 
 def laid_out(cls: Any) -> Any:
@@ -91,6 +103,6 @@ def laid_out(cls: Any) -> Any:
 
 def rows(count: int) -> np.ndarray:
     """Zeroed rows of lanes, aligned to a cache line."""
-    memory = np.zeros(count * WIDTH + 8)
-    skip = -memory.ctypes.data % 64 // 8
+    memory = np.zeros(count * WIDTH + _CACHE_LINE // _FLOAT)
+    skip = -memory.ctypes.data % _CACHE_LINE // _FLOAT
     return memory[skip : skip + count * WIDTH].reshape(count, WIDTH)

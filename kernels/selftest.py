@@ -2,12 +2,12 @@
 
 import math
 import threading
-from collections.abc import Callable
-from typing import Any
 
-from kernels import native
 from kernels.codes import Status
+from kernels.driver import Driver
 from kernels.errors import MachineCodeError
+from kernels.machine import native
+from kernels.settings import Settings
 from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, leaf, node, number
 from kernels.system import Periodic, Pulse, State, System
 
@@ -16,23 +16,18 @@ _HUGE = 1e4  # an exponent far out of range: Wine's exp is right only down to -1
 _RTOL, _MAX_STEPS = 1e-10, 10_000  # it needs some tens, and wrong code must not run for long
 _TOLERANCE = 1e-8  # a hundred times the solver's, so that only a fault exceeds it
 
-_lock = threading.RLock()
-_has_begun = False
+_lock = threading.Lock()
+_has_passed = False
 
 
-def run_once(kernel: Callable[..., Any], settings: Callable[..., Any]) -> None:
-    """Raise MachineCodeError unless the answers are right. It takes the classes of `solve.py`."""
-    global _has_begun
+def run_once() -> None:
+    """Solve the system unless it has passed, and raise MachineCodeError if an answer is wrong."""
+    global _has_passed
     with _lock:
-        if _has_begun:  # and passed, unless this is the test's own kernel being made
-            return
-        _has_begun = True
-        try:
-            with native.trial():
-                _check(kernel, settings(_END, method="explicit", rtol=_RTOL, max_steps=_MAX_STEPS))
-        except BaseException:
-            _has_begun = False
-            raise
+        if not _has_passed:
+            with native.provisional_cache():
+                _check()
+            _has_passed = True
 
 
 def _problems() -> dict[str, tuple[State, float]]:
@@ -61,7 +56,8 @@ def _problems() -> dict[str, tuple[State, float]]:
     }
 
 
-def _check(kernel: Callable[..., Any], settings: Any) -> None:
+def _check() -> None:
+    """Solve the problems as one system, and compare its final states with the known ones."""
     problems, first = _problems(), leaf("state", 0)
     system = System(
         inputs=("a",),
@@ -73,7 +69,8 @@ def _check(kernel: Callable[..., Any], settings: Any) -> None:
         integrals=(),
         thresholds=(_RARE,),
     )
-    results = kernel(system, settings).solve({"a": _ARGUMENT}, 1)
+    settings = Settings(_END, method="explicit", rtol=_RTOL, max_steps=_MAX_STEPS)
+    results = Driver(system, settings).solve({"a": _ARGUMENT}, 1)
     if (status := results["status"][0]) != Status.OK:
         raise _failure(f"the cell ended with status {status}")
     for (name, (_, known)), found in zip(problems.items(), results["final"][0], strict=True):

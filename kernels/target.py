@@ -10,7 +10,7 @@ WIDTH = 16  # two AVX-512 registers: a second chain of work hides instruction la
 
 @cache
 def cpu() -> tuple[str, str]:
-    """Its name and its features, as LLVM spells them."""
+    """The CPU's name and features, as LLVM spells them."""
     name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
     if features is None and name is None:
         try:
@@ -25,6 +25,7 @@ def has_avx512() -> bool:
 
 
 def machine(optimisation: int = 2) -> binding.TargetMachine:
+    """Make LLVM's description of the CPU, for compiling at this level of optimisation."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     name, features = cpu()

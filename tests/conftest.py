@@ -10,6 +10,7 @@ from helpers import HOSTILE, LONG, files_of, local_cluster, model, require
 from hypothesis import HealthCheck, settings
 
 import sweep
+from kernels.machine import lsoda_library
 
 settings.register_profile(
     "seeded",
@@ -52,12 +53,10 @@ def lsoda(request, monkeypatch):
 
 
 def choose_solver(name, monkeypatch):
-    from kernels import stiff
-
     if name == "numbalsoda":
-        require(stiff.lsoda_source() == "numbalsoda", "numbalsoda")
-    if name == "scipy":
-        monkeypatch.setattr(stiff, "_numbalsoda", lambda: None)  # as if the extra were absent
+        require(lsoda_library.lsoda_source() == "numbalsoda", "numbalsoda")
+    if name == "scipy":  # as if the extra were absent
+        monkeypatch.setattr(lsoda_library, "_numbalsoda", lambda: None)
     return {"method": "explicit" if name == "explicit" else "lsoda"}
 
 

@@ -14,7 +14,7 @@ from helpers import ROOT, require
 from packaging.requirements import Requirement
 from packaging.version import Version
 
-from kernels import stiff
+from kernels.machine import lsoda_library
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 LINES = [*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["lsoda"]]
@@ -29,7 +29,7 @@ def test_the_newest_series_allowed_is_the_one_that_is_locked(name):
 
 
 def test_the_extra_installs_the_numbalsoda_that_we_call():
-    assert ALLOWED["numbalsoda"] == f"=={stiff.NUMBALSODA_VERSION}"
+    assert ALLOWED["numbalsoda"] == f"=={lsoda_library.NUMBALSODA_VERSION}"
 
 
 @pytest.mark.parametrize(
@@ -49,7 +49,7 @@ def test_another_numbalsoda_is_passed_over(version, last_arguments, source, tmp_
     if version:
         (record := tmp_path / f"numbalsoda-{version}.dist-info").mkdir()
         (record / "METADATA").write_text(f"Name: numbalsoda\nVersion: {version}\n")
-    code = "from kernels import stiff; print(stiff.lsoda_source())"
+    code = "from kernels.machine import lsoda_library; print(lsoda_library.lsoda_source())"
     first = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT)])}
     assert (
         subprocess.check_output([sys.executable, "-c", code], env=first, text=True).strip()

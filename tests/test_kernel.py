@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from helpers import close, model, not_on_windows, run
 
-from kernels import native
-from kernels.integrator import tableau
+from kernels.integrator.solvers import tableau
+from kernels.machine import native
 
 
 def stages(h):

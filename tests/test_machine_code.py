@@ -12,8 +12,9 @@ import pytest
 from helpers import close, model, run
 from llvmlite import binding
 
-from kernels import native, objects, target
+from kernels import target
 from kernels.errors import MachineCodeError
+from kernels.machine import native, objects
 
 FUNCTIONS = "exp(a) + log10(a) + a^2.3 + sin(a) + cos(a) + 10^a + 2^a + floor(a)"
 FILE = f"""
@@ -120,7 +121,7 @@ def test_wrong_values_stop_a_run_and_leave_nothing_cached(name, value, tmp_path,
     monkeypatch.setenv("PULSESWEEP_CACHE", str(tmp_path / "cache"))
     shutil.copy(integrator, native.cache_folder())
     code = f"""{WRONG.format(value=value)}
-from kernels import symbols
+from kernels.machine import symbols
 from sweep.cli.main import main
 right = symbols.address_of
 symbols.address_of = lambda name: address if name == "{name}" else right(name)

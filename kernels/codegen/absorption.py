@@ -33,6 +33,7 @@ def with_absorption(system: System) -> System:
 
 
 def _rate_that_stops(rate: Expr, index: int, is_lost: Expr) -> Expr:
+    """A state's rate, made zero where it would take a lost state below zero."""
     state = leaf("state", index)
     if factor(rate, state) is not None:
         return rate
@@ -42,6 +43,7 @@ def _rate_that_stops(rate: Expr, index: int, is_lost: Expr) -> Expr:
 
 
 def _pulse_that_stops(pulse: Pulse, is_lost: dict[int, Expr]) -> Pulse:
+    """A pulse that leaves zero where it would take a lost state below zero."""
     after = {leaf("state", i): node("max", value, 0) for i, value in pulse.assignments.items()}
     assignments = dict(pulse.assignments)
     for i in assignments.keys() & is_lost.keys():

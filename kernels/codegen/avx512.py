@@ -14,6 +14,8 @@ _CURRENT_ROUNDING = ir.IntType(32)(4)
 def _by_register(
     builder: ir.IRBuilder, name: str, arguments: Callable[..., list[ir.Value]], *wide: ir.Value
 ) -> Lanes:
+    """Call an instruction on each register of the vectors, and join the results."""
+
     def pick(first: ir.Value, second: ir.Value, lanes: range) -> ir.Value:
         return builder.shuffle_vector(
             first, second, ir.VectorType(ir.IntType(32), len(lanes))(list(lanes))

@@ -22,7 +22,8 @@ from kernels.target import has_avx512
 ROUNDING = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low mantissa bits
 LN2_HIGH, LN2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
 PI_PARTS = 3.14159262180328369140625, 3.178650942459171346e-08, 1.2246467991473532e-16
-SATURATION = 700.0
+SATURATION = 700.0  # exp of up to this, of either sign, is a normal float
+TANH_SERIES_LIMIT = 0.3  # of 2x: below this, exp(2x) - 1 would lose digits
 
 
 def _exp_series(degree: int, half: float) -> list[float]:
@@ -41,6 +42,7 @@ SINE_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
 
 
 def polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
+    """Evaluate a polynomial, lowest coefficient first, by Horner's rule."""
     total = as_lanes(x.builder, coefficients[-1])
     for coefficient in reversed(coefficients[:-1]):
         total = total * x + coefficient
@@ -48,6 +50,7 @@ def polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
 
 
 def _saturating_exp(x: Lanes) -> Lanes:
+    """exp of x, with x first brought within SATURATION."""
     x = at_most(at_least(x, -SATURATION), SATURATION)
     if has_avx512():  # it can look up 16 values in a register, which shortens the series
         shifted = x * (1 / math.log(2)) + ROUNDING / 16
@@ -114,7 +117,7 @@ def cos(x: Lanes) -> Lanes:
 def tanh(x: Lanes) -> Lanes:
     twice = 2.0 * x
     near_zero = twice * polynomial(twice, [1 / math.factorial(k + 1) for k in range(13)])
-    grown = where(abs(twice) < 0.3, near_zero, _saturating_exp(twice) - 1.0)
+    grown = where(abs(twice) < TANH_SERIES_LIMIT, near_zero, _saturating_exp(twice) - 1.0)
     return grown / (grown + 2.0)
 
 

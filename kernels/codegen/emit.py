@@ -48,12 +48,13 @@ _CORRECTLY_ROUNDED = ("exp", "log10", "pow", "sin", "cos")
 
 @dataclass(frozen=True)
 class Function:
-    """Writes each result to `out`, at the row given."""
+    """A function that writes each result to `out`, at the row given."""
 
     results: Mapping[int, Expr]
 
 
 def emit_module(functions: Mapping[str, Function]) -> str:
+    """The LLVM text of a module with these functions."""
     module = ir.Module("model")
     for name, function in functions.items():
         _Emitter(module, name).emit(function)
@@ -61,6 +62,8 @@ def emit_module(functions: Mapping[str, Function]) -> str:
 
 
 class _Emitter:
+    """Emits one function, computing each subexpression once."""
+
     def __init__(self, module: ir.Module, name: str) -> None:
         signature = ir.FunctionType(ir.VoidType(), [FLOATS.as_pointer()] * 3)
         self.function = ir.Function(module, signature, name)
@@ -80,6 +83,7 @@ class _Emitter:
         self.builder.ret_void()
 
     def evaluate(self, roots: Iterable[Expr]) -> Iterator[Expr]:
+        """Emit what these expressions need, and yield each node once it has a value."""
         for expr in walk(
             roots, enter=lambda expr: expr.op != "usually" and expr not in self.values
         ):
@@ -119,6 +123,7 @@ class _Emitter:
         return value if isinstance(value, Mask) else ~vector.equal(self.lanes(expr), 0.0)
 
     def compute(self, expr: Expr) -> Any:
+        """Emit one operation, whose arguments have been emitted."""
         if expr.op == "usually":
             return self.usually(*expr.args)
         if expr.op in _LOGIC:

@@ -2,15 +2,15 @@
 
 from kernels.symbolic.expressions import ONE, Expr, leaf, node, rebuild, rewrite, walk
 
-_LARGEST_UNROLLED_POWER = 16
+_LARGEST_UNROLLED_POWER = 16  # up to here, a few products are cheaper than exp and log
 
 
-def cheapen(roots: list[Expr]) -> list[Expr]:
+def reduce_strength(roots: list[Expr]) -> list[Expr]:
     """Trade divisions and powers for products, and gather constant factors."""
-    return rewrite(roots, _cheapen)
+    return rewrite(roots, _reduce_strength)
 
 
-def _cheapen(expr: Expr, args: list[Expr]) -> Expr:
+def _reduce_strength(expr: Expr, args: list[Expr]) -> Expr:
     if not expr.varies or not args:
         return rebuild(expr, args)
     first, last = args[0], args[-1]
@@ -26,6 +26,7 @@ def _cheapen(expr: Expr, args: list[Expr]) -> Expr:
 
 
 def _product(a: Expr, b: Expr) -> Expr:
+    """a * b, with its constant factors gathered in front."""
     constant, rest = (b, a) if a.varies else (a, b)
     if constant.varies:
         return a * b
@@ -35,6 +36,7 @@ def _product(a: Expr, b: Expr) -> Expr:
 
 
 def _power(base: Expr, exponent: Expr) -> Expr:
+    """base^exponent, in its cheapest form."""
     if exponent.op == "number" and exponent.value == 0.5:
         return node("sqrt", base)
     if exponent.op == "number" and exponent.value in range(2, _LARGEST_UNROLLED_POWER + 1):
@@ -59,6 +61,7 @@ class Constants:
         return len(self.values) - len(values)
 
     def new_slot(self) -> Expr:
+        """Add a row that the integrator changes as it runs."""
         return leaf("slot", self.append(leaf("number", 0.0)))
 
     def hoist(self, roots: list[Expr]) -> list[Expr]:

@@ -9,7 +9,7 @@ _NOISE = 1e-10
 _NEARLY_WHOLE = 1e-13  # a count that has been through exp and log is this close to itself
 
 
-def forgiving(value: Expr) -> Expr:
+def allow_for_rounding(value: Expr) -> Expr:
     """Let == and floor see 3 * 0.1 as 0.3."""
 
     def rule(expr: Expr, args: list[Expr]) -> Expr:

@@ -7,6 +7,7 @@ from kernels.symbolic.expressions import ZERO, Expr, node, number, rebuild, walk
 
 LOG_OF_A_NEGATIVE = 1e308  # a mark, so that the cell fails as negative rather than as NaN
 _ORDINARY = 1e-150  # above this, nothing that has underflowed can matter
+_FIRST_FEW = 8  # populations tried as a common factor: each try walks the whole expression
 _DEEPEST = 40  # past this, an expression is evaluated plainly
 
 
@@ -29,6 +30,7 @@ def _logarithm(expr: Expr, done: dict[Expr, tuple[Expr, bool]], depth: int) -> t
 
 
 def _split(expr: Expr, done: dict[Expr, tuple[Expr, bool]], depth: int) -> tuple[Expr, bool]:
+    """Take `_logarithm` through the outermost operation."""
     if expr is ZERO:
         return number(-math.inf), True
     if expr.op in ("population", "exp"):
@@ -37,7 +39,7 @@ def _split(expr: Expr, done: dict[Expr, tuple[Expr, bool]], depth: int) -> tuple
     if not populations or depth > _DEEPEST:
         return node("log", expr), True
     # A factor of the whole is a factor of its first term, so it is among the first few met.
-    for candidate in populations[:8]:
+    for candidate in populations[:_FIRST_FEW]:
         rest = factor(expr, candidate)
         if rest is not None:
             held, (inner, certain) = candidate.args[0], _logarithm(rest, done, depth)
@@ -53,12 +55,14 @@ def _split(expr: Expr, done: dict[Expr, tuple[Expr, bool]], depth: int) -> tuple
 
 
 def _sum(a: Expr, b: Expr) -> Expr:
+    """ln(exp(a) + exp(b)), without underflow."""
     larger = node("max", a, b)
     total = larger + node("log", node("exp", -node("abs", a - b)) + 1)
     return node("where", node("eq", larger, -math.inf), larger, total)
 
 
 def held_logarithm(value: Expr) -> Expr:
+    """ln of a state's new value, or LOG_OF_A_NEGATIVE."""
     held = logarithm(value)
     failure = node("where", node("lt", value, 0), LOG_OF_A_NEGATIVE, held)
     return node("usually", node("eq", held, held), held, failure)
@@ -74,11 +78,12 @@ def compare_logarithms(expr: Expr, args: list[Expr]) -> Expr:
 
 
 def _ordered_logarithm(constant: Expr) -> Expr:
+    """ln of a constant, or -inf if it is negative."""
     return node("log", node("max", constant, 0))
 
 
 def _with_sign(op: str, logarithms: list[Expr], plain: tuple[Expr, ...]) -> Expr:
-    """A negative constant has no logarithm, and is below every population."""
+    """Compare logarithms, with a negative constant, which has none, below every population."""
     comparison = node(op, *logarithms)
     for side, operand in enumerate(plain):
         if not operand.varies:

@@ -17,8 +17,10 @@ from kernels.codegen.hoisting import Constants
 from kernels.symbolic.expressions import Expr, node, number, rebuild, rewrite, walk
 from kernels.symbolic.rounding import magnitude
 
-# A switch's rows of `p`. The band is 0 unless it is held. `integrator/sliding.py` uses the rest.
+# A switch's rows of `p`. The band is 0 unless it is held. Sliding uses the rest.
 MODE, BAND, GROUP, OTHER_MODE, OTHER_BAND = _SLOTS = range(5)
+READINGS = 4  # the rows that the function `switch` writes for each switch
+WANTED_MODE, GAP, GAP_SIZE, MODE_AT_ZERO = range(READINGS)
 COMPARISON, EQUALITY, FLOOR = range(3)  # the kinds of switch
 RATES = -1  # the owner of the switches that are in no pulse's condition
 EQUAL = 0.0  # an equality's mode while it is true; otherwise the sign of its gap
@@ -32,6 +34,8 @@ _PARTIAL = (*_ROOTS, "log", "log10", "div")  # undefined for some arguments
 
 @dataclass(frozen=True)
 class Switch:
+    """One comparison, equality or floor, as the integrator watches it."""
+
     row: int  # its first in `p`
     owner: int  # the pulse whose condition it is in, or RATES
     depth: int  # how many switches are nested inside one another in its gap
@@ -41,6 +45,11 @@ class Switch:
     gap: Expr
     size: Expr  # what the gap's errors are in proportion to
     guards: list[Expr]
+
+    @property
+    def readings(self) -> tuple[Expr, ...]:
+        """Its READINGS, in their order."""
+        return self.reading, self.gap, self.size, self.at_zero
 
     @property
     def difference(self) -> Expr:
@@ -62,6 +71,7 @@ class Switches:
         return sorted((switch for switch, _ in self._found.values()), key=lambda s: s.depth)
 
     def freeze(self, roots: list[Expr], owner: int = RATES) -> list[Expr]:
+        """Replace each switch in these expressions with its mode."""
         self._owner = owner
         return rewrite(roots, self._freeze)
 
@@ -91,6 +101,7 @@ class Switches:
         return self._mode(expr, depth, lambda: self._comparison(expr.op, a, b))
 
     def _mode(self, truth: Expr, depth: int, describe: Callable[[], "_Parts"]) -> Expr:
+        """The row that holds a switch's mode. The switch is added if it is new."""
         key = self._owner, truth
         if key not in self._found:
             slots = [self._constants.new_slot() for _ in _SLOTS]
@@ -108,6 +119,7 @@ class Switches:
         return self._found[key][1]
 
     def _size(self, expr: Expr) -> Expr:
+        """The magnitude of an expression's terms, or 0 where that is infinite."""
         size = magnitude(expr, self._logarithms)
         return node("where", node("lt", size, math.inf), size, 0)
 
@@ -123,7 +135,7 @@ class Switches:
         )
 
     def _equality(self, a: Expr, b: Expr, wraps: bool) -> "_Parts":
-        """Its guard fires just short of the meeting, so that sides that only touch meet too.
+        """Describe an equality. Its guard fires just early, so that sides that only touch meet.
 
         With a floor inside, it fires just after, so that mod(t, 7) wraps before it can be 7.
         """
@@ -141,6 +153,8 @@ class Switches:
 
 @dataclass(frozen=True)
 class _Parts:
+    """What differs between the kinds of switch."""
+
     kind: int
     reading: Expr
     at_zero: Expr

@@ -42,6 +42,8 @@ class Mask:
 
 @dataclass(frozen=True)
 class Lanes:
+    """One float64 for each lane."""
+
     builder: ir.IRBuilder
     value: ir.Value
 
@@ -96,16 +98,19 @@ Operand = Lanes | float
 
 
 def as_lanes(builder: ir.IRBuilder, x: Operand) -> Lanes:
+    """An operand as Lanes. A number is repeated across them."""
     return x if isinstance(x, Lanes) else Lanes(builder, splat_constant(FLOATS, float(x)))
 
 
 def splat_constant(kind: ir.VectorType, value: float) -> ir.Value:
+    """A constant vector with one value in every lane."""
     constant = ir.values.FormattedConstant(kind.element, f"splat ({kind.element(value)})")
     constant.type = kind  # llvmlite would spell out every lane, which is slow for a large model
     return constant
 
 
 def declare(module: ir.Module, name: str, result: ir.Type, *args: ir.Type) -> ir.Function:
+    """Find an outside function in a module, or declare it there."""
     return module.globals.get(name) or ir.Function(module, ir.FunctionType(result, args), name)
 
 

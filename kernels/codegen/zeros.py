@@ -34,6 +34,7 @@ def can_run_out(rate: Expr, index: int) -> bool:
 
 
 def _vanishes(expr: Expr, args: list[bool]) -> bool:
+    """Whether an operation can be zero, given which of its arguments can."""
     if expr.op in ("add", "sub"):
         return all(args)
     if expr.op in ("mul", "min", "max", "where", "usually"):

@@ -8,11 +8,12 @@ from kernels.codes import OPEN, OUTCOME_BITS, Fate, Tendency
 
 EVIDENCE = ("tendency", "minimum", "maximum", "recent_maximum")  # all that the rule needs
 
-# How the window lies against the threshold.
-_ABOVE, _DIPS, _FELL, _BELOW = range(4)
+# How the window lies against the threshold: never below it, below at times, below all through
+# the last block, or always below. Each is the number of the three extrema that are below it.
+_ABOVE, _DIPS, _FELL, _BELOW = _POSITIONS = range(4)
 _P, _I, _E, _U = Fate.PERSISTENT, Fate.INTERMITTENT, Fate.EXTINCT, Fate.UNDECIDED
 _RULE = {
-    Tendency.UNKNOWN: (Fate.UNKNOWN,) * 4,
+    Tendency.UNKNOWN: (Fate.UNKNOWN,) * len(_POSITIONS),
     Tendency.LEVEL: (_P, _I, _U, _E),
     Tendency.RISING: (_P, _U, _U, _U),
     Tendency.EDGING_UP: (_P, _I, _U, _U),
@@ -29,7 +30,7 @@ def fates(
     recent_maximum: np.ndarray,
     thresholds: Sequence[float],
 ) -> np.ndarray:
-    """The arrays have the species as their last axis."""
+    """The fate of each species at these thresholds. The species are the arrays' last axis."""
     limit = np.array(thresholds)
     position = (minimum < limit).astype(np.int8) + (recent_maximum < limit) + (maximum < limit)
     fate = _TABLE.ravel().take(tendency * _TABLE.shape[1] + position)
@@ -42,10 +43,12 @@ def fates(
 
 
 def is_alive(fate: np.ndarray) -> np.ndarray:
+    """Where a fate is persistent or intermittent."""
     return np.asarray((fate == Fate.PERSISTENT) | (fate == Fate.INTERMITTENT))
 
 
 def outcomes(fate: np.ndarray, signed: Sequence[bool]) -> np.ndarray:
+    """Each cell's survivors, a bit for each species, or OPEN if some fate is not decided."""
     outcome, is_open = np.zeros(fate.shape[:-1], np.int64), np.zeros(fate.shape[:-1], bool)
     for index in np.flatnonzero(np.logical_not(signed)):
         column = fate[..., index]
@@ -66,6 +69,7 @@ def judge(
 
 
 def outcome_name(outcome: int, species: Sequence[str]) -> str:
+    """An outcome in words, such as "crop + pest"."""
     if outcome == OPEN:
         return "undecided"
     return " + ".join(name for bit, name in enumerate(species) if outcome >> bit & 1) or "none"

@@ -1,14 +1,17 @@
 """Names for the rows of a `Work`, and the limits of a state."""
 
-from kernels.codegen.program import STAGE_SLOTS
+from kernels.codegen.rates import STAGE_SLOTS
 from kernels.codegen.vector import Lanes, Mask
 from kernels.codes import Status
-from kernels.integrator.lanes import inline
-from kernels.layout import TINY, Work
+from kernels.layout.constants import TINY
+from kernels.layout.work import Work
 from kernels.memory import Rows
+from kernels.vectors.lanes import inline
 
-HUGE, LOG_HUGE = 1e300, 690.0
-DEEP = 1000.0  # once |ln y| passes this, its tolerance grows with it, as its rounding does
+START, END = 0, 12  # the slots of `step.k` for the two ends of a step, under any solver
+
+HUGE, LOG_HUGE = 1e300, 690.0  # a state this large has blown up: floats end at 1e308
+LARGE_LOG = 1000.0  # once |ln y| passes this, its tolerance grows with it, as its rounding does
 
 OK, BLEW_UP = int(Status.OK), int(Status.BLEW_UP)
 NOT_A_NUMBER, NEGATIVE = int(Status.NOT_A_NUMBER), int(Status.NEGATIVE)
@@ -19,11 +22,13 @@ INVALID_PARAMETERS = int(Status.INVALID_PARAMETERS)
 
 @inline
 def now(w: Work) -> Lanes:
+    """The time in every lane, at the start of its step."""
     return w.step.y[w.model.dynamic]
 
 
 @inline
 def time_of(w: Work, lane: int) -> float:
+    """The time in one lane, at the start of its step."""
     return w.step.y[w.model.dynamic, lane]
 
 
@@ -35,38 +40,43 @@ def stages(w: Work, output: int) -> Rows:
 
 @inline
 def levels(w: Work, species: int) -> Rows:
+    """A species' level, indexed by stage."""
     return stages(w, w.model.outputs + species)
 
 
 @inline
 def slopes(w: Work, species: int) -> Rows:
+    """The slope of a species' level, indexed by stage."""
     return stages(w, w.model.outputs + w.model.species + species)
 
 
 @inline
 def integrands(w: Work) -> int:
-    """How many there are: the species, then the model's integrals."""
+    """How many quantities are integrated over time: the species, then the model's integrals."""
     return w.model.species + w.model.integrals
 
 
 @inline
 def first_guard(w: Work) -> int:
-    """The output that holds it."""
+    """The output of `rates` that holds the first guard."""
     return w.model.dynamic + integrands(w)
 
 
 @inline
 def gaps(w: Work, switch: int) -> Rows:
+    """A switch's gap, indexed by stage."""
     return stages(w, w.model.outputs + 2 * w.model.species + switch)
 
 
 @inline
 def gap_slope_row(w: Work, switch: int) -> int:
+    """The output of `observe` that holds the slope of a switch's gap."""
     return w.model.observed - w.model.switches + switch
 
 
 @inline
 def gap_slopes(w: Work, switch: int) -> Rows:
+    """The slope of a switch's gap, indexed by stage."""
     return stages(w, gap_slope_row(w, switch))
 
 
@@ -84,11 +94,12 @@ def is_held(w: Work, guard: int) -> Mask:
 
 @inline
 def is_population(w: Work, row: int) -> bool:
+    """Whether a row of `y` is a state that may not be negative."""
     return w.options.floors[row] == TINY
 
 
 @inline
-def dismiss(w: Work, lane: int, status: int) -> None:
+def end_cell(w: Work, lane: int, status: int) -> None:
     """End a lane's cell. The first cause stands."""
     if not w.is_done[lane]:
         w.is_done[lane] = 1.0

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from kernels.compiled import is_integrator_built
+from kernels.machine.compiled import is_integrator_built
 
 _BAR_SECONDS, _LOG_SECONDS = 0.2, 30.0  # between updates
 _TICK = 1e-3  # seconds: Windows' clock may not have moved at all

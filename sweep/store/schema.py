@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from kernels.stiff import lsoda_source
+from kernels.machine.lsoda_library import lsoda_source
 from kernels.target import cpu
 from sweep.plan.axes import AxisKind
 from sweep.plan.plan import Plan

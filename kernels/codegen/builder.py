@@ -1,0 +1,69 @@
+"""A program in the making, and how it holds the states."""
+
+from kernels.codegen.absorption import with_absorption
+from kernels.codegen.emit import Function
+from kernels.codegen.hoisting import Constants, reduce_strength
+from kernels.codegen.logarithms import compare_logarithms
+from kernels.codegen.switches import Switches
+from kernels.codegen.zeros import zero_where_absent
+from kernels.symbolic.algebra import differentiate, factor
+from kernels.symbolic.expressions import TIME, ZERO, Expr, leaf, node, rewrite, substitute
+from kernels.system import System, is_signed
+
+
+class Builder:
+    """Gathers the functions, sizes and lists of a program, and the rows of `p`."""
+
+    def __init__(self, system: System, perturbed: bool) -> None:
+        self.named_pulses, self.perturbed = len(system.pulses), perturbed
+        self.system = system = with_absorption(system)
+        self.n = len(system.states)
+        self.held = [leaf("y", i) for i in range(self.n)]
+        self.perturbations = [leaf("y", self.n + i) for i in range(self.n * perturbed)]
+        self.time = leaf("y", self.n + len(self.perturbations))
+        self.constants = Constants()
+        self.per_capita = [
+            None if state.signed or state.rate is ZERO else factor(state.rate, leaf("state", i))
+            for i, state in enumerate(system.states)
+        ]
+        self.logarithmic = [rate is not None for rate in self.per_capita]
+        self.signed_species = [is_signed(system, expr) for expr in system.species]
+        self.pulses = system.pulses
+        logarithms = {y for y, g in zip(self.held, self.per_capita, strict=True) if g is not None}
+        populations = {y for y, s in zip(self.held, system.states, strict=True) if not s.signed}
+        self.plain_populations = populations - logarithms
+        self.switches = Switches(self.constants, logarithms)
+        self.meanings = {TIME: self.time, **self._tables()}
+        for i, held in enumerate(self.held):
+            value = node("population", held) if self.logarithmic[i] else held
+            self.meanings[leaf("state", i)] = value
+        self.functions: dict[str, Function] = {}
+        self.sizes: dict[str, int] = {}
+        self.lists: dict[str, list[int]] = {}
+
+    def _tables(self) -> dict[Expr, Expr]:
+        """Give the tables the first rows of `p`: the last knot, then each value and slope."""
+        count = self.system.forcing.segments.shape[1]
+        if not count:
+            return {}
+        elapsed = self.time - self.constants.new_slot()
+        new_slot = self.constants.new_slot
+        return {leaf("table", i): new_slot() + new_slot() * elapsed for i in range(count)}
+
+    def in_held_terms(self, roots: list[Expr]) -> list[Expr]:
+        """Write expressions in the rows of `y`, in place of the states and the time."""
+        return rewrite(substitute(roots, self.meanings), compare_logarithms)
+
+    def add_function(self, name: str, results: list[Expr], stride: int = 1) -> list[Expr]:
+        """Add a function that writes these results, and return them as it computes them."""
+        hoisted = self.constants.hoist(
+            reduce_strength(zero_where_absent(results, self.plain_populations))
+        )
+        self.functions[name] = Function({i * stride: expr for i, expr in enumerate(hoisted)})
+        return hoisted
+
+    def perturb(self, results: list[Expr]) -> list[Expr]:
+        """The change in each result along the perturbation, or nothing if there is none."""
+        if not self.perturbed:
+            return []
+        return differentiate(results, dict(zip(self.held, self.perturbations, strict=True)))

@@ -1,0 +1,69 @@
+"""The functions and rows that describe the pulses: what they set, and when."""
+
+import math
+
+from kernels.codegen.builder import Builder
+from kernels.codegen.jumps import allow_for_rounding, cancels
+from kernels.codegen.logarithms import held_logarithm
+from kernels.codes import Schedule
+from kernels.symbolic.expressions import TIME, ZERO, leaf, node, walk
+from kernels.system import Listed, Periodic, Pulse, Triggered
+
+EVERY, FIRST, COUNT = range(3)  # a periodic pulse's rows of `p`
+
+
+def add_pulses(builder: Builder) -> None:
+    """Add each pulse's jump, and the schedules."""
+    for index, pulse in enumerate(builder.pulses):
+        _add_jump(builder, index, pulse)
+    _add_schedules(builder)
+
+
+def _add_jump(builder: Builder, index: int, pulse: Pulse) -> None:
+    """Add the function that gives the states after a pulse, and list the rows that it sets."""
+    rows = list(pulse.assignments)
+    written = [allow_for_rounding(value) for value in pulse.assignments.values()]
+    after = [
+        held_logarithm(x) if builder.logarithmic[i] else x
+        for i, x in zip(rows, builder.in_held_terms(written), strict=True)
+    ]
+    # A state set to zero has no perturbation, where its logarithm's would be NaN.
+    moved = [node("where", node("eq", x, x), x, 0) for x in builder.perturb(after)]
+    for entry, (i, value) in enumerate(zip(rows, written, strict=True)):
+        is_noise = cancels(value, leaf("state", i), builder.system.states[i].signed)
+        if is_noise is not ZERO:
+            zero = -math.inf if builder.logarithmic[i] else 0
+            after[entry] = node("where", *builder.in_held_terms([is_noise]), zero, after[entry])
+    builder.add_function(f"jump{index}", after + moved)
+    rows += [builder.n + i for i in rows] if builder.perturbed else []
+    builder.lists.setdefault("jump_rows", []).extend(rows)
+    builder.lists.setdefault("jump_bounds", [0]).append(len(builder.lists["jump_rows"]))
+
+
+def _add_schedules(builder: Builder) -> None:
+    """Give each pulse's times their rows of `p`, and note whether a cell can repeat."""
+    kinds: list[int] = []
+    bounds = [len(builder.constants.values)]
+    for index, pulse in enumerate(builder.pulses):
+        match pulse.schedule:
+            case Periodic(every, first, count):
+                kinds.append(Schedule.PERIODIC)
+                builder.constants.append(every, first, count)
+            case Listed(times):
+                kinds.append(Schedule.LISTED)
+                builder.constants.append(*times)
+            case Triggered():
+                named = index < builder.named_pulses
+                kinds.append(Schedule.TRIGGERED if named else Schedule.ABSORBING)
+        bounds.append(len(builder.constants.values))
+    overlaps = [
+        int(not pulse.assignments.keys().isdisjoint(other.assignments))
+        for pulse in builder.pulses
+        for other in builder.pulses
+    ]
+    builder.lists |= {"schedule": kinds, "schedule_bounds": bounds, "overlaps": overlaps}
+    changes = [value for pulse in builder.pulses for value in pulse.assignments.values()]
+    is_timed = builder.sizes["forced"] or TIME in walk(changes)
+    is_timed = is_timed or builder.system.forcing.segments.size or builder.perturbed
+    builder.sizes["can_repeat"] = int(set(kinds) == {Schedule.PERIODIC} and not is_timed)
+    builder.sizes["triggers"] = sum(kind >= Schedule.TRIGGERED for kind in kinds)

@@ -1,0 +1,1 @@
+"""What interrupts the flow: pulses, the knots of tables, and switches."""

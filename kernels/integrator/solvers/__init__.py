@@ -1,0 +1,1 @@
+"""One module for each solver, all with the entry points of `layout.solver.SolverInterface`."""

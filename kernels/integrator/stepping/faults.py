@@ -1,0 +1,99 @@
+"""Noticing states that have reached zero, or left the range of a healthy cell."""
+
+import math
+
+from kernels.codegen.logarithms import LOG_OF_A_NEGATIVE
+from kernels.codegen.vector import Lanes, Mask, is_nan, where
+from kernels.integrator.rows import (
+    BLEW_UP,
+    HUGE,
+    LOG_HUGE,
+    NEGATIVE,
+    NOT_A_NUMBER,
+    START,
+    is_population,
+    levels,
+    now,
+    stages,
+)
+from kernels.layout.constants import TINY
+from kernels.layout.work import Work
+from kernels.vectors.lanes import inline, routine
+
+OVERSHOOT = 1e-9  # of its size and its change: a population this far below zero has just reached it
+COLLAPSED = 1e-14  # of the time: a step this short is lost in its rounding
+IMMINENT = 1e-11  # of the time: a population that would be gone this soon is what shortens them
+
+
+@inline
+def flushed(w: Work, i: int, value: Lanes) -> Lanes:
+    """A plain population's value after a step, made zero if it has just reached zero."""
+    travel = w.step.y[i] + abs(w.step.trial[i]) + w.step.h[:] * abs(stages(w, i)[START])
+    return where((value < TINY) & (value > -OVERSHOOT * travel - TINY), 0.0, value)
+
+
+@inline
+def flush_tiny(w: Work) -> None:
+    """Make zero the plain populations that the step has just brought to zero."""
+    for i in range(w.model.states):
+        if not w.model.logarithmic[i] and is_population(w, i):
+            w.step.trial[i] = flushed(w, i, w.step.trial[i])
+
+
+@routine
+def zero_depleted(w: Work, lanes: Mask) -> Mask:
+    """Zero the populations that reach zero in finite time, as under -sqrt(x), and return the lanes.
+
+    Error control is relative, so the steps would only ever close in on that moment.
+    """
+    emptied = lanes & ~lanes
+    for i in range(w.model.states):
+        if w.model.can_run_out[i]:
+            y, loss = w.step.y[i], -stages(w, i)[START] * (IMMINENT * now(w))
+            if w.model.logarithmic[i]:
+                is_gone = lanes & (loss > 1.0)
+                w.step.y[i] = where(is_gone, -math.inf, y)
+            else:
+                is_gone = lanes & (loss > y) & (y > 0.0)
+                w.step.y[i] = where(is_gone, 0.0, y)
+            emptied = emptied | is_gone
+    return emptied
+
+
+@inline
+def find_faults(w: Work, lanes: Mask) -> Mask:
+    """The lanes whose state, rates or levels at START are not those of a healthy cell."""
+    healthy = lanes
+    for i in range(w.model.states):
+        y = w.step.y[i]
+        if w.model.logarithmic[i]:
+            healthy = healthy & (y < LOG_HUGE)
+        else:
+            healthy = healthy & (y < HUGE) & (y >= (0.0 if is_population(w, i) else -HUGE))
+        healthy = healthy & (abs(stages(w, i)[START]) < math.inf)
+    for species in range(w.model.species):
+        healthy = healthy & ~is_nan(levels(w, species)[START])
+    return lanes & ~healthy
+
+
+@routine
+def diagnose(w: Work, lane: int) -> int:
+    """The status of a cell in which `find_faults` found one."""
+    for i in range(w.model.states):
+        y = w.step.y[i, lane]
+        if y == LOG_OF_A_NEGATIVE:
+            return NEGATIVE
+        if (y >= LOG_HUGE) if w.model.logarithmic[i] else (abs(y) >= HUGE):
+            return BLEW_UP
+        if y < 0 and not w.model.logarithmic[i] and is_population(w, i):
+            return NEGATIVE
+        if math.isnan(y):
+            return NOT_A_NUMBER
+    for species in range(w.model.species):
+        value = stages(w, w.model.dynamic + species)[START, lane]
+        if value < 0 and not w.model.signed_species[species]:
+            return NEGATIVE
+    for i in range(w.model.states):
+        if math.isinf(stages(w, i)[START, lane]):
+            return BLEW_UP
+    return NOT_A_NUMBER

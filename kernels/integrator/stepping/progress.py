@@ -1,0 +1,89 @@
+"""Noticing cells that will never finish, or that need a stiff solver."""
+
+from kernels.codegen.vector import Mask, is_nan, where
+from kernels.integrator.rows import (
+    BLEW_UP,
+    ENDLESS_PULSES,
+    ENDLESS_SWITCHING,
+    NOT_A_NUMBER,
+    OUT_OF_STEPS,
+    PENDING,
+    START,
+    end_cell,
+    is_population,
+    stages,
+    time_of,
+)
+from kernels.layout.work import Work
+from kernels.vectors.lanes import inline, routine
+from kernels.vectors.pointers import call
+
+CHECK_STEPS = 250  # between checks: enough that they cost next to nothing
+STANDSTILL = 1e-13  # of the time: progress this small between checks is only rounding
+EXPLOSIVE = 1e12  # e-foldings in a run: a stalled state that grows this fast is blowing up
+STEPS_PER_FIRING = 10  # with fewer than this, `when` pulses are what used up the steps
+STEPS_PER_CUT = 2  # with fewer than this, switches are
+OLD_WEIGHT, NEW_WEIGHT = 0.8, 0.2  # of the running mean of stiffness, which spans some five checks
+MOSTLY_STIFF = 0.6  # that mean passes this at the fifth stiff check in a row
+STIFF_STEPS = 10_000  # explicit steps to the next stop that cost more than LSODA does
+
+
+@routine
+def why_stalled(w: Work, lane: int) -> int:
+    """The status of a cell whose time stands still."""
+    for i in range(w.model.states):
+        size = 1.0 if w.model.logarithmic[i] else abs(w.step.y[i, lane])
+        rate = stages(w, i)[START, lane]
+        grows = rate > 0 if is_population(w, i) else rate * w.step.y[i, lane] > 0
+        if grows and abs(rate) * w.options.end > EXPLOSIVE * size:
+            return BLEW_UP
+    return NOT_A_NUMBER if w.control.saw_nan[lane] else OUT_OF_STEPS
+
+
+@routine
+def why_exhausted(w: Work, lane: int) -> int:
+    """The status of a cell that has used up its steps."""
+    triggered = 0.0
+    for pulse in range(w.model.named_pulses):
+        if w.model.schedule_bounds[pulse] == w.model.schedule_bounds[pulse + 1]:
+            triggered += w.schedules.fired[pulse, lane]
+    if triggered > w.control.steps[lane] / STEPS_PER_FIRING:
+        return ENDLESS_PULSES
+    is_chattering = w.control.cuts[lane] > w.control.steps[lane] / STEPS_PER_CUT
+    return ENDLESS_SWITCHING if is_chattering else OUT_OF_STEPS
+
+
+@routine
+def check_progress(w: Work, lane: int) -> None:
+    """End a cell that has stalled or used up its steps, or that a stiff solver should take."""
+    control, time = w.control, time_of(w, lane)
+    progress = time - control.checked_time[lane]
+    control.checked_time[lane], control.until_check[lane] = time, CHECK_STEPS
+    is_stalled = progress <= STANDSTILL * time
+    control.stalls[lane] = control.stalls[lane] + 1 if is_stalled else 0.0
+    if control.stalls[lane] > w.solver.most_stalls:
+        end_cell(w, lane, why_stalled(w, lane))
+    control.saw_nan[lane] = 0.0
+    is_exhausted = control.steps[lane] >= control.allowance[lane]
+    if w.options.hands_over and not is_stalled:
+        call(w.solver.judge_stiffness, (w, lane))
+        control.stiffness[lane] = (
+            OLD_WEIGHT * control.stiffness[lane] + NEW_WEIGHT * w.step.is_stiff[lane]
+        )
+        steps_to_stop = (w.schedules.stop[lane] - time) / progress * CHECK_STEPS
+        if control.stiffness[lane] > MOSTLY_STIFF and (steps_to_stop > STIFF_STEPS or is_exhausted):
+            end_cell(w, lane, PENDING)
+    if is_exhausted:
+        end_cell(w, lane, why_exhausted(w, lane))
+
+
+@inline
+def count_step(w: Work, running: Mask) -> None:
+    """Count a step, and check progress every CHECK_STEPS and when the allowance runs out."""
+    control = w.control
+    control.steps[:] = control.steps[:] + 1.0
+    control.until_check[:] = control.until_check[:] - 1.0
+    control.saw_nan[:] = where(is_nan(w.step.error[:]), 1.0, control.saw_nan[:])
+    is_due = (control.until_check[:] <= 0.0) | (control.steps[:] >= control.allowance[:])
+    for lane in running & is_due:
+        check_progress(w, lane)

@@ -1,0 +1,108 @@
+"""Each species' extrema and threshold crossings, in continuous time."""
+
+import math
+
+from kernels.codegen.vector import Lanes, Mask, at_least, at_most, is_nan, where
+from kernels.integrator.rows import END, START, levels, now, slopes, time_of
+from kernels.integrator.stepping.dense_output import load_observable
+from kernels.integrator.stepping.search import find_crossing, find_peak
+from kernels.layout.work import Work
+from kernels.vectors.lanes import inline, routine
+
+NOISE = 10  # times rtol: a turn that gains less than this on the ends of its step is not sought
+FLAT = 10  # times sqrt(rtol): the bend at which a search ends, as a parabola's error is far less
+SIGNED_FLAT = 0.1  # of its size: the same share for a signed level, which is not a logarithm
+REACH = 0.5  # of a step at the steeper end's slope: twice as far as a parabola can pass its ends
+
+
+@inline
+def note_level(w: Work, species: int, level: Lanes, lanes: Mask) -> None:
+    """Take a level into a species' extrema."""
+    summary = w.summary
+    summary.lowest[species] = where(
+        lanes, at_most(summary.lowest[species], level), summary.lowest[species]
+    )
+    summary.minimum[species] = where(
+        lanes, at_most(summary.minimum[species], level), summary.minimum[species]
+    )
+    summary.peak[species] = where(
+        lanes, at_least(summary.peak[species], level), summary.peak[species]
+    )
+
+
+@routine
+def note_jump(w: Work, lanes: Mask) -> None:
+    """Take in the levels at END, which a pulse or a switch has made of those at START."""
+    for species in range(w.model.species):
+        before, after = levels(w, species)[START], levels(w, species)[END]
+        note_level(w, species, after, lanes)
+        threshold = w.options.thresholds[species]
+        falls = lanes & (after < threshold) & ~(before < threshold)
+        w.summary.last_fall[species] = where(falls, now(w), w.summary.last_fall[species])
+        is_first = falls & is_nan(w.summary.first_below[species])
+        w.summary.first_below[species] = where(is_first, now(w), w.summary.first_below[species])
+
+
+@routine
+def note_fall(w: Work, lane: int, species: int, start: float, stop: float) -> None:
+    """Find and note when a species falls below its threshold, between two moments of the step."""
+    threshold = w.options.thresholds[species]
+    moment = find_crossing(w, lane, species, threshold, -1.0, (start, stop), w.options.rtol)[0]
+    time = time_of(w, lane) + w.step.h[lane] * min(moment, stop)
+    w.summary.last_fall[species, lane] = time
+    if math.isnan(w.summary.first_below[species, lane]):
+        w.summary.first_below[species, lane] = time
+
+
+@routine
+def note_extremum(w: Work, lane: int, species: int, sign: float) -> None:
+    """Find a species' peak (sign 1) or trough (sign -1) inside the step."""
+    before, after = levels(w, species)[START, lane], levels(w, species)[END, lane]
+    flat = FLAT * math.sqrt(w.options.rtol)
+    if w.model.signed_species[species]:
+        flat *= SIGNED_FLAT * (abs(before) + abs(after) + w.options.signed_floor)
+    load_observable(w, lane, species)
+    moment, level = find_peak(w, lane, species, sign, flat)
+    threshold = w.options.thresholds[species]
+    if sign > 0:
+        w.summary.peak[species, lane] = max(w.summary.peak[species, lane], level)
+        if before < threshold <= level and after < threshold:
+            note_fall(w, lane, species, moment, w.step.share[lane])
+    else:
+        w.summary.lowest[species, lane] = min(w.summary.lowest[species, lane], level)
+        w.summary.minimum[species, lane] = min(w.summary.minimum[species, lane], level)
+        if before >= threshold > level and after >= threshold:
+            note_fall(w, lane, species, 0.0, moment)
+
+
+@inline
+def note_step(w: Work, species: int, accepted: Mask) -> None:
+    """Take in a step, looking inside it only where that can change a summary."""
+    before, after = levels(w, species)[START], levels(w, species)[END]
+    note_level(w, species, after, accepted)
+    threshold = w.options.thresholds[species]
+
+    # The slope at the ends and, by the cubic through them, in the middle.
+    h = w.step.h[:] * w.step.share[:]
+    early, late = h * slopes(w, species)[START], h * slopes(w, species)[END]
+    middle = 1.5 * (after - before) - 0.25 * (early + late)
+    dips = ((early < 0.0) & (at_least(middle, late) > 0.0)) | ((middle < 0.0) & (late > 0.0))
+    peaks = ((early > 0.0) & (at_most(middle, late) < 0.0)) | ((middle > 0.0) & (late < 0.0))
+    reach = REACH * at_least(abs(early), abs(late))
+    noise = 0.0 if w.model.signed_species[species] else NOISE * w.options.rtol
+    live = accepted & (reach > noise)
+    if not w.solver.has_reliable_slopes:  # so every step must be searched
+        live = dips = peaks = accepted
+        reach = reach + math.inf
+
+    if live & (dips | peaks):
+        record = at_least(w.summary.lowest[species], w.summary.minimum[species])
+        for lane in live & dips & (at_most(before, after) - reach < record):
+            note_extremum(w, lane, species, -1.0)
+        top = at_least(before, after)
+        surfaces = (top < threshold) & (top + reach >= threshold)
+        for lane in live & peaks & ((top + reach > w.summary.peak[species]) | surfaces):
+            note_extremum(w, lane, species, 1.0)
+    for lane in accepted & (before >= threshold) & (after < threshold):
+        load_observable(w, lane, species)
+        note_fall(w, lane, species, 0.0, w.step.share[lane])

@@ -1,0 +1,1 @@
+"""The structures that Python allocates and the integrator reads and writes."""

@@ -1,0 +1,63 @@
+"""The memory of `integrator/stepping`."""
+
+from kernels.memory import Floats, Row, Rows, Structure, laid_out
+
+
+@laid_out
+class Step(Structure):
+    """The step being tried."""
+
+    y: Rows  # where it starts
+    trial: Rows  # where it ends
+    stage: Rows  # the state at one stage
+    k: Rows  # the output of `rates` at each stage
+    gain: Rows  # by integrand
+    curve: Rows  # (dynamic + integrands, DEGREE): the precise polynomial
+    h: Row
+    share: Row  # of h that was used, where a guard cut the step short
+    error: Row  # 1 is just tolerable
+    guard_bound: Row  # the answer of `bound_guard`
+    is_stiff: Row  # the answer of `judge_stiffness`
+
+
+@laid_out
+class Control(Structure):
+    """What step control and the checks of progress remember."""
+
+    h: Row  # the size to try next
+    ideal: Row  # what the last accepted step should have been
+    restart: Row  # the size that suited just after the last pulse
+    is_restarting: Row
+    steps: Row
+    allowance: Row  # of steps
+    until_check: Row
+    checked_time: Row
+    stalls: Row  # checks in a row at which time has stood still
+    saw_nan: Row
+    stiffness: Row  # a running mean of `Step.is_stiff`
+    last_switch: Row
+    rapid_switches: Row
+    rapid_firings: Row
+    cuts: Row  # how many steps a guard has cut short
+
+
+@laid_out
+class DenseOutput(Structure):
+    """One cell's step, spread across the lanes."""
+
+    curve: Floats  # (states, DEGREE + 1)
+    y: Rows
+    p: Rows
+    out: Rows
+    spacing: Rows  # one row, from 0 to 1
+
+
+@laid_out
+class Sliding(Structure):
+    """Room to mix the rates from both sides of the surfaces that cells slide along."""
+
+    sides: Rows  # the output of `observe`: at stage 0 for the modes as they are, at 1 for others
+    changes: Rows  # (groups, observed): what crossing each surface would add
+    matrix: Rows  # (groups, groups): what it would add to the slope of each leading gap
+    weights: Rows  # by group: the share of the time that is spent on the other side
+    saved: Rows  # (switches, 2): modes and bands

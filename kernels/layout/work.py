@@ -1,0 +1,36 @@
+"""The one structure that the integrator's functions pass around."""
+
+from kernels.layout.events import Schedules, Switching
+from kernels.layout.problem import Cells, Model, Options
+from kernels.layout.results import Results
+from kernels.layout.solver import SolverInterface
+from kernels.layout.stepping import Control, DenseOutput, Sliding, Step
+from kernels.layout.summaries import Cycles, Recording, Summary, Window
+from kernels.memory import Integers, Row, Rows, Structure, laid_out
+
+
+@laid_out
+class Work(Structure):
+    """Everything that one call of the integrator reads and writes."""
+
+    model: Model
+    options: Options
+    solver: SolverInterface
+    cells: Cells
+    results: Results
+    step: Step
+    control: Control
+    schedules: Schedules
+    switching: Switching
+    sliding: Sliding
+    summary: Summary
+    window: Window
+    recording: Recording
+    cycles: Cycles
+    dense: DenseOutput
+    p: Rows
+    scratch: Rows  # free for any function, until it returns
+    cell: Integers  # by lane
+    status: Row  # PENDING while the lane's cell runs
+    is_done: Row
+    signals: Integers

@@ -1,0 +1,1 @@
+"""Machine code: building it, caching it, loading it, and finding what it calls."""

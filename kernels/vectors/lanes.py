@@ -1,0 +1,169 @@
+"""Teaches Numba the types Lanes and Mask, so that ordinary-looking code is vector code."""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.core.imputils import RefType, iternext_impl
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+from kernels.codegen import elementary, vector
+from kernels.codegen.vector import BITS, FLOATS, Lanes, Mask
+from kernels.target import WIDTH
+
+F = TypeVar("F", bound=Callable[..., Any])
+SET = ir.IntType(WIDTH)
+INDEX = ir.IntType(64)
+
+# No allocation and no exceptions: the result is machine code that runs without Numba or Python.
+_INTERNAL = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+
+
+def inline(function: F) -> F:
+    """Compile a function with Numba, to be inlined into each caller."""
+    return cast(F, njit(forceinline=True, **_INTERNAL)(function))
+
+
+def routine(function: F) -> F:
+    """Compile a function with Numba, leaving it to LLVM whether to inline it."""
+    return cast(F, njit(**_INTERNAL)(function))
+
+
+class LanesType(types.Type):
+    pass
+
+
+class MaskType(types.IterableType):
+    @property
+    def iterator_type(self) -> types.Type:
+        return members
+
+
+class MembersType(types.SimpleIteratorType):
+    """An iterator over the lanes of a Mask."""
+
+
+lanes, mask, members = LanesType("lanes"), MaskType("mask"), MembersType("members", types.int64)
+
+
+def represent(numba_class: type, llvm_type: ir.Type) -> None:
+    """Tell Numba which LLVM type holds the values of one of our types."""
+
+    @register_model(numba_class)
+    class Representation(models.PrimitiveModel):
+        def __init__(self, manager: Any, kind: types.Type) -> None:
+            super().__init__(manager, kind, llvm_type)
+
+
+represent(LanesType, FLOATS)
+represent(MaskType, SET)
+represent(MembersType, SET.as_pointer())
+
+
+def wrap(context: Any, builder: ir.IRBuilder, kind: types.Type, value: ir.Value) -> Any:
+    """A Numba value as Lanes or a Mask. A scalar is repeated across the lanes."""
+    if kind == mask:
+        return Mask(builder, builder.bitcast(value, BITS))
+    if kind != lanes:
+        scalar = context.cast(builder, value, kind, types.float64)
+        first = builder.insert_element(FLOATS(None), scalar, INDEX(0))
+        value = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    return Lanes(builder, value)
+
+
+def _lowering(emit: Callable[..., Lanes | Mask]) -> Callable[..., ir.Value]:
+    """Turn a function of Lanes and Masks into Numba's implementation of it."""
+
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+        pairs = zip(signature.args, args, strict=True)
+        result = emit(*(wrap(context, builder, kind, value) for kind, value in pairs))
+        return builder.bitcast(result.value, SET) if isinstance(result, Mask) else result.value
+
+    return lower
+
+
+def define(function: Any, result: Any, lower: Callable[..., Any], *forms: tuple[Any, ...]) -> None:
+    """Make `function` callable from Numba on each form, a tuple of classes of argument types."""
+
+    @infer_global(function)
+    class Typing(AbstractTemplate):
+        def generic(self, args: Any, keywords: Any) -> Any:
+            args = [types.unliteral(arg) for arg in args]
+            for form in forms:
+                if len(form) == len(args) and all(map(isinstance, args, form)):
+                    return result(*args)
+            return None
+
+    for form in forms:
+        lower_builtin(function, *form)(lower)
+
+
+_ONE = ((LanesType,),)
+_TWO = (LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)
+_BRANCHES = [(MaskType, *form) for form in (*_TWO, (types.Number, types.Number))]
+_TABLE: list[tuple[Any, Any, tuple[Any, ...]]] = [
+    (lanes, _TWO, (operator.add, operator.sub, operator.mul, operator.truediv)),
+    (lanes, _TWO, (vector.at_least, vector.at_most)),
+    (lanes, _ONE, (operator.neg, abs, vector.sqrt, elementary.population, elementary.log)),
+    (lanes, _BRANCHES, (vector.where,)),
+    (mask, _TWO, (operator.lt, operator.le, operator.gt, operator.ge, vector.equal)),
+    (mask, _ONE, (vector.is_nan,)),
+    (mask, [(MaskType, MaskType)], (operator.and_, operator.or_)),
+    (mask, [(MaskType,)], (operator.invert,)),
+]
+for _result, _forms, _functions in _TABLE:
+    for _function in _functions:
+        define(_function, _result, _lowering(_function), *_forms)
+
+
+def _any(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+    return builder.icmp_unsigned("!=", args[0], SET(0))
+
+
+define(bool, types.boolean, _any, (MaskType,))
+
+
+@lower_builtin("getiter", MaskType)
+def _iterate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+    return cgutils.alloca_once_value(builder, args[0])
+
+
+@lower_builtin("iternext", MembersType)
+@iternext_impl(RefType.UNTRACKED)
+def _next_member(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
+    left = builder.load(args[0])
+    result.set_valid(builder.icmp_unsigned("!=", left, SET(0)))
+    result.yield_(builder.zext(builder.cttz(left, ir.IntType(1)(0)), INDEX))
+    builder.store(builder.and_(left, builder.sub(left, SET(1))), args[0])
+
+
+def _splat(typing: Any, x: Any) -> Any:
+    return lanes(x), _lowering(lambda value: value)
+
+
+def _first(typing: Any, members: Any) -> Any:
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+        return builder.zext(builder.cttz(args[0], ir.IntType(1)(0)), INDEX)
+
+    return types.int64(members), lower
+
+
+def _count(typing: Any, members: Any) -> Any:
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+        return builder.zext(builder.ctpop(args[0]), INDEX)
+
+    return types.int64(members), lower
+
+
+splat: Callable[[float], Lanes] = intrinsic(_splat)
+first: Callable[[Mask], int] = intrinsic(_first)  # WIDTH if there is none
+count: Callable[[Mask], int] = intrinsic(_count)
