@@ -7,6 +7,8 @@ OUTCOME_BITS = 63  # the species that fit in an int64 beside its sign
 
 
 class Status(IntEnum):
+    """How a cell ended."""
+
     PENDING = 0
     OK = 1
     BLEW_UP = 2
@@ -30,6 +32,8 @@ REMEDIES = {
 
 
 class Solver(IntEnum):
+    """The solver that gave a cell's results."""
+
     NONE = 0
     EXPLICIT = 1
     LSODA = 2
@@ -47,6 +51,8 @@ class Tendency(IntEnum):
 
 
 class Fate(IntEnum):
+    """What becomes of a species, at a threshold."""
+
     UNKNOWN = 0
     PERSISTENT = 1
     INTERMITTENT = 2
@@ -55,6 +61,8 @@ class Fate(IntEnum):
 
 
 class Schedule(IntEnum):
+    """What sets off a pulse."""
+
     PERIODIC = 0
     LISTED = 1
     TRIGGERED = 2

@@ -31,7 +31,7 @@ def run_once() -> None:
 
 
 def _problems() -> dict[str, tuple[State, float]]:
-    """States with their final values. The first is halved at times 1 and 2."""
+    """Named states, each with its known final value. The first is halved at times 1 and 2."""
     a, x = leaf("parameter", "a"), [leaf("state", i) for i in range(4)]
 
     def held(value: Expr) -> State:

@@ -17,6 +17,8 @@ class State:
 
 @dataclass(frozen=True)
 class Periodic:
+    """A schedule of `count` pulses, `every` apart, from the time `first`."""
+
     every: Expr
     first: Expr
     count: Expr
@@ -24,11 +26,15 @@ class Periodic:
 
 @dataclass(frozen=True)
 class Listed:
+    """A schedule of pulses at given times."""
+
     times: tuple[Expr, ...]
 
 
 @dataclass(frozen=True)
 class Triggered:
+    """A schedule that fires whenever its condition turns true."""
+
     condition: Expr
 
 
@@ -48,7 +54,10 @@ class Forcing:
 
 @dataclass(frozen=True)
 class System:
-    """Expressions use the leaves `number`, `parameter`, `state`, `table` and `time`."""
+    """A model's equations.
+
+    Expressions use the leaves `number`, `parameter`, `state`, `table` and `time`.
+    """
 
     inputs: tuple[str, ...]  # the parameters that are given as numbers
     derived: Mapping[str, Expr]  # the others, each after those that it uses

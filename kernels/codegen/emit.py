@@ -92,7 +92,7 @@ class _Emitter:
             yield expr
 
     def usually(self, condition: Expr, usual: Expr, rare: Expr) -> Lanes:
-        """Like `where`, but the last branch is computed only if some lane needs it."""
+        """Emit a `where` whose last branch is computed only if some lane needs it."""
         list(self.evaluate([condition, usual]))
         holds, value, known = self.mask(condition), self.lanes(usual), dict(self.values)
         before, whole = self.builder.block, ir.IntType(WIDTH)
@@ -107,9 +107,11 @@ class _Emitter:
         return Lanes(self.builder, result)
 
     def address(self, argument: int, row: int) -> ir.Value:
+        """The address of a row of `y`, `p` or `out`, by the argument's number."""
         return self.builder.gep(self.function.args[argument], [ir.IntType(64)(row)], inbounds=True)
 
     def lanes(self, expr: Expr) -> Lanes:
+        """An expression's value as numbers."""
         if expr.op == "number":
             return vector.as_lanes(self.builder, expr.value)
         if not expr.args:
@@ -119,6 +121,7 @@ class _Emitter:
         return vector.where(value, 1.0, 0.0) if isinstance(value, Mask) else value
 
     def mask(self, expr: Expr) -> Mask:
+        """An expression's value as a condition."""
         value = self.values.get(expr)
         return value if isinstance(value, Mask) else ~vector.equal(self.lanes(expr), 0.0)
 

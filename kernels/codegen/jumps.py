@@ -10,7 +10,7 @@ _NEARLY_WHOLE = 1e-13  # a count that has been through exp and log is this close
 
 
 def allow_for_rounding(value: Expr) -> Expr:
-    """Let == and floor see 3 * 0.1 as 0.3."""
+    """Rewrite == and floor to allow for rounding, so that they see 3 * 0.1 as 0.3."""
 
     def rule(expr: Expr, args: list[Expr]) -> Expr:
         if expr.op == "eq" and expr.varies:

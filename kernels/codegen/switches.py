@@ -76,6 +76,7 @@ class Switches:
         return rewrite(roots, self._freeze)
 
     def _freeze(self, expr: Expr, args: list[Expr]) -> Expr:
+        """Replace one operation with its frozen form, if it is a switch."""
         depth = max((self._depths[arg] for arg in expr.args), default=0)
         self._depths[expr] = depth
         if not expr.varies or expr.op not in ("lt", "le", "eq", "floor", "abs", "min", "max"):
@@ -124,6 +125,7 @@ class Switches:
         return node("where", node("lt", size, math.inf), size, 0)
 
     def _comparison(self, op: str, small: Expr, large: Expr, slack: Expr | float = 0) -> "_Parts":
+        """Describe `small < large` or `small <= large`. Its guard fires `slack` late."""
         gap = _difference(large, small)
         return _Parts(
             COMPARISON,
@@ -145,6 +147,7 @@ class Switches:
         return _Parts(EQUALITY, sign, number(EQUAL), gap, size, lambda mode: [lead - mode * gap])
 
     def _floor(self, x: Expr) -> "_Parts":
+        """Describe a floor, which has a guard on each side of its whole number."""
         whole, size = node("floor", x + 0.5), self._size(x)
         return _Parts(
             FLOOR, node("floor", x), whole, x - whole, size, lambda n: [n - x, x - (n + 1)]

@@ -48,6 +48,7 @@ class Lanes:
     value: ir.Value
 
     def apply(self, instruction: str, *operands: Operand, **options: Any) -> Lanes:
+        """Emit one of LLVM's instructions on these operands."""
         values = (as_lanes(self.builder, x).value for x in operands)
         return Lanes(self.builder, getattr(self.builder, instruction)(*values, **options))
 

@@ -20,6 +20,7 @@ def factor(root: Expr, state: Expr) -> Expr | None:
 
 
 def _factor(expr: Expr, rests: list[Expr | None]) -> Expr | None:
+    """Factor one operation, given what is left of each argument that has the factor."""
     args, first = expr.args, rests[0]
     found = [rest for rest in rests if rest is not None]
     if expr.op in ("add", "sub", "neg", "abs", "min", "max") and len(found) == len(args):
@@ -47,6 +48,7 @@ def differentiate(roots: Sequence[Expr], changes: Mapping[Expr, Expr]) -> list[E
 
 
 def _chain_rule(expr: Expr, changes: list[Expr]) -> Expr:
+    """How fast one operation's value changes, given how fast its arguments do."""
     a, b, da, db = expr.args[0], expr.args[-1], changes[0], changes[-1]
     match expr.op:
         case "add" | "sub" | "neg":

@@ -44,6 +44,7 @@ _lock = threading.Lock()
 
 
 def _intern(op: str, args: tuple[Expr, ...], value: Any) -> Expr:
+    """The one node with these parts, which is made if it does not exist."""
     key = (op, repr(value), *map(id, args))
     with _lock:
         found = _known.get(key)
@@ -56,6 +57,7 @@ def _intern(op: str, args: tuple[Expr, ...], value: Any) -> Expr:
 
 
 def leaf(op: str, value: Any = None) -> Expr:
+    """A node without arguments, such as a state or a parameter."""
     return _intern(op, (), value)
 
 
@@ -104,6 +106,7 @@ def walk(roots: Iterable[Expr], enter: Callable[[Expr], bool] | None = None) -> 
 
 
 def rebuild(expr: Expr, args: Sequence[Expr]) -> Expr:
+    """The same operation on other arguments."""
     return node(expr.op, *args) if args else expr
 
 
@@ -116,6 +119,7 @@ def rewrite(roots: Sequence[Expr], rule: Callable[[Expr, list[Expr]], Expr]) -> 
 
 
 def substitute(roots: Sequence[Expr], values: Mapping[Expr, Expr]) -> list[Expr]:
+    """Replace each of these nodes with its value."""
     return rewrite(roots, lambda expr, args: values.get(expr) or rebuild(expr, args))
 
 

@@ -69,7 +69,7 @@ def condition(w: Work, pulse: int) -> Lanes:
 
 @routine
 def note_arrival(w: Work, lanes: Mask, fresh: Mask) -> None:
-    """Remember the modes in which these lanes came to the stop, and give equalities a new trial."""
+    """Remember the modes in which these lanes came to the stop, and try equalities afresh."""
     retry = where(fresh, NO_RETRY, w.switching.retry[:])
     arrived = lanes & equal(retry, NO_RETRY)
     reopens = lanes & (retry < AFTER_EQUALITY) & ~in_group(w, w.p, 1)

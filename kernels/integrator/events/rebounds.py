@@ -50,7 +50,7 @@ def watch_rebounds(w: Work, pulsed: Mask) -> None:
 
 @routine
 def check_rebounds(w: Work, lanes: Mask) -> None:
-    """After a step: fail the cells that have fallen back in without being seen to leave."""
+    """Fail the cells that, in the last step, have fallen back in without being seen to leave."""
     watch = w.switching
     watch.is_rebounding[:] = where(lanes, 0.0, watch.is_rebounding[:])
     for switch in range(w.model.switches):

@@ -30,6 +30,7 @@ ADDITIVE = 1e-9  # how nearly the effects of several switches must add up
 
 @routine
 def save_modes(w: Work) -> None:
+    """Save every switch's mode and band, for `restore_modes`."""
     for switch in range(w.model.switches):
         slots, saved = slots_of(w, switch), w.sliding.saved + 2 * switch
         saved[MODE], saved[BAND] = slots[MODE], slots[BAND]

@@ -69,7 +69,7 @@ def combined_error(fifth: Lanes, third: Lanes) -> Lanes:
 
 @inline
 def integrand_size(w: Work, index: int) -> Lanes:
-    """What the error of a step's contribution to an integral is measured against."""
+    """The size that the error of a step's contribution to an integral is measured against."""
     size = w.summary.unsigned_total[index] + abs(w.step.gain[index]) + TINY
     return size + w.step.h[:] * w.options.signed_floor if w.model.cancels[index] else size
 

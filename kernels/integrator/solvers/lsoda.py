@@ -32,7 +32,7 @@ from kernels.vectors.pointers import call, structure_at
 INNER_TOLERANCE = 0.01  # of rtol: LSODA's noise must stay well below the misfit allowed
 TIGHTEST_TOLERANCE = 2e-14  # LSODA refuses one below about a hundred roundings
 INNER_STEPS = 2000  # between two nodes: past this, a shorter step is tried
-EVALUATIONS_PER_STEP = 12  # of the rates count as a step, as they would under DOP853
+EVALUATIONS_PER_STEP = 12  # this many calls of the rates count as a step, as under DOP853
 FIRST_RISE = 1e-3  # the scale of a population that rises from zero, as a share of its likely rise
 ABSENT_SCALE = 1e-30  # the scale of a population that is zero and not yet rising
 TIME_ROUNDING = 1e-15  # a rising population is known no better than its rise in this share of t
@@ -46,7 +46,7 @@ SHARES = (1 - np.cos(np.linspace(0, np.pi, NODES))) / 2  # Chebyshev's points, f
 
 
 def _fit() -> np.ndarray:
-    """(DEGREE, NODES): least-squares coefficients of x, x^2, ..., exact at both ends."""
+    """Weights (DEGREE, NODES) for least-squares coefficients of x, x^2, ..., exact at both ends."""
     powers = SHARES[:, None] ** np.arange(1, DEGREE + 1)
     last = np.eye(NODES)[-1]
     higher = np.linalg.pinv(powers[:, 1:] - powers[:, :1]) @ (
@@ -56,7 +56,7 @@ def _fit() -> np.ndarray:
 
 
 def _running_integral() -> np.ndarray:
-    """(NODES, NODES): from a function's values at the nodes to its integral up to each."""
+    """Weights (NODES, NODES) from a function's values at the nodes to its integral up to each."""
     x = 2 * SHARES - 1
     series = np.linalg.inv(chebyshev.chebvander(x, NODES - 1))
     return np.asarray(chebyshev.chebvander(x, NODES) @ chebyshev.chebint(series, lbnd=-1) / 2)
@@ -68,17 +68,17 @@ _workspace_at = structure_at(LsodaWorkspace)
 
 @inline
 def workspace(w: Work) -> LsodaWorkspace:
+    """This solver's own memory."""
     return _workspace_at(w.solver.workspace)
 
 
 @routine
 def rates_at(w: Work, share: float, z: Floats, offset: int) -> None:
     """Put the model's outputs in `dense.out`, for the variables that begin at `z[offset]`."""
+    s, lane = workspace(w), workspace(w).lane[0]
     for i in range(w.model.dynamic):
-        w.dense.y[i] = workspace(w).origin[i] + workspace(w).scale[i] * z[offset + i]
-    w.dense.y[w.model.dynamic] = (
-        time_of(w, workspace(w).lane[0]) + share * w.step.h[workspace(w).lane[0]]
-    )
+        w.dense.y[i] = s.origin[i] + s.scale[i] * z[offset + i]
+    w.dense.y[w.model.dynamic] = time_of(w, lane) + share * w.step.h[lane]
     evaluate(w, w.model.rates, w.dense.y, w.dense.p, w.dense.out)
 
 
@@ -190,7 +190,7 @@ def fit_row(w: Work, lane: int, row: int) -> float:
 
 @routine
 def tolerable_misfit(w: Work, lane: int, row: int) -> float:
-    """The misfit allowed in a row, or infinity if any is. For an integrand, also fill `gain`."""
+    """The misfit allowed in a row, which may be infinite. For an integrand, also fill `gain`."""
     index, h = row - w.model.dynamic, w.step.h[lane]
     change = workspace(w).nodes[row * NODES + NODES - 1]
     if index < 0:

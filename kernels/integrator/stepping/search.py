@@ -11,6 +11,7 @@ LAST = WIDTH - 1
 MOST_ROUNDS = 8  # each narrows a peak sevenfold, after which rounding hides its bend
 CROSSING_ROUNDS = 10  # each narrows a crossing fifteenfold, to some 1e-12 of the step in all
 RESOLUTION = float(LAST) ** -CROSSING_ROUNDS  # of a step: how far past a crossing it may be found
+CHORD_ERROR = 0.25  # of the bend: twice the most that a parabola strays from its chord
 NEVER = 2.0  # a moment beyond the step
 
 
@@ -77,7 +78,7 @@ def find_crossing(
         # How far the values are from a straight line shows how far the estimate may be off.
         middle = min(index, LAST - 1)
         bend = w.dense.out[0, middle - 1] - 2 * w.dense.out[0, middle] + w.dense.out[0, middle + 1]
-        error = 0.25 * (stop - start) * abs(bend / (after - before))
+        error = CHORD_ERROR * (stop - start) * abs(bend / (after - before))
         if error < tolerance * (time_of(w, lane) / w.step.h[lane] + start):
             break
     return estimate, past

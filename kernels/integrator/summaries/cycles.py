@@ -121,7 +121,7 @@ def skip_settled(w: Work, lanes: Mask) -> None:
 
 @routine
 def repeats_to_the_end(w: Work, lane: int) -> bool:
-    """At a mark: whether the block just closed stands for all the rest. If so, account for them.
+    """Whether the block just closed at a mark stands for all the rest. If so, account for them.
 
     Marks are whole periods from the end, so the present state is then also the final one.
     """

@@ -110,7 +110,7 @@ def repeat_block(w: Work, lane: int) -> None:
 
 @routine
 def update_window(w: Work, lane: int) -> bool:
-    """Do what the window asks for at a stop, and return whether the summaries are complete."""
+    """Open the window or close a block if it is due. Return whether the summaries are complete."""
     window, summary, due = w.window, w.summary, time_of(w, lane) + w.options.instant
     is_complete = False
     if not window.is_open[lane] and window.start[lane] <= due:
