@@ -12,14 +12,13 @@ from kernels.layout.problem import Options
 from kernels.layout.results import RESULTS, empty_results
 from kernels.machine.compiled import CompiledModel, integrator
 from kernels.monitor import Monitor
-from kernels.settings import Settings
+from kernels.settings import INSTANT, Settings
 from kernels.solvers import SolverSpec, choose_solvers
 from kernels.system import System
 from kernels.workspace import allocate
 
 DEFAULT_STEPS = 1_000_000  # for a cell: far more than a healthy one takes
 DEFAULT_STEPS_PER_STOP = 100  # so that a run with many pulses is not cut short
-INSTANT = 1e-13  # of the run: some hundreds of roundings of the time
 PERTURBATION_FLOOR = 1e-2  # a perturbation is kept at a size of 1
 
 _PERTURBED = [name for name, result in RESULTS.items() if result.perturbed]

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+INSTANT = 1e-13  # of the run: times this close are one moment, given hundreds of roundings
+
 
 @dataclass(frozen=True)
 class Settings:

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
-from kernels.solve import Monitor
+from kernels.monitor import Monitor
 
 
 class Task(Protocol):

@@ -10,7 +10,7 @@ from functools import partial
 import dask.threaded
 from dask.system import cpu_count
 
-from kernels.solve import Monitor
+from kernels.monitor import Monitor
 from sweep.errors import InputError
 from sweep.execute.executor import Job, R, T, Worker
 from sweep.execute.queues import granted_cores

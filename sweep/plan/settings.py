@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from kernels import solve
+from kernels import settings as kernel
 from sweep import limits
 from sweep.errors import InputError, require_known
 from sweep.model.model import Model
@@ -71,8 +71,8 @@ class Settings:
             for title, section in vars(self).items()
         }
 
-    def for_kernel(self) -> solve.Settings:
-        return solve.Settings(
+    def for_kernel(self) -> kernel.Settings:
+        return kernel.Settings(
             **vars(self.time),
             **vars(self.solver),
             times=self.record.times,
@@ -141,7 +141,7 @@ def _read_record(record: Section, end: float | None, states: int) -> Record:
     if "times" in record:
         with record.at("times"):
             times = sorted(read_values(record, "times")[0].astype(float).tolist())
-            if end and not 0 <= times[0] <= times[-1] <= end * (1 + solve.INSTANT):
+            if end and not 0 <= times[0] <= times[-1] <= end * (1 + kernel.INSTANT):
                 raise InputError(f"times must lie within the run, from 0 to {end:g}")
     pulses = record.integer("pulses", 0, 0, limits.RECORDED_VALUES)
     if (len(times) + pulses) * states > limits.RECORDED_VALUES:

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 
 from kernels.codes import Status
-from kernels.solve import Cancelled
+from kernels.monitor import Cancelled
 from sweep.evaluate.points import evaluate
 from sweep.evaluate.request import Request
 from sweep.execute.choice import Resources
