@@ -41,8 +41,10 @@ class Monitor:
         with self._lock:
             signals[CANCELLED] = self.is_cancelled
             self._active[id(signals)] = signals
-        yield signals
-        with self._lock:
-            self._finished += self._active.pop(id(signals))
+        try:
+            yield signals
+        finally:
+            with self._lock:
+                self._finished += self._active.pop(id(signals))
         if self.is_cancelled:
             raise Cancelled

@@ -241,3 +241,14 @@ def test_a_cell_that_finishes_early_has_the_results_of_one_that_does_not(end):
     skipping, whole = run(settling, **tables), run(timed, **tables)
     for name in whole.data_vars:
         close(skipping[name], whole[name], 2e-6, 1e-8)
+
+
+def test_a_cell_that_is_done_early_still_records_to_the_end():
+    settling = model(400, pulses={"add": {"every": 1, "set": {"x": "x + 1"}}}, x=(0, "-3 * x"))
+    fewest = next(
+        steps
+        for steps in range(50, 5000, 50)
+        if run(settling, solver={"max_steps": steps}).status == 1
+    )
+    cube = run(settling, solver={"max_steps": fewest}, record={"times": [399.5]})
+    close(cube.trajectory, np.exp(-1.5) / (1 - np.exp(-3)))

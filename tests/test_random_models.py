@@ -1,13 +1,14 @@
 """Random models with every kind of event, against an independent event loop."""
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from random_models import NOTE, disagreements
 
 
 @pytest.mark.filterwarnings(f"ignore:{NOTE}")
 @settings(max_examples=25)
+@example(558)  # two curved switches meet
 @given(st.integers(0, 2**32))
 def test_random_models_with_events_agree_with_scipy(seed):
     assert not disagreements(seed)

@@ -202,3 +202,12 @@ def test_a_state_that_rests_at_its_cap_is_not_above_it(inflow, solver):
 def test_a_population_held_at_an_absorbing_threshold_is_not_absorbed():
     refuge = model(x=(2, "where(x > 1, -x, x)"))
     close(run(refuge, extinction={"threshold": 1, "absorbing": True}).final, 1)
+
+
+def test_a_slide_that_runs_into_another_stops_in_the_corner(solver):
+    """With the second switch off, the first alone could not hold: both must slide."""
+    first, second = "where(x + 0.5 * y > 1, 1, 0)", "where(y + 0.5 * x > 1, 3, 0)"
+    corner = model(x=(0.9, f"0.8 - {first}"), y=(0.1, f"1 - {second}"))
+    mirrored = model(x=(0.9, f"0.1 - {first}"), y=(0.1, f"1 - {second}"))
+    for two_limits in corner, mirrored:
+        close(run(two_limits, solver=solver).final, 2 / 3)

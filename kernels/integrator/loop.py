@@ -112,6 +112,7 @@ def reach_stop(w: Work, lanes: Mask) -> None:
     for lane in on_time & (w.window.stop[:] <= now(w) + w.options.instant):
         if update_window(w, lane):
             write_results(w, lane)
+            w.control.allowance[lane] = math.inf  # it is ok now, so its records must be finished
             if not (w.options.sample_count or w.options.strobe_count or w.options.firing_count):
                 end_cell(w, lane, OK)  # with something to record, it runs on to the end
     if w.model.tables:

@@ -20,6 +20,7 @@ from kernels.integrator.events.sliding import (
 from kernels.integrator.rows import END, START, first_guard, gap_slopes, slots_of, stages
 from kernels.integrator.stepping.mixing import evaluate, group_count, in_group
 from kernels.layout.work import Work
+from kernels.memory import Rows
 from kernels.vectors.lanes import inline, routine, splat
 
 WIDER = 4  # times DRIFT: conditions keep their modes while a cell that drifted off comes back
@@ -38,6 +39,12 @@ def reread_modes(w: Work, lanes: Mask) -> None:
     """Read the modes and the outputs again, after a change to some modes."""
     read_both_sides(w, lanes)
     observe(w)
+
+
+@inline
+def weight_guard(w: Work) -> Rows:
+    """The guard that is positive where a slide needs a weight outside 0 to 1."""
+    return stages(w, first_guard(w) + w.model.guards - 1)
 
 
 @inline
@@ -106,7 +113,7 @@ def refute_equalities(w: Work, lanes: Mask) -> None:
 @routine
 def revive_equalities(w: Work, lanes: Mask) -> None:
     """Make true the equalities that a slide keeps, unless their own branch would end the slide."""
-    revivals, slide_guard = w.switching.revivals, stages(w, first_guard(w) + w.model.guards - 1)
+    revivals, slide_guard = w.switching.revivals, weight_guard(w)
     for switch in range(w.model.switches):
         slots = slots_of(w, switch)
         offered = lanes & (slots[BAND] > 0.0) & ~equal(slots[MODE], EQUAL)
@@ -167,6 +174,9 @@ def start_sliding(w: Work, lanes: Mask) -> None:
 def follow_switches(w: Work, lanes: Mask) -> None:
     """Decide how each cell goes on from the switches that it is at. Leave its outputs at END."""
     if lanes & in_group(w, w.p, 1):
+        observe(w)
+        # In a corner, a slide that one new mode would end may hold if that switch slides too.
+        start_sliding(w, lanes & in_group(w, w.p, 1) & (weight_guard(w)[END] > 0.0))
         end_failed_slides(w, lanes)
     observe(w)
     rests = come_to_rest(w, lanes)
