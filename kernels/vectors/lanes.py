@@ -35,7 +35,8 @@ def inline(function: F) -> F:
 
 def routine(function: F) -> F:
     """Compile a function with Numba, leaving it to LLVM whether to inline it."""
-    return cast(F, njit(**_INTERNAL)(function))
+    # Unless it is said, Numba passes `forceinline` on from the first caller.
+    return cast(F, njit(forceinline=False, **_INTERNAL)(function))
 
 
 class LanesType(types.Type):
