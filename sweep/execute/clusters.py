@@ -22,7 +22,7 @@ _CONNECT_SECONDS = 15
 
 @contextmanager
 def connect(scheduler: str) -> Iterator[Client]:
-    """`scheduler` is an address, or the path of a scheduler file."""
+    """Connect to a scheduler, given its address or the path of its file."""
     for name in "distributed", "distributed.client":  # we report a failure in one line
         logging.getLogger(name).setLevel(logging.CRITICAL)
     is_file = os.path.isfile(scheduler)

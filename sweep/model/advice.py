@@ -18,7 +18,7 @@ def advice(model: Model) -> list[str]:
 
 
 def _tests_an_instant(root: Expr) -> bool:
-    """floor(t) == 3 does not: it holds for a whole unit of time."""
+    """Whether an equality holds only at instants. floor(t) == 3 holds for a unit of time."""
     tests = [expr for expr in walk([root]) if expr.op == "eq" and not leaves([expr], "state")]
     gaps = [test.args[0] - test.args[1] for test in tests]
     return any(slope is not ZERO for slope in differentiate(gaps, {TIME: ONE}))

@@ -31,7 +31,7 @@ def check_name(name: str) -> None:
 
 
 def parse_value(value: Any) -> Parsed:
-    """A number, a boolean or an expression."""
+    """Parse a number, a boolean or an expression."""
     truth = as_boolean(value)
     if truth is None and isinstance(value, str):
         return parse(value)
@@ -60,6 +60,7 @@ class Scope:
         return other
 
     def resolve(self, parsed: Parsed, arguments: tuple[str, ...] = ()) -> Expr:
+        """Give a parsed expression's names their meanings, and write out its calls."""
         if self.operations > limits.OPERATIONS:
             return number(0)  # already refused
         self._check(parsed, arguments)
@@ -80,7 +81,7 @@ class Scope:
         return self.resolve(parse_value(value))
 
     def read_constant(self, value: Any) -> Expr:
-        """An expression that must stay the same through a run."""
+        """Read an expression that must stay the same through a run."""
         expr = self.read(value)
         if expr.varies:
             names = {

@@ -89,6 +89,7 @@ def _from_file(section: Section, time_units: str) -> tuple[list[float], list[flo
 
 
 def _repeat(setting: Any, times: np.ndarray, values: np.ndarray) -> float | None:
+    """The length of a table's cycle, checked against its rows, or None if it has none."""
     span = float(times[-1] - times[0])
     if setting is False:
         return None

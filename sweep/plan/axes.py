@@ -118,6 +118,7 @@ def read_grid(grid: Section) -> list[Axis]:
 
 
 def read_samples(samples: Section) -> Axis:
+    """Read [samples], and draw them."""
     samples.allow("method", "seed", required=["n", "ranges"])
     method = samples.choice("method", ("sobol", "lhs", "random"))
     n, seed = samples.integer("n", 1, 1, limits.SAMPLES), samples.integer("seed", 0, 0, 2**53)

@@ -184,6 +184,7 @@ def _swept(top: Section, axes: list[Axis]) -> dict[str, Key]:
 def _check_values(
     recipe: Recipe, axes: list[Axis], swept: dict[str, Key], mistakes: Mistakes
 ) -> None:
+    """Note each requirement that some cell breaks, against the key that is to blame."""
     unread = dict.fromkeys(
         swept.keys() - {name for axis in axes for name in axis.columns}, math.nan
     )

@@ -30,6 +30,7 @@ class Requirement:
 
 
 def requirements(model: Model, values: dict[str, Expr], end: float) -> Iterator[Requirement]:
+    """What a model asks of its parameters, starting values and schedules."""
     for name, parameter in model.parameters.items():
         key, subject = ("parameters", name), leaf("parameter", name)
         if parameter.low > -math.inf:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from kernels import settings as kernel
+from kernels.solvers import SOLVERS
 from sweep import limits
 from sweep.errors import InputError, require_known
 from sweep.model.model import Model
@@ -98,7 +99,7 @@ def read_settings(top: Section, model: Model | None) -> Settings:
     return Settings(
         Time(end or 1.0, time.number("window", 0.25, 1e-6, 1)),
         Solver(
-            method=solver.choice("method", ("auto", "explicit", "lsoda")),
+            method=solver.choice("method", ("auto", *SOLVERS)),
             rtol=solver.number("rtol", 1e-7, 1e-13, 1e-2),
             atol=solver.number("atol", 1e-10, _SMALLEST),
             max_steps=solver.integer("max_steps", None, 1, 1e15),

@@ -38,6 +38,7 @@ def numbers(sheet: Sheet, names: Sequence[str]) -> dict[str, list[float | bool]]
 
 
 def _decimal_mark(sheet: Sheet, cells: list[tuple[int, Any]]) -> str:
+    """Whether these cells use a decimal point or a comma. Doubt is an error."""
     shown: dict[str, tuple[int, str]] = {}
     doubtful: dict[str, tuple[int, str]] = {}
     for line, cell in cells:

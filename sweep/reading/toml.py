@@ -55,6 +55,7 @@ def _split_key(text: str) -> Key:
 
 
 def _explain(error: Exception, text: str, path: Path) -> str:
+    """A message for invalid TOML, with its line and the likely mend."""
     if isinstance(error, RecursionError):
         return f"{path}: its lists or tables are nested too deeply"
     found = re.search(r"\(at line (\d+), column \d+\)", str(error))

@@ -61,7 +61,7 @@ def _signs_in(archive: zipfile.ZipFile) -> set[re.Pattern[bytes]]:
 
 
 def _visible_sheets(data: bytes, data_only: bool) -> list[Any]:
-    """openpyxl gives either the formulas or their stored results, and never both."""
+    """Load the visible sheets, with either their formulas or their stored results."""
     import openpyxl
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)

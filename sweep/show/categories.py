@@ -42,6 +42,7 @@ class Categories:
 
 
 def categorize(array: xr.DataArray, status: np.ndarray, species: list[str]) -> Categories:
+    """Give each cell of a coded result a word and a colour."""
     values = array.values
     is_ok = (status == Status.OK) | ((array.name == "status") & (status != Status.PENDING))
     codes, counts = np.unique(values[is_ok], return_counts=True)

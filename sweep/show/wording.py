@@ -55,6 +55,7 @@ def importance_rows(shares: Mapping[str, float]) -> list[tuple[str, str]]:
 
 
 def cautions(summary: Summary) -> list[str]:
+    """A paragraph on each thing that a reader of the summary should not miss."""
     total, found = summary["cells"], []
     if summary["pending"]:
         found.append(f"{cells(summary['pending'])} pending. Run the sweep again to finish them.")

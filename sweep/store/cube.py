@@ -140,7 +140,7 @@ def existing_cube(folder: Folder, plan: Plan, overwrite: bool) -> StoredCube | N
 
 
 def _check_no_cube_is_in_the_way(folder: Folder, plan: Plan, contents: list[str]) -> None:
-    """A cube kept inside this one may have the name that one of the new arrays needs."""
+    """Refuse to overwrite where a cube inside this one has a name that an array needs."""
     needed = {
         name.casefold() for name in (*catalogue.variables(plan.recipe), *schema.coordinates(plan))
     }

@@ -45,7 +45,7 @@ def local_path(text: str) -> str:
 
 
 def _on_windows(path: str) -> str:
-    """/Z:/cube is on a drive, and server/share/cube is on a share unless it is here."""
+    """Read a file URL's path: /Z:/cube is on a drive, and server/share/cube may be a share."""
     if drive := re.fullmatch(r"[/\\]?([a-zA-Z])[:|](.*)", path):
         return f"{drive[1]}:{drive[2]}"
     host, slash, _ = path.partition("/")

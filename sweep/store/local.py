@@ -44,7 +44,7 @@ class LocalFolder:
             return []
 
     def write(self, files: Mapping[str, bytes], check: Callable[[], None] = lambda: None) -> None:
-        """Each file appears whole, and the last only once the others would outlive a power cut."""
+        """Write files whole, and the last only once the others would outlive a power cut."""
         with self._staged(files) as staged:
             check()  # only now: clearing the folder after this also takes the staged files
             *others, last = staged

@@ -61,7 +61,7 @@ class RemoteFolder:
         return []
 
     def write(self, files: Mapping[str, bytes], check: Callable[[], None] = lambda: None) -> None:
-        """The last file is written only once the others are."""
+        """Write files, and the last only once the others are there."""
         *others, last = ((f"{self.root}/{key}", data) for key, data in files.items())
         check()
         with self._reaching():
@@ -73,7 +73,7 @@ class RemoteFolder:
         """Nothing to do: the server answers for what it has accepted."""
 
     def write_unless_present(self, key: str, data: bytes) -> None:
-        """Of several processes one succeeds, if the file system can create exclusively."""
+        """Create a file. Of several processes one succeeds, if the file system can see to it."""
         file, pauses = {f"{self.root}/{key}": data}, list(_CONFLICT_PAUSES_SECONDS)
         while self.read(key) is None:
             with self._reaching():

@@ -26,6 +26,7 @@ Coordinate = tuple[str, np.ndarray, dict[str, Any]]  # its dimension, values and
 
 
 def coordinates(plan: Plan) -> dict[str, Coordinate]:
+    """The labels of a plan's cube: its swept parameters, then its further dimensions."""
     model = plan.recipe.model
     found: dict[str, Coordinate] = {}
     for axis in plan.axes:
