@@ -151,6 +151,7 @@ def test_classifying_it(part):
         (lambda c: c.fate, sweep.summarize, "not a DataArray"),
         (lambda c: c.sel(species="pest", drop=True), sweep.summarize, "lacks the labels"),
         (lambda c: c.rename(species="taxon"), sweep.summarize, "lacks the labels"),
+        (lambda c: c.isel(time=[]), lambda c: sweep.export(c, "cube.csv"), "lacks any time"),
         (lambda c: c.isel(r=[]), sweep.summarize, "lacks any cell"),
         (lambda c: c.where(c.fate == 1), sweep.summarize, "Select one species before masking"),
         (lambda c: c.sel(k=1, drop=True), sweep.run, "lacks the values of 'k'"),
@@ -179,6 +180,12 @@ def test_a_course_follows_a_new_classification(whole):
     assert "pest (extinct)" in labels
 
 
+def test_a_dimension_without_labels_gets_numbered_columns(whole):
+    sweep.export(whole.drop_vars("state"), "cube.csv")
+    sweep.export(sweep.simulate(WEB, end=3, times=[1]), "course.csv")
+    assert "final_3" in pd.read_csv("cube.csv") and "firing_time_1" in pd.read_csv("course.csv")
+
+
 def test_a_course_may_be_selected_from_too():
     course = sweep.simulate(WEB, {"r": -1}).sortby("species").sel(species=["pest", "control"])
     labels = [text.get_text() for text in sweep.plot(course).legends[0].texts]
@@ -200,3 +207,9 @@ def test_a_whole_dataset_stands_for_its_store():
 def test_a_check_of_a_dataset_reads_its_own_values(whole):
     found = sweep.verify(whole.assign(average=whole.average * 1.01))
     assert found["sample"]["values"]["average"]["agree"] < 1 and found["problems"] == []
+
+
+def test_a_check_of_a_partial_dataset_draws_finished_cells():
+    partial = sweep.run(CONFIG, "cube", part=(1, 3))
+    assert sweep.verify(partial, sample=3)["sample"]["cells"] == 3
+    assert sweep.verify(partial.isel(r=1))["sample"] is None

@@ -29,6 +29,7 @@ _COMPARED = ("final", "average", "minimum", "maximum")
 _DRAWN = (*_COMPARED, "status", "solver", "fate")
 _TIGHTER = 100  # so that the second solver's own error does not count
 _TIGHTEST = 1e-12  # LSODA's rounding allows no less
+_OVERSAMPLING = 30  # enough to find the finished cells of a cube that is a few percent done
 _NEGLIGIBLE = 1e-250  # smaller populations are flushed to zero at different moments
 
 
@@ -118,14 +119,24 @@ def _draw_from_files(cube: StoredCube, numbers: list[int], size: int) -> _Sample
     return _Sample(recipe, cube.fate_thresholds, points, stored, {})
 
 
-def _draw_from_view(view: CubeView, size: int) -> _Sample:
-    """Random cells of a dataset, with whichever states and species it has."""
+def _draw_from_view(view: CubeView, size: int) -> _Sample | None:
+    """Random finished cells of a dataset, with whichever states and species it has."""
     view.require(*_DRAWN)
     status, labels = view.dataset["status"], inner_coordinates(view.recipe)
-    picks = _pick(status.size, size)
-    indices = np.unravel_index(picks, status.shape) if view.dims else ()
-    positions = dict(zip(view.dims, indices, strict=True))
-    chosen = view.isel({dim: xr.Variable("drawn cell", at) for dim, at in positions.items()})
+
+    def positions_of(cells: np.ndarray) -> dict[str, xr.Variable]:
+        indices = np.unravel_index(cells, status.shape) if view.dims else ()
+        return {
+            dim: xr.Variable("drawn cell", at) for dim, at in zip(view.dims, indices, strict=True)
+        }
+
+    picks = _pick(status.size, size * _OVERSAMPLING)
+    picks = picks[np.ravel(compute(status.isel(positions_of(picks)))[0] != Status.PENDING)]
+    if not len(picks):
+        return None
+    picks = picks[_pick(len(picks), size)]
+    positions = positions_of(picks)
+    chosen = view.isel(positions)
     arrays = [
         chosen.along(RESULTS[name].dims[0], name).transpose(..., *RESULTS[name].dims)
         if RESULTS[name].dims

@@ -72,10 +72,11 @@ class TidyTable:
 
     def _column_names(self, name: str) -> list[str]:
         """The columns of a variable: one for each label of a dimension that the rows lack."""
-        dims = RESULTS[name].dims if name in RESULTS else self.cube[name].dims
-        wide = [
-            dim for dim in dims if dim not in self.dims + self.inner and dim in self.cube.coords
-        ]
+        array = self.cube[name]
+        selected = (
+            [dim for dim in RESULTS[name].dims if dim in array.coords] if name in RESULTS else []
+        )
+        wide = [dim for dim in (*array.dims, *selected) if dim not in self.dims + self.inner]
         if not wide:
             return [name]
         return [f"{name}_{label}" for label in np.atleast_1d(self.cube[wide[0]].values)]

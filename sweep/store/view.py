@@ -87,8 +87,6 @@ class CubeView:
         if coordinate is None or coordinate.dims not in ((), (dim,)):
             raise InputError(f"this dataset lacks the labels of its dimension '{dim}'")
         labels = list(np.atleast_1d(coordinate.values).tolist())
-        if not labels:
-            raise InputError(f"this selection lacks any {dim}")
         if strange := set(labels) - set(whole.tolist()):
             raise InputError(f"the sweep of this dataset lacks the {dim} {strange.pop()!r}")
         return labels
@@ -130,7 +128,10 @@ def view_of(cube: Cube) -> CubeView:
     sweep, recipe = _read_sweep(cube.attrs["sweep"])
     if not cube["status"].size:
         raise InputError("this selection lacks any cell")
-    if inner := inner_coordinates(recipe).keys() & cube["status"].dims:
+    further = inner_coordinates(recipe).keys()
+    if empty := [dim for dim in further if cube.sizes.get(dim) == 0]:
+        raise InputError(f"this selection lacks any {empty[0]}")
+    if inner := further & cube["status"].dims:
         dim = inner.pop()
         raise InputError(
             f"this dataset lacks one status for each cell: it has one for each {dim}. "
