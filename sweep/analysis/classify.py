@@ -1,5 +1,7 @@
 """New fates at another threshold, without integrating again."""
 
+from typing import cast
+
 import numpy as np
 import xarray as xr
 
@@ -12,7 +14,7 @@ from sweep.store.dataset import open_cube, store_of
 from sweep.store.folders import Location, folder_at
 from sweep.store.reclassify import classify_copy, classify_in_place
 from sweep.store.save import save_cube
-from sweep.store.view import Cube, CubeView, is_netcdf, view_of
+from sweep.store.view import Cube, CubeView, is_dataset, view_of
 
 NOT_RECOMPUTED = (
     "first_below and extinction_time cannot be recomputed without integrating: "
@@ -55,10 +57,10 @@ def classify(
         return (cube if isinstance(cube, xr.Dataset) else view.dataset).assign(
             _judged(view, threshold)
         )
-    if not isinstance(cube, xr.Dataset) and not is_netcdf(cube):
-        classify_copy(load_cube(folder_at(cube)), threshold, folder_at(store))
-    else:
+    if is_dataset(cube):
         save_cube(view_of(classify(cube, threshold)), folder_at(store))
+    else:
+        classify_copy(load_cube(folder_at(cast(Location, cube))), threshold, folder_at(store))
     return open_cube(store)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import TypedDict, cast
 
 import numpy as np
 import xarray as xr
@@ -20,9 +20,9 @@ from sweep.results.catalogue import RESULTS, inner_coordinates
 from sweep.results.declaration import Arrays
 from sweep.store.cube import StoredCube, load_cube
 from sweep.store.dataset import store_of
-from sweep.store.folders import folder_at
+from sweep.store.folders import Location, folder_at
 from sweep.store.repair import inspect_files, repair_files
-from sweep.store.view import Cube, CubeView, is_netcdf, view_of
+from sweep.store.view import Cube, CubeView, is_dataset, view_of
 
 AGREEMENT = 1e-3  # relative: the digits that a figure or a table would show
 _COMPARED = ("final", "average", "minimum", "maximum")
@@ -73,8 +73,8 @@ class _Sample:
 
 def verify_cube(cube: Cube, size: int, repair: bool, resources: Resources) -> Verification:
     """Check the files of a cube's store, if it has one, and recompute `size` of its cells."""
-    view = view_of(cube) if isinstance(cube, xr.Dataset) or is_netcdf(cube) else None
-    stored = store_of(view.dataset) if view else load_cube(folder_at(str(cube)))
+    view = view_of(cube) if is_dataset(cube) else None
+    stored = store_of(view.dataset) if view else load_cube(folder_at(cast(Location, cube)))
     found: Verification = {
         "chunks": 0, "missing": 0, "damaged": 0, "problems": [], "repaired": repair, "sample": None,
     }  # fmt: skip

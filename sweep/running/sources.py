@@ -10,13 +10,12 @@ import xarray as xr
 
 from sweep.errors import InputError
 from sweep.model.sources import builtin_models, find_model
-from sweep.plan.axes import AxisKind
 from sweep.plan.plan import Config, Plan, read_plan
 from sweep.reading.toml import read_toml
 from sweep.store.cube import load_cube
 from sweep.store.folders import folder_at, is_url
 from sweep.store.replan import plan_of
-from sweep.store.view import CubeView, is_netcdf, view_of
+from sweep.store.view import CubeView, is_dataset, view_of
 
 Source = Config | xr.Dataset
 
@@ -26,19 +25,13 @@ def is_stored(source: Source) -> bool:
     return isinstance(source, str | os.PathLike) and (is_url(str(source)) or os.path.isdir(source))
 
 
-def _is_dataset(source: Source) -> bool:
-    """Whether this is a dataset, in memory or as NetCDF."""
-    is_path = isinstance(source, str | os.PathLike)
-    return isinstance(source, xr.Dataset) or (is_path and is_netcdf(str(source)))
-
-
 def _view(source: Source) -> CubeView:
     return view_of(source if isinstance(source, xr.Dataset) else str(source))
 
 
 def sweep_plan(source: Source, overrides: Mapping[str, Any] | None = None) -> Plan:
     """The plan of a sweep file or dict, or the one that gives a cube's cells again."""
-    if _is_dataset(source):
+    if is_dataset(source):
         plan = plan_of(_view(source))[0]
     elif is_stored(source):
         plan = load_cube(folder_at(str(source))).plan
@@ -52,7 +45,7 @@ def sweep_plan(source: Source, overrides: Mapping[str, Any] | None = None) -> Pl
 def cell_plan(source: Source, overrides: Mapping[str, Any]) -> tuple[Plan, list[float] | None]:
     """The plan of one cell and, if it is from a reclassified cube, the thresholds for its fates."""
     is_builtin = isinstance(source, str) and source in builtin_models()
-    if not is_builtin and (_is_dataset(source) or is_stored(source)):
+    if not is_builtin and (is_dataset(source) or is_stored(source)):
         return _cell_of_cube(_view(source), overrides)
     document = source if isinstance(source, Mapping) else read_toml(find_model(source, Path()))[0]
     plan = sweep_plan(source if "model" in document else {"model": source}, overrides)
@@ -67,8 +60,7 @@ def _cell_of_cube(view: CubeView, overrides: Mapping[str, Any]) -> tuple[Plan, l
     values = {n: coords[n].values.item() for n in swept if n in coords and coords[n].size == 1}
     if missing := [name for name in swept if name not in values and name not in overrides]:
         raise InputError(f"one cell needs one value for each of: {', '.join(missing)}")
-    sweep = {key: value for key, value in view.sweep.items() if key not in tuple(AxisKind)}
-    plan = read_plan(sweep | {"record": {}}, values | dict(overrides))
+    plan = read_plan(view.sweep_without_axes() | {"record": {}}, values | dict(overrides))
     is_as_run = plan.recipe.settings.extinction == view.recipe.settings.extinction
     has_fates = is_as_run and "fate" in view.dataset.data_vars
     thresholds = list(view.thresholds().values()) if has_fates else None

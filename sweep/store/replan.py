@@ -20,7 +20,7 @@ def plan_of(view: CubeView) -> tuple[Plan, list[str]]:
     whole = {axis.name: axis for axis in read_plan(view.sweep).axes}
     swept = {name: view.parameter(name) for name in view.recipe.swept}
     fixed = {name: float(values) for name, values in swept.items() if not values.dims}
-    sweep = {key: value for key, value in view.sweep.items() if key not in tuple(AxisKind)}
+    sweep = view.sweep_without_axes()
     sweep |= {"parameters": view.sweep["parameters"] | fixed, "grid": {}}
     dims: dict[str, str] = {}  # by the name of the axis
     for dim in view.dims:

@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.errors import InputError
+from sweep.plan.axes import AxisKind
 from sweep.plan.recipe import Recipe, load_recipe
 from sweep.plan.settings import SECTIONS
 from sweep.results.catalogue import inner_coordinates, variables
@@ -56,6 +57,10 @@ class CubeView:
     def species(self) -> list[str]:
         """The species that are here, in the order that they have here."""
         return self.labels("species")
+
+    def sweep_without_axes(self) -> dict[str, Any]:
+        """The model, fixed parameters and settings, for a new sweep to add its own axes to."""
+        return {key: value for key, value in self.sweep.items() if key not in tuple(AxisKind)}
 
     def is_signed(self, species: str) -> bool:
         return self.recipe.signed_species[self.all_species.index(species)]
@@ -120,7 +125,7 @@ class CubeView:
 def view_of(cube: Cube) -> CubeView:
     """View a dataset, a stored cube, or a cube's NetCDF export."""
     if isinstance(cube, str | os.PathLike):
-        cube = open_netcdf(cube) if is_netcdf(cube) else open_cube(cube)
+        cube = open_netcdf(cube) if is_dataset(cube) else open_cube(cube)
     if not isinstance(cube, xr.Dataset):
         raise InputError(f"a cube is a whole dataset or a path, not a {type(cube).__name__}")
     if "sweep" not in cube.attrs or "status" not in cube.data_vars:
@@ -140,8 +145,11 @@ def view_of(cube: Cube) -> CubeView:
     return CubeView(_as_declared(cube, recipe), sweep, recipe)
 
 
-def is_netcdf(location: Location) -> bool:
-    return os.fspath(location).lower().endswith(".nc") and os.path.isfile(location)
+def is_dataset(source: object) -> bool:
+    """Whether this is a dataset, in memory or as NetCDF, and not the path of a store."""
+    if isinstance(source, str | os.PathLike):
+        return str(os.fspath(source)).lower().endswith(".nc") and os.path.isfile(source)
+    return isinstance(source, xr.Dataset)
 
 
 @lru_cache(maxsize=2)  # the text may hold a large table of cases
