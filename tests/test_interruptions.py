@@ -4,6 +4,8 @@ import random
 import signal
 import subprocess
 import sys
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -41,10 +43,9 @@ def test_killing_the_client_at_random_moments(long, command, undisturbed):
             with pytest.raises(subprocess.TimeoutExpired):
                 run.wait(rng.uniform(0, 0.03))
             run.kill()
-    partial = sweep.open("long.zarr")
-    assert (partial.final.isnull().all("state") == (partial.status == 0)).all() and (
-        partial.status == 0
-    ).any()
+    cube = sweep.open("long.zarr")
+    assert (cube.final.isnull().all("state") == (cube.status == 0)).all()
+    assert (cube.status == 0).any()
     assert "Resuming" in command("run", long, "--workers", 1).stderr
     assert files_of("long.zarr") == undisturbed
 
@@ -80,12 +81,25 @@ def test_parts_started_all_at_once(long, undisturbed):
     assert files_of("long.zarr") == undisturbed
 
 
+def overwrite_while_frozen(process):
+    """Return whether that worked. Windows refuses if the process was frozen with a file open."""
+    try:
+        with suppress(psutil.NoSuchProcess):
+            process.suspend()
+        sweep.run(SMALL, "long.zarr", overwrite=True)
+    except sweep.SweepError as error:
+        assert sys.platform == "win32" and "open in another program" in str(error)
+        return False
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            process.resume()
+    return True
+
+
 def test_a_run_stops_if_its_cube_is_replaced(long):
     with start("run", long, "--workers", 1) as run:
         wait_until(lambda: chunks_done("long.zarr"))
-        psutil.Process(run.pid).suspend()
-        sweep.run(SMALL, "long.zarr", overwrite=True)
-        psutil.Process(run.pid).resume()
+        wait_until(partial(overwrite_while_frozen, psutil.Process(run.pid)))
         run.communicate()
     assert run.returncode == 1
     assert_same_bits(sweep.open("long.zarr"), sweep.run(SMALL))
