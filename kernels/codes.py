@@ -1,6 +1,6 @@
 """The small integers that the kernel reports. Cubes store them, so they never change."""
 
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 
 OPEN = -1  # the outcome of a cell in which some fate is not decided
 OUTCOME_BITS = 63  # the species that fit in an int64 beside its sign
@@ -47,7 +47,44 @@ class Tendency(IntEnum):
     RISING = 2
     EDGING_UP = 3  # rising only slightly, or only of late
     SINKING = 4  # declining, but not so that its end can be foreseen
-    VANISHING = 5  # in steady exponential decline, or at zero for good
+    VANISHING = 5  # on its way to zero, or there for good
+
+
+class Evidence(IntEnum):
+    """What the bounds on a species' peaks, and so its fate, rest on."""
+
+    NONE = 0
+    ABSENT = 1  # it is at zero, and nothing can feed it
+    ORBIT = 2
+    RATE = 3
+    RECURRENCE = 4
+    INVASION = 5  # it has come back, and it grows when rare
+    UNBOUNDED = 6
+    RUN = 7  # a table runs out, so the fate only describes the run
+    OLDER_RULE = 8  # it was copied from a cube of format 1
+
+
+class Course(IntEnum):
+    """Where one state is going. No cube stores this. The trends come last."""
+
+    UNSETTLED = 0
+    ABSENT = 1
+    STILL = 2  # it repeats
+    SETTLING = 3  # it is close to repeating, and closing in fast
+    RECURRING = 4  # it has come back many times, and does not drift
+    RETURNING = 5  # it has come back, but that is all
+    FALLING = 6
+    RISING = 7
+
+
+class Lead(IntFlag):
+    """What further work on a cell could change its evidence. No cube stores this."""
+
+    LOST = 1  # a population fell below the smallest number
+    RETURNED = 2
+    SLOW = 4  # it may be on its way to an orbit
+    RECURRED = 8  # some evidence rests on recurrence
+    FRAIL = 16  # that evidence has been withdrawn, after a setback
 
 
 class Fate(IntEnum):

@@ -2,116 +2,112 @@
 
 import ctypes
 import math
-from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
+from kernels.batch import Arrays, Batch
 from kernels.codes import Status
 from kernels.layout.constants import TINY
-from kernels.layout.problem import Options
+from kernels.layout.problem import Forcing, Options
 from kernels.layout.results import RESULTS, empty_results
 from kernels.machine.compiled import CompiledModel, integrator
 from kernels.monitor import Monitor
-from kernels.settings import INSTANT, Settings
+from kernels.settings import Settings
 from kernels.solvers import SolverSpec, choose_solvers
 from kernels.system import System
+from kernels.tables import segments_until
 from kernels.workspace import allocate
 
 DEFAULT_STEPS = 1_000_000  # for a cell: far more than a healthy one takes
 DEFAULT_STEPS_PER_STOP = 100  # so that a run with many pulses is not cut short
 PERTURBATION_FLOOR = 1e-2  # a perturbation is kept at a size of 1
 
-_PERTURBED = [name for name, result in RESULTS.items() if result.perturbed]
 
-Arrays = dict[str, np.ndarray]
-Inputs = Mapping[str, float | np.ndarray]
+@dataclass(frozen=True)
+class Purpose:
+    """What one call of the integrator is for."""
+
+    judges: bool = True  # whether to weigh the evidence, and run on while it is lacking
+    records: bool = False  # whether to record what the settings ask for
+    counts: bool = False  # whether its cells are progress
+    window: float | None = None  # in place of that of the settings
+    rtol: float = math.inf  # if tighter than that of the settings
+    precision: float = 0.0  # wanted of a rare guild's rate, as a share of it
+    noisy_precision: float = 0.0  # the same where its error is statistical
 
 
 class Driver:
     """Compiles a system and integrates its cells, without testing the machine code first."""
 
-    def __init__(self, system: System, settings: Settings) -> None:
+    def __init__(self, system: System, settings: Settings, perturbed: bool = False) -> None:
         self.system, self.settings = system, settings
         self._integrator = integrator()
-        self._model = CompiledModel(system)
-        self._perturbed = CompiledModel(system, perturbed=True) if settings.lyapunov else None
+        self._model = CompiledModel(system, perturbed)
+        self._forcing = lru_cache(maxsize=2)(self._forcing_until)
 
-    def solve(self, inputs: Inputs, count: int, monitor: Monitor | None = None) -> Arrays:
-        """Integrate `count` cells.
-
-        Each input is one number or an array (count,). Results have the shape (count, ...).
-        """
-        values = [inputs[name] for name in self.system.inputs]
-        monitor = monitor or Monitor()
-        results = self._solve_all(self._model, values, count, monitor)
-        results = {name: array for name, array in results.items() if name not in _PERTURBED}
-        if self._perturbed:  # a run of its own, so that asking for it changes no other result
-            second = self._solve_all(self._perturbed, values, count, monitor)
-            results |= {name: second[name] for name in _PERTURBED}
-        if self.settings.strobes:
+    def integrate(self, batch: Batch, purpose: Purpose, monitor: Monitor) -> Arrays:
+        """Integrate every cell, and do again those that the first solver found stiff."""
+        solver, fallback = choose_solvers(self.settings.method)
+        results = self._call(solver, batch, self._options(purpose, bool(fallback)), monitor)
+        left = np.flatnonzero(results["status"] == Status.PENDING)
+        if fallback and len(left):
+            redone = self._call(fallback, batch[left], self._options(purpose, False), monitor)
+            for name, array in results.items():
+                array[left] = redone[name]
+        if results["strobe"].size:
             _unroll_strobe(results)
         failed = results["status"] != Status.OK
         for name, result in RESULTS.items():
-            if result.blanked and name in results:
+            if result.blanked:
                 results[name][failed] = np.nan
         return results
 
-    def _solve_all(
-        self, model: CompiledModel, values: list[float | np.ndarray], count: int, monitor: Monitor
-    ) -> Arrays:
-        """Integrate every cell, and do again those that the first solver found stiff."""
-        solver, fallback = choose_solvers(self.settings.method)
-        results = self._integrate(model, solver, values, count, monitor, hands_over=bool(fallback))
-        left = np.flatnonzero(results["status"] == Status.PENDING)
-        if fallback and len(left):
-            chosen = [x[left] if isinstance(x, np.ndarray) else x for x in values]
-            redone = self._integrate(model, fallback, chosen, len(left), monitor)
-            for name, array in results.items():
-                array[left] = redone[name]
-        return results
-
-    def _integrate(
-        self,
-        model: CompiledModel,
-        solver: SolverSpec,
-        values: list[float | np.ndarray],
-        count: int,
-        monitor: Monitor,
-        hands_over: bool = False,
-    ) -> Arrays:
-        """Call the integrator once. With `hands_over`, stiff cells are left pending."""
-        options = self._options(model, hands_over)
-        interface = solver.interface(model.layout, self._integrator.address)
-        results = empty_results(model.layout, options, count)
+    def _call(self, solver: SolverSpec, batch: Batch, options: Options, monitor: Monitor) -> Arrays:
+        """Call the integrator once."""
+        model = self._model.layout
+        interface = solver.interface(model, self._integrator.address)
+        results = empty_results(model, options, len(batch))
+        horizon = np.maximum(batch.clock.end, batch.clock.longest).max(initial=1e-300)
+        forcing = self._forcing(2.0 ** math.ceil(math.log2(horizon)))
+        inputs = [batch.inputs[name] for name in self.system.inputs]
         with monitor.watching() as signals:
-            work = allocate(model.layout, options, interface, values, results, signals)
+            work = allocate(model, options, interface, forcing, inputs, batch, results, signals)
             self._integrator.integrate(ctypes.addressof(work))
-        return results | {"solver": np.full(count, solver.code, np.int8)}
+        return results | {"solver": np.full(len(batch), solver.code, np.int8)}
 
-    def _options(self, model: CompiledModel, hands_over: bool) -> Options:
-        """Turn the settings into options. The perturbed run records nothing."""
-        settings, is_main = self.settings, model is self._model
+    def _forcing_until(self, end: float) -> Forcing:
+        knots, segments = segments_until(self.system.tables, end)
+        return Forcing(knot_count=len(knots), knots=knots, segments=segments)
+
+    def _options(self, purpose: Purpose, hands_over: bool) -> Options:
+        """Turn the settings into options. With `hands_over`, stiff cells are left pending."""
+        settings, records = self.settings, purpose.records
         signed_floor = settings.atol / settings.rtol
         floors = [signed_floor if state.signed else TINY for state in self.system.states]
+        signs = self._model.signed_species
         thresholds = [
             math.log(threshold) if threshold > 0 and not signed else -math.inf
-            for threshold, signed in zip(self.system.thresholds, model.signed_species, strict=True)
+            for threshold, signed in zip(self.system.thresholds, signs, strict=True)
         ]
         return Options(
-            end=settings.end,
-            instant=INSTANT * settings.end,
-            window=settings.window,
-            rtol=settings.rtol,
+            window=purpose.window or settings.window,
+            rtol=min(settings.rtol, purpose.rtol),
             signed_floor=signed_floor,
             floors=np.array(floors + [PERTURBATION_FLOOR] * len(floors)),
             thresholds=np.array(thresholds, float),
             max_steps=settings.max_steps or DEFAULT_STEPS,
             steps_per_stop=0 if settings.max_steps else DEFAULT_STEPS_PER_STOP,
             hands_over=hands_over,
-            sample_count=len(settings.times) * is_main,
+            judges=purpose.judges,
+            counts=purpose.counts,
+            precision=purpose.precision,
+            noisy_precision=purpose.noisy_precision,
+            sample_count=len(settings.times) * records,
             sample_times=np.array(settings.times, float),
-            strobe_count=settings.strobes * is_main,
-            firing_count=settings.firings * is_main,
+            strobe_count=settings.strobes * records,
+            firing_count=settings.firings * records,
         )
 
 

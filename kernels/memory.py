@@ -71,7 +71,7 @@ class Structure(ctypes.Structure):
         super().__init__()
         self.keep_alive = values
         for name, kind in self.kinds().items():
-            if kind is Row:
+            if kind is Row and name not in values:
                 values[name] = rows(1)
             value = values[name]
             if isinstance(value, np.ndarray):

@@ -27,6 +27,11 @@ class Monitor:
         with self._lock:
             return int(self._finished[signal] + sum(s[signal] for s in self._active.values()))
 
+    def count_done(self, cells: int) -> None:
+        """Count cells as done that no call has counted."""
+        with self._lock:
+            self._finished[CELLS_DONE] += cells
+
     def cancel(self) -> None:
         """Stop the running calls, and any later ones."""
         with self._lock:

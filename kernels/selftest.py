@@ -4,9 +4,11 @@ import math
 import threading
 
 from kernels.codes import Status
-from kernels.driver import Driver
+from kernels.driver import Driver, Purpose
 from kernels.errors import MachineCodeError
+from kernels.longrun.clocks import Clocks
 from kernels.machine import native
+from kernels.monitor import Monitor
 from kernels.settings import Settings
 from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, leaf, node, number
 from kernels.system import Periodic, Pulse, State, System
@@ -68,9 +70,12 @@ def _check() -> None:
         species=(first,),
         integrals=(),
         thresholds=(_RARE,),
+        end=number(_END),
+        longest=number(_END),
     )
-    settings = Settings(_END, method="explicit", rtol=_RTOL, max_steps=_MAX_STEPS)
-    results = Driver(system, settings).solve({"a": _ARGUMENT}, 1)
+    settings = Settings(method="explicit", rtol=_RTOL, max_steps=_MAX_STEPS)
+    batch = Clocks(system).batch({"a": _ARGUMENT}, 1)
+    results = Driver(system, settings).integrate(batch, Purpose(), Monitor())
     if (status := results["status"][0]) != Status.OK:
         raise _failure(f"the cell ended with status {status}")
     for (name, (_, known)), found in zip(problems.items(), results["final"][0], strict=True):

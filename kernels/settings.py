@@ -2,20 +2,21 @@
 
 from dataclasses import dataclass
 
-INSTANT = 1e-13  # of the run: times this close are one moment, given hundreds of roundings
-
 
 @dataclass(frozen=True)
 class Settings:
     """How to integrate, and what to record."""
 
-    end: float
     window: float = 0.25
     method: str = "auto"
     rtol: float = 1e-7
     atol: float = 1e-10
     max_steps: int | None = None
+    patience: float = 1.0  # times `end`: the least that `longest` is taken to be
     times: tuple[float, ...] = ()  # ascending
     strobes: int = 0
     lyapunov: bool = False
+    invasion: bool = False
+    invader: int | None = None  # the one species whose invasion rate is wanted
+    sign_only: bool = False  # nothing is wanted but that rate, and only until its sign is sure
     firings: int = 0  # how many to log; asking for any also records the species at `times`

@@ -1,17 +1,99 @@
 """The kernel's front door: parameter arrays in, summaries out."""
 
+from functools import cached_property
+
+import numpy as np
+
 from kernels import selftest
-from kernels.driver import Arrays, Driver, Inputs
+from kernels.batch import Arrays, Batch, Inputs
+from kernels.codes import Lead, Status
+from kernels.driver import Driver, Purpose
+from kernels.layout.results import RESULTS
+from kernels.longrun.clocks import Clocks, extended
+from kernels.longrun.community import Community
+from kernels.longrun.invasion import Invasions
+from kernels.longrun.orbits import Orbits
+from kernels.longrun.setbacks import withdraw_the_frail
 from kernels.monitor import Cancelled, Monitor
 from kernels.settings import Settings
 from kernels.system import System
 
 __all__ = ["Arrays", "Cancelled", "Inputs", "Kernel", "Monitor", "Settings"]
 
+_PERTURBED = [name for name, result in RESULTS.items() if result.perturbed]
 
-class Kernel(Driver):
+
+class Kernel:
     """A system compiled for this CPU. Any number of threads may call `solve` at once."""
 
     def __init__(self, system: System, settings: Settings) -> None:
         selftest.run_once()
-        super().__init__(system, settings)
+        self._system, self._settings, self._clocks = system, settings, Clocks(system)
+        self._driver = Driver(system, settings)
+        self._perturbed = Driver(system, settings, perturbed=True) if settings.lyapunov else None
+        self._community = Community(system)
+        self._invasions = Invasions(system, settings, self._clocks, self._community)
+
+    def solve(self, inputs: Inputs, count: int, monitor: Monitor | None = None) -> Arrays:
+        """Integrate `count` cells.
+
+        Each input is one number or an array (count,). Results have the shape (count, ...).
+        """
+        batch = self._clocks.batch(inputs, count, self._settings.patience)
+        monitor = monitor or Monitor()
+        if self._settings.sign_only:
+            return self._invasions.rates(batch, monitor)
+        results = self._decide(batch, monitor)
+        is_ok = results["status"] == Status.OK
+        ok = np.flatnonzero(is_ok)
+        extras: Arrays = {}
+        if self._perturbed:  # a run of its own, so that asking for it changes no other result
+            same = batch[ok].timed(end=results["end_time"][ok])
+            second = self._perturbed.integrate(same, Purpose(judges=False), monitor)
+            extras |= {name: second[name] for name in _PERTURBED}
+        if self._settings.invasion:
+            extras |= self._invasions.rates(batch[ok], monitor)
+        results = {name: array for name, array in results.items() if name not in _PERTURBED}
+        for name, values in extras.items():
+            results[name] = np.full((count, *values.shape[1:]), np.nan)
+            results[name][ok] = values
+        return results
+
+    def _decide(self, batch: Batch, monitor: Monitor) -> Arrays:
+        """Run every cell to its `end`, and run on with those that are undecided there."""
+        can_run_on = batch.clock.longest > batch.clock.end
+        if not can_run_on.any():
+            return self._weigh(batch, monitor, counts=True)
+        results = self._weigh(batch.timed(longest=batch.clock.end), monitor)
+        cells = np.flatnonzero(self._is_undecided(results) & can_run_on)
+        monitor.count_done(len(batch) - len(cells))
+        while len(cells):  # the integrator runs on by itself, but knows nothing of setbacks
+            longer = extended(batch[cells].timed(end=results["end_time"][cells]))
+            found = self._weigh(longer, monitor)
+            for name, values in found.items():
+                results[name][cells] = values
+            is_frail = (found["leads"] & Lead.FRAIL > 0) & self._is_undecided(found)
+            goes_on = is_frail & (found["end_time"] < longer.clock.longest)
+            monitor.count_done(int((~goes_on).sum()))
+            cells = cells[goes_on]
+        return results
+
+    def _weigh(self, batch: Batch, monitor: Monitor, counts: bool = False) -> Arrays:
+        """Integrate and judge the cells, and follow up the leads that this gives."""
+        results = self._driver.integrate(batch, Purpose(records=True, counts=counts), monitor)
+        if results["leads"].any():
+            withdraw_the_frail(self._driver, self._community, self._clocks, batch, results, monitor)
+            self._orbits.decide(batch, results, monitor)
+            results["leads"][~self._is_undecided(results)] &= Lead.LOST
+            self._invasions.back_the_returning(batch, results, monitor)
+            self._invasions.check_the_lost(batch, results, monitor)
+        return results
+
+    def _is_undecided(self, results: Arrays) -> np.ndarray:
+        limits = np.array(self._system.thresholds)
+        is_open = (results["peak_low"] < limits) & (results["peak_high"] >= limits)
+        return np.asarray(is_open.any(axis=1))
+
+    @cached_property
+    def _orbits(self) -> Orbits:
+        return Orbits(self._driver, self._clocks)

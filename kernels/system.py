@@ -1,11 +1,10 @@
 """What the kernel is given: equations without names for anything but parameters."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
-import numpy as np
-
-from kernels.symbolic.expressions import Expr, leaves
+from kernels.symbolic.expressions import Expr, leaf, leaves, substitute
+from kernels.tables import Table
 
 
 @dataclass(frozen=True)
@@ -45,14 +44,6 @@ class Pulse:
 
 
 @dataclass(frozen=True)
-class Forcing:
-    """Tables as straight segments between shared knots. The first knot is at time 0."""
-
-    knots: np.ndarray = field(default_factory=lambda: np.zeros(1))  # (knots,)
-    segments: np.ndarray = field(default_factory=lambda: np.zeros((1, 0, 2)))  # (knots, tables, 2)
-
-
-@dataclass(frozen=True)
 class System:
     """A model's equations.
 
@@ -67,8 +58,20 @@ class System:
     species: tuple[Expr, ...]
     integrals: tuple[Expr, ...]
     thresholds: tuple[float, ...]  # by species
+    end: Expr
+    longest: Expr  # a cell that is undecided at `end` runs on, up to this time
     absorbing: bool = False
-    forcing: Forcing = field(default_factory=Forcing)
+    # If not empty, these states are the shares of a rare guild. The last state is then its size,
+    # which has no limit and acts on nothing.
+    shares: frozenset[int] = frozenset()
+    tables: tuple[Table, ...] = ()
+
+    def in_inputs(self, roots: Sequence[Expr]) -> list[Expr]:
+        """Write out the derived parameters in these expressions."""
+        meanings: dict[Expr, Expr] = {}
+        for name, expr in self.derived.items():
+            meanings[leaf("parameter", name)] = substitute([expr], meanings)[0]
+        return substitute(roots, meanings)
 
 
 def is_signed(system: System, expr: Expr) -> bool:

@@ -4,17 +4,29 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from kernels.batch import CLOCK_FIELDS, Batch
 from kernels.codegen.rates import STAGE_SLOTS
 from kernels.codegen.switches import READINGS
 from kernels.layout.constants import BLOCKS, DEGREE
 from kernels.layout.events import Schedules, Switching
-from kernels.layout.problem import Cells, Model, Options
+from kernels.layout.fates import (
+    ALIKE,
+    LATER,
+    RACING,
+    RUNGS,
+    SNAPSHOTS,
+    VALUES,
+    Findings,
+    History,
+    Judging,
+)
+from kernels.layout.problem import Cells, Forcing, Model, Options, Run
 from kernels.layout.results import Results
 from kernels.layout.solver import SolverInterface
 from kernels.layout.stepping import Control, DenseOutput, Sliding, Step
-from kernels.layout.summaries import Cycles, Recording, Summary, Window
+from kernels.layout.summaries import Cycles, Firings, Recording, Summary, Window
 from kernels.layout.work import Work
-from kernels.memory import rows
+from kernels.memory import Integers, rows
 from kernels.target import WIDTH
 
 
@@ -22,7 +34,9 @@ def allocate(
     model: Model,
     options: Options,
     solver: SolverInterface,
+    forcing: Forcing,
     inputs: list[float | np.ndarray],
+    batch: Batch,
     results: Mapping[str, np.ndarray],
     signals: np.ndarray,
 ) -> Work:
@@ -30,16 +44,18 @@ def allocate(
     n, species, outputs = model.dynamic, model.species, model.outputs
     integrands = species + model.integrals
     stage_rows = model.observed * STAGE_SLOTS
-    spacing = rows(1)
+    spacing, clock = rows(1), rows(len(CLOCK_FIELDS))
     spacing[0] = np.linspace(0, 1, WIDTH)
     by_switch = "previous edge_band marked inward depth margin".split()
     by_pulse = "next_time fired was_true fired_at".split()
-    by_species = "area lowest minimum peak earlier_peak first_below last_fall".split()
+    by_species = "area lowest began_absent minimum peak earlier_peak first_below last_fall".split()
     return Work(
         model=model,
         options=options,
         solver=solver,
-        cells=_cells(model, inputs, len(results["status"])),
+        forcing=forcing,
+        cells=_cells(model, inputs, batch),
+        run=Run(clock=clock, **dict(zip(CLOCK_FIELDS, clock, strict=True))),
         results=Results(**results),
         step=Step(
             **{name: rows(n + 1) for name in ("y", "trial", "stage")},
@@ -71,6 +87,9 @@ def allocate(
         ),
         window=Window(marks=rows(BLOCKS + 2)),
         recording=Recording(),
+        firings=Firings(**{name: rows(model.pulses) for name in Firings.kinds()}),
+        history=_history(model),
+        judging=_judging(model),
         cycles=Cycles(y=rows(n), total=rows(integrands), gain=rows(integrands)),
         dense=DenseOutput(
             curve=np.zeros(n * (DEGREE + 1)),
@@ -86,16 +105,59 @@ def allocate(
     )
 
 
-def _cells(model: Model, inputs: list[float | np.ndarray], count: int) -> Cells:
+def _cells(model: Model, inputs: list[float | np.ndarray], batch: Batch) -> Cells:
     """Lay out the inputs: fixed ones in every lane, and varying ones by cell."""
     varying = [row for row, value in enumerate(inputs) if isinstance(value, np.ndarray)]
     group = rows(model.inputs)
     group[:] = np.array([0 if isinstance(x, np.ndarray) else x for x in inputs], float)[:, None]
     return Cells(
-        count=count,
+        count=len(batch),
         varying=len(varying),
         varying_rows=np.array(varying, np.int64),
         values=np.array([inputs[row] for row in varying], float),
+        clocks=np.array([getattr(batch.clock, name) for name in CLOCK_FIELDS], float),
+        has_fired=batch.has_fired,
+        has_levels=batch.levels is not None,
+        levels=np.zeros(0) if batch.levels is None else np.ascontiguousarray(batch.levels),
         inputs=group,
         prepared=rows(model.constants),
+    )
+
+
+def _history(model: Model) -> History:
+    columns = VALUES + 2 * (model.states + model.species) + model.named_pulses
+    return History(
+        high=rows(model.states + model.species),
+        is_lost=rows(model.states),
+        columns=columns,
+        table=np.empty(WIDTH * SNAPSHOTS * columns),
+    )
+
+
+def _judging(model: Model) -> Judging:
+    n, series_rows = model.states, -(-SNAPSHOTS // WIDTH)
+    series, rungs = rows(2 * series_rows), rows(4)
+    rungs[:] = [2 * ALIKE, 2 * RACING, 2 * LATER, np.arange(WIDTH) // RUNGS]
+    findings = {
+        name: np.zeros(n, np.int64 if kind is Integers else float)
+        for name, kind in Findings.kinds().items()
+    }
+    return Judging(
+        findings=Findings(**findings),
+        times=np.zeros(SNAPSHOTS),
+        values=series[:series_rows],
+        peaks=series[series_rows:],
+        series=series,
+        by_family=np.zeros(4 * n),
+        frequency=np.zeros(model.named_pulses),
+        members=np.zeros(WIDTH, np.int64),
+        rungs=rungs,
+        y=rows(n + 2),
+        p=rows(model.constants),
+        out=rows(2 * n + model.species + model.named_pulses * (n + 1)),
+        effect=rows(n),
+        gain=rows(n),
+        low=np.zeros(model.species),
+        high=np.zeros(model.species),
+        evidence=np.zeros(model.species, np.int64),
     )

@@ -26,6 +26,8 @@ class Builder:
             None if state.signed or state.rate is ZERO else factor(state.rate, leaf("state", i))
             for i, state in enumerate(system.states)
         ]
+        if system.shares:  # a rare guild's size may pass any number
+            self.per_capita[-1] = self.per_capita[-1] or ZERO
         self.logarithmic = [rate is not None for rate in self.per_capita]
         self.signed_species = [is_signed(system, expr) for expr in system.species]
         self.pulses = system.pulses
@@ -38,12 +40,13 @@ class Builder:
             value = node("population", held) if self.logarithmic[i] else held
             self.meanings[leaf("state", i)] = value
         self.functions: dict[str, Function] = {}
-        self.sizes: dict[str, int] = {}
+        self.delay = self.constants.new_slot()
+        self.sizes: dict[str, int] = {"delay_row": self.delay.value}
         self.lists: dict[str, list[int]] = {}
 
     def _tables(self) -> dict[Expr, Expr]:
         """Give the tables the first rows of `p`: the last knot, then each value and slope."""
-        count = self.system.forcing.segments.shape[1]
+        count = len(self.system.tables)
         if not count:
             return {}
         elapsed = self.time - self.constants.new_slot()
@@ -54,16 +57,24 @@ class Builder:
         """Write expressions in the rows of `y`, in place of the states and the time."""
         return rewrite(substitute(roots, self.meanings), compare_logarithms)
 
-    def add_function(self, name: str, results: list[Expr], stride: int = 1) -> list[Expr]:
-        """Add a function that writes these results, and return them as it computes them."""
-        hoisted = self.constants.hoist(
-            reduce_strength(zero_where_absent(results, self.plain_populations))
-        )
+    def add_function(
+        self, name: str, results: list[Expr], stride: int = 1, plain: bool = True
+    ) -> list[Expr]:
+        """Add a function that writes these results, and return them as it computes them.
+
+        `plain` says that its `y` holds the populations as they are integrated.
+        """
+        populations = self.plain_populations if plain else ()
+        hoisted = self.constants.hoist(reduce_strength(zero_where_absent(results, populations)))
         self.functions[name] = Function({i * stride: expr for i, expr in enumerate(hoisted)})
         return hoisted
 
-    def perturb(self, results: list[Expr]) -> list[Expr]:
-        """The change in each result along the perturbation, or nothing if there is none."""
+    def perturb(self, results: list[Expr], is_late: bool = False) -> list[Expr]:
+        """The change in each result along the perturbation, or nothing if there is none.
+
+        With `is_late`, the time changes too, by the delay of a pulse.
+        """
         if not self.perturbed:
             return []
-        return differentiate(results, dict(zip(self.held, self.perturbations, strict=True)))
+        changes = dict(zip(self.held, self.perturbations, strict=True))
+        return differentiate(results, changes | {self.time: self.delay if is_late else ZERO})

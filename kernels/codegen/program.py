@@ -4,13 +4,14 @@
 `rates` writes, at a stride of STAGE_SLOTS rows: the rates of those, the species, the integrands
 and the guards. `observe` adds each species' *level* (its logarithm, unless it is signed) and slope,
 then each switch's gap and slope. `switch` writes each switch's reading, gap, size and mode at zero,
-then whether each pulse's condition holds.
+then whether each pulse's condition holds. `gap_changes` writes how a perturbation moves each gap.
 """
 
 from dataclasses import dataclass
 
 from kernels.codegen.builder import Builder
 from kernels.codegen.emit import Function
+from kernels.codegen.outlook import add_outlook
 from kernels.codegen.pulses import add_pulses
 from kernels.codegen.rates import add_flow
 from kernels.codegen.zeros import can_run_out
@@ -33,6 +34,7 @@ def lower(system: System, perturbed: bool = False) -> Program:
     builder = Builder(system, perturbed)
     add_flow(builder)
     add_pulses(builder)
+    add_outlook(builder, system)
     _add_setup(builder)
     builder.sizes |= {
         "states": builder.n,

@@ -28,7 +28,7 @@ def _add_jump(builder: Builder, index: int, pulse: Pulse) -> None:
         for i, x in zip(rows, builder.in_held_terms(written), strict=True)
     ]
     # A state set to zero has no perturbation, where its logarithm's would be NaN.
-    moved = [node("where", node("eq", x, x), x, 0) for x in builder.perturb(after)]
+    moved = [node("where", node("eq", x, x), x, 0) for x in builder.perturb(after, is_late=True)]
     for entry, (i, value) in enumerate(zip(rows, written, strict=True)):
         is_noise = cancels(value, leaf("state", i), builder.system.states[i].signed)
         if is_noise is not ZERO:
@@ -64,6 +64,6 @@ def _add_schedules(builder: Builder) -> None:
     builder.lists |= {"schedule": kinds, "schedule_bounds": bounds, "overlaps": overlaps}
     changes = [value for pulse in builder.pulses for value in pulse.assignments.values()]
     is_timed = builder.sizes["forced"] or TIME in walk(changes)
-    is_timed = is_timed or builder.system.forcing.segments.size or builder.perturbed
+    is_timed = is_timed or len(builder.system.tables) or builder.perturbed
     builder.sizes["can_repeat"] = int(set(kinds) == {Schedule.PERIODIC} and not is_timed)
     builder.sizes["triggers"] = sum(kind >= Schedule.TRIGGERED for kind in kinds)

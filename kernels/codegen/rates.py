@@ -104,6 +104,7 @@ def _add_switches(builder: Builder, switches: list[Switch], conditions: list[Exp
     """Add `switch`, and the lists that describe the switches."""
     readings = [expr for switch in switches for expr in switch.readings]
     builder.add_function("switch", readings + conditions)
+    builder.add_function("gap_changes", builder.perturb([s.difference for s in switches]))
     builder.sizes["switches"] = len(switches)
     bands = [switch.row + BAND for switch in switches for _ in switch.guards]
     builder.lists |= {

@@ -1,44 +1,30 @@
-"""The fate of each species and the outcome of each cell. `docs/fates.md` gives the rule."""
+"""The fate of each species and the outcome of each cell, from the bounds on its peaks."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 
-from kernels.codes import OPEN, OUTCOME_BITS, Fate, Tendency
+from kernels.codes import OPEN, OUTCOME_BITS, Fate
+from kernels.fates import older
 
-EVIDENCE = ("tendency", "minimum", "maximum", "recent_maximum")  # all that the rule needs
+_NEEDED = ("peak_low", "peak_high", "minimum")
 
-# How the window lies against the threshold: never below it, below at times, below all through
-# the last block, or always below. Each is the number of the three extrema that are below it.
-_ABOVE, _DIPS, _FELL, _BELOW = _POSITIONS = range(4)
-_P, _I, _E, _U = Fate.PERSISTENT, Fate.INTERMITTENT, Fate.EXTINCT, Fate.UNDECIDED
-_RULE = {
-    Tendency.UNKNOWN: (Fate.UNKNOWN,) * len(_POSITIONS),
-    Tendency.LEVEL: (_P, _I, _U, _E),
-    Tendency.RISING: (_P, _U, _U, _U),
-    Tendency.EDGING_UP: (_P, _I, _U, _U),
-    Tendency.SINKING: (_U, _U, _E, _E),
-    Tendency.VANISHING: (_E, _E, _E, _E),
-}
-_TABLE = np.array([_RULE[tendency] for tendency in Tendency], np.int8)
+
+def needed(names: Container[str]) -> tuple[str, ...]:
+    """The results that `judge` needs, of a cube that has these."""
+    return _NEEDED if "peak_low" in names else older.NEEDED
 
 
 def fates(
-    tendency: np.ndarray,
-    minimum: np.ndarray,
-    maximum: np.ndarray,
-    recent_maximum: np.ndarray,
-    thresholds: Sequence[float],
+    low: np.ndarray, high: np.ndarray, minimum: np.ndarray, thresholds: Sequence[float]
 ) -> np.ndarray:
     """The fate of each species at these thresholds. The species are the arrays' last axis."""
     limit = np.array(thresholds)
-    position = (minimum < limit).astype(np.int8) + (recent_maximum < limit) + (maximum < limit)
-    fate = _TABLE.ravel().take(tendency * _TABLE.shape[1] + position)
-    # A rare species that is coming back may yet halt a decline, as prey do for a predator.
-    returning = (tendency == Tendency.RISING) & (position != _ABOVE)
-    if returning.any():
-        doomed = (tendency == Tendency.VANISHING) & (position <= _DIPS)
-        fate[doomed & returning.any(axis=-1, keepdims=True)] = Fate.UNDECIDED
+    fate = np.full(low.shape, Fate.UNDECIDED, np.int8)
+    fate[high < limit] = Fate.EXTINCT
+    fate[low >= limit] = Fate.INTERMITTENT
+    fate[(low >= limit) & (minimum >= limit)] = Fate.PERSISTENT
+    fate[np.isnan(low)] = Fate.UNKNOWN
     return fate
 
 
@@ -62,8 +48,12 @@ def judge(
     arrays: dict[str, np.ndarray], thresholds: Sequence[float], signed: Sequence[bool]
 ) -> None:
     """Add `fate` and `outcome` to a cube's other arrays."""
-    tendency, minimum, maximum, recent = (arrays[name] for name in EVIDENCE)
-    arrays["fate"] = fates(tendency, minimum, maximum, recent, thresholds)
+    if needed(arrays) is _NEEDED:
+        low, high = arrays["peak_low"], arrays["peak_high"]
+    else:
+        low, high = older.peak_bounds(arrays, thresholds)
+    minimum = arrays["minimum"]
+    arrays["fate"] = fates(low, high, minimum, thresholds)
     # With only signed species, no fate shows that a cell failed.
     arrays["outcome"] = np.where(np.isnan(minimum[..., 0]), OPEN, outcomes(arrays["fate"], signed))
 

@@ -6,12 +6,13 @@ Lanes share instructions but never values, so a cell's result does not depend on
 import math
 
 from kernels.codegen.vector import Mask, at_most, equal, where
-from kernels.integrator.cells import start_next_cell
+from kernels.integrator.cells import run_on, start_next_cell
 from kernels.integrator.events.guards import cut_at_guards
 from kernels.integrator.events.modes import note_arrival, note_departure
 from kernels.integrator.events.pulses import fire_due_pulses
 from kernels.integrator.events.rebounds import check_rebounds, watch_rebounds
 from kernels.integrator.events.retries import retry_steps
+from kernels.integrator.events.saltation import delay_perturbation, recall_perturbation
 from kernels.integrator.events.schedules import advance_tables, schedule_next
 from kernels.integrator.rows import END, OK, START, end_cell, integrands, levels, now, stages
 from kernels.integrator.stepping.control import (
@@ -31,9 +32,11 @@ from kernels.integrator.stepping.mixing import evaluate
 from kernels.integrator.stepping.progress import count_step
 from kernels.integrator.summaries.cycles import skip_settled
 from kernels.integrator.summaries.extrema import note_jump, note_step
+from kernels.integrator.summaries.history import note_error, note_highs, update_history
 from kernels.integrator.summaries.perturbation import renormalise
 from kernels.integrator.summaries.record import record_step
 from kernels.integrator.summaries.results import write_results, write_status
+from kernels.integrator.summaries.verdict import reach_verdict
 from kernels.integrator.summaries.window import update_window
 from kernels.layout.constants import ACCEPTED_STEPS, CANCELLED, LANE_STEPS, STEPS_TAKEN
 from kernels.layout.work import Work
@@ -53,6 +56,7 @@ def carry_outputs(w: Work, lanes: Mask) -> None:
     for output in range(w.model.observed):
         k = stages(w, output)
         k[START] = where(lanes, k[END], k[START])
+    note_highs(w)
     for lane in find_faults(w, lanes):
         end_cell(w, lane, diagnose(w, lane))
 
@@ -65,7 +69,7 @@ def start_cells(w: Work, free: Mask) -> Mask:
     fresh = free & is_running(w)
     for pulse in range(w.model.pulses):
         schedule_next(w, pulse, fresh)
-    if fresh & (w.window.start[:] <= w.options.instant):
+    if fresh & (w.window.start[:] <= now(w) + w.run.instant[:]):
         call(w.model.observe, (w.step.y, w.p, w.step.k + END))
         for species in range(w.model.outputs, w.model.outputs + 2 * w.model.species):
             stages(w, species)[START] = where(
@@ -83,9 +87,14 @@ def leave_stop(w: Work, lanes: Mask, fresh: Mask) -> None:
     """Fire what is due, take in the new state, and head for the next stop."""
     if w.model.switches:
         note_arrival(w, lanes, fresh)
+    can_be_late = w.model.dynamic > w.model.states and w.model.triggers > 0
+    if can_be_late:
+        delay_perturbation(w, lanes & ~fresh)
     pulsed = fire_due_pulses(w, lanes)
     if not w.model.groups:  # following the switches has done so
         call(w.model.observe, (w.step.y, w.p, w.step.k + END))
+    if can_be_late:
+        recall_perturbation(w, lanes)
     if w.model.triggers and pulsed:
         watch_rebounds(w, pulsed)
     if w.model.switches:
@@ -98,27 +107,39 @@ def leave_stop(w: Work, lanes: Mask, fresh: Mask) -> None:
     stop = at_most(w.window.stop[:], w.schedules.next_knot[:])
     for pulse in range(w.model.pulses):
         stop = at_most(stop, w.schedules.next_time[pulse])
-    stop = where(stop >= w.options.end - w.options.instant, w.options.end, stop)
+    stop = where(w.history.stop[:] < stop - w.run.instant[:], w.history.stop[:], stop)
+    stop = where(stop >= w.run.end[:] - w.run.instant[:], w.run.end[:], stop)
     w.schedules.stop[:] = where(lanes, stop, w.schedules.stop[:])
+
+
+@routine
+def close_window(w: Work, lane: int) -> None:
+    """Write the results of a cell whose window is complete, unless it must run on."""
+    if not reach_verdict(w, lane):
+        run_on(w, lane)
+        return
+    write_results(w, lane)
+    w.control.allowance[lane] = math.inf  # it is ok now, so its records must be finished
+    if not (w.options.sample_count or w.options.strobe_count or w.options.firing_count):
+        end_cell(w, lane, OK)  # with something to record, it runs on to the end
 
 
 @routine
 def reach_stop(w: Work, lanes: Mask) -> None:
     """Do what comes before any pulse at a stop: skip periods, close blocks and end cells."""
-    on_time = lanes & (w.schedules.stop[:] <= now(w) + w.options.instant)
+    on_time = lanes & (w.schedules.stop[:] <= now(w) + w.run.instant[:])
     w.control.allowance[:] = w.control.allowance[:] + where(on_time, w.options.steps_per_stop, 0.0)
     if w.model.can_repeat:
         skip_settled(w, on_time)
-    for lane in on_time & (w.window.stop[:] <= now(w) + w.options.instant):
-        if update_window(w, lane):
-            write_results(w, lane)
-            w.control.allowance[lane] = math.inf  # it is ok now, so its records must be finished
-            if not (w.options.sample_count or w.options.strobe_count or w.options.firing_count):
-                end_cell(w, lane, OK)  # with something to record, it runs on to the end
+    for lane in on_time & (w.history.stop[:] <= now(w) + w.run.instant[:]):
+        update_history(w, lane)
+    for lane in on_time & (w.window.stop[:] <= now(w) + w.run.instant[:]):
+        if update_window(w, lane) and w.results.status[w.cell[lane]] != OK:
+            close_window(w, lane)
     if w.model.tables:
         for lane in on_time:
             advance_tables(w, lane)
-    for lane in lanes & (now(w) >= w.options.end - w.options.instant):
+    for lane in lanes & (now(w) >= w.run.end[:] - w.run.instant[:]):
         end_cell(w, lane, OK)
 
 
@@ -133,6 +154,7 @@ def accept_step(w: Work, accepted: Mask) -> None:
         w.summary.unsigned_total[index] = w.summary.unsigned_total[index] + abs(gain)
     for row in range(w.model.dynamic + 1):
         w.step.y[row] = where(accepted, w.step.trial[row], w.step.y[row])
+    note_error(w, accepted)
     carry_outputs(w, accepted)
     if w.model.dynamic > w.model.states:
         renormalise(w, accepted)
@@ -149,7 +171,7 @@ def take_step(w: Work, running: Mask) -> Mask:
     w.signals[ACCEPTED_STEPS] += count(accepted)
     count_step(w, running)
     adapt_step(w, accepted)
-    stopped = accepted & (w.step.trial[w.model.dynamic] >= w.schedules.stop[:] - w.options.instant)
+    stopped = accepted & (w.step.trial[w.model.dynamic] >= w.schedules.stop[:] - w.run.instant[:])
     if w.model.guards:
         call(w.solver.fit_curve, (w,))
         retried = retry_steps(w, accepted)

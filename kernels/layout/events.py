@@ -29,6 +29,7 @@ class Switching(Structure):
     kept: Rows  # (switches, 2): the modes and bands to go back to
     retry: Row  # why the step is taken again, in the codes of `events/modes.py`
     overshoot: Row  # how long ago the guard that cut the last step may have fired
+    cut_by: Row  # that guard, or -1
     revivals: Row  # of equalities since the last stop
     is_rebounding: Row
     inward: Rows  # by switch: the sign of its gap's slope before a pulse turned it back, or 0

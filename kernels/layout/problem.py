@@ -1,6 +1,6 @@
 """What the integrator is given: a model, options and cells."""
 
-from kernels.memory import Floats, Integers, Rows, Structure, laid_out
+from kernels.memory import Floats, Integers, Row, Rows, Structure, laid_out
 
 
 @laid_out
@@ -20,16 +20,22 @@ class Model(Structure):
     switches: int
     groups: int  # the most surfaces that a cell can slide along at once
     sliding_row: int  # of `p`: how many it does slide along, then the leading switch of each
+    delay_row: int  # of `p`: how much later a perturbed cell meets the condition of a pulse
     inputs: int
     constants: int
     initial_row: int
     valid_row: int
     forced: int  # whether time enters the equations directly
     can_repeat: int  # whether time enters only through periodic pulses
+    has_trend: int  # whether time enters other than in cycles and in changes that pass
+    tally: int  # the state that holds the size of a rare guild, or -1
     setup: int
     rates: int
     observe: int
     switch: int
+    gap_changes: int
+    outlook: int
+    inflows: int
     jumps: Integers
     observables: Integers  # the level of each species, then each guard
     logarithmic: Integers
@@ -51,18 +57,48 @@ class Model(Structure):
     schedule: Integers
     schedule_bounds: Integers  # the rows of `p` that hold each pulse's numbers
     overlaps: Integers  # (pulses, pulses): whether they set a state in common
+    influences: Integers  # for each state, the others that it depends on
+    influence_bounds: Integers
+    parts: Integers  # for each species, its states
+    part_bounds: Integers
+    families: Integers  # by state, as are the next three; `structure/guilds.py` has the terms
+    cores: Integers
+    loops: Integers
+    arbitrary: Floats  # an abundance at which to try the inflows
     tables: int
+
+
+@laid_out
+class Forcing(Structure):
+    """Tables as straight segments between shared knots."""
+
     knot_count: int
     knots: Floats
-    segments: Floats
+    segments: Floats  # (knots, tables, 2): the value and the slope
+
+
+@laid_out
+class Run(Structure):
+    """The clock of each lane's cell."""
+
+    start: Row
+    end: Row
+    longest: Row  # the latest that `end` may become
+    scale: Row  # the length of run that limits on steps are shares of
+    period: Row  # of all the forcing if it has one, or else of the slowest pulse, or 0
+    phase: Row  # a time at which that pulse fires
+    slowest: Row  # the longest period of any forcing
+    calm: Row  # when the last change is made that does not recur
+    is_in_step: Row  # whether the forcing repeats with `period`, or there is none
+    runs_out: Row  # whether a table ends, so that there is no long run
+    clock: Rows  # all of the above
+    instant: Row  # times closer than this are the same moment
 
 
 @laid_out
 class Options(Structure):
     """The settings of a run, as the integrator uses them."""
 
-    end: float
-    instant: float  # times closer than this are the same moment
     window: float
     rtol: float
     signed_floor: float  # below this size a signed value is under absolute error control
@@ -71,6 +107,10 @@ class Options(Structure):
     max_steps: float
     steps_per_stop: float  # added to the allowance at each scheduled stop
     hands_over: int  # whether to give up on stiff cells, which are then left pending
+    judges: int  # `driver.Purpose` describes these four
+    counts: int
+    precision: float
+    noisy_precision: float
     sample_count: int
     sample_times: Floats
     strobe_count: int
@@ -85,5 +125,9 @@ class Cells(Structure):
     varying: int
     varying_rows: Integers
     values: Floats  # (varying, count)
+    clocks: Floats  # (the rows of `Run.clock`, count)
+    has_fired: int  # as `Batch` has it
+    has_levels: int
+    levels: Floats  # (count, states): where each starts
     inputs: Rows  # one group of cells
     prepared: Rows  # their rows of `p`

@@ -25,13 +25,24 @@ class Recording(Structure):
 
 
 @laid_out
+class Firings(Structure):
+    """When each `when` pulse has fired."""
+
+    first: Rows  # in the window
+    last: Rows
+    cycles: Rows  # from the first to the last
+    longest_wait: Rows  # among those that end in the window, or else the last
+
+
+@laid_out
 class Summary(Structure):
     """Running summaries. Extrema are levels."""
 
     total: Rows  # by integrand: a species over this block, or an integral over the run
     unsigned_total: Rows  # the same without cancellation
     area: Rows  # a species over the earlier blocks
-    lowest: Rows
+    lowest: Rows  # that a species has fallen to, or started at if it was present
+    began_absent: Rows
     minimum: Rows
     peak: Rows  # in this block
     earlier_peak: Rows

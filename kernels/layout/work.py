@@ -1,11 +1,12 @@
 """The one structure that the integrator's functions pass around."""
 
 from kernels.layout.events import Schedules, Switching
-from kernels.layout.problem import Cells, Model, Options
+from kernels.layout.fates import History, Judging
+from kernels.layout.problem import Cells, Forcing, Model, Options, Run
 from kernels.layout.results import Results
 from kernels.layout.solver import SolverInterface
 from kernels.layout.stepping import Control, DenseOutput, Sliding, Step
-from kernels.layout.summaries import Cycles, Recording, Summary, Window
+from kernels.layout.summaries import Cycles, Firings, Recording, Summary, Window
 from kernels.memory import Integers, Row, Rows, Structure, laid_out
 
 
@@ -16,7 +17,9 @@ class Work(Structure):
     model: Model
     options: Options
     solver: SolverInterface
+    forcing: Forcing
     cells: Cells
+    run: Run
     results: Results
     step: Step
     control: Control
@@ -26,7 +29,10 @@ class Work(Structure):
     summary: Summary
     window: Window
     recording: Recording
+    firings: Firings
     cycles: Cycles
+    history: History
+    judging: Judging
     dense: DenseOutput
     p: Rows
     scratch: Rows  # free for any function, until it returns

@@ -19,9 +19,11 @@ from kernels.codegen.program import Program, lower
 from kernels.errors import MachineCodeError
 from kernels.layout.problem import Model
 from kernels.machine import native
+from kernels.structure.inflows import arbitrary
 from kernels.symbolic.expressions import walk
 from kernels.system import System
 
+_CALLED = ("setup", "rates", "observe", "switch", "gap_changes", "outlook", "inflows")
 _lock = threading.Lock()
 
 
@@ -103,10 +105,8 @@ class CompiledModel:
         self.layout = Model(
             **sizes,
             **{name: np.array(values, dtype=np.int64) for name, values in lists.items()},
-            **{name: address(name) for name in ("setup", "rates", "observe", "switch")},
-            tables=system.forcing.segments.shape[1],
-            knot_count=len(system.forcing.knots),
-            knots=system.forcing.knots,
-            segments=system.forcing.segments,
+            **{name: address(name) for name in _CALLED},
+            arbitrary=np.array([arbitrary(i) for i in range(sizes["states"])]),
+            tables=len(system.tables),
         )
         self.signed_species = program.lists["signed_species"]

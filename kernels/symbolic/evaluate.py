@@ -1,11 +1,11 @@
-"""Expressions on NumPy arrays, for checking values before a run."""
+"""Expressions on NumPy arrays, for what must be known before a run."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from kernels.symbolic.expressions import Expr, walk
+from kernels.symbolic.expressions import Expr, leaf, leaves, walk
 from kernels.symbolic.rounding import without_residue
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -32,13 +32,18 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 
 def evaluate(root: Expr, parameters: Mapping[str, Any]) -> np.ndarray:
     """The value of an expression of parameters, which broadcast against each other."""
+    known = {leaf("parameter", name): parameters[name] for name in leaves([root], "parameter")}
+    return evaluate_leaves(without_residue([root])[0], known)
+
+
+def evaluate_leaves(root: Expr, known: Mapping[Expr, Any]) -> np.ndarray:
+    """The value of an expression, given that of each leaf but the numbers."""
     values: dict[Expr, np.ndarray] = {}
-    [root] = without_residue([root])
     with np.errstate(all="ignore"):
         for expr in walk([root]):
             if expr.args:
                 value = _OPERATIONS[expr.op](*(values[arg] for arg in expr.args))
             else:
-                value = parameters[expr.value] if expr.op == "parameter" else expr.value
+                value = expr.value if expr.op == "number" else known[expr]
             values[expr] = np.asarray(value, dtype=float)
     return values[root]

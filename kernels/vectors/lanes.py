@@ -130,7 +130,12 @@ def _any(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.V
     return builder.icmp_unsigned("!=", args[0], SET(0))
 
 
+def _none(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+    return builder.icmp_unsigned("==", args[0], SET(0))
+
+
 define(bool, types.boolean, _any, (MaskType,))
+define(operator.not_, types.boolean, _none, (MaskType,))
 
 
 @lower_builtin("getiter", MaskType)

@@ -1,8 +1,4 @@
-"""Where a species changes between surviving and dying out, by root finding between cells."""
-
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from enum import IntEnum
+"""Where a species changes between surviving and dying out."""
 
 import numpy as np
 import xarray as xr
@@ -11,50 +7,16 @@ from kernels.codes import Fate, Status
 from kernels.fates.rule import is_alive
 from sweep.analysis.blocks import map_blocks
 from sweep.analysis.naming import distinct_names
+from sweep.analysis.narrowing import Brackets, Method, Search
 from sweep.errors import InputError, require_known
-from sweep.evaluate.points import evaluate
-from sweep.evaluate.request import Request
 from sweep.execute.choice import Resources
-from sweep.execute.executor import Executor
 from sweep.plan.chunks import Region
 from sweep.results.declaration import Arrays, flags
 from sweep.store.view import CubeView
 
-_STILL_RARE = 1e-30  # a species that starts rare and stays under this has disturbed no other
-_NEGLIGIBLE_GROWTH = 1e-4  # in ln abundance over the run: the solver's error can fake less
-_MOST_HALVINGS = 60  # more than a float has bits
-_TIGHTEST = 1e-14  # of a tolerance, for the same reason
+_TIGHTEST = 1e-14  # of a tolerance: a float has no more digits
 _BATCH = 100_000  # brackets, to bound the memory
-
-
-class Method(IntEnum):
-    NONE = 0
-    GROWTH_WHEN_RARE = 1
-    FATES = 2
-
-
-@dataclass
-class _Brackets:
-    """Pairs of values of one parameter, with the other parameters of their line of cells."""
-
-    along: str
-    others: Arrays
-    low: np.ndarray
-    high: np.ndarray
-    survives_above: np.ndarray
-
-    def __getitem__(self, chosen: np.ndarray | slice) -> "_Brackets":
-        others = {name: column[chosen] for name, column in self.others.items()}
-        return _Brackets(
-            self.along,
-            others,
-            self.low[chosen].copy(),
-            self.high[chosen].copy(),
-            self.survives_above[chosen],
-        )
-
-    def cells(self, values: np.ndarray) -> Arrays:
-        return self.others | {self.along: values}
+_FRACTION = 0.382  # added to a whole number, to see whether the model refuses the result
 
 
 def find_boundary(
@@ -63,14 +25,12 @@ def find_boundary(
     """Narrow every change of a species' fate along an axis. `sweep.boundary` has the details."""
     _check(view, species, along, tolerance)
     cube, dims = view.dataset, [dim for dim in view.dims if dim != along]
-    lines, brackets = _find_brackets(view, species, along, dims)
     resources.progress.warn_of_compiling()
     with resources.executor() as executor, resources.progress.counting(executor.cells_done, None):
-        search, starts = (
-            _Search(view, species, tolerance, executor),
-            range(0, max(len(lines), 1), _BATCH),
-        )
-        parts = [search.refine(brackets[start : start + _BATCH]) for start in starts]
+        search = Search(view, species, tolerance, executor)
+        lines, brackets = _find_brackets(view, species, along, dims, search)
+        is_whole, starts = _is_whole(view, brackets), range(0, max(len(lines), 1), _BATCH)
+        parts = [search.refine(brackets[start : start + _BATCH], is_whole) for start in starts]
     found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     order = np.argsort(lines, kind="stable")
@@ -116,112 +76,49 @@ def _check(view: CubeView, species: str, along: str, tolerance: float) -> None:
         raise InputError(f"the tolerance is relative: it must be between {_TIGHTEST:g} and 1")
 
 
-def _find_brackets(
-    view: CubeView, species: str, along: str, dims: list[str]
-) -> tuple[np.ndarray, _Brackets]:
-    """Find decided cells with opposite fates and only undecided or failed ones between them.
+def _is_whole(view: CubeView, brackets: Brackets) -> bool:
+    """Whether the parameter must be a whole number, as the count of a pulse must."""
+    values, recipe = view.dataset[brackets.along].values, view.recipe
+    between = brackets.cells(brackets.low + _FRACTION)
+    counts = [needed.holds for needed in recipe.requirements if needed.key[-1] == "count"]
+    is_refused = any(not recipe.value(holds, between).all() for holds in counts)
+    return is_refused and bool((values % 1 == 0).all())
 
-    Returns the number of each pair's line of cells, and the pairs.
-    """
+
+def _find_brackets(
+    view: CubeView, species: str, along: str, dims: list[str], search: Search
+) -> tuple[np.ndarray, Brackets]:
+    """Find the pairs of cells between which the fate changes, and the number of each one's line."""
     cube = view.dataset
     order = np.argsort(cube[along].values)
-    values, shape = cube[along].values[order], [cube.sizes[dim] for dim in dims]
+    values, shape = cube[along].values[order].astype(float), [cube.sizes[dim] for dim in dims]
     numbers = np.arange(int(np.prod(shape))).reshape(shape)
 
-    def changes(region: Region, block: Arrays) -> np.ndarray:
-        fate = block["fate"][..., order].reshape(-1, len(order))
-        pending = np.cumsum(
-            block["status"][..., order].reshape(fate.shape) == Status.PENDING, axis=1
-        )
-        line, position = np.nonzero(is_alive(fate) | (fate == Fate.EXTINCT))
-        alive, gaps = is_alive(fate[line, position]), pending[line, position]
-        i = np.flatnonzero((np.diff(line) == 0) & np.diff(alive) & (np.diff(gaps) == 0))
-        return np.stack(
-            [np.ravel(numbers[region])[line[i]], position[i], position[i + 1], alive[i + 1]]
-        )
+    def points_on(lines: np.ndarray) -> Arrays:
+        positions = dict(zip(dims, np.unravel_index(lines, shape) if dims else (), strict=True))
+        return view.points_at(positions, len(lines))
+
+    def in_block(region: Region, block: Arrays) -> np.ndarray:
+        fate, status = (block[name][..., order].reshape(-1, len(order)) for name in arrays)
+        return _changes(fate, status == Status.PENDING, np.ravel(numbers[region]))
 
     fate = view.along("species", "fate").isel(species=view.species.index(species))
     arrays = {"fate": fate, "status": cube.status}
-    lines, low, high, above = np.concatenate(list(map_blocks(changes, arrays, dims)), axis=1)
-    positions = dict(zip(dims, np.unravel_index(lines, shape) if dims else (), strict=True))
-    others = view.points_at(positions, len(lines))
-    return lines, _Brackets(along, others, values[low], values[high], above.astype(bool))
+    lines, dead, alive = np.concatenate(list(map_blocks(in_block, arrays, dims)), axis=1)
+    if len(lines) and view.has_older_fates():  # those may be wrong, so their lines are run again
+        lines = np.unique(lines)
+        cells = points_on(np.repeat(lines, len(values))) | {along: np.tile(values, len(lines))}
+        fresh = search.fates(cells).reshape(len(lines), -1)
+        lines, dead, alive = _changes(fresh, np.zeros(fresh.shape, bool), lines)
+    return lines, Brackets(along, points_on(lines), values[dead], values[alive])
 
 
-class _Search:
-    """Narrows brackets by the growth rate when rare where that applies, and else by fates."""
+def _changes(fate: np.ndarray, is_pending: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """Find decided cells with opposite fates and only undecided or failed ones between them.
 
-    def __init__(self, view: CubeView, species: str, tolerance: float, executor: Executor) -> None:
-        recipe = view.recipe
-        self.index, self.tolerance, self.executor = (
-            view.all_species.index(species),
-            tolerance,
-            executor,
-        )
-        self.fates = Request.of(recipe, ["fate"], list(view.thresholds().values()))
-        self.growth = Request.of(recipe, ["growth_rate", "maximum"], rare_species=species)
-        self.can_be_rare = not recipe.settings.extinction.absorbing
-        self.negligible = _NEGLIGIBLE_GROWTH / recipe.settings.time.end
-
-    def refine(self, brackets: _Brackets) -> Arrays:
-        """Narrow each bracket, and return the parts of the boundary."""
-        low, high = (
-            self._signed_invasion_rate(brackets, brackets.low),
-            self._signed_invasion_rate(brackets, brackets.high),
-        )
-        applies = (
-            (low < self.negligible) & (high > -self.negligible) & (low < high) & self.can_be_rare
-        )
-        rare = self._narrow(brackets[applies], lambda b, x: ~(self._signed_invasion_rate(b, x) > 0))
-        low, high = (
-            self._signed_invasion_rate(rare, rare.low),
-            self._signed_invasion_rate(rare, rare.high),
-        )
-        sound = ~np.isnan(low) & ~np.isnan(high)
-        applies[applies], rare, low, high = sound, rare[sound], low[sound], high[sound]
-        with np.errstate(all="ignore"):
-            share = np.clip(np.nan_to_num(low / (low - high), nan=0.5), 0, 1)
-
-        # Elsewhere the two decided fates are each followed inwards, as far as they hold.
-        rest = brackets[~applies]
-        last_low = self._narrow(rest[:], lambda b, x: self._has_fate(b, x, ~b.survives_above)).low
-        first_high = self._narrow(
-            replace(rest[:], low=last_low.copy()),
-            lambda b, x: ~self._has_fate(b, x, b.survives_above),
-        ).high
-
-        found = {name: np.empty(len(applies)) for name in ("low", "high", "value")}
-        for name, by_growth, by_fates in (
-            ("low", rare.low, last_low),
-            ("high", rare.high, first_high),
-            ("value", rare.low + share * (rare.high - rare.low), (last_low + first_high) / 2),
-        ):
-            found[name][applies], found[name][~applies] = by_growth, by_fates
-        method = np.where(applies, Method.GROWTH_WHEN_RARE, Method.FATES)
-        return found | {"method": method, "survives_above": brackets.survives_above}
-
-    def _narrow(
-        self, brackets: _Brackets, is_below: Callable[[_Brackets, np.ndarray], np.ndarray]
-    ) -> _Brackets:
-        """Bisect all the brackets together."""
-        for _ in range(_MOST_HALVINGS):
-            size = np.maximum(abs(brackets.low), abs(brackets.high))
-            wide = np.flatnonzero(brackets.high - brackets.low > self.tolerance * size)
-            if not len(wide):
-                break
-            middle = (brackets.low[wide] + brackets.high[wide]) / 2
-            below = is_below(brackets[wide], middle)
-            brackets.low[wide[below]], brackets.high[wide[~below]] = middle[below], middle[~below]
-        return brackets
-
-    def _signed_invasion_rate(self, brackets: _Brackets, values: np.ndarray) -> np.ndarray:
-        """The growth rate when rare, signed so that it should be positive above the boundary."""
-        results = evaluate(self.growth, brackets.cells(values), self.executor)
-        has_invaded = results["maximum"][:, self.index] > _STILL_RARE
-        growth = np.where(has_invaded, np.inf, results["growth_rate"][:, self.index])
-        return np.where(brackets.survives_above, growth, -growth)
-
-    def _has_fate(self, brackets: _Brackets, values: np.ndarray, alive: np.ndarray) -> np.ndarray:
-        """Whether the species is decidedly alive, or else decidedly extinct, at these values."""
-        fate = evaluate(self.fates, brackets.cells(values), self.executor)["fate"][:, self.index]
-        return np.where(alive, is_alive(fate), fate == Fate.EXTINCT)
+    Returns three rows: the line, and the places on it of the extinct cell and of the other.
+    """
+    line, place = np.nonzero(is_alive(fate) | (fate == Fate.EXTINCT))
+    alive, gaps = is_alive(fate[line, place]), np.cumsum(is_pending, axis=1)[line, place]
+    i = np.flatnonzero((np.diff(line) == 0) & np.diff(alive) & (np.diff(gaps) == 0))
+    return np.stack([lines[line[i]], place[i + alive[i]], place[i + alive[i + 1]]])

@@ -5,7 +5,7 @@ from typing import cast
 import numpy as np
 import xarray as xr
 
-from kernels.fates.rule import EVIDENCE, judge
+from kernels.fates.rule import judge, needed
 from sweep.errors import InputError
 from sweep.plan.settings import Threshold, changed_thresholds
 from sweep.results.catalogue import variables
@@ -77,7 +77,8 @@ def _whole_store(view: CubeView) -> str:
 
 def _judged(view: CubeView, threshold: Threshold) -> dict[str, xr.Variable]:
     """The new `fate` and `outcome`, with the dimensions that the old ones have."""
-    view.require("fate", "outcome", *EVIDENCE)
+    grounds = needed(view.results)
+    view.require("fate", "outcome", *grounds)
     if lacking := [name for name in view.all_species if name not in view.species]:
         raise InputError(
             f"fates need all the species, and this lacks {lacking[0]}. "
@@ -91,14 +92,14 @@ def _judged(view: CubeView, threshold: Threshold) -> dict[str, xr.Variable]:
     from_model = list(map(view.all_species.index, view.species))
 
     def rejudge(*evidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        arrays = {name: x[..., to_model] for name, x in zip(EVIDENCE, evidence, strict=True)}
+        arrays = {name: x[..., to_model] for name, x in zip(grounds, evidence, strict=True)}
         judge(arrays, limits, recipe.signed_species)
         return arrays["fate"][..., from_model], arrays["outcome"].astype(declared["outcome"].dtype)
 
     fate, outcome = xr.apply_ufunc(
         rejudge,
-        *(view.along("species", name).variable for name in EVIDENCE),
-        input_core_dims=[["species"]] * len(EVIDENCE),
+        *(view.along("species", name).variable for name in grounds),
+        input_core_dims=[["species"]] * len(grounds),
         output_core_dims=[["species"], []],
         dask="parallelized",
         dask_gufunc_kwargs={"allow_rechunk": True},

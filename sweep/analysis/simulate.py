@@ -47,9 +47,15 @@ def time_course(plan: Plan, thresholds: Sequence[float] | None = None) -> xr.Dat
     return course.assign({name: (RESULTS[name].dims, values) for name, values in extras.items()})
 
 
+def end_time(recipe: Recipe) -> float:
+    """When a recipe's one cell stops."""
+    return float(_evaluate(recipe, ["end_time"])["end_time"])
+
+
 def _sample_times(recipe: Recipe) -> tuple[float, ...]:
     """Even times, and more on both sides of each pulse, which a first run finds."""
-    end, firings = recipe.settings.time.end, _evaluate(recipe, ["firing_time"])["firing_time"]
+    first = _evaluate(recipe, ["firing_time", "end_time"])
+    end, firings = float(first["end_time"]), first["firing_time"]
     pulsed = np.unique(firings[~np.isnan(firings)][:_MOST_TRACED])
     after = (np.append(pulsed, 0)[:, None] + _AFTER_A_PULSE * end / _EVEN_SAMPLES).ravel()
     before = pulsed - _BEFORE_A_PULSE * end

@@ -2,20 +2,24 @@
 
 import json
 from collections import Counter
+from collections.abc import Hashable
+from enum import IntEnum
 from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
-from kernels.codes import REMEDIES, Status
+from kernels.codes import REMEDIES, Evidence, Fate, Solver, Status
+from kernels.fates import older
 from kernels.fates.rule import is_alive, outcome_name
 from sweep.analysis.blocks import map_blocks
-from sweep.analysis.selection import meanings
 from sweep.plan.chunks import Region
 from sweep.results.declaration import Arrays
+from sweep.results.regimes import Regime
 from sweep.store.view import Cube, CubeView, view_of
 
 Counts = dict[str, int]  # cells, by a word
-_DIPPED, _ANY = "dipped", "any"  # keys for counts of survivors that dipped below the threshold
+_DIPPED, _UNBOUNDED, _OLDER = "dipped", "unbounded", "older"  # what may be so of a species
+_ANY = "any"  # in place of a species
 
 
 class Failure(TypedDict):
@@ -23,7 +27,7 @@ class Failure(TypedDict):
     example: dict[str, float]
 
 
-class Dips(TypedDict):
+class Affected(TypedDict):
     cells: int
     species: Counts
 
@@ -47,7 +51,10 @@ class Summary(TypedDict):
     outcomes: Counts
     fates: dict[str, Counts]
     failures: dict[str, Failure]
-    fraction_of_an_individual: Dips
+    evidence: dict[str, Counts]
+    fraction_of_an_individual: Affected
+    unbounded: Affected
+    older_rule: int
 
 
 def summarize(cube: Cube) -> Summary:
@@ -63,7 +70,9 @@ def summarize(cube: Cube) -> Summary:
         `fates` does so by species. An outcome names all the survivors, whichever species are
         selected. `failures` gives a `remedy` and an `example` cell for each kind.
         `fraction_of_an_individual` counts the `cells`, and those by `species`, in which a survivor
-        had been below its threshold.
+        had been below its threshold, and `unbounded` those in which a species grows without bound.
+        `evidence` counts by species what the fates rest on, and `older_rule` counts the cells whose
+        fates come from the rule of format 1.
 
     Example:
         >>> cube = sweep.run({"model": "malthus", "grid": {"a": [-1, 1, 2]}})
@@ -71,13 +80,16 @@ def summarize(cube: Cube) -> Summary:
         {'R': {'persistent': 2, 'extinct': 1}}
     """
     view = view_of(cube)
-    view.require("solver", "fate", "outcome", "lowest")
+    view.require("solver", "fate", "outcome")
     dataset, species, thresholds = view.dataset, view.species, view.thresholds()
     totals, first_failures = _count(view)
 
-    def by_word(key: str | int, variable: str) -> Counts:
-        words = meanings(dataset[variable])
-        return {word: totals[key, code] for code, word in words.items() if totals[key, code]}
+    def by_word(key: Hashable, codes: type[IntEnum]) -> Counts:
+        return {code.name.lower(): totals[key, code] for code in codes if totals[key, code]}
+
+    def affected(key: str) -> Affected:
+        counts = {name: totals[key, index] for index, name in enumerate(species)}
+        return {"cells": totals[key, _ANY], "species": counts}
 
     outcomes = [(code, n) for (key, code), n in totals.most_common() if key == "outcome"]
     titles = ("parameters", "time", "solver", "extinction")
@@ -92,21 +104,21 @@ def summarize(cube: Cube) -> Summary:
         "cells": dataset["status"].size,
         "pending": totals["status", Status.PENDING],
         "failed": sum(totals["status", code] for code in REMEDIES),
-        "status": by_word("status", "status"),
-        "solver": by_word("solver", "solver"),
+        "status": by_word("status", Status),
+        "solver": by_word("solver", Solver),
         "outcomes": {outcome_name(code, view.all_species): n for code, n in outcomes},
-        "fates": {name: by_word(index, "fate") for index, name in enumerate(species)},
+        "fates": {name: by_word(("fate", index), Fate) for index, name in enumerate(species)},
         "failures": {
             Status(code).name.lower(): _failure(view, code, position)
             for code, position in sorted(first_failures.items())
         },
-        "fraction_of_an_individual": {
-            "cells": totals[_DIPPED, _ANY],
-            "species": {name: totals[_DIPPED, index] for index, name in enumerate(species)},
-        },
+        "evidence": {name: by_word(("evidence", i), Evidence) for i, name in enumerate(species)},
+        "fraction_of_an_individual": affected(_DIPPED),
+        "unbounded": affected(_UNBOUNDED),
+        "older_rule": totals[_OLDER, _ANY],
     }
     if "regime" in dataset.data_vars:
-        summary["regime"] = by_word("regime", "regime")
+        summary["regime"] = by_word("regime", Regime)
     return summary
 
 
@@ -118,8 +130,17 @@ def _count(view: CubeView) -> tuple[Counter[Any], dict[int, np.ndarray]]:
 
     def count(region: Region, block: Arrays) -> tuple[Counter[Any], dict[int, np.ndarray]]:
         status, fate = block["status"], block["fate"]
-        columns: dict[str | int, np.ndarray] = {name: block[name] for name in coded}
-        columns |= {index: fate[..., index] for index in range(len(thresholds))}
+        if view.is_format_1:
+            evidence = np.where(fate == Fate.UNKNOWN, Evidence.NONE, Evidence.OLDER_RULE)
+            trough = np.where(older.began_absent(block), np.nan, block["lowest"])
+        else:
+            evidence, trough = block["evidence"], block["trough"]
+        columns: dict[Hashable, np.ndarray] = {name: block[name] for name in coded}
+        for index in range(len(thresholds)):
+            columns |= {
+                ("fate", index): fate[..., index],
+                ("evidence", index): evidence[..., index],
+            }
         counts: Counter[Any] = Counter()
         for key, column in columns.items():
             counts.update(
@@ -127,10 +148,14 @@ def _count(view: CubeView) -> tuple[Counter[Any], dict[int, np.ndarray]]:
             )
         found = np.unique(block["outcome"][status == Status.OK], return_counts=True)
         counts.update({("outcome", int(code)): int(n) for code, n in zip(*found, strict=True)})
-        dipped_below_threshold = is_alive(fate) & (block["lowest"] < thresholds) & can_dip
-        dips = dipped_below_threshold.reshape(-1, len(thresholds))
-        counts.update({(_DIPPED, index): int(n) for index, n in enumerate(dips.sum(axis=0))})
-        counts[_DIPPED, _ANY] = int(dips.any(axis=1).sum())
+        for key, is_so in {
+            _DIPPED: is_alive(fate) & (trough < thresholds) & can_dip,
+            _UNBOUNDED: evidence == Evidence.UNBOUNDED,
+            _OLDER: evidence == Evidence.OLDER_RULE,
+        }.items():
+            by_cell = is_so.reshape(-1, len(thresholds))
+            counts.update({(key, index): int(n) for index, n in enumerate(by_cell.sum(axis=0))})
+            counts[key, _ANY] = int(by_cell.any(axis=1).sum())
         examples = {
             int(code): np.argwhere(status == code)[0] + [part.start for part in region]
             for code in REMEDIES
@@ -141,7 +166,8 @@ def _count(view: CubeView) -> tuple[Counter[Any], dict[int, np.ndarray]]:
     totals: Counter[Any] = Counter()
     first: dict[int, np.ndarray] = {}
     arrays = {name: view.dataset[name] for name in (*coded, "outcome")}
-    arrays |= {name: view.along("species", name) for name in ("fate", "lowest")}
+    by_species = ("lowest", "first_below") if view.is_format_1 else ("trough", "evidence")
+    arrays |= {name: view.along("species", name) for name in ("fate", *by_species)}
     for counts, examples in map_blocks(count, arrays, view.dims):
         totals.update(counts)
         first = examples | first

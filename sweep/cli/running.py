@@ -120,7 +120,7 @@ def simulate(
 ) -> None:
     """Show one cell's time course."""
     from sweep.analysis.selection import meanings
-    from sweep.analysis.simulate import CellFailed, time_course
+    from sweep.analysis.simulate import CellFailed, end_time, time_course
     from sweep.execute.progress import Progress
     from sweep.running.sources import cell_plan
     from sweep.show.output import PICTURES, check_target, replacing
@@ -130,11 +130,11 @@ def simulate(
     overrides: dict[str, object] = {**pairs(settings), **({} if end is None else {"time.end": end})}
     plan, thresholds = cell_plan(model, overrides)
     say("\n".join(plan.notes))
-    if not is_picture and not plan.recipe.settings.record.times:
-        evenly = {"linear": [0, plan.recipe.settings.time.end], "n": points}
-        plan, _ = cell_plan(model, overrides | {"record.times": evenly})
     Progress(True).warn_of_compiling()
     try:
+        if not is_picture and not plan.recipe.settings.record.times:
+            evenly = {"linear": [0, end_time(plan.recipe)], "n": points}
+            plan, _ = cell_plan(model, overrides | {"record.times": evenly})
         course = time_course(plan, thresholds)
     except CellFailed as error:
         say(f"error: {error}")

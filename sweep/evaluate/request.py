@@ -8,14 +8,11 @@ from typing import Any
 
 from kernels.errors import MachineCodeError
 from kernels.solve import Inputs, Kernel, Monitor, Settings
-from kernels.symbolic.expressions import leaves
-from kernels.system import System
 from sweep.errors import SweepError
 from sweep.plan.recipe import Recipe, load_recipe
 from sweep.results.catalogue import RESULTS
 from sweep.results.declaration import Arrays
 
-RARE = 1e-140  # a factor on a species' start, small enough to leave the others undisturbed
 _KERNELS_KEPT = 4  # a boundary alternates between two
 
 _lock = threading.Lock()
@@ -29,7 +26,6 @@ class Request:
     outputs: tuple[str, ...]  # names from the catalogue of results
     settings: Settings
     thresholds: tuple[float, ...]  # for fates, by species
-    rare_species: str | None
 
     @classmethod
     def of(
@@ -37,14 +33,12 @@ class Request:
         recipe: Recipe,
         outputs: Iterable[str],
         thresholds: Sequence[float] | None = None,
-        rare_species: str | None = None,
         **changes: Any,
     ) -> "Request":
         """Ask for these results, and record nothing that they do not need.
 
         Args:
             thresholds: those for fates, if not the recipe's own.
-            rare_species: one to start RARE times rarer than the model says.
             changes: to the kernel's settings, such as another `method`.
         """
         outputs, settings = tuple(outputs), replace(recipe.settings.for_kernel(), **changes)
@@ -52,13 +46,13 @@ class Request:
         needed = {field for name in outputs for field in RESULTS[name].needs}
         defaults = {field: getattr(Settings, field) for field in optional - needed}
         limits = tuple(thresholds or recipe.thresholds)
-        return cls(recipe.dumps(), outputs, replace(settings, **defaults), limits, rare_species)
+        return cls(recipe.dumps(), outputs, replace(settings, **defaults), limits)
 
     def compile(self) -> Kernel:
         """Build the machine code, or find it built."""
         try:
             with _lock:
-                return _kernel(self.recipe, self.settings, self.rare_species)
+                return _kernel(self.recipe, self.settings)
         except MachineCodeError as error:
             raise SweepError(str(error)) from error
 
@@ -73,16 +67,5 @@ class Request:
 
 
 @lru_cache(maxsize=_KERNELS_KEPT)
-def _kernel(text: str, settings: Settings, rare_species: str | None) -> Kernel:
-    recipe = load_recipe(text)
-    system = recipe.system if rare_species is None else _starting_rare(recipe, rare_species)
-    return Kernel(system, settings)
-
-
-def _starting_rare(recipe: Recipe, species: str) -> System:
-    own = leaves([recipe.model.species[species]], "state")
-    states = [
-        replace(state, initial=state.initial * RARE) if i in own else state
-        for i, state in enumerate(recipe.system.states)
-    ]
-    return replace(recipe.system, states=tuple(states))
+def _kernel(text: str, settings: Settings) -> Kernel:
+    return Kernel(load_recipe(text).system, settings)

@@ -8,12 +8,13 @@ from typing import Any
 
 from kernels.symbolic.expressions import CONDITIONS, ZERO, Expr, leaf, leaves, number
 from kernels.system import Listed, Periodic, Pulse, State, Triggered
+from kernels.tables import Table
 from sweep import limits
 from sweep.errors import InputError, require_known
 from sweep.model.model import Model, Parameter
 from sweep.model.parser import FUNCTIONS, Parsed
 from sweep.model.scope import RESERVED, Function, Scope, check_name, in_order, parse_value
-from sweep.model.tables import ForcingTable, read_table
+from sweep.model.tables import describe_table, read_table
 from sweep.reading.section import Mistakes, Section, as_list
 from sweep.reading.toml import Key, Places
 
@@ -60,7 +61,7 @@ class _Checker:
         self.mistakes.raise_any()
         document = self.top.data | {t: s.data for t, s in self.sections.items() if t in self.top}
         if tables:
-            document["tables"] = {name: table.describe() for name, table in tables.items()}
+            document["tables"] = {name: describe_table(table) for name, table in tables.items()}
         return Model(
             document=json.loads(json.dumps(document, default=_plain)),
             places=self.mistakes.places,
@@ -102,7 +103,7 @@ class _Checker:
                 found[name] = read(section, name)
         return found
 
-    def _tables(self, time_units: str) -> dict[str, ForcingTable]:
+    def _tables(self, time_units: str) -> dict[str, Table]:
         for index, name in enumerate(self.sections["tables"].data):
             self._declare("tables", name, name, is_called=True)
             self.scope.tables[name] = leaf("table", index)

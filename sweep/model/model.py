@@ -5,8 +5,8 @@ from typing import Any
 
 from kernels.symbolic.expressions import Expr
 from kernels.system import Pulse, State
+from kernels.tables import Table
 from sweep.model.scope import Scope
-from sweep.model.tables import ForcingTable
 from sweep.reading.toml import Places
 
 
@@ -31,4 +31,4 @@ class Model:
     pulses: dict[str, Pulse]
     species: dict[str, Expr]
     integrals: dict[str, Expr]
-    tables: dict[str, ForcingTable]
+    tables: dict[str, Table]

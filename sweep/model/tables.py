@@ -1,13 +1,12 @@
 """Forcing tables, such as daily weather."""
 
 import math
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from kernels.system import Forcing
+from kernels.tables import ROUNDING, Table
 from sweep import limits
 from sweep.errors import InputError
 from sweep.reading import columns
@@ -15,48 +14,40 @@ from sweep.reading.section import Section, as_list, as_number
 from sweep.reading.sheet import read_sheet
 
 _DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
-_ROUNDING = 1e-12  # relative: times this close are the same
 _REACH = 1e-9  # relative: a run may pass a table's end by this, as when its times were rounded
 
 
-@dataclass(frozen=True)
-class ForcingTable:
-    times: np.ndarray
-    values: np.ndarray
-    is_step: bool
-    repeat: float | None
-
-    def describe(self) -> dict[str, Any]:
-        """The table with its numbers written in, so that a cube needs no other file."""
-        return {
-            "time": self.times.tolist(),
-            "value": self.values.tolist(),
-            "interpolate": "step" if self.is_step else "linear",
-        } | ({"repeat": self.repeat} if self.repeat else {})
-
-    def covering(self, end: float) -> tuple[np.ndarray, np.ndarray]:
-        """Times and values that reach from 0 to `end`."""
-        times, values = self.times, self.values
-        if self.repeat:
-            within = times < times[0] + self.repeat * (1 - _ROUNDING)
-            if (end / self.repeat + 3) * len(times) > limits.KNOTS:
-                raise InputError(
-                    f"its repeats come to more than the limit of {limits.KNOTS:,} rows"
-                )
-            first, last = ((time - times[0]) / self.repeat for time in (0, end))
-            shifts = self.repeat * np.arange(math.floor(first), math.floor(last) + 2)
-            return (shifts[:, None] + times[within]).ravel(), np.tile(values[within], len(shifts))
-        # A row stands for the time up to where the next would be, as day 364 does for a year.
-        reach = math.inf if self.is_step else 2 * times[-1] - times[-2]
-        if times[0] > 0 or end > reach * (1 + _REACH):
-            raise InputError(
-                f"it covers the times {times[0]:g} to {times[-1]:g}, but the run goes from 0 to "
-                f"{end:g}. Add rows, shorten the run, or set repeat"
-            )
-        return times, values
+def describe_table(table: Table) -> dict[str, Any]:
+    """A table with its numbers written in, so that a cube needs no other file."""
+    return {
+        "time": table.times.tolist(),
+        "value": table.values.tolist(),
+        "interpolate": "step" if table.is_step else "linear",
+    } | ({"repeat": table.repeat} if table.repeat else {})
 
 
-def read_table(section: Section, time_units: str) -> ForcingTable:
+def reach_of(table: Table) -> float:
+    """The longest run that a table can serve."""
+    if table.repeat:
+        return (limits.KNOTS / len(table.times) - 3) * table.repeat
+    # A row stands for the time up to where the next would be, as day 364 does for a year.
+    last = math.inf if table.is_step else 2 * table.times[-1] - table.times[-2]
+    return float(last * (1 + _REACH)) if table.times[0] <= 0 else -math.inf
+
+
+def check_covers(table: Table, end: float) -> None:
+    """Refuse a run that a table does not reach the end of."""
+    if end <= reach_of(table):
+        return
+    if table.repeat:
+        raise InputError(f"its repeats come to more than the limit of {limits.KNOTS:,} rows")
+    raise InputError(
+        f"it covers the times {table.times[0]:g} to {table.times[-1]:g}, but the run goes from 0 "
+        f"to {end:g}. Add rows, shorten the run, or set repeat"
+    )
+
+
+def read_table(section: Section, time_units: str) -> Table:
     is_step = section.choice("interpolate", ("linear", "step")) == "step"
     if "file" in section:
         times, values = _from_file(section, time_units)
@@ -70,7 +61,7 @@ def read_table(section: Section, time_units: str) -> ForcingTable:
     t, v = np.array(times, float)[order], np.array(values, float)[order]
     if (repeated := t[1:][np.diff(t) == 0]).size:
         raise InputError(f"the time {repeated[0]:g} appears more than once")
-    return ForcingTable(t, v, is_step, _repeat(section.data.get("repeat", False), t, v))
+    return Table(t, v, is_step, _repeat(section.data.get("repeat", False), t, v))
 
 
 def _from_file(section: Section, time_units: str) -> tuple[list[float], list[float]]:
@@ -99,26 +90,11 @@ def _repeat(setting: Any, times: np.ndarray, values: np.ndarray) -> float | None
             f"perhaps repeat = {span + times[-1] - times[-2]:g}"
         )
     period = span if setting is True else as_number(setting)
-    if period < span * (1 - _ROUNDING):
+    if period < span * (1 - ROUNDING):
         raise InputError(f"repeat = {period:g} is shorter than the table, which spans {span:g}")
-    if period <= span * (1 + _ROUNDING) and values[0] != values[-1]:
+    if period <= span * (1 + ROUNDING) and values[0] != values[-1]:
         raise InputError(
             f"with repeat = {period:g} the first and last rows fall at the same time, "
             "but their values differ"
         )
     return period
-
-
-def merge(tables: list[tuple[np.ndarray, np.ndarray, bool]], end: float) -> Forcing:
-    """Cut all the tables, given as (times, values, is_step), at each other's knots."""
-    if not tables:
-        return Forcing()
-    knots = np.unique(np.concatenate([[0.0], *(times for times, _, _ in tables)]))
-    knots = knots[(knots >= 0) & (knots < end)]
-    segments = np.zeros((len(knots), len(tables), 2))
-    for index, (times, values, is_step) in enumerate(tables):
-        row = np.maximum(np.searchsorted(times, knots, side="right") - 1, 0)
-        slopes = np.append(np.diff(values) / np.diff(times), 0.0) * (not is_step)
-        segments[:, index, 0] = values[row] + slopes[row] * (knots - times[row])
-        segments[:, index, 1] = slopes[row]
-    return Forcing(knots, segments)

@@ -14,6 +14,7 @@ _USUAL_STATES = 8  # a larger model gets smaller chunks, in proportion
 _BY_ROOT = 36  # times the root of the sweep's size: a small sweep has both fewer and smaller chunks
 _FEWEST_CHUNKS = 8  # so that a laptop's cores all get some
 _MOST_CELLS = 1_048_576  # so that an interruption loses little
+_FEWEST_STRETCHED = 4 * WIDTH  # with fewer, the slowest cell would leave most lanes empty
 _MOST_BYTES = 128 * 2**20  # so that each core needs little memory
 _LEEWAY = 1.1  # a chunk may be this much larger, to spare a cut
 _FEW_CHUNKS = 640  # a cluster's quota counts files, and each chunk is one for each variable
@@ -48,12 +49,18 @@ def extent(region: Region) -> tuple[int, ...]:
     return tuple(part.stop - part.start for part in region)
 
 
-def usual_cells(total: int, states: int, cell_bytes: int) -> int:
-    """How many cells go in a chunk. It depends on the sweep alone, so that processes agree."""
+def usual_cells(total: int, states: int, cell_bytes: int, stretch: float = 1.0) -> int:
+    """How many cells go in a chunk. It depends on the sweep alone, so that processes agree.
+
+    `stretch` is how many times longer than usual a cell may run.
+    """
     shared_out = max(total // _FEWEST_CHUNKS, WIDTH)
     cells = min(_BY_ROOT * math.isqrt(total), shared_out, _USUAL_CELLS)
     cells //= max(states // _USUAL_STATES, 1)
-    cells = min(max(cells, total // _FEW_CHUNKS), _MOST_CELLS)
+    cells = max(cells, total // _FEW_CHUNKS)
+    # Few cells run that long, but they lie together. A chunk of them must still be short.
+    stretched = min(cells / math.sqrt(stretch), _MOST_CELLS / stretch)
+    cells = int(max(stretched, min(cells, _FEWEST_STRETCHED)))
     return max(min(cells, _MOST_BYTES // cell_bytes), 1)
 
 

@@ -28,6 +28,7 @@ from sweep.reading.toml import Key, Places, read_toml
 
 Config = str | os.PathLike[str] | Mapping[str, Any]
 _SECTIONS = ("parameters", *(kind.value for kind in AxisKind), *SECTIONS, "cube", "cluster")
+_PROBED_CELLS = 257
 _LARGEST_CHUNK = 2**24  # cells: its arrays must fit in a worker's memory
 
 
@@ -48,6 +49,14 @@ class Plan:
     @property
     def cells(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def stretch(self) -> float:
+        """How many times longer than `end` a cell may run, judged from cells all over the grid."""
+        cells = np.arange(_PROBED_CELLS) * (self.cells - 1) // (_PROBED_CELLS - 1)
+        system = self.recipe.system
+        ratios = self.recipe.value(system.longest / system.end, self.values_at(cells))
+        return float(np.nan_to_num(ratios, nan=1.0).max(initial=1.0))
 
     def describe(self) -> dict[str, Any]:
         """A sweep, as plain data, that gives the same cube and needs no other file."""
@@ -136,6 +145,8 @@ def _override(top: Section, overrides: Mapping[str, Any]) -> None:
             inner = section.section(part)
             section.data[part], section = inner.data, inner
         section.data[key[-1]] = value
+        if value is None and key == ("time", "longest"):
+            del section.data["longest"]
         top.mistakes.places[key] = "the value set"
 
 
@@ -190,11 +201,12 @@ def _check_values(
     )
     given = {name: ("parameters", name) for name in recipe.parameters} | swept
     blamed: set[Key] = set()
-    found = breaches(recipe.requirements, dict(recipe.system.derived), recipe.fixed | unread, axes)
+    found = breaches(recipe.requirements, recipe.system, recipe.fixed | unread, axes)
     for requirement, value, cell in found:
         own = requirement.subject.value if requirement.subject.op == "parameter" else None
         culprits = [name for name in (own, *cell) if name in given]
-        key = given[culprits[0]] if culprits else ("model", *requirement.key)
+        home = requirement.key if requirement.key[0] == "time" else ("model", *requirement.key)
+        key = given[culprits[0]] if culprits and home[0] == "model" else home
         if key in blamed or unread.keys() & cell.keys():
             continue
         blamed.add(key)
@@ -202,7 +214,9 @@ def _check_values(
             requirement.key[1] if requirement.key[0] == "parameters" else ".".join(requirement.key)
         )
         causes = ", ".join(
-            f"{name} = {cell[name]:g}" for name in cell if name in given and name != own
+            f"{name} = {cell[name]:g}"
+            for name in cell
+            if name in given and (name != own or key == home)
         )
         where = f" where {causes}" if causes else ""
         mistakes.add(key, f"{what} is {value:g}{where}, but must be {requirement.wording}")

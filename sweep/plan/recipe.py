@@ -2,19 +2,22 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
-from kernels.symbolic.expressions import Expr, leaf, leaves, walk
-from kernels.system import System, Triggered, is_signed
+import numpy as np
+
+from kernels.symbolic.evaluate import evaluate
+from kernels.symbolic.expressions import ONE, Expr, leaf, leaves, walk
+from kernels.system import System, is_signed
 from sweep.errors import InputError, suggestion
 from sweep.model.check import check_model
 from sweep.model.model import Model
 from sweep.model.scope import RESERVED, check_name, in_order
-from sweep.model.tables import merge
-from sweep.plan.requirements import Requirement, requirements
-from sweep.plan.settings import Settings, read_settings
+from sweep.model.tables import check_covers
+from sweep.plan.requirements import Requirement, requirements, run_requirements
+from sweep.plan.settings import Settings, Time, read_settings
 from sweep.reading.section import Mistakes, Section
 from sweep.reading.toml import Key
 
@@ -39,6 +42,16 @@ class Recipe:
         """Whether each species is built on a signed state, and so has no fate."""
         return [is_signed(self.system, expr) for expr in self.system.species]
 
+    def at_thresholds(self, thresholds: Mapping[str, float]) -> "Recipe":
+        """The recipe of a run with these thresholds."""
+        extinction = replace(self.settings.extinction, threshold=dict(thresholds))
+        system = replace(self.system, thresholds=tuple(thresholds.values()))
+        return replace(self, settings=replace(self.settings, extinction=extinction), system=system)
+
+    def value(self, expr: Expr, points: Mapping[str, Any]) -> np.ndarray:
+        """An expression of parameters, at these values of the swept ones."""
+        return evaluate(self.system.in_inputs([expr])[0], {**self.fixed, **points})
+
     def sections(self) -> dict[str, Any]:
         """[parameters] and the settings, as plain data."""
         return {"parameters": self.parameters, **self.settings.describe()}
@@ -58,22 +71,25 @@ def load_recipe(text: str) -> Recipe:
 def read_recipe(top: Section, model: Model, swept: Mapping[str, Key]) -> Recipe:
     """Read the parameters and settings. `swept` gives the key that names each swept parameter."""
     section, mistakes = top.section("parameters"), top.mistakes
-    values = _read_values(section, model, swept)
     settings = read_settings(top, model)
+    values, end, longest = _read_values(top, model, swept, settings.time)
     expressions = {name: value for name, value in values.items() if value.op != "number"}
     derived = {}
     with mistakes.at(("parameters",)):
         order = in_order({name: leaves([x], "parameter") for name, x in expressions.items()})
         derived = {name: expressions[name] for name in order}
-    end, covers = settings.time.end, []
-    for name, forcing in model.tables.items():
+    for name, table in model.tables.items():
         with mistakes.at(("model", "tables", name)):
-            covers.append((*forcing.covering(end), forcing.is_step))
+            length = longest if table.repeat else end
+            check_covers(table, length.value if length.op == "number" else 0.0)
     if settings.record.lyapunov:
         with mistakes.at(("record", "lyapunov")):
             _check_differentiable(model, settings.extinction.absorbing)
     fixed = {name: value.value for name, value in values.items() if value.op == "number"}
-    needed = list(requirements(model, values, end))
+    needed = [
+        *run_requirements(model, end, longest, settings.record.times),
+        *requirements(model, values, longest),
+    ]
     # What involves one input alone is checked for all its values before the run.
     uncertain = [r for r in needed if r.subject.args or r.subject.value in derived]
     system = System(
@@ -85,16 +101,20 @@ def read_recipe(top: Section, model: Model, swept: Mapping[str, Key]) -> Recipe:
         species=tuple(model.species.values()),
         integrals=tuple(model.integrals.values()),
         thresholds=tuple(settings.extinction.threshold.values()),
+        end=end,
+        longest=longest,
         absorbing=settings.extinction.absorbing,
-        forcing=merge(covers, end),
+        tables=tuple(model.tables.values()),
     )
     written = {name: fixed.get(name, value) for name, value in section.data.items()}
     return Recipe(model, written, settings, tuple(swept), fixed, needed, system)
 
 
-def _read_values(section: Section, model: Model, swept: Mapping[str, Key]) -> dict[str, Expr]:
-    """The value of each parameter that is not swept."""
-    scope = model.scope.copy()
+def _read_values(
+    top: Section, model: Model, swept: Mapping[str, Key], time: Time
+) -> tuple[dict[str, Expr], Expr, Expr]:
+    """The value of each parameter that is not swept, and those of `end` and `longest`."""
+    section, scope = top.section("parameters"), model.scope.copy()
     keys = {name: (*section.key, name) for name in section.data} | dict(swept)
     extra = [name for name in keys if name not in model.parameters]
     for name in extra:
@@ -108,7 +128,12 @@ def _read_values(section: Section, model: Model, swept: Mapping[str, Key]) -> di
                 raise InputError("a parameter takes one value. To sweep it, move it to [grid]")
             given[name] = scope.read_constant(value)
         is_readable &= name in given or not isinstance(value, str)
-    used = leaves(given.values(), "parameter")
+    lengths = [ONE]
+    for key, length in (("end", time.end), ("longest", time.longest)):
+        lengths.append(lengths[-1])
+        with top.mistakes.at(("time", key)):
+            lengths[-1] = lengths[-1] if length is None else scope.read_constant(length)
+    used = leaves([*given.values(), *lengths], "parameter")
     for name in extra:
         with section.mistakes.at(keys[name]):
             if name in model.scope.values or name in RESERVED:
@@ -120,18 +145,14 @@ def _read_values(section: Section, model: Model, swept: Mapping[str, Key]) -> di
                 hint = suggestion(name, model.parameters)
                 raise InputError(f"the model has no parameter '{name}', and no tie uses it. {hint}")
     defaults = {name: parameter.value for name, parameter in model.parameters.items()}
-    return {name: value for name, value in (defaults | given).items() if name not in swept}
+    values = {name: value for name, value in (defaults | given).items() if name not in swept}
+    return values, lengths[1], lengths[2]
 
 
 def _check_differentiable(model: Model, absorbing: bool) -> None:
-    """Refuse an exponent where the state sets off a jump, since we do not follow its timing."""
+    """Refuse an exponent where a population is absorbed, or a cell may slide along a switch."""
     if absorbing:
         raise InputError("the exponent is not defined with absorbing extinction")
-    for name, pulse in model.pulses.items():
-        if isinstance(pulse.schedule, Triggered) and leaves([pulse.schedule.condition], "state"):
-            raise InputError(
-                f"it cannot be computed, because the state sets off the pulse '{name}'"
-            )
     for name, state in model.states.items():
         for expr in walk([state.rate]):
             if expr.op in ("lt", "le", "floor") and leaves([expr], "state"):

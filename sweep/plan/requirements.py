@@ -6,12 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kernels.layout.constants import INSTANT
 from kernels.symbolic.evaluate import evaluate
-from kernels.symbolic.expressions import ONE, Expr, leaf, leaves, node, substitute
-from kernels.system import Listed, Periodic
+from kernels.symbolic.expressions import Expr, leaf, leaves, node
+from kernels.system import Listed, Periodic, System
 from sweep import limits
 from sweep.model.model import Model
+from sweep.model.tables import reach_of
 from sweep.plan.axes import Axis
+from sweep.plan.settings import LONGEST_RUN
 from sweep.reading.toml import Key
 
 # Past this many combinations only some are checked, and the kernel marks any other bad cell.
@@ -22,14 +25,36 @@ _SHORTEST_PERIOD = 1e-11  # of the run: a hundred times what the kernel takes fo
 
 @dataclass(frozen=True)
 class Requirement:
-    key: Key  # in the model
+    key: Key  # in the model, unless it begins with "time"
     subject: Expr
     holds: Expr
     wording: str
     is_per_cell: bool = False  # unless it fails everywhere, it fails only its own cells
 
 
-def requirements(model: Model, values: dict[str, Expr], end: float) -> Iterator[Requirement]:
+def run_requirements(
+    model: Model, end: Expr, longest: Expr, times: Sequence[float]
+) -> Iterator[Requirement]:
+    """What the lengths of a run must satisfy, beyond what reading a number has checked."""
+    if longest is not end:
+        key, is_later = ("time", "longest"), node("le", end * (1 - INSTANT), longest)
+        yield Requirement(key, longest, is_later, "at least end")
+    for name, length in {"longest": longest, "end": end}.items():
+        if length.op == "number" or (name == "longest" and longest is end):
+            continue
+        key = ("time", name)
+        is_sound = node("and", node("lt", 0, length), node("le", length, LONGEST_RUN))
+        yield Requirement(key, length, is_sound, f"above 0, and at most {LONGEST_RUN:g}")
+        for title, table in model.tables.items():
+            if table.repeat or name == "end":
+                wording = f"at most {reach_of(table):g}, as far as the table '{title}' can go"
+                yield Requirement(key, length, node("le", length, reach_of(table)), wording)
+        if times and length is longest:
+            wording = f"at least {times[-1]:g}, the last time under [record]"
+            yield Requirement(key, length, node("le", times[-1] * (1 - INSTANT), length), wording)
+
+
+def requirements(model: Model, values: dict[str, Expr], end: Expr) -> Iterator[Requirement]:
     """What a model asks of its parameters, starting values and schedules."""
     for name, parameter in model.parameters.items():
         key, subject = ("parameters", name), leaf("parameter", name)
@@ -57,7 +82,7 @@ def requirements(model: Model, values: dict[str, Expr], end: float) -> Iterator[
                 yield Requirement(("pulses", name, "at"), time, node("le", 0, time), "at least 0")
 
 
-def _periodic(key: Key, schedule: Periodic, end: float) -> Iterator[Requirement]:
+def _periodic(key: Key, schedule: Periodic, end: Expr) -> Iterator[Requirement]:
     every, first, count = schedule.every, schedule.first, schedule.count
     positive = node("and", node("lt", 0, every), node("lt", every, math.inf))
     yield Requirement((*key, "every"), every, positive, "above 0 and finite")
@@ -65,7 +90,7 @@ def _periodic(key: Key, schedule: Periodic, end: float) -> Iterator[Requirement]
         yield Requirement((*key, "first"), first, node("le", 0, first), "at least 0")
     whole = node("and", node("le", 0, count), node("eq", node("floor", count), count))
     yield Requirement((*key, "count"), count, whole, "a whole number, 0 or more")
-    few = node("le", node("min", count, ONE * end / every), limits.FIRINGS)
+    few = node("le", node("min", count, end / every), limits.FIRINGS)
     enough = node(
         "or", node("and", few, node("le", end * _SHORTEST_PERIOD, every)), node("not", positive)
     )
@@ -75,16 +100,13 @@ def _periodic(key: Key, schedule: Periodic, end: float) -> Iterator[Requirement]
 
 def breaches(
     needed: Sequence[Requirement],
-    derived: dict[str, Expr],
+    system: System,
     fixed: dict[str, float],
     axes: Sequence[Axis],
 ) -> Iterator[tuple[Requirement, float, dict[str, float]]]:
     """Each broken requirement, its subject's value, and the inputs of a cell that breaks it."""
-    meanings: dict[Expr, Expr] = {}
-    for name, expr in derived.items():
-        meanings[leaf("parameter", name)] = substitute([expr], meanings)[0]
     for requirement in needed:
-        holds, subject = substitute([requirement.holds, requirement.subject], meanings)
+        holds, subject = system.in_inputs([requirement.holds, requirement.subject])
         names = leaves([holds], "parameter")
         swept = _spread(names, axes, _SPOT_CHECKS if requirement.is_per_cell else _MOST_CHECKED)
         inputs = {name: swept[name] if name in swept else np.array(fixed[name]) for name in names}

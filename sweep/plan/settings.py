@@ -1,10 +1,12 @@
 """The sections of a sweep file that say how each cell is integrated and recorded."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
 from kernels import settings as kernel
+from kernels.layout.constants import INSTANT
 from kernels.solvers import SOLVERS
 from sweep import limits
 from sweep.errors import InputError, require_known
@@ -16,14 +18,15 @@ Threshold = float | Mapping[str, float]  # for all species, or for some by name
 
 DEFAULT_THRESHOLD = 1e-6
 _SMALLEST = 1e-250  # of a threshold or atol: the kernel flushes values not far below to zero
-_LONGEST_RUN = 1e100  # so that a time can be squared
+LONGEST_RUN = 1e100  # so that a time can be squared
 _STROBES_FOR_A_REGIME = 64  # when only the Lyapunov exponent is asked for
 
 
 @dataclass(frozen=True)
 class Time:
-    end: float
+    end: float | str  # either may be an expression of parameters
     window: float  # the last share of the run, which is summarised
+    longest: float | str | None = None
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Record:
     times: tuple[float, ...] = ()  # ascending
     pulses: int = 0
     lyapunov: bool = False
+    invasion: bool = False
 
     @property
     def strobes(self) -> int:
@@ -67,18 +71,19 @@ class Settings:
             title: {
                 key: list(value) if isinstance(value, tuple) else value
                 for key, value in vars(section).items()
-                if value not in (None, ())
+                if value not in (None, ()) and (title, key, value) != ("record", "invasion", False)
             }
             for title, section in vars(self).items()
         }
 
     def for_kernel(self) -> kernel.Settings:
         return kernel.Settings(
-            **vars(self.time),
+            window=self.time.window,
             **vars(self.solver),
             times=self.record.times,
             strobes=self.record.strobes,
             lyapunov=self.record.lyapunov,
+            invasion=self.record.invasion,
         )
 
 
@@ -88,16 +93,17 @@ SECTIONS = tuple(field.name for field in fields(Settings))
 def read_settings(top: Section, model: Model | None) -> Settings:
     """Read the settings. With no model, because it has mistakes, check what can be checked."""
     time = _section(top, "time", Time)
-    end = time.positive("end", model.end if model else _LONGEST_RUN, high=_LONGEST_RUN)
+    end = _read_length(time, "end", model.end if model else LONGEST_RUN)
     if end is None and "end" not in time:
         time.complain("end", "the model does not say how long a run is. Set end under [time]")
+    longest = _read_length(time, "longest", None)
     solver, extinction = _section(top, "solver", Solver), _section(top, "extinction", Extinction)
     thresholds = dict.fromkeys(model.species if model else (), DEFAULT_THRESHOLD)
     with extinction.at("threshold"):
         if model:
             thresholds = read_thresholds(extinction.data.get("threshold", {}), thresholds)
     return Settings(
-        Time(end or 1.0, time.number("window", 0.25, 1e-6, 1)),
+        Time(end or 1.0, time.number("window", 0.25, 1e-6, 1), longest),
         Solver(
             method=solver.choice("method", ("auto", *SOLVERS)),
             rtol=solver.number("rtol", 1e-7, 1e-13, 1e-2),
@@ -105,8 +111,21 @@ def read_settings(top: Section, model: Model | None) -> Settings:
             max_steps=solver.integer("max_steps", None, 1, 1e15),
         ),
         Extinction(thresholds, extinction.flag("absorbing")),
-        _read_record(_section(top, "record", Record), end, len(model.states) if model else 1),
+        _read_record(
+            _section(top, "record", Record), longest or end, len(model.states) if model else 1
+        ),
     )
+
+
+def _read_length(time: Section, key: str, default: float | None) -> float | str | None:
+    """A length of time, as a number or as an expression that the recipe will read."""
+    value = time.data.get(key)
+    if isinstance(value, str):
+        try:
+            as_number(value)
+        except InputError:
+            return value
+    return time.positive(key, default, high=LONGEST_RUN)
 
 
 def _section(top: Section, title: str, kind: Any) -> Section:
@@ -137,15 +156,16 @@ def changed_thresholds(
     return wanted
 
 
-def _read_record(record: Section, end: float | None, states: int) -> Record:
+def _read_record(record: Section, end: float | str | None, states: int) -> Record:
     times = []
     if "times" in record:
         with record.at("times"):
             times = sorted(read_values(record, "times")[0].astype(float).tolist())
-            if end and not 0 <= times[0] <= times[-1] <= end * (1 + kernel.INSTANT):
-                raise InputError(f"times must lie within the run, from 0 to {end:g}")
+            last = end if isinstance(end, float) else math.inf  # else it is a requirement
+            if not 0 <= times[0] <= times[-1] <= last * (1 + INSTANT):
+                raise InputError(f"times must lie within the run, from 0 to {last:g}")
     pulses = record.integer("pulses", 0, 0, limits.RECORDED_VALUES)
     if (len(times) + pulses) * states > limits.RECORDED_VALUES:
         message = f"this is more than the limit of {limits.RECORDED_VALUES:,} values for a cell"
         record.mistakes.add(record.key, message)
-    return Record(tuple(times), pulses, record.flag("lyapunov"))
+    return Record(tuple(times), pulses, record.flag("lyapunov"), record.flag("invasion"))

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from kernels.codes import OPEN, OUTCOME_BITS, Fate, Solver, Status, Tendency
+from kernels.codes import OPEN, OUTCOME_BITS, Evidence, Fate, Solver, Status, Tendency
 from kernels.fates.rule import judge
+from kernels.system import Triggered
 from sweep.plan.recipe import Recipe
 from sweep.results.declaration import Arrays, Result, Units, Variable
 from sweep.results.regimes import Regime, regimes
@@ -38,6 +39,14 @@ def _at_peaks_without_pulses(variable: Variable, recipe: Recipe) -> Variable:
     return replace(variable, attrs=variable.attrs | {"long_name": "value at a peak"})
 
 
+def _has_strobes(recipe: Recipe) -> bool:
+    return recipe.settings.record.strobes > 0
+
+
+def _has_a_trigger(recipe: Recipe) -> bool:
+    return any(isinstance(pulse.schedule, Triggered) for pulse in recipe.system.pulses)
+
+
 def _fates(results: Arrays, recipe: Recipe, thresholds: Sequence[float]) -> Arrays:
     judged = dict(results)
     judge(judged, thresholds, recipe.signed_species)
@@ -61,34 +70,47 @@ def _course(results: Arrays, recipe: Recipe, thresholds: Sequence[float]) -> Arr
 _RESULTS = [
     Result("status", _CELL, "status", codes=Status),
     Result("solver", _CELL, "solver", codes=Solver),
-    Result("final", ("state",), "final value", report_rank=11),
+    Result("end_time", _CELL, "time at which the run stopped", Units.TIME, since=2, report_rank=15),
+    Result("final", ("state",), "final value", report_rank=13),
     Result("average", _SPECIES, "average over the window", report_rank=3),
-    Result("minimum", _SPECIES, "minimum over the window", report_rank=6),
-    Result("maximum", _SPECIES, "maximum over the window", report_rank=9),
+    Result("minimum", _SPECIES, "minimum over the window", report_rank=8),
+    Result("maximum", _SPECIES, "maximum over the window", report_rank=11),
     Result("recent_maximum", _SPECIES, "maximum over the last block of the window"),
-    Result("growth_rate", _SPECIES, "growth rate over the window", Units.PER_TIME, report_rank=7),
-    Result("lowest", _SPECIES, "minimum over the whole run", report_rank=10),
+    Result("growth_rate", _SPECIES, "growth rate over the window", Units.PER_TIME, report_rank=9),
+    Result("lowest", _SPECIES, "minimum over the whole run", report_rank=12),
+    Result("trough", _SPECIES, "minimum since it first appeared", since=2),
     Result("first_below", _SPECIES, "time of the first fall below the threshold", Units.TIME,
            adapt=_at_a_threshold),
     Result("extinction_time", _SPECIES, "time of the last fall below the threshold", Units.TIME,
-           adapt=_at_a_threshold, report_rank=12),
+           adapt=_at_a_threshold, report_rank=14),
     Result("tendency", _SPECIES, "tendency", codes=Tendency),
+    Result("evidence", _SPECIES, "evidence for the fate", codes=Evidence, since=2, report_rank=5),
+    Result("peak_low", _SPECIES, "lower bound on the peaks in the long run", since=2),
+    Result("peak_high", _SPECIES, "upper bound on the peaks in the long run", since=2),
     Result("fate", _SPECIES, "fate", codes=Fate, adapt=_at_a_threshold, rule=_fates, report_rank=2),
     Result("outcome", _CELL, "surviving species", adapt=_a_bit_for_each_species, rule=_fates,
            report_rank=1),
-    Result("integral", ("quantity",), "integral over the run", report_rank=8),
+    Result("integral", ("quantity",), "integral over the run", report_rank=10),
     Result("pulse_count", ("pulse",), "number of pulses"),
+    Result("cycle_time", ("pulse",), "time between firings", Units.TIME, since=2,
+           asked_by=_has_a_trigger),
+    Result("invasion_rate", _SPECIES, "growth rate when rare", Units.PER_TIME, since=2,
+           asked_by=lambda recipe: recipe.settings.record.invasion, needs=("invasion",),
+           report_rank=4),
+    Result("invasion_error", _SPECIES, "error of the growth rate when rare", Units.PER_TIME,
+           since=2, asked_by=lambda recipe: recipe.settings.record.invasion, needs=("invasion",)),
     Result("trajectory", ("time", "state"), "value", needs=("times",)),
     Result("strobe", ("cycle", "state"), "value before a pulse", adapt=_at_peaks_without_pulses,
            needs=("strobes",)),
-    Result("regime", _CELL, "regime", codes=Regime, asked_by=lambda record: record.strobes,
-           needs=("strobes", "lyapunov"), rule=_regimes, report_rank=4),
+    Result("regime", _CELL, "regime", codes=Regime, asked_by=_has_strobes,
+           needs=("strobes", "lyapunov"), rule=_regimes, report_rank=6),
     Result("cycle_length", _CELL, "length of the cycle, in pulse periods or peaks",
-           asked_by=lambda record: record.strobes, needs=("strobes", "lyapunov"), rule=_regimes),
+           asked_by=_has_strobes, needs=("strobes", "lyapunov"), rule=_regimes),
     Result("lyapunov", _CELL, "largest Lyapunov exponent", Units.PER_TIME,
-           asked_by=lambda record: record.lyapunov, needs=("lyapunov",), report_rank=5),
+           asked_by=lambda recipe: recipe.settings.record.lyapunov, needs=("lyapunov",),
+           report_rank=7),
     # No cube holds these. `simulate` asks for them.
-    Result("abundance", ("time", "species"), "abundance", asked_by=lambda record: False,
+    Result("abundance", ("time", "species"), "abundance", asked_by=lambda recipe: False,
            needs=("times", "firings"), rule=_course),
     Result("firing_time", ("firing",), "time of a firing", needs=("firings",), rule=_course),
     Result("firing_pulse", ("firing",), "pulse that fired", needs=("firings",), rule=_course),
@@ -119,7 +141,7 @@ def variables(recipe: Recipe) -> dict[str, Variable]:
     return {
         name: result.variable(recipe, sizes)
         for name, result in RESULTS.items()
-        if result.asked_by(recipe.settings.record) and sizes.keys() >= set(result.dims)
+        if result.asked_by(recipe) and sizes.keys() >= set(result.dims)
     }
 
 

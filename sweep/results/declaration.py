@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, IntEnum, auto
 from typing import Any
 
 import numpy as np
 
 from sweep.plan.recipe import Recipe
-from sweep.plan.settings import Record
 from sweep.results.conventions import conforming
 
 Arrays = dict[str, np.ndarray]  # by name, each with the cell as its first axis
@@ -32,6 +31,7 @@ class Units(Enum):
 
 @dataclass(frozen=True)
 class Variable:
+    name: str  # in the cube
     dims: tuple[str, ...]  # after those of the sweep
     shape: tuple[int, ...]
     dtype: str
@@ -52,10 +52,11 @@ class Result:
         title: its `long_name`.
         codes: what its values mean, if they are codes and not quantities.
         adapt: any change to its variable that depends on the recipe.
-        asked_by: whether a cube with this [record] section holds it.
+        asked_by: whether the cube of a recipe holds it.
         needs: the optional fields of the kernel's settings that it depends on.
         rule: how it is derived. Without one, it is the kernel's result of the same name.
         report_rank: where it comes among the report's maps, if it is one of them.
+        since: the first format of cube that has it.
     """
 
     name: str
@@ -64,21 +65,29 @@ class Result:
     units: Units = Units.NONE
     codes: type[IntEnum] | None = None
     adapt: Callable[[Variable, Recipe], Variable] = lambda variable, recipe: variable
-    asked_by: Callable[[Record], object] = lambda record: True
+    asked_by: Callable[[Recipe], bool] = lambda recipe: True
     needs: tuple[str, ...] = ()
     rule: Rule | None = None
     report_rank: int | None = None
+    since: int = 1
+
+    def name_in(self, recipe: Recipe) -> str:
+        """Its name in a cube. A later result gives way to an axis, whose sweep once ran."""
+        name, taken = self.name, {axis.casefold() for axis in recipe.swept}
+        while self.since > 1 and name in taken:
+            name += "_"
+        return name
 
     def variable(self, recipe: Recipe, sizes: Mapping[str, int]) -> Variable:
         """Its variable for a recipe, given the sizes of the further dimensions."""
         attrs = {"long_name": self.title, **self.units.attributes(recipe.model.time_units)}
-        shape = tuple(sizes[dim] for dim in self.dims)
+        name, shape = self.name_in(recipe), tuple(sizes[dim] for dim in self.dims)
         if self.codes:
-            plain = Variable(self.dims, shape, "i1", 0, attrs | flags(self.codes))
+            plain = Variable(name, self.dims, shape, "i1", 0, attrs | flags(self.codes))
         else:
-            plain = Variable(self.dims, shape, "f8", math.nan, attrs)
+            plain = Variable(name, self.dims, shape, "f8", math.nan, attrs)
         adapted = self.adapt(plain, recipe)
-        return Variable(self.dims, shape, adapted.dtype, adapted.fill, conforming(adapted.attrs))
+        return replace(adapted, attrs=conforming(adapted.attrs))
 
 
 def flags(codes: type[IntEnum]) -> Attributes:

@@ -131,6 +131,8 @@ def _prepare(plan: Plan, options: Options) -> StoredCube | None:
     if old is None:
         raise InputError("cells are reused from a store, which this dataset lacks")
     check_reusable(old, plan.recipe)
+    if "evidence" not in old.files.variables:
+        options.progress.say(f"The fates copied from {old.folder.url} come from the older rule.")
     return old
 
 

@@ -44,6 +44,8 @@ def sweep_plan(source: Source, overrides: Mapping[str, Any] | None = None) -> Pl
 
 def cell_plan(source: Source, overrides: Mapping[str, Any]) -> tuple[Plan, list[float] | None]:
     """The plan of one cell and, if it is from a reclassified cube, the thresholds for its fates."""
+    if "time.end" in overrides:  # a course of a given length does not run on
+        overrides = {"time.longest": None, **overrides}
     is_builtin = isinstance(source, str) and source in builtin_models()
     if not is_builtin and (is_dataset(source) or is_stored(source)):
         return _cell_of_cube(_view(source), overrides)

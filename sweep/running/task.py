@@ -81,12 +81,15 @@ class ChunkJob:
     def _compute(self, chunk: Chunk, worker: Worker) -> Arrays:
         """Copy the cells that an older cube holds, and evaluate the rest."""
         request, points = self.request, cross(chunk.columns, chunk.region)
-        if self.reuse is None or (old := _old_cells(self.reuse)) is None:
-            return request.evaluate(points, chunk.cells, worker.monitor)
-        recipe = load_recipe(request.recipe)
+        recipe, old = load_recipe(request.recipe), self.reuse and _old_cells(self.reuse)
+        if not old:
+            arrays = request.evaluate(points, chunk.cells, worker.monitor)
+            if "evidence" not in arrays:  # a cube of format 1 keeps to the older rule
+                judge(arrays, request.thresholds, recipe.signed_species)
+            return arrays
         declared = variables(recipe)
         arrays = {name: declared[name].blank((chunk.cells,)) for name in request.outputs}
-        old.copy_into(arrays, {**recipe.fixed, **points})
+        old.copy_into(arrays, recipe, points, request.thresholds)
         new = np.flatnonzero(arrays["status"] == Status.PENDING)
         chosen = {name: column[new] for name, column in points.items()}
         for name, values in request.evaluate(chosen, len(new), worker.monitor).items():

@@ -54,6 +54,8 @@ def draw_map(canvas: Canvas, frame: Frame, variable: str, log: bool | None) -> N
             _mesh(axes, part, frame.axes, kinds, scale)
         else:
             _scatter(axes, part, frame.axes, kinds, scale)
+        if array.name == frame.view.name_of("invasion_rate"):
+            _zero_line(axes, part, frame)
         for which, name in zip("xy", frame.axes, strict=False):
             set_scale(axes, which, data[name])
         if is_code and len(frame.axes) == 1:
@@ -118,6 +120,19 @@ def _mesh(
     if WHITE in kinds.colours:
         axes.patch.set(hatch=_PENDING_HATCH, edgecolor="#777777")
     axes.pcolormesh(*edges[:2], painted.reshape(len(edges[1]) - 1, -1, 4), rasterized=True)
+
+
+def _zero_line(axes: Axes, part: xr.Dataset, frame: Frame) -> None:
+    """Mark where a rate changes sign, which is the threshold of invasion."""
+    if len(frame.axes) == 1:
+        axes.axhline(0, color="black", linewidth=0.6)
+        return
+    is_ordered = frame.is_grid and all(part[name].dtype.kind == "f" for name in frame.axes)
+    values = part["value"].transpose(*reversed(frame.axes)).values if is_ordered else np.zeros(0)
+    if (values > 0).any() and (values < 0).any() and min(values.shape) > 1:
+        places = [positions(part[name]) for name in frame.axes]
+        bounded = np.clip(values, -LARGEST_SHOWN, LARGEST_SHOWN)
+        axes.contour(*places, bounded, [0], colors="black", linewidths=1.2)
 
 
 def _scatter(

@@ -135,9 +135,9 @@ def _parameters(view: CubeView) -> Iterator[tuple[str, Any, str]]:
 
 def _layers(view: CubeView, names: Sequence[str]) -> Iterator[tuple[str, xr.DataArray]]:
     """A titled map of each variable that the cube has, and of each species or state in it."""
-    for name in filter(view.dataset.data_vars.__contains__, names):
+    for name in filter(view.has, names):
         if not RESULTS[name].dims:
-            yield name, view.dataset[name].transpose(*view.dims)
+            yield name, view.variable(name).transpose(*view.dims)
         for dim in RESULTS[name].dims:
             for index, label in enumerate(view.labels(dim)[:_MOST_SPECIES]):
                 array = view.along(dim, name).isel({dim: index}).transpose(*view.dims)

@@ -1,9 +1,10 @@
 """A cube's summary in words, for the terminal and the report."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from sweep.analysis.selection import format_value
-from sweep.analysis.summary import Summary
+from sweep.analysis.summary import Affected, Summary
 
 _MOST_ROWS = 12
 
@@ -66,13 +67,28 @@ def cautions(summary: Summary) -> list[str]:
             + (f" One is {example}." if example else "")
         )
     if undecided := summary["outcomes"].get("undecided"):
-        found.append(f"{cells(undecided)} undecided. A longer run (end under [time]) would tell.")
+        found.append(f"{cells(undecided)} undecided. {_how_to_decide(summary['settings']['time'])}")
+    if summary["older_rule"]:
+        found.append(
+            f"The fates of {cells(summary['older_rule'])} come from the older rule of format 1, "
+            "which asked for no evidence and can be wrong. To judge them afresh, run the sweep "
+            "into a new cube, without --reuse."
+        )
+    if any("run" in counts for counts in summary["evidence"].values()):
+        found.append(
+            "A table runs out, so the fates describe the end of the run, and not the long run."
+        )
+    if (unbounded := summary["unbounded"])["cells"]:
+        found.append(
+            f"In {cells(unbounded['cells'])} a species grows without bound "
+            f"({_shares(unbounded, total)}). It counts as surviving, but its abundance means "
+            "nothing: check the model for missing density dependence."
+        )
     dips = summary["fraction_of_an_individual"]
     if dips["cells"]:
-        species = [f"{name} {share(n, total)}" for name, n in dips["species"].items() if n]
         found.append(
             f"In {cells(dips['cells'])} a species fell below its threshold and survived only as a "
-            f"fraction of an individual ({', '.join(species[:_MOST_ROWS])}). To make such a fall "
+            f"fraction of an individual ({_shares(dips, total)}). To make such a fall "
             "final, set absorbing = true under [extinction]."
         )
     elif summary["settings"]["extinction"]["absorbing"]:
@@ -85,6 +101,21 @@ def cautions(summary: Summary) -> list[str]:
             "no call for absorbing = true."
         )
     return found
+
+
+def _shares(affected: Affected, total: int) -> str:
+    named = [f"{name} {share(n, total)}" for name, n in affected["species"].items() if n]
+    return ", ".join(named[:_MOST_ROWS])
+
+
+def _how_to_decide(time: Mapping[str, Any]) -> str:
+    """The line that lets undecided cells run on, or run on further."""
+    length, factor = (time["longest"], 10) if "longest" in time else (time["end"], 100)
+    longer = f'"{factor} * ({length})"' if isinstance(length, str) else f"{factor * length:.12g}"
+    return (
+        f"To let those run on, set longest = {longer} under [time]. Run it into a new cube, with "
+        "--reuse and this one's name to keep the cells that are decided."
+    )
 
 
 def setting_rows(summary: Summary) -> list[tuple[str, str]]:

@@ -45,7 +45,8 @@ class ChunkFiles:
         return folder_at(self.url)
 
     def key(self, name: str, number: int) -> str:
-        return key_of(name, self.chunking.position(number) + (0,) * len(self.variables[name].dims))
+        variable = self.variables[name]
+        return key_of(variable.name, self.chunking.position(number) + (0,) * len(variable.dims))
 
     def is_done(self, number: int) -> bool:
         return self.folder.read(self.key("status", number)) is not None

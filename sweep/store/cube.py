@@ -91,7 +91,7 @@ class StoredCube:
 
 def chunking_for(plan: Plan) -> Chunking:
     states, size = len(plan.recipe.model.states), catalogue.cell_bytes(plan.recipe)
-    return cut(plan.shape, plan.chunk_cells or usual_cells(plan.cells, states, size))
+    return cut(plan.shape, plan.chunk_cells or usual_cells(plan.cells, states, size, plan.stretch))
 
 
 def load_cube(folder: Folder) -> StoredCube:
@@ -141,9 +141,8 @@ def existing_cube(folder: Folder, plan: Plan, overwrite: bool) -> StoredCube | N
 
 def _check_no_cube_is_in_the_way(folder: Folder, plan: Plan, contents: list[str]) -> None:
     """Refuse to overwrite where a cube inside this one has a name that an array needs."""
-    needed = {
-        name.casefold() for name in (*catalogue.variables(plan.recipe), *schema.coordinates(plan))
-    }
+    results = [variable.name for variable in catalogue.variables(plan.recipe).values()]
+    needed = {name.casefold() for name in (*results, *schema.coordinates(plan))}
     for name in contents:
         if name.casefold() in needed and metadata.is_group(folder, name):
             raise InputError(

@@ -100,7 +100,7 @@ def in_memory(plan: Plan, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
     described = catalogue.variables(plan.recipe).items()
     return xr.Dataset(
         {
-            name: (dims + variable.dims, arrays[name], variable.attrs)
+            variable.name: (dims + variable.dims, arrays[name], variable.attrs)
             for name, variable in described
         },
         schema.coordinates(plan),

@@ -28,10 +28,12 @@ def sweep_differences(old: Plan, new: Plan) -> list[str]:
 
 
 def recipe_differences(old: Recipe, new: Recipe) -> list[str]:
-    """What differs between two recipes, apart from the values of fixed and swept parameters."""
-    found = list(
-        _compare(_content(old) | {"parameters": {}}, _content(new) | {"parameters": {}}, ())
-    )
+    """What differs between two recipes, apart from `longest` and the values of parameters."""
+    before, after = _content(old), _content(new)
+    for content in before, after:
+        content["parameters"] = {}
+        content["time"].pop("longest", None)
+    found = list(_compare(before, after, ()))
     for name in dict.fromkeys([*old.system.derived, *new.system.derived]):
         if old.system.derived.get(name) is not new.system.derived.get(name):
             found.append(f"parameters.{name} is tied differently")

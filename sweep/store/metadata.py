@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from typing import Any
 
@@ -19,7 +19,7 @@ from sweep.results.declaration import Variable
 from sweep.store import schema
 from sweep.store.encoding import codecs, encode, key_of, with_checksum
 from sweep.store.folders import Folder
-from sweep.store.schema import FORMAT_VERSION
+from sweep.store.schema import FORMAT_VERSION, READABLE_FORMATS
 
 ROOT = "zarr.json"
 FINGERPRINT = "seal"  # an attribute of `status`, as format 1 names it
@@ -56,8 +56,10 @@ def _array(
     }
 
 
-def root_document(plan: Plan, chunking: Chunking) -> Document:
-    """The root of a new cube, which lists every array. Results never change it."""
+def root_document(
+    plan: Plan, chunking: Chunking, variables: Mapping[str, Variable] | None = None
+) -> Document:
+    """The root of a new cube, with these results or else all. Their values never change it."""
     dims, arrays = [axis.name for axis in plan.axes], {}
     coordinates = schema.coordinates(plan)
     for name, (dim, values, attrs) in coordinates.items():
@@ -66,8 +68,8 @@ def root_document(plan: Plan, chunking: Chunking) -> Document:
         dtype = "O" if kind == "O" else values.dtype.str[1:]
         arrays[name] = _array([dim], values.shape, values.shape, dtype, fill, attrs)
     along = " ".join(name for name, (dim, _, _) in coordinates.items() if name != dim)
-    for name, v in catalogue.variables(plan.recipe).items():
-        arrays[name] = _array(
+    for v in (catalogue.variables(plan.recipe) if variables is None else variables).values():
+        arrays[v.name] = _array(
             [*dims, *v.dims], chunking.shape + v.shape, chunking.chunk + v.shape, v.dtype, v.fill,
             v.attrs | ({"coordinates": along} if along else {}),
         )  # fmt: skip
@@ -101,7 +103,7 @@ def at_thresholds(root: Document, thresholds: list[float]) -> Document:
 def variables_of(root: Document, plan: Plan) -> dict[str, Variable]:
     """The results that a stored cube has. One begun by an older version lacks any added since."""
     arrays = arrays_of(root)
-    return {name: v for name, v in catalogue.variables(plan.recipe).items() if name in arrays}
+    return {name: v for name, v in catalogue.variables(plan.recipe).items() if v.name in arrays}
 
 
 def with_conforming_attributes(root: Document) -> Document:
@@ -125,7 +127,10 @@ def files_without_results(root: Document, plan: Plan) -> dict[str, bytes]:
             with_checksum(bytes(VLenUTF8().encode(values))) if is_text else encode(values)
         )
     arrays = arrays_of(root)
-    for name in [*schema.coordinates(plan), *reversed(variables_of(root, plan))]:
+    for name in [
+        *schema.coordinates(plan),
+        *(v.name for v in reversed(variables_of(root, plan).values())),
+    ]:
         files[f"{name}/{ROOT}"] = dumps(arrays[name])
     return files
 
@@ -139,9 +144,9 @@ def read_root(folder: Folder) -> Document | None:
             return None
     except (ValueError, KeyError, TypeError, RecursionError):
         return None
-    if version != FORMAT_VERSION:
+    if version not in READABLE_FORMATS:
         raise InputError(
-            f"{folder.url} is a cube of format {version}, and this pulsesweep reads format "
+            f"{folder.url} is a cube of format {version}, and this pulsesweep reads up to format "
             f"{FORMAT_VERSION}. Upgrade pulsesweep to open it"
         )
     try:

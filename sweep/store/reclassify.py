@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kernels.fates.rule import EVIDENCE, judge
+from kernels.fates.rule import judge, needed
 from sweep.errors import InputError, SweepError
 from sweep.plan.settings import Threshold, changed_thresholds
 from sweep.store import metadata
@@ -22,7 +22,7 @@ _JUDGED = ("fate", "outcome")
 
 def classify_in_place(cube: StoredCube, threshold: Threshold) -> None:
     """Rewrite a cube's fates. Until the last is written, its root says that they are mixed."""
-    _check_chunks(cube, EVIDENCE)
+    _check_chunks(cube, needed(cube.files.variables))
     marked = _at_threshold(cube, threshold)
     marked.root["attributes"][UNFINISHED_CLASSIFICATION] = True
     _check_not_replaced(cube)
@@ -38,7 +38,7 @@ def finish_classification(cube: StoredCube) -> StoredCube:
     files, signed = cube.files, cube.plan.recipe.signed_species
     for number in np.flatnonzero(cube.finished()).tolist():
         with _pointing_to_repair(cube):
-            arrays = {name: files.read(name, number) for name in EVIDENCE}
+            arrays = {name: files.read(name, number) for name in needed(files.variables)}
         judge(arrays, cube.fate_thresholds, signed)
         encoded = files.encode(number, {name: arrays[name] for name in _JUDGED})
         try:
@@ -77,15 +77,17 @@ def _at_threshold(cube: StoredCube, threshold: Threshold) -> StoredCube:
     return replace(cube, root=metadata.at_thresholds(cube.root, list(wanted.values())))
 
 
-def _check_chunks(cube: StoredCube, needed: Collection[str]) -> None:
+def _check_chunks(cube: StoredCube, read: Collection[str]) -> None:
     """Refuse, before anything is written, a cube with a lost file or a needed one damaged."""
     files, done = cube.files, cube.finished()
     with _pointing_to_repair(cube):
-        for name in files.variables:
+        for name, variable in files.variables.items():
             if name in _JUDGED:
                 continue
             unsure = (
-                done if name in needed else done & ~stored_chunks(cube.folder, cube.chunking, name)
+                done
+                if name in read
+                else done & ~stored_chunks(cube.folder, cube.chunking, variable.name)
             )
             for number in np.flatnonzero(unsure).tolist():
                 files.read(name, number)

@@ -1,15 +1,19 @@
 """Finding cells that an older cube already holds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
+from kernels.codes import OPEN, Evidence, Status
+from kernels.fates import older
+from kernels.fates.rule import judge
 from sweep.errors import InputError
 from sweep.plan.axes import Axis
 from sweep.plan.chunks import extent
 from sweep.plan.recipe import Recipe
+from sweep.results.catalogue import RESULTS
 from sweep.results.declaration import Arrays
 from sweep.store.chunks import DamagedChunk
 from sweep.store.cube import StoredCube
@@ -29,10 +33,18 @@ class OldCells:
         self.cube, self.plan, self.files = cube, cube.plan, cube.files
         self.lookups = [_lookup(axis) for axis in cube.plan.axes]
 
-    def copy_into(self, arrays: Arrays, inputs: Mapping[str, float | np.ndarray]) -> None:
-        """Fill in the cells that match, unless the old cube has been replaced or removed."""
-        if arrays.keys() - self.files.variables.keys():  # it is from before some result existed
+    def copy_into(
+        self, arrays: Arrays, recipe: Recipe, points: Arrays, thresholds: Sequence[float]
+    ) -> None:
+        """Fill in the cells that match, unless the old cube has been replaced or removed.
+
+        Where `longest` has changed, a cell stays pending unless the change is nothing to it.
+        """
+        is_older = "evidence" not in self.files.variables
+        stored = [name for name in arrays if not (is_older and RESULTS[name].since > 1)]
+        if set(stored) - self.files.variables.keys():  # it is from before some result existed
             return
+        inputs: Mapping[str, float | np.ndarray] = {**recipe.fixed, **points}
         count, chunking = len(arrays["status"]), self.files.chunking
         matches = np.ones(count, bool)
         for name, value in self.plan.recipe.fixed.items():
@@ -49,11 +61,40 @@ class OldCells:
             chosen = numbers == number
             rows = _flatten(within[:, chosen], extent(chunking.region(number)))
             with suppress(DamagedChunk):  # what is pending or damaged is computed afresh
-                found = {name: self.files.read(name, number)[rows] for name in arrays}
+                found = {name: self.files.read(name, number)[rows] for name in stored}
                 if not self.cube.has_same_results():
                     return
-                for name, values in found.items():
-                    arrays[name][cells[chosen]] = values
+                here = {
+                    name: np.broadcast_to(x, count)[cells[chosen]] for name, x in inputs.items()
+                }
+                if is_older:
+                    found |= _from_format_1(found, recipe, here, thresholds)
+                is_kept = self._stands(found, recipe, here)
+                for name in arrays.keys() & found.keys():
+                    arrays[name][cells[chosen][is_kept]] = found[name][is_kept]
+
+    def _stands(self, cells: Arrays, recipe: Recipe, inputs: Arrays) -> np.ndarray:
+        """Whether each cell was given the same time to be decided in, or was decided in time."""
+        before, longest = (r.value(r.system.longest, inputs) for r in (self.plan.recipe, recipe))
+        judged = dict(cells)
+        judge(judged, recipe.thresholds, recipe.signed_species)
+        is_in_time = (judged["outcome"] != OPEN) & (cells.get("end_time", np.inf) <= longest)
+        return np.asarray(is_in_time | (before == longest))
+
+
+def _from_format_1(
+    cells: Arrays, recipe: Recipe, inputs: Arrays, thresholds: Sequence[float]
+) -> Arrays:
+    """The results that format 1 lacks, as far as its own give them."""
+    low, high = older.peak_bounds(cells, thresholds)
+    end = recipe.value(recipe.system.end, inputs)
+    return {
+        "end_time": np.where(cells["status"] == Status.OK, end, np.nan),
+        "trough": np.where(older.began_absent(cells), np.nan, cells["lowest"]),
+        "evidence": np.where(np.isnan(low), Evidence.NONE, Evidence.OLDER_RULE),
+        "peak_low": low,
+        "peak_high": high,
+    }
 
 
 def _lookup(axis: Axis) -> pd.Series:

@@ -14,7 +14,7 @@ def save_cube(view: CubeView, folder: Folder) -> None:
     """Store a view's cells as a sweep of their own. A chunk with a pending cell stays pending."""
     if folder.names():
         raise InputError(f"{folder.url} exists already. Choose another name")
-    (plan, dims), names = plan_of(view), list(variables(view.recipe))
+    (plan, dims), names = plan_of(view), view.results
     view.require(*names)
     dataset = view.dataset
     for dim, labels in inner_coordinates(view.recipe).items():
@@ -22,13 +22,18 @@ def save_cube(view: CubeView, folder: Folder) -> None:
             raise InputError(f"a stored cube is whole, but this lacks the {dim} {lacking.pop()!r}")
         if dim in dataset.dims:
             dataset = dataset.isel({dim: list(map(view.labels(dim).index, labels.tolist()))})
-    root = metadata.root_document(plan, chunking_for(plan))
+    declared = {name: v for name, v in variables(plan.recipe).items() if name in names}
+    root = metadata.root_document(plan, chunking_for(plan), declared)
+    if view.is_format_1:
+        root["attributes"]["format_version"] = 1
     root["attributes"]["software"] = dataset.attrs.get("software", root["attributes"]["software"])
     cube = StoredCube(folder, metadata.at_thresholds(root, list(view.thresholds().values())), plan)
     cube.write_metadata()
     files = cube.files
     for number in range(len(cube.chunking)):
-        chunk = dataset[names].isel(dict(zip(dims, cube.chunking.region(number), strict=True)))
+        chunk = dataset[list(map(view.name_of, names))].isel(
+            dict(zip(dims, cube.chunking.region(number), strict=True))
+        )
         if (chunk["status"] != Status.PENDING).all():
             arrays = {
                 name: array.transpose(*dims, *RESULTS[name].dims, missing_dims="ignore").values

@@ -18,7 +18,8 @@ from sweep.results.catalogue import inner_coordinates, variables
 from sweep.results.conventions import conforming
 from sweep.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+READABLE_FORMATS = (1, 2)
 _PLAIN_NAME = re.compile(r"(?!__|(con|prn|aux|nul|com\d|lpt\d)$)\w+", re.IGNORECASE)
 _LIBRARIES = ("numba", "llvmlite", "numpy", "scipy", "dask", "xarray", "zarr")
 
@@ -65,7 +66,7 @@ def attributes(plan: Plan) -> dict[str, Any]:
 
 def check_names(plan: Plan) -> None:
     """Refuse a swept name that cannot be a folder of its own, where letter case may be ignored."""
-    own = [*variables(plan.recipe), *inner_coordinates(plan.recipe)]
+    own = [*(v.name for v in variables(plan.recipe).values()), *inner_coordinates(plan.recipe)]
     own += [axis.name for axis in plan.axes if axis.kind is not AxisKind.GRID]
     taken: Mapping[str, str] = {name: f"the cube's own '{name}'" for name in own}
     mistakes = Mistakes(plan.places)

@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from kernels.codes import Evidence
 from sweep.errors import InputError
 from sweep.plan.axes import AxisKind
 from sweep.plan.recipe import Recipe, load_recipe
 from sweep.plan.settings import SECTIONS
-from sweep.results.catalogue import inner_coordinates, variables
+from sweep.results.catalogue import RESULTS, inner_coordinates, variables
 from sweep.store.dataset import open_cube, open_netcdf
 from sweep.store.folders import Location
 
@@ -75,11 +76,34 @@ class CubeView:
     def variable(self, name: str) -> xr.DataArray:
         """A result, or an error that says that it is lacking."""
         self.require(name)
-        return self.dataset[name]
+        return self.dataset[self.name_of(name)]
+
+    def name_of(self, name: str) -> str:
+        """What a result is called here, since one may give way to an axis."""
+        return RESULTS[name].name_in(self.recipe) if name in RESULTS else name
+
+    def has(self, name: str) -> bool:
+        return self.name_of(name) in self.dataset.data_vars
+
+    @property
+    def is_format_1(self) -> bool:
+        return int(self.dataset.attrs.get("format_version", 1)) == 1
+
+    @property
+    def results(self) -> list[str]:
+        """The results that a whole cube of this sweep and format has."""
+        is_new = not self.is_format_1
+        return [name for name in variables(self.recipe) if is_new or RESULTS[name].since == 1]
+
+    def has_older_fates(self) -> bool:
+        """Whether any fate comes from the older rule, of format 1."""
+        if not self.has("evidence"):
+            return self.is_format_1
+        return bool((self.variable("evidence") == Evidence.OLDER_RULE).any())
 
     def require(self, *names: str) -> None:
         """Refuse a dataset that lacks any of these results."""
-        if lacking := [name for name in names if name not in self.dataset.data_vars]:
+        if lacking := [name for name in names if not self.has(name)]:
             raise InputError(
                 f"this dataset lacks {', '.join(lacking)}. Select without dropping any"
             )
@@ -168,8 +192,8 @@ def _as_declared(dataset: xr.Dataset, recipe: Recipe) -> xr.Dataset:
         dim for dim, index in dataset.indexes.items() if dim in dataset.dims and index.nlevels > 1
     ]
     dataset = dataset.reset_index(stacked) if stacked else dataset.copy()
-    for name, declared in variables(recipe).items():
-        if name in dataset.data_vars:
+    for declared in variables(recipe).values():
+        if (name := declared.name) in dataset.data_vars:
             array = dataset[name]
             # Those of the recipe may be out of date, after `classify`.
             usual = {key: value for key, value in declared.attrs.items() if key != "threshold"}

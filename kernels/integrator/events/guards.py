@@ -80,7 +80,7 @@ def count_rapid_switches(w: Work, cut: Mask) -> None:
     """Count the cuts that follow each other closely, and fail a cell that has too many."""
     for lane in cut:
         time = w.step.trial[w.model.dynamic, lane]
-        is_rapid = time - w.control.last_switch[lane] < RAPID * w.options.end
+        is_rapid = time - w.control.last_switch[lane] < RAPID * w.run.scale[lane]
         w.control.last_switch[lane] = time
         w.control.cuts[lane] += 1
         w.control.rapid_switches[lane] = w.control.rapid_switches[lane] + 1 if is_rapid else 0.0
@@ -94,7 +94,7 @@ def count_rapid_switches(w: Work, cut: Mask) -> None:
 @routine
 def cut_at_guards(w: Work, accepted: Mask) -> Mask:
     """Shorten the steps in which a guard fires, and return their lanes."""
-    w.scratch[0] = 0.0
+    w.switching.cut_by[:] = -1.0
     for guard in range(w.model.guards):
         for lane in may_fire(w, guard, accepted):
             moment = firing_moment(w, lane, w.model.species + guard)
@@ -102,8 +102,8 @@ def cut_at_guards(w: Work, accepted: Mask) -> Mask:
                 if w.p[w.model.band_rows[guard], lane] > 0:  # a ripple must not stall it for good
                     least = RESOLUTION * 2.0 ** w.control.rapid_switches[lane]
                     moment = min(max(moment, least), w.step.share[lane])
-                w.step.share[lane], w.scratch[0, lane] = moment, 1.0
-    cut = w.scratch[0] > 0.0
+                w.step.share[lane], w.switching.cut_by[lane] = moment, guard
+    cut = w.switching.cut_by[:] >= 0.0
     overshoot = w.step.h[:] * at_most(w.step.share[:], 2 * RESOLUTION)
     w.switching.overshoot[:] = where(cut, overshoot, 0.0)
     if cut:

@@ -58,7 +58,7 @@ def narrow_band(w: Work, switch: int) -> Lanes:
 @inline
 def is_moving(w: Work, switch: int, stage: int) -> Mask:
     """The lanes in which a gap's slope would take it out of its band within the run."""
-    return abs(gap_slopes(w, switch)[stage]) * w.options.end > slots_of(w, switch)[BAND]
+    return abs(gap_slopes(w, switch)[stage]) * w.run.scale[:] > slots_of(w, switch)[BAND]
 
 
 @inline

@@ -6,6 +6,8 @@ from kernels.integrator.events.modes import condition
 from kernels.integrator.events.schedules import LISTED, TRIGGERED, schedule_next
 from kernels.integrator.events.sliding import read_both_sides
 from kernels.integrator.rows import ENDLESS_PULSES, end_cell, now, time_of
+from kernels.integrator.summaries.growth import time_firing
+from kernels.integrator.summaries.history import note_firing
 from kernels.integrator.summaries.record import write_firing, write_strobe
 from kernels.layout.work import Work
 from kernels.vectors.lanes import routine
@@ -27,7 +29,7 @@ def rearm(w: Work, lanes: Mask) -> None:
 def due_lanes(w: Work, pulse: int, lanes: Mask) -> Mask:
     """The lanes in which a pulse's time has come, or its condition has just turned true."""
     if w.model.schedule[pulse] <= LISTED:
-        return lanes & (w.schedules.next_time[pulse] <= now(w) + w.options.instant)
+        return lanes & (w.schedules.next_time[pulse] <= now(w) + w.run.instant[:])
     is_true, was_true = condition(w, pulse), w.schedules.was_true[pulse]
     w.schedules.was_true[pulse] = where(lanes, is_true, was_true)
     return lanes & (is_true > was_true)
@@ -48,6 +50,10 @@ def fire(w: Work, pulse: int, lanes: Mask) -> None:
     """Apply a pulse's assignments, count it, and schedule its next firing."""
     if (w.options.strobe_count or w.options.firing_count) and pulse < w.model.named_pulses:
         log_firing(w, pulse, lanes)
+    if w.model.schedule[pulse] == TRIGGERED:
+        time_firing(w, pulse, lanes)
+        for lane in lanes & equal(w.history.trigger[:], pulse):
+            note_firing(w, pulse, lane)
     call(w.model.jumps[pulse], (w.step.y, w.p, w.scratch))
     start = w.model.jump_bounds[pulse]
     for entry in range(start, w.model.jump_bounds[pulse + 1]):

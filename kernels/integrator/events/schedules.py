@@ -42,6 +42,19 @@ def sort_times(w: Work, lane: int, pulse: int) -> None:
 
 
 @routine
+def firings_before_start(w: Work, lane: int, pulse: int) -> float:
+    """How many of a pulse's scheduled times lie before the run."""
+    row, before = w.model.schedule_bounds[pulse], w.run.start[lane] - w.run.instant[lane]
+    if w.model.schedule[pulse] == PERIODIC and before > 0:
+        count = math.ceil((before - w.p[row + FIRST, lane]) / w.p[row + EVERY, lane])
+        return min(max(count, 0.0), w.p[row + COUNT, lane])
+    fired = 0.0
+    for entry in range(row, w.model.schedule_bounds[pulse + 1] if before > 0 else row):
+        fired += w.p[entry, lane] < before
+    return fired
+
+
+@routine
 def start_schedules(w: Work, lane: int) -> None:
     """Ready a new cell's pulses and tables, and find the pulse with the longest period."""
     longest = 0.0
@@ -49,7 +62,7 @@ def start_schedules(w: Work, lane: int) -> None:
     w.schedules.next_knot[lane] = 0.0 if w.model.tables else math.inf
     advance_tables(w, lane)
     for pulse in range(w.model.pulses):
-        w.schedules.fired[pulse, lane] = w.schedules.was_true[pulse, lane] = 0.0
+        w.schedules.was_true[pulse, lane] = w.cells.has_fired
         w.schedules.fired_at[pulse, lane] = -math.inf
         if w.model.schedule[pulse] == LISTED:
             sort_times(w, lane, pulse)
@@ -57,18 +70,18 @@ def start_schedules(w: Work, lane: int) -> None:
             every = w.p[w.model.schedule_bounds[pulse] + EVERY, lane]
             if every > longest:
                 longest, w.schedules.longest[lane] = every, pulse
+        w.schedules.fired[pulse, lane] = firings_before_start(w, lane, pulse)
 
 
 @routine
 def advance_tables(w: Work, lane: int) -> None:
     """Load the segment of each table that begins at the last knot reached."""
-    model, schedules = w.model, w.schedules
-    while schedules.next_knot[lane] <= time_of(w, lane) + w.options.instant:
+    forcing, schedules, tables = w.forcing, w.schedules, w.model.tables
+    while schedules.next_knot[lane] <= time_of(w, lane) + w.run.instant[lane]:
         knot = int(schedules.knot[lane])
-        w.p[0, lane] = model.knots[knot]
-        for entry in range(2 * model.tables):
-            w.p[1 + entry, lane] = model.segments[knot * 2 * model.tables + entry]
+        w.p[0, lane] = forcing.knots[knot]
+        for entry in range(2 * tables):
+            w.p[1 + entry, lane] = forcing.segments[knot * 2 * tables + entry]
         schedules.knot[lane] = knot + 1
-        schedules.next_knot[lane] = (
-            model.knots[knot + 1] if knot + 1 < model.knot_count else math.inf
-        )
+        is_last = knot + 1 == forcing.knot_count
+        schedules.next_knot[lane] = math.inf if is_last else forcing.knots[knot + 1]

@@ -110,7 +110,7 @@ def guard_error(w: Work) -> Lanes:
         if guard < w.model.guards:
             error = where(is_held(w, guard), 0.0, error)  # its gap is all noise
         worst = at_least(worst, error)
-    resolved = w.step.h[:] < GUARD_RESOLUTION * w.options.end
+    resolved = w.step.h[:] < GUARD_RESOLUTION * w.run.scale[:]
     return where(resolved, 0.0, at_most(worst / GUARD_TOLERANCE, HUGE))
 
 

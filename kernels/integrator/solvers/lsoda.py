@@ -203,7 +203,7 @@ def tolerable_misfit(w: Work, lane: int, row: int) -> float:
             return math.inf
         floor = h * w.options.signed_floor if w.model.cancels[index] else TINY
         return w.options.rtol * (w.summary.unsigned_total[index, lane] + abs(change) + floor)
-    if h < GUARD_RESOLUTION * w.options.end or not math.isfinite(change):
+    if h < GUARD_RESOLUTION * w.run.scale[lane] or not math.isfinite(change):
         return math.inf
     guard = index - integrands(w)
     if guard < w.model.guards and w.p[w.model.band_rows[guard], lane] > 0:

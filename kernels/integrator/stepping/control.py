@@ -3,7 +3,7 @@
 from kernels.codegen.vector import Mask, at_least, at_most, equal, is_nan, sqrt, where
 from kernels.integrator.rows import HUGE, START, now, stages
 from kernels.layout.work import Work
-from kernels.vectors.lanes import inline, routine, splat
+from kernels.vectors.lanes import inline, routine
 
 SAFETY = 0.7  # of the step that would just be tolerable, so that few are rejected
 MOST_SHRINK, MOST_GROWTH = 0.2, 6.0  # from one step to the next: the estimate holds only nearby
@@ -22,7 +22,7 @@ def choose_step(w: Work) -> None:
     """Set `h`, and the time at which the step ends."""
     wanted, stop = w.control.h[:], w.schedules.stop[:]
     if w.model.forced:
-        wanted = at_most(wanted, w.options.end / FORCED_STEPS)
+        wanted = at_most(wanted, w.run.scale[:] / FORCED_STEPS)
     lands = stop - now(w) <= LANDING_GROWTH * wanted
     w.step.h[:] = where(lands, stop - now(w), wanted)
     w.step.share[:] = 1.0
@@ -51,13 +51,13 @@ def adapt_step(w: Work, accepted: Mask) -> None:
 @routine
 def guess_first_step(w: Work, lanes: Mask) -> None:
     """Set the step to a share of the time in which the fastest state changes by its own size."""
-    speed = splat(SLOWEST_SPEED / w.options.end)
+    speed = SLOWEST_SPEED / w.run.scale[:]
     for i in range(w.model.states):
         rate, size = abs(stages(w, i)[START]), abs(w.step.y[i])
         if not w.model.logarithmic[i]:
             rate = where(size > 0.0, rate / (size + w.options.floors[i]), 0.0)
         speed = at_least(speed, rate)
-    guess = at_least(FIRST_SHARE / speed, SHORTEST_GUESS * w.options.end)
+    guess = at_least(FIRST_SHARE / speed, SHORTEST_GUESS * w.run.scale[:])
     w.control.h[:] = where(lanes, guess, w.control.h[:])
     w.control.ideal[:] = where(lanes, guess, w.control.ideal[:])
 
@@ -73,7 +73,7 @@ def restart_after_pulse(w: Work, pulsed: Mask) -> None:
     if w.model.triggers:  # firings that come ever faster must not slip inside one step
         since = now(w) - w.schedules.last_firing[:]
         capped = at_most(
-            w.control.h[:], at_least(FIRING_INTERVALS * since, SHORTEST_CAP * w.options.end)
+            w.control.h[:], at_least(FIRING_INTERVALS * since, SHORTEST_CAP * w.run.scale[:])
         )
         w.control.h[:] = where(pulsed & (now(w) > 0.0), capped, w.control.h[:])
         w.schedules.last_firing[:] = where(pulsed, now(w), w.schedules.last_firing[:])

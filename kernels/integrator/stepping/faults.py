@@ -3,7 +3,7 @@
 import math
 
 from kernels.codegen.logarithms import LOG_OF_A_NEGATIVE
-from kernels.codegen.vector import Lanes, Mask, is_nan, where
+from kernels.codegen.vector import Lanes, Mask, equal, is_nan, where
 from kernels.integrator.rows import (
     BLEW_UP,
     HUGE,
@@ -21,6 +21,7 @@ from kernels.layout.work import Work
 from kernels.vectors.lanes import inline, routine
 
 OVERSHOOT = 1e-9  # of its size and its change: a population this far below zero has just reached it
+FADED = 1e-260  # a population that reaches zero from below this has only run out of digits
 COLLAPSED = 1e-14  # of the time: a step this short is lost in its rounding
 IMMINENT = 1e-11  # of the time: a population that would be gone this soon is what shortens them
 
@@ -38,6 +39,9 @@ def flush_tiny(w: Work) -> None:
     for i in range(w.model.states):
         if not w.model.logarithmic[i] and is_population(w, i):
             w.step.trial[i] = flushed(w, i, w.step.trial[i])
+            fades = equal(w.step.trial[i], 0.0) & (w.step.y[i] > 0.0) & (w.step.y[i] < FADED)
+            if fades:
+                w.history.is_lost[i] = where(fades, 1.0, w.history.is_lost[i])
 
 
 @routine
@@ -67,7 +71,7 @@ def find_faults(w: Work, lanes: Mask) -> Mask:
     for i in range(w.model.states):
         y = w.step.y[i]
         if w.model.logarithmic[i]:
-            healthy = healthy & (y < LOG_HUGE)
+            healthy = healthy & (y < (HUGE if i == w.model.tally else LOG_HUGE))
         else:
             healthy = healthy & (y < HUGE) & (y >= (0.0 if is_population(w, i) else -HUGE))
         healthy = healthy & (abs(stages(w, i)[START]) < math.inf)

@@ -35,7 +35,7 @@ def why_stalled(w: Work, lane: int) -> int:
         size = 1.0 if w.model.logarithmic[i] else abs(w.step.y[i, lane])
         rate = stages(w, i)[START, lane]
         grows = rate > 0 if is_population(w, i) else rate * w.step.y[i, lane] > 0
-        if grows and abs(rate) * w.options.end > EXPLOSIVE * size:
+        if grows and abs(rate) * w.run.scale[lane] > EXPLOSIVE * size:
             return BLEW_UP
     return NOT_A_NUMBER if w.control.saw_nan[lane] else OUT_OF_STEPS
 

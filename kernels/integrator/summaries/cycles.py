@@ -10,6 +10,7 @@ import math
 from kernels.codegen.pulses import COUNT, EVERY, FIRST
 from kernels.codegen.vector import Lanes, Mask, at_least, equal, where
 from kernels.integrator.rows import integrands, now, time_of
+from kernels.integrator.summaries.history import plan_history
 from kernels.integrator.summaries.record import write_firing, write_strobe
 from kernels.layout.constants import TINY
 from kernels.layout.work import Work
@@ -60,7 +61,7 @@ def repeat_totals(w: Work, lane: int, periods: int) -> None:
         w.summary.total[index, lane] += gain
         w.cycles.total[index, lane] += gain
     for species in range(w.model.species):
-        if w.summary.last_fall[species, lane] >= time_of(w, lane) - period - w.options.instant:
+        if w.summary.last_fall[species, lane] >= time_of(w, lane) - period - w.run.instant[lane]:
             w.summary.last_fall[species, lane] += periods * period
 
 
@@ -76,6 +77,7 @@ def skip(w: Work, lane: int, periods: int) -> None:
     repeat_totals(w, lane, periods)
     w.step.y[w.model.dynamic, lane] = w.cycles.skipped_until[lane] = w.schedules.next_time[0, lane]
     w.cycles.first_skipped_sample[lane] = w.recording.next_sample[lane]
+    plan_history(w, lane)
 
 
 @inline
@@ -100,7 +102,7 @@ def change_since_last_period(w: Work, lanes: Mask) -> Lanes:
 def skip_settled(w: Work, lanes: Mask) -> None:
     """Compare the state before the first pulse with that a period ago, and skip to the window."""
     cycles, rtol = w.cycles, w.options.rtol
-    is_due = w.schedules.next_time[0] <= now(w) + w.options.instant
+    is_due = w.schedules.next_time[0] <= now(w) + w.run.instant[:]
     lanes = lanes & is_due & (cycles.period[:] > 0.0)
     if not lanes:
         return
@@ -111,11 +113,11 @@ def skip_settled(w: Work, lanes: Mask) -> None:
     horizon = rtol * cycles.period[:] / (at_least(change, cycles.change[:] / NEARLY) + TINY)
     cycles.change[:] = where(lanes, change, cycles.change[:])
     cycles.drift[:] = where(lanes, cycles.drift[:] + change, cycles.drift[:])
-    holds_to_end = where(shrinks & (now(w) + horizon >= w.options.end), 1.0, 0.0)
+    holds_to_end = where(shrinks & (now(w) + horizon >= w.run.end[:]), 1.0, 0.0)
     cycles.holds_to_end[:] = where(lanes, holds_to_end, cycles.holds_to_end[:])
-    to_window = w.window.start[:] + w.options.instant - now(w)
+    to_window = w.window.start[:] + w.run.instant[:] - now(w)
     for lane in shrinks & (horizon >= to_window) & (to_window >= cycles.period[:]):
-        gap = w.window.start[lane] + w.options.instant - time_of(w, lane)
+        gap = w.window.start[lane] + w.run.instant[lane] - time_of(w, lane)
         skip(w, lane, int(gap / cycles.period[lane]))
 
 
@@ -133,7 +135,7 @@ def repeats_to_the_end(w: Work, lane: int) -> bool:
         or not drift <= w.options.rtol
     ):
         return False
-    periods = int((w.options.end - time_of(w, lane)) / cycles.period[lane] + 0.5)
+    periods = int((w.run.end[lane] - time_of(w, lane)) / cycles.period[lane] + 0.5)
     if periods == 0 or cycles.periods_left_out[lane]:
         return False
     cycles.periods_left_out[lane] = periods

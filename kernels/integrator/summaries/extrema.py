@@ -2,7 +2,7 @@
 
 import math
 
-from kernels.codegen.vector import Lanes, Mask, at_least, at_most, is_nan, where
+from kernels.codegen.vector import Lanes, Mask, at_least, at_most, equal, is_nan, where
 from kernels.integrator.rows import END, START, levels, now, slopes, time_of
 from kernels.integrator.stepping.dense_output import load_observable
 from kernels.integrator.stepping.search import find_crossing, find_peak
@@ -16,11 +16,11 @@ REACH = 0.5  # of a step at the steeper end's slope: twice as far as a parabola 
 
 
 @inline
-def note_level(w: Work, species: int, level: Lanes, lanes: Mask) -> None:
-    """Take a level into a species' extrema."""
+def note_level(w: Work, species: int, level: Lanes, lanes: Mask, falls: Mask) -> None:
+    """Take a level into a species' extrema. It is a trough only in the lanes that fell to it."""
     summary = w.summary
     summary.lowest[species] = where(
-        lanes, at_most(summary.lowest[species], level), summary.lowest[species]
+        falls, at_most(summary.lowest[species], level), summary.lowest[species]
     )
     summary.minimum[species] = where(
         lanes, at_most(summary.minimum[species], level), summary.minimum[species]
@@ -35,7 +35,11 @@ def note_jump(w: Work, lanes: Mask) -> None:
     """Take in the levels at END, which a pulse or a switch has made of those at START."""
     for species in range(w.model.species):
         before, after = levels(w, species)[START], levels(w, species)[END]
-        note_level(w, species, after, lanes)
+        begins = lanes & equal(before, math.inf)
+        is_absent = begins & equal(after, -math.inf)
+        began_absent = where(begins, where(is_absent, 1.0, 0.0), w.summary.began_absent[species])
+        w.summary.began_absent[species] = began_absent
+        note_level(w, species, after, lanes, lanes & ~is_absent & (after < before))
         threshold = w.options.thresholds[species]
         falls = lanes & (after < threshold) & ~(before < threshold)
         w.summary.last_fall[species] = where(falls, now(w), w.summary.last_fall[species])
@@ -69,7 +73,8 @@ def note_extremum(w: Work, lane: int, species: int, sign: float) -> None:
         if before < threshold <= level and after < threshold:
             note_fall(w, lane, species, moment, w.step.share[lane])
     else:
-        w.summary.lowest[species, lane] = min(w.summary.lowest[species, lane], level)
+        if level < before:
+            w.summary.lowest[species, lane] = min(w.summary.lowest[species, lane], level)
         w.summary.minimum[species, lane] = min(w.summary.minimum[species, lane], level)
         if before >= threshold > level and after >= threshold:
             note_fall(w, lane, species, 0.0, moment)
@@ -79,7 +84,7 @@ def note_extremum(w: Work, lane: int, species: int, sign: float) -> None:
 def note_step(w: Work, species: int, accepted: Mask) -> None:
     """Take in a step, looking inside it only where that can change a summary."""
     before, after = levels(w, species)[START], levels(w, species)[END]
-    note_level(w, species, after, accepted)
+    note_level(w, species, after, accepted, accepted & (after < before))
     threshold = w.options.thresholds[species]
 
     # The slope at the ends and, by the cubic through them, in the middle.

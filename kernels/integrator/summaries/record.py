@@ -91,18 +91,22 @@ def follows_a_skip(w: Work, lane: int) -> bool:
 def write_samples(w: Work, lane: int) -> None:
     """Write the samples within a step. One at its very end waits, so that it follows any pulse."""
     options, reached = w.options, w.step.trial[w.model.dynamic, lane]
-    blur = options.instant + w.switching.overshoot[lane]
-    until = math.inf if reached >= options.end - options.instant else reached - blur
+    instant = w.run.instant[lane]
+    blur = instant + w.switching.overshoot[lane]
+    # No pulse fires at `end` in a cell that stops there, so a sample then comes first in all.
+    is_at_an_end = (
+        reached >= w.run.end[lane] - instant or abs(reached - w.run.scale[lane]) <= instant
+    )
+    until = reached + 2 * instant if is_at_an_end else reached - blur
     index, skipped_until = int(w.recording.next_sample[lane]), w.cycles.skipped_until[lane]
     if follows_a_skip(w, lane):  # samples in the periods skipped are taken from this one
         index, period = int(w.cycles.first_skipped_sample[lane]), w.cycles.period[lane]
         while (
-            index < options.sample_count
-            and options.sample_times[index] < skipped_until - options.instant
+            index < options.sample_count and options.sample_times[index] < skipped_until - instant
         ):
             time = options.sample_times[index]
-            time += math.ceil((skipped_until - options.instant - time) / period) * period
-            if time_of(w, lane) - options.instant <= time < until:
+            time += math.ceil((skipped_until - instant - time) / period) * period
+            if time_of(w, lane) - instant <= time < until:
                 write_sample(w, lane, index, time)
             index += 1
         index = max(index, int(w.recording.next_sample[lane]))
@@ -138,7 +142,7 @@ def record_step(w: Work, accepted: Mask) -> None:
     has_curve = w.model.guards > 0
     for lane in accepted:
         index, peaks = int(w.recording.next_sample[lane]), has_strobed_peak(w, lane)
-        reached = w.step.trial[w.model.dynamic, lane] + w.options.instant
+        reached = w.step.trial[w.model.dynamic, lane] + w.run.instant[lane]
         samples = index < w.options.sample_count and w.options.sample_times[index] <= reached
         samples |= w.options.sample_count > 0 and follows_a_skip(w, lane)
         if (samples or peaks) and not has_curve:

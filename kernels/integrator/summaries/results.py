@@ -2,29 +2,15 @@
 
 import math
 
-from kernels.fates.tendency import Measurements, trend
+from kernels.codes import Schedule
 from kernels.integrator.rows import OK, PENDING, START, levels
+from kernels.integrator.summaries.growth import cycle_time, growth_rate, has_ceased, tendency
 from kernels.integrator.summaries.record import abundance, write_states
-from kernels.layout.constants import BLOCKS, CELLS_DONE
+from kernels.layout.constants import CELLS_DONE
 from kernels.layout.work import Work
 from kernels.vectors.lanes import routine
 
-
-@routine
-def measure(w: Work, lane: int, species: int) -> Measurements:
-    """Gather what a species' tendency is judged from."""
-    return Measurements(
-        lane=lane,
-        blocks=int(w.window.blocks[lane]),
-        marks=w.window.marks,
-        levels=w.summary.mark_level + species * (BLOCKS + 1),
-        means=w.summary.block_mean + species * BLOCKS,
-        minimum=w.summary.minimum[species, lane],
-        peak=w.summary.peak[species, lane],
-        earlier_peak=w.summary.earlier_peak[species, lane],
-        has_period=w.schedules.longest[lane] >= 0,
-        rtol=w.options.rtol,
-    )
+TRIGGERED = int(Schedule.TRIGGERED)
 
 
 @routine
@@ -34,15 +20,32 @@ def write_summaries(w: Work, lane: int, species: int) -> None:
     least = abundance(w, species, summary.minimum[species, lane])
     recent = abundance(w, species, summary.peak[species, lane])
     greatest = max(recent, abundance(w, species, summary.earlier_peak[species, lane]))
-    average = summary.area[species, lane] / (w.options.end - w.window.start[lane])
+    average = summary.area[species, lane] / (w.run.end[lane] - w.window.start[lane])
     out.minimum[entry], out.maximum[entry], out.recent_maximum[entry] = least, greatest, recent
     out.average[entry] = min(max(average, least), greatest)
-    out.lowest[entry] = abundance(w, species, summary.lowest[species, lane])
+    level = levels(w, species)[START, lane]
+    out.trough[entry] = abundance(w, species, min(summary.lowest[species, lane], level))
+    out.lowest[entry] = 0.0 if summary.began_absent[species, lane] else out.trough[entry]
     if not w.model.signed_species[species]:
         out.first_below[entry] = summary.first_below[species, lane]
-        if levels(w, species)[START, lane] < w.options.thresholds[species]:
+        if level < w.options.thresholds[species]:
             out.extinction_time[entry] = summary.last_fall[species, lane]
-        out.tendency[entry], out.growth_rate[entry] = trend(measure(w, lane, species), w.scratch)
+        out.growth_rate[entry] = growth = growth_rate(w, lane, species)
+        out.tendency[entry] = tendency(w, lane, species, growth)
+
+
+@routine
+def write_cycles(w: Work, lane: int) -> None:
+    """Write the time between firings. Clear a strobe whose pulses have all ceased."""
+    cell, pulses, is_over = w.cell[lane], w.model.named_pulses, w.model.named_pulses > 0
+    for pulse in range(pulses):
+        is_triggered = w.model.schedule[pulse] == TRIGGERED
+        is_over &= is_triggered and has_ceased(w, lane, pulse)
+        if is_triggered:
+            w.results.cycle_time[cell * pulses + pulse] = cycle_time(w, lane, pulse)
+    size = w.options.strobe_count * w.model.states
+    for entry in range(cell * size, (cell + 1) * size if is_over else 0):
+        w.results.strobe[entry] = math.nan
 
 
 @routine
@@ -50,7 +53,7 @@ def write_lyapunov(w: Work, lane: int) -> None:
     """Write the Lyapunov exponent, and the perturbation's growth in each half of the window."""
     blocks, sizes, cell = int(w.window.blocks[lane]), w.summary.mark_log_growth, w.cell[lane]
     start, middle, end = sizes[0, lane], sizes[blocks // 2, lane], sizes[blocks, lane]
-    span = w.options.end - w.window.marks[0, lane]
+    span = w.run.end[lane] - w.window.marks[0, lane]
     w.results.lyapunov[cell] = (end - start) / span if end > -math.inf else -math.inf
     w.results.log_growth[2 * cell] = middle - start
     w.results.log_growth[2 * cell + 1] = end - middle
@@ -58,11 +61,9 @@ def write_lyapunov(w: Work, lane: int) -> None:
 
 @routine
 def write_results(w: Work, lane: int) -> None:
-    """Write a cell's results, once."""
+    """Write a cell's results."""
     cell, model = w.cell[lane], w.model
-    if w.results.status[cell] == OK:
-        return
-    w.results.status[cell] = OK
+    w.results.status[cell], w.results.end_time[cell] = OK, w.run.end[lane]
     write_states(w, w.step.y, lane, w.results.final, cell)
     for species in range(model.species):
         write_summaries(w, lane, species)
@@ -73,6 +74,8 @@ def write_results(w: Work, lane: int) -> None:
         w.results.pulse_count[cell * model.named_pulses + pulse] = (
             w.schedules.fired[pulse, lane] + w.cycles.periods_left_out[lane]
         )
+    if model.triggers:
+        write_cycles(w, lane)
     if model.dynamic > model.states:
         write_lyapunov(w, lane)
 
@@ -83,4 +86,4 @@ def write_status(w: Work, lane: int) -> None:
     cell = w.cell[lane]
     if w.results.status[cell] != OK:
         w.results.status[cell] = int(w.status[lane])
-    w.signals[CELLS_DONE] += w.results.status[cell] != PENDING
+    w.signals[CELLS_DONE] += w.options.counts and w.results.status[cell] != PENDING

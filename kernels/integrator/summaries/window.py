@@ -17,17 +17,18 @@ MOVING = 1e-4  # of the fastest species' speed: a slower one has all but settled
 
 @routine
 def plan_window(w: Work, lane: int) -> None:
-    """Set a new cell's window and marks, in whole periods of its slowest periodic pulse."""
-    end, window = w.options.end, w.window
-    length = w.options.window * end
+    """Set a cell's window and marks, in whole periods of its slowest periodic pulse."""
+    end, window = w.run.end[lane], w.window
+    left = end - time_of(w, lane)
+    length = min(w.options.window * (end - w.run.start[lane]), left)
     period, periods = length / BLOCKS, float(BLOCKS)
     if w.schedules.longest[lane] >= 0:
         row = w.model.schedule_bounds[int(w.schedules.longest[lane])]
         every, first = w.p[row + EVERY, lane], w.p[row + FIRST, lane]
-        length = min(max(math.ceil(length / every - ROUNDING), FEWEST_PERIODS) * every, end)
+        length = min(max(math.ceil(length / every - ROUNDING), FEWEST_PERIODS) * every, left)
         period, periods = every, float(math.floor(length / every + ROUNDING))
         # Each block must hold a pulse, which one that starts at time 0 may lack.
-        if end - periods * every <= w.options.instant < first:
+        if end - periods * every <= w.run.instant[lane] < first:
             periods -= 1
         if periods < 1:
             period, periods = length / BLOCKS, float(BLOCKS)
@@ -38,6 +39,10 @@ def plan_window(w: Work, lane: int) -> None:
         )
     window.blocks[lane], window.next_mark[lane] = blocks, 0.0
     window.start[lane], window.is_open[lane] = end - length, 0.0
+    for species in range(w.model.species):  # until it opens, nothing can beat these records
+        w.summary.minimum[species, lane], w.summary.peak[species, lane] = -math.inf, math.inf
+    for pulse in range(w.model.named_pulses):
+        w.firings.first[pulse, lane], w.firings.cycles[pulse, lane] = math.nan, 0.0
 
 
 @routine
@@ -104,14 +109,14 @@ def repeat_block(w: Work, lane: int) -> None:
         for block in range(closed, int(w.window.blocks[lane])):
             level[block + 1, lane], mean[block, lane] = level[closed, lane], mean[closed - 1, lane]
         summary.area[species, lane] += mean[closed - 1, lane] * (
-            w.options.end - marks[closed, lane]
+            w.run.end[lane] - marks[closed, lane]
         )
 
 
 @routine
 def update_window(w: Work, lane: int) -> bool:
     """Open the window or close a block if it is due. Return whether the summaries are complete."""
-    window, summary, due = w.window, w.summary, time_of(w, lane) + w.options.instant
+    window, summary, due = w.window, w.summary, time_of(w, lane) + w.run.instant[lane]
     is_complete = False
     if not window.is_open[lane] and window.start[lane] <= due:
         open_window(w, lane)

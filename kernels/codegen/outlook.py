@@ -1,0 +1,69 @@
+"""The functions and lists with which fates are judged.
+
+`outlook` reads each population's logarithm, then the time and its phase. It writes each state's
+growth per capita, each species' level, whether each pulse's condition holds, and then what each
+assignment adds to the logarithm. No switch is frozen. `inflows` reads plain abundances, and writes
+what may flow into each state while it is absent, and then what certainly does.
+"""
+
+from kernels.codegen.builder import Builder
+from kernels.codegen.logarithms import compare_logarithms, logarithm
+from kernels.structure.guilds import Feeding, flattened, influences, loops
+from kernels.structure.inflows import inflows
+from kernels.structure.timing import PHASE, has_trend, with_phases
+from kernels.symbolic.expressions import TIME, ZERO, Expr, leaf, leaves, node, rewrite, substitute
+from kernels.system import System, Triggered
+
+
+def add_outlook(builder: Builder, system: System) -> None:
+    """Add them for a system as it was written, without absorption."""
+    builder.add_function("outlook", _outlook(builder, system), plain=False)
+    fed = [*inflows(system), *inflows(system, certain=True)]
+    plain = {leaf("state", i): held for i, held in enumerate(builder.held)}
+    builder.add_function("inflows", substitute(fed, plain), plain=False)
+    feeding, links = Feeding(system), influences(system)
+    parts = [leaves([species], "state") for species in system.species]
+    lists = builder.lists
+    lists["influences"], lists["influence_bounds"] = flattened(links)
+    lists["parts"], lists["part_bounds"] = flattened(parts)
+    lists["families"], lists["loops"] = feeding.families(), loops(links)
+    lists["cores"] = [-1 if i in system.shares else c for i, c in enumerate(feeding.cores())]
+    builder.sizes["has_trend"] = int(has_trend(system))
+    builder.sizes["tally"] = builder.n - 1 if system.shares else -1
+
+
+def _outlook(builder: Builder, system: System) -> list[Expr]:
+    states, held = system.states, builder.held
+    meanings = builder.meanings | {TIME: leaf("y", builder.n), PHASE: leaf("y", builder.n + 1)}
+    meanings |= {
+        leaf("state", i): held[i] if state.signed else node("population", held[i])
+        for i, state in enumerate(states)
+    }
+    for table in leaves(meanings, "table"):  # its segment holds only near the present
+        [meanings[leaf("table", table)]] = substitute(
+            [builder.meanings[leaf("table", table)]], {builder.time: meanings[PHASE]}
+        )
+
+    def written(roots: list[Expr]) -> list[Expr]:
+        return rewrite(substitute(with_phases(roots), meanings), compare_logarithms)
+
+    growth = [
+        state.rate if state.signed else per_capita or state.rate / leaf("state", i)
+        for i, (state, per_capita) in enumerate(zip(states, builder.per_capita, strict=True))
+    ]
+    levels = [
+        ZERO if signed else logarithm(species)
+        for species, signed in zip(
+            written(list(system.species)), builder.signed_species, strict=True
+        )
+    ]
+    schedules = [pulse.schedule for pulse in system.pulses]
+    conditions = [s.condition if isinstance(s, Triggered) else ZERO for s in schedules]
+    targets = [i for pulse in system.pulses for i in pulse.assignments]
+    values = written([value for pulse in system.pulses for value in pulse.assignments.values()])
+    jumps = [
+        (value if states[i].signed else logarithm(value)) - held[i]
+        for i, value in zip(targets, values, strict=True)
+    ]
+    holds = [node("where", condition, 1, 0) for condition in written(conditions)]
+    return [*written(growth), *levels, *holds, *jumps]

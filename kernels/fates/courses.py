@@ -1,0 +1,195 @@
+"""The course of each state, from its own snapshots."""
+
+import math
+
+from kernels.codes import Course
+from kernels.fates import series
+from kernels.fates.snapshots import (
+    LOG_TINY,
+    change_over_all,
+    last_snapshot,
+    load_column,
+    load_state,
+    span,
+)
+from kernels.layout.constants import TINY
+from kernels.layout.fates import ERROR, TIME
+from kernels.layout.work import Work
+from kernels.vectors.lanes import inline, routine
+from kernels.vectors.pointers import call
+
+UNSETTLED, ABSENT, STILL = int(Course.UNSETTLED), int(Course.ABSENT), int(Course.STILL)
+SETTLING, RECURRING = int(Course.SETTLING), int(Course.RECURRING)
+RETURNING, FALLING, RISING = int(Course.RETURNING), int(Course.FALLING), int(Course.RISING)
+
+THROUGH_ANY, BY_ITSELF = 1, 2  # the ways in which a state may have to be regulated
+
+NOISE, LEAST_NOISE, MOST_NOISE = 100, 1e-10, 1e-2  # of a snapshot: times rtol, within these limits
+MOST_DRIFT = 1e-3  # in a part: more is never put down to the solver
+LEFT_TO_COME = 0.02  # in ln abundance: so close to an orbit, the approach to it is linear
+SLIGHT = 1e-3  # in a part: a slower process beneath this would take a hundred runs to matter
+GEOMETRIC = 0.01  # ratios that agree this well leave no room for one
+FEWEST_FOR_RECURRENCE = 10
+FEWEST_RETURNS = 2
+UNSEEN_RANGE = 0.25  # of the range seen: how far beyond it an irregular state may yet stray
+PEAKS_FOLLOW, PLAIN_CHANGE = 0.25, 2.0  # a trend shows in the peaks by this share, or this much
+
+
+@inline
+def noise(w: Work) -> float:
+    """How far apart two snapshots of one orbit may be."""
+    return min(max(NOISE * w.options.rtol, LEAST_NOISE), MOST_NOISE)
+
+
+@inline
+def solver_error(w: Work, lane: int) -> float:
+    """A bound on the solver's error in a growth rate."""
+    return (change_over_all(w, lane, ERROR) * w.options.rtol + series.ROUNDING) / span(w, lane)
+
+
+@inline
+def is_trend(course: int) -> bool:
+    return course >= FALLING
+
+
+@routine
+def find_absent(w: Work, lane: int) -> None:
+    """Mark the populations that are at zero, and that nothing can feed. Clear other findings."""
+    found, model, y = w.judging.findings, w.model, w.judging.y
+    for i in range(model.states):
+        found.course[i] = found.is_noisy[i] = found.is_doubtful[i] = found.needs_regulation[i] = 0
+        found.lag[i], found.leeway[i] = 1, noise(w)
+    for i in range(model.states):
+        if w.history.is_lost[i, lane] and w.step.y[i, lane] == 0:
+            found.is_doubtful[model.families[i]] = 1
+    is_any = False
+    for i in range(model.states):
+        value = w.step.y[i, lane]
+        if model.logarithmic[i]:  # one that follows a lost state down is as good as lost
+            is_zero = value == -math.inf
+            is_zero |= value < LOG_TINY and found.is_doubtful[model.families[i]] == 1
+        else:
+            is_zero = value == 0 and w.options.floors[i] == TINY
+        found.course[i], is_any = ABSENT if is_zero else UNSETTLED, is_any or is_zero
+    for i in range(model.states):
+        found.is_doubtful[i] = 0
+    while is_any:
+        for i in range(model.states):
+            y[i] = 0.0 if found.course[i] == ABSENT else model.arbitrary[i]
+        call(model.inflows, (y, w.p, w.judging.out))
+        is_any = False
+        for i in range(model.states):
+            if found.course[i] == ABSENT and w.judging.out[i, lane] > 0:
+                found.course[i], is_any = UNSETTLED, True
+
+
+@routine
+def measure_rates(w: Work, lane: int, state: int) -> None:
+    """Note a state's growth rate, both as one that converges and as one that scatters."""
+    found, z, times = w.judging.findings, w.judging.values, w.judging.times
+    last, lag, floor = last_snapshot(w, lane), found.lag[state], solver_error(w, lane)
+    floor += series.ROUNDING * abs(z[last]) / span(w, lane)
+    rate, least, greatest = series.limiting_rates(z, times, last, lag)
+    found.rate[state] = rate
+    found.least_rate[state], found.greatest_rate[state] = least - floor, greatest + floor
+    found.mean_rate[state], error = series.batch_mean_rate(z, times, last, lag)
+    found.mean_rate_error[state] = error + floor
+
+
+@routine
+def steady_course(w: Work, lane: int, state: int, scale: float) -> int:
+    """STILL, SETTLING or UNSETTLED, for the loaded state. Also set its leeway."""
+    found, z, last = w.judging.findings, w.judging.values, last_snapshot(w, lane)
+    lag = found.lag[state]
+    recent = series.travel(z, last, lag, 0)
+    drift = min(solver_error(w, lane) * span(w, lane), MOST_DRIFT)
+    if series.is_still(z, last, lag, noise(w) * scale, drift * scale):
+        found.leeway[state] += 2 * recent
+        return STILL
+    ratio, earlier = series.settling(z, last, lag)
+    to_come = recent * ratio / (1 - ratio)
+    if not (ratio < series.DYING and earlier < series.DYING and to_come <= LEFT_TO_COME * scale):
+        return UNSETTLED
+    if ratio > series.SLOWING * earlier and recent > SLIGHT * scale:
+        return UNSETTLED
+    found.leeway[state] += recent + 2 * to_come
+    found.needs_regulation[state] = abs(ratio - earlier) > GEOMETRIC * (1 - ratio)
+    return SETTLING
+
+
+@routine
+def irregular_course(w: Work, lane: int, state: int) -> int:
+    """RECURRING, RETURNING or UNSETTLED, for the loaded state."""
+    found, z, peaks = w.judging.findings, w.judging.values, w.judging.peaks
+    last = last_snapshot(w, lane)
+    if last < FEWEST_FOR_RECURRENCE:
+        return UNSETTLED
+    level = series.mean(z, 0, last)
+    late_returns = series.comebacks(z, last // 2, last, level)
+    returns = series.comebacks(z, 0, last // 2, level) + late_returns
+    is_sampled_in_step = w.run.period[lane] > 0 or w.history.trigger[lane] >= 0
+    has_returned = returns >= FEWEST_RETURNS and late_returns > 0
+    if is_sampled_in_step and not has_returned:  # otherwise a cycle may beat with the snapshots
+        return UNSETTLED
+    is_stationary = series.is_stationary(peaks, last, found.lag[state], noise(w))
+    if is_stationary and not series.is_widening(z, last):
+        found.needs_regulation[state] = THROUGH_ANY
+        return RECURRING
+    return RETURNING if has_returned else UNSETTLED
+
+
+@routine
+def trend_course(w: Work, lane: int, state: int) -> int:
+    """FALLING or RISING if the loaded state and its peaks keep going one way, or else UNSETTLED."""
+    z, peaks, last = w.judging.values, w.judging.peaks, last_snapshot(w, lane)
+    part = series.part_length(last, w.judging.findings.lag[state])
+    change, before = z[last] - z[last - part], z[last - part] - z[last - 2 * part]
+    sign = math.copysign(1.0, change)
+    in_peaks = sign * (peaks[last] - peaks[max(last - 2 * part, 1)])
+    if sign * before <= 0 or in_peaks < min(PEAKS_FOLLOW * abs(change), PLAIN_CHANGE):
+        return UNSETTLED
+    measure_rates(w, lane, state)
+    return RISING if sign > 0 else FALLING
+
+
+@routine
+def find_course(w: Work, lane: int, state: int) -> None:
+    """Find one state's course. A trend is yet to be tested against its error."""
+    found, z, peaks = w.judging.findings, w.judging.values, w.judging.peaks
+    load_state(w, lane, state)
+    last, is_population = last_snapshot(w, lane), w.options.floors[state] == TINY
+    scale = max(peaks[last] - z[last], 1.0)  # a deep trough magnifies every error
+    found.lag[state] = series.best_lag(z, last, noise(w) * scale)
+    found.value[state] = z[last]
+    part = series.part_length(last, found.lag[state])
+    found.high[state] = series.extremes(peaks, last - part + 1, last)[1]
+    course = steady_course(w, lane, state, scale)
+    if course == UNSETTLED:
+        least, greatest = series.extremes(z, 0, last)
+        found.spread[state] = greatest - least
+        found.leeway[state] += UNSEEN_RANGE * found.spread[state]
+        early, late = (
+            series.extremes(peaks, 1, last // 2),
+            series.extremes(peaks, last // 2 + 1, last),
+        )
+        found.peak_change[state] = late[1] - early[1]
+        course = irregular_course(w, lane, state)
+    if course in (UNSETTLED, RETURNING) and is_population:
+        course = max(course, trend_course(w, lane, state))
+    found.needs_regulation[state] &= is_population and w.model.cores[state] >= 0
+    if found.needs_regulation[state]:
+        found.typical_peak[state] = series.typical_peak(peaks, last // 2 + 1, last)
+    else:
+        found.typical_peak[state] = found.high[state]
+    found.course[state] = course
+    if state == w.model.tally:
+        measure_rates(w, lane, state)
+
+
+@routine
+def find_courses(w: Work, lane: int) -> None:
+    """Find the course of each state that is not absent."""
+    load_column(w, lane, TIME, w.judging.times)
+    for state in range(w.model.states):
+        if w.judging.findings.course[state] != ABSENT:
+            find_course(w, lane, state)

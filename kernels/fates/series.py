@@ -1,0 +1,201 @@
+"""What one series of snapshots shows: that it repeats, settles, keeps a rate, or keeps returning.
+
+A series runs from index 0 to `last`, and holds ln abundance. A *gap* is the change over one *lag*,
+the number of snapshots after which the series comes closest to repeating. A *part* is about a
+quarter of the series, in whole lags. `docs/fates.md` gives the reasons for the limits here.
+"""
+
+import math
+
+from kernels.memory import Floats
+from kernels.vectors.lanes import inline, routine
+
+PARTS = 4
+FEWEST_PAIRS = 3  # over which a lag is tried, so that one lucky return does not choose it
+CLEARLY_CLOSER = 0.2  # a longer lag must fit this much better than a shorter one
+
+DYING = 0.6  # changes must shrink by this in a part. Those of 1 / t, which ends at zero, do not
+SLOWING = 1.25  # if their ratio grows by more, a slower process is coming to light
+ROUNDING = 1e-12
+
+MOST_BATCHES, FEWEST_BATCHES = 8, 4
+STUDENT = (12.9, 8.6, 6.9, 6.0, 5.4)  # Student's t for 99.9%, from the fewest batches to the most
+
+CROSSINGS = (
+    1.0  # times the root of its length: a random walk seldom rises through its mean so often
+)
+FEWEST_CROSSINGS = 4
+DRIFT = 4.0  # standard errors between the means of its halves
+WIDENING = 2.5  # times its range, from half to half
+STEADY_WIDENING, EVEN = 0.01, 3.0  # or by this share in every part, and evenly within this factor
+
+
+@inline
+def part_length(last: int, lag: int) -> int:
+    return max(last // PARTS // lag, 1) * lag
+
+
+@routine
+def extremes(z: Floats, first: int, last: int) -> tuple[float, float]:
+    """The least and the greatest of a stretch."""
+    least, greatest = z[first], z[first]
+    for k in range(first + 1, last + 1):
+        least, greatest = min(least, z[k]), max(greatest, z[k])
+    return least, greatest
+
+
+@routine
+def best_lag(z: Floats, last: int, noise: float) -> int:
+    """The lag over which the gaps are most alike, whether or not they are zero."""
+    best, closest = 1, math.inf
+    for lag in range(1, last // PARTS + 1):
+        misfit = 0.0
+        for k in range(max(last - max(lag, FEWEST_PAIRS) + 1, 2 * lag), last + 1):
+            misfit = max(misfit, abs(z[k] - 2 * z[k - lag] + z[k - 2 * lag]))
+        if misfit < CLEARLY_CLOSER * closest:
+            best, closest = lag, misfit
+        if closest <= noise:
+            break
+    return best
+
+
+@routine
+def travel(z: Floats, last: int, lag: int, parts_ago: int) -> float:
+    """How far the series moved in one part, to and fro. NaN if it lacks that part."""
+    part = part_length(last, lag)
+    stop, total = last - parts_ago * part, 0.0
+    if stop - part + 1 < lag:
+        return math.nan
+    for k in range(stop - part + 1, stop + 1):
+        total += abs(z[k] - z[k - lag])
+    return total / lag
+
+
+@routine
+def is_still(z: Floats, last: int, lag: int, noise: float, drift: float) -> bool:
+    """Whether the series repeats, within the `noise` of a snapshot and the solver's `drift`."""
+    part, recent = part_length(last, lag), travel(z, last, lag, 0)
+    if not recent * lag <= noise * part:
+        return False
+    before, net = travel(z, last, lag, 1), abs(z[last] - z[last - part])
+    is_one_way = net > max(recent / 2, ROUNDING)
+    if is_one_way and before * DYING > travel(z, last, lag, 2) and recent * DYING > before:
+        return False  # it is leaving an orbit that is unstable
+    return not is_one_way or net <= drift or (net <= noise and recent < DYING * before)
+
+
+@routine
+def settling(z: Floats, last: int, lag: int) -> tuple[float, float]:
+    """The ratio by which changes shrink from part to part, and the ratio one part earlier."""
+    before = travel(z, last, lag, 1)
+    return travel(z, last, lag, 0) / before, before / travel(z, last, lag, 2)
+
+
+@inline
+def rate_between(z: Floats, times: Floats, first: int, last: int) -> float:
+    return (z[last] - z[first]) / (times[last] - times[first])
+
+
+@routine
+def limiting_rates(z: Floats, times: Floats, last: int, lag: int) -> tuple[float, float, float]:
+    """The latest rate, and the least and greatest that it may come to while the rest settles."""
+    part = part_length(last, lag)
+    rate = rate_between(z, times, last - part, last)
+    before = rate_between(z, times, last - 2 * part, last - part)
+    # Its own abundance may be what is still changing, and that fades no faster than it does.
+    ratio = max(DYING, math.exp(-abs(z[last] - z[last - part])))
+    to_come = 2 * (rate - before) * ratio / max(1 - ratio, ROUNDING)
+    if abs(z[last] - z[last - part]) < ROUNDING:
+        to_come = rate - before
+    return rate, min(before, rate + min(to_come, 0.0)), max(before, rate + max(to_come, 0.0))
+
+
+@routine
+def batch_mean_rate(z: Floats, times: Floats, last: int, lag: int) -> tuple[float, float]:
+    """The mean rate, and its error by the scatter of batches."""
+    batches = min(MOST_BATCHES, last // lag)
+    size = last // batches // lag * lag
+    first = last - batches * size
+    rate, squares = rate_between(z, times, first, last), 0.0
+    if batches < FEWEST_BATCHES:
+        return rate, math.inf
+    for k in range(first, last, size):
+        squares += (z[k + size] - z[k] - rate * (times[k + size] - times[k])) ** 2
+    error = math.sqrt(squares * batches / (batches - 1)) / (times[last] - times[first])
+    return rate, STUDENT[batches - FEWEST_BATCHES] * error
+
+
+@routine
+def mean(z: Floats, first: int, last: int) -> float:
+    total = 0.0
+    for k in range(first, last + 1):
+        total += z[k]
+    return total / (last - first + 1)
+
+
+@routine
+def median(z: Floats, first: int, last: int) -> float:
+    """The lowest value of a stretch that more than half of them do not exceed."""
+    found = math.inf
+    for k in range(first, last + 1):
+        below = 0
+        for other in range(first, last + 1 if z[k] < found else first):
+            below += z[other] <= z[k]
+        found = z[k] if 2 * below > last - first + 1 else found
+    return found
+
+
+@routine
+def comebacks(z: Floats, first: int, last: int, level: float) -> int:
+    """How often a stretch rises through a level."""
+    count = 0
+    for k in range(first + 1, last + 1):
+        count += z[k - 1] < level <= z[k]
+    return count
+
+
+@routine
+def typical_peak(z: Floats, first: int, last: int) -> float:
+    """Roughly ln of the mean of some peaks: the highest, times the share that come near it."""
+    top, near = extremes(z, first, last)[1], 0
+    for k in range(first, last + 1):
+        near += z[k] >= top - 1
+    return top + math.log(near / (last - first + 1))
+
+
+@routine
+def is_stationary(peaks: Floats, last: int, lag: int, noise: float) -> bool:
+    """Whether peaks, which begin at index 1, have come back many times and do not drift."""
+    middle = last // 2
+    early, late = mean(peaks, 1, middle), mean(peaks, middle + 1, last)
+    least, greatest = extremes(peaks, 1, last)
+    if greatest - least <= noise:  # as under a pulse that resets them
+        return True
+    needed = max(CROSSINGS * math.sqrt(last), FEWEST_CROSSINGS)
+    is_often = comebacks(peaks, 1, last, (early + late) / 2) + 0.5 >= needed
+    if not (is_often or comebacks(peaks, 1, last, median(peaks, 1, last)) + 0.5 >= needed):
+        return False
+    # Whole lags apart, so that a cycle neither hides a drift nor fakes one.
+    shift = max(middle // lag, 1) * lag
+    drift = mean(peaks, 1 + shift, last) - mean(peaks, 1, last - shift)
+    trend, squares = drift * lag / shift, 0.0
+    for k in range(1 + lag, last + 1):
+        squares += (peaks[k] - peaks[k - lag] - trend) ** 2
+    return abs(drift) <= DRIFT * math.sqrt(squares / (last - lag) / (last - shift)) + noise
+
+
+@routine
+def is_widening(z: Floats, last: int) -> bool:
+    """Whether the swings of a series grow."""
+    part = last // PARTS
+    before, slowest, fastest = 0.0, math.inf, -math.inf
+    for index in range(PARTS):
+        stop = last - (PARTS - 1 - index) * part
+        least, greatest = extremes(z, stop - part, stop)
+        if index:
+            growth = (greatest - least) / before - 1
+            slowest, fastest = min(slowest, growth), max(fastest, growth)
+        before = greatest - least
+    early, late = extremes(z, 0, last // 2), extremes(z, last // 2, last)
+    is_sudden = late[1] - late[0] > WIDENING * (early[1] - early[0])
+    return is_sudden or (slowest > STEADY_WIDENING and fastest < EVEN * slowest)

@@ -1,0 +1,136 @@
+"""Taking the snapshots that fates are judged from."""
+
+import math
+
+from kernels.codegen.vector import Mask, at_least, where
+from kernels.codes import Schedule
+from kernels.fates.snapshots import count_column, entry, high_column, level_column
+from kernels.integrator.rows import START, levels, time_of
+from kernels.layout.fates import ERROR, SNAPSHOTS, TIME, VALUES
+from kernels.layout.work import Work
+from kernels.memory import Rows
+from kernels.vectors.lanes import inline, routine
+
+TRIGGERED = int(Schedule.TRIGGERED)
+WANTED_PERIODS = 16  # to have this many, the snapshots may reach back into the first half
+FEW_PERIODS = 3  # with fewer, they count back from the end and not from the last pulse
+EVEN_INTERVALS = 48  # where nothing is periodic
+FEWEST_FIRINGS = 2  # of a `when` pulse, before the snapshots follow it
+
+
+@routine
+def periods_before(w: Work, lane: int, anchor: float) -> int:
+    """How many whole periods before a time the first snapshot can be."""
+    run = w.run
+    settled = max(run.start[lane], run.calm[lane]) + run.instant[lane]
+    earliest = max(settled, time_of(w, lane) - run.instant[lane])
+    return math.ceil((anchor - earliest) / run.period[lane]) - 1
+
+
+@routine
+def plan_history(w: Work, lane: int) -> None:
+    """Begin afresh, with snapshots over the second half of the time that nothing changes in."""
+    run, history = w.run, w.history
+    history.taken[lane], history.trigger[lane], history.stop[lane] = 0.0, -1.0, math.inf
+    end, period = run.end[lane], run.period[lane]
+    half = (end - max(run.start[lane], run.calm[lane])) / 2
+    if not (w.options.judges and half > run.instant[lane]):
+        return
+    last, count = end, EVEN_INTERVALS
+    interval = min(half, end - time_of(w, lane)) / count
+    if period > 0:
+        periods = math.floor((end + run.instant[lane] - run.phase[lane]) / period)
+        last = run.phase[lane] + periods * period
+        last = end if periods_before(w, lane, last) < FEW_PERIODS else last
+        count = min(periods_before(w, lane, last), max(WANTED_PERIODS, int(half / period)))
+        stride = max(-(-count // (SNAPSHOTS - 1)), 1)
+        stride += stride % 2 if stride > 1 else 0  # most cycles are of an even length
+        count, interval = count // stride, stride * period
+    if count > 0:
+        history.first[lane] = history.stop[lane] = last - count * interval
+        history.interval[lane], history.planned[lane] = interval, count + 1
+
+
+@inline
+def note_highs(w: Work) -> None:
+    """Take in the state and the levels at START."""
+    high, states = w.history.high, w.model.states
+    for i in range(states):
+        high[i] = at_least(high[i], w.step.y[i])
+    for species in range(w.model.species):
+        high[states + species] = at_least(high[states + species], levels(w, species)[START])
+
+
+@inline
+def note_error(w: Work, accepted: Mask) -> None:
+    w.history.error[:] = w.history.error[:] + where(accepted, w.step.error[:], 0.0)
+
+
+@routine
+def take_snapshot(w: Work, lane: int, y: Rows) -> None:
+    """Add a snapshot of a lane before its pulses, with the states from `y`."""
+    history, table = w.history, w.history.table
+    base = entry(w, lane, int(history.taken[lane]), 0)
+    table[base + TIME], table[base + ERROR] = time_of(w, lane), history.error[lane]
+    for i in range(w.model.states):
+        table[base + VALUES + i] = y[i, lane]
+    for row in range(w.model.states + w.model.species):
+        table[base + high_column(w, row)] = history.high[row, lane]
+        history.high[row, lane] = -math.inf
+    for species in range(w.model.species):
+        table[base + level_column(w, species)] = levels(w, species)[START, lane]
+    for pulse in range(w.model.named_pulses):
+        table[base + count_column(w, pulse)] = w.schedules.fired[pulse, lane]
+    history.taken[lane] += 1
+
+
+@routine
+def follow_a_trigger(w: Work, lane: int) -> bool:
+    """Take snapshots at the firings of the first `when` pulse that is still firing, if any."""
+    recently = (w.run.start[lane] + time_of(w, lane)) / 2
+    for pulse in range(w.model.named_pulses if w.run.period[lane] == 0 else 0):
+        is_active = w.schedules.fired_at[pulse, lane] > recently
+        is_active &= w.schedules.fired[pulse, lane] >= FEWEST_FIRINGS
+        if w.model.schedule[pulse] == TRIGGERED and is_active:
+            w.history.trigger[lane], w.history.stride[lane] = pulse, 1.0
+            w.history.first[lane], w.history.stop[lane] = w.schedules.fired[pulse, lane], math.inf
+            return True
+    return False
+
+
+@routine
+def update_history(w: Work, lane: int) -> None:
+    """Take the snapshot that is due, if one is."""
+    history = w.history
+    if history.stop[lane] > time_of(w, lane) + w.run.instant[lane]:
+        return
+    if history.taken[lane] == 0 and w.model.triggers and follow_a_trigger(w, lane):
+        return
+    take_snapshot(w, lane, w.step.y)
+    due = history.first[lane] + history.taken[lane] * history.interval[lane]
+    history.stop[lane] = due if history.taken[lane] < history.planned[lane] else math.inf
+
+
+@routine
+def thin(w: Work, lane: int) -> None:
+    """Keep every other snapshot, with the higher of each two peaks."""
+    table, first_high = w.history.table, high_column(w, 0)
+    for k in range(1, SNAPSHOTS // 2 + 1):
+        for column in range(w.history.columns):
+            value = table[entry(w, lane, 2 * k, column)]
+            if first_high <= column < level_column(w, 0):
+                value = max(value, table[entry(w, lane, 2 * k - 1, column)])
+            table[entry(w, lane, k, column)] = value
+    w.history.taken[lane] = SNAPSHOTS // 2 + 1
+    w.history.stride[lane] *= 2
+
+
+@routine
+def note_firing(w: Work, pulse: int, lane: int) -> None:
+    """Take a snapshot if this firing is due one. `first` is then the count of the first firing."""
+    history = w.history
+    since = w.schedules.fired[pulse, lane] - history.first[lane]
+    if since >= history.taken[lane] * history.stride[lane]:
+        take_snapshot(w, lane, w.step.trial)
+        if history.taken[lane] == SNAPSHOTS:
+            thin(w, lane)

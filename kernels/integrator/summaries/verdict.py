@@ -1,0 +1,96 @@
+"""Judging a cell at the end of its run, and writing what was found."""
+
+import math
+
+from kernels.codes import Lead
+from kernels.fates.courses import ABSENT, RECURRING, RETURNING
+from kernels.fates.judge import judge, tally_rate
+from kernels.fates.peaks import returning_peak
+from kernels.fates.snapshots import entry, last_snapshot, span
+from kernels.integrator.rows import is_population
+from kernels.layout.fates import SNAPSHOTS, TIME, VALUES
+from kernels.layout.work import Work
+from kernels.vectors.lanes import routine
+
+LOST, RETURNED, SLOW = int(Lead.LOST), int(Lead.RETURNED), int(Lead.SLOW)
+RECURRED = int(Lead.RECURRED)
+
+# For each state, and one more: with fewer, Newton's method would cost several times the run.
+PERIODS_FOR_NEWTON = 4
+MOST_STATES_FOR_NEWTON = 30
+
+
+@routine
+def find_leads(w: Work, lane: int, is_decided: bool, has_snapshots: bool) -> int:
+    """What further work on a cell could add to its evidence, or take away."""
+    found, leads = w.judging.findings, 0
+    is_open = has_snapshots and not is_decided
+    for state in range(w.model.states):
+        if found.course[state] == ABSENT and w.history.is_lost[state, lane]:
+            leads |= LOST
+        if is_open and found.course[state] in (RECURRING, RETURNING):
+            leads |= RETURNED
+        if found.course[state] == RECURRING and not found.is_doubtful[state]:
+            leads |= RECURRED
+    period, states = w.run.period[lane], w.model.states
+    if is_open and w.run.is_in_step[lane] and w.history.trigger[lane] < 0:
+        is_long = span(w, lane) > (PERIODS_FOR_NEWTON * (states + 1) + 0.5) * period
+        leads |= SLOW if is_long and states <= MOST_STATES_FOR_NEWTON else 0
+    return 0 if w.run.runs_out[lane] else leads
+
+
+@routine
+def level_of(w: Work, state: int, value: float) -> float:
+    """A state in the form that another run can start from."""
+    return math.log(value) if is_population(w, state) and not w.model.logarithmic[state] else value
+
+
+@routine
+def write_levels(w: Work, lane: int) -> None:
+    for i in range(w.model.states):
+        w.results.final_level[w.cell[lane] * w.model.states + i] = level_of(w, i, w.step.y[i, lane])
+
+
+@routine
+def write_leads(w: Work, lane: int, leads: int) -> None:
+    """Write what that work starts from."""
+    write_levels(w, lane)
+    out, cell, states = w.results, w.cell[lane], w.model.states
+    for i in range(states):
+        out.course[cell * states + i] = w.judging.findings.course[i]
+        out.is_lost[cell * states + i] = int(w.history.is_lost[i, lane])
+    for k in range(SNAPSHOTS if leads & (SLOW | RECURRED) else 0):
+        row, is_taken = cell * SNAPSHOTS + k, k <= last_snapshot(w, lane)
+        out.snapshot_times[row] = w.history.table[entry(w, lane, k, TIME)] if is_taken else math.nan
+        for i in range(states):
+            value = w.history.table[entry(w, lane, k, VALUES + i)]
+            out.snapshots[row * states + i] = level_of(w, i, value) if is_taken else math.nan
+    for species in range(w.model.species if leads & RETURNED else 0):
+        peak = returning_peak(w, lane, species)
+        out.returning_peak[cell * w.model.species + species] = math.exp(peak)
+
+
+@routine
+def reach_verdict(w: Work, lane: int) -> bool:
+    """Judge a cell whose window is complete, and write the evidence unless it must run on."""
+    if not w.options.judges:
+        write_levels(w, lane)
+        return True
+    is_decided, has_snapshots = judge(w, lane)
+    may_change = not is_decided and not w.cycles.periods_left_out[lane]
+    if may_change and w.run.end[lane] < w.run.longest[lane]:
+        return False
+    out, cell = w.results, w.cell[lane]
+    if w.model.tally >= 0:
+        out.rare_rate[2 * cell], out.rare_rate[2 * cell + 1] = tally_rate(w, lane, has_snapshots)
+        return True
+    for species in range(w.model.species):
+        if not w.model.signed_species[species]:
+            index = cell * w.model.species + species
+            out.evidence[index] = w.judging.evidence[species]
+            out.peak_low[index] = math.exp(w.judging.low[species])
+            out.peak_high[index] = math.exp(w.judging.high[species])
+    out.leads[cell] = find_leads(w, lane, is_decided, has_snapshots)
+    if out.leads[cell]:
+        write_leads(w, lane, out.leads[cell])
+    return True

@@ -1,0 +1,119 @@
+"""Growth rates when rare, and the evidence that rests on them."""
+
+import threading
+from dataclasses import replace
+
+import numpy as np
+
+from kernels.batch import Arrays, Batch
+from kernels.codes import Course, Evidence, Lead, Status
+from kernels.driver import Driver, Purpose
+from kernels.longrun.clocks import Clocks
+from kernels.longrun.community import Community
+from kernels.monitor import Monitor
+from kernels.settings import Settings
+from kernels.structure.guilds import Feeding
+from kernels.structure.rare import with_rare_guild
+from kernels.system import System
+
+PRECISELY = Purpose(precision=1e-6, noisy_precision=5e-3)
+BY_SIGN = Purpose(precision=0.5, noisy_precision=0.9)
+_PATIENCE = 8  # times `end`: without `longest`, the others have this long to settle
+
+
+class Invasions:
+    """Follows the guilds of a system while they are rare. Each is compiled when first needed."""
+
+    def __init__(
+        self, system: System, settings: Settings, clocks: Clocks, community: Community
+    ) -> None:
+        self._system, self._settings, self._clocks = system, settings, clocks
+        self._community = community
+        self._drivers: dict[frozenset[int], Driver] = {}
+        self._lock = threading.Lock()
+
+    def rates(self, batch: Batch, monitor: Monitor) -> Arrays:
+        """`invasion_rate` and `invasion_error` of each species."""
+        rate, error = np.full((2, len(batch), len(self._community.parts)), np.nan)
+        purpose = BY_SIGN if self._settings.sign_only else PRECISELY
+        for cells, feeding in self._community.by_feeding(batch):
+            for guild, species in self._by_guild(feeding).items():
+                found = self._measure(guild, batch[cells], purpose, monitor)
+                where = cells[:, None], species
+                rate[where], error[where] = found.T[..., None]
+        return {"invasion_rate": rate, "invasion_error": error}
+
+    def check_the_lost(self, batch: Batch, results: Arrays, monitor: Monitor) -> None:
+        """Withdraw the evidence that rests on a guild lost to underflow, if it might have returned.
+
+        It is put back, infinitely rare, among the others as the run left them.
+        """
+        chosen = np.flatnonzero(results["leads"] & Lead.LOST)
+        ended = batch[chosen].timed(end=results["end_time"][chosen])
+        start = self._clocks.like_the_end(ended.clock)
+        levels = results["final_level"][chosen]
+        again = replace(ended, levels=levels).timed(
+            start=start,
+            end=start + ended.clock.scale,
+            longest=start + ended.clock.longest,
+            scale=ended.clock.end,
+        )
+        is_lost = (results["is_lost"][chosen] > 0) & (results["course"][chosen] == Course.ABSENT)
+        for cells, feeding in self._community.by_feeding(again):
+            guilds: dict[frozenset[int], np.ndarray] = {}
+            for state in np.flatnonzero(is_lost[cells].any(axis=0)).tolist():
+                if guild := feeding.guild_of([state]):
+                    guilds[guild] = guilds.get(guild, False) | is_lost[cells, state]
+            for guild, is_among in guilds.items():
+                rate, error = self._measure(guild, again[cells[is_among]], BY_SIGN, monitor).T
+                lost = chosen[cells[is_among]]
+                for species in self._community.species_with(guild):
+                    evidence = results["evidence"][:, species]
+                    evidence[lost[evidence[lost] == Evidence.ABSENT]] = Evidence.RATE
+                self._community.withdraw(results, lost[~(rate + error < 0)], guild)
+
+    def back_the_returning(self, batch: Batch, results: Arrays, monitor: Monitor) -> None:
+        """Decide the species that keep coming back, where the only guild there grows when rare."""
+        chosen = np.flatnonzero(results["leads"] & Lead.RETURNED)
+        for cells, feeding in self._community.by_feeding(batch[chosen]):
+            guilds = [guild for i in set(feeding.cores()) if (guild := feeding.guild_of([i]))]
+            lone = min(guilds, key=len, default=None)
+            if lone is None or not all(lone <= guild for guild in guilds):
+                continue
+            cells = chosen[cells]
+            course = results["course"][cells][:, sorted(lone)]
+            cells = cells[np.isin(course, (Course.RECURRING, Course.RETURNING)).all(axis=1)]
+            rate, error = self._measure(lone, batch[cells], BY_SIGN, monitor).T
+            cells = cells[rate - error > 0]
+            peak = results["returning_peak"][cells]
+            is_new = (results["evidence"][cells] == Evidence.NONE) & (peak > 0)
+            for name, value in (("evidence", Evidence.INVASION), ("peak_low", peak)):
+                results[name][cells] = np.where(is_new, value, results[name][cells])
+
+    def _measure(
+        self, guild: frozenset[int], batch: Batch, purpose: Purpose, monitor: Monitor
+    ) -> np.ndarray:
+        """A guild's rate and its error, as an array (cells, 2)."""
+        if not len(batch):
+            return np.zeros((0, 2))
+        clock = batch.clock
+        patient = np.maximum(clock.longest, clock.start + _PATIENCE * (clock.end - clock.start))
+        batch = batch.timed(longest=np.where(clock.runs_out, clock.end, patient))
+        if batch.levels is not None:
+            levels = np.pad(batch.levels, ((0, 0), (0, 1)))
+            levels[:, sorted(guild)] = -np.log(len(guild))
+            batch = replace(batch, levels=levels)
+        with self._lock:
+            if guild not in self._drivers:
+                self._drivers[guild] = Driver(with_rare_guild(self._system, guild), self._settings)
+        found = self._drivers[guild].integrate(batch, purpose, monitor)
+        return np.where(found["status"][:, None] == Status.OK, found["rare_rate"], np.nan)
+
+    def _by_guild(self, feeding: Feeding) -> dict[frozenset[int], list[int]]:
+        """The species that can be rare, by the guild that is then rare."""
+        guilds: dict[frozenset[int], list[int]] = {}
+        for species, parts in enumerate(self._community.parts):
+            is_wanted = self._settings.invader in (None, species)
+            if parts and is_wanted and (guild := feeding.guild_of(parts)):
+                guilds.setdefault(guild, []).append(species)
+        return guilds

@@ -1,0 +1,184 @@
+"""Reaching the orbit that a cell is slowly heading for, by Newton's method on its period map.
+
+A step goes only as far along the linearised map as keeps every population within a small factor,
+so the steps follow the path that the run would take. The orbit is accepted if it is stable and
+near, if the run was closing in on it, and if nothing on the way could magnify an error.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kernels.batch import Arrays, Batch
+from kernels.codes import Course, Evidence, Lead, Status
+from kernels.driver import Driver, Purpose
+from kernels.longrun.clocks import Clocks
+from kernels.monitor import Monitor
+from kernels.structure.guilds import Feeding
+from kernels.structure.timing import has_trend
+
+_RTOL = 1e-10  # so that differences of the map are accurate to about _NOISE / _NUDGE
+_NUDGE, _NOISE = 1e-4, 1e-9  # in ln abundance
+_MAP = Purpose(judges=False, window=1.0, rtol=_RTOL)
+
+_MOST_STEPS = 30
+_DOUBLINGS = 17  # a step spans at most 2^17 intervals: a slower approach is lost in the noise
+_STRIDE = 0.5  # in ln abundance: the most that a step may raise a population
+_FALL, _FURTHER = 1.0, 0.5  # it may lower one by this, or by this share of its fall so far
+_FARTHEST_RISE = 2.5  # in ln abundance: an orbit further off is not the one that the run is near
+_GONE = 30.0  # e-foldings down, a population acts on nothing
+_RARE = -200.0  # the level at which those that are gone are kept
+_MOST_MAGNIFIED = 1.0  # in e-foldings, over the whole path
+_DIED_OUT, _ARRIVED = 1e-3, 1e-6  # what is left of a perturbation, and of the distance
+_LEEWAY = 1e-5  # in ln abundance: of a peak on the orbit
+_MOST_VALUES = 2_000_000  # in the Jacobians of one batch
+
+
+@dataclass
+class _Search:
+    """The cells whose orbit is still being sought. Arrays are (cells, states), or by cell."""
+
+    cells: np.ndarray
+    batch: Batch  # over one interval
+    origin: np.ndarray
+    level: np.ndarray
+    unit: np.ndarray  # 1 for a population, whose level is a logarithm; else the state's size
+    is_gone: np.ndarray
+    magnified: np.ndarray
+
+    def __getitem__(self, chosen: np.ndarray) -> "_Search":
+        return _Search(**{name: value[chosen] for name, value in vars(self).items()})
+
+    @property
+    def is_free(self) -> np.ndarray:
+        """The states that Newton's method moves."""
+        return np.asarray(np.isfinite(self.level) & ~self.is_gone)
+
+
+class Orbits:
+    def __init__(self, driver: Driver, clocks: Clocks) -> None:
+        self._driver, self._clocks, system = driver, clocks, driver.system
+        self._is_signed = np.array([state.signed for state in system.states])
+        self._families = np.array(Feeding(system).families())
+        self._applies = not has_trend(system)
+
+    def decide(self, batch: Batch, results: Arrays, monitor: Monitor) -> None:
+        """Give evidence to the undecided cells whose orbit can be reached."""
+        slow = np.flatnonzero((results["leads"] & Lead.SLOW) * self._applies)
+        size = max(_MOST_VALUES // (len(self._is_signed) + 1) ** 2, 1)
+        for first in range(0, len(slow), size):
+            search = self._begin(batch, results, slow[first : first + size])
+            for _ in range(_MOST_STEPS):
+                if len(search.cells):
+                    with np.errstate(all="ignore"):
+                        search = self._advance(search, results, monitor)
+
+    def _begin(self, batch: Batch, results: Arrays, cells: np.ndarray) -> _Search:
+        ended = batch[cells].timed(end=results["end_time"][cells])
+        start = self._clocks.like_the_end(ended.clock)
+        stop = start + np.diff(results["snapshot_times"][cells, :2]).ravel()
+        over_one_interval = ended.timed(start=start, end=stop, longest=stop, scale=ended.clock.end)
+        level = results["final_level"][cells]
+        floor = self._driver.settings.atol / self._driver.settings.rtol
+        return _Search(
+            cells,
+            replace(over_one_interval, has_fired=True),
+            origin=level,
+            level=level.copy(),
+            unit=np.where(self._is_signed, abs(level) + floor, 1.0),
+            is_gone=results["course"][cells] == Course.ABSENT,
+            magnified=np.zeros(len(cells)),
+        )
+
+    def _advance(self, search: _Search, results: Arrays, monitor: Monitor) -> _Search:
+        """Take one step, write the evidence of the cells that have arrived, and return the rest."""
+        found, jacobian, is_sound = self._linearise(search, monitor)
+        image, is_free = found["final_level"], search.is_free
+        change = np.where(is_free, (image - search.level) / search.unit, 0.0)
+        is_sound &= np.isfinite(change).all(axis=1) & np.isfinite(jacobian).all(axis=(1, 2))
+        is_sound &= ~(np.isneginf(search.level) & np.isfinite(image) & ~search.is_gone).any(axis=1)
+        jacobian[~is_sound], change[~is_sound] = 0.0, 0.0
+
+        fallen = np.where(self._is_signed | ~is_free, 0.0, search.origin - search.level)
+        falls = np.where(self._is_signed, _STRIDE, np.maximum(_FALL, _FURTHER * fallen))
+        step, intervals, has_died_out = _longest_step(jacobian, change, falls)
+        radius = abs(np.linalg.eigvals(jacobian)).max(axis=1)
+        search.magnified += intervals * np.log(np.maximum(radius, 1.0))
+        is_sound &= (intervals > 0) & (search.magnified <= _MOST_MAGNIFIED)
+
+        declines = (image - search.level < -_NOISE) | np.isneginf(image) | ~search.is_gone
+        is_there = is_sound & has_died_out & (abs(step).max(axis=1) <= _ARRIVED)
+        is_stable = is_there & declines.all(axis=1)
+        self._accept(search[is_stable], found["maximum"][is_stable], results, monitor)
+
+        search.level = np.where(is_free, search.level + step * search.unit, image)
+        distance = np.where(is_free, (search.level - search.origin) / search.unit, 0.0)
+        search.is_gone |= ~self._is_signed & (distance < -_GONE)
+        search.level = self._kept_rare(search)
+        is_near = np.where(self._is_signed, abs(distance), distance).max(axis=1) <= _FARTHEST_RISE
+        return search[is_sound & is_near & ~is_there]
+
+    def _linearise(
+        self, search: _Search, monitor: Monitor
+    ) -> tuple[Arrays, np.ndarray, np.ndarray]:
+        """The results of one interval, the free states' Jacobian, and which cells are ok."""
+        (count, states), is_free = search.level.shape, search.is_free
+        cells, nudged = np.nonzero(is_free)
+        levels = np.concatenate([search.level, search.level[cells]])
+        levels[count + np.arange(len(cells)), nudged] += _NUDGE * search.unit[cells, nudged]
+        copies = search.batch[np.concatenate([np.arange(count), cells])]
+        found = self._driver.integrate(replace(copies, levels=levels), _MAP, monitor)
+        image = np.where(found["status"][:, None] == Status.OK, found["final_level"], np.nan)
+        columns = (image[count:] - image[cells]) / (_NUDGE * search.unit[cells])
+        jacobian = np.zeros((count, states, states))
+        jacobian[cells, :, nudged] = np.where(is_free[cells], columns, 0.0)
+        first = {"final_level": image[:count], "maximum": found["maximum"][:count]}
+        return first, jacobian, found["status"][:count] == Status.OK
+
+    def _kept_rare(self, search: _Search, level: float = _RARE) -> np.ndarray:
+        """The levels, with those that are gone moved to one that neither acts nor underflows."""
+        gone = np.where(search.is_gone, search.level, -np.inf)
+        tops = np.stack([gone[:, self._families == f].max(axis=1) for f in self._families], axis=1)
+        return np.where(np.isfinite(gone), gone - tops + level, search.level)
+
+    def _accept(self, orbit: _Search, peak: np.ndarray, results: Arrays, monitor: Monitor) -> None:
+        """Write the evidence of the cells whose run was closing in on their orbit."""
+        if not len(orbit.cells):
+            return
+        snapshots = results["snapshots"][orbit.cells]
+        taken = (~np.isnan(results["snapshot_times"][orbit.cells])).sum(axis=1, keepdims=True)
+        gaps = abs(snapshots - orbit.level[:, None]) / orbit.unit[:, None]
+        distances = np.where(orbit.is_free[:, None] & ~np.isnan(gaps), gaps, 0.0).max(axis=2)
+        is_late = 2 * np.arange(distances.shape[1]) >= taken
+        early, late = (np.where(half, distances, 0.0).max(axis=1) for half in (~is_late, is_late))
+        # A species that falls with the states that are gone is gone too.
+        rarer = replace(orbit.batch, levels=self._kept_rare(orbit, _RARE - _GONE))
+        lower = self._driver.integrate(rarer, _MAP, monitor)["maximum"]
+        vanishes = (lower <= peak * np.exp(-_GONE / 2)) | (peak == 0)
+        stays = abs(lower - peak) <= _LEEWAY * peak
+        is_open = results["peak_low"][orbit.cells] < results["peak_high"][orbit.cells]
+        is_new = (late <= early + _NOISE)[:, None] & is_open & (vanishes | stays)
+        for name, value in (
+            ("evidence", np.where(vanishes, Evidence.RATE, Evidence.ORBIT)),
+            ("peak_low", np.where(vanishes, 0.0, peak * np.exp(-_LEEWAY))),
+            ("peak_high", np.where(vanishes, 0.0, peak * np.exp(_LEEWAY))),
+        ):
+            results[name][orbit.cells] = np.where(is_new, value, results[name][orbit.cells])
+
+
+def _longest_step(
+    jacobian: np.ndarray, change: np.ndarray, falls: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Follow the linearised map for as many intervals as the limits allow, by doubling.
+
+    Returns the step, the intervals that it spans, and whether a perturbation dies out in them.
+    """
+    step, power, intervals = change, jacobian, np.ones(len(change))
+    goes_on = np.ones(len(change), bool)
+    for _ in range(_DOUBLINGS):
+        longer = step + (power * step[:, None, :]).sum(axis=2)
+        goes_on &= ((longer <= _STRIDE) & (longer >= -falls)).all(axis=1)
+        step = np.where(goes_on[:, None], longer, step)
+        power = np.where(goes_on[:, None, None], power @ power, power)
+        intervals = np.where(goes_on, 2 * intervals, intervals)
+    return step, intervals, goes_on & (abs(power).sum(axis=2).max(axis=1) < _DIED_OUT)

@@ -1,0 +1,1 @@
+"""What a system's equations show without being solved: who feeds whom, and how time enters."""

@@ -1,0 +1,125 @@
+"""Which states can only be rare together, and which states each one depends on.
+
+A *guild* is a smallest set of states that stays at zero once it is there: juveniles and adults,
+the exposed and the infectious, or patches that a pulse joins.
+"""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from kernels.structure.inflows import arbitrary, inflows
+from kernels.symbolic.evaluate import evaluate_leaves
+from kernels.symbolic.expressions import ZERO, Expr, leaf, leaves
+from kernels.system import System, Triggered
+
+Links = list[list[int]]  # for each state, some others
+
+
+def influences(system: System) -> Links:
+    """The other states that each one's rate and pulses read."""
+    read = [[state.rate] for state in system.states]
+    for pulse in system.pulses:
+        trigger = [pulse.schedule.condition] if isinstance(pulse.schedule, Triggered) else []
+        for index, value in pulse.assignments.items():
+            read[index] += [value, *trigger]
+    return [[j for j in leaves(roots, "state") if j != i] for i, roots in enumerate(read)]
+
+
+def reach(links: Links, starts: Iterable[int]) -> set[int]:
+    """These states, and all that the links lead to from them."""
+    found = set(starts)
+    waiting = list(found)
+    while waiting:
+        new = set(links[waiting.pop()]) - found
+        found |= new
+        waiting += new
+    return found
+
+
+def loops(links: Links) -> list[int]:
+    """For each state, the first of those that the links lead to from it and back again."""
+    backwards, firsts = _reversed(links), [-1] * len(links)
+    for i in range(len(links)):
+        for member in reach(links, [i]) & reach(backwards, [i]) if firsts[i] < 0 else ():
+            firsts[member] = i
+    return firsts
+
+
+def _reversed(links: Links) -> Links:
+    backwards: Links = [[] for _ in links]
+    for i, others in enumerate(links):
+        for j in others:
+            backwards[j].append(i)
+    return backwards
+
+
+class Feeding:
+    """Who feeds whom, at some values of the parameters or else at arbitrary ones."""
+
+    def __init__(self, system: System, parameters: Mapping[str, Any] | None = None) -> None:
+        self._inflows = inflows(system)
+        self._populations = {i for i, state in enumerate(system.states) if not state.signed}
+        self.feeders: Links = [leaves([inflow], "state") for inflow in self._inflows]
+        self._fed = _reversed(self.feeders)
+        names = leaves(self._inflows, "parameter")
+        given = parameters or {name: arbitrary(-3 - k) for k, name in enumerate(names)}
+        self._parameters = {leaf("parameter", name): given[name] for name in names}
+
+    def families(self) -> list[int]:
+        """For each state, the first of all that feeding joins it to, in either direction."""
+        both_ways = [[*up, *down] for up, down in zip(self.feeders, self._fed, strict=True)]
+        return loops(both_ways)
+
+    def guild_of(self, states: Collection[int]) -> frozenset[int] | None:
+        """The fewest states that can be absent with these, or None if these never can."""
+        candidates = reach(self.feeders, states) & self._populations
+        guild = self._closed(candidates, candidates, states)
+        if guild is None:
+            return None
+        # Where either would do, keep the parents and not their food.
+        offspring = reach(self._fed, states)
+        for spare in sorted(guild.difference(states), key=lambda i: (i in offspring, i)):
+            if spare in guild:
+                guild = self._closed(guild - {spare}, self._fed[spare], states) or guild
+        return frozenset(guild)
+
+    def cores(self) -> list[int]:
+        """For each state, the first of the states in its guild that it feeds and is fed by."""
+        cores = [-1] * len(self.feeders)
+        for i in range(len(cores)):
+            if cores[i] < 0:
+                guild = self.guild_of([i]) or {i}
+                inside = [[j for j in fed if j in guild] for fed in self._fed]
+                for member in reach(inside, [i]):
+                    cores[member] = i if cores[member] < 0 else cores[member]
+        return cores
+
+    def _closed(
+        self, absent: set[int], doubtful: Iterable[int], needed: Collection[int]
+    ) -> set[int] | None:
+        """Drop the states that are fed from outside, or give None once a needed one is."""
+        absent, waiting = set(absent), list(doubtful)
+        while waiting:
+            state = waiting.pop()
+            if state in absent and self._is_fed(state, absent):
+                if state in needed:
+                    return None
+                absent.remove(state)
+                waiting += self._fed[state]
+        return absent if absent.issuperset(needed) else None
+
+    def _is_fed(self, state: int, absent: Collection[int]) -> bool:
+        inflow = self._inflows[state]
+        if inflow is ZERO:
+            return False
+        values: dict[Expr, Any] = {
+            leaf("state", j): 0.0 if j in absent else arbitrary(j) for j in self.feeders[state]
+        }
+        return bool(evaluate_leaves(inflow, values | self._parameters) > 0)
+
+
+def flattened(links: Sequence[Sequence[int]]) -> tuple[list[int], list[int]]:
+    """All the lists end to end, and where each begins and the last ends."""
+    return [j for row in links for j in row], np.cumsum([0, *map(len, links)]).tolist()

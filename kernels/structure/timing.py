@@ -1,0 +1,95 @@
+"""How time enters a system's equations: in cycles, in changes that pass, or as a trend."""
+
+import math
+from collections.abc import Sequence
+
+from kernels.symbolic.algebra import differentiate
+from kernels.symbolic.expressions import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    leaf,
+    node,
+    rebuild,
+    rewrite,
+    substitute,
+    walk,
+)
+from kernels.system import System, Triggered
+
+PHASE = leaf("time", "phase")  # the time, where it only says how far a cycle has come
+_ARITHMETIC = ("add", "sub", "mul", "div", "neg")
+_TURNS = {"sin": 2 * math.pi, "cos": 2 * math.pi, "tan": math.pi}
+
+
+def equations(system: System) -> list[Expr]:
+    """Every expression that moves a state, or that makes a species of them."""
+    found = [state.rate for state in system.states] + list(system.species)
+    for pulse in system.pulses:
+        found += pulse.assignments.values()
+        found += [pulse.schedule.condition] if isinstance(pulse.schedule, Triggered) else []
+    return found
+
+
+def cycle_periods(system: System) -> list[Expr]:
+    """The period of each sine, cosine, tangent or `mod` of the time."""
+    periods = (_period(expr) for expr in walk(equations(system)))
+    return list(dict.fromkeys(period for period in periods if period is not None))
+
+
+def with_phases(roots: Sequence[Expr]) -> list[Expr]:
+    """Write PHASE for the time inside each cycle, so that TIME is left only in trends."""
+
+    def rule(expr: Expr, args: list[Expr]) -> Expr:
+        is_cycle = _period(expr) is not None
+        return substitute([expr], {TIME: PHASE})[0] if is_cycle else rebuild(expr, args)
+
+    return rewrite(roots, rule)
+
+
+def switching_times(system: System) -> list[Expr]:
+    """When each test such as `t > 50` changes its answer, which it does only once."""
+    tests = filter(_is_passing, walk(with_phases(equations(system))))
+    gaps = [test.args[0] - test.args[1] for test in tests]
+    return [-substitute([gap], {TIME: ZERO})[0] / _speed(gap) for gap in gaps]
+
+
+def has_trend(system: System) -> bool:
+    """Whether time enters other than in cycles and in such tests."""
+    return TIME in walk(with_phases(equations(system)), enter=lambda expr: not _is_passing(expr))
+
+
+def _is_passing(expr: Expr) -> bool:
+    return expr.op in ("lt", "le", "eq") and _is_straight(expr.args[0] - expr.args[1])
+
+
+def _period(expr: Expr) -> Expr | None:
+    """The period of an operation that is a cycle of the time, or None."""
+    if expr.op in _TURNS:
+        argument, turn = expr.args[0], ONE * _TURNS[expr.op]
+    elif expr.op == "sub" and (modulus := _modulus(expr)) is not None:
+        argument, turn = expr.args[0], modulus
+    else:
+        return None
+    return node("abs", turn / _speed(argument)) if _is_straight(argument) else None
+
+
+def _modulus(difference: Expr) -> Expr | None:
+    """b, if this is a - b * floor(a / b)."""
+    a, rest = difference.args
+    for b in (ONE, *rest.args[:1]):
+        if not b.varies and rest is b * node("floor", a / b):
+            return b
+    return None
+
+
+def _is_straight(expr: Expr) -> bool:
+    """Whether an expression is a straight line in the time."""
+    varying = [part for part in walk([expr]) if part.varies]
+    is_arithmetic = all(part is TIME or part.op in _ARITHMETIC for part in varying)
+    return bool(varying) and is_arithmetic and not _speed(expr).varies
+
+
+def _speed(expr: Expr) -> Expr:
+    return differentiate([expr], {TIME: ONE})[0]
