@@ -85,6 +85,7 @@ class Lead(IntFlag):
     SLOW = 4  # it may be on its way to an orbit
     RECURRED = 8  # some evidence rests on recurrence
     FRAIL = 16  # that evidence has been withdrawn, after a setback
+    SWINGS = 32  # it may be on a cycle that nothing keeps time for
 
 
 class Fate(IntEnum):

@@ -6,13 +6,14 @@ import numpy as np
 
 from kernels import selftest
 from kernels.batch import Arrays, Batch, Inputs
-from kernels.codes import Lead, Status
+from kernels.codes import Evidence, Lead, Status
 from kernels.driver import Driver, Purpose
 from kernels.layout.results import RESULTS
 from kernels.longrun.clocks import Clocks, extended
 from kernels.longrun.community import Community
 from kernels.longrun.invasion import Invasions
 from kernels.longrun.orbits import Orbits
+from kernels.longrun.sections import Sections
 from kernels.longrun.setbacks import withdraw_the_frail
 from kernels.monitor import Cancelled, Monitor
 from kernels.settings import Settings
@@ -31,6 +32,7 @@ class Kernel:
         self._system, self._settings, self._clocks = system, settings, Clocks(system)
         self._driver = Driver(system, settings)
         self._perturbed = Driver(system, settings, perturbed=True) if settings.lyapunov else None
+        self._sections = Sections(self._driver)
         self._community = Community(system)
         self._invasions = Invasions(system, settings, self._clocks, self._community)
 
@@ -82,12 +84,24 @@ class Kernel:
         """Integrate and judge the cells, and follow up the leads that this gives."""
         results = self._driver.integrate(batch, Purpose(records=True, counts=counts), monitor)
         if results["leads"].any():
+            self._follow_cycles(batch, results, monitor)
             withdraw_the_frail(self._driver, self._community, self._clocks, batch, results, monitor)
             self._orbits.decide(batch, results, monitor)
             results["leads"][~self._is_undecided(results)] &= Lead.LOST
             self._invasions.back_the_returning(batch, results, monitor)
             self._invasions.check_the_lost(batch, results, monitor)
         return results
+
+    def _follow_cycles(self, batch: Batch, results: Arrays, monitor: Monitor) -> None:
+        """Take the evidence of the cells that prove to be on a cycle."""
+        ended = batch.timed(end=results["end_time"], longest=results["end_time"])
+        cells, found = self._sections.follow(ended, results, Purpose(), monitor)
+        is_exact = np.isin(found["evidence"], (Evidence.ABSENT, Evidence.ORBIT, Evidence.RATE))
+        is_cycle = (is_exact | np.isnan(found["peak_low"])).all(axis=1)
+        is_cycle &= (found["status"] == Status.OK) & (found["leads"] & Lead.RECURRED == 0)
+        for name in ("evidence", "peak_low", "peak_high"):
+            results[name][cells[is_cycle]] = found[name][is_cycle]
+        results["leads"][cells[is_cycle]] &= Lead.LOST
 
     def _is_undecided(self, results: Arrays) -> np.ndarray:
         limits = np.array(self._system.thresholds)

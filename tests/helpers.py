@@ -4,9 +4,11 @@ import re
 import subprocess
 import sys
 import time
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from distributed import LocalCluster
 
@@ -86,6 +88,31 @@ def wait_until(condition, seconds=90):
         assert time.monotonic() < deadline, "waited too long"
         time.sleep(0.005)
     return found
+
+
+def is_held(file):
+    try:
+        os.rename(file, file)
+    except PermissionError:
+        return True
+    return False
+
+
+@contextmanager
+def frozen(pid, cube):
+    """Suspend a process while it has no file of a cube open, since Windows would guard that."""
+    process = psutil.Process(pid)
+    while True:
+        with ExitStack() as stack:
+            for each in process, *process.children(recursive=True):  # Windows may have a launcher
+                each.suspend()
+                stack.callback(each.resume)
+            time.sleep(0.05)  # a call that has begun still ends
+            files = (path for path in Path(cube).rglob("*") if path.is_file())
+            if sys.platform != "win32" or not any(map(is_held, files)):
+                yield
+                return
+        time.sleep(0.002)
 
 
 def chunks_done(cube):

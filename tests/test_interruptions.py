@@ -4,17 +4,17 @@ import random
 import signal
 import subprocess
 import sys
-from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 import psutil
 import pytest
 from helpers import (
+    IS_WINE,
     SMALL,
     assert_same_bits,
     chunks_done,
     files_of,
+    frozen,
     not_on_windows,
     require,
     start,
@@ -24,6 +24,7 @@ from helpers import (
 import sweep
 
 
+@pytest.mark.skipif(IS_WINE, reason="Wine lists connections only with its slow device driver")
 def test_a_local_run_opens_no_port(long):
     with start("run", long) as run:
         wait_until(lambda: chunks_done("long.zarr"))
@@ -81,25 +82,11 @@ def test_parts_started_all_at_once(long, undisturbed):
     assert files_of("long.zarr") == undisturbed
 
 
-def overwrite_while_frozen(process):
-    """Return whether that worked. Windows refuses if the process was frozen with a file open."""
-    try:
-        with suppress(psutil.NoSuchProcess):
-            process.suspend()
-        sweep.run(SMALL, "long.zarr", overwrite=True)
-    except sweep.SweepError as error:
-        assert sys.platform == "win32" and "open in another program" in str(error)
-        return False
-    finally:
-        with suppress(psutil.NoSuchProcess):
-            process.resume()
-    return True
-
-
 def test_a_run_stops_if_its_cube_is_replaced(long):
     with start("run", long, "--workers", 1) as run:
         wait_until(lambda: chunks_done("long.zarr"))
-        wait_until(partial(overwrite_while_frozen, psutil.Process(run.pid)))
+        with frozen(run.pid, "long.zarr"):
+            sweep.run(SMALL, "long.zarr", overwrite=True)
         run.communicate()
     assert run.returncode == 1
     assert_same_bits(sweep.open("long.zarr"), sweep.run(SMALL))

@@ -81,7 +81,6 @@ def test_exponents_through_pulses_with_a_closed_form(solver):
     "tables",
     [
         {"model": "malthus", "extinction": {"absorbing": True}},
-        {"model": model(pulses={"p": {"when": "x > 2", "set": {"x": 1}}}, x=(1, "x"))},
         {"model": model(x=(1, "where(x > 2, 1, 2)"))},
     ],
 )

@@ -2,13 +2,11 @@
 
 import os
 import shutil
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-import psutil
 import pytest
 from distributed import Client, LocalCluster
-from helpers import assert_same_bits, chunks_done, start, wait_until
+from helpers import assert_same_bits, chunks_done, frozen, start, wait_until
 
 import sweep
 
@@ -41,16 +39,6 @@ def client():
         yield client
 
 
-@contextmanager
-def suspended(pid):
-    process = psutil.Process(pid)
-    with ExitStack() as stack:
-        for each in process, *process.children(recursive=True):  # Windows may have a launcher
-            each.suspend()
-            stack.callback(each.resume)
-        yield
-
-
 def replace_by_moving():
     sweep.run(OLD | {"parameters": {"D": 0.9}}, "other")
     shutil.rmtree("old")
@@ -78,7 +66,7 @@ def test_a_reused_cube_that_changes_gives_no_wrong_cell(change, executor, comman
         )
     with start("run", "new.toml", "--reuse", "old", *options) as run:
         wait_until(lambda: chunks_done("new.zarr"))
-        with suspended(worker or run.pid):
+        with frozen(worker or run.pid, "old"):
             assert chunks_done("new.zarr") < CELLS / 2
             CHANGES[change](command)
         errors = run.communicate()[1]

@@ -1,9 +1,10 @@
 """Keeping a computation in logarithms, so that a population of exp(-2000) survives a pulse."""
 
 import math
+from typing import NamedTuple
 
 from kernels.symbolic.algebra import factor
-from kernels.symbolic.expressions import ZERO, Expr, node, number, rebuild, walk
+from kernels.symbolic.expressions import ONE, ZERO, Expr, node, number, rebuild, walk
 
 LOG_OF_A_NEGATIVE = 1e308  # a mark, so that the cell fails as negative rather than as NaN
 _ORDINARY = 1e-150  # above this, nothing that has underflowed can matter
@@ -13,52 +14,69 @@ _DEEPEST = 40  # past this, an expression is evaluated plainly
 
 def logarithm(expr: Expr) -> Expr:
     """ln of an expression of `population` nodes: NaN if it is negative, -inf if it is zero."""
-    exact, certain = _logarithm(expr, {}, 0)
-    if certain:
+    size, sign, is_cheap = _signed_logarithm(expr, {}, 0)
+    exact = size if sign is ONE else node("where", node("lt", sign, 0), math.nan, size)
+    if is_cheap:
         return exact
-    # A negative term or factor makes the exact form NaN, though the whole may be positive.
-    plain = node("log", expr)
-    careful = node("where", node("eq", exact, exact), exact, plain)
-    return node("usually", node("lt", _ORDINARY, expr), plain, careful)
+    return node("usually", node("lt", _ORDINARY, expr), node("log", expr), exact)
 
 
-def _logarithm(expr: Expr, done: dict[Expr, tuple[Expr, bool]], depth: int) -> tuple[Expr, bool]:
-    """The logarithm, and whether it is a number wherever the expression is not negative."""
+class _Signed(NamedTuple):
+    size: Expr  # ln of an expression's absolute value
+    sign: Expr  # 1 or -1
+    is_cheap: bool  # whether these cost no more than the expression and its logarithm
+
+
+def _signed_logarithm(expr: Expr, done: dict[Expr, _Signed], depth: int) -> _Signed:
     if expr not in done:
         done[expr] = _split(expr, done, depth + 1)
     return done[expr]
 
 
-def _split(expr: Expr, done: dict[Expr, tuple[Expr, bool]], depth: int) -> tuple[Expr, bool]:
-    """Take `_logarithm` through the outermost operation."""
+def _split(expr: Expr, done: dict[Expr, _Signed], depth: int) -> _Signed:
+    """Take the logarithm through the outermost operation."""
     if expr is ZERO:
-        return number(-math.inf), True
+        return _Signed(number(-math.inf), ONE, True)
     if expr.op in ("population", "exp"):
-        return expr.args[0], True
+        return _Signed(expr.args[0], ONE, True)
     populations = [inner for inner in walk([expr]) if inner.op == "population"]
     if not populations or depth > _DEEPEST:
-        return node("log", expr), True
+        return _plainly(expr)
     # A factor of the whole is a factor of its first term, so it is among the first few met.
     for candidate in populations[:_FIRST_FEW]:
-        rest = factor(expr, candidate)
-        if rest is not None:
-            held, (inner, certain) = candidate.args[0], _logarithm(rest, done, depth)
-            return node("where", node("eq", held, -math.inf), held, held + inner), certain
-    if expr.op not in ("add", "mul", "div", "where"):
-        return node("log", expr), True
-    (a, certain_a), (b, certain_b) = (_logarithm(arg, done, depth) for arg in expr.args[-2:])
+        if (rest := factor(expr, candidate)) is not None:
+            held, (size, sign, is_cheap) = candidate.args[0], _signed_logarithm(rest, done, depth)
+            is_absent = node("eq", held, -math.inf)
+            size, sign = (
+                node("where", is_absent, held, held + size),
+                node("where", is_absent, 1, sign),
+            )
+            return _Signed(size, sign, is_cheap)
+    if expr.op not in ("add", "sub", "mul", "div", "where"):
+        return _plainly(expr)
+    a, b = (_signed_logarithm(arg, done, depth) for arg in expr.args[-2:])
     if expr.op == "where":
-        return node("where", expr.args[0], a, b), certain_a and certain_b
-    if expr.op == "add":
-        return _sum(a, b), False
-    return (a + b if expr.op == "mul" else a - b), False
+        size, sign = (node("where", expr.args[0], *pair) for pair in zip(a[:2], b[:2], strict=True))
+        return _Signed(size, sign, a.is_cheap and b.is_cheap)
+    if expr.op in ("add", "sub"):
+        return _sum(a, b if expr.op == "add" else b._replace(sign=-b.sign))
+    size = a.size + b.size if expr.op == "mul" else a.size - b.size
+    return _Signed(size, node("where", node("eq", size, -math.inf), 1, a.sign * b.sign), False)
 
 
-def _sum(a: Expr, b: Expr) -> Expr:
-    """ln(exp(a) + exp(b)), without underflow."""
-    larger = node("max", a, b)
-    total = larger + node("log", node("exp", -node("abs", a - b)) + 1)
-    return node("where", node("eq", larger, -math.inf), larger, total)
+def _plainly(expr: Expr) -> _Signed:
+    sign = node("where", node("lt", expr, 0), -1, 1)
+    return _Signed(node("log", node("abs", expr)), sign, True)
+
+
+def _sum(a: _Signed, b: _Signed) -> _Signed:
+    """A sum, worked out as a share of its larger term, so that nothing underflows."""
+    larger, is_first = node("max", a.size, b.size), node("lt", b.size, a.size)
+    share = node("exp", -node("abs", a.size - b.size)) * (a.sign * b.sign) + 1
+    is_zero = node("or", node("eq", larger, -math.inf), node("eq", share, 0))
+    size = node("where", is_zero, -math.inf, larger + node("log", share))
+    sign = node("where", is_first, a.sign, b.sign)
+    return _Signed(size, sign if sign is ONE else node("where", is_zero, 1, sign), False)
 
 
 def held_logarithm(value: Expr) -> Expr:

@@ -25,10 +25,12 @@ RETURNING, FALLING, RISING = int(Course.RETURNING), int(Course.FALLING), int(Cou
 THROUGH_ANY, BY_ITSELF = 1, 2  # the ways in which a state may have to be regulated
 
 NOISE, LEAST_NOISE, MOST_NOISE = 100, 1e-10, 1e-2  # of a snapshot: times rtol, within these limits
+ACCUMULATED = 20  # times the sum of the steps' errors, which the dynamics may magnify
 MOST_DRIFT = 1e-3  # in a part: more is never put down to the solver
 LEFT_TO_COME = 0.02  # in ln abundance: so close to an orbit, the approach to it is linear
 SLIGHT = 1e-3  # in a part: a slower process beneath this would take a hundred runs to matter
 GEOMETRIC = 0.01  # ratios that agree this well leave no room for one
+RIPPLE = 0.05  # in ln abundance: of equal peaks, as the ends of steps catch them
 FEWEST_FOR_RECURRENCE = 10
 FEWEST_RETURNS = 2
 UNSEEN_RANGE = 0.25  # of the range seen: how far beyond it an irregular state may yet stray
@@ -44,7 +46,8 @@ def noise(w: Work) -> float:
 @inline
 def solver_error(w: Work, lane: int) -> float:
     """A bound on the solver's error in a growth rate."""
-    return (change_over_all(w, lane, ERROR) * w.options.rtol + series.ROUNDING) / span(w, lane)
+    error = ACCUMULATED * change_over_all(w, lane, ERROR) * w.options.rtol
+    return (error + series.ROUNDING) / span(w, lane)
 
 
 @inline
@@ -131,7 +134,7 @@ def irregular_course(w: Work, lane: int, state: int) -> int:
     has_returned = returns >= FEWEST_RETURNS and late_returns > 0
     if is_sampled_in_step and not has_returned:  # otherwise a cycle may beat with the snapshots
         return UNSETTLED
-    is_stationary = series.is_stationary(peaks, last, found.lag[state], noise(w))
+    is_stationary = series.is_stationary(z, peaks, last, found.lag[state], noise(w))
     if is_stationary and not series.is_widening(z, last):
         found.needs_regulation[state] = THROUGH_ANY
         return RECURRING
@@ -156,7 +159,7 @@ def trend_course(w: Work, lane: int, state: int) -> int:
 def find_course(w: Work, lane: int, state: int) -> None:
     """Find one state's course. A trend is yet to be tested against its error."""
     found, z, peaks = w.judging.findings, w.judging.values, w.judging.peaks
-    load_state(w, lane, state)
+    is_always_gone = load_state(w, lane, state)
     last, is_population = last_snapshot(w, lane), w.options.floors[state] == TINY
     scale = max(peaks[last] - z[last], 1.0)  # a deep trough magnifies every error
     found.lag[state] = series.best_lag(z, last, noise(w) * scale)
@@ -164,6 +167,10 @@ def find_course(w: Work, lane: int, state: int) -> None:
     part = series.part_length(last, found.lag[state])
     found.high[state] = series.extremes(peaks, last - part + 1, last)[1]
     course = steady_course(w, lane, state, scale)
+    if course == UNSETTLED and is_always_gone:  # it has no memory, so only the others can drift
+        least, greatest = series.extremes(z, last - 2 * part, last)
+        found.leeway[state] += greatest - least
+        course = STILL if greatest - least <= RIPPLE else UNSETTLED
     if course == UNSETTLED:
         least, greatest = series.extremes(z, 0, last)
         found.spread[state] = greatest - least

@@ -94,8 +94,10 @@ def bound_peaks(w: Work, lane: int, species: int) -> None:
         set_bounds(w, species, IS_ABSENT, -math.inf, -math.inf)
         return
     shift = final_shift(w, species, courses) if courses >> FALLING else 0.0
-    if math.isinf(shift):
-        set_bounds(w, species, RATE if shift < 0 else UNBOUNDED, shift, shift)
+    if shift == -math.inf:
+        set_bounds(w, species, RATE, shift, shift)
+    elif shift == math.inf:
+        set_bounds(w, species, UNBOUNDED, w.summary.peak[species, lane], shift)
     elif courses >> RECURRING & 1 and not math.isnan(shift):
         low, high = irregular_peak(w, lane, species)
         set_bounds(w, species, RECURRENCE, low + 2 * min(shift, 0.0), high + 2 * max(shift, 0.0))

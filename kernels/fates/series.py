@@ -25,6 +25,7 @@ CROSSINGS = (
     1.0  # times the root of its length: a random walk seldom rises through its mean so often
 )
 FEWEST_CROSSINGS = 4
+NARROW = 0.25  # in ln abundance: peaks this alike need not be the ones that cross
 DRIFT = 4.0  # standard errors between the means of its halves
 WIDENING = 2.5  # times its range, from half to half
 STEADY_WIDENING, EVEN = 0.01, 3.0  # or by this share in every part, and evenly within this factor
@@ -45,15 +46,22 @@ def extremes(z: Floats, first: int, last: int) -> tuple[float, float]:
 
 
 @routine
+def misfit(z: Floats, last: int, lag: int) -> float:
+    """The most that one of the last gaps differs from the one a lag before."""
+    largest = 0.0
+    for k in range(max(last - max(lag, FEWEST_PAIRS) + 1, 2 * lag), last + 1):
+        largest = max(largest, abs(z[k] - 2 * z[k - lag] + z[k - 2 * lag]))
+    return largest
+
+
+@routine
 def best_lag(z: Floats, last: int, noise: float) -> int:
     """The lag over which the gaps are most alike, whether or not they are zero."""
     best, closest = 1, math.inf
     for lag in range(1, last // PARTS + 1):
-        misfit = 0.0
-        for k in range(max(last - max(lag, FEWEST_PAIRS) + 1, 2 * lag), last + 1):
-            misfit = max(misfit, abs(z[k] - 2 * z[k - lag] + z[k - 2 * lag]))
-        if misfit < CLEARLY_CLOSER * closest:
-            best, closest = lag, misfit
+        found = misfit(z, last, lag)
+        if found < CLEARLY_CLOSER * closest:
+            best, closest = lag, found
         if closest <= noise:
             break
     return best
@@ -107,7 +115,9 @@ def limiting_rates(z: Floats, times: Floats, last: int, lag: int) -> tuple[float
     to_come = 2 * (rate - before) * ratio / max(1 - ratio, ROUNDING)
     if abs(z[last] - z[last - part]) < ROUNDING:
         to_come = rate - before
-    return rate, min(before, rate + min(to_come, 0.0)), max(before, rate + max(to_come, 0.0))
+    ripple = misfit(z, last, lag) / (times[last] - times[last - part]) if part > lag else 0.0
+    least, greatest = min(before, rate + min(to_come, 0.0)), max(before, rate + max(to_come, 0.0))
+    return rate, least - ripple, greatest + ripple
 
 
 @routine
@@ -122,7 +132,13 @@ def batch_mean_rate(z: Floats, times: Floats, last: int, lag: int) -> tuple[floa
     for k in range(first, last, size):
         squares += (z[k + size] - z[k] - rate * (times[k + size] - times[k])) ** 2
     error = math.sqrt(squares * batches / (batches - 1)) / (times[last] - times[first])
-    return rate, STUDENT[batches - FEWEST_BATCHES] * error
+    # Batches of whole cycles can agree while the cycle itself still shifts, within its range.
+    least = greatest = 0.0
+    for k in range(first, last):
+        off_the_line = z[k] - z[first] - rate * (times[k] - times[first])
+        least, greatest = min(least, off_the_line), max(greatest, off_the_line)
+    shift = (greatest - least) / (times[last] - times[first])
+    return rate, max(STUDENT[batches - FEWEST_BATCHES] * error, shift)
 
 
 @routine
@@ -164,16 +180,22 @@ def typical_peak(z: Floats, first: int, last: int) -> float:
 
 
 @routine
-def is_stationary(peaks: Floats, last: int, lag: int, noise: float) -> bool:
-    """Whether peaks, which begin at index 1, have come back many times and do not drift."""
-    middle = last // 2
-    early, late = mean(peaks, 1, middle), mean(peaks, middle + 1, last)
-    least, greatest = extremes(peaks, 1, last)
+def returns_often(z: Floats, first: int, last: int) -> bool:
+    """Whether a stretch rises through its middle more often than a random walk would."""
+    needed = max(CROSSINGS * math.sqrt(last), FEWEST_CROSSINGS) - 0.5
+    return comebacks(z, first, last, mean(z, first, last)) >= needed or (
+        comebacks(z, first, last, median(z, first, last)) >= needed
+    )
+
+
+@routine
+def is_stationary(z: Floats, peaks: Floats, last: int, lag: int, noise: float) -> bool:
+    """Whether a state has come back many times, and its peaks, from index 1, do not drift."""
+    middle, (least, greatest) = last // 2, extremes(peaks, 1, last)
     if greatest - least <= noise:  # as under a pulse that resets them
         return True
-    needed = max(CROSSINGS * math.sqrt(last), FEWEST_CROSSINGS)
-    is_often = comebacks(peaks, 1, last, (early + late) / 2) + 0.5 >= needed
-    if not (is_often or comebacks(peaks, 1, last, median(peaks, 1, last)) + 0.5 >= needed):
+    is_narrow = greatest - least <= NARROW
+    if not (returns_often(peaks, 1, last) or (is_narrow and returns_often(z, 0, last))):
         return False
     # Whole lags apart, so that a cycle neither hides a drift nor fakes one.
     shift = max(middle // lag, 1) * lag

@@ -69,8 +69,11 @@ def load_column(w: Work, lane: int, column: int, series: Floats) -> None:
 
 
 @routine
-def load_state(w: Work, lane: int, state: int) -> None:
-    """Load a state's values and peaks: as logarithms, or as shares of its size if it is signed."""
+def load_state(w: Work, lane: int, state: int) -> bool:
+    """Load a state's values and peaks: as logarithms, or as shares of its size if it is signed.
+
+    Returns whether it is a population that is zero at every snapshot.
+    """
     values, peaks, last = w.judging.values, w.judging.peaks, last_snapshot(w, lane)
     load_column(w, lane, VALUES + state, values)
     load_column(w, lane, high_column(w, state), peaks)
@@ -81,14 +84,15 @@ def load_state(w: Work, lane: int, state: int) -> None:
             size = max(size, abs(values[k]), abs(peaks[k]))
         for k in range(last + 1):
             values[k], peaks[k] = values[k] / size, peaks[k] / size
-        return
+        return False
     zero = -math.inf if w.model.logarithmic[state] else 0.0
-    has_zeros = False
+    zeros = 0
     for k in range(last + 1):
-        has_zeros |= values[k] == zero
+        zeros += values[k] == zero
         peaks[k] = LOG_TINY if peaks[k] == -math.inf else peaks[k]
-    for k in range(last + 1 if has_zeros else 0):  # it is gone by each pulse, so only peaks tell
+    for k in range(last + 1 if zeros else 0):  # it is gone by each pulse, so only peaks tell
         values[k] = peaks[k]
     for row in range(0 if w.model.logarithmic[state] else last // WIDTH + 1):
         for start in (0, SERIES_ROWS):
             w.judging.series[start + row] = log(at_least(w.judging.series[start + row], TINY))
+    return zeros > last

@@ -10,6 +10,7 @@ from kernels.codes import Course, Evidence, Lead, Status
 from kernels.driver import Driver, Purpose
 from kernels.longrun.clocks import Clocks
 from kernels.longrun.community import Community
+from kernels.longrun.sections import Sections
 from kernels.monitor import Monitor
 from kernels.settings import Settings
 from kernels.structure.guilds import Feeding
@@ -18,6 +19,7 @@ from kernels.system import System
 
 PRECISELY = Purpose(precision=1e-6, noisy_precision=5e-3)
 BY_SIGN = Purpose(precision=0.5, noisy_precision=0.9)
+_NO_GROWTH = 1e-4  # in ln abundance over a run, where a lost guild has hundreds to make up
 _PATIENCE = 8  # times `end`: without `longest`, the others have this long to settle
 
 
@@ -29,7 +31,7 @@ class Invasions:
     ) -> None:
         self._system, self._settings, self._clocks = system, settings, clocks
         self._community = community
-        self._drivers: dict[frozenset[int], Driver] = {}
+        self._drivers: dict[frozenset[int], tuple[Driver, Sections]] = {}
         self._lock = threading.Lock()
 
     def rates(self, batch: Batch, monitor: Monitor) -> Arrays:
@@ -66,11 +68,14 @@ class Invasions:
                     guilds[guild] = guilds.get(guild, False) | is_lost[cells, state]
             for guild, is_among in guilds.items():
                 rate, error = self._measure(guild, again[cells[is_among]], BY_SIGN, monitor).T
+                stays_away = (rate + error) * results["end_time"][
+                    chosen[cells[is_among]]
+                ] < _NO_GROWTH
                 lost = chosen[cells[is_among]]
                 for species in self._community.species_with(guild):
                     evidence = results["evidence"][:, species]
                     evidence[lost[evidence[lost] == Evidence.ABSENT]] = Evidence.RATE
-                self._community.withdraw(results, lost[~(rate + error < 0)], guild)
+                self._community.withdraw(results, lost[~stays_away], guild)
 
     def back_the_returning(self, batch: Batch, results: Arrays, monitor: Monitor) -> None:
         """Decide the species that keep coming back, where the only guild there grows when rare."""
@@ -105,9 +110,19 @@ class Invasions:
             batch = replace(batch, levels=levels)
         with self._lock:
             if guild not in self._drivers:
-                self._drivers[guild] = Driver(with_rare_guild(self._system, guild), self._settings)
-        found = self._drivers[guild].integrate(batch, purpose, monitor)
-        return np.where(found["status"][:, None] == Status.OK, found["rare_rate"], np.nan)
+                driver = Driver(with_rare_guild(self._system, guild), self._settings)
+                self._drivers[guild] = driver, Sections(driver)
+        driver, sections = self._drivers[guild]
+        rates, is_left = np.full((len(batch), 2), np.nan), np.ones(len(batch), bool)
+        if (free := np.flatnonzero((clock.period == 0) & clock.is_in_step)).size:
+            first = driver.integrate(batch[free].timed(longest=clock.end[free]), purpose, monitor)
+            swinging, found = sections.follow(batch[free], first, purpose, monitor)
+            rates[free[swinging]] = _rates_in(found)
+            is_left[free[swinging]] = found["status"] != Status.OK
+        rates[is_left] = _rates_in(
+            driver.integrate(batch[np.flatnonzero(is_left)], purpose, monitor)
+        )
+        return rates
 
     def _by_guild(self, feeding: Feeding) -> dict[frozenset[int], list[int]]:
         """The species that can be rare, by the guild that is then rare."""
@@ -117,3 +132,7 @@ class Invasions:
             if parts and is_wanted and (guild := feeding.guild_of(parts)):
                 guilds.setdefault(guild, []).append(species)
         return guilds
+
+
+def _rates_in(results: Arrays) -> np.ndarray:
+    return np.where(results["status"][:, None] == Status.OK, results["rare_rate"], np.nan)

@@ -102,16 +102,14 @@ class Search:
         low = np.where(is_forecast, np.maximum(low, brackets.low), brackets.low)
         high = np.where(is_forecast, np.minimum(high, brackets.high), brackets.high)
 
-        # A verdict amid irregular swings is statistical, so the root stays in, in case it is wrong.
-        doubted = np.flatnonzero(is_wide & ~np.isnan(root_low))
-        doubted = doubted[self._is_statistical(brackets[doubted])]
-        low[doubted] = np.minimum(low, root_low)[doubted]
-        high[doubted] = np.maximum(high, root_high)[doubted]
+        # The root stays in where it is close, and where the verdicts beside it are statistical.
         slack = self._tolerance * np.maximum(abs(low), abs(high))
         is_at_root = (root_high >= low - slack) & (root_low <= high + slack)
-        value = np.where(
-            is_at_root, np.clip((root_low + root_high) / 2, low, high), (low + high) / 2
-        )
+        beside = np.flatnonzero(~is_at_root & ~np.isnan(root_low))
+        is_at_root[beside] = self._is_statistical(brackets[beside])
+        low = np.where(is_at_root, np.minimum(low, root_low), low)
+        high = np.where(is_at_root, np.maximum(high, root_high), high)
+        value = np.where(is_at_root, (root_low + root_high) / 2, (low + high) / 2)
         return {
             "low": low,
             "high": high,

@@ -13,7 +13,7 @@ from kernels.layout.work import Work
 from kernels.vectors.lanes import routine
 
 LOST, RETURNED, SLOW = int(Lead.LOST), int(Lead.RETURNED), int(Lead.SLOW)
-RECURRED = int(Lead.RECURRED)
+RECURRED, SWINGS = int(Lead.RECURRED), int(Lead.SWINGS)
 
 # For each state, and one more: with fewer, Newton's method would cost several times the run.
 PERIODS_FOR_NEWTON = 4
@@ -34,6 +34,7 @@ def find_leads(w: Work, lane: int, is_decided: bool, has_snapshots: bool) -> int
             leads |= RECURRED
     period, states = w.run.period[lane], w.model.states
     if is_open and w.run.is_in_step[lane] and w.history.trigger[lane] < 0:
+        leads |= SWINGS if leads & RETURNED and period == 0 else 0
         is_long = span(w, lane) > (PERIODS_FOR_NEWTON * (states + 1) + 0.5) * period
         leads |= SLOW if is_long and states <= MOST_STATES_FOR_NEWTON else 0
     return 0 if w.run.runs_out[lane] else leads
@@ -59,7 +60,7 @@ def write_leads(w: Work, lane: int, leads: int) -> None:
     for i in range(states):
         out.course[cell * states + i] = w.judging.findings.course[i]
         out.is_lost[cell * states + i] = int(w.history.is_lost[i, lane])
-    for k in range(SNAPSHOTS if leads & (SLOW | RECURRED) else 0):
+    for k in range(SNAPSHOTS if leads & (SLOW | RECURRED | SWINGS) else 0):
         row, is_taken = cell * SNAPSHOTS + k, k <= last_snapshot(w, lane)
         out.snapshot_times[row] = w.history.table[entry(w, lane, k, TIME)] if is_taken else math.nan
         for i in range(states):
@@ -83,8 +84,8 @@ def reach_verdict(w: Work, lane: int) -> bool:
     out, cell = w.results, w.cell[lane]
     if w.model.tally >= 0:
         out.rare_rate[2 * cell], out.rare_rate[2 * cell + 1] = tally_rate(w, lane, has_snapshots)
-        return True
-    for species in range(w.model.species):
+        is_decided &= not w.judging.findings.is_noisy[w.model.tally]  # a section may do better
+    for species in range(0 if w.model.tally >= 0 else w.model.species):
         if not w.model.signed_species[species]:
             index = cell * w.model.species + species
             out.evidence[index] = w.judging.evidence[species]
