@@ -4,7 +4,7 @@ import re
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
@@ -90,29 +90,21 @@ def wait_until(condition, seconds=90):
     return found
 
 
-def is_held(file):
-    try:
-        os.rename(file, file)
-    except PermissionError:
-        return True
-    return False
-
-
-@contextmanager
-def frozen(pid, cube):
-    """Suspend a process while it has no file of a cube open, since Windows would guard that."""
+def while_frozen(pid, action):
+    """Act while a process is suspended. On Windows, try again if it was frozen with a file open."""
     process = psutil.Process(pid)
-    while True:
+    for tries_left in reversed(range(20)):
         with ExitStack() as stack:
-            for each in process, *process.children(recursive=True):  # Windows may have a launcher
-                each.suspend()
-                stack.callback(each.resume)
-            time.sleep(0.05)  # a call that has begun still ends
-            files = (path for path in Path(cube).rglob("*") if path.is_file())
-            if sys.platform != "win32" or not any(map(is_held, files)):
-                yield
-                return
-        time.sleep(0.002)
+            with suppress(psutil.NoSuchProcess):
+                for each in process, *process.children(recursive=True):  # there may be a launcher
+                    each.suspend()
+                    stack.callback(each.resume)
+            try:
+                return action()
+            except (OSError, sweep.SweepError):
+                if sys.platform != "win32" or not tries_left:
+                    raise
+        time.sleep(0.005)
 
 
 def chunks_done(cube):

@@ -14,11 +14,11 @@ from helpers import (
     assert_same_bits,
     chunks_done,
     files_of,
-    frozen,
     not_on_windows,
     require,
     start,
     wait_until,
+    while_frozen,
 )
 
 import sweep
@@ -85,8 +85,7 @@ def test_parts_started_all_at_once(long, undisturbed):
 def test_a_run_stops_if_its_cube_is_replaced(long):
     with start("run", long, "--workers", 1) as run:
         wait_until(lambda: chunks_done("long.zarr"))
-        with frozen(run.pid, "long.zarr"):
-            sweep.run(SMALL, "long.zarr", overwrite=True)
+        while_frozen(run.pid, lambda: sweep.run(SMALL, "long.zarr", overwrite=True))
         run.communicate()
     assert run.returncode == 1
     assert_same_bits(sweep.open("long.zarr"), sweep.run(SMALL))

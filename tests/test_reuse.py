@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from distributed import Client, LocalCluster
-from helpers import assert_same_bits, chunks_done, frozen, start, wait_until
+from helpers import assert_same_bits, chunks_done, start, wait_until, while_frozen
 
 import sweep
 
@@ -46,16 +46,16 @@ def replace_by_moving():
 
 
 CHANGES = {
-    "overwritten": lambda _: sweep.run(OLD | {"parameters": {"D": 0.9}}, "old", overwrite=True),
-    "moved over": lambda _: replace_by_moving(),
-    "removed": lambda _: shutil.rmtree("old"),
-    "reclassified": lambda command: command("classify", "old", "--threshold", 1e9, "--in-place"),
+    "overwritten": lambda: sweep.run(OLD | {"parameters": {"D": 0.9}}, "old", overwrite=True),
+    "moved over": replace_by_moving,
+    "removed": lambda: shutil.rmtree("old"),
+    "reclassified": lambda: sweep.classify("old", 1e9, in_place=True),
 }
 
 
 @pytest.mark.parametrize("executor", ["threads", "worker"])
 @pytest.mark.parametrize("change", CHANGES)
-def test_a_reused_cube_that_changes_gives_no_wrong_cell(change, executor, command, request):
+def test_a_reused_cube_that_changes_gives_no_wrong_cell(change, executor, request):
     sweep.run(OLD, "old")
     options, worker = ["--workers", 1], None
     if executor == "worker":
@@ -64,11 +64,14 @@ def test_a_reused_cube_that_changes_gives_no_wrong_cell(change, executor, comman
             ["--scheduler", client.scheduler.address],
             client.run(os.getpid).values(),
         )
+
+    def change_early():
+        assert chunks_done("new.zarr") < CELLS / 2
+        CHANGES[change]()
+
     with start("run", "new.toml", "--reuse", "old", *options) as run:
         wait_until(lambda: chunks_done("new.zarr"))
-        with frozen(worker or run.pid, "old"):
-            assert chunks_done("new.zarr") < CELLS / 2
-            CHANGES[change](command)
+        while_frozen(worker or run.pid, change_early)
         errors = run.communicate()[1]
     assert run.returncode == 0, errors
     assert_same_bits(sweep.open("new.zarr"), sweep.run(OLD))

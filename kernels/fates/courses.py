@@ -33,6 +33,7 @@ GEOMETRIC = 0.01  # ratios that agree this well leave no room for one
 RIPPLE = 0.05  # in ln abundance: of equal peaks, as the ends of steps catch them
 FEWEST_FOR_RECURRENCE = 10
 FEWEST_RETURNS = 2
+MOSTLY_TREND = 0.3  # of its range, between the means of its halves: a straight line has 0.5
 UNSEEN_RANGE = 0.25  # of the range seen: how far beyond it an irregular state may yet stray
 PEAKS_FOLLOW, PLAIN_CHANGE = 0.25, 2.0  # a trend shows in the peaks by this share, or this much
 
@@ -131,7 +132,9 @@ def irregular_course(w: Work, lane: int, state: int) -> int:
     late_returns = series.comebacks(z, last // 2, last, level)
     returns = series.comebacks(z, 0, last // 2, level) + late_returns
     is_sampled_in_step = w.run.period[lane] > 0 or w.history.trigger[lane] >= 0
+    drift = series.mean(z, last // 2 + 1, last) - series.mean(z, 0, last // 2)
     has_returned = returns >= FEWEST_RETURNS and late_returns > 0
+    has_returned &= abs(drift) < MOSTLY_TREND * found.spread[state]
     if is_sampled_in_step and not has_returned:  # otherwise a cycle may beat with the snapshots
         return UNSETTLED
     is_stationary = series.is_stationary(z, peaks, last, found.lag[state], noise(w))
@@ -181,8 +184,8 @@ def find_course(w: Work, lane: int, state: int) -> None:
         )
         found.peak_change[state] = late[1] - early[1]
         course = irregular_course(w, lane, state)
-    if course in (UNSETTLED, RETURNING) and is_population:
-        course = max(course, trend_course(w, lane, state))
+    if course == UNSETTLED and is_population:
+        course = trend_course(w, lane, state)
     found.needs_regulation[state] &= is_population and w.model.cores[state] >= 0
     if found.needs_regulation[state]:
         found.typical_peak[state] = series.typical_peak(peaks, last // 2 + 1, last)

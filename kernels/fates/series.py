@@ -115,9 +115,7 @@ def limiting_rates(z: Floats, times: Floats, last: int, lag: int) -> tuple[float
     to_come = 2 * (rate - before) * ratio / max(1 - ratio, ROUNDING)
     if abs(z[last] - z[last - part]) < ROUNDING:
         to_come = rate - before
-    ripple = misfit(z, last, lag) / (times[last] - times[last - part]) if part > lag else 0.0
-    least, greatest = min(before, rate + min(to_come, 0.0)), max(before, rate + max(to_come, 0.0))
-    return rate, least - ripple, greatest + ripple
+    return rate, min(before, rate + min(to_come, 0.0)), max(before, rate + max(to_come, 0.0))
 
 
 @routine

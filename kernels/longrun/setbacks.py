@@ -40,9 +40,10 @@ def withdraw_the_frail(
             cells = chosen[among]
             cells = cells[(results["course"][cells][:, core] == Course.RECURRING).any(axis=1)]
             if len(cells) and species and feeding.guild_of([first]):
-                set_back = _set_back(clocks, batch[cells], results, cells, core)
+                set_back, setback = _set_back(clocks, batch[cells], results, cells, core)
                 found = driver.integrate(set_back, _RECOVERY, monitor)
-                is_back = found["maximum"][:, species] >= results["peak_low"][cells][:, species]
+                halfway = results["peak_low"][cells][:, species] * np.exp(-setback / 2)[:, None]
+                is_back = found["maximum"][:, species] >= halfway
                 is_frail = ~is_back.all(axis=1) | (found["status"] != Status.OK)
                 community.withdraw(results, cells[is_frail], core.tolist())
                 results["leads"][cells[is_frail]] |= Lead.FRAIL
@@ -50,8 +51,8 @@ def withdraw_the_frail(
 
 def _set_back(
     clocks: Clocks, batch: Batch, results: Arrays, cells: np.ndarray, core: np.ndarray
-) -> Batch:
-    """The cells at the lowest snapshot of some states, with those states lowered further."""
+) -> tuple[Batch, np.ndarray]:
+    """The cells at the lowest snapshot of some states, with those lowered further, and by what."""
     times, levels, rows = (
         results["snapshot_times"][cells],
         results["snapshots"][cells],
@@ -74,4 +75,4 @@ def _set_back(
     start = clocks.like_the_end(batch.timed(end=times[rows, lowest]).clock)
     stop = start + span * np.minimum(_INTERVALS / intervals, 1)
     timed = batch.timed(start=start, end=stop, longest=stop, scale=results["end_time"][cells])
-    return replace(timed, levels=start_levels)
+    return replace(timed, levels=start_levels), setback

@@ -84,7 +84,7 @@ def boundary(
     if wide.any():
         say(
             f"{int(wide.sum()):,} brackets are wider than the tolerance: the runs between low "
-            "and high are undecided."
+            "and high are undecided. A larger longest under [time] may narrow them."
         )
 
 
