@@ -35,7 +35,6 @@ class Batch:
     clock: Clock
     # (cells, states): where to start, if not as the system says. Populations are logarithms.
     levels: np.ndarray | None = None
-    has_fired: bool = False  # whether a `when` pulse whose condition holds there has fired for it
 
     def __len__(self) -> int:
         return len(self.clock.end)
@@ -45,7 +44,6 @@ class Batch:
             {k: x[chosen] if isinstance(x, np.ndarray) else x for k, x in self.inputs.items()},
             Clock(**{name: column[chosen] for name, column in vars(self.clock).items()}),
             None if self.levels is None else self.levels[chosen],
-            self.has_fired,
         )
 
     def timed(self, **changes: Any) -> "Batch":

@@ -84,8 +84,9 @@ class Lead(IntFlag):
     RETURNED = 2
     SLOW = 4  # it may be on its way to an orbit
     RECURRED = 8  # some evidence rests on recurrence
-    FRAIL = 16  # that evidence has been withdrawn, after a setback
+    FRAIL = 16  # evidence has been withdrawn that a longer run may restore
     SWINGS = 32  # it may be on a cycle that nothing keeps time for
+    SETTLED = 64  # some evidence rests on an orbit, which may be unstable
 
 
 class Fate(IntEnum):

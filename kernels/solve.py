@@ -86,6 +86,9 @@ class Kernel:
         if results["leads"].any():
             self._follow_cycles(batch, results, monitor)
             withdraw_the_frail(self._driver, self._community, self._clocks, batch, results, monitor)
+            unstable = self._orbits.find_unstable(batch, results, monitor)
+            self._community.withdraw(results, unstable, range(len(self._system.states)))
+            results["leads"][unstable] |= Lead.FRAIL
             self._orbits.decide(batch, results, monitor)
             results["leads"][~self._is_undecided(results)] &= Lead.LOST
             self._invasions.back_the_returning(batch, results, monitor)

@@ -116,7 +116,6 @@ def _cells(model: Model, inputs: list[float | np.ndarray], batch: Batch) -> Cell
         varying_rows=np.array(varying, np.int64),
         values=np.array([inputs[row] for row in varying], float),
         clocks=np.array([getattr(batch.clock, name) for name in CLOCK_FIELDS], float),
-        has_fired=batch.has_fired,
         has_levels=batch.levels is not None,
         levels=np.zeros(0) if batch.levels is None else np.ascontiguousarray(batch.levels),
         inputs=group,

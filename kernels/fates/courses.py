@@ -29,7 +29,6 @@ ACCUMULATED = 20  # times the sum of the steps' errors, which the dynamics may m
 MOST_DRIFT = 1e-3  # in a part: more is never put down to the solver
 LEFT_TO_COME = 0.02  # in ln abundance: so close to an orbit, the approach to it is linear
 SLIGHT = 1e-3  # in a part: a slower process beneath this would take a hundred runs to matter
-GEOMETRIC = 0.01  # ratios that agree this well leave no room for one
 RIPPLE = 0.05  # in ln abundance: of equal peaks, as the ends of steps catch them
 FEWEST_FOR_RECURRENCE = 10
 FEWEST_RETURNS = 2
@@ -92,7 +91,7 @@ def measure_rates(w: Work, lane: int, state: int) -> None:
     """Note a state's growth rate, both as one that converges and as one that scatters."""
     found, z, times = w.judging.findings, w.judging.values, w.judging.times
     last, lag, floor = last_snapshot(w, lane), found.lag[state], solver_error(w, lane)
-    floor += series.ROUNDING * abs(z[last]) / span(w, lane)
+    floor += series.ROUNDING * abs(z[0]) / span(w, lane)
     rate, least, greatest = series.limiting_rates(z, times, last, lag)
     found.rate[state] = rate
     found.least_rate[state], found.greatest_rate[state] = least - floor, greatest + floor
@@ -101,23 +100,36 @@ def measure_rates(w: Work, lane: int, state: int) -> None:
 
 
 @routine
-def steady_course(w: Work, lane: int, state: int, scale: float) -> int:
-    """STILL, SETTLING or UNSETTLED, for the loaded state. Also set its leeway."""
+def steady_course(w: Work, lane: int, state: int, swing: float) -> int:
+    """STILL, SETTLING or UNSETTLED, for the loaded state. Also set its leeway.
+
+    `swing` is how far the last snapshot is below its peak. A deep trough magnifies every error.
+    """
     found, z, last = w.judging.findings, w.judging.values, last_snapshot(w, lane)
-    lag = found.lag[state]
-    recent = series.travel(z, last, lag, 0)
-    drift = min(solver_error(w, lane) * span(w, lane), MOST_DRIFT)
-    if series.is_still(z, last, lag, noise(w) * scale, drift * scale):
+    lag, scale = found.lag[state], max(swing, 1.0)
+    part, recent = series.part_length(last, lag), series.travel(z, last, lag, 0)
+    is_quiet = recent * lag <= noise(w) * scale * part
+    net = series.net_drift(z, last, lag) if is_quiet else math.inf
+    solver_drift = min(solver_error(w, lane) * span(w, lane), MOST_DRIFT)
+    # The solver's error in a state is in proportion to how much that state moves.
+    if net <= solver_drift * swing:
         found.leeway[state] += 2 * recent
         return STILL
     ratio, earlier = series.settling(z, last, lag)
+    is_leaving = ratio * series.DYING > 1 and earlier * series.DYING > 1
+    allowed = max(solver_drift, noise(w) if ratio < series.DYING else 0.0) * scale
+    if net <= allowed and not is_leaving:
+        found.leeway[state] += 2 * recent
+        found.needs_regulation[state] = THROUGH_ANY
+        return STILL
     to_come = recent * ratio / (1 - ratio)
-    if not (ratio < series.DYING and earlier < series.DYING and to_come <= LEFT_TO_COME * scale):
-        return UNSETTLED
-    if ratio > series.SLOWING * earlier and recent > SLIGHT * scale:
+    is_dying = ratio < series.DYING and earlier < series.DYING
+    is_geometric = series.HASTENING * earlier <= ratio <= series.SLOWING * earlier
+    is_near = max(to_come, recent / 2) <= LEFT_TO_COME * scale
+    if not (is_dying and is_near and (is_geometric or recent <= SLIGHT * scale)):
         return UNSETTLED
     found.leeway[state] += recent + 2 * to_come
-    found.needs_regulation[state] = abs(ratio - earlier) > GEOMETRIC * (1 - ratio)
+    found.needs_regulation[state] = THROUGH_ANY
     return SETTLING
 
 
@@ -137,7 +149,8 @@ def irregular_course(w: Work, lane: int, state: int) -> int:
     has_returned &= abs(drift) < MOSTLY_TREND * found.spread[state]
     if is_sampled_in_step and not has_returned:  # otherwise a cycle may beat with the snapshots
         return UNSETTLED
-    is_stationary = series.is_stationary(z, peaks, last, found.lag[state], noise(w))
+    cycles = math.inf if w.run.is_in_step[lane] else span(w, lane) / w.run.slowest[lane]
+    is_stationary = series.is_stationary(z, peaks, last, found.lag[state], noise(w), cycles)
     if is_stationary and not series.is_widening(z, last):
         found.needs_regulation[state] = THROUGH_ANY
         return RECURRING
@@ -164,12 +177,12 @@ def find_course(w: Work, lane: int, state: int) -> None:
     found, z, peaks = w.judging.findings, w.judging.values, w.judging.peaks
     is_always_gone = load_state(w, lane, state)
     last, is_population = last_snapshot(w, lane), w.options.floors[state] == TINY
-    scale = max(peaks[last] - z[last], 1.0)  # a deep trough magnifies every error
-    found.lag[state] = series.best_lag(z, last, noise(w) * scale)
+    swing = peaks[last] - z[last]
+    found.lag[state] = series.best_lag(z, last, noise(w) * max(swing, 1.0))
     found.value[state] = z[last]
     part = series.part_length(last, found.lag[state])
     found.high[state] = series.extremes(peaks, last - part + 1, last)[1]
-    course = steady_course(w, lane, state, scale)
+    course = steady_course(w, lane, state, swing)
     if course == UNSETTLED and is_always_gone:  # it has no memory, so only the others can drift
         least, greatest = series.extremes(z, last - 2 * part, last)
         found.leeway[state] += greatest - least
@@ -187,7 +200,7 @@ def find_course(w: Work, lane: int, state: int) -> None:
     if course == UNSETTLED and is_population:
         course = trend_course(w, lane, state)
     found.needs_regulation[state] &= is_population and w.model.cores[state] >= 0
-    if found.needs_regulation[state]:
+    if found.needs_regulation[state] and course == RECURRING:
         found.typical_peak[state] = series.typical_peak(peaks, last // 2 + 1, last)
     else:
         found.typical_peak[state] = found.high[state]

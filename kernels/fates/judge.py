@@ -12,6 +12,7 @@ from kernels.fates.courses import (
     RISING,
     SETTLING,
     STILL,
+    UNSEEN_RANGE,
     UNSETTLED,
     find_absent,
     find_courses,
@@ -128,6 +129,7 @@ def doubt_near_absorption(w: Work, lane: int) -> None:
     for species in range(model.species):
         courses, _, leeway, _ = survey(w, species)
         room = w.summary.minimum[species, lane] - w.options.thresholds[species]
+        leeway /= UNSEEN_RANGE if courses >> RECURRING & 1 else 1.0  # one such trough is the end
         if 0 <= room < leeway and not courses >> FALLING:
             for index in range(model.part_bounds[species], model.part_bounds[species + 1]):
                 w.judging.findings.is_doubtful[model.parts[index]] = 1

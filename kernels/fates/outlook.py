@@ -24,9 +24,7 @@ ORDINARY = 15.0  # in ln abundance, either side of 0
 
 NO_EFFECT = 1e-4  # in ln abundance over the snapshots
 FADING = 3.0  # times its first e-folding's: an effect in proportion to a decline adds up to 1.6
-MOST_FADING = (
-    1.0  # in ln abundance over the snapshots: a larger effect has yet to show all that it does
-)
+MOST_FADING = 0.3  # in ln abundance over the snapshots: a larger one has yet to show all it does
 MARGIN = 2.0  # on an effect, since two states stand for a whole orbit
 UNDIMINISHED = 0.5 * math.exp(-ALIKE[WELL_ON])  # of the growth per capita: a steady inflow
 # The effect of an e-fold fall, over the snapshots. It is 0.44 for a decline as 1 / t.

@@ -16,6 +16,7 @@ CLEARLY_CLOSER = 0.2  # a longer lag must fit this much better than a shorter on
 
 DYING = 0.6  # changes must shrink by this in a part. Those of 1 / t, which ends at zero, do not
 SLOWING = 1.25  # if their ratio grows by more, a slower process is coming to light
+HASTENING = 0.4  # if it falls by more, the series may be about to turn round
 ROUNDING = 1e-12
 
 MOST_BATCHES, FEWEST_BATCHES = 8, 4
@@ -80,16 +81,10 @@ def travel(z: Floats, last: int, lag: int, parts_ago: int) -> float:
 
 
 @routine
-def is_still(z: Floats, last: int, lag: int, noise: float, drift: float) -> bool:
-    """Whether the series repeats, within the `noise` of a snapshot and the solver's `drift`."""
-    part, recent = part_length(last, lag), travel(z, last, lag, 0)
-    if not recent * lag <= noise * part:
-        return False
-    before, net = travel(z, last, lag, 1), abs(z[last] - z[last - part])
-    is_one_way = net > max(recent / 2, ROUNDING)
-    if is_one_way and before * DYING > travel(z, last, lag, 2) and recent * DYING > before:
-        return False  # it is leaving an orbit that is unstable
-    return not is_one_way or net <= drift or (net <= noise and recent < DYING * before)
+def net_drift(z: Floats, last: int, lag: int) -> float:
+    """How far the series moved in its last part, if mostly one way, and otherwise 0."""
+    net = abs(z[last] - z[last - part_length(last, lag)])
+    return net if net > max(travel(z, last, lag, 0) / 2, ROUNDING) else 0.0
 
 
 @routine
@@ -178,22 +173,29 @@ def typical_peak(z: Floats, first: int, last: int) -> float:
 
 
 @routine
-def returns_often(z: Floats, first: int, last: int) -> bool:
-    """Whether a stretch rises through its middle more often than a random walk would."""
-    needed = max(CROSSINGS * math.sqrt(last), FEWEST_CROSSINGS) - 0.5
+def returns_often(z: Floats, first: int, last: int, cycles: float) -> bool:
+    """Whether a stretch rises through its middle more often than a random walk would.
+
+    Under a forcing that has only so many `cycles` in it, one return in each is enough.
+    """
+    needed = max(min(CROSSINGS * math.sqrt(last), cycles - 1), FEWEST_CROSSINGS) - 0.5
     return comebacks(z, first, last, mean(z, first, last)) >= needed or (
         comebacks(z, first, last, median(z, first, last)) >= needed
     )
 
 
 @routine
-def is_stationary(z: Floats, peaks: Floats, last: int, lag: int, noise: float) -> bool:
+def is_stationary(
+    z: Floats, peaks: Floats, last: int, lag: int, noise: float, cycles: float
+) -> bool:
     """Whether a state has come back many times, and its peaks, from index 1, do not drift."""
     middle, (least, greatest) = last // 2, extremes(peaks, 1, last)
     if greatest - least <= noise:  # as under a pulse that resets them
         return True
     is_narrow = greatest - least <= NARROW
-    if not (returns_often(peaks, 1, last) or (is_narrow and returns_often(z, 0, last))):
+    if not (
+        returns_often(peaks, 1, last, cycles) or (is_narrow and returns_often(z, 0, last, cycles))
+    ):
         return False
     # Whole lags apart, so that a cycle neither hides a drift nor fakes one.
     shift = max(middle // lag, 1) * lag

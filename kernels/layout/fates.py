@@ -10,7 +10,7 @@ RUNGS = 8  # of the outlook, for each of its two starting points. The first is t
 # others keep their own pace; and how many times later it is.
 ALIKE = (0, 1, 4, 16, 200, 0, 0, 0)
 RACING = (0, 0, 0, 0, 0, 10, 50, 200)
-LATER = (1, 1.03, 1.5, 3, 1e4, 10, 30, 300)
+LATER = (1, 1.03, 1.5, 3, 1e15, 10, 100, 1e4)
 NEAR, WELL_ON, FAR, FAR_RACING = 1, 3, 4, 7  # some of the rungs
 
 

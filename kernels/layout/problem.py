@@ -87,7 +87,7 @@ class Run(Structure):
     scale: Row  # the length of run that limits on steps are shares of
     period: Row  # of all the forcing if it has one, or else of the slowest pulse, or 0
     phase: Row  # a time at which that pulse fires
-    slowest: Row  # the longest period of any forcing
+    slowest: Row  # the longest period of any forcing, or of a beat between two
     calm: Row  # when the last change is made that does not recur
     is_in_step: Row  # whether the forcing repeats with `period`, or there is none
     runs_out: Row  # whether a table ends, so that there is no long run
@@ -126,7 +126,6 @@ class Cells(Structure):
     varying_rows: Integers
     values: Floats  # (varying, count)
     clocks: Floats  # (the rows of `Run.clock`, count)
-    has_fired: int  # as `Batch` has it
     has_levels: int
     levels: Floats  # (count, states): where each starts
     inputs: Rows  # one group of cells

@@ -59,6 +59,7 @@ class Results(Structure):
     final_level: Annotated[Floats, Result(("state",), is_lead=True)]  # also set if none is judged
     course: Annotated[Integers, Result(("state",), is_lead=True)]
     is_lost: Annotated[Integers, Result(("state",), is_lead=True)]
+    interval: Annotated[Floats, Result(is_lead=True)]  # between snapshots
     snapshot_times: Annotated[Floats, Result((SNAPSHOTS,), is_lead=True)]  # NaN after the last
     snapshots: Annotated[Floats, Result((SNAPSHOTS, "state"), is_lead=True)]  # as `final_level`
     returning_peak: Annotated[Floats, Result(("species",), is_lead=True)]

@@ -15,6 +15,7 @@ from kernels.system import Listed, Periodic, System
 _MOST_MULTIPLES = 12  # of the longest period, that are tried as a common one
 _FEWEST_COMMON_PERIODS = 8  # in a run: a longer multiple would leave too few snapshots
 _WHOLE = 1e-12  # relative: a ratio of periods this close to a whole number is one
+_OVERTONES = 4.5  # of a season, that can beat with another period
 _JUST_AFTER = 1e-6  # of the run
 
 
@@ -28,7 +29,7 @@ class Clocks:
         changes = [time for s in schedules if isinstance(s, Listed) for time in s.times]
         changes += [*map(_last_change, periodic), *switching_times(system)]
         self._tables = [table for table in system.tables if not table.repeat]
-        self._has_trend = has_trend(system)
+        self.has_trend = has_trend(system)
         self._ends = system.in_inputs([system.end, system.longest])
         self._pulses = system.in_inputs([_if_endless(s, s.every, 0) for s in periodic])
         self._phases = system.in_inputs([schedule.first for schedule in periodic])
@@ -62,7 +63,7 @@ class Clocks:
             "scale": end,
             "period": np.where(is_in_step, common, longest_pulse),
             "phase": phase,
-            "slowest": slowest,
+            "slowest": np.maximum(slowest, _longest_beat(pulses, cycles)),
             "calm": calm,
             "is_in_step": is_in_step,
             "runs_out": runs_out,
@@ -74,7 +75,7 @@ class Clocks:
         settled = np.maximum(clock.calm, 0) + _JUST_AFTER * clock.end
         with np.errstate(all="ignore"):
             in_phase = clock.end - np.floor((clock.end - settled) / clock.period) * clock.period
-        is_timeless = clock.is_in_step & (settled < clock.end) & (not self._has_trend)
+        is_timeless = clock.is_in_step & (settled < clock.end) & (not self.has_trend)
         return np.where(is_timeless, np.where(clock.period > 0, in_phase, settled), clock.end)
 
 
@@ -108,3 +109,19 @@ def _common_period(periods: list[np.ndarray], slowest: np.ndarray, end: np.ndarr
             fits = fits & (abs(ratio - np.round(ratio)) <= _WHOLE * ratio)
         common = np.where(fits, length, common)
     return common
+
+
+def _longest_beat(pulses: list[np.ndarray], cycles: list[np.ndarray]) -> np.ndarray:
+    """The longest time in which two periods that nearly fit each other slip by a whole one."""
+    longest = np.zeros(())
+    for i, a in enumerate([*pulses, *cycles]):
+        for j, b in enumerate([*pulses, *cycles]):
+            for multiple in (1, 2) if i != j else ():
+                with np.errstate(all="ignore"):
+                    fits = multiple * a / b
+                    slip = abs(fits - np.round(fits))
+                    # A pulse has every overtone, but the high ones of a season are faint.
+                    is_loud = (fits <= _OVERTONES) | (i < len(pulses) and multiple == 1)
+                    beats = (a >= b) & (b > 0) & is_loud & (slip > _WHOLE * fits)
+                    longest = np.maximum(longest, np.where(beats, a / slip, 0.0))
+    return longest

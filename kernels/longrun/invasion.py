@@ -79,7 +79,7 @@ class Invasions:
 
     def back_the_returning(self, batch: Batch, results: Arrays, monitor: Monitor) -> None:
         """Decide the species that keep coming back, where the only guild there grows when rare."""
-        chosen = np.flatnonzero(results["leads"] & Lead.RETURNED)
+        chosen = np.flatnonzero((results["leads"] & Lead.RETURNED) * (not self._clocks.has_trend))
         for cells, feeding in self._community.by_feeding(batch[chosen]):
             guilds = [guild for i in set(feeding.cores()) if (guild := feeding.guild_of([i]))]
             lone = min(guilds, key=len, default=None)

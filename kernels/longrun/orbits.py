@@ -5,6 +5,7 @@ so the steps follow the path that the run would take. The orbit is accepted if i
 near, if the run was closing in on it, and if nothing on the way could magnify an error.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,11 +16,15 @@ from kernels.driver import Driver, Purpose
 from kernels.longrun.clocks import Clocks
 from kernels.monitor import Monitor
 from kernels.structure.guilds import Feeding
-from kernels.structure.timing import has_trend
+from kernels.system import Triggered
 
 _RTOL = 1e-10  # so that differences of the map are accurate to about _NOISE / _NUDGE
 _NUDGE, _NOISE = 1e-4, 1e-9  # in ln abundance
 _MAP = Purpose(judges=False, window=1.0, rtol=_RTOL)
+
+_UNSTABLE = 3 * _NOISE / _NUDGE  # growth of a perturbation in one interval, beyond the noise
+_NEAR = 2e-3  # in ln abundance, in one interval: a state that moves more is on a longer cycle
+_STEADY = (Course.STILL, Course.SETTLING, Course.RECURRING)
 
 _MOST_STEPS = 30
 _DOUBLINGS = 17  # a step spans at most 2^17 intervals: a slower approach is lost in the noise
@@ -60,29 +65,47 @@ class Orbits:
         self._driver, self._clocks, system = driver, clocks, driver.system
         self._is_signed = np.array([state.signed for state in system.states])
         self._families = np.array(Feeding(system).families())
-        self._applies = not has_trend(system)
+        self._applies = not clocks.has_trend
+        self._triggers = np.array([isinstance(p.schedule, Triggered) for p in system.pulses], bool)
 
     def decide(self, batch: Batch, results: Arrays, monitor: Monitor) -> None:
         """Give evidence to the undecided cells whose orbit can be reached."""
-        slow = np.flatnonzero((results["leads"] & Lead.SLOW) * self._applies)
-        size = max(_MOST_VALUES // (len(self._is_signed) + 1) ** 2, 1)
-        for first in range(0, len(slow), size):
-            search = self._begin(batch, results, slow[first : first + size])
+        for search in self._searches(batch, results, Lead.SLOW):
             for _ in range(_MOST_STEPS):
                 if len(search.cells):
                     with np.errstate(all="ignore"):
                         search = self._advance(search, results, monitor)
 
+    def find_unstable(self, batch: Batch, results: Arrays, monitor: Monitor) -> np.ndarray:
+        """The cells that seem settled, but are only passing an orbit that is unstable."""
+        unstable = [np.zeros(0, int)]
+        for search in self._searches(batch, results, Lead.SETTLED):
+            search.is_gone = ~np.isin(results["course"][search.cells], _STEADY)
+            with np.errstate(all="ignore"):
+                found, jacobian, _ = self._linearise(search, monitor)
+                change = abs(found["final_level"] - search.level) / search.unit
+            is_near = (np.where(search.is_free, change, 0.0) <= _NEAR).all(axis=1)
+            is_near &= np.isfinite(jacobian).all(axis=(1, 2))
+            unstable.append(search.cells[is_near][_radius(jacobian[is_near]) > 1 + _UNSTABLE])
+        return np.concatenate(unstable)
+
+    def _searches(self, batch: Batch, results: Arrays, lead: Lead) -> Iterator[_Search]:
+        """Begin with the cells that have a lead, as many at a time as fit in memory."""
+        cells = np.flatnonzero((results["leads"] & lead) * self._applies)
+        size = max(_MOST_VALUES // (len(self._is_signed) + 1) ** 2, 1)
+        for first in range(0, len(cells), size):
+            yield self._begin(batch, results, cells[first : first + size])
+
     def _begin(self, batch: Batch, results: Arrays, cells: np.ndarray) -> _Search:
         ended = batch[cells].timed(end=results["end_time"][cells])
         start = self._clocks.like_the_end(ended.clock)
-        stop = start + np.diff(results["snapshot_times"][cells, :2]).ravel()
+        stop = start + results["interval"][cells]
         over_one_interval = ended.timed(start=start, end=stop, longest=stop, scale=ended.clock.end)
         level = results["final_level"][cells]
         floor = self._driver.settings.atol / self._driver.settings.rtol
         return _Search(
             cells,
-            replace(over_one_interval, has_fired=True),
+            over_one_interval,
             origin=level,
             level=level.copy(),
             unit=np.where(self._is_signed, abs(level) + floor, 1.0),
@@ -102,8 +125,7 @@ class Orbits:
         fallen = np.where(self._is_signed | ~is_free, 0.0, search.origin - search.level)
         falls = np.where(self._is_signed, _STRIDE, np.maximum(_FALL, _FURTHER * fallen))
         step, intervals, has_died_out = _longest_step(jacobian, change, falls)
-        radius = abs(np.linalg.eigvals(jacobian)).max(axis=1)
-        search.magnified += intervals * np.log(np.maximum(radius, 1.0))
+        search.magnified += intervals * np.log(np.maximum(_radius(jacobian), 1.0))
         is_sound &= (intervals > 0) & (search.magnified <= _MOST_MAGNIFIED)
 
         declines = (image - search.level < -_NOISE) | np.isneginf(image) | ~search.is_gone
@@ -128,12 +150,16 @@ class Orbits:
         levels[count + np.arange(len(cells)), nudged] += _NUDGE * search.unit[cells, nudged]
         copies = search.batch[np.concatenate([np.arange(count), cells])]
         found = self._driver.integrate(replace(copies, levels=levels), _MAP, monitor)
-        image = np.where(found["status"][:, None] == Status.OK, found["final_level"], np.nan)
+        # Where a `when` pulse fires, the map depends on more than the state.
+        is_ok = (found["status"] == Status.OK) & ~found["pulse_count"][:, self._triggers].any(
+            axis=1
+        )
+        image = np.where(is_ok[:, None], found["final_level"], np.nan)
         columns = (image[count:] - image[cells]) / (_NUDGE * search.unit[cells])
         jacobian = np.zeros((count, states, states))
         jacobian[cells, :, nudged] = np.where(is_free[cells], columns, 0.0)
         first = {"final_level": image[:count], "maximum": found["maximum"][:count]}
-        return first, jacobian, found["status"][:count] == Status.OK
+        return first, jacobian, is_ok[:count]
 
     def _kept_rare(self, search: _Search, level: float = _RARE) -> np.ndarray:
         """The levels, with those that are gone moved to one that neither acts nor underflows."""
@@ -164,6 +190,13 @@ class Orbits:
             ("peak_high", np.where(vanishes, 0.0, peak * np.exp(_LEEWAY))),
         ):
             results[name][orbit.cells] = np.where(is_new, value, results[name][orbit.cells])
+
+
+def _radius(jacobian: np.ndarray) -> np.ndarray:
+    """The largest size of an eigenvalue of each matrix, or a bound on it if that is below 1."""
+    radius = abs(jacobian).sum(axis=2).max(axis=1)
+    radius[radius > 1] = abs(np.linalg.eigvals(jacobian[radius > 1])).max(axis=1)
+    return np.asarray(radius)
 
 
 def _longest_step(

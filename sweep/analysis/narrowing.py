@@ -169,13 +169,16 @@ class Search:
         """Bisect to a share of the tolerance, or up to the edges of a zone that is undecided."""
         # The undecided values that are nearest to each end.
         by_dead, by_alive = np.full((2, len(brackets)), np.nan)
+        # A relative tolerance means nothing at zero.
+        at_zero = np.where(brackets.dead * brackets.alive <= 0, brackets.high - brackets.low, 0.0)
         for _ in range(2 * _MOST_HALVINGS):
             dead, alive, has_zone = brackets.dead, brackets.alive, ~np.isnan(by_dead)
             is_dead_end = abs(by_dead - dead) >= abs(by_alive - alive)
             start = np.where(has_zone & ~is_dead_end, by_alive, dead)
             stop = np.where(has_zone & is_dead_end, by_dead, alive)
+            size = np.maximum(np.maximum(abs(dead), abs(alive)), at_zero)
             least = np.maximum(
-                share * self._tolerance * np.maximum(abs(dead), abs(alive)) / (1 + has_zone),
+                share * self._tolerance * size / (1 + has_zone),
                 np.nan_to_num(_EDGE * abs(by_alive - by_dead)),
             )
             x = np.floor((start + stop) / 2) if is_whole else (start + stop) / 2

@@ -15,6 +15,7 @@ TRIGGERED = int(Schedule.TRIGGERED)
 WANTED_PERIODS = 16  # to have this many, the snapshots may reach back into the first half
 FEW_PERIODS = 3  # with fewer, they count back from the end and not from the last pulse
 EVEN_INTERVALS = 48  # where nothing is periodic
+OUT_OF_STEP = 0.2  # of a turn
 FEWEST_FIRINGS = 2  # of a `when` pulse, before the snapshots follow it
 
 
@@ -25,6 +26,16 @@ def periods_before(w: Work, lane: int, anchor: float) -> int:
     settled = max(run.start[lane], run.calm[lane]) + run.instant[lane]
     earliest = max(settled, time_of(w, lane) - run.instant[lane])
     return math.ceil((anchor - earliest) / run.period[lane]) - 1
+
+
+@routine
+def out_of_step(stride: int, turn: float) -> int:
+    """A stride near this one, at which a slower cycle, `turn` to a period, does not seem still."""
+    for longer in range(stride, 2 * stride):
+        turns = longer * turn
+        if turns < 1 - OUT_OF_STEP or OUT_OF_STEP <= turns % 1 <= 1 - OUT_OF_STEP:
+            return longer
+    return stride
 
 
 @routine
@@ -45,6 +56,7 @@ def plan_history(w: Work, lane: int) -> None:
         count = min(periods_before(w, lane, last), max(WANTED_PERIODS, int(half / period)))
         stride = max(-(-count // (SNAPSHOTS - 1)), 1)
         stride += stride % 2 if stride > 1 else 0  # most cycles are of an even length
+        stride = stride if run.is_in_step[lane] else out_of_step(stride, period / run.slowest[lane])
         count, interval = count // stride, stride * period
     if count > 0:
         history.first[lane] = history.stop[lane] = last - count * interval

@@ -3,7 +3,7 @@
 import math
 
 from kernels.codes import Lead
-from kernels.fates.courses import ABSENT, RECURRING, RETURNING
+from kernels.fates.courses import ABSENT, RECURRING, RETURNING, SETTLING, STILL
 from kernels.fates.judge import judge, tally_rate
 from kernels.fates.peaks import returning_peak
 from kernels.fates.snapshots import entry, last_snapshot, span
@@ -13,7 +13,7 @@ from kernels.layout.work import Work
 from kernels.vectors.lanes import routine
 
 LOST, RETURNED, SLOW = int(Lead.LOST), int(Lead.RETURNED), int(Lead.SLOW)
-RECURRED, SWINGS = int(Lead.RECURRED), int(Lead.SWINGS)
+RECURRED, SWINGS, SETTLED = int(Lead.RECURRED), int(Lead.SWINGS), int(Lead.SETTLED)
 
 # For each state, and one more: with fewer, Newton's method would cost several times the run.
 PERIODS_FOR_NEWTON = 4
@@ -21,22 +21,29 @@ MOST_STATES_FOR_NEWTON = 30
 
 
 @routine
+def has_a_period_map(w: Work, lane: int) -> bool:
+    """Whether one snapshot follows from the last by a map that is cheap to differentiate."""
+    states, run = w.model.states, w.run
+    is_long = span(w, lane) > (PERIODS_FOR_NEWTON * (states + 1) + 0.5) * run.period[lane]
+    is_timed = run.is_in_step[lane] > 0 and w.history.trigger[lane] < 0
+    return is_timed and is_long and states <= MOST_STATES_FOR_NEWTON
+
+
+@routine
 def find_leads(w: Work, lane: int, is_decided: bool, has_snapshots: bool) -> int:
     """What further work on a cell could add to its evidence, or take away."""
-    found, leads = w.judging.findings, 0
-    is_open = has_snapshots and not is_decided
+    found, leads, believed = w.judging.findings, 0, 0
     for state in range(w.model.states):
-        if found.course[state] == ABSENT and w.history.is_lost[state, lane]:
-            leads |= LOST
-        if is_open and found.course[state] in (RECURRING, RETURNING):
-            leads |= RETURNED
-        if found.course[state] == RECURRING and not found.is_doubtful[state]:
-            leads |= RECURRED
-    period, states = w.run.period[lane], w.model.states
-    if is_open and w.run.is_in_step[lane] and w.history.trigger[lane] < 0:
-        leads |= SWINGS if leads & RETURNED and period == 0 else 0
-        is_long = span(w, lane) > (PERIODS_FOR_NEWTON * (states + 1) + 0.5) * period
-        leads |= SLOW if is_long and states <= MOST_STATES_FOR_NEWTON else 0
+        course = found.course[state]
+        leads |= LOST if course == ABSENT and w.history.is_lost[state, lane] else 0
+        leads |= RETURNED if course in (RECURRING, RETURNING) and not is_decided else 0
+        believed |= 0 if found.is_doubtful[state] else 1 << course
+    leads |= RECURRED if believed >> RECURRING & 1 else 0
+    if has_snapshots and has_a_period_map(w, lane):
+        leads |= 0 if is_decided else SLOW
+        leads |= SETTLED if believed & (1 << STILL | 1 << SETTLING | 1 << RECURRING) else 0
+    is_free = w.run.period[lane] == 0 and w.run.is_in_step[lane] and w.history.trigger[lane] < 0
+    leads |= SWINGS if leads & RETURNED and is_free else 0
     return 0 if w.run.runs_out[lane] else leads
 
 
@@ -60,6 +67,7 @@ def write_leads(w: Work, lane: int, leads: int) -> None:
     for i in range(states):
         out.course[cell * states + i] = w.judging.findings.course[i]
         out.is_lost[cell * states + i] = int(w.history.is_lost[i, lane])
+    out.interval[cell] = w.history.interval[lane]
     for k in range(SNAPSHOTS if leads & (SLOW | RECURRED | SWINGS) else 0):
         row, is_taken = cell * SNAPSHOTS + k, k <= last_snapshot(w, lane)
         out.snapshot_times[row] = w.history.table[entry(w, lane, k, TIME)] if is_taken else math.nan
