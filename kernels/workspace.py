@@ -96,6 +96,7 @@ def allocate(
             y=rows(n + 1),
             p=rows(model.constants),
             out=rows(stage_rows),
+            terms=rows(1),
             spacing=spacing,
         ),
         p=rows(model.constants),
@@ -124,9 +125,9 @@ def _cells(model: Model, inputs: list[float | np.ndarray], batch: Batch) -> Cell
 
 
 def _history(model: Model) -> History:
-    columns = VALUES + 2 * (model.states + model.species) + model.named_pulses
+    columns = VALUES + model.states + model.highs + model.named_pulses + model.species
     return History(
-        high=rows(model.states + model.species),
+        high=rows(model.highs),
         is_lost=rows(model.states),
         columns=columns,
         table=np.empty(WIDTH * SNAPSHOTS * columns),
@@ -149,7 +150,7 @@ def _judging(model: Model) -> Judging:
         series=series,
         by_family=np.zeros(4 * n),
         frequency=np.zeros(model.named_pulses),
-        members=np.zeros(WIDTH, np.int64),
+        members=rows(4),
         rungs=rungs,
         y=rows(n + 2),
         p=rows(model.constants),

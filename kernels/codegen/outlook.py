@@ -14,6 +14,10 @@ from kernels.structure.timing import PHASE, has_trend, with_phases
 from kernels.symbolic.expressions import TIME, ZERO, Expr, leaf, leaves, node, rewrite, substitute
 from kernels.system import System, Triggered
 
+# A hub is a state that all the others depend on, and that is a guild or a source by itself. It is
+# unaided if it has no inflow, and no lone guild's invasion can vouch for it.
+HUB, UNAIDED = 1, 2
+
 
 def add_outlook(builder: Builder, system: System) -> None:
     """Add them for a system as it was written, without absorption."""
@@ -27,7 +31,20 @@ def add_outlook(builder: Builder, system: System) -> None:
     lists["influences"], lists["influence_bounds"] = flattened(links)
     lists["parts"], lists["part_bounds"] = flattened(parts)
     lists["families"], lists["loops"] = feeding.families(), loops(links)
-    lists["cores"] = [-1 if i in system.shares else c for i, c in enumerate(feeding.cores())]
+    cores = feeding.cores()
+    lists["cores"] = [-1 if i in system.shares else core for i, core in enumerate(cores)]
+    can_invade = feeding.lone_guild() is not None
+    is_one_loop = len(set(lists["loops"])) == 1
+    lists["hubs"] = [
+        (HUB if can_invade or inflow is not ZERO else UNAIDED)
+        * (is_one_loop and cores.count(core) == 1)
+        for core, inflow in zip(cores, fed, strict=False)
+    ]
+    rows = {leaf("state", i): i for i, is_log in enumerate(builder.logarithmic) if is_log}
+    others = [species for species in dict.fromkeys(system.species) if species not in rows]
+    rows |= {species: builder.n + index for index, species in enumerate(others)}
+    lists["high_rows"] = [rows[species] for species in system.species]
+    builder.sizes["highs"] = builder.n + len(others)
     builder.sizes["has_trend"] = int(has_trend(system))
     builder.sizes["tally"] = builder.n - 1 if system.shares else -1
 

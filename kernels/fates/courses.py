@@ -2,6 +2,7 @@
 
 import math
 
+from kernels.codegen.outlook import UNAIDED
 from kernels.codes import Course
 from kernels.fates import series
 from kernels.fates.snapshots import (
@@ -210,9 +211,29 @@ def find_course(w: Work, lane: int, state: int) -> None:
 
 
 @routine
-def find_courses(w: Work, lane: int) -> None:
-    """Find the course of each state that is not absent."""
+def is_hopeless(w: Work, lane: int, state: int) -> bool:
+    """Whether a state leaves the whole cell undecided, whatever the others are doing."""
+    found = w.judging.findings
+    is_short = last_snapshot(w, lane) < FEWEST_FOR_RECURRENCE
+    is_beyond_help = is_short or (w.model.hubs[state] == UNAIDED and w.run.period[lane] > 0)
+    course = found.course[state]
+    is_unsure = course == FALLING and found.greatest_rate[state] >= 0
+    is_unsure |= course == RISING and found.least_rate[state] <= 0
+    is_open = course == UNSETTLED or (is_unsure and is_short and w.run.is_in_step[lane] > 0)
+    return is_open and w.model.hubs[state] > 0 and is_beyond_help
+
+
+@routine
+def find_courses(w: Work, lane: int) -> bool:
+    """Find the course of each state that is not absent. Return False if that is of no use."""
     load_column(w, lane, TIME, w.judging.times)
+    is_whole = w.model.tally < 0
     for state in range(w.model.states):
-        if w.judging.findings.course[state] != ABSENT:
-            find_course(w, lane, state)
+        is_whole &= w.judging.findings.course[state] != ABSENT
+    for turn in range(2):  # the hubs go first
+        for state in range(w.model.states):
+            if (w.model.hubs[state] == 0) == turn and w.judging.findings.course[state] != ABSENT:
+                find_course(w, lane, state)
+                if is_whole and is_hopeless(w, lane, state):
+                    return False
+    return True

@@ -139,7 +139,10 @@ def doubt_near_absorption(w: Work, lane: int) -> None:
 def weigh_snapshots(w: Work, lane: int) -> None:
     """Find each state's course, and doubt those that may change."""
     found = w.judging.findings
-    find_courses(w, lane)
+    if not find_courses(w, lane):
+        for state in range(w.model.states):
+            found.course[state], found.is_doubtful[state] = UNSETTLED, 1
+        return
     test_trends(w, lane)
     fall_together(w, lane)
     admit_followers(w, lane)

@@ -29,6 +29,7 @@ def peak_bounds(
     return low, np.where(doomed & returning.any(axis=-1, keepdims=True), np.inf, high)
 
 
-def began_absent(arrays: Mapping[str, np.ndarray]) -> np.ndarray:
-    """Where a species may have begun at zero, which format 1 does not record."""
-    return np.asarray((arrays["lowest"] == 0) & (arrays["first_below"] == 0))
+def trough(arrays: Mapping[str, np.ndarray]) -> np.ndarray:
+    """For a species that seems to have begun at zero, its minimum in the window."""
+    began_absent = (arrays["lowest"] == 0) & (arrays["first_below"] == 0)
+    return np.where(began_absent, arrays["minimum"], np.nan)

@@ -7,7 +7,7 @@ the run did reach. Nothing is integrated.
 
 import math
 
-from kernels.codegen.vector import Lanes, at_most, equal, is_nan, where
+from kernels.codegen.vector import Lanes, at_least, at_most, equal, is_nan, where
 from kernels.codes import Schedule
 from kernels.fates.courses import ABSENT, BY_ITSELF, FALLING, RECURRING, RISING, is_trend
 from kernels.fates.snapshots import change_over_all, count_column, entry, last_snapshot, span
@@ -19,6 +19,7 @@ from kernels.vectors.lanes import inline, routine, splat
 from kernels.vectors.pointers import call
 
 TRIGGERED = int(Schedule.TRIGGERED)
+STATE, CORE, LOOP, NEEDED = range(4)  # the rows of `members`
 LOWEST, HIGHEST = -450.0, 330.0  # ln abundance is not carried past these, so that floats hold
 ORDINARY = 15.0  # in ln abundance, either side of 0
 
@@ -198,36 +199,38 @@ def doubt_seasonal_inflows(w: Work, lane: int) -> None:
 
 
 @routine
-def try_lowering(w: Work, lane: int, count: int) -> None:
+def try_lowering(w: Work, lane: int) -> None:
     """Lower the core of one of `members` in each lane but the first, and see what acts back."""
     found, model, members = w.judging.findings, w.model, w.judging.members
     for i in range(model.states):
-        place(w, lane, i, splat(found.typical_peak[i]))
-        for member in range(1, count + 1):
-            if model.cores[i] == model.cores[members[member]]:
-                w.judging.y[i, member] -= 1
+        is_lowered = equal(members[CORE], model.cores[i])
+        place(w, lane, i, found.typical_peak[i] - where(is_lowered, 1.0, 0.0))
     place_time(w, lane, splat(1.0))
     find_effects(w, False)
-    for member in range(1, count + 1):
-        state, largest = members[member], 0.0
-        for i in range(model.states):
-            is_there = found.course[i] != ABSENT and found.course[i] != FALLING
-            is_indirect = model.loops[i] == model.loops[state] and is_there
-            if i == state or (is_indirect and found.needs_regulation[state] != BY_ITSELF):
-                largest = max(largest, abs(w.judging.effect[i, member]))
-        needed = STRONGLY_REGULATED if found.course[state] == RECURRING else REGULATED
-        if not largest * span(w, lane) >= needed:
-            found.is_doubtful[state] = 1
+    largest = splat(0.0)
+    for i in range(model.states):
+        acts_back = equal(members[STATE], i)
+        if found.course[i] != ABSENT and found.course[i] != FALLING:
+            acts_back = acts_back | equal(members[LOOP], model.loops[i])
+        largest = where(acts_back, at_least(largest, abs(w.judging.effect[i])), largest)
+    for member in ~is_nan(members[CORE]) & ~(largest * span(w, lane) >= members[NEEDED]):
+        found.is_doubtful[int(members[STATE, member])] = 1
+    members[CORE] = math.nan
 
 
 @routine
 def doubt_unregulated(w: Work, lane: int) -> None:
     """Doubt the states that only seem steady: their abundance is too low to act back on them."""
-    found, count = w.judging.findings, 0
+    found, members, count = w.judging.findings, w.judging.members, 0
+    members[CORE] = math.nan
     for state in range(w.model.states):
         if found.needs_regulation[state] and not found.is_doubtful[state]:
             count += 1
-            w.judging.members[count] = state
+            is_alone = found.needs_regulation[state] == BY_ITSELF
+            members[STATE, count], members[CORE, count] = state, w.model.cores[state]
+            members[LOOP, count] = -1 if is_alone else w.model.loops[state]
+            is_strong = found.course[state] == RECURRING
+            members[NEEDED, count] = STRONGLY_REGULATED if is_strong else REGULATED
         if count == WIDTH - 1 or (count and state == w.model.states - 1):
-            try_lowering(w, lane, count)
+            try_lowering(w, lane)
             count = 0

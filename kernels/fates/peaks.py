@@ -45,7 +45,7 @@ def orbit_peak(w: Work, lane: int, species: int, lag: int) -> tuple[float, float
     exact, last = w.summary.peak[species, lane], last_snapshot(w, lane)
     if w.cycles.periods_left_out[lane]:
         return exact, exact
-    load_column(w, lane, high_column(w, w.model.states + species), w.judging.peaks)
+    load_column(w, lane, high_column(w, w.model.high_rows[species]), w.judging.peaks)
     first = last - series.part_length(last, lag)
     at_steps = series.extremes(w.judging.peaks, first + 1, last)[1]
     block_start = w.window.marks[int(w.window.blocks[lane]) - 1, lane]
@@ -59,7 +59,7 @@ def orbit_peak(w: Work, lane: int, species: int, lag: int) -> tuple[float, float
 def irregular_peak(w: Work, lane: int, species: int) -> tuple[float, float]:
     """Bounds on the peaks of a species that does not repeat, from those of the late snapshots."""
     peaks, last = w.judging.peaks, last_snapshot(w, lane)
-    load_column(w, lane, high_column(w, w.model.states + species), peaks)
+    load_column(w, lane, high_column(w, w.model.high_rows[species]), peaks)
     least, greatest = series.extremes(peaks, last // 2 + 1, last)
     spread = min(greatest - least, 1.0) if greatest > -math.inf else 0.0
     highest = max(greatest + BETWEEN_STEPS * spread, w.summary.peak[species, lane])

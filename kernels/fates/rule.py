@@ -8,6 +8,16 @@ from kernels.codes import OPEN, OUTCOME_BITS, Fate
 from kernels.fates import older
 
 _NEEDED = ("peak_low", "peak_high", "minimum")
+_FATES = np.array(  # by the count that `fates` makes
+    [
+        Fate.PERSISTENT,
+        Fate.INTERMITTENT,
+        *[Fate.UNDECIDED] * 2,
+        *[Fate.EXTINCT] * 2,
+        *[Fate.UNKNOWN] * 2,
+    ],
+    np.int8,
+)
 
 
 def needed(names: Container[str]) -> tuple[str, ...]:
@@ -20,12 +30,9 @@ def fates(
 ) -> np.ndarray:
     """The fate of each species at these thresholds. The species are the arrays' last axis."""
     limit = np.array(thresholds)
-    fate = np.full(low.shape, Fate.UNDECIDED, np.int8)
-    fate[high < limit] = Fate.EXTINCT
-    fate[low >= limit] = Fate.INTERMITTENT
-    fate[(low >= limit) & (minimum >= limit)] = Fate.PERSISTENT
-    fate[np.isnan(low)] = Fate.UNKNOWN
-    return fate
+    below = (minimum < limit).view(np.int8) + 2 * (low < limit).view(np.int8)
+    below += 2 * (high < limit).view(np.int8) + 6 * np.isnan(low).view(np.int8)
+    return _FATES.take(below)
 
 
 def is_alive(fate: np.ndarray) -> np.ndarray:

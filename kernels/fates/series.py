@@ -34,7 +34,7 @@ STEADY_WIDENING, EVEN = 0.01, 3.0  # or by this share in every part, and evenly 
 
 @inline
 def part_length(last: int, lag: int) -> int:
-    return max(last // PARTS // lag, 1) * lag
+    return max(last // PARTS, 1) if lag == 1 else max(last // PARTS // lag, 1) * lag
 
 
 @routine
@@ -55,9 +55,20 @@ def misfit(z: Floats, last: int, lag: int) -> float:
     return largest
 
 
+@inline
+def is_closing_in(z: Floats, last: int) -> bool:
+    """Whether the last few changes all go one way and shrink, which leaves no room for a cycle."""
+    for k in range(last - FEWEST_PAIRS + 1, last + 1):
+        if not 0 <= (z[k] - z[k - 1]) / (z[k - 1] - z[k - 2]) < 1:
+            return False
+    return True
+
+
 @routine
 def best_lag(z: Floats, last: int, noise: float) -> int:
     """The lag over which the gaps are most alike, whether or not they are zero."""
+    if last < 2 * PARTS or is_closing_in(z, last):
+        return 1
     best, closest = 1, math.inf
     for lag in range(1, last // PARTS + 1):
         found = misfit(z, last, lag)
@@ -106,10 +117,9 @@ def limiting_rates(z: Floats, times: Floats, last: int, lag: int) -> tuple[float
     rate = rate_between(z, times, last - part, last)
     before = rate_between(z, times, last - 2 * part, last - part)
     # Its own abundance may be what is still changing, and that fades no faster than it does.
-    ratio = max(DYING, math.exp(-abs(z[last] - z[last - part])))
-    to_come = 2 * (rate - before) * ratio / max(1 - ratio, ROUNDING)
-    if abs(z[last] - z[last - part]) < ROUNDING:
-        to_come = rate - before
+    change = abs(z[last] - z[last - part])
+    parts_to_come = max(DYING / (1 - DYING), 1 / change) if change > ROUNDING else 1.0
+    to_come = 2 * (rate - before) * parts_to_come
     return rate, min(before, rate + min(to_come, 0.0)), max(before, rate + max(to_come, 0.0))
 
 
@@ -117,11 +127,11 @@ def limiting_rates(z: Floats, times: Floats, last: int, lag: int) -> tuple[float
 def batch_mean_rate(z: Floats, times: Floats, last: int, lag: int) -> tuple[float, float]:
     """The mean rate, and its error by the scatter of batches."""
     batches = min(MOST_BATCHES, last // lag)
+    if batches < FEWEST_BATCHES:
+        return rate_between(z, times, 0, last), math.inf
     size = last // batches // lag * lag
     first = last - batches * size
     rate, squares = rate_between(z, times, first, last), 0.0
-    if batches < FEWEST_BATCHES:
-        return rate, math.inf
     for k in range(first, last, size):
         squares += (z[k + size] - z[k] - rate * (times[k + size] - times[k])) ** 2
     error = math.sqrt(squares * batches / (batches - 1)) / (times[last] - times[first])

@@ -1,7 +1,7 @@
 """Reading and writing a cell's snapshots.
 
 After the time and the solver's error, each holds the states, the highest that each state and each
-species has been since the snapshot before, the species' levels, and the count of each pulse.
+species has been since the snapshot before, the count of each pulse, and the species' levels.
 """
 
 import math
@@ -33,12 +33,12 @@ def high_column(w: Work, row: int) -> int:
 
 @inline
 def level_column(w: Work, species: int) -> int:
-    return VALUES + 2 * w.model.states + w.model.species + species
+    return VALUES + w.model.states + w.model.highs + w.model.named_pulses + species
 
 
 @inline
 def count_column(w: Work, pulse: int) -> int:
-    return VALUES + 2 * (w.model.states + w.model.species) + pulse
+    return VALUES + w.model.states + w.model.highs + pulse
 
 
 @inline

@@ -65,7 +65,7 @@ class Judging(Structure):
     series: Rows  # `values`, then `peaks`, as rows
     by_family: Floats  # (states, 2, 2): the rate and the top of those that fall, and that rise
     frequency: Floats  # by pulse
-    members: Integers  # by lane
+    members: Rows  # four, which describe the state that each lane tests for regulation
     rungs: Rows  # ALIKE, RACING, LATER, and 1 in the lanes of the second starting point
     y: Rows
     p: Rows

@@ -57,13 +57,16 @@ class Model(Structure):
     schedule: Integers
     schedule_bounds: Integers  # the rows of `p` that hold each pulse's numbers
     overlaps: Integers  # (pulses, pulses): whether they set a state in common
+    highs: int  # the rows of `History.high`
+    high_rows: Integers  # by species: its row there, which is a state's if it is that state
     influences: Integers  # for each state, the others that it depends on
     influence_bounds: Integers
     parts: Integers  # for each species, its states
     part_bounds: Integers
-    families: Integers  # by state, as are the next three; `structure/guilds.py` has the terms
+    families: Integers  # by state, as are the next four; `structure/guilds.py` has the terms
     cores: Integers
     loops: Integers
+    hubs: Integers  # see `codegen/outlook.py`
     arbitrary: Floats  # an abundance at which to try the inflows
     tables: int
 

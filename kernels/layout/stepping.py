@@ -49,6 +49,7 @@ class DenseOutput(Structure):
     y: Rows
     p: Rows
     out: Rows
+    terms: Rows  # one row, to work out a polynomial in
     spacing: Rows  # one row, from 0 to 1
 
 

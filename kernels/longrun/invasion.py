@@ -81,9 +81,7 @@ class Invasions:
         """Decide the species that keep coming back, where the only guild there grows when rare."""
         chosen = np.flatnonzero((results["leads"] & Lead.RETURNED) * (not self._clocks.has_trend))
         for cells, feeding in self._community.by_feeding(batch[chosen]):
-            guilds = [guild for i in set(feeding.cores()) if (guild := feeding.guild_of([i]))]
-            lone = min(guilds, key=len, default=None)
-            if lone is None or not all(lone <= guild for guild in guilds):
+            if (lone := feeding.lone_guild()) is None:
                 continue
             cells = chosen[cells]
             course = results["course"][cells][:, sorted(lone)]

@@ -96,6 +96,12 @@ class Feeding:
                     cores[member] = i if cores[member] < 0 else cores[member]
         return cores
 
+    def lone_guild(self) -> frozenset[int] | None:
+        """The one guild that every other includes, if there is such."""
+        guilds = [guild for first in set(self.cores()) if (guild := self.guild_of([first]))]
+        lone = min(guilds, key=len, default=None)
+        return lone if lone and all(lone <= guild for guild in guilds) else None
+
     def _closed(
         self, absent: set[int], doubtful: Iterable[int], needed: Collection[int]
     ) -> set[int] | None:

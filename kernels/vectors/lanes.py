@@ -170,6 +170,18 @@ def _count(typing: Any, members: Any) -> Any:
     return types.int64(members), lower
 
 
+def _greatest(typing: Any, x: Any) -> Any:
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+        top, order = args[0], ir.VectorType(ir.IntType(32), WIDTH)
+        for bit in reversed(range(WIDTH.bit_length() - 1)):
+            other = builder.shuffle_vector(top, top, order([i ^ 1 << bit for i in range(WIDTH)]))
+            top = builder.select(builder.fcmp_ordered(">", other, top), other, top)
+        return builder.extract_element(top, INDEX(0))
+
+    return types.float64(x), lower
+
+
+greatest: Callable[[Lanes], float] = intrinsic(_greatest)  # a NaN may hide other lanes
 splat: Callable[[float], Lanes] = intrinsic(_splat)
 first: Callable[[Mask], int] = intrinsic(_first)  # WIDTH if there is none
 count: Callable[[Mask], int] = intrinsic(_count)

@@ -132,9 +132,10 @@ def _count(view: CubeView) -> tuple[Counter[Any], dict[int, np.ndarray]]:
         status, fate = block["status"], block["fate"]
         if view.is_format_1:
             evidence = np.where(fate == Fate.UNKNOWN, Evidence.NONE, Evidence.OLDER_RULE)
-            trough = np.where(older.began_absent(block), np.nan, block["lowest"])
+            trough = older.trough(block)
         else:
             evidence, trough = block["evidence"], block["trough"]
+        lowest = np.where(np.isnan(trough), block["lowest"], trough)
         columns: dict[Hashable, np.ndarray] = {name: block[name] for name in coded}
         for index in range(len(thresholds)):
             columns |= {
@@ -149,7 +150,7 @@ def _count(view: CubeView) -> tuple[Counter[Any], dict[int, np.ndarray]]:
         found = np.unique(block["outcome"][status == Status.OK], return_counts=True)
         counts.update({("outcome", int(code)): int(n) for code, n in zip(*found, strict=True)})
         for key, is_so in {
-            _DIPPED: is_alive(fate) & (trough < thresholds) & can_dip,
+            _DIPPED: is_alive(fate) & (lowest < thresholds) & can_dip,
             _UNBOUNDED: evidence == Evidence.UNBOUNDED,
             _OLDER: evidence == Evidence.OLDER_RULE,
         }.items():
@@ -166,8 +167,8 @@ def _count(view: CubeView) -> tuple[Counter[Any], dict[int, np.ndarray]]:
     totals: Counter[Any] = Counter()
     first: dict[int, np.ndarray] = {}
     arrays = {name: view.dataset[name] for name in (*coded, "outcome")}
-    by_species = ("lowest", "first_below") if view.is_format_1 else ("trough", "evidence")
-    arrays |= {name: view.along("species", name) for name in ("fate", *by_species)}
+    by_species = ("first_below", "minimum") if view.is_format_1 else ("trough", "evidence")
+    arrays |= {name: view.along("species", name) for name in ("fate", "lowest", *by_species)}
     for counts, examples in map_blocks(count, arrays, view.dims):
         totals.update(counts)
         first = examples | first

@@ -108,7 +108,7 @@ def breaches(
     for requirement in needed:
         holds, subject = system.in_inputs([requirement.holds, requirement.subject])
         names = leaves([holds], "parameter")
-        swept = _spread(names, axes, _SPOT_CHECKS if requirement.is_per_cell else _MOST_CHECKED)
+        swept = _spread(names, axes, requirement.is_per_cell)
         inputs = {name: swept[name] if name in swept else np.array(fixed[name]) for name in names}
         good = evaluate(holds, inputs) != 0
         if good.all() or (requirement.is_per_cell and good.any()):
@@ -118,10 +118,11 @@ def breaches(
         yield requirement, float(evaluate(subject, cell)), cell
 
 
-def _spread(names: list[str], axes: Sequence[Axis], most: int) -> dict[str, np.ndarray]:
+def _spread(names: list[str], axes: Sequence[Axis], is_spot_check: bool) -> dict[str, np.ndarray]:
     """The named columns, shaped to broadcast, and thinned if need be, keeping extremes."""
     used = [axis for axis in axes if not axis.columns.keys().isdisjoint(names)]
-    thin = len(used) > 1 and math.prod(map(len, used)) > most
+    most = _SPOT_CHECKS if is_spot_check else _MOST_CHECKED
+    thin = (len(used) > 1 or is_spot_check) and math.prod(map(len, used)) > most
     spread = {}
     for position, axis in enumerate(used):
         columns = {name: axis.columns[name] for name in names if name in axis.columns}

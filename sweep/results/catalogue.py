@@ -78,7 +78,7 @@ _RESULTS = [
     Result("recent_maximum", _SPECIES, "maximum over the last block of the window"),
     Result("growth_rate", _SPECIES, "growth rate over the window", Units.PER_TIME, report_rank=9),
     Result("lowest", _SPECIES, "minimum over the whole run", report_rank=12),
-    Result("trough", _SPECIES, "minimum since it first appeared", since=2),
+    Result("trough", _SPECIES, "minimum since it rose from a start at zero", since=2),
     Result("first_below", _SPECIES, "time of the first fall below the threshold", Units.TIME,
            adapt=_at_a_threshold),
     Result("extinction_time", _SPECIES, "time of the last fall below the threshold", Units.TIME,

@@ -90,7 +90,7 @@ def _from_format_1(
     end = recipe.value(recipe.system.end, inputs)
     return {
         "end_time": np.where(cells["status"] == Status.OK, end, np.nan),
-        "trough": np.where(older.began_absent(cells), np.nan, cells["lowest"]),
+        "trough": older.trough(cells),
         "evidence": np.where(np.isnan(low), Evidence.NONE, Evidence.OLDER_RULE),
         "peak_low": low,
         "peak_high": high,

@@ -18,11 +18,12 @@ from kernels.integrator.solvers.tableau import (
     ACCURATE_STAGES,
     ALL_STAGES,
     FIFTH,
-    FREE_CURVE,
+    FIRST_ACCURATE,
     THIRD,
     C,
     curve_slope,
     error_slope,
+    free_curve_weights,
     stage_slope,
 )
 from kernels.integrator.stepping.dense_output import TERMS
@@ -138,12 +139,13 @@ def fit_curve(w: Work) -> None:
 def load_rough_curve(w: Work, lane: int, state: int) -> None:
     """Load a state's polynomial of order 6, which needs no further stages."""
     base, k = state * TERMS, stages(w, state)
+    slope = free_curve_weights(START) * k[START, lane]  # by power
+    for stage in range(FIRST_ACCURATE, END + 1):
+        slope = slope + free_curve_weights(stage) * k[stage, lane]
+    w.dense.terms[0] = slope * w.step.h[lane]
     w.dense.curve[base] = w.step.y[state, lane]
     for power in range(DEGREE):
-        slope = 0.0
-        for stage in ACCURATE_STAGES:
-            slope += FREE_CURVE[power, stage] * k[stage, lane]
-        w.dense.curve[base + 1 + power] = w.step.h[lane] * slope
+        w.dense.curve[base + 1 + power] = w.dense.terms[0, power]
 
 
 @routine

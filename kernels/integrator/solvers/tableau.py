@@ -14,6 +14,7 @@ from kernels.codegen.vector import FLOATS, FUSE, Lanes, splat_constant
 from kernels.integrator.rows import END, START
 from kernels.layout.constants import DEGREE
 from kernels.memory import Rows
+from kernels.target import WIDTH
 from kernels.vectors.lanes import INDEX, lanes
 
 assert (0, DOP853.n_stages) == (START, END)  # so each stage's number serves as its slot
@@ -22,7 +23,8 @@ ALL_STAGES = 16  # three more give the precise polynomial
 A = np.zeros((ALL_STAGES, ALL_STAGES))
 A[:END, :END], A[END, :END], A[END + 1 :] = DOP853.A, DOP853.B, DOP853.A_EXTRA
 C = np.concatenate([DOP853.C, [1.0], DOP853.C_EXTRA])
-ACCURATE_STAGES = (START, *range(5, END + 1))  # the others only serve to build these
+FIRST_ACCURATE = 5  # the stages between START and this only serve to build the others
+ACCURATE_STAGES = (START, *range(FIRST_ACCURATE, END + 1))
 assert np.allclose(A.sum(axis=1), C, atol=1e-13)
 
 
@@ -80,7 +82,23 @@ def _weighted(matrix: np.ndarray) -> Callable[[int, Rows], Lanes]:
     return intrinsic(lambda typing, index, k: (lanes(types.int64, k), lower))
 
 
+def _columns(matrix: np.ndarray) -> Callable[[int], Lanes]:
+    """Make `f(j)`, which has a column of the matrix in its first lanes."""
+    columns = [FLOATS([*column, *[0.0] * (WIDTH - len(column))]) for column in matrix.T.tolist()]
+
+    def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+        chosen = columns[0]
+        for index, column in enumerate(columns):
+            chosen = builder.select(
+                builder.icmp_signed("==", args[0], INDEX(index)), column, chosen
+            )
+        return chosen
+
+    return intrinsic(lambda typing, index: (lanes(types.int64), lower))
+
+
 FIFTH, THIRD = 0, 1
+free_curve_weights = _columns(FREE_CURVE)
 stage_slope = _weighted(A)
 error_slope = _weighted(np.array([DOP853.E5[:END], DOP853.E3[:END]]))
 curve_slope = _weighted(PRECISE_CURVE)

@@ -1,11 +1,13 @@
 """Finding the peaks and crossings of an observable inside one cell's step."""
 
-from kernels.codegen.vector import where
+import math
+
+from kernels.codegen.vector import equal, is_nan, where
 from kernels.integrator.rows import time_of
 from kernels.integrator.stepping.dense_output import sample_observable
 from kernels.layout.work import Work
 from kernels.target import WIDTH
-from kernels.vectors.lanes import first, inline, routine
+from kernels.vectors.lanes import first, greatest, inline, routine
 
 LAST = WIDTH - 1
 MOST_ROUNDS = 8  # each narrows a peak sevenfold, after which rounding hides its bend
@@ -30,10 +32,9 @@ def find_peak(w: Work, lane: int, observable: int, sign: float, flat: float) -> 
     start, stop = 0.0, w.step.share[lane]
     for attempt in range(MOST_ROUNDS):
         sample_observable(w, lane, observable, start, stop)
-        best, top = 0, sign * w.dense.out[0, 0]
-        for index in range(1, WIDTH):
-            value = sign * w.dense.out[0, index]
-            best, top = (index, value) if value > top else (best, top)
+        values = where(is_nan(w.dense.out[0]), -math.inf, sign * w.dense.out[0])
+        top = greatest(values)
+        best = first(equal(values, top))
         middle = min(max(best, 1), LAST - 1)
         left, centre = sign * w.dense.out[0, middle - 1], sign * w.dense.out[0, middle]
         right = sign * w.dense.out[0, middle + 1]

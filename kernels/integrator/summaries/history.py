@@ -70,7 +70,9 @@ def note_highs(w: Work) -> None:
     for i in range(states):
         high[i] = at_least(high[i], w.step.y[i])
     for species in range(w.model.species):
-        high[states + species] = at_least(high[states + species], levels(w, species)[START])
+        row = w.model.high_rows[species]
+        if row >= states:
+            high[row] = at_least(high[row], levels(w, species)[START])
 
 
 @inline
@@ -86,10 +88,10 @@ def take_snapshot(w: Work, lane: int, y: Rows) -> None:
     table[base + TIME], table[base + ERROR] = time_of(w, lane), history.error[lane]
     for i in range(w.model.states):
         table[base + VALUES + i] = y[i, lane]
-    for row in range(w.model.states + w.model.species):
+    for row in range(w.model.highs):
         table[base + high_column(w, row)] = history.high[row, lane]
         history.high[row, lane] = -math.inf
-    for species in range(w.model.species):
+    for species in range(w.model.species if history.trigger[lane] >= 0 else 0):
         table[base + level_column(w, species)] = levels(w, species)[START, lane]
     for pulse in range(w.model.named_pulses):
         table[base + count_column(w, pulse)] = w.schedules.fired[pulse, lane]
@@ -130,7 +132,7 @@ def thin(w: Work, lane: int) -> None:
     for k in range(1, SNAPSHOTS // 2 + 1):
         for column in range(w.history.columns):
             value = table[entry(w, lane, 2 * k, column)]
-            if first_high <= column < level_column(w, 0):
+            if first_high <= column < count_column(w, 0):
                 value = max(value, table[entry(w, lane, 2 * k - 1, column)])
             table[entry(w, lane, k, column)] = value
     w.history.taken[lane] = SNAPSHOTS // 2 + 1

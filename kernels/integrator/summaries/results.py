@@ -24,8 +24,9 @@ def write_summaries(w: Work, lane: int, species: int) -> None:
     out.minimum[entry], out.maximum[entry], out.recent_maximum[entry] = least, greatest, recent
     out.average[entry] = min(max(average, least), greatest)
     level = levels(w, species)[START, lane]
-    out.trough[entry] = abundance(w, species, min(summary.lowest[species, lane], level))
-    out.lowest[entry] = 0.0 if summary.began_absent[species, lane] else out.trough[entry]
+    out.lowest[entry] = abundance(w, species, min(summary.lowest[species, lane], level))
+    if summary.began_absent[species, lane]:
+        out.lowest[entry], out.trough[entry] = 0.0, out.lowest[entry]
     if not w.model.signed_species[species]:
         out.first_below[entry] = summary.first_below[species, lane]
         if level < w.options.thresholds[species]:

@@ -10,7 +10,7 @@ from kernels.fates.snapshots import entry, last_snapshot, span
 from kernels.integrator.rows import is_population
 from kernels.layout.fates import SNAPSHOTS, TIME, VALUES
 from kernels.layout.work import Work
-from kernels.vectors.lanes import routine
+from kernels.vectors.lanes import inline, routine
 
 LOST, RETURNED, SLOW = int(Lead.LOST), int(Lead.RETURNED), int(Lead.SLOW)
 RECURRED, SWINGS, SETTLED = int(Lead.RECURRED), int(Lead.SWINGS), int(Lead.SETTLED)
@@ -45,6 +45,12 @@ def find_leads(w: Work, lane: int, is_decided: bool, has_snapshots: bool) -> int
     is_free = w.run.period[lane] == 0 and w.run.is_in_step[lane] and w.history.trigger[lane] < 0
     leads |= SWINGS if leads & RETURNED and is_free else 0
     return 0 if w.run.runs_out[lane] else leads
+
+
+@inline
+def plain(level: float) -> float:
+    """exp, which the C library is slow at for the infinities that most bounds are."""
+    return math.exp(level) if abs(level) < math.inf else max(level, 0.0)
 
 
 @routine
@@ -97,8 +103,8 @@ def reach_verdict(w: Work, lane: int) -> bool:
         if not w.model.signed_species[species]:
             index = cell * w.model.species + species
             out.evidence[index] = w.judging.evidence[species]
-            out.peak_low[index] = math.exp(w.judging.low[species])
-            out.peak_high[index] = math.exp(w.judging.high[species])
+            out.peak_low[index] = plain(w.judging.low[species])
+            out.peak_high[index] = plain(w.judging.high[species])
     out.leads[cell] = find_leads(w, lane, is_decided, has_snapshots)
     if out.leads[cell]:
         write_leads(w, lane, out.leads[cell])
