@@ -18,7 +18,7 @@ demo: setup
 	$(BIN)/sweep plot build/demo.zarr -x M_P -y M_R --row c --col period -o build/demo.png
 
 test: setup
-	$(BIN)/pytest --quiet --numprocesses 2 -m "not slurm"
+	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal -m "not slurm"
 
 lint: setup
 	$(BIN)/ruff check .

@@ -21,6 +21,7 @@ from kernels.system import System
 
 __all__ = ["Arrays", "Cancelled", "Inputs", "Kernel", "Monitor", "Settings"]
 
+_JUST_BEFORE = 0.9  # of the time at which a cell blew up
 _PERTURBED = [name for name, result in RESULTS.items() if result.perturbed]
 
 
@@ -72,6 +73,7 @@ class Kernel:
         while len(cells):  # the integrator runs on by itself, but knows nothing of setbacks
             longer = extended(batch[cells].timed(end=results["end_time"][cells]))
             found = self._weigh(longer, monitor)
+            self._stop_short(longer, found, monitor)
             for name, values in found.items():
                 results[name][cells] = values
             is_frail = (found["leads"] & Lead.FRAIL > 0) & self._is_undecided(found)
@@ -79,6 +81,16 @@ class Kernel:
             monitor.count_done(int((~goes_on).sum()))
             cells = cells[goes_on]
         return results
+
+    def _stop_short(self, batch: Batch, results: Arrays, monitor: Monitor) -> None:
+        """Judge the cells that outgrew every number while running on, just before they did."""
+        cells = np.flatnonzero(results["status"] == Status.BLEW_UP)
+        end = np.maximum(_JUST_BEFORE * results["failed_at"][cells], batch.clock.scale[cells])
+        found = self._weigh(batch[cells].timed(end=end, longest=end), monitor)
+        is_decided = (found["status"] == Status.OK) & ~self._is_undecided(found)
+        is_decided &= (found["evidence"] == Evidence.UNBOUNDED).any(axis=1)
+        for name, values in found.items():
+            results[name][cells[is_decided]] = values[is_decided]
 
     def _weigh(self, batch: Batch, monitor: Monitor, counts: bool = False) -> Arrays:
         """Integrate and judge the cells, and follow up the leads that this gives."""
@@ -104,7 +116,11 @@ class Kernel:
         is_cycle &= (found["status"] == Status.OK) & (found["leads"] & Lead.RECURRED == 0)
         for name in ("evidence", "peak_low", "peak_high"):
             results[name][cells[is_cycle]] = found[name][is_cycle]
-        results["leads"][cells[is_cycle]] &= Lead.LOST
+        # A cycle that is very small may only be the start of a spiral away from an equilibrium.
+        leads = results["leads"][cells[is_cycle]]
+        results["leads"][cells[is_cycle]] = leads & Lead.LOST | Lead.SETTLED * (
+            leads & Lead.SLOW > 0
+        )
 
     def _is_undecided(self, results: Arrays) -> np.ndarray:
         limits = np.array(self._system.thresholds)

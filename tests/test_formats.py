@@ -1,6 +1,7 @@
 """Every released format opens, and what is not safe to open is refused."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ def rewrite_root(change):
 
 
 def test_a_newer_format_is_refused():
-    rewrite_root(lambda root: root["attributes"].update(format_version=2))
+    rewrite_root(lambda root: root["attributes"].update(format_version=3))
     for action in sweep.open, lambda store: sweep.run(CITRUS, store, overwrite=True):
         with pytest.raises(sweep.InputError, match="Upgrade pulsesweep"):
             action("cube")
@@ -38,8 +39,9 @@ def test_a_codec_that_runs_code_is_refused():
         sweep.open("cube")
 
 
-def test_a_cube_of_format_1_opens_whole():
-    path = ROOT / "tests/data/format-1"
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_cube_of_each_format_opens_whole(version):
+    path = ROOT / f"tests/data/format-{version}"
     cube, expected = (
         sweep.open(path).load(),
         json.loads(path.with_suffix(".json").read_text("utf-8")),
@@ -53,3 +55,29 @@ def test_a_cube_of_format_1_opens_whole():
     assert sweep.verify(path)["problems"] == []
     done = cube.status > 0
     close(sweep.run(path).final.where(done), cube.final, 1e-5)
+
+
+@pytest.fixture
+def old():
+    shutil.copytree(ROOT / "tests/data/format-1", "old", copy_function=shutil.copyfile)
+    return sweep.open("old").load()
+
+
+def test_a_cube_of_format_1_resumes_as_it_is(old, command):
+    assert "older rule" in command("run", "old", status=3).stdout
+    resumed = sweep.open("old").load()
+    assert resumed.attrs["format_version"] == 1 and set(resumed) == set(old)
+    assert (resumed.status > 0).all() and resumed.where(old.status > 0).equals(
+        old.where(old.status > 0)
+    )
+    copy = sweep.classify(resumed, 1e-6, store="copy")
+    assert (copy.fate == resumed.fate).all() and sweep.summarize(copy)["older_rule"] > 0
+
+
+def test_cells_reused_from_format_1_say_where_their_fates_come_from(old, command):
+    assert "older rule" in command("run", "old", "-o", "new", "--reuse", "old", status=3).stderr
+    new, was_ok = sweep.open("new").load(), old.status == 1
+    assert new.attrs["format_version"] == 2 and sweep.summarize(new)["older_rule"] == was_ok.sum()
+    assert new.fate.where(was_ok).equals(old.fate.where(was_ok))
+    assert new.final.where(was_ok).equals(old.final.where(was_ok))
+    assert sweep.summarize(sweep.run("old"))["older_rule"] == 0

@@ -5,13 +5,13 @@ import shutil
 from pathlib import Path
 
 import pytest
-from helpers import assert_same_bits, chunks_done, files_of, start, wait_until
+from helpers import assert_same_bits, chunks_done, files_of, harvested_logistic, start, wait_until
 
 import sweep
 
 CONFIG = {
-    "model": "citrus",
-    "grid": {"delta": {"linear": [0, 0.7], "n": 100}},
+    "model": harvested_logistic(50),
+    "grid": {"K": {"linear": [100, 5], "n": 100}},
     "cube": {"chunk_cells": 1},
 }
 THRESHOLD = 12
@@ -67,7 +67,7 @@ def test_a_kill_leaves_a_way_out(expected, command, way_out):
 def test_a_cube_that_version_0_1_0_left_locked(expected, command):
     root = json.loads(Path("cube/zarr.json").read_text())
     root["attributes"]["being_classified"] = True
-    root["consolidated_metadata"]["metadata"]["fate"]["attributes"]["threshold"] = [THRESHOLD] * 4
+    root["consolidated_metadata"]["metadata"]["fate"]["attributes"]["threshold"] = [THRESHOLD]
     Path("cube/zarr.json").write_text(json.dumps(root))
     Path("cube/minimum/c.50.0").unlink()
     assert "verify --repair" in command("info", "cube", status=2).stderr

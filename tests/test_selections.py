@@ -119,7 +119,7 @@ def test_running_it_again_gives_its_cells(part):
 def test_a_boundary_and_the_importance(part):
     if "r" in part.dims and part.r.min() < 0:
         found = sweep.boundary(part, "pest", "r", tolerance=1e-3)["value"]
-        close(found.max("crossing").fillna(0), 0, 0, 1e-6)
+        close(found.max("crossing").fillna(0.1), 0.1, 1e-3)  # it settles at r, so at its threshold
         assert found.count() > 0 and sweep.importance(part)["r"] == pytest.approx(1)
     else:
         with pytest.raises(sweep.InputError, match="no grid axis 'r'"):

@@ -7,6 +7,7 @@ import pytest
 from helpers import (
     CITRUS,
     files_of,
+    harvested_logistic,
 )
 
 import sweep
@@ -48,7 +49,7 @@ def test_a_cube_that_has_lost_a_file_is_not_read_as_if_whole():
 def test_verify_notices_wrong_values():
     import zarr
 
-    sweep.run(CITRUS, "cube")
+    sweep.run({"model": harvested_logistic(50), "grid": {"r": [1, 2, 3, 4]}}, "cube")
     zarr.open_array("cube/final", mode="r+")[:] *= 1.01
     zarr.open_array("cube/fate", mode="r+")[:] = 3
     found = sweep.verify("cube", sample=4)["sample"]

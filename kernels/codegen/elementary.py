@@ -23,7 +23,7 @@ ROUNDING = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low mant
 LN2_HIGH, LN2_LOW = 0.693147180369123816490, 1.90821492927058770002e-10
 PI_PARTS = 3.14159262180328369140625, 3.178650942459171346e-08, 1.2246467991473532e-16
 SATURATION = 700.0  # exp of up to this, of either sign, is a normal float
-TANH_SERIES_LIMIT = 0.3  # of 2x: below this, exp(2x) - 1 would lose digits
+SERIES_LIMIT = 0.3  # below this, exp(x) - 1 would lose digits
 
 
 def _exp_series(degree: int, half: float) -> list[float]:
@@ -114,10 +114,14 @@ def cos(x: Lanes) -> Lanes:
     return (2.0 * _is_odd(n) - 1.0) * _sine_about(x, n + 0.5)
 
 
+def expm1(x: Lanes) -> Lanes:
+    """exp(x) - 1, which keeps its digits near zero."""
+    near_zero = x * polynomial(x, [1 / math.factorial(k + 1) for k in range(13)])
+    return where(abs(x) < SERIES_LIMIT, near_zero, _saturating_exp(x) - 1.0)
+
+
 def tanh(x: Lanes) -> Lanes:
-    twice = 2.0 * x
-    near_zero = twice * polynomial(twice, [1 / math.factorial(k + 1) for k in range(13)])
-    grown = where(abs(twice) < TANH_SERIES_LIMIT, near_zero, _saturating_exp(twice) - 1.0)
+    grown = expm1(2.0 * x)
     return grown / (grown + 2.0)
 
 

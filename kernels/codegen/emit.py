@@ -29,6 +29,7 @@ _ARITHMETIC: dict[str, Callable[..., Lanes | Mask]] = {
     "max": elementary.maximum,
     "population": elementary.population,
     "exp": elementary.exp,
+    "expm1": elementary.expm1,
     "log": elementary.log,
     "log10": lambda x: elementary.log(x) / math.log(10),
     "pow": elementary.power,

@@ -1,11 +1,12 @@
 """A pulse's assignments, made proof against rounding. They are exact on paper, and act once."""
 
 from kernels.symbolic.algebra import factor
-from kernels.symbolic.expressions import ZERO, Expr, node, rebuild, rewrite, walk
+from kernels.symbolic.expressions import ONE, ZERO, Expr, node, rebuild, rewrite, substitute, walk
 from kernels.symbolic.rounding import RESIDUE, SUMS, magnitude
 
 # Of the terms' sizes. It covers the overshoot of a located firing, and noise from earlier pulses.
 _NOISE = 1e-10
+_TRACE = 1e-300  # the next step makes it zero, and notes that it was lost
 _NEARLY_WHOLE = 1e-13  # a count that has been through exp and log is this close to itself
 
 
@@ -34,3 +35,14 @@ def cancels(value: Expr, state: Expr, is_signed: bool) -> Expr:
     above = size * (_NOISE if is_withdrawal else RESIDUE)
     below = above if is_signed else size * _NOISE
     return node("and", node("lt", -below, value), node("lt", value, above))
+
+
+def keep_a_trace(value: Expr) -> Expr:
+    """Leave a trace of a plain population that only the underflow of an exp would make zero."""
+    powers = {expr: ONE for expr in walk([value]) if expr.op == "exp" and expr.varies}
+    if not powers:
+        return value
+    has_underflowed = node(
+        "and", node("eq", value, 0), node("lt", 0, substitute([value], powers)[0])
+    )
+    return node("where", has_underflowed, _TRACE, value)

@@ -3,7 +3,7 @@
 import math
 
 from kernels.codegen.builder import Builder
-from kernels.codegen.jumps import allow_for_rounding, cancels
+from kernels.codegen.jumps import allow_for_rounding, cancels, keep_a_trace
 from kernels.codegen.logarithms import held_logarithm
 from kernels.codes import Schedule
 from kernels.symbolic.expressions import TIME, ZERO, leaf, node, walk
@@ -24,7 +24,11 @@ def _add_jump(builder: Builder, index: int, pulse: Pulse) -> None:
     rows = list(pulse.assignments)
     written = [allow_for_rounding(value) for value in pulse.assignments.values()]
     after = [
-        held_logarithm(x) if builder.logarithmic[i] else x
+        held_logarithm(x)
+        if builder.logarithmic[i]
+        else x
+        if builder.system.states[i].signed
+        else keep_a_trace(x)
         for i, x in zip(rows, builder.in_held_terms(written), strict=True)
     ]
     # A state set to zero has no perturbation, where its logarithm's would be NaN.

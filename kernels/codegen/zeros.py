@@ -4,7 +4,17 @@ from collections.abc import Collection
 
 from kernels.symbolic.expressions import Expr, leaf, node, rebuild, rewrite, walk
 
-_KEEP_ZERO = ("div", "pow", "sqrt", "neg", "abs", "sin", "tan", "tanh")  # in their first argument
+_KEEP_ZERO = (
+    "div",
+    "pow",
+    "sqrt",
+    "neg",
+    "abs",
+    "sin",
+    "tan",
+    "tanh",
+    "expm1",
+)  # in their first argument
 
 
 def zero_where_absent(roots: list[Expr], populations: Collection[Expr]) -> list[Expr]:

@@ -85,7 +85,8 @@ def test_trends(w: Work, lane: int) -> None:
             found.rate[state] = rate
             found.least_rate[state], found.greatest_rate[state] = rate - error, rate + error
         is_unsure = course == FALLING and not found.greatest_rate[state] < 0
-        is_unsure |= course == RISING and not found.least_rate[state] > 0
+        # A rise that slows, as under a steady inflow, is left to the outlook.
+        is_unsure |= course == RISING and found.is_noisy[state] and not found.least_rate[state] > 0
         found.course[state] = UNSETTLED if is_unsure else course
 
 

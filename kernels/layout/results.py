@@ -55,6 +55,7 @@ class Results(Structure):
     # ln of the perturbation's growth in each half of the window
     log_growth: Annotated[Floats, Result((2,), blanked=True, perturbed=True)]
     rare_rate: Annotated[Floats, Result((2,), is_lead=True)]  # and its error, for a rare guild
+    failed_at: Annotated[Floats, Result(is_lead=True)]  # for a cell that is not ok
     leads: Annotated[Integers, Result()]
     final_level: Annotated[Floats, Result(("state",), is_lead=True)]  # also set if none is judged
     course: Annotated[Integers, Result(("state",), is_lead=True)]

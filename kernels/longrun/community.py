@@ -60,6 +60,6 @@ class Community:
         """The largest parts of the inflows that depend on parameters alone, and each parameter."""
         fed, in_inputs = inflows(self._system), self._system.in_inputs
         constants = [x for x in walk(fed, enter=lambda expr: expr.varies) if not x.varies]
-        names = leaves(fed, "parameter")
+        names = [*self._system.inputs, *self._system.derived]
         meanings = in_inputs([leaf("parameter", name) for name in names])
         return in_inputs(constants), dict(zip(names, meanings, strict=True))

@@ -65,6 +65,7 @@ class Invasions:
             guilds: dict[frozenset[int], np.ndarray] = {}
             for state in np.flatnonzero(is_lost[cells].any(axis=0)).tolist():
                 if guild := feeding.guild_of([state]):
+                    guild = feeding.with_mates(guild)
                     guilds[guild] = guilds.get(guild, False) | is_lost[cells, state]
             for guild, is_among in guilds.items():
                 rate, error = self._measure(guild, again[cells[is_among]], BY_SIGN, monitor).T
@@ -128,7 +129,7 @@ class Invasions:
         for species, parts in enumerate(self._community.parts):
             is_wanted = self._settings.invader in (None, species)
             if parts and is_wanted and (guild := feeding.guild_of(parts)):
-                guilds.setdefault(guild, []).append(species)
+                guilds.setdefault(feeding.with_mates(guild), []).append(species)
         return guilds
 
 

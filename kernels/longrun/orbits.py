@@ -24,7 +24,7 @@ _MAP = Purpose(judges=False, window=1.0, rtol=_RTOL)
 
 _UNSTABLE = 3 * _NOISE / _NUDGE  # growth of a perturbation in one interval, beyond the noise
 _NEAR = 2e-3  # in ln abundance, in one interval: a state that moves more is on a longer cycle
-_STEADY = (Course.STILL, Course.SETTLING, Course.RECURRING)
+_STEADY = (Course.STILL, Course.SETTLING, Course.RECURRING, Course.RETURNING)
 
 _MOST_STEPS = 30
 _DOUBLINGS = 17  # a step spans at most 2^17 intervals: a slower approach is lost in the noise

@@ -5,16 +5,18 @@ the exposed and the infectious, or patches that a pulse joins.
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from kernels.structure.inflows import arbitrary, inflows
+from kernels.structure.inflows import arbitrary, gains, inflows
 from kernels.symbolic.evaluate import evaluate_leaves
 from kernels.symbolic.expressions import ZERO, Expr, leaf, leaves
 from kernels.system import System, Triggered
 
 Links = list[list[int]]  # for each state, some others
+_RARE, _PLAIN = 1e-60, 1e-9  # an abundance, and a gain per capita that is not rounding
 
 
 def influences(system: System) -> Links:
@@ -63,7 +65,7 @@ class Feeding:
         self._populations = {i for i, state in enumerate(system.states) if not state.signed}
         self.feeders: Links = [leaves([inflow], "state") for inflow in self._inflows]
         self._fed = _reversed(self.feeders)
-        names = leaves(self._inflows, "parameter")
+        self._system, names = system, [*system.inputs, *system.derived]
         given = parameters or {name: arbitrary(-3 - k) for k, name in enumerate(names)}
         self._parameters = {leaf("parameter", name): given[name] for name in names}
 
@@ -95,6 +97,29 @@ class Feeding:
                 for member in reach(inside, [i]):
                     cores[member] = i if cores[member] < 0 else cores[member]
         return cores
+
+    def with_mates(self, guild: frozenset[int]) -> frozenset[int]:
+        """Add the states that are rare with a guild because each needs the other, as sexes do."""
+        links = influences(self._system)
+        for other in sorted({j for i in guild for j in links[i]} - guild):
+            mates = (self.guild_of([other, *guild]) or guild) - guild
+            if mates and self._boosts(guild, mates) and self._boosts(mates, guild):
+                return self.with_mates(guild | mates)
+        return guild
+
+    def _boosts(self, helpers: frozenset[int], helped: frozenset[int]) -> bool:
+        """Whether some states speed the growth of others, even while all of them are rare."""
+        total = reduce(Expr.__add__, (gains(self._system, i) for i in sorted(helped)))
+
+        def gain(share: float) -> float:
+            scales = dict.fromkeys(helpers, share * _RARE) | dict.fromkeys(helped, _RARE)
+            values = {
+                leaf("state", j): arbitrary(j) * scales.get(j, 1.0)
+                for j in leaves([total], "state")
+            }
+            return float(evaluate_leaves(total, values | self._parameters)) / _RARE
+
+        return gain(1.0) - gain(0.0) > _PLAIN
 
     def lone_guild(self) -> frozenset[int] | None:
         """The one guild that every other includes, if there is such."""

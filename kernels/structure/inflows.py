@@ -37,16 +37,24 @@ def inflows(system: System, certain: bool = False) -> list[Expr]:
     found = []
     for index, state in enumerate(system.states):
         own, total = leaf("state", index), ZERO
-        gains = [state.rate] + [
+        terms = [state.rate] + [
             _if_endless(pulse, pulse.assignments[index], certain)
             for pulse in system.pulses
             if index in pulse.assignments
         ]
-        for gain in gains:
+        for gain in terms:
             if not state.signed and factor(gain, own) is None:
                 total = total + node("abs", _ajar(without([gain], {own: ZERO})[0], certain))
         found.append(total)
     return found
+
+
+def gains(system: System, index: int) -> Expr:
+    """A state's rate and what its pulses leave of it, added up, with every gate ajar."""
+    total = _ajar(system.states[index].rate, False)
+    for pulse in system.pulses:
+        total = total + _ajar(pulse.assignments.get(index, ZERO), False)
+    return total
 
 
 def without(roots: Sequence[Expr], absent: Mapping[Expr, Expr]) -> list[Expr]:

@@ -62,6 +62,8 @@ def _chain_rule(expr: Expr, changes: list[Expr]) -> Expr:
             return by_base + expr * node("log", a) * db
         case "exp" | "population":
             return expr * da
+        case "expm1":
+            return node("exp", a) * da
         case "log":
             return da / a
         case "log10":

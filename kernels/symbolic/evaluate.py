@@ -25,7 +25,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "not": np.logical_not,
     **{
         name: getattr(np, name)
-        for name in "exp log log10 sqrt abs sin cos tan tanh floor where".split()
+        for name in "exp expm1 log log10 sqrt abs sin cos tan tanh floor where".split()
     },
 }
 

@@ -80,6 +80,14 @@ def node(op: str, *operands: Operand) -> Expr:
         return ZERO
     if op == "sub" and first is ZERO:
         return -last
+    if (
+        op == "sub"
+        and ONE in args
+        and (power := last if first is ONE else first).op == "exp"
+        and power.varies
+    ):
+        rise = node("expm1", *power.args)  # or 1 - exp(-y) would be 0 for a rare population
+        return -rise if first is ONE else rise
     if op == "neg" and first.op == "number":
         return number(0.0 - first.value)
     if op == "neg" and first.op == "neg":

@@ -3,7 +3,7 @@
 import math
 
 from kernels.codes import Schedule
-from kernels.integrator.rows import OK, PENDING, START, levels
+from kernels.integrator.rows import OK, PENDING, START, levels, time_of
 from kernels.integrator.summaries.growth import cycle_time, growth_rate, has_ceased, tendency
 from kernels.integrator.summaries.record import abundance, write_states
 from kernels.layout.constants import CELLS_DONE
@@ -87,4 +87,5 @@ def write_status(w: Work, lane: int) -> None:
     cell = w.cell[lane]
     if w.results.status[cell] != OK:
         w.results.status[cell] = int(w.status[lane])
+        w.results.failed_at[cell] = time_of(w, lane)
     w.signals[CELLS_DONE] += w.options.counts and w.results.status[cell] != PENDING
