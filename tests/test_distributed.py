@@ -61,6 +61,20 @@ def test_losing_the_scheduler_is_said_plainly(long):
     )
 
 
+def test_tasks_that_the_scheduler_drops_are_said_plainly(long):
+    """A client that loses its scheduler cancels its tasks in the same way, and may seem well."""
+    with (
+        local_cluster(1) as cluster,
+        Client(cluster, set_as_default=False) as client,
+        ThreadPoolExecutor() as pool,
+    ):
+        running = pool.submit(sweep.run, long, "long.zarr", client=client)
+        wait_until(lambda: chunks_done("long.zarr"))
+        client.restart(wait_for_workers=False)
+        with pytest.raises(sweep.SweepError, match="run the same command again"):
+            running.result(120)
+
+
 def test_a_worker_with_another_version_is_named(client, tmp_path):
     def pretend(version):
         import sweep.version

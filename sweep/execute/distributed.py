@@ -5,9 +5,11 @@ import time
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError
 from typing import Any, Generic
 
 from distributed import Client, Future, KilledWorker
+from distributed.client import ClosedClientError
 
 from sweep import version
 from sweep.errors import SweepError
@@ -28,7 +30,7 @@ class Distributed:
         self.finished_cells = 0
         self._threads, self._counted = 0, -float("inf")
         self._last_staffed = time.monotonic()
-        _check_versions(client)
+        self.ask(_check_versions, client)
 
     @property
     def cores(self) -> int:
@@ -47,7 +49,8 @@ class Distributed:
 
     def map(self, job: Job[T, R], tasks: Iterable[T], collect: Callable[[T, R], None]) -> None:
         """Run every task, with few in flight at once, since a large graph swamps the scheduler."""
-        for address, problem in self.client.run(_problem_with, job, on_error="ignore").items():
+        problems = self.ask(self.client.run, _problem_with, job, on_error="ignore")
+        for address, problem in problems.items():
             if problem:
                 raise SweepError(f"the worker at {address} {problem}")
         flight, waiting = _Flight(self, job, collect), iter(tasks)
@@ -65,14 +68,15 @@ class Distributed:
                 future.release()
 
     def ask(self, question: Callable[..., Any], *args: Any, **options: Any) -> Any:
-        """Call on the scheduler, and say plainly if it is gone."""
+        """Call on the scheduler, and say plainly if it is gone or has started afresh."""
         try:
             if self.client.status == "running":
                 return question(*args, **options)
-        except OSError:
+        except (OSError, ClosedClientError, CancelledError):  # by the moment at which it went
             pass
         raise SweepError(
-            "the scheduler was lost. What was finished is safe: run the same command again"
+            "the scheduler was lost, or dropped our tasks. What was finished is safe: "
+            "run the same command again"
         )
 
     def _do_without_workers(self, now: float) -> None:
@@ -97,8 +101,8 @@ class _Flight(Generic[T, R]):
 
     def _share(self) -> Future:
         """Give the job to the scheduler, which can hand it out again when its holders are gone."""
-        key = f"job-{uuid.uuid4().hex}"
-        return self.executor.client.submit(_hold, self.job, key=key, priority=1)
+        executor, key = self.executor, f"job-{uuid.uuid4().hex}"
+        return executor.ask(executor.client.submit, _hold, self.job, key=key, priority=1)
 
     def submit(self, task: T) -> None:
         executor, key = self.executor, f"chunk-{task.number}-{uuid.uuid4().hex}"
