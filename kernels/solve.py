@@ -85,6 +85,8 @@ class Kernel:
     def _stop_short(self, batch: Batch, results: Arrays, monitor: Monitor) -> None:
         """Judge the cells that outgrew every number while running on, just before they did."""
         cells = np.flatnonzero(results["status"] == Status.BLEW_UP)
+        if not len(cells):
+            return
         end = np.maximum(_JUST_BEFORE * results["failed_at"][cells], batch.clock.scale[cells])
         found = self._weigh(batch[cells].timed(end=end, longest=end), monitor)
         is_decided = (found["status"] == Status.OK) & ~self._is_undecided(found)
@@ -118,9 +120,8 @@ class Kernel:
             results[name][cells[is_cycle]] = found[name][is_cycle]
         # A cycle that is very small may only be the start of a spiral away from an equilibrium.
         leads = results["leads"][cells[is_cycle]]
-        results["leads"][cells[is_cycle]] = leads & Lead.LOST | Lead.SETTLED * (
-            leads & Lead.SLOW > 0
-        )
+        has_map = leads & Lead.SLOW > 0
+        results["leads"][cells[is_cycle]] = leads & Lead.LOST | Lead.SETTLED * has_map
 
     def _is_undecided(self, results: Arrays) -> np.ndarray:
         limits = np.array(self._system.thresholds)

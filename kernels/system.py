@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from kernels.symbolic.expressions import Expr, leaf, leaves, substitute
+from kernels.symbolic.expressions import ZERO, Expr, leaf, leaves, substitute
 from kernels.tables import Table
 
 
@@ -41,6 +41,11 @@ class Triggered:
 class Pulse:
     schedule: Periodic | Listed | Triggered
     assignments: Mapping[int, Expr]  # by the state's index
+
+    @property
+    def condition(self) -> Expr:
+        """What sets it off, which is zero if only the time does."""
+        return self.schedule.condition if isinstance(self.schedule, Triggered) else ZERO
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from kernels.layout.fates import (
     LATER,
     RACING,
     RUNGS,
+    SERIES_ROWS,
     SNAPSHOTS,
     VALUES,
     Findings,
@@ -23,7 +24,7 @@ from kernels.layout.fates import (
 from kernels.layout.problem import Cells, Forcing, Model, Options, Run
 from kernels.layout.results import Results
 from kernels.layout.solver import SolverInterface
-from kernels.layout.stepping import Control, DenseOutput, Sliding, Step
+from kernels.layout.stepping import Control, DenseOutput, Sliding, Step, Turns
 from kernels.layout.summaries import Cycles, Firings, Recording, Summary, Window
 from kernels.layout.work import Work
 from kernels.memory import Integers, rows
@@ -99,6 +100,11 @@ def allocate(
             terms=rows(1),
             spacing=spacing,
         ),
+        turns=Turns(
+            count=np.zeros(1, np.int64),
+            curve=rows(DEGREE + 1),
+            **{name: np.zeros(WIDTH, np.int64) for name in ("lane", "species")},
+        ),
         p=rows(model.constants),
         scratch=rows(max(n, 2)),
         cell=np.full(WIDTH, -1, np.int64),
@@ -135,8 +141,7 @@ def _history(model: Model) -> History:
 
 
 def _judging(model: Model) -> Judging:
-    n, series_rows = model.states, -(-SNAPSHOTS // WIDTH)
-    series, rungs = rows(2 * series_rows), rows(4)
+    n, series, rungs = model.states, rows(2 * SERIES_ROWS), rows(4)
     rungs[:] = [2 * ALIKE, 2 * RACING, 2 * LATER, np.arange(WIDTH) // RUNGS]
     findings = {
         name: np.zeros(n, np.int64 if kind is Integers else float)
@@ -145,8 +150,8 @@ def _judging(model: Model) -> Judging:
     return Judging(
         findings=Findings(**findings),
         times=np.zeros(SNAPSHOTS),
-        values=series[:series_rows],
-        peaks=series[series_rows:],
+        values=series[:SERIES_ROWS],
+        peaks=series[SERIES_ROWS:],
         series=series,
         by_family=np.zeros(4 * n),
         frequency=np.zeros(model.named_pulses),

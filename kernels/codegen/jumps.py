@@ -42,7 +42,5 @@ def keep_a_trace(value: Expr) -> Expr:
     powers = {expr: ONE for expr in walk([value]) if expr.op == "exp" and expr.varies}
     if not powers:
         return value
-    has_underflowed = node(
-        "and", node("eq", value, 0), node("lt", 0, substitute([value], powers)[0])
-    )
-    return node("where", has_underflowed, _TRACE, value)
+    is_positive = node("lt", 0, substitute([value], powers)[0])
+    return node("where", node("and", node("eq", value, 0), is_positive), _TRACE, value)

@@ -12,7 +12,7 @@ from kernels.structure.guilds import Feeding, flattened, influences, loops
 from kernels.structure.inflows import inflows
 from kernels.structure.timing import PHASE, has_trend, with_phases
 from kernels.symbolic.expressions import TIME, ZERO, Expr, leaf, leaves, node, rewrite, substitute
-from kernels.system import System, Triggered
+from kernels.system import System
 
 # A hub is a state that all the others depend on, and that is a guild or a source by itself. It is
 # unaided if it has no inflow, and no lone guild's invasion can vouch for it.
@@ -31,9 +31,9 @@ def add_outlook(builder: Builder, system: System) -> None:
     lists["influences"], lists["influence_bounds"] = flattened(links)
     lists["parts"], lists["part_bounds"] = flattened(parts)
     lists["families"], lists["loops"] = feeding.families(), loops(links)
-    cores = feeding.cores()
+    cores = feeding.cores
     lists["cores"] = [-1 if i in system.shares else core for i, core in enumerate(cores)]
-    can_invade = feeding.lone_guild() is not None
+    can_invade = feeding.lone_guild is not None
     is_one_loop = len(set(lists["loops"])) == 1
     lists["hubs"] = [
         (HUB if can_invade or inflow is not ZERO else UNAIDED)
@@ -74,8 +74,7 @@ def _outlook(builder: Builder, system: System) -> list[Expr]:
             written(list(system.species)), builder.signed_species, strict=True
         )
     ]
-    schedules = [pulse.schedule for pulse in system.pulses]
-    conditions = [s.condition if isinstance(s, Triggered) else ZERO for s in schedules]
+    conditions = [pulse.condition for pulse in system.pulses]
     targets = [i for pulse in system.pulses for i in pulse.assignments]
     values = written([value for pulse in system.pulses for value in pulse.assignments.values()])
     jumps = [

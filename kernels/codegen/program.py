@@ -68,10 +68,7 @@ def _add_setup(builder: Builder) -> None:
     for requirement in builder.system.requirements:
         valid = node("and", valid, requirement)
     builder.sizes["valid_row"] = builder.constants.append(valid)
-    values = {
-        leaf("parameter", name): leaf("input", i) for i, name in enumerate(builder.system.inputs)
-    }
-    for name, expr in builder.system.derived.items():
-        values[leaf("parameter", name)] = substitute([expr], values)[0]
-    rows = without_residue(substitute(builder.constants.values, values))
+    system = builder.system
+    inputs = {leaf("parameter", name): leaf("input", i) for i, name in enumerate(system.inputs)}
+    rows = without_residue(substitute(system.in_inputs(builder.constants.values), inputs))
     builder.functions["setup"] = Function(dict(enumerate(rows)))

@@ -8,7 +8,7 @@ from kernels.codegen.logarithms import logarithm
 from kernels.codegen.switches import BAND, EQUALITY, RATES, Switch, defined_past_the_switch
 from kernels.symbolic.algebra import differentiate
 from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, leaves, node, walk
-from kernels.system import Triggered, is_signed
+from kernels.system import is_signed
 
 STAGE_SLOTS = 17  # 16 stages, and one more so that rows fall in different cache sets
 
@@ -24,8 +24,7 @@ def add_flow(builder: Builder) -> None:
 
 def _conditions(builder: Builder) -> list[Expr]:
     """Each pulse's condition as 1 or 0, with its switches frozen."""
-    schedules = [pulse.schedule for pulse in builder.pulses]
-    conditions = [s.condition if isinstance(s, Triggered) else ZERO for s in schedules]
+    conditions = [pulse.condition for pulse in builder.pulses]
     return [
         node("where", *builder.switches.freeze([condition], pulse), 1, 0)
         for pulse, condition in enumerate(builder.in_held_terms(conditions))

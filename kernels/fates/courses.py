@@ -63,20 +63,19 @@ def find_absent(w: Work, lane: int) -> None:
     for i in range(model.states):
         found.course[i] = found.is_noisy[i] = found.is_doubtful[i] = found.needs_regulation[i] = 0
         found.lag[i], found.leeway[i] = 1, noise(w)
+        found.has_lost_kin[i] = 0
     for i in range(model.states):
         if w.history.is_lost[i, lane] and w.step.y[i, lane] == 0:
-            found.is_doubtful[model.families[i]] = 1
+            found.has_lost_kin[model.families[i]] = 1
     is_any = False
     for i in range(model.states):
         value = w.step.y[i, lane]
         if model.logarithmic[i]:  # one that follows a lost state down is as good as lost
             is_zero = value == -math.inf
-            is_zero |= value < LOG_TINY and found.is_doubtful[model.families[i]] == 1
+            is_zero |= value < LOG_TINY and found.has_lost_kin[model.families[i]] == 1
         else:
             is_zero = value == 0 and w.options.floors[i] == TINY
         found.course[i], is_any = ABSENT if is_zero else UNSETTLED, is_any or is_zero
-    for i in range(model.states):
-        found.is_doubtful[i] = 0
     while is_any:
         for i in range(model.states):
             y[i] = 0.0 if found.course[i] == ABSENT else model.arbitrary[i]
@@ -192,11 +191,8 @@ def find_course(w: Work, lane: int, state: int) -> None:
         least, greatest = series.extremes(z, 0, last)
         found.spread[state] = greatest - least
         found.leeway[state] += UNSEEN_RANGE * found.spread[state]
-        early, late = (
-            series.extremes(peaks, 1, last // 2),
-            series.extremes(peaks, last // 2 + 1, last),
-        )
-        found.peak_change[state] = late[1] - early[1]
+        early = series.extremes(peaks, 1, last // 2)[1]
+        found.peak_change[state] = series.extremes(peaks, last // 2 + 1, last)[1] - early
         course = irregular_course(w, lane, state)
     if course == UNSETTLED and is_population:
         course = trend_course(w, lane, state)
@@ -218,6 +214,7 @@ def is_hopeless(w: Work, lane: int, state: int) -> bool:
     is_beyond_help = is_short or (w.model.hubs[state] == UNAIDED and w.run.period[lane] > 0)
     course = found.course[state]
     is_unsure = course == FALLING and found.greatest_rate[state] >= 0
+    # Only an inflow could vouch for such a rise, which so few snapshots are not trusted to show.
     is_unsure |= course == RISING and found.least_rate[state] <= 0
     is_open = course == UNSETTLED or (is_unsure and is_short and w.run.is_in_step[lane] > 0)
     return is_open and w.model.hubs[state] > 0 and is_beyond_help

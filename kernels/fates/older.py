@@ -7,6 +7,7 @@ import numpy as np
 from kernels.codes import Tendency
 
 NEEDED = ("tendency", "minimum", "maximum", "recent_maximum")
+TROUGH_NEEDS = ("first_below", "minimum")
 
 
 def peak_bounds(

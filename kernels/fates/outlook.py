@@ -8,17 +8,16 @@ the run did reach. Nothing is integrated.
 import math
 
 from kernels.codegen.vector import Lanes, at_least, at_most, equal, is_nan, where
-from kernels.codes import Schedule
 from kernels.fates.courses import ABSENT, BY_ITSELF, FALLING, RECURRING, RISING, is_trend
 from kernels.fates.snapshots import change_over_all, count_column, entry, last_snapshot, span
 from kernels.layout.constants import TINY
+from kernels.layout.events import TRIGGERED
 from kernels.layout.fates import ALIKE, NEAR, RUNGS, TIME, VALUES, WELL_ON
 from kernels.layout.work import Work
 from kernels.target import WIDTH
 from kernels.vectors.lanes import inline, routine, splat
 from kernels.vectors.pointers import call
 
-TRIGGERED = int(Schedule.TRIGGERED)
 STATE, CORE, LOOP, NEEDED = range(4)  # the rows of `members`
 LOWEST, HIGHEST = -450.0, 330.0  # ln abundance is not carried past these, so that floats hold
 ORDINARY = 15.0  # in ln abundance, either side of 0
@@ -38,9 +37,8 @@ def prepare(w: Work, lane: int) -> None:
     for row in range(w.model.constants):
         w.judging.p[row] = w.p[row, lane]
     for pulse in range(w.model.named_pulses):
-        w.judging.frequency[pulse] = change_over_all(w, lane, count_column(w, pulse)) / span(
-            w, lane
-        )
+        firings = change_over_all(w, lane, count_column(w, pulse))
+        w.judging.frequency[pulse] = firings / span(w, lane)
 
 
 @inline

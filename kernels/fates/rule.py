@@ -37,18 +37,15 @@ def fates(
 
 def is_alive(fate: np.ndarray) -> np.ndarray:
     """Where a fate is persistent or intermittent."""
-    return np.asarray((fate == Fate.PERSISTENT) | (fate == Fate.INTERMITTENT))
+    return np.asarray((fate == Fate.PERSISTENT.value) | (fate == Fate.INTERMITTENT.value))
 
 
 def outcomes(fate: np.ndarray, signed: Sequence[bool]) -> np.ndarray:
     """Each cell's survivors, a bit for each species, or OPEN if some fate is not decided."""
-    outcome, is_open = np.zeros(fate.shape[:-1], np.int64), np.zeros(fate.shape[:-1], bool)
-    for index in np.flatnonzero(np.logical_not(signed)):
-        column = fate[..., index]
-        is_open |= (column == Fate.UNDECIDED) | (column == Fate.UNKNOWN)
-        if index < OUTCOME_BITS:
-            outcome |= is_alive(column).astype(np.int64) << index
-    return np.where(is_open, OPEN, outcome)
+    has_fate = np.logical_not(signed)
+    is_open = ((fate == Fate.UNDECIDED.value) | (fate == Fate.UNKNOWN.value)) @ has_fate
+    bits = has_fate[:OUTCOME_BITS] << np.arange(min(len(signed), OUTCOME_BITS), dtype=np.int64)
+    return np.where(is_open, OPEN, is_alive(fate[..., :OUTCOME_BITS]) @ bits)
 
 
 def judge(

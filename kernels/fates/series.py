@@ -22,9 +22,7 @@ ROUNDING = 1e-12
 MOST_BATCHES, FEWEST_BATCHES = 8, 4
 STUDENT = (12.9, 8.6, 6.9, 6.0, 5.4)  # Student's t for 99.9%, from the fewest batches to the most
 
-CROSSINGS = (
-    1.0  # times the root of its length: a random walk seldom rises through its mean so often
-)
+CROSSINGS = 1.0  # times the root of its length: a random walk seldom crosses its mean so often
 FEWEST_CROSSINGS = 4
 NARROW = 0.25  # in ln abundance: peaks this alike need not be the ones that cross
 DRIFT = 4.0  # standard errors between the means of its halves

@@ -9,14 +9,13 @@ import math
 from kernels.codegen.elementary import log
 from kernels.codegen.vector import at_least
 from kernels.layout.constants import TINY
-from kernels.layout.fates import SNAPSHOTS, TIME, VALUES
+from kernels.layout.fates import SERIES_ROWS, SNAPSHOTS, TIME, VALUES
 from kernels.layout.work import Work
 from kernels.memory import Floats
 from kernels.target import WIDTH
 from kernels.vectors.lanes import inline, routine
 
 LOG_TINY = math.log(TINY)
-SERIES_ROWS = -(-SNAPSHOTS // WIDTH)
 
 
 @inline

@@ -52,7 +52,7 @@ def reset_lane(w: Work, lane: int) -> None:
     for i in range(w.model.states):
         w.history.is_lost[i, lane] = 0.0
     for pulse in range(w.model.named_pulses):
-        w.firings.last[pulse, lane] = w.firings.longest_wait[pulse, lane] = math.nan
+        w.firings.longest_wait[pulse, lane] = math.nan
 
 
 @routine

@@ -31,7 +31,7 @@ from kernels.integrator.stepping.faults import (
 from kernels.integrator.stepping.mixing import evaluate
 from kernels.integrator.stepping.progress import count_step
 from kernels.integrator.summaries.cycles import skip_settled
-from kernels.integrator.summaries.extrema import note_jump, note_step
+from kernels.integrator.summaries.extrema import note_jump, note_steps
 from kernels.integrator.summaries.history import note_error, note_highs, update_history
 from kernels.integrator.summaries.perturbation import renormalise
 from kernels.integrator.summaries.record import record_step
@@ -146,8 +146,7 @@ def reach_stop(w: Work, lanes: Mask) -> None:
 @inline
 def accept_step(w: Work, accepted: Mask) -> None:
     """Add the accepted steps to the summaries, and move their lanes on."""
-    for species in range(w.model.species):
-        note_step(w, species, accepted)
+    note_steps(w, accepted)
     for index in range(integrands(w)):
         gain = where(accepted, w.step.gain[index], 0.0)
         w.summary.total[index] = w.summary.total[index] + gain

@@ -1,6 +1,10 @@
 """The memory of `integrator/events`."""
 
+from kernels.codes import Schedule
 from kernels.memory import Row, Rows, Structure, laid_out
+
+PERIODIC, LISTED = int(Schedule.PERIODIC), int(Schedule.LISTED)
+TRIGGERED, ABSORBING = int(Schedule.TRIGGERED), int(Schedule.ABSORBING)
 
 
 @laid_out

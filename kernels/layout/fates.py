@@ -1,8 +1,10 @@
 """The memory of `fates`: the snapshots of each cell, and what is made of one cell's."""
 
 from kernels.memory import Floats, Integers, Row, Rows, Structure, laid_out
+from kernels.target import WIDTH
 
 SNAPSHOTS = 65  # the most that a cell keeps
+SERIES_ROWS = -(-SNAPSHOTS // WIDTH)  # that one number from each snapshot fills
 TIME, ERROR, VALUES = range(3)  # the columns of a snapshot; `fates/snapshots.py` has the others
 RUNGS = 8  # of the outlook, for each of its two starting points. The first is that point itself
 
@@ -19,11 +21,12 @@ class History(Structure):
     """Snapshots of the second half of a run, whole periods or firings apart."""
 
     stop: Row  # when the next is due
-    first: Row
+    first: Row  # the time of the first
     interval: Row
     planned: Row  # how many there are to be
     taken: Row
     trigger: Row  # the `when` pulse at whose firings they are taken, or -1
+    first_firing: Row  # how many came before that of the first
     stride: Row  # firings from one to the next
     error: Row  # the sum of the steps' errors, in tolerances
     high: Rows  # by state, then by species: the highest since the last
@@ -40,6 +43,7 @@ class Findings(Structure):
     lag: Integers
     is_noisy: Integers  # whether it, or something that it depends on, does not repeat
     is_doubtful: Integers  # whether its course, or that of something it depends on, may change
+    has_lost_kin: Integers  # of a family's first state: whether one has run out of digits
     needs_regulation: Integers  # how its abundance must act back on it, for its course to count
     spread: Floats  # the range of its values
     peak_change: Floats  # from its highest in the first half to that in the second

@@ -1,6 +1,6 @@
 """The memory of `integrator/stepping`."""
 
-from kernels.memory import Floats, Row, Rows, Structure, laid_out
+from kernels.memory import Floats, Integers, Row, Rows, Structure, laid_out
 
 
 @laid_out
@@ -62,3 +62,18 @@ class Sliding(Structure):
     matrix: Rows  # (groups, groups): what it would add to the slope of each leading gap
     weights: Rows  # by group: the share of the time that is spent on the other side
     saved: Rows  # (switches, 2): modes and bands
+
+
+@laid_out
+class Turns(Structure):
+    """Peaks and troughs that are yet to be found. A slot takes the place of a lane."""
+
+    count: Integers  # one number: the slots in use
+    curve: Rows  # by power
+    share: Row
+    sign: Row  # 1 for a peak, -1 for a trough, and 0 in a free slot
+    lane: Integers
+    species: Integers
+    guess: Row  # by lane, for the species at hand
+    moment: Row  # that guess, and then the answer
+    level: Row

@@ -29,7 +29,6 @@ class Firings(Structure):
     """When each `when` pulse has fired."""
 
     first: Rows  # in the window
-    last: Rows
     cycles: Rows  # from the first to the last
     longest_wait: Rows  # among those that end in the window, or else the last
 

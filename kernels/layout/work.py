@@ -5,7 +5,7 @@ from kernels.layout.fates import History, Judging
 from kernels.layout.problem import Cells, Forcing, Model, Options, Run
 from kernels.layout.results import Results
 from kernels.layout.solver import SolverInterface
-from kernels.layout.stepping import Control, DenseOutput, Sliding, Step
+from kernels.layout.stepping import Control, DenseOutput, Sliding, Step, Turns
 from kernels.layout.summaries import Cycles, Firings, Recording, Summary, Window
 from kernels.memory import Integers, Row, Rows, Structure, laid_out
 
@@ -34,6 +34,7 @@ class Work(Structure):
     history: History
     judging: Judging
     dense: DenseOutput
+    turns: Turns
     p: Rows
     scratch: Rows  # free for any function, until it returns
     cell: Integers  # by lane

@@ -1,6 +1,7 @@
 """Each cell's clock: when it ends, what period its forcing has, and when that stops changing."""
 
 import math
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -70,7 +71,14 @@ class Clocks:
         }
         return Batch(inputs, Clock(**{k: np.broadcast_to(x, count) for k, x in columns.items()}))
 
-    def like_the_end(self, clock: Clock) -> np.ndarray:
+    def restarted(self, ended: Batch, levels: np.ndarray, length: np.ndarray) -> Batch:
+        """These cells for a while from some levels, under the forcing from their `end`."""
+        start = self._like_the_end(ended.clock)
+        stop = start + length
+        timed = ended.timed(start=start, end=stop, longest=stop, scale=ended.clock.end)
+        return replace(timed, levels=levels)
+
+    def _like_the_end(self, clock: Clock) -> np.ndarray:
         """The earliest time from which the forcing is as it is from `end`."""
         settled = np.maximum(clock.calm, 0) + _JUST_AFTER * clock.end
         with np.errstate(all="ignore"):

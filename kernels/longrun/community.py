@@ -1,6 +1,6 @@
 """The guilds of a system in each cell, and the species whose evidence rests on each."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -36,19 +36,38 @@ class Community:
 
     def by_feeding(self, batch: Batch) -> Iterator[tuple[np.ndarray, Feeding]]:
         """Group the cells by which coefficients of the inflows are zero, as a release may be."""
-        if not len(batch):
-            return
-        coefficients, parameters = self._inflow_terms
-        are_zero = [evaluate(x, batch.inputs) == 0 for x in coefficients]
-        patterns = np.stack([np.broadcast_to(x, len(batch)) for x in (False, *are_zero)], axis=1)
-        _, firsts, groups = np.unique(patterns, return_index=True, return_inverse=True, axis=0)
-        for group, first in enumerate(firsts):
-            key = patterns[first].tobytes()
-            if key not in self._feedings:
-                inputs = batch[np.array([first])].inputs
-                values = {name: evaluate(x, inputs).item() for name, x in parameters.items()}
+        patterns = np.zeros((len(batch), len(self._coefficients)), bool)
+        for column, coefficient in enumerate(self._coefficients):
+            patterns[:, column] = evaluate(coefficient, batch.inputs) == 0
+        left = np.arange(len(batch))
+        while len(left):
+            pattern = patterns[left[0]]
+            if (key := pattern.tobytes()) not in self._feedings:
+                values = {x.value: v.item() for x, v in self._parameters(batch[left[:1]]).items()}
                 self._feedings[key] = Feeding(self._system, values)
-            yield np.flatnonzero(groups.ravel() == group), self._feedings[key]
+            is_alike = (patterns[left] == pattern).all(axis=1)
+            yield left[is_alike], self._feedings[key]
+            left = left[~is_alike]
+
+    def by_guild(
+        self, batch: Batch, groups: Sequence[Collection[int]], is_wanted: np.ndarray
+    ) -> dict[frozenset[int], np.ndarray]:
+        """Split a mask (cells, groups) by the guild that is rare when a group of states is.
+
+        A group that is reseeded has no guild.
+        """
+        guilds: dict[frozenset[int], np.ndarray] = {}
+        for cells, feeding in self.by_feeding(batch):
+            parameters = self._parameters(batch[cells])
+            for index, states in enumerate(groups):
+                chosen = is_wanted[cells, index]
+                if states and chosen.any() and (alone := feeding.guild_of(states)):
+                    for guild, is_so in feeding.with_mates(alone, parameters, chosen):
+                        guilds.setdefault(guild, np.zeros_like(is_wanted))[cells[is_so], index] = 1
+        return guilds
+
+    def _parameters(self, batch: Batch) -> dict[Expr, np.ndarray]:
+        return {name: evaluate(x, batch.inputs) for name, x in self._meanings.items()}
 
     @cached_property
     def _dependencies(self) -> list[set[int]]:
@@ -56,10 +75,13 @@ class Community:
         return [reach(links, parts) for parts in self.parts]
 
     @cached_property
-    def _inflow_terms(self) -> tuple[list[Expr], dict[str, Expr]]:
-        """The largest parts of the inflows that depend on parameters alone, and each parameter."""
-        fed, in_inputs = inflows(self._system), self._system.in_inputs
-        constants = [x for x in walk(fed, enter=lambda expr: expr.varies) if not x.varies]
-        names = [*self._system.inputs, *self._system.derived]
-        meanings = in_inputs([leaf("parameter", name) for name in names])
-        return in_inputs(constants), dict(zip(names, meanings, strict=True))
+    def _coefficients(self) -> list[Expr]:
+        """The largest parts of the inflows that depend on parameters alone."""
+        terms = walk(inflows(self._system), enter=lambda expr: expr.varies)
+        return self._system.in_inputs([term for term in terms if not term.varies])
+
+    @cached_property
+    def _meanings(self) -> dict[Expr, Expr]:
+        """Each parameter, in terms of the inputs."""
+        names = [leaf("parameter", name) for name in (*self._system.inputs, *self._system.derived)]
+        return dict(zip(names, self._system.in_inputs(names), strict=True))

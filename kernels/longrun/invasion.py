@@ -13,7 +13,6 @@ from kernels.longrun.community import Community
 from kernels.longrun.sections import Sections
 from kernels.monitor import Monitor
 from kernels.settings import Settings
-from kernels.structure.guilds import Feeding
 from kernels.structure.rare import with_rare_guild
 from kernels.system import System
 
@@ -36,13 +35,15 @@ class Invasions:
 
     def rates(self, batch: Batch, monitor: Monitor) -> Arrays:
         """`invasion_rate` and `invasion_error` of each species."""
-        rate, error = np.full((2, len(batch), len(self._community.parts)), np.nan)
+        parts, invader = self._community.parts, self._settings.invader
+        rate, error = np.full((2, len(batch), len(parts)), np.nan)
+        is_wanted = np.zeros(rate.shape, bool)
+        is_wanted[:, slice(None) if invader is None else invader] = True
         purpose = BY_SIGN if self._settings.sign_only else PRECISELY
-        for cells, feeding in self._community.by_feeding(batch):
-            for guild, species in self._by_guild(feeding).items():
-                found = self._measure(guild, batch[cells], purpose, monitor)
-                where = cells[:, None], species
-                rate[where], error[where] = found.T[..., None]
+        for guild, is_its in self._community.by_guild(batch, parts, is_wanted).items():
+            cells = np.flatnonzero(is_its.any(axis=1))
+            found = self._measure(guild, batch[cells], purpose, monitor)
+            rate[is_its], error[is_its] = found[np.nonzero(is_its[cells])[0]].T
         return {"invasion_rate": rate, "invasion_error": error}
 
     def check_the_lost(self, batch: Batch, results: Arrays, monitor: Monitor) -> None:
@@ -52,37 +53,24 @@ class Invasions:
         """
         chosen = np.flatnonzero(results["leads"] & Lead.LOST)
         ended = batch[chosen].timed(end=results["end_time"][chosen])
-        start = self._clocks.like_the_end(ended.clock)
-        levels = results["final_level"][chosen]
-        again = replace(ended, levels=levels).timed(
-            start=start,
-            end=start + ended.clock.scale,
-            longest=start + ended.clock.longest,
-            scale=ended.clock.end,
-        )
+        again = self._clocks.restarted(ended, results["final_level"][chosen], ended.clock.scale)
+        again = again.timed(longest=again.clock.start + ended.clock.longest)
         is_lost = (results["is_lost"][chosen] > 0) & (results["course"][chosen] == Course.ABSENT)
-        for cells, feeding in self._community.by_feeding(again):
-            guilds: dict[frozenset[int], np.ndarray] = {}
-            for state in np.flatnonzero(is_lost[cells].any(axis=0)).tolist():
-                if guild := feeding.guild_of([state]):
-                    guild = feeding.with_mates(guild)
-                    guilds[guild] = guilds.get(guild, False) | is_lost[cells, state]
-            for guild, is_among in guilds.items():
-                rate, error = self._measure(guild, again[cells[is_among]], BY_SIGN, monitor).T
-                stays_away = (rate + error) * results["end_time"][
-                    chosen[cells[is_among]]
-                ] < _NO_GROWTH
-                lost = chosen[cells[is_among]]
-                for species in self._community.species_with(guild):
-                    evidence = results["evidence"][:, species]
-                    evidence[lost[evidence[lost] == Evidence.ABSENT]] = Evidence.RATE
-                self._community.withdraw(results, lost[~stays_away], guild)
+        states = [[state] for state in range(len(self._system.states))]
+        for guild, is_its in self._community.by_guild(again, states, is_lost).items():
+            among = np.flatnonzero(is_its.any(axis=1))
+            rate, error = self._measure(guild, again[among], BY_SIGN, monitor).T
+            lost, stays_away = chosen[among], (rate + error) * ended.clock.end[among] < _NO_GROWTH
+            for species in self._community.species_with(guild):
+                evidence = results["evidence"][:, species]
+                evidence[lost[evidence[lost] == Evidence.ABSENT]] = Evidence.RATE
+            self._community.withdraw(results, lost[~stays_away], guild)
 
     def back_the_returning(self, batch: Batch, results: Arrays, monitor: Monitor) -> None:
         """Decide the species that keep coming back, where the only guild there grows when rare."""
         chosen = np.flatnonzero((results["leads"] & Lead.RETURNED) * (not self._clocks.has_trend))
         for cells, feeding in self._community.by_feeding(batch[chosen]):
-            if (lone := feeding.lone_guild()) is None:
+            if (lone := feeding.lone_guild) is None:
                 continue
             cells = chosen[cells]
             course = results["course"][cells][:, sorted(lone)]
@@ -118,19 +106,9 @@ class Invasions:
             swinging, found = sections.follow(batch[free], first, purpose, monitor)
             rates[free[swinging]] = _rates_in(found)
             is_left[free[swinging]] = found["status"] != Status.OK
-        rates[is_left] = _rates_in(
-            driver.integrate(batch[np.flatnonzero(is_left)], purpose, monitor)
-        )
+        left = np.flatnonzero(is_left)
+        rates[left] = _rates_in(driver.integrate(batch[left], purpose, monitor))
         return rates
-
-    def _by_guild(self, feeding: Feeding) -> dict[frozenset[int], list[int]]:
-        """The species that can be rare, by the guild that is then rare."""
-        guilds: dict[frozenset[int], list[int]] = {}
-        for species, parts in enumerate(self._community.parts):
-            is_wanted = self._settings.invader in (None, species)
-            if parts and is_wanted and (guild := feeding.guild_of(parts)):
-                guilds.setdefault(feeding.with_mates(guild), []).append(species)
-        return guilds
 
 
 def _rates_in(results: Arrays) -> np.ndarray:

@@ -98,14 +98,11 @@ class Orbits:
 
     def _begin(self, batch: Batch, results: Arrays, cells: np.ndarray) -> _Search:
         ended = batch[cells].timed(end=results["end_time"][cells])
-        start = self._clocks.like_the_end(ended.clock)
-        stop = start + results["interval"][cells]
-        over_one_interval = ended.timed(start=start, end=stop, longest=stop, scale=ended.clock.end)
         level = results["final_level"][cells]
         floor = self._driver.settings.atol / self._driver.settings.rtol
         return _Search(
             cells,
-            over_one_interval,
+            self._clocks.restarted(ended, level, results["interval"][cells]),
             origin=level,
             level=level.copy(),
             unit=np.where(self._is_signed, abs(level) + floor, 1.0),
@@ -126,7 +123,7 @@ class Orbits:
         falls = np.where(self._is_signed, _STRIDE, np.maximum(_FALL, _FURTHER * fallen))
         step, intervals, has_died_out = _longest_step(jacobian, change, falls)
         search.magnified += intervals * np.log(np.maximum(_radius(jacobian), 1.0))
-        is_sound &= (intervals > 0) & (search.magnified <= _MOST_MAGNIFIED)
+        is_sound &= search.magnified <= _MOST_MAGNIFIED
 
         declines = (image - search.level < -_NOISE) | np.isneginf(image) | ~search.is_gone
         is_there = is_sound & has_died_out & (abs(step).max(axis=1) <= _ARRIVED)
@@ -151,9 +148,8 @@ class Orbits:
         copies = search.batch[np.concatenate([np.arange(count), cells])]
         found = self._driver.integrate(replace(copies, levels=levels), _MAP, monitor)
         # Where a `when` pulse fires, the map depends on more than the state.
-        is_ok = (found["status"] == Status.OK) & ~found["pulse_count"][:, self._triggers].any(
-            axis=1
-        )
+        has_fired = found["pulse_count"][:, self._triggers].any(axis=1)
+        is_ok = (found["status"] == Status.OK) & ~has_fired
         image = np.where(is_ok[:, None], found["final_level"], np.nan)
         columns = (image[count:] - image[cells]) / (_NUDGE * search.unit[cells])
         jacobian = np.zeros((count, states, states))

@@ -4,7 +4,7 @@ Irregular swings may go on for a long time, and then one takes a species below i
 So each such guild is started again from its lowest snapshot, but lower still.
 """
 
-from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def withdraw_the_frail(
     """Withdraw the evidence that rests on a recurring guild which fails to recover."""
     chosen = np.flatnonzero(results["leads"] & Lead.RECURRED)
     for among, feeding in community.by_feeding(batch[chosen]):
-        cores = np.array(feeding.cores())
+        cores = np.array(feeding.cores)
         for first in np.unique(cores).tolist():
             core = np.flatnonzero(cores == first)
             species = community.species_with(core.tolist())
@@ -53,26 +53,20 @@ def _set_back(
     clocks: Clocks, batch: Batch, results: Arrays, cells: np.ndarray, core: np.ndarray
 ) -> tuple[Batch, np.ndarray]:
     """The cells at the lowest snapshot of some states, with those lowered further, and by what."""
-    times, levels, rows = (
-        results["snapshot_times"][cells],
-        results["snapshots"][cells],
-        np.arange(len(cells)),
-    )
-    is_taken = ~np.isnan(times)
-    size = np.ma.masked_array(levels[:, :, core].max(axis=2), ~is_taken).filled(np.nan)
-    size[np.isneginf(size)] = np.inf  # it is gone at such snapshots, and cannot be set back
-    lowest = np.nanargmin(size, axis=1)
-    spread = np.where(np.isfinite(size), size, -np.inf).max(axis=1) - size[rows, lowest]
+    times, rows = results["snapshot_times"][cells], np.arange(len(cells))
+    is_taken, end = ~np.isnan(times), results["end_time"][cells]
     span, intervals = np.nanmax(times, axis=1) - times[:, 0], is_taken.sum(axis=1) - 1
-    extension = results["end_time"][cells] / batch.clock.scale
+    size = reduce(np.maximum, (results["snapshots"][cells, :, state] for state in core))
+    is_present = is_taken & np.isfinite(size)  # where it is gone, it cannot be set back
+    lowest = np.where(is_present, size, np.inf).argmin(axis=1)
+    with np.errstate(invalid="ignore"):
+        spread = (size - size[rows, lowest, None]).max(axis=1, where=is_present, initial=0.0)
+    period, extension = batch.clock.period, end / batch.clock.scale
     with np.errstate(divide="ignore"):
-        cycles = np.where(batch.clock.period > 0, span / batch.clock.period, intervals * extension)
-    setback = (
-        _SETBACK * np.nan_to_num(spread, neginf=0) * np.sqrt(np.minimum(_USUAL_CYCLES / cycles, 1))
-    )
-    start_levels = levels[rows, lowest]
-    start_levels[:, core] -= setback[:, None]
-    start = clocks.like_the_end(batch.timed(end=times[rows, lowest]).clock)
-    stop = start + span * np.minimum(_INTERVALS / intervals, 1)
-    timed = batch.timed(start=start, end=stop, longest=stop, scale=results["end_time"][cells])
-    return replace(timed, levels=start_levels), setback
+        cycles = np.where(period > 0, span / period, intervals * extension)
+    setback = _SETBACK * spread * np.sqrt(np.minimum(_USUAL_CYCLES / cycles, 1))
+    levels = results["snapshots"][cells, lowest]
+    levels[:, core] -= setback[:, None]
+    length = span * np.minimum(_INTERVALS / intervals, 1)
+    restarted = clocks.restarted(batch.timed(end=times[rows, lowest]), levels, length)
+    return restarted.timed(scale=end), setback

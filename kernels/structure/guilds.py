@@ -4,8 +4,8 @@ A *guild* is a smallest set of states that stays at zero once it is there: juven
 the exposed and the infectious, or patches that a pulse joins.
 """
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from functools import reduce
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from kernels.structure.inflows import arbitrary, gains, inflows
 from kernels.symbolic.evaluate import evaluate_leaves
 from kernels.symbolic.expressions import ZERO, Expr, leaf, leaves
-from kernels.system import System, Triggered
+from kernels.system import System
 
 Links = list[list[int]]  # for each state, some others
 _RARE, _PLAIN = 1e-60, 1e-9  # an abundance, and a gain per capita that is not rounding
@@ -23,9 +23,8 @@ def influences(system: System) -> Links:
     """The other states that each one's rate and pulses read."""
     read = [[state.rate] for state in system.states]
     for pulse in system.pulses:
-        trigger = [pulse.schedule.condition] if isinstance(pulse.schedule, Triggered) else []
         for index, value in pulse.assignments.items():
-            read[index] += [value, *trigger]
+            read[index] += [value, pulse.condition]
     return [[j for j in leaves(roots, "state") if j != i] for i, roots in enumerate(read)]
 
 
@@ -68,6 +67,7 @@ class Feeding:
         self._system, names = system, [*system.inputs, *system.derived]
         given = parameters or {name: arbitrary(-3 - k) for k, name in enumerate(names)}
         self._parameters = {leaf("parameter", name): given[name] for name in names}
+        self._guilds: dict[frozenset[int], frozenset[int] | None] = {}
 
     def families(self) -> list[int]:
         """For each state, the first of all that feeding joins it to, in either direction."""
@@ -76,6 +76,11 @@ class Feeding:
 
     def guild_of(self, states: Collection[int]) -> frozenset[int] | None:
         """The fewest states that can be absent with these, or None if these never can."""
+        if (key := frozenset(states)) not in self._guilds:
+            self._guilds[key] = self._find_guild(key)
+        return self._guilds[key]
+
+    def _find_guild(self, states: frozenset[int]) -> frozenset[int] | None:
         candidates = reach(self.feeders, states) & self._populations
         guild = self._closed(candidates, candidates, states)
         if guild is None:
@@ -87,6 +92,7 @@ class Feeding:
                 guild = self._closed(guild - {spare}, self._fed[spare], states) or guild
         return frozenset(guild)
 
+    @cached_property
     def cores(self) -> list[int]:
         """For each state, the first of the states in its guild that it feeds and is fed by."""
         cores = [-1] * len(self.feeders)
@@ -98,32 +104,47 @@ class Feeding:
                     cores[member] = i if cores[member] < 0 else cores[member]
         return cores
 
-    def with_mates(self, guild: frozenset[int]) -> frozenset[int]:
-        """Add the states that are rare with a guild because each needs the other, as sexes do."""
-        links = influences(self._system)
-        for other in sorted({j for i in guild for j in links[i]} - guild):
-            mates = (self.guild_of([other, *guild]) or guild) - guild
-            if mates and self._boosts(guild, mates) and self._boosts(mates, guild):
-                return self.with_mates(guild | mates)
-        return guild
+    def with_mates(
+        self, guild: frozenset[int], parameters: Mapping[Expr, Any], cells: np.ndarray
+    ) -> Iterator[tuple[frozenset[int], np.ndarray]]:
+        """Add the states that are rare with a guild because each needs the other, as sexes do.
 
-    def _boosts(self, helpers: frozenset[int], helped: frozenset[int]) -> bool:
-        """Whether some states speed the growth of others, even while all of them are rare."""
+        That can depend on the parameters, so this splits a mask of cells among the answers.
+        """
+        for other in sorted({j for i in guild for j in self._influences[i]} - guild):
+            if mates := (self.guild_of([other, *guild]) or guild) - guild:
+                pair = cells & self._boosts(guild, mates, parameters)
+                if pair.any() and (pair := pair & self._boosts(mates, guild, parameters)).any():
+                    yield from self.with_mates(guild | mates, parameters, pair)
+                    cells = cells & ~pair
+        if cells.any():
+            yield guild, cells
+
+    @cached_property
+    def _influences(self) -> Links:
+        return influences(self._system)
+
+    def _boosts(
+        self, helpers: frozenset[int], helped: frozenset[int], parameters: Mapping[Expr, Any]
+    ) -> np.ndarray:
+        """Where some states speed the growth of others, even while all of them are rare."""
         total = reduce(Expr.__add__, (gains(self._system, i) for i in sorted(helped)))
 
-        def gain(share: float) -> float:
+        def gain(share: float) -> np.ndarray:
             scales = dict.fromkeys(helpers, share * _RARE) | dict.fromkeys(helped, _RARE)
             values = {
                 leaf("state", j): arbitrary(j) * scales.get(j, 1.0)
                 for j in leaves([total], "state")
             }
-            return float(evaluate_leaves(total, values | self._parameters)) / _RARE
+            return evaluate_leaves(total, {**values, **parameters})
 
-        return gain(1.0) - gain(0.0) > _PLAIN
+        with np.errstate(invalid="ignore"):
+            return np.asarray(gain(1.0) - gain(0.0) > _PLAIN * _RARE)
 
+    @cached_property
     def lone_guild(self) -> frozenset[int] | None:
         """The one guild that every other includes, if there is such."""
-        guilds = [guild for first in set(self.cores()) if (guild := self.guild_of([first]))]
+        guilds = [guild for first in set(self.cores) if (guild := self.guild_of([first]))]
         lone = min(guilds, key=len, default=None)
         return lone if lone and all(lone <= guild for guild in guilds) else None
 

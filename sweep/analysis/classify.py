@@ -1,10 +1,12 @@
 """New fates at another threshold, without integrating again."""
 
+import warnings
 from typing import cast
 
 import numpy as np
 import xarray as xr
 
+from kernels.fates import older
 from kernels.fates.rule import judge, needed
 from sweep.errors import InputError
 from sweep.plan.settings import Threshold, changed_thresholds
@@ -19,6 +21,10 @@ from sweep.store.view import Cube, CubeView, is_dataset, view_of
 NOT_RECOMPUTED = (
     "first_below and extinction_time cannot be recomputed without integrating: "
     "they still refer to the threshold of the run"
+)
+_OLDER_RULE = (
+    "this selection lacks peak_low or peak_high, so its fates now come from the older rule, which "
+    "asks for no evidence. Keep those two variables"
 )
 
 
@@ -78,6 +84,9 @@ def _whole_store(view: CubeView) -> str:
 def _judged(view: CubeView, threshold: Threshold) -> dict[str, xr.Variable]:
     """The new `fate` and `outcome`, with the dimensions that the old ones have."""
     grounds = needed(view.results)
+    if not all(map(view.has, grounds)) and all(map(view.has, older.NEEDED)):
+        warnings.warn(_OLDER_RULE, stacklevel=3)
+        grounds = older.NEEDED
     view.require("fate", "outcome", *grounds)
     if lacking := [name for name in view.all_species if name not in view.species]:
         raise InputError(

@@ -72,7 +72,7 @@ def summarize(cube: Cube) -> Summary:
         `fraction_of_an_individual` counts the `cells`, and those by `species`, in which a survivor
         had been below its threshold, and `unbounded` those in which a species grows without bound.
         `evidence` counts by species what the fates rest on, and `older_rule` counts the cells whose
-        fates come from the rule of format 1.
+        fates come from the rule of format 1. Those three need the variable `evidence`.
 
     Example:
         >>> cube = sweep.run({"model": "malthus", "grid": {"a": [-1, 1, 2]}})
@@ -80,7 +80,7 @@ def summarize(cube: Cube) -> Summary:
         {'R': {'persistent': 2, 'extinct': 1}}
     """
     view = view_of(cube)
-    view.require("solver", "fate", "outcome")
+    view.require("solver", "fate", "outcome", "lowest")
     dataset, species, thresholds = view.dataset, view.species, view.thresholds()
     totals, first_failures = _count(view)
 
@@ -92,6 +92,7 @@ def summarize(cube: Cube) -> Summary:
         return {"cells": totals[key, _ANY], "species": counts}
 
     outcomes = [(code, n) for (key, code), n in totals.most_common() if key == "outcome"]
+    witnessed = species if view.has("evidence") or view.is_format_1 else []
     titles = ("parameters", "time", "solver", "extinction")
     summary: Summary = {
         "model": view.model_name,
@@ -112,7 +113,7 @@ def summarize(cube: Cube) -> Summary:
             Status(code).name.lower(): _failure(view, code, position)
             for code, position in sorted(first_failures.items())
         },
-        "evidence": {name: by_word(("evidence", i), Evidence) for i, name in enumerate(species)},
+        "evidence": {name: by_word(("evidence", i), Evidence) for i, name in enumerate(witnessed)},
         "fraction_of_an_individual": affected(_DIPPED),
         "unbounded": affected(_UNBOUNDED),
         "older_rule": totals[_OLDER, _ANY],
@@ -130,12 +131,13 @@ def _count(view: CubeView) -> tuple[Counter[Any], dict[int, np.ndarray]]:
 
     def count(region: Region, block: Arrays) -> tuple[Counter[Any], dict[int, np.ndarray]]:
         status, fate = block["status"], block["fate"]
+        evidence = block.get("evidence", np.zeros_like(fate))
         if view.is_format_1:
             evidence = np.where(fate == Fate.UNKNOWN, Evidence.NONE, Evidence.OLDER_RULE)
-            trough = older.trough(block)
-        else:
-            evidence, trough = block["evidence"], block["trough"]
-        lowest = np.where(np.isnan(trough), block["lowest"], trough)
+        lowest = block["lowest"]
+        if "trough" in block or block.keys() >= {*older.TROUGH_NEEDS}:
+            trough = block["trough"] if "trough" in block else older.trough(block)
+            lowest = np.where(np.isnan(trough), lowest, trough)
         columns: dict[Hashable, np.ndarray] = {name: block[name] for name in coded}
         for index in range(len(thresholds)):
             columns |= {
@@ -167,8 +169,9 @@ def _count(view: CubeView) -> tuple[Counter[Any], dict[int, np.ndarray]]:
     totals: Counter[Any] = Counter()
     first: dict[int, np.ndarray] = {}
     arrays = {name: view.dataset[name] for name in (*coded, "outcome")}
-    by_species = ("first_below", "minimum") if view.is_format_1 else ("trough", "evidence")
-    arrays |= {name: view.along("species", name) for name in ("fate", "lowest", *by_species)}
+    wanted = ("evidence", *(("trough",) if view.has("trough") else older.TROUGH_NEEDS))
+    by_species = ("fate", "lowest", *filter(view.has, wanted))
+    arrays |= {name: view.along("species", name) for name in by_species}
     for counts, examples in map_blocks(count, arrays, view.dims):
         totals.update(counts)
         first = examples | first

@@ -32,7 +32,7 @@ class Progress:
 
     def warn_of_compiling(self) -> None:
         if self.is_shown and not is_integrator_built():
-            self.say("Compiling the integrator for this CPU. This takes half a minute, once.")
+            self.say("Compiling the integrator for this CPU. This takes under a minute, once.")
 
     def _line(self, done: int, total: int | None) -> str:
         elapsed = time.monotonic() - self._began

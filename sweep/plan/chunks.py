@@ -55,9 +55,8 @@ def usual_cells(total: int, states: int, cell_bytes: int, stretch: float = 1.0) 
     `stretch` is how many times longer than usual a cell may run.
     """
     shared_out = max(total // _FEWEST_CHUNKS, WIDTH)
-    cells = min(_BY_ROOT * math.isqrt(total), shared_out, _USUAL_CELLS)
-    cells //= max(states // _USUAL_STATES, 1)
-    cells = max(cells, total // _FEW_CHUNKS)
+    usual = _USUAL_CELLS // max(states // _USUAL_STATES, 1)
+    cells = max(min(_BY_ROOT * math.isqrt(total), shared_out, usual), total // _FEW_CHUNKS)
     # Few cells run that long, but they lie together. A chunk of them must still be short.
     stretched = min(cells / math.sqrt(stretch), _MOST_CELLS / stretch)
     cells = int(max(stretched, min(cells, _FEWEST_STRETCHED)))

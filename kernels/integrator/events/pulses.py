@@ -3,12 +3,13 @@
 from kernels.codegen.vector import Mask, equal, where
 from kernels.integrator.events.arrival import follow_switches
 from kernels.integrator.events.modes import condition
-from kernels.integrator.events.schedules import LISTED, TRIGGERED, schedule_next
+from kernels.integrator.events.schedules import schedule_next
 from kernels.integrator.events.sliding import read_both_sides
 from kernels.integrator.rows import ENDLESS_PULSES, end_cell, now, time_of
 from kernels.integrator.summaries.growth import time_firing
 from kernels.integrator.summaries.history import note_firing
 from kernels.integrator.summaries.record import write_firing, write_strobe
+from kernels.layout.events import LISTED, TRIGGERED
 from kernels.layout.work import Work
 from kernels.vectors.lanes import routine
 from kernels.vectors.pointers import call

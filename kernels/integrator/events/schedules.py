@@ -4,13 +4,10 @@ import math
 
 from kernels.codegen.pulses import COUNT, EVERY, FIRST
 from kernels.codegen.vector import Mask, where
-from kernels.codes import Schedule
 from kernels.integrator.rows import time_of
+from kernels.layout.events import LISTED, PERIODIC
 from kernels.layout.work import Work
 from kernels.vectors.lanes import routine
-
-PERIODIC, LISTED = int(Schedule.PERIODIC), int(Schedule.LISTED)
-TRIGGERED, ABSORBING = int(Schedule.TRIGGERED), int(Schedule.ABSORBING)
 
 
 @routine

@@ -6,7 +6,9 @@ from kernels.codegen.vector import Lanes, Mask, at_least, at_most, equal, is_nan
 from kernels.integrator.rows import END, START, levels, now, slopes, time_of
 from kernels.integrator.stepping.dense_output import load_observable
 from kernels.integrator.stepping.search import find_crossing, find_peak
+from kernels.integrator.stepping.turns import find_turns, gather_turn
 from kernels.layout.work import Work
+from kernels.target import WIDTH
 from kernels.vectors.lanes import inline, routine
 
 NOISE = 10  # times rtol: a turn that gains less than this on the ends of its step is not sought
@@ -51,6 +53,7 @@ def note_jump(w: Work, lanes: Mask) -> None:
 def note_fall(w: Work, lane: int, species: int, start: float, stop: float) -> None:
     """Find and note when a species falls below its threshold, between two moments of the step."""
     threshold = w.options.thresholds[species]
+    load_observable(w, lane, species)
     moment = find_crossing(w, lane, species, threshold, -1.0, (start, stop), w.options.rtol)[0]
     time = time_of(w, lane) + w.step.h[lane] * min(moment, stop)
     w.summary.last_fall[species, lane] = time
@@ -58,15 +61,11 @@ def note_fall(w: Work, lane: int, species: int, start: float, stop: float) -> No
         w.summary.first_below[species, lane] = time
 
 
-@routine
-def note_extremum(w: Work, lane: int, species: int, sign: float) -> None:
-    """Find a species' peak (sign 1) or trough (sign -1) inside the step."""
+@inline
+def note_extremum(w: Work, lane: int, species: int, sign: float, turn: tuple[float, float]) -> None:
+    """Take in the moment and the level of a species' peak (sign 1) or trough (sign -1)."""
     before, after = levels(w, species)[START, lane], levels(w, species)[END, lane]
-    flat = FLAT * math.sqrt(w.options.rtol)
-    if w.model.signed_species[species]:
-        flat *= SIGNED_FLAT * (abs(before) + abs(after) + w.options.signed_floor)
-    load_observable(w, lane, species)
-    moment, level = find_peak(w, lane, species, sign, flat)
+    moment, level = turn
     threshold = w.options.thresholds[species]
     if sign > 0:
         w.summary.peak[species, lane] = max(w.summary.peak[species, lane], level)
@@ -78,6 +77,50 @@ def note_extremum(w: Work, lane: int, species: int, sign: float) -> None:
         w.summary.minimum[species, lane] = min(w.summary.minimum[species, lane], level)
         if before >= threshold > level and after >= threshold:
             note_fall(w, lane, species, 0.0, moment)
+
+
+@routine
+def search_step(w: Work, lane: int, species: int, sign: float) -> None:
+    """Find an extremum of any species, by sampling the whole step."""
+    flat = FLAT * math.sqrt(w.options.rtol)
+    if w.model.signed_species[species]:
+        ends = abs(levels(w, species)[START, lane]) + abs(levels(w, species)[END, lane])
+        flat *= SIGNED_FLAT * (ends + w.options.signed_floor)
+    load_observable(w, lane, species)
+    note_extremum(w, lane, species, sign, find_peak(w, lane, species, sign, flat))
+
+
+@routine
+def note_turns(w: Work) -> None:
+    """Find the extrema that have been put off."""
+    turns = w.turns
+    is_found = find_turns(w)
+    for slot in is_found:
+        turn = turns.moment[slot], turns.level[slot]
+        note_extremum(w, turns.lane[slot], turns.species[slot], turns.sign[slot], turn)
+    for slot in ~is_found & ~equal(turns.sign[:], 0.0):
+        search_step(w, turns.lane[slot], turns.species[slot], turns.sign[slot])
+    turns.count[0], turns.sign[:] = 0, 0.0
+
+
+@routine
+def seek_extrema(w: Work, species: int, lanes: Mask, sign: float) -> None:
+    """Find these lanes' extrema. A simple turn of a state's logarithm is left to `note_turns`."""
+    turns, state = w.turns, w.model.high_rows[species]
+    early, late = slopes(w, species)[START], slopes(w, species)[END]
+    is_simple = lanes & ~lanes
+    if state < w.model.states and w.solver.has_reliable_slopes:
+        is_simple = lanes & (sign * early > 0.0) & (sign * late < 0.0)
+    w.turns.guess[:] = w.step.share[:] * early / (early - late)
+    for lane in is_simple:
+        slot = turns.count[0]
+        gather_turn(w, lane, state, slot)
+        turns.lane[slot], turns.species[slot], turns.sign[slot] = lane, species, sign
+        turns.moment[slot], turns.count[0] = turns.guess[lane], slot + 1
+        if slot == WIDTH - 1:
+            note_turns(w)
+    for lane in lanes & ~is_simple:
+        search_step(w, lane, species, sign)
 
 
 @inline
@@ -102,12 +145,22 @@ def note_step(w: Work, species: int, accepted: Mask) -> None:
 
     if live & (dips | peaks):
         record = at_least(w.summary.lowest[species], w.summary.minimum[species])
-        for lane in live & dips & (at_most(before, after) - reach < record):
-            note_extremum(w, lane, species, -1.0)
+        deep = live & dips & (at_most(before, after) - reach < record)
+        if deep:
+            seek_extrema(w, species, deep, -1.0)
         top = at_least(before, after)
         surfaces = (top < threshold) & (top + reach >= threshold)
-        for lane in live & peaks & ((top + reach > w.summary.peak[species]) | surfaces):
-            note_extremum(w, lane, species, 1.0)
+        high = live & peaks & ((top + reach > w.summary.peak[species]) | surfaces)
+        if high:
+            seek_extrema(w, species, high, 1.0)
     for lane in accepted & (before >= threshold) & (after < threshold):
-        load_observable(w, lane, species)
         note_fall(w, lane, species, 0.0, w.step.share[lane])
+
+
+@inline
+def note_steps(w: Work, accepted: Mask) -> None:
+    """Take in the accepted steps of every species."""
+    for species in range(w.model.species):
+        note_step(w, species, accepted)
+    if w.turns.count[0]:
+        note_turns(w)

@@ -26,20 +26,20 @@ OVERDUE = 2.0  # times its longest recent wait: a pulse this late has stopped fi
 def time_firing(w: Work, pulse: int, lanes: Mask) -> None:
     """Note that a `when` pulse fires now."""
     firings = w.firings
-    wait, longest = now(w) - firings.last[pulse], firings.longest_wait[pulse]
+    wait = where(w.schedules.fired[pulse] > 0.0, now(w) - w.schedules.fired_at[pulse], math.nan)
+    longest = firings.longest_wait[pulse]
     is_later = lanes & ~is_nan(firings.first[pulse])  # than the first in the window
     longest = where(is_later & (longest > wait), longest, wait)
     firings.longest_wait[pulse] = where(lanes, longest, firings.longest_wait[pulse])
     firings.cycles[pulse] = firings.cycles[pulse] + where(is_later, 1.0, 0.0)
     is_first = lanes & ~is_later & (w.window.is_open[:] > 0.0)
     firings.first[pulse] = where(is_first, now(w), firings.first[pulse])
-    firings.last[pulse] = where(lanes, now(w), firings.last[pulse])
 
 
 @routine
 def has_ceased(w: Work, lane: int, pulse: int) -> bool:
     """Whether a pulse has stopped firing, or has not fired twice."""
-    silence = w.run.end[lane] - w.firings.last[pulse, lane]
+    silence = w.run.end[lane] - w.schedules.fired_at[pulse, lane]
     return not silence <= OVERDUE * w.firings.longest_wait[pulse, lane]
 
 
@@ -49,7 +49,8 @@ def cycle_time(w: Work, lane: int, pulse: int) -> float:
     firings = w.firings
     if has_ceased(w, lane, pulse) or firings.cycles[pulse, lane] == 0:
         return math.nan
-    return (firings.last[pulse, lane] - firings.first[pulse, lane]) / firings.cycles[pulse, lane]
+    span = w.schedules.fired_at[pulse, lane] - firings.first[pulse, lane]
+    return span / firings.cycles[pulse, lane]
 
 
 @routine

@@ -3,15 +3,14 @@
 import math
 
 from kernels.codegen.vector import Mask, at_least, where
-from kernels.codes import Schedule
 from kernels.fates.snapshots import count_column, entry, high_column, level_column
 from kernels.integrator.rows import START, levels, time_of
+from kernels.layout.events import TRIGGERED
 from kernels.layout.fates import ERROR, SNAPSHOTS, TIME, VALUES
 from kernels.layout.work import Work
 from kernels.memory import Rows
 from kernels.vectors.lanes import inline, routine
 
-TRIGGERED = int(Schedule.TRIGGERED)
 WANTED_PERIODS = 16  # to have this many, the snapshots may reach back into the first half
 FEW_PERIODS = 3  # with fewer, they count back from the end and not from the last pulse
 EVEN_INTERVALS = 48  # where nothing is periodic
@@ -107,7 +106,8 @@ def follow_a_trigger(w: Work, lane: int) -> bool:
         is_active &= w.schedules.fired[pulse, lane] >= FEWEST_FIRINGS
         if w.model.schedule[pulse] == TRIGGERED and is_active:
             w.history.trigger[lane], w.history.stride[lane] = pulse, 1.0
-            w.history.first[lane], w.history.stop[lane] = w.schedules.fired[pulse, lane], math.inf
+            w.history.first_firing[lane] = w.schedules.fired[pulse, lane]
+            w.history.stop[lane] = math.inf
             return True
     return False
 
@@ -141,9 +141,9 @@ def thin(w: Work, lane: int) -> None:
 
 @routine
 def note_firing(w: Work, pulse: int, lane: int) -> None:
-    """Take a snapshot if this firing is due one. `first` is then the count of the first firing."""
+    """Take a snapshot if this firing is due one."""
     history = w.history
-    since = w.schedules.fired[pulse, lane] - history.first[lane]
+    since = w.schedules.fired[pulse, lane] - history.first_firing[lane]
     if since >= history.taken[lane] * history.stride[lane]:
         take_snapshot(w, lane, w.step.trial)
         if history.taken[lane] == SNAPSHOTS:

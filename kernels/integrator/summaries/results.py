@@ -2,15 +2,13 @@
 
 import math
 
-from kernels.codes import Schedule
 from kernels.integrator.rows import OK, PENDING, START, levels, time_of
 from kernels.integrator.summaries.growth import cycle_time, growth_rate, has_ceased, tendency
 from kernels.integrator.summaries.record import abundance, write_states
 from kernels.layout.constants import CELLS_DONE
+from kernels.layout.events import TRIGGERED
 from kernels.layout.work import Work
 from kernels.vectors.lanes import routine
-
-TRIGGERED = int(Schedule.TRIGGERED)
 
 
 @routine
