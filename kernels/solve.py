@@ -6,7 +6,7 @@ import numpy as np
 
 from kernels import selftest
 from kernels.batch import Arrays, Batch, Inputs
-from kernels.codes import Evidence, Lead, Status
+from kernels.codes import Evidence, Lead, Status, Tendency
 from kernels.driver import Driver, Purpose
 from kernels.layout.results import RESULTS
 from kernels.longrun.clocks import Clocks, extended
@@ -23,6 +23,9 @@ __all__ = ["Arrays", "Cancelled", "Inputs", "Kernel", "Monitor", "Settings"]
 
 _JUST_BEFORE = 0.9  # of the time at which a cell blew up
 _PERTURBED = [name for name, result in RESULTS.items() if result.perturbed]
+_TENDENCIES = np.zeros(len(Evidence), np.int8)  # by the evidence, where that says which
+_TENDENCIES[[Evidence.ABSENT, Evidence.RATE]] = Tendency.VANISHING
+_TENDENCIES[[Evidence.ORBIT, Evidence.RECURRENCE]] = Tendency.LEVEL
 
 
 class Kernel:
@@ -47,8 +50,9 @@ class Kernel:
         if self._settings.sign_only:
             return self._invasions.rates(batch, monitor)
         results = self._decide(batch, monitor)
-        is_ok = results["status"] == Status.OK
-        ok = np.flatnonzero(is_ok)
+        foreseen = _TENDENCIES.take(results["evidence"])
+        results["tendency"] = np.where(foreseen, foreseen, results["tendency"])
+        ok = np.flatnonzero(results["status"] == Status.OK)
         extras: Arrays = {}
         if self._perturbed:  # a run of its own, so that asking for it changes no other result
             same = batch[ok].timed(end=results["end_time"][ok])

@@ -184,7 +184,8 @@ def verify(
         `problems`, and whether they were `repaired`. `sample` is None, or says of the `cells`
         recomputed at `rtol` in how many the `fates_agree` or are `fates_opposed`, and gives for
         some `values` the share that `agree` and the `median` and `worst` relative error. It also
-        counts the cells that `failed` now, and those `first_solved_by_lsoda`.
+        counts the cells that `failed` now, those `first_solved_by_lsoda`, and those that
+        `stopped_elsewhere` than at their stored `end_time`, whose values are not compared.
 
     Example:
         >>> cube = sweep.run({"model": "malthus", "grid": {"a": [0.2, 1]}}, "malthus.zarr")

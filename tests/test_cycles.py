@@ -44,3 +44,11 @@ def test_the_exponent_allows_for_the_time_of_a_firing():
     reached = (1.6 + forced / (1 + 4 * np.pi**2)) * (1 - np.exp(-1))
     rate = 1.6 + 0.8 * np.sin(2 * np.pi * phase[np.flatnonzero(np.diff(reached > 1))]).max()
     close(cube.lyapunov, np.log(rate / (rate - 1)) - 1, 1e-3)
+
+
+@pytest.mark.parametrize("end", [41, 47, 53, 60])
+def test_the_exponent_is_taken_over_whole_cycles(end):
+    """The rate, and with it a shift along the cycle, is 25 times less at 0.99 than at half."""
+    spray = {"spray": {"when": "x > 0.99", "set": {"x": "0.5 * x"}}}
+    cube = run(model(end, pulses=spray, x=(0.1, "x * (1 - x)")), record={"lyapunov": True})
+    close(cube.lyapunov, 0, atol=1e-5)

@@ -81,3 +81,20 @@ def test_cells_reused_from_format_1_say_where_their_fates_come_from(old, command
     assert new.fate.where(was_ok).equals(old.fate.where(was_ok))
     assert new.final.where(was_ok).equals(old.final.where(was_ok))
     assert sweep.summarize(sweep.run("old"))["older_rule"] == 0
+
+
+def test_a_selection_of_the_variables_of_format_1_still_serves():
+    cube = sweep.run({"model": "malthus", "grid": {"a": [0.2, 1]}})
+    counted = cube[["status", "solver", "fate", "outcome", "lowest"]]
+    assert sweep.summarize(counted)["fates"] == {"R": {"persistent": 1, "extinct": 1}}
+    assert sweep.summarize(counted)["evidence"] == {}
+    with pytest.warns(UserWarning, match="older rule"):
+        judged = sweep.classify(cube.drop_vars(["peak_low", "peak_high", "evidence"]), 1e-6)
+    assert judged.fate.equals(cube.fate)
+
+
+def test_what_is_made_of_format_1_says_so(old, command):
+    assert "older rule" in command("export", "old", "-o", "old.csv").stderr
+    assert "older rule" in sweep.plot(old).get_label()
+    with pytest.raises(sweep.InputError, match="format 1"):
+        sweep.plot(old, variable="evidence")

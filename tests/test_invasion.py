@@ -1,6 +1,7 @@
 """Growth rates when rare. `test_known_fates.py` has more."""
 
 import numpy as np
+import pytest
 from helpers import close, harvested_logistic, model, run
 from scipy.linalg import expm
 
@@ -23,6 +24,16 @@ def test_a_species_has_a_rate_only_in_the_cells_where_it_is_not_reseeded():
     both = model(100, {"V": 1}, release, x=(1, "x * (1 - x - y)"), y=(1, "y * (0.2 * x - 0.5)"))
     cube = run(both, grid={"V": [0, 0.4]}, **RECORD)
     close(cube.invasion_rate, [[1, -0.3], [0.6, np.nan]])
+
+
+@pytest.mark.parametrize("order", [[0, 1], [1, 0]])
+def test_states_are_mates_only_in_the_cells_where_each_needs_the_other(order):
+    """With births b F M / (F + M) of each sex, equal sexes grow at b / 2 while both are rare."""
+    rate = "b * F * M / (F + M) + {0} * (0.5 - F - M)"
+    sexes = model(60, {"b": 1}, F=(0.1, rate.format("F")), M=(0.2, rate.format("M")))
+    cube = run(sexes, grid={"b": order}, **RECORD)
+    close(cube.invasion_rate.sel(b=1), [1, 1])
+    close(cube.invasion_rate.sel(b=0), [0, 0], atol=1e-6)  # the other has taken all the room
 
 
 def test_a_rate_on_a_free_cycle_is_exact():

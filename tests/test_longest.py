@@ -111,3 +111,28 @@ def test_a_new_variable_gives_way_to_an_axis(name):
     sweep.report(cube, "report.html")
     sweep.export(cube, "cube.csv")
     assert f"{name.lower()}_" in Path("cube.csv").read_text()
+
+
+def test_cells_run_on_while_a_table_lasts():
+    steady = harvested_logistic(3)
+    steady["tables"] = {"w": {"time": [0, 800], "value": [1, 1]}}
+    steady["states"]["x"]["rate"] += " * w(t)"
+    config = {"model": steady, "grid": {"p": [0.6, 0.7]}}  # it lasts below 1 - 1 / e
+    sweep.run(config, "short")
+    for longest, end in (400, 400), (2000, 800):
+        cube = sweep.run(config | {"time": {"longest": longest}}, reuse="short")
+        assert (cube.end_time == end).all() and cube.outcome.values.tolist() == [1, 0]
+
+
+def test_verify_compares_only_the_values_of_the_same_window():
+    sweep.run(SLOW | {"time": {"longest": 90}}, "first")
+    cube = sweep.run(LONGER, "second", reuse="first")
+    for sample in (sweep.verify(each, sample=40)["sample"] for each in ("second", cube.load())):
+        assert sample["stopped_elsewhere"] >= (cube.end_time == 90).sum() > 0
+        assert sample["values"]["average"]["agree"] == 1 and not sample["fates_opposed"]
+
+
+def test_a_dry_run_checks_the_cube_to_reuse(command):
+    Path("a.toml").write_text('model = "malthus"')
+    refused = command("run", "a.toml", "--reuse", "nowhere.zarr", "--dry-run", status=2)
+    assert "nowhere.zarr" in refused.stderr

@@ -7,6 +7,7 @@ from helpers import (
     run,
 )
 from scipy.integrate import quad
+from scipy.special import lambertw
 
 
 def test_summaries_of_a_decline_that_is_one_straight_line_in_logarithms(solver):
@@ -34,3 +35,16 @@ def test_the_window_is_whole_periods():
     pulses = {"tick": {"every": "T", "set": {"x": "x"}}}
     cube = run(model(100, {"T": 1}, pulses, x=(0, 1)), grid={"T": [1, 10, 20, 45, 60]})
     close(cube.minimum[:, 0], [75, 70, 60, 10, 0], atol=1e-9)
+
+
+def test_many_turns_in_one_step_are_each_found():
+    """On a Lotka-Volterra cycle through (top, 1), x turns where x - ln x is as it was at first."""
+    states = {}
+    for k in range(6):
+        states[f"x{k}"] = ("top", f"{1 + k / 50} * x{k} * (1 - y{k})")
+        states[f"y{k}"] = (1, f"{1 + k / 50} * y{k} * (x{k} - 1)")
+    starts = np.linspace(2, 2.5, 40)
+    cube = run(model(60, {"top": 2}, **states), grid={"top": starts}, solver={"rtol": 1e-9})
+    least = -lambertw(-starts * np.exp(-starts)).real
+    close(cube.maximum / starts[:, None], 1)
+    close(cube.minimum / least[:, None], 1)

@@ -33,7 +33,7 @@ from kernels.integrator.stepping.progress import count_step
 from kernels.integrator.summaries.cycles import skip_settled
 from kernels.integrator.summaries.extrema import note_jump, note_steps
 from kernels.integrator.summaries.history import note_error, note_highs, update_history
-from kernels.integrator.summaries.perturbation import renormalise
+from kernels.integrator.summaries.perturbation import note_size_at_firings, renormalise
 from kernels.integrator.summaries.record import record_step
 from kernels.integrator.summaries.results import write_results, write_status
 from kernels.integrator.summaries.verdict import reach_verdict
@@ -95,6 +95,7 @@ def leave_stop(w: Work, lanes: Mask, fresh: Mask) -> None:
         call(w.model.observe, (w.step.y, w.p, w.step.k + END))
     if can_be_late:
         recall_perturbation(w, lanes)
+        note_size_at_firings(w, pulsed)
     if w.model.triggers and pulsed:
         watch_rebounds(w, pulsed)
     if w.model.switches:

@@ -30,6 +30,8 @@ class Firings(Structure):
 
     first: Rows  # in the window
     cycles: Rows  # from the first to the last
+    first_size: Rows  # ln of the perturbation just after the first, and just after the last
+    last_size: Rows
     longest_wait: Rows  # among those that end in the window, or else the last
 
 

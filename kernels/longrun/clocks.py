@@ -52,15 +52,17 @@ class Clocks:
         slowest = reduce(np.maximum, cycles, longest_pulse)
         common = _common_period([*pulses, *cycles], slowest, end)
         calm, runs_out = reduce(np.maximum, values(self._changes), zero - math.inf), zero > 0
+        last = np.maximum(end, longest)
         for table in self._tables:  # one of steps keeps its last value, which may come early
             is_over = table.is_step & (table.times[-1] <= np.maximum(end, longest) / 2)
             calm = np.where(is_over, np.maximum(calm, table.times[-1]), calm)
             runs_out = runs_out | ~is_over
+            last = last if table.is_step else np.maximum(np.minimum(last, table.times[-1]), end)
         is_in_step = ~np.isnan(common) & ~runs_out
         columns = {
             "start": zero,
-            "end": end,
-            "longest": np.where(runs_out, end, np.maximum(patience * end, longest)),
+            "end": np.where(runs_out, last, end),  # nothing before then is evidence of the rest
+            "longest": np.where(runs_out, last, np.maximum(patience * end, longest)),
             "scale": end,
             "period": np.where(is_in_step, common, longest_pulse),
             "phase": phase,

@@ -44,6 +44,7 @@ class Recomputation(TypedDict):
     failed: int
     rtol: float
     first_solved_by_lsoda: int
+    stopped_elsewhere: int
     fates_agree: int
     fates_opposed: int
     values: dict[str, Agreement]
@@ -105,16 +106,16 @@ def _draw_from_files(cube: StoredCube, numbers: list[int], size: int) -> _Sample
     starts = np.cumsum([0, *map(chunking.cells, numbers)])
     picks = _pick(starts[-1], size)
     owners = np.searchsorted(starts, picks, side="right") - 1
-    cells, parts = [], []
+    cells, parts, names = [], [], [*_DRAWN, *["end_time"] * (not cube.is_format_1)]
     for owner in np.unique(owners):
         rows, region = picks[owners == owner] - starts[owner], chunking.region(numbers[owner])
-        parts.append({name: files.read(name, numbers[owner])[rows] for name in _DRAWN})
+        parts.append({name: files.read(name, numbers[owner])[rows] for name in names})
         if region:
             within = np.unravel_index(rows, extent(region))
             positions = [i + part.start for i, part in zip(within, region, strict=True)]
             rows = np.ravel_multi_index(positions, chunking.shape)
         cells.append(rows)
-    stored = {name: np.concatenate([part[name] for part in parts]) for name in _DRAWN}
+    stored = {name: np.concatenate([part[name] for part in parts]) for name in names}
     recipe, points = cube.plan.recipe, cube.plan.values_at(np.concatenate(cells))
     return _Sample(recipe, cube.fate_thresholds, points, stored, {})
 
@@ -136,16 +137,16 @@ def _draw_from_view(view: CubeView, size: int) -> _Sample | None:
         return None
     picks = picks[_pick(len(picks), size)]
     positions = positions_of(picks)
-    chosen = view.isel(positions)
+    chosen, names = view.isel(positions), [*_DRAWN, *["end_time"] * view.has("end_time")]
     arrays = [
         chosen.along(RESULTS[name].dims[0], name).transpose(..., *RESULTS[name].dims)
         if RESULTS[name].dims
         else chosen.variable(name)
-        for name in _DRAWN
+        for name in names
     ]
     stored = {
         name: array.values if view.dims else array.values[None]
-        for name, array in zip(_DRAWN, compute(*arrays), strict=True)
+        for name, array in zip(names, compute(*arrays), strict=True)
     }
     members = {
         dim: list(map(labels[dim].tolist().index, view.labels(dim))) for dim in ("state", "species")
@@ -159,7 +160,7 @@ def _recompute(sample: _Sample, resources: Resources) -> Recomputation:
     recipe, solver = sample.recipe, sample.recipe.settings.solver
     rtol = max(solver.rtol / _TIGHTER, _TIGHTEST)
     request = Request.of(
-        recipe, _DRAWN, sample.thresholds,
+        recipe, sample.stored, sample.thresholds,
         method="lsoda", rtol=rtol, atol=solver.atol / _TIGHTER, max_steps=None,
     )  # fmt: skip
     was_ok = sample.stored["status"] == Status.OK
@@ -178,15 +179,18 @@ def _recompute(sample: _Sample, resources: Resources) -> Recomputation:
         is_alive(new["fate"]) & (old["fate"] == Fate.EXTINCT)
     )
     floor = _NEGLIGIBLE + solver.atol / AGREEMENT * any(s.signed for s in recipe.system.states)
-    compared = _COMPARED if is_ok.any() else ()
+    # A cell that is decided sooner or later than it was has the summaries of another window.
+    is_alike = old["end_time"] == new["end_time"] if "end_time" in old else is_ok[is_ok]
+    compared = {n: (old[n][is_alike], new[n][is_alike]) for n in _COMPARED if is_alike.any()}
     return {
         "cells": int(is_ok.sum()),
         "failed": int((~is_ok).sum()),
         "rtol": rtol,
         "first_solved_by_lsoda": int((old["solver"] == Solver.LSODA).sum()),
+        "stopped_elsewhere": int((~is_alike).sum()),
         "fates_agree": int((old["fate"] == new["fate"]).all(axis=1).sum()),
         "fates_opposed": int(opposed.any(axis=1).sum()),
-        "values": {name: _agreement(old[name], new[name], floor) for name in compared},
+        "values": {name: _agreement(*pair, floor) for name, pair in compared.items()},
     }
 
 

@@ -51,18 +51,20 @@ def boundary(
     scheduler: Scheduler = None,
 ) -> None:
     """Find where a species changes between surviving and dying out."""
+    from kernels.codes import Evidence
     from sweep.analysis.boundary import part_names
     from sweep.analysis.selection import nearest
     from sweep.show.export import write_netcdf
     from sweep.show.output import check_target, replacing
     from sweep.show.tidy import boundary_table
+    from sweep.show.wording import TABLE_RUNS_OUT
     from sweep.store.view import view_of
 
-    target, dataset = file and check_target(file, (".csv", ".nc")), view_of(cube).dataset
-    positions, phrases = nearest(dataset, pairs(select))
+    target, view = file and check_target(file, (".csv", ".nc")), view_of(cube)
+    positions, phrases = nearest(view.dataset, pairs(select))
     say(", ".join(phrases))
     found = sweep.boundary(
-        dataset.isel(positions), species, along, tolerance=tolerance, workers=workers,
+        view.dataset.isel(positions), species, along, tolerance=tolerance, workers=workers,
         client=scheduler, progress=True,
     )  # fmt: skip
     table = boundary_table(found)
@@ -80,7 +82,9 @@ def boundary(
         f"Found {len(table):,} changes of fate, on {int(lines.count()):,} of {lines.size:,} "
         f"lines along {along}."
     )
-    wide = high - low > 2 * tolerance * abs(value)
+    say(TABLE_RUNS_OUT if view.recipe.model.tables and view.has_evidence(Evidence.RUN) else "")
+    are_neighbours = (high - low == 1) & (low % 1 == 0)
+    wide = (high - low > 2 * tolerance * abs(value)) & ~are_neighbours
     if wide.any():
         say(
             f"{int(wide.sum()):,} brackets are wider than the tolerance: the runs between low "
@@ -102,5 +106,10 @@ def export(
     table: Annotated[str, typer.Option(help="species, trajectory or strobe.")] = "species",
 ) -> None:
     """Write the results for R, MATLAB or a spreadsheet."""
-    sweep.export(cube, file, table=table)
+    from sweep.show.wording import OLDER_RULE
+    from sweep.store.view import view_of
+
+    view = view_of(cube)
+    sweep.export(view.dataset, file, table=table)
+    say(OLDER_RULE if view.has_older_fates() else "")
     print(f"Wrote {file}")

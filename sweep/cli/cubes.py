@@ -128,6 +128,11 @@ def _print_verdict(found: "Verification", cube: str) -> None:
             f"All fates agree in {check['fates_agree']:,} cells. In {check['fates_opposed']:,}, "
             "a species survives by one solver and is extinct by the other."
         ]
+        if check["stopped_elsewhere"]:
+            notes.append(
+                f"{check['stopped_elsewhere']:,} of them were decided at another time than in the "
+                "cube, so only their fates are compared."
+            )
         if check["failed"]:
             notes.append(f"LSODA could not finish {check['failed']:,} more cells.")
         if check["first_solved_by_lsoda"]:

@@ -56,7 +56,7 @@ def run(
         from sweep.execute.choice import Resources
         from sweep.execute.progress import Progress
         from sweep.running.estimate import estimate
-        from sweep.running.run import Options, fill_store
+        from sweep.running.run import Options, cube_to_reuse, fill_store
         from sweep.running.sources import is_stored, sweep_plan
         from sweep.store.dataset import open_stored
         from sweep.store.folders import folder_at
@@ -68,6 +68,7 @@ def run(
         say("\n".join(plan.notes))
         cube = cube or (file if is_stored(file) else str(Path(file).with_suffix(".zarr")))
         if dry_run:
+            cube_to_reuse(plan, options)
             return _print_estimate(estimate(plan, options.resources))
         done = fill_store(plan, folder_at(cube), options).finished()
         if not done.all():
@@ -113,17 +114,19 @@ def simulate(
         Path | None, output("A picture (.png, .svg, .pdf) or a .csv. Default: print a table.")
     ] = None,
     settings: Settings = None,
-    end: Annotated[float | None, typer.Option(help="The length of the run.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="TIME", help="The length of the run.")] = None,
     points: Annotated[
         int, typer.Option(min=2, max=10**6, help="Rows of the table, evenly spaced.")
     ] = 101,
 ) -> None:
     """Show one cell's time course."""
+    from kernels.codes import Evidence
     from sweep.analysis.selection import meanings
     from sweep.analysis.simulate import CellFailed, end_time, time_course
     from sweep.execute.progress import Progress
     from sweep.running.sources import cell_plan
     from sweep.show.output import PICTURES, check_target, replacing
+    from sweep.store.view import view_of
 
     target = file and check_target(file, (*PICTURES, ".csv"))
     is_picture = target is not None and target.suffix.lower() in PICTURES
@@ -151,6 +154,7 @@ def simulate(
                 course_table(course).to_csv(temporary)
         else:
             course_table(course).to_csv(sys.stdout, float_format="%.7g", lineterminator="\n")
-    words = meanings(course.fate)
-    fates = zip(course.species.values, course.fate.values.tolist(), strict=True)
-    say(", ".join(f"{name}: {words[fate]}" for name, fate in fates))
+    words, evidence = meanings(course.fate), view_of(course).variable("evidence").values
+    remarks = [" (it grows without bound)" * int(code == Evidence.UNBOUNDED) for code in evidence]
+    fates = zip(course.species.values, course.fate.values.tolist(), remarks, strict=True)
+    say(", ".join(f"{name}: {words[fate]}{remark}" for name, fate, remark in fates))

@@ -94,7 +94,10 @@ def _periodic(key: Key, schedule: Periodic, end: Expr) -> Iterator[Requirement]:
     enough = node(
         "or", node("and", few, node("le", end * _SHORTEST_PERIOD, every)), node("not", positive)
     )
-    wording = f"long enough to keep within the limit of {limits.FIRINGS:,} pulses in a run"
+    wording = (
+        f"long enough to keep within the limit of {limits.FIRINGS:,} pulses in a run, "
+        "which lasts until time.end or time.longest"
+    )
     yield Requirement((*key, "every"), every, enough, wording)
 
 

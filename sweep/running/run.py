@@ -122,6 +122,11 @@ def _prepare(plan: Plan, options: Options) -> StoredCube | None:
     """Check the plan, and return the cube to reuse, if any."""
     schema.check_names(plan)
     options.progress.warn_of_compiling()
+    return cube_to_reuse(plan, options)
+
+
+def cube_to_reuse(plan: Plan, options: Options) -> StoredCube | None:
+    """The older cube that was asked for, if any, once it is known to suit the plan."""
     if options.reuse is None:
         return None
     from sweep.store.reuse import check_reusable
@@ -131,7 +136,7 @@ def _prepare(plan: Plan, options: Options) -> StoredCube | None:
     if old is None:
         raise InputError("cells are reused from a store, which this dataset lacks")
     check_reusable(old, plan.recipe)
-    if "evidence" not in old.files.variables:
+    if old.is_format_1:
         options.progress.say(f"The fates copied from {old.folder.url} come from the older rule.")
     return old
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import colors
+from matplotlib import colors, ticker
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.patches import Patch
@@ -28,6 +28,7 @@ from sweep.show.labels import (
 
 _PENDING_HATCH = "////"
 _DECADES = 12  # below 1, or below the largest value, at which a colour scale stops
+_ALL_ALIKE = 1e-12  # relative: values this close differ only by rounding
 _LEAST_SIDE = 1e-3  # of the range: values that cross zero by less get no diverging scale
 
 
@@ -66,7 +67,7 @@ def draw_map(canvas: Canvas, frame: Frame, variable: str, log: bool | None) -> N
     if scale:
         under, over = (array.values < scale.norm.vmin).any(), (array.values > scale.norm.vmax).any()
         extend = "both" if under and over else "min" if under else "max" if over else "neither"
-        canvas.colour_bar(scale, label=title, extend=extend)
+        canvas.colour_bar(scale, label=title, extend=extend, ticks=_ticks(scale.norm))
     if kinds.words:
         heading = title if is_code else None
         canvas.legend(handles=list(_keys(kinds)), title=heading, alignment="left")
@@ -83,12 +84,23 @@ def _keys(kinds: Categories) -> Iterator[Patch]:
 def _colour_scale(values: np.ndarray, is_log: bool) -> ScalarMappable:
     usable = values[np.isfinite(values) & ((values > 0) | (not is_log))]
     low, high = (usable.min(), usable.max()) if usable.size else (1.0, 10.0)
+    if high - low <= _ALL_ALIKE * abs(high):  # the bar would widen itself after the cells are drawn
+        low, high = low - 0.1 * (abs(low) or 1), high + 0.1 * (abs(high) or 1)
     if is_log:
         low, high = min(low, LARGEST_SHOWN / 10), min(high, LARGEST_SHOWN)
         return ScalarMappable(colors.LogNorm(max(low, min(high, 1) * 10.0**-_DECADES), high), RAMP)
     if low < 0 < high and min(-low, high) > _LEAST_SIDE * (high - low):
         return ScalarMappable(colors.TwoSlopeNorm(0, low, high), "PuOr")
     return ScalarMappable(colors.Normalize(low, high), RAMP)
+
+
+def _ticks(norm: object) -> list[float] | None:
+    """Ticks for each half of a diverging scale, since one may span far less than the other."""
+    if not isinstance(norm, colors.TwoSlopeNorm):
+        return None
+    low, high = float(norm.vmin or 0), float(norm.vmax or 0)
+    halves = (ticker.MaxNLocator(4).tick_values(*half) for half in ((low, 0), (0, high)))
+    return sorted({float(tick) for half in halves for tick in half if low <= tick <= high})
 
 
 def _paint(part: xr.Dataset, kinds: Categories, scale: ScalarMappable | None) -> np.ndarray:

@@ -18,6 +18,7 @@ from sweep.show.framing import Frame, choose_frame
 from sweep.show.labels import STYLE
 from sweep.show.maps import draw_map
 from sweep.show.output import PICTURES, check_target, replacing
+from sweep.show.wording import OLDER_RULE
 from sweep.store.folders import Location
 from sweep.store.view import Cube, CubeView, view_of
 
@@ -85,6 +86,8 @@ def plot(
                 raise InputError("no axis is left for the side of the figure")
             draw_map(canvas, frame, variable, log)
             slices, notes = frame.slices, frame.notes
+            if variable in ("fate", "outcome") and frame.view.has_older_fates():
+                notes = [*notes, OLDER_RULE]
             if isinstance(boundary, str):
                 boundary = _find_boundary(view, frame, boundary)
             if boundary is not None:

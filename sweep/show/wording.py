@@ -7,6 +7,8 @@ from sweep.analysis.selection import format_value
 from sweep.analysis.summary import Affected, Summary
 
 _MOST_ROWS = 12
+OLDER_RULE = "Fates here come from the older rule of format 1, which can be wrong. See sweep info."
+TABLE_RUNS_OUT = "A table runs out, so the fates describe the end of the run, and not the long run."
 
 
 def share(count: int, total: int) -> str:
@@ -75,9 +77,7 @@ def cautions(summary: Summary) -> list[str]:
             "into a new cube, without --reuse."
         )
     if any("run" in counts for counts in summary["evidence"].values()):
-        found.append(
-            "A table runs out, so the fates describe the end of the run, and not the long run."
-        )
+        found.append(TABLE_RUNS_OUT)
     if (unbounded := summary["unbounded"])["cells"]:
         found.append(
             f"In {cells(unbounded['cells'])} a species grows without bound "

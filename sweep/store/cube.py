@@ -46,6 +46,10 @@ class StoredCube:
         return list(metadata.arrays_of(self.root)["fate"]["attributes"]["threshold"])
 
     @property
+    def is_format_1(self) -> bool:
+        return bool(self.root["attributes"]["format_version"] == 1)
+
+    @property
     def is_half_classified(self) -> bool:
         return metadata.UNFINISHED_CLASSIFICATION in self.root["attributes"]
 

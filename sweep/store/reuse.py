@@ -40,7 +40,7 @@ class OldCells:
 
         Where `longest` has changed, a cell stays pending unless the change is nothing to it.
         """
-        is_older = "evidence" not in self.files.variables
+        is_older = self.cube.is_format_1
         stored = [name for name in arrays if not (is_older and RESULTS[name].since > 1)]
         if set(stored) - self.files.variables.keys():  # it is from before some result existed
             return
@@ -78,7 +78,8 @@ class OldCells:
         before, longest = (r.value(r.system.longest, inputs) for r in (self.plan.recipe, recipe))
         judged = dict(cells)
         judge(judged, recipe.thresholds, recipe.signed_species)
-        is_in_time = (judged["outcome"] != OPEN) & (cells.get("end_time", np.inf) <= longest)
+        is_in_time = (judged["outcome"] != OPEN) & (cells["end_time"] <= longest)
+        is_in_time &= (cells["evidence"] != Evidence.RUN).all(axis=-1)  # it holds for no other run
         return np.asarray(is_in_time | (before == longest))
 
 

@@ -24,6 +24,7 @@ from sweep.store.dataset import open_cube, open_netcdf
 from sweep.store.folders import Location
 
 Cube = xr.Dataset | Location
+_RUN_AGAIN = "Its cube is of format 1. To get that, run it again: sweep run OLD -o NEW"
 
 
 @dataclass(frozen=True)
@@ -97,16 +98,20 @@ class CubeView:
 
     def has_older_fates(self) -> bool:
         """Whether any fate comes from the older rule, of format 1."""
-        if not self.has("evidence"):
-            return self.is_format_1
-        return bool((self.variable("evidence") == Evidence.OLDER_RULE).any())
+        return self.is_format_1 or self.has_evidence(Evidence.OLDER_RULE)
+
+    def has_evidence(self, kind: Evidence) -> bool:
+        """Whether any fate is known to rest on this."""
+        return self.has("evidence") and bool((self.variable("evidence") == kind).any())
 
     def require(self, *names: str) -> None:
         """Refuse a dataset that lacks any of these results."""
         if lacking := [name for name in names if not self.has(name)]:
-            raise InputError(
-                f"this dataset lacks {', '.join(lacking)}. Select without dropping any"
+            is_too_old = self.is_format_1 and any(
+                RESULTS[name].since > 1 for name in lacking if name in RESULTS
             )
+            mend = _RUN_AGAIN if is_too_old else "Select without dropping any"
+            raise InputError(f"this dataset lacks {', '.join(lacking)}. {mend}")
 
     def labels(self, dim: str) -> list[Any]:
         """The labels along a further dimension such as `species`, or the one that was selected."""

@@ -5,7 +5,6 @@ import math
 from kernels.codegen.vector import Mask, is_nan, where
 from kernels.codes import Tendency
 from kernels.fates.courses import noise
-from kernels.fates.peaks import IS_ABSENT, ORBIT, RATE, RECURRENCE
 from kernels.fates.series import best_lag
 from kernels.fates.snapshots import last_snapshot, level_column, load_column
 from kernels.integrator.rows import now
@@ -96,12 +95,11 @@ def growth_rate(w: Work, lane: int, species: int) -> float:
 
 
 @routine
-def tendency(w: Work, lane: int, species: int, growth: float) -> int:
-    """Where a species is heading: by the evidence if there is some, and else by its growth."""
-    evidence = w.judging.evidence[species]
-    if evidence in (IS_ABSENT, RATE) or growth == -math.inf:
+def tendency(w: Work, lane: int, growth: float) -> int:
+    """Where a species is heading by its growth. Evidence, where it stands, later overrules this."""
+    if growth == -math.inf:
         return VANISHING
     change = growth * (w.run.end[lane] - w.window.start[lane])
-    if evidence in (ORBIT, RECURRENCE) or not abs(change) > noise(w):
+    if not abs(change) > noise(w):
         return LEVEL
     return SINKING if change < 0 else RISING if change > MATERIAL else EDGING_UP

@@ -7,8 +7,8 @@ change in y, so that a species in exponential decline contributes its growth rat
 import math
 
 from kernels.codegen.elementary import log, population
-from kernels.codegen.vector import Mask, at_least, at_most, where
-from kernels.integrator.rows import START, stages
+from kernels.codegen.vector import Mask, at_least, at_most, equal, is_nan, where
+from kernels.integrator.rows import START, now, stages
 from kernels.layout.work import Work
 from kernels.vectors.lanes import routine, splat
 
@@ -50,3 +50,15 @@ def log_perturbation_size(w: Work, lane: int) -> float:
         size = math.log(abs(w.step.y[w.model.states + i, lane]))
         largest = max(largest, size + w.step.y[i, lane] if w.model.logarithmic[i] else size)
     return largest + w.summary.log_growth[lane]
+
+
+@routine
+def note_size_at_firings(w: Work, lanes: Mask) -> None:
+    """Note the perturbation's size where a `when` pulse has just fired, inside the window."""
+    firings = w.firings
+    for pulse in range(w.model.named_pulses):
+        has_fired = lanes & equal(w.schedules.fired_at[pulse], now(w))
+        for lane in has_fired & ~is_nan(firings.first[pulse]):
+            firings.last_size[pulse, lane] = log_perturbation_size(w, lane)
+            if firings.cycles[pulse, lane] == 0:
+                firings.first_size[pulse, lane] = firings.last_size[pulse, lane]

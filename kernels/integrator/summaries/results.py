@@ -10,6 +10,8 @@ from kernels.layout.events import TRIGGERED
 from kernels.layout.work import Work
 from kernels.vectors.lanes import routine
 
+SHARE_OF_THE_WINDOW = 0.3  # one cycle covers a third of any window that holds no more
+
 
 @routine
 def write_summaries(w: Work, lane: int, species: int) -> None:
@@ -30,7 +32,7 @@ def write_summaries(w: Work, lane: int, species: int) -> None:
         if level < w.options.thresholds[species]:
             out.extinction_time[entry] = summary.last_fall[species, lane]
         out.growth_rate[entry] = growth = growth_rate(w, lane, species)
-        out.tendency[entry] = tendency(w, lane, species, growth)
+        out.tendency[entry] = tendency(w, lane, growth)
 
 
 @routine
@@ -53,7 +55,14 @@ def write_lyapunov(w: Work, lane: int) -> None:
     blocks, sizes, cell = int(w.window.blocks[lane]), w.summary.mark_log_growth, w.cell[lane]
     start, middle, end = sizes[0, lane], sizes[blocks // 2, lane], sizes[blocks, lane]
     span = w.run.end[lane] - w.window.marks[0, lane]
-    w.results.lyapunov[cell] = (end - start) / span if end > -math.inf else -math.inf
+    exponent = (end - start) / span
+    for pulse in range(w.model.named_pulses if w.run.period[lane] == 0 else 0):
+        # Its size swings within a cycle that the state sets off, so take whole ones.
+        length = cycle_time(w, lane, pulse) * w.firings.cycles[pulse, lane]
+        if w.model.schedule[pulse] == TRIGGERED and length > SHARE_OF_THE_WINDOW * span:
+            growth = w.firings.last_size[pulse, lane] - w.firings.first_size[pulse, lane]
+            exponent = growth / length
+    w.results.lyapunov[cell] = exponent if end > -math.inf else -math.inf
     w.results.log_growth[2 * cell] = middle - start
     w.results.log_growth[2 * cell + 1] = end - middle
 
