@@ -37,6 +37,7 @@ class Solver(IntEnum):
     NONE = 0
     EXPLICIT = 1
     LSODA = 2
+    ROSENBROCK = 3  # for some or all of the run
 
 
 class Tendency(IntEnum):

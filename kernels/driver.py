@@ -1,21 +1,21 @@
 """Calling the integrator: its options, the choice of solver, and finishing its results."""
 
-import ctypes
 import math
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
+from kernels import selftest
 from kernels.batch import Arrays, Batch
 from kernels.codes import Status
 from kernels.layout.constants import TINY
 from kernels.layout.problem import Forcing, Options
 from kernels.layout.results import RESULTS, empty_results
-from kernels.machine.compiled import CompiledModel, integrator
+from kernels.machine import compiled, parts
 from kernels.monitor import Monitor
 from kernels.settings import Settings
-from kernels.solvers import SolverSpec, choose_solvers
+from kernels.solvers import EXPLICIT, SOLVERS, STIFF
 from kernels.system import System
 from kernels.tables import segments_until
 from kernels.workspace import allocate
@@ -39,21 +39,24 @@ class Purpose:
 
 
 class Driver:
-    """Compiles a system and integrates its cells, without testing the machine code first."""
+    """Compiles a system and integrates its cells."""
 
     def __init__(self, system: System, settings: Settings, perturbed: bool = False) -> None:
         self.system, self.settings = system, settings
-        self._integrator = integrator()
-        self._model = CompiledModel(system, perturbed)
+        self._is_auto = settings.method == "auto"
+        self._first = EXPLICIT if self._is_auto else settings.method
+        self._needs_stiff = False
+        self._vouch_for(self._first)
+        self._model = compiled.CompiledModel(system, perturbed)
         self._forcing = lru_cache(maxsize=2)(self._forcing_until)
 
     def integrate(self, batch: Batch, purpose: Purpose, monitor: Monitor) -> Arrays:
-        """Integrate every cell, and do again those that the first solver found stiff."""
-        solver, fallback = choose_solvers(self.settings.method)
-        results = self._call(solver, batch, self._options(purpose, bool(fallback)), monitor)
-        left = np.flatnonzero(results["status"] == Status.PENDING)
-        if fallback and len(left):
-            redone = self._call(fallback, batch[left], self._options(purpose, False), monitor)
+        """Integrate every cell. The first that prove stiff wait for their solver to compile."""
+        results = self._call(batch, self._options(purpose), monitor)
+        if len(left := np.flatnonzero(results["status"] == Status.PENDING)):
+            self._vouch_for(STIFF)
+            self._needs_stiff = True
+            redone = self._call(batch[left], self._options(purpose), monitor)
             for name, array in results.items():
                 array[left] = redone[name]
         if results["strobe"].size:
@@ -64,25 +67,46 @@ class Driver:
                 results[name][failed] = np.nan
         return results
 
-    def _call(self, solver: SolverSpec, batch: Batch, options: Options, monitor: Monitor) -> Arrays:
-        """Call the integrator once."""
+    def _vouch_for(self, method: str) -> None:
+        """Test a solver's machine code, unless it has passed or is being tested."""
+
+        def solve(system: System, settings: Settings, batch: Batch) -> Arrays:
+            return Driver(system, settings).integrate(batch, Purpose(), Monitor())
+
+        selftest.run_once(EXPLICIT, solve)
+        selftest.run_once(method, solve)
+
+    def _call(self, batch: Batch, options: Options, monitor: Monitor) -> Arrays:
+        """Call the integrator once. Without a stiff solver, it leaves stiff cells pending."""
         model = self._model.layout
-        interface = solver.interface(model, self._integrator.address)
+        methods = self._first, STIFF if self._needs_stiff else self._first
+        integrator = parts.integrator(self._parts(methods, options))
+        first, stiff = (SOLVERS[name].interface(self._model, integrator) for name in methods)
         results = empty_results(model, options, len(batch))
         horizon = np.maximum(batch.clock.end, batch.clock.longest).max(initial=1e-300)
         forcing = self._forcing(2.0 ** math.ceil(math.log2(horizon)))
         inputs = [batch.inputs[name] for name in self.system.inputs]
         with monitor.watching() as signals:
-            work = allocate(model, options, interface, forcing, inputs, batch, results, signals)
-            self._integrator.integrate(ctypes.addressof(work))
-        return results | {"solver": np.full(len(batch), solver.code, np.int8)}
+            work = allocate(
+                model, options, (first, stiff), forcing, inputs, batch, results, signals
+            )
+            integrator.integrate(work)
+        return results
+
+    def _parts(self, methods: tuple[str, str], options: Options) -> frozenset[str]:
+        """The parts of the integrator that a call can reach."""
+        model, needed = self._model.layout, {SOLVERS[name].part for name in methods}
+        if model.switches or model.triggers:
+            needed.add("switches")
+        if options.sample_count or options.strobe_count or options.firing_count:
+            needed.add("records")
+        return parts.ALWAYS | needed
 
     def _forcing_until(self, end: float) -> Forcing:
         knots, segments = segments_until(self.system.tables, end)
         return Forcing(knot_count=len(knots), knots=knots, segments=segments)
 
-    def _options(self, purpose: Purpose, hands_over: bool) -> Options:
-        """Turn the settings into options. With `hands_over`, stiff cells are left pending."""
+    def _options(self, purpose: Purpose) -> Options:
         settings, records = self.settings, purpose.records
         signed_floor = settings.atol / settings.rtol
         floors = [signed_floor if state.signed else TINY for state in self.system.states]
@@ -99,7 +123,7 @@ class Driver:
             thresholds=np.array(thresholds, float),
             max_steps=settings.max_steps or DEFAULT_STEPS,
             steps_per_stop=0 if settings.max_steps else DEFAULT_STEPS_PER_STOP,
-            hands_over=hands_over,
+            changes_over=self._is_auto,
             judges=purpose.judges,
             counts=purpose.counts,
             precision=purpose.precision,

@@ -2,34 +2,40 @@
 
 import math
 import threading
+from collections.abc import Callable
 
+import numpy as np
+
+from kernels.batch import Arrays, Batch, Clock
 from kernels.codes import Status
-from kernels.driver import Driver, Purpose
 from kernels.errors import MachineCodeError
-from kernels.longrun.clocks import Clocks
 from kernels.machine import native
-from kernels.monitor import Monitor
 from kernels.settings import Settings
 from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, leaf, node, number
 from kernels.system import Periodic, Pulse, State, System
 
 _END, _ARGUMENT, _RARE = 2.5, 0.7, 1e-200
 _HUGE = 1e4  # an exponent far out of range: Wine's exp is right only down to -1024
-_RTOL, _MAX_STEPS = 1e-10, 10_000  # it needs some tens, and wrong code must not run for long
+_RTOL, _MAX_STEPS = 1e-10, 10_000  # it needs some hundreds, and wrong code must not run for long
 _TOLERANCE = 1e-8  # a hundred times the solver's, so that only a fault exceeds it
 
-_lock = threading.Lock()
-_has_passed = False
+Solve = Callable[[System, Settings, Batch], Arrays]
+
+_lock = threading.RLock()
+_vouched: set[str] = set()  # the methods that have passed, or that the lock's holder is testing
 
 
-def run_once() -> None:
+def run_once(method: str, solve: Solve) -> None:
     """Solve the system unless it has passed, and raise MachineCodeError if an answer is wrong."""
-    global _has_passed
     with _lock:
-        if not _has_passed:
-            with native.provisional_cache():
-                _check()
-            _has_passed = True
+        if method not in _vouched:
+            _vouched.add(method)
+            try:
+                with native.provisional_cache():
+                    _check(method, solve)
+            except BaseException:
+                _vouched.remove(method)
+                raise
 
 
 def _problems() -> dict[str, tuple[State, float]]:
@@ -58,7 +64,7 @@ def _problems() -> dict[str, tuple[State, float]]:
     }
 
 
-def _check() -> None:
+def _check(method: str, solve: Solve) -> None:
     """Solve the problems as one system, and compare its final states with the known ones."""
     problems, first = _problems(), leaf("state", 0)
     system = System(
@@ -73,9 +79,10 @@ def _check() -> None:
         end=number(_END),
         longest=number(_END),
     )
-    settings = Settings(method="explicit", rtol=_RTOL, max_steps=_MAX_STEPS)
-    batch = Clocks(system).batch({"a": _ARGUMENT}, 1)
-    results = Driver(system, settings).integrate(batch, Purpose(), Monitor())
+    times = {"start": 0, "end": _END, "longest": _END, "scale": _END, "period": 1, "phase": 1}
+    times |= {"slowest": 1, "calm": 0, "is_in_step": 1, "runs_out": 0}
+    batch = Batch({"a": _ARGUMENT}, Clock(**{name: np.array([x]) for name, x in times.items()}))
+    results = solve(system, Settings(method=method, rtol=_RTOL, max_steps=_MAX_STEPS), batch)
     if (status := results["status"][0]) != Status.OK:
         raise _failure(f"the cell ended with status {status}")
     for (name, (_, known)), found in zip(problems.items(), results["final"][0], strict=True):

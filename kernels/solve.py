@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from kernels import selftest
 from kernels.batch import Arrays, Batch, Inputs
 from kernels.codes import Evidence, Lead, Status, Tendency
 from kernels.driver import Driver, Purpose
@@ -32,7 +31,6 @@ class Kernel:
     """A system compiled for this CPU. Any number of threads may call `solve` at once."""
 
     def __init__(self, system: System, settings: Settings) -> None:
-        selftest.run_once()
         self._system, self._settings, self._clocks = system, settings, Clocks(system)
         self._driver = Driver(system, settings)
         self._perturbed = Driver(system, settings, perturbed=True) if settings.lyapunov else None

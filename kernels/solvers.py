@@ -5,13 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kernels.codegen.rates import STAGE_SLOTS
 from kernels.codes import Solver
-from kernels.layout.problem import Model
-from kernels.layout.solver import ENTRY_POINTS, SolverInterface
+from kernels.layout.solver import (
+    ENTRY_POINTS,
+    LSODA_NODES,
+    LsodaWorkspace,
+    RosenbrockWorkspace,
+    SolverInterface,
+)
+from kernels.machine.compiled import CompiledModel
 from kernels.machine.lsoda_library import lsoda_address
-from kernels.memory import Floats, Integers, Structure, laid_out
-
-LSODA_NODES = 16  # points of a step at which LSODA reports: twice the terms that are fitted to them
+from kernels.machine.parts import PARTS, Integrator
+from kernels.memory import Structure, rows
 
 AddressOf = Callable[[str], int]  # finds a compiled function by its name
 
@@ -21,47 +27,43 @@ class SolverSpec:
     """Describes a solver. `SolverInterface` says what its traits mean."""
 
     module: str  # in `integrator/solvers`
+    part: str  # of the machine code, which is built when it is first needed
     code: Solver
-    has_reliable_slopes: bool
-    most_stalls: int
-    workspace: Callable[[Model, AddressOf], Structure] | None = None
+    has_reliable_slopes: bool = True
+    most_stalls: int = 40
+    workspace: Callable[[CompiledModel, AddressOf], Structure] | None = None
 
-    def symbol(self, function: str) -> str:
-        """The name in the machine code of one of its entry points or callbacks."""
-        return f"{self.module}_{function}"
-
-    def interface(self, model: Model, address_of: AddressOf) -> SolverInterface:
+    def interface(self, model: CompiledModel, integrator: Integrator) -> SolverInterface:
         """Find its entry points and allocate its workspace, for one call of the integrator."""
 
-        def own_address(function: str) -> int:
-            return address_of(self.symbol(function))
+        def address(function: str) -> int:
+            routine = f"kernels.integrator.solvers.{self.module}.{function}"
+            return integrator.address(routine) if routine in PARTS[self.part].entries else 0
 
         return SolverInterface(
-            **{name: own_address(name) for name in ENTRY_POINTS},
+            **{name: address(name) for name in ENTRY_POINTS},
+            code=self.code,
             has_reliable_slopes=self.has_reliable_slopes,
             most_stalls=self.most_stalls,
-            workspace=self.workspace(model, own_address) if self.workspace else 0,
+            workspace=self.workspace(model, address) if self.workspace else 0,
         )
 
 
-@laid_out
-class LsodaWorkspace(Structure):
-    """One cell in LSODA's variables z, where y = origin + scale * z."""
-
-    lsoda: int  # the address of LSODA
-    rates: int  # that of the function that it calls
-    lane: Integers
-    has_bad_rate: Integers
-    success: Integers
-    origin: Floats
-    scale: Floats
-    start: Floats
-    times: Floats
-    solution: Floats  # (LSODA_NODES, dynamic)
-    nodes: Floats  # (outputs, LSODA_NODES)
+def _rosenbrock_workspace(compiled: CompiledModel, address_of: AddressOf) -> RosenbrockWorkspace:
+    model, linear = compiled.layout, compiled.linearised()
+    integrated = model.dynamic + model.species + model.integrals
+    return RosenbrockWorkspace(
+        **linear,
+        matrix=rows(linear["entries"] + integrated),
+        row=rows(integrated),
+        point=rows(2 * model.dynamic + 1),
+        k=rows(model.observed * STAGE_SLOTS),
+        curve=rows(4 * integrated),
+    )
 
 
-def _lsoda_workspace(model: Model, address_of: AddressOf) -> LsodaWorkspace:
+def _lsoda_workspace(compiled: CompiledModel, address_of: AddressOf) -> LsodaWorkspace:
+    model = compiled.layout
     return LsodaWorkspace(
         lsoda=lsoda_address(),
         rates=address_of("scaled_rates"),
@@ -74,16 +76,14 @@ def _lsoda_workspace(model: Model, address_of: AddressOf) -> LsodaWorkspace:
 
 
 SOLVERS = {  # by the name that `Settings.method` gives
-    "explicit": SolverSpec("dop853", Solver.EXPLICIT, has_reliable_slopes=True, most_stalls=40),
+    "explicit": SolverSpec("dop853", "loop", Solver.EXPLICIT),
+    "rosenbrock": SolverSpec(
+        "rosenbrock", "rosenbrock", Solver.ROSENBROCK, workspace=_rosenbrock_workspace
+    ),
     # A stiff cell's slopes are mostly noise, and each of LSODA's steps costs many explicit ones.
     "lsoda": SolverSpec(
-        "lsoda", Solver.LSODA, has_reliable_slopes=False, most_stalls=4, workspace=_lsoda_workspace
+        "lsoda", "lsoda", Solver.LSODA,
+        has_reliable_slopes=False, most_stalls=4, workspace=_lsoda_workspace,
     ),
-}
-
-
-def choose_solvers(method: str) -> tuple[SolverSpec, SolverSpec | None]:
-    """The solver that every cell starts with, and the one that does stiff cells again, if any."""
-    if method == "auto":
-        return SOLVERS["explicit"], SOLVERS["lsoda"]
-    return SOLVERS[method], None
+}  # fmt: skip
+EXPLICIT, STIFF = "explicit", "rosenbrock"  # the two that `auto` changes between

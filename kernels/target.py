@@ -24,10 +24,10 @@ def has_avx512() -> bool:
     return "+avx512f" in cpu()[1].split(",")
 
 
-def machine(optimisation: int = 2) -> binding.TargetMachine:
-    """Make LLVM's description of the CPU, for compiling at this level of optimisation."""
+def machine() -> binding.TargetMachine:
+    """Make LLVM's description of the CPU."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     name, features = cpu()
     target = binding.Target.from_triple(binding.get_process_triple())
-    return target.create_target_machine(name, features, opt=optimisation, jit=True)
+    return target.create_target_machine(name, features, opt=2, jit=True)

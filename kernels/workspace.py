@@ -34,7 +34,7 @@ from kernels.target import WIDTH
 def allocate(
     model: Model,
     options: Options,
-    solver: SolverInterface,
+    solvers: tuple[SolverInterface, SolverInterface],
     forcing: Forcing,
     inputs: list[float | np.ndarray],
     batch: Batch,
@@ -53,7 +53,8 @@ def allocate(
     return Work(
         model=model,
         options=options,
-        solver=solver,
+        solver=solvers[0],
+        stiff_solver=solvers[1],
         forcing=forcing,
         cells=_cells(model, inputs, batch),
         run=Run(clock=clock, **dict(zip(CLOCK_FIELDS, clock, strict=True))),
@@ -97,7 +98,6 @@ def allocate(
             y=rows(n + 1),
             p=rows(model.constants),
             out=rows(stage_rows),
-            terms=rows(1),
             spacing=spacing,
         ),
         turns=Turns(
@@ -106,7 +106,7 @@ def allocate(
             **{name: np.zeros(WIDTH, np.int64) for name in ("lane", "species")},
         ),
         p=rows(model.constants),
-        scratch=rows(max(n, 2)),
+        scratch=rows(n + 1),
         cell=np.full(WIDTH, -1, np.int64),
         signals=signals,
     )

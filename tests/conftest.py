@@ -41,7 +41,7 @@ def command():
     return run
 
 
-@pytest.fixture(params=["explicit", "numbalsoda", "scipy"])
+@pytest.fixture(params=["explicit", "rosenbrock", "numbalsoda", "scipy"])
 def solver(request, monkeypatch):
     """A [solver] table for each way to integrate."""
     return choose_solver(request.param, monkeypatch)
@@ -57,7 +57,7 @@ def choose_solver(name, monkeypatch):
         require(lsoda_library.lsoda_source() == "numbalsoda", "numbalsoda")
     if name == "scipy":  # as if the extra were absent
         monkeypatch.setattr(lsoda_library, "_numbalsoda", lambda: None)
-    return {"method": "explicit" if name == "explicit" else "lsoda"}
+    return {"method": "lsoda" if name in ("numbalsoda", "scipy") else name}
 
 
 def pytest_collection_modifyitems(items):

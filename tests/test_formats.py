@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 from helpers import (
     CITRUS,
     ROOT,
@@ -72,6 +73,14 @@ def test_a_cube_of_format_1_resumes_as_it_is(old, command):
     )
     copy = sweep.classify(resumed, 1e-6, store="copy")
     assert (copy.fate == resumed.fate).all() and sweep.summarize(copy)["older_rule"] > 0
+
+
+def test_a_resumed_cube_learns_the_codes_that_it_lacked(old, command):
+    assert "rosenbrock" not in old.solver.flag_meanings
+    command("run", "old", status=3)
+    for solver in sweep.open("old").solver, xr.open_zarr("old", consolidated=False).solver:
+        assert solver.flag_meanings.split()[3] == "rosenbrock" and solver.flag_values[3] == 3
+    assert not sweep.verify("old")["problems"]
 
 
 def test_cells_reused_from_format_1_say_where_their_fates_come_from(old, command):

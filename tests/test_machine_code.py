@@ -14,7 +14,7 @@ from llvmlite import binding
 
 from kernels import target
 from kernels.errors import MachineCodeError
-from kernels.machine import native, objects
+from kernels.machine import native, objects, parts
 
 FUNCTIONS = "exp(a) + log10(a) + a^2.3 + sin(a) + cos(a) + 10^a + 2^a + floor(a)"
 FILE = f"""
@@ -117,9 +117,10 @@ def test_wrong_values_stop_a_run_and_leave_nothing_cached(name, value, tmp_path,
     monkeypatch.chdir(tmp_path)
     Path("s.toml").write_text(FILE)
     run(model(1, x=(1, "-x")))
-    integrator = native._path_of("integrator")
+    integrator = [native._path_of(part) for part in parts.ALWAYS]
     monkeypatch.setenv("PULSESWEEP_CACHE", str(tmp_path / "cache"))
-    shutil.copy(integrator, native.cache_folder())
+    for path in integrator:
+        shutil.copy(path, native.cache_folder())
     code = f"""{WRONG.format(value=value)}
 from kernels.machine import symbols
 from sweep.cli.main import main

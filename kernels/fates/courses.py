@@ -16,8 +16,8 @@ from kernels.fates.snapshots import (
 from kernels.layout.constants import TINY
 from kernels.layout.fates import ERROR, TIME
 from kernels.layout.work import Work
-from kernels.vectors.lanes import inline, routine
 from kernels.vectors.pointers import call
+from kernels.vectors.routines import inline, routine
 
 UNSETTLED, ABSENT, STILL = int(Course.UNSETTLED), int(Course.ABSENT), int(Course.STILL)
 SETTLING, RECURRING = int(Course.SETTLING), int(Course.RECURRING)

@@ -25,8 +25,8 @@ from kernels.fates.snapshots import entry, last_snapshot, span
 from kernels.layout.fates import TIME
 from kernels.layout.work import Work
 from kernels.memory import Integers
-from kernels.vectors.lanes import inline, routine
 from kernels.vectors.pointers import call
+from kernels.vectors.routines import inline, routine
 
 DESCRIBES_THE_RUN = int(Evidence.RUN)
 

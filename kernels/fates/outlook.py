@@ -15,8 +15,9 @@ from kernels.layout.events import TRIGGERED
 from kernels.layout.fates import ALIKE, NEAR, RUNGS, TIME, VALUES, WELL_ON
 from kernels.layout.work import Work
 from kernels.target import WIDTH
-from kernels.vectors.lanes import inline, routine, splat
+from kernels.vectors.lanes import splat
 from kernels.vectors.pointers import call
+from kernels.vectors.routines import inline, routine
 
 STATE, CORE, LOOP, NEEDED = range(4)  # the rows of `members`
 LOWEST, HIGHEST = -450.0, 330.0  # ln abundance is not carried past these, so that floats hold

@@ -9,7 +9,7 @@ from kernels.fates.snapshots import high_column, last_snapshot, load_column
 from kernels.layout.constants import BLOCKS
 from kernels.layout.fates import FAR, FAR_RACING, RUNGS
 from kernels.layout.work import Work
-from kernels.vectors.lanes import inline, routine
+from kernels.vectors.routines import inline, routine
 
 NONE, IS_ABSENT, ORBIT = int(Evidence.NONE), int(Evidence.ABSENT), int(Evidence.ORBIT)
 RATE, RECURRENCE, UNBOUNDED = int(Evidence.RATE), int(Evidence.RECURRENCE), int(Evidence.UNBOUNDED)

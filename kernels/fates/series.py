@@ -8,7 +8,7 @@ quarter of the series, in whole lags. `docs/fates.md` gives the reasons for the 
 import math
 
 from kernels.memory import Floats
-from kernels.vectors.lanes import inline, routine
+from kernels.vectors.routines import inline, routine
 
 PARTS = 4
 FEWEST_PAIRS = 3  # over which a lag is tried, so that one lucky return does not choose it

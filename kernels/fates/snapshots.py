@@ -13,7 +13,7 @@ from kernels.layout.fates import SERIES_ROWS, SNAPSHOTS, TIME, VALUES
 from kernels.layout.work import Work
 from kernels.memory import Floats
 from kernels.target import WIDTH
-from kernels.vectors.lanes import inline, routine
+from kernels.vectors.routines import inline, routine
 
 LOG_TINY = math.log(TINY)
 

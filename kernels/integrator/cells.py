@@ -5,6 +5,7 @@ import math
 from kernels.batch import CLOCK_FIELDS
 from kernels.integrator.events.schedules import start_schedules
 from kernels.integrator.rows import INVALID_PARAMETERS, integrands, is_population
+from kernels.integrator.stepping.changeover import start_solver
 from kernels.integrator.stepping.progress import CHECK_STEPS
 from kernels.integrator.summaries.cycles import start_cycles
 from kernels.integrator.summaries.history import plan_history, update_history
@@ -13,8 +14,8 @@ from kernels.integrator.summaries.window import plan_window, update_window
 from kernels.layout.constants import CELLS_DONE, CELLS_TAKEN, INSTANT, LONGER, SHORTEST_EXTENSION
 from kernels.layout.work import Work
 from kernels.target import WIDTH
-from kernels.vectors.lanes import routine
 from kernels.vectors.pointers import call
+from kernels.vectors.routines import routine
 
 CLOCK_ROWS = len(CLOCK_FIELDS)
 
@@ -38,7 +39,7 @@ def reset_lane(w: Work, lane: int) -> None:
     w.step.y[w.model.dynamic, lane] = start = w.run.start[lane]
     control.steps[lane] = control.restart[lane] = control.is_restarting[lane] = 0.0
     control.checked_time[lane] = control.last_switch[lane] = w.schedules.last_firing[lane] = start
-    control.stalls[lane] = control.stiffness[lane] = 0.0
+    control.stalls[lane] = 0.0
     control.rapid_switches[lane] = control.rapid_firings[lane] = 0.0
     control.allowance[lane], control.until_check[lane] = w.options.max_steps, CHECK_STEPS
     recording.next_sample[lane] = recording.firings[lane] = 0.0
@@ -84,12 +85,13 @@ def start_next_cell(w: Work, lane: int) -> None:
         if w.cells.prepared[w.model.valid_row, cell % WIDTH]:
             w.cell[lane] = cell
         else:
-            w.results.status[cell] = INVALID_PARAMETERS
+            w.results.status[cell], w.results.solver[cell] = INVALID_PARAMETERS, w.solver.code
             w.signals[CELLS_DONE] += w.options.counts
     if w.cell[lane] < 0:
         return
     load_cell(w, lane)
     reset_lane(w, lane)
+    start_solver(w, lane)
     start_perturbation(w, lane)
     start_schedules(w, lane)
     start_cycles(w, lane)

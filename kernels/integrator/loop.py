@@ -15,17 +15,20 @@ from kernels.integrator.events.retries import retry_steps
 from kernels.integrator.events.saltation import delay_perturbation, recall_perturbation
 from kernels.integrator.events.schedules import advance_tables, schedule_next
 from kernels.integrator.rows import END, OK, START, end_cell, integrands, levels, now, stages
+from kernels.integrator.stepping.changeover import watch_stiffness
 from kernels.integrator.stepping.control import (
     adapt_step,
     choose_step,
     guess_first_step,
     restart_after_pulse,
 )
+from kernels.integrator.stepping.dispatch import attempt_step, correct_slopes, fit_curve
 from kernels.integrator.stepping.faults import (
     COLLAPSED,
     diagnose,
     find_faults,
     flush_tiny,
+    reject_overshoots,
     zero_depleted,
 )
 from kernels.integrator.stepping.mixing import evaluate
@@ -40,8 +43,9 @@ from kernels.integrator.summaries.verdict import reach_verdict
 from kernels.integrator.summaries.window import update_window
 from kernels.layout.constants import ACCEPTED_STEPS, CANCELLED, LANE_STEPS, STEPS_TAKEN
 from kernels.layout.work import Work
-from kernels.vectors.lanes import count, inline, routine
+from kernels.vectors.lanes import count
 from kernels.vectors.pointers import call
+from kernels.vectors.routines import inline, routine
 
 
 @inline
@@ -164,19 +168,24 @@ def accept_step(w: Work, accepted: Mask) -> None:
 def take_step(w: Work, running: Mask) -> Mask:
     """Try a step in each lane, and return the lanes that have come to a stop."""
     choose_step(w)
-    call(w.solver.attempt_step, (w, running))
-    flush_tiny(w)
+    attempt_step(w, running)
+    negative = flush_tiny(w) & running & (w.step.error[:] <= 1.0)
+    if negative:
+        reject_overshoots(w, negative)
     evaluate(w, w.model.observe, w.step.trial, w.p, w.step.k + END)
     accepted = running & (w.step.error[:] <= 1.0)
     w.signals[ACCEPTED_STEPS] += count(accepted)
     count_step(w, running)
+    if w.options.changes_over:
+        watch_stiffness(w, accepted)
     adapt_step(w, accepted)
     stopped = accepted & (w.step.trial[w.model.dynamic] >= w.schedules.stop[:] - w.run.instant[:])
     if w.model.guards:
-        call(w.solver.fit_curve, (w,))
+        fit_curve(w, accepted)
         retried = retry_steps(w, accepted)
         accepted = accepted & ~retried
         stopped = stopped | retried | cut_at_guards(w, accepted)
+    correct_slopes(w, accepted)
     if w.options.sample_count or (w.options.strobe_count and not w.model.named_pulses):
         record_step(w, accepted)
     accept_step(w, accepted)

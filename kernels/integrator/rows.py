@@ -6,7 +6,7 @@ from kernels.codes import Status
 from kernels.layout.constants import TINY
 from kernels.layout.work import Work
 from kernels.memory import Rows
-from kernels.vectors.lanes import inline
+from kernels.vectors.routines import inline
 
 START, END = 0, 12  # the slots of `step.k` for the two ends of a step, under any solver
 

@@ -109,7 +109,9 @@ class Options(Structure):
     thresholds: Floats  # as levels
     max_steps: float
     steps_per_stop: float  # added to the allowance at each scheduled stop
-    hands_over: int  # whether to give up on stiff cells, which are then left pending
+    changes_over: (
+        int  # whether stiff cells go to `stiff_solver`, or wait as pending for want of one
+    )
     judges: int  # `driver.Purpose` describes these four
     counts: int
     precision: float

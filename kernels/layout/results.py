@@ -28,6 +28,7 @@ class Results(Structure):
     """The results as flat arrays, with the cell as the slowest index."""
 
     status: Annotated[Integers, Result()]
+    solver: Annotated[Integers, Result()]
     end_time: Annotated[Floats, Result()]
     final: Annotated[Floats, Result(("state",))]
     average: Annotated[Floats, _BY_SPECIES]

@@ -16,8 +16,9 @@ class Step(Structure):
     h: Row
     share: Row  # of h that was used, where a guard cut the step short
     error: Row  # 1 is just tolerable
+    is_implicit: Row  # whether the stiff solver takes it
     guard_bound: Row  # the answer of `bound_guard`
-    is_stiff: Row  # the answer of `judge_stiffness`
+    stiffness: Row  # the answer of `measure_stiffness`
 
 
 @laid_out
@@ -34,7 +35,11 @@ class Control(Structure):
     checked_time: Row
     stalls: Row  # checks in a row at which time has stood still
     saw_nan: Row
-    stiffness: Row  # a running mean of `Step.is_stiff`
+    wants_stiff: Row  # whether the next step is for the stiff solver
+    until_test: Row  # steps to the next test of stiffness
+    votes: Row  # explicit steps in a row that stability has limited
+    worthwhile: Row  # how many of them must lie before the next stop, for the cell to change over
+    credit: Row  # how many the stiff solver has saved, less its own cost
     last_switch: Row
     rapid_switches: Row
     rapid_firings: Row
@@ -49,7 +54,6 @@ class DenseOutput(Structure):
     y: Rows
     p: Rows
     out: Rows
-    terms: Rows  # one row, to work out a polynomial in
     spacing: Rows  # one row, from 0 to 1
 
 

@@ -16,7 +16,8 @@ class Work(Structure):
 
     model: Model
     options: Options
-    solver: SolverInterface
+    solver: SolverInterface  # that each cell starts with
+    stiff_solver: SolverInterface  # that it may change over to: the same, if there is no other
     forcing: Forcing
     cells: Cells
     run: Run

@@ -6,7 +6,7 @@ import stat
 import tempfile
 import threading
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
@@ -28,19 +28,41 @@ _lock = threading.RLock()  # LLVM's global state is not safe to share
 _provisional: ContextVar[dict[Path, bytes | None] | None] = ContextVar("provisional", default=None)
 
 
-def object_code(module: binding.ModuleRef, optimisation: int = 2) -> bytes:
+def hide_all_but(module: binding.ModuleRef, visible: Container[str]) -> None:
+    """Let LLVM inline, change or drop whatever else a module defines."""
+    for symbol in (*module.functions, *module.global_variables):
+        if not symbol.is_declaration and symbol.name not in visible:
+            symbol.linkage = "internal"
+
+
+def optimised(module: binding.ModuleRef) -> binding.ModuleRef:
+    """Optimise a module in place. Its code is in vectors already, so LLVM need not look for any."""
+    options = binding.create_pipeline_tuning_options(2)
+    options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
+    with _lock:
+        target = machine()
+        module.triple, module.data_layout = target.triple, str(target.target_data)
+        passes = binding.create_pass_builder(target, options)
+        passes.getModulePassManager().run(module, passes)
+    return module
+
+
+def object_code(module: binding.ModuleRef) -> bytes:
     """Compile a module for the target CPU."""
     with _lock:
-        target = machine(optimisation)
+        target = machine()
         module.triple, module.data_layout = target.triple, str(target.target_data)
         return bytes(target.emit_object(module))
 
 
 class Library:
-    """Loaded machine code, which lives as long as this object."""
+    """Loaded machine code, which lives as long as this object.
 
-    def __init__(self, code: bytes) -> None:
-        addresses = {_VERBATIM + name: at for name, at in symbols.resolve(code).items()}
+    Its pieces may call each other, and the C library. They must never call what is `absent`.
+    """
+
+    def __init__(self, *codes: bytes, absent: Container[str] = ()) -> None:
+        addresses = {_VERBATIM + name: at for name, at in symbols.resolve(codes, absent).items()}
         declarations = ir.Module()
         for name in addresses:
             ir.Function(declarations, ir.FunctionType(ir.VoidType(), []), name)
@@ -49,7 +71,8 @@ class Library:
             self._engine = binding.create_mcjit_compiler(module, machine())
             for function in module.functions:  # for this engine alone, unlike `add_symbol`
                 self._engine.add_global_mapping(function, addresses[function.name])
-            self._engine.add_object_file(binding.ObjectFileRef.from_data(code))
+            for code in codes:
+                self._engine.add_object_file(binding.ObjectFileRef.from_data(code))
             self._engine.finalize_object()
 
     def address(self, name: str) -> int:
@@ -96,19 +119,18 @@ def is_cached(key: str) -> bool:
     return path is not None and path.exists()
 
 
-def cached(key: str, build: Callable[[], bytes]) -> Library:
-    """Load the code for `key`, building it if the cache lacks it or holds a damaged copy."""
+def cached(key: str, build: Callable[[], bytes]) -> bytes:
+    """The code for `key`, which is built if the cache lacks it or holds a damaged copy."""
     path = _path_of(key)
     if path is None:
-        return Library(build())
+        return build()
     stored = _read(path)
     code = stored or build()
-    library = Library(code)
     if (held := _provisional.get()) is not None:
         held[path] = None if stored else code
     elif not stored:
         _write(path, code)
-    return library
+    return code
 
 
 @contextmanager

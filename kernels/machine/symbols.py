@@ -6,11 +6,14 @@ else from whichever loaded library has it. On Windows several do, and some compu
 
 import ctypes
 import sys
+from collections.abc import Container, Iterable
 from contextlib import suppress
 from functools import cache
 
 from kernels.errors import MachineCodeError
 from kernels.machine.objects import undefined_symbols
+
+_OURS = "kernels."  # routines are named by their modules
 
 
 @cache
@@ -33,10 +36,18 @@ def address_of(name: str) -> int | None:
     return None
 
 
-def resolve(code: bytes) -> dict[str, int]:
-    """The address of every symbol that an object file needs, those that LLVM added included."""
+def resolve(codes: Iterable[bytes], absent: Container[str]) -> dict[str, int]:
+    """The address of every symbol that object files need from outside, those that LLVM added too.
+
+    Our own routines are found in the files, but for the `absent` ones, which must never be called.
+    """
+    needed = {symbol: name for code in codes for symbol, name in undefined_symbols(code).items()}
     addresses = {}
-    for symbol, name in undefined_symbols(code).items():
+    for symbol, name in needed.items():
+        if name in absent:
+            name = "abort"
+        elif name.startswith(_OURS):
+            continue
         if not (address := address_of(name)):
             raise MachineCodeError(
                 f"the compiled code calls '{name}', which this system's C library does not have. "

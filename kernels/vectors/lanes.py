@@ -2,41 +2,21 @@
 
 import operator
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from kernels.codegen import elementary, vector
-from kernels.codegen.vector import BITS, FLOATS, Lanes, Mask
+from kernels.codegen.vector import FLOATS, Lanes, Mask
 from kernels.target import WIDTH
+from kernels.vectors.masks import HELD, SET, as_set, has_any, hold, release
 
-F = TypeVar("F", bound=Callable[..., Any])
-SET = ir.IntType(WIDTH)
 INDEX = ir.IntType(64)
-
-# No allocation and no exceptions: the result is machine code that runs without Numba or Python.
-_INTERNAL = {
-    "error_model": "numpy",
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
-
-
-def inline(function: F) -> F:
-    """Compile a function with Numba, to be inlined into each caller."""
-    return cast(F, njit(forceinline=True, **_INTERNAL)(function))
-
-
-def routine(function: F) -> F:
-    """Compile a function with Numba, leaving it to LLVM whether to inline it."""
-    # Unless it is said, Numba passes `forceinline` on from the first caller.
-    return cast(F, njit(forceinline=False, **_INTERNAL)(function))
 
 
 class LanesType(types.Type):
@@ -66,14 +46,14 @@ def represent(numba_class: type, llvm_type: ir.Type) -> None:
 
 
 represent(LanesType, FLOATS)
-represent(MaskType, SET)
+represent(MaskType, HELD)
 represent(MembersType, SET.as_pointer())
 
 
 def wrap(context: Any, builder: ir.IRBuilder, kind: types.Type, value: ir.Value) -> Any:
     """A Numba value as Lanes or a Mask. A scalar is repeated across the lanes."""
     if kind == mask:
-        return Mask(builder, builder.bitcast(value, BITS))
+        return release(builder, value)
     if kind != lanes:
         scalar = context.cast(builder, value, kind, types.float64)
         first = builder.insert_element(FLOATS(None), scalar, INDEX(0))
@@ -87,7 +67,7 @@ def _lowering(emit: Callable[..., Lanes | Mask]) -> Callable[..., ir.Value]:
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
         pairs = zip(signature.args, args, strict=True)
         result = emit(*(wrap(context, builder, kind, value) for kind, value in pairs))
-        return builder.bitcast(result.value, SET) if isinstance(result, Mask) else result.value
+        return hold(result) if isinstance(result, Mask) else result.value
 
     return lower
 
@@ -118,29 +98,27 @@ _TABLE: list[tuple[Any, Any, tuple[Any, ...]]] = [
     (lanes, _BRANCHES, (vector.where,)),
     (mask, _TWO, (operator.lt, operator.le, operator.gt, operator.ge, vector.equal)),
     (mask, _ONE, (vector.is_nan,)),
-    (mask, [(MaskType, MaskType)], (operator.and_, operator.or_)),
-    (mask, [(MaskType,)], (operator.invert,)),
 ]
 for _result, _forms, _functions in _TABLE:
     for _function in _functions:
         define(_function, _result, _lowering(_function), *_forms)
 
 
-def _any(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
-    return builder.icmp_unsigned("!=", args[0], SET(0))
+def _on_held(emit: Callable[..., ir.Value]) -> Callable[..., ir.Value]:
+    """Turn a function of a builder and held Masks into Numba's implementation of it."""
+    return lambda context, builder, signature, args: emit(builder, *args)
 
 
-def _none(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
-    return builder.icmp_unsigned("==", args[0], SET(0))
-
-
-define(bool, types.boolean, _any, (MaskType,))
-define(operator.not_, types.boolean, _none, (MaskType,))
+define(operator.and_, mask, _on_held(ir.IRBuilder.and_), (MaskType, MaskType))
+define(operator.or_, mask, _on_held(ir.IRBuilder.or_), (MaskType, MaskType))
+define(operator.invert, mask, _on_held(ir.IRBuilder.not_), (MaskType,))
+define(bool, types.boolean, _on_held(has_any), (MaskType,))
+define(operator.not_, types.boolean, _on_held(lambda b, x: b.not_(has_any(b, x))), (MaskType,))
 
 
 @lower_builtin("getiter", MaskType)
 def _iterate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
-    return cgutils.alloca_once_value(builder, args[0])
+    return cgutils.alloca_once_value(builder, as_set(builder, args[0]))
 
 
 @lower_builtin("iternext", MembersType)
@@ -158,14 +136,14 @@ def _splat(typing: Any, x: Any) -> Any:
 
 def _first(typing: Any, members: Any) -> Any:
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
-        return builder.zext(builder.cttz(args[0], ir.IntType(1)(0)), INDEX)
+        return builder.zext(builder.cttz(as_set(builder, args[0]), ir.IntType(1)(0)), INDEX)
 
     return types.int64(members), lower
 
 
 def _count(typing: Any, members: Any) -> Any:
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
-        return builder.zext(builder.ctpop(args[0]), INDEX)
+        return builder.zext(builder.ctpop(as_set(builder, args[0])), INDEX)
 
     return types.int64(members), lower
 

@@ -11,8 +11,9 @@ from numba.extending import infer_getattr, intrinsic, lower_getattr_generic
 
 from kernels import memory
 from kernels.codegen.vector import FLOATS
-from kernels.target import WIDTH
+from kernels.target import WIDTH, has_avx512
 from kernels.vectors.lanes import INDEX, LanesType, define, lanes, represent, wrap
+from kernels.vectors.masks import opaque
 
 S = TypeVar("S", bound=memory.Structure)
 DOUBLE, BYTES = ir.DoubleType(), ir.IntType(8).as_pointer()
@@ -93,7 +94,9 @@ def _load(context: Any, builder: Any, signature: Any, args: Any) -> ir.Value:
 def _store(context: Any, builder: Any, signature: Any, args: Any) -> ir.Value:
     address = _address(context, builder, signature, args)
     if address.type.pointee == FLOATS:
-        builder.store(wrap(context, builder, signature.args[2], args[2]).value, address, align=64)
+        value = wrap(context, builder, signature.args[2], args[2])
+        # LLVM would store a `where` under a mask, which before AVX-512 is ten times slower on AMD.
+        builder.store((value if has_avx512() else opaque(value)).value, address, align=64)
     else:
         builder.store(context.cast(builder, args[2], signature.args[2], types.float64), address)
     return context.get_dummy_value()

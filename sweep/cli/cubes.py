@@ -36,7 +36,7 @@ def print_outcomes(summary: "Summary", shares: Mapping[str, float] | None = None
     print_table(
         "Regimes", wording.share_rows(summary.get("regime", {}), summary["cells"]), numeric=True
     )
-    if "lsoda" in summary["solver"]:
+    if summary["solver"].keys() - {"none", "explicit"}:
         print_table(
             "Solvers", wording.share_rows(summary["solver"], summary["cells"]), numeric=True
         )

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from kernels.machine.compiled import is_integrator_built
+from kernels.machine import parts
 
 _BAR_SECONDS, _LOG_SECONDS = 0.2, 30.0  # between updates
 _TICK = 1e-3  # seconds: Windows' clock may not have moved at all
@@ -31,7 +31,7 @@ class Progress:
                 print(message, file=sys.stderr, flush=True)
 
     def warn_of_compiling(self) -> None:
-        if self.is_shown and not is_integrator_built():
+        if self.is_shown and not parts.is_built():
             self.say("Compiling the integrator for this CPU. This takes under a minute, once.")
 
     def _line(self, done: int, total: int | None) -> str:

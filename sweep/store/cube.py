@@ -170,6 +170,12 @@ def attach(folder: Folder, plan: Plan, overwrite: bool) -> StoredCube:
         cube = StoredCube(folder, root, plan) if is_ours else existing_cube(folder, plan, False)
         if cube is None:
             raise SweepError(f"cannot create {folder.url}")
+    elif (root := metadata.with_every_code(cube.root, plan)) != cube.root and (
+        not cube.finished().all()  # the cells to come may have any code
+    ):
+        cube = replace(cube, root=root)
+        with suppress(StagedFileMissing):
+            cube.write_metadata()
     if missing := cube.damaged_metadata():
         with suppress(StagedFileMissing):
             folder.write(missing)

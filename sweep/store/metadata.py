@@ -114,6 +114,16 @@ def with_conforming_attributes(root: Document) -> Document:
     return root
 
 
+def with_every_code(root: Document, plan: Plan) -> Document:
+    """A copy of a root whose flags also name the codes that were added after it was written."""
+    root = deepcopy(root)
+    for variable in variables_of(root, plan).values():
+        stored, known = arrays_of(root)[variable.name]["attributes"], variable.attrs
+        if known.get("flag_meanings", "").startswith(f"{stored.get('flag_meanings')} "):
+            stored |= {key: known[key] for key in ("flag_values", "flag_meanings")}
+    return root
+
+
 def dumps(document: Any) -> bytes:
     return json.dumps(document, allow_nan=False).encode()
 

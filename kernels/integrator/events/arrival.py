@@ -21,7 +21,8 @@ from kernels.integrator.rows import END, START, first_guard, gap_slopes, slots_o
 from kernels.integrator.stepping.mixing import evaluate, group_count, in_group
 from kernels.layout.work import Work
 from kernels.memory import Rows
-from kernels.vectors.lanes import inline, routine, splat
+from kernels.vectors.lanes import splat
+from kernels.vectors.routines import inline, routine
 
 WIDER = 4  # times DRIFT: conditions keep their modes while a cell that drifted off comes back
 OVERSHOOTS = 4  # a gap this many overshoots from zero is on the same switch, with room to spare

@@ -14,14 +14,14 @@ from kernels.integrator.rows import (
     stages,
 )
 from kernels.integrator.stepping.dense_output import load_observable
+from kernels.integrator.stepping.dispatch import bound_guard
 from kernels.integrator.stepping.faults import flushed
 from kernels.integrator.stepping.mixing import evaluate, in_group
 from kernels.integrator.stepping.search import RESOLUTION, find_crossing, find_peak
 from kernels.layout.constants import DEGREE
 from kernels.layout.work import Work
 from kernels.target import WIDTH
-from kernels.vectors.lanes import routine
-from kernels.vectors.pointers import call
+from kernels.vectors.routines import routine
 
 FLAT = 1e-9  # of a guard's size: how closely its peak is sought
 # A gap that leaves zero as t^3, or more slowly, is at first lost in the ripple of the polynomial.
@@ -37,7 +37,7 @@ def may_fire(w: Work, guard: int, accepted: Mask) -> Mask:
     if w.model.groups and guard < w.model.guards - 1:
         # The stages stray from a switch that the cell slides along, so only the end can tell.
         accepted = accepted & ~(in_group(w, w.p, 1) & is_held(w, guard) & (k[END] <= 0.0))
-    call(w.solver.bound_guard, (w, guard))
+    bound_guard(w, guard, accepted)
     return accepted & (w.step.guard_bound[:] > 0.0)
 
 

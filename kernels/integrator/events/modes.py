@@ -20,8 +20,8 @@ from kernels.codegen.vector import Lanes, Mask, equal, is_nan, where
 from kernels.integrator.rows import START, gap_slopes, gaps, slots_of
 from kernels.integrator.stepping.mixing import in_group
 from kernels.layout.work import Work
-from kernels.vectors.lanes import inline, routine
 from kernels.vectors.pointers import call
+from kernels.vectors.routines import inline, routine
 
 NARROWEST_BAND = 1e-300  # for a gap that must stay exactly zero
 ZERO_ROUNDING = 2 * SAME  # of a gap's size: an equality's guard fires up to SAME from zero

@@ -11,8 +11,8 @@ from kernels.integrator.summaries.history import note_firing
 from kernels.integrator.summaries.record import write_firing, write_strobe
 from kernels.layout.events import LISTED, TRIGGERED
 from kernels.layout.work import Work
-from kernels.vectors.lanes import routine
 from kernels.vectors.pointers import call
+from kernels.vectors.routines import routine
 
 MOST_ROUNDS = 1000  # of pulses that set each other off at one moment
 AT_ONCE = 1e-7  # of the time: firings this close may be about to vanish in the overshoot of a step

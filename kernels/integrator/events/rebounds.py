@@ -19,7 +19,7 @@ from kernels.integrator.rows import (
 )
 from kernels.integrator.stepping.mixing import in_group
 from kernels.layout.work import Work
-from kernels.vectors.lanes import routine
+from kernels.vectors.routines import routine
 
 NOISE = 1e-9  # of its size: a gap that deepens by less than this may be standing still
 

@@ -11,7 +11,7 @@ from kernels.integrator.events.modes import AFTER_EQUALITY, AFTER_FLIP, NO_RETRY
 from kernels.integrator.rows import START, slots_of
 from kernels.integrator.stepping.mixing import in_group
 from kernels.layout.work import Work
-from kernels.vectors.lanes import routine
+from kernels.vectors.routines import routine
 
 AT_ONCE = 1e-6  # of a step: a gap that leaves as t^2 is past rounding by then
 

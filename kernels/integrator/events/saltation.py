@@ -7,8 +7,8 @@ moment, through the pulse, and back by the rates that follow it: the saltation m
 from kernels.codegen.vector import Mask, equal, where
 from kernels.integrator.rows import END, START, gap_slopes, stages
 from kernels.layout.work import Work
-from kernels.vectors.lanes import routine
 from kernels.vectors.pointers import call
+from kernels.vectors.routines import routine
 
 
 @routine

@@ -7,7 +7,7 @@ from kernels.codegen.vector import Mask, where
 from kernels.integrator.rows import time_of
 from kernels.layout.events import LISTED, PERIODIC
 from kernels.layout.work import Work
-from kernels.vectors.lanes import routine
+from kernels.vectors.routines import routine
 
 
 @routine

@@ -21,8 +21,8 @@ from kernels.integrator.stepping.mixing import (
     swap_sides,
 )
 from kernels.layout.work import Work
-from kernels.vectors.lanes import inline, routine
 from kernels.vectors.pointers import call
+from kernels.vectors.routines import inline, routine
 
 DRIFT = 10  # times rtol: a cell that drifts this far off a switch is let go, and finds it again
 ADDITIVE = 1e-9  # how nearly the effects of several switches must add up

@@ -5,12 +5,9 @@ import math
 from kernels.codegen.vector import Lanes, Mask, at_least, at_most, sqrt, where
 from kernels.integrator.rows import (
     END,
-    HUGE,
-    LARGE_LOG,
     START,
     first_guard,
     integrands,
-    is_held,
     now,
     stages,
 )
@@ -18,27 +15,30 @@ from kernels.integrator.solvers.tableau import (
     ACCURATE_STAGES,
     ALL_STAGES,
     FIFTH,
-    FIRST_ACCURATE,
     THIRD,
     C,
     curve_slope,
     error_slope,
-    free_curve_weights,
     stage_slope,
+    write_free_curve,
 )
 from kernels.integrator.stepping.dense_output import TERMS
 from kernels.integrator.stepping.mixing import evaluate
-from kernels.integrator.stepping.tolerances import GUARD_RESOLUTION, GUARD_TOLERANCE
+from kernels.integrator.stepping.tolerances import (
+    GUARD_MARGIN,
+    INTEGRAL_SLACK,
+    guard_share,
+    integrand_size,
+    state_size,
+)
 from kernels.layout.constants import DEGREE, TINY
 from kernels.layout.work import Work
 from kernels.memory import Rows
-from kernels.vectors.lanes import inline, routine, splat
+from kernels.vectors.lanes import splat
+from kernels.vectors.routines import inline, routine
 
-INTEGRAL_SLACK = 4.0  # times rtol: unlike a state's, an integral's error does not grow afterwards
 THIRD_WEIGHT = 0.01  # of the estimate of order 3 beside that of order 5, as in Hairer's code
 ERROR_FLOOR = 0.03  # times the square of that of order 3: see `combined_error`
-GUARD_MARGIN = 0.5  # of its range over the stages: how far a guard may rise between them
-STABILITY_LIMIT = 3.0  # of |h * eigenvalue|; DOP853 is unstable beyond about 6
 
 
 @inline
@@ -69,22 +69,11 @@ def combined_error(fifth: Lanes, third: Lanes) -> Lanes:
 
 
 @inline
-def integrand_size(w: Work, index: int) -> Lanes:
-    """The size that the error of a step's contribution to an integral is measured against."""
-    size = w.summary.unsigned_total[index] + abs(w.step.gain[index]) + TINY
-    return size + w.step.h[:] * w.options.signed_floor if w.model.cancels[index] else size
-
-
-@inline
 def step_error(w: Work) -> Lanes:
     """The error of the states and integrals, as a share of what is tolerable. Also fill `gain`."""
     h, fifth, third = w.step.h[:], splat(0.0), splat(0.0)
     for i in range(w.model.dynamic):
-        size = at_least(abs(w.step.y[i]), abs(w.step.trial[i]))
-        if w.model.logarithmic[i]:  # an absolute error in ln y is a relative error in y
-            weight = h / at_least(size * (1 / LARGE_LOG), 1.0)
-        else:
-            weight = h / (size + w.options.floors[i])
+        weight = h / state_size(w, i)
         k = stages(w, i)
         e5, e3 = error_slope(FIFTH, k) * weight, error_slope(THIRD, k) * weight
         fifth, third = fifth + e5 * e5, third + e3 * e3
@@ -107,12 +96,8 @@ def guard_error(w: Work) -> Lanes:
     for guard in range(w.model.outputs - first_guard(w)):
         k = stages(w, first_guard(w) + guard)
         size = abs(k[START]) + abs(k[END - 1]) + abs(k[END - 3]) + TINY
-        error = abs(error_slope(FIFTH, k)) / size
-        if guard < w.model.guards:
-            error = where(is_held(w, guard), 0.0, error)  # its gap is all noise
-        worst = at_least(worst, error)
-    resolved = w.step.h[:] < GUARD_RESOLUTION * w.run.scale[:]
-    return where(resolved, 0.0, at_most(worst / GUARD_TOLERANCE, HUGE))
+        worst = at_least(worst, guard_share(w, guard, abs(error_slope(FIFTH, k)) / size))
+    return worst
 
 
 @routine
@@ -127,7 +112,7 @@ def attempt_step(w: Work, running: Mask) -> None:
 
 
 @routine
-def fit_curve(w: Work) -> None:
+def fit_curve(w: Work, lanes: Mask) -> None:
     """Take three more stages, and fill `curve` with the polynomial of order 7."""
     take_stages(w, END + 1, ALL_STAGES - 1)
     for row in range(w.model.dynamic + integrands(w)):
@@ -138,18 +123,12 @@ def fit_curve(w: Work) -> None:
 @routine
 def load_rough_curve(w: Work, lane: int, state: int) -> None:
     """Load a state's polynomial of order 6, which needs no further stages."""
-    base, k = state * TERMS, stages(w, state)
-    slope = free_curve_weights(START) * k[START, lane]  # by power
-    for stage in range(FIRST_ACCURATE, END + 1):
-        slope = slope + free_curve_weights(stage) * k[stage, lane]
-    w.dense.terms[0] = slope * w.step.h[lane]
-    w.dense.curve[base] = w.step.y[state, lane]
-    for power in range(DEGREE):
-        w.dense.curve[base + 1 + power] = w.dense.terms[0, power]
+    w.dense.curve[state * TERMS] = w.step.y[state, lane]
+    write_free_curve(stages(w, state), lane, w.step.h[lane], w.dense.curve, state * TERMS + 1)
 
 
 @routine
-def bound_guard(w: Work, guard: int) -> None:
+def bound_guard(w: Work, guard: int, lanes: Mask) -> None:
     """Bound a guard by its values at the stages, which sample the step."""
     k = stages(w, first_guard(w) + guard)
     top = bottom = k[START]
@@ -159,7 +138,7 @@ def bound_guard(w: Work, guard: int) -> None:
 
 
 @routine
-def judge_stiffness(w: Work, lane: int) -> None:
+def measure_stiffness(w: Work, lane: int) -> None:
     """Apply Hairer's test: two stages at the step's end show the largest eigenvalue."""
     rates, states = 0.0, 0.0
     for i in range(w.model.states):
@@ -167,5 +146,4 @@ def judge_stiffness(w: Work, lane: int) -> None:
         if w.step.trial[i, lane] > -math.inf:
             rates += ((stages(w, i)[END, lane] - stages(w, i)[END - 1, lane]) / size) ** 2
             states += ((w.step.trial[i, lane] - w.step.stage[i, lane]) / size) ** 2
-    is_limited = w.step.h[lane] ** 2 * rates > STABILITY_LIMIT**2 * states
-    w.step.is_stiff[lane] = 1.0 if is_limited else 0.0
+    w.step.stiffness[lane] = w.step.h[lane] * math.sqrt(rates / states)

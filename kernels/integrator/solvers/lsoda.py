@@ -23,11 +23,11 @@ from kernels.integrator.stepping.dense_output import load_precise_curve
 from kernels.integrator.stepping.mixing import evaluate
 from kernels.integrator.stepping.tolerances import GUARD_RESOLUTION, GUARD_TOLERANCE
 from kernels.layout.constants import CANCELLED, DEGREE, TINY
+from kernels.layout.solver import LSODA_NODES, LsodaWorkspace
 from kernels.layout.work import Work
 from kernels.memory import Floats
-from kernels.solvers import LSODA_NODES, LsodaWorkspace
-from kernels.vectors.lanes import inline, routine
 from kernels.vectors.pointers import call, structure_at
+from kernels.vectors.routines import inline, routine
 
 INNER_TOLERANCE = 0.01  # of rtol: LSODA's noise must stay well below the misfit allowed
 TIGHTEST_TOLERANCE = 2e-14  # LSODA refuses one below about a hundred roundings
@@ -39,7 +39,6 @@ TIME_ROUNDING = 1e-15  # a rising population is known no better than its rise in
 LARGEST_CHANGE = 1e100  # of z in a step: LSODA squares it
 LARGEST_RATE = LARGEST_CHANGE * 1e20  # of z: a larger one is treated as not a number
 
-CALLBACKS = ("scaled_rates",)  # exported beside the entry points
 NODES = LSODA_NODES
 
 SHARES = (1 - np.cos(np.linspace(0, np.pi, NODES))) / 2  # Chebyshev's points, from 0 to 1
@@ -232,7 +231,7 @@ def attempt_step(w: Work, running: Mask) -> None:
 
 
 @routine
-def fit_curve(w: Work) -> None:
+def fit_curve(w: Work, lanes: Mask) -> None:
     """Do nothing, since `attempt_step` has fitted the polynomial."""
 
 
@@ -243,12 +242,6 @@ def load_rough_curve(w: Work, lane: int, state: int) -> None:
 
 
 @routine
-def bound_guard(w: Work, guard: int) -> None:
+def bound_guard(w: Work, guard: int, lanes: Mask) -> None:
     """Give no bound, since there are no stages to sample the step."""
     w.step.guard_bound[:] = math.inf
-
-
-@routine
-def judge_stiffness(w: Work, lane: int) -> None:
-    """Report that stability did not limit the step, as it never does here."""
-    w.step.is_stiff[lane] = 0.0

@@ -3,7 +3,7 @@
 from kernels.codegen.vector import Mask, at_least, at_most, equal, is_nan, sqrt, where
 from kernels.integrator.rows import HUGE, START, now, stages
 from kernels.layout.work import Work
-from kernels.vectors.lanes import inline, routine
+from kernels.vectors.routines import inline, routine
 
 SAFETY = 0.7  # of the step that would just be tolerable, so that few are rejected
 MOST_SHRINK, MOST_GROWTH = 0.2, 6.0  # from one step to the next: the estimate holds only nearby
@@ -25,7 +25,7 @@ def choose_step(w: Work) -> None:
         wanted = at_most(wanted, w.run.scale[:] / FORCED_STEPS)
     lands = stop - now(w) <= LANDING_GROWTH * wanted
     w.step.h[:] = where(lands, stop - now(w), wanted)
-    w.step.share[:] = 1.0
+    w.step.share[:], w.step.is_implicit[:] = 1.0, w.control.wants_stiff[:]
     w.step.trial[w.model.dynamic] = where(lands, stop, now(w) + wanted)
 
 

@@ -6,11 +6,13 @@ An *observable* is a species' level or a guard. Moments are shares of the step, 
 from kernels.codegen.rates import STAGE_SLOTS
 from kernels.codegen.vector import Lanes, at_least
 from kernels.integrator.rows import first_guard, is_population, time_of
+from kernels.integrator.stepping.dispatch import load_rough_curve
 from kernels.integrator.stepping.mixing import is_sliding, mix
 from kernels.layout.constants import DEGREE
 from kernels.layout.work import Work
-from kernels.vectors.lanes import inline, routine, splat
+from kernels.vectors.lanes import splat
 from kernels.vectors.pointers import call
+from kernels.vectors.routines import inline, routine
 
 TERMS = DEGREE + 1
 
@@ -30,7 +32,7 @@ def load_curve(w: Work, lane: int, state: int) -> None:
     if w.model.guards:
         load_precise_curve(w, lane, state)
     else:
-        call(w.solver.load_rough_curve, (w, lane, state))
+        load_rough_curve(w, lane, state)
 
 
 @routine

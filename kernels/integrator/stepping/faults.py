@@ -3,9 +3,10 @@
 import math
 
 from kernels.codegen.logarithms import LOG_OF_A_NEGATIVE
-from kernels.codegen.vector import Lanes, Mask, equal, is_nan, where
+from kernels.codegen.vector import Lanes, Mask, at_least, equal, is_nan, where
 from kernels.integrator.rows import (
     BLEW_UP,
+    END,
     HUGE,
     LOG_HUGE,
     NEGATIVE,
@@ -16,12 +17,14 @@ from kernels.integrator.rows import (
     now,
     stages,
 )
+from kernels.integrator.stepping.mixing import evaluate
 from kernels.layout.constants import TINY
 from kernels.layout.work import Work
-from kernels.vectors.lanes import inline, routine
+from kernels.vectors.routines import inline, routine
 
 OVERSHOOT = 1e-9  # of its size and its change: a population this far below zero has just reached it
 FADED = 1e-260  # a population that reaches zero from below this has only run out of digits
+HALVING = 15.0  # an error at which step control halves the step
 COLLAPSED = 1e-14  # of the time: a step this short is lost in its rounding
 IMMINENT = 1e-11  # of the time: a population that would be gone this soon is what shortens them
 
@@ -34,14 +37,29 @@ def flushed(w: Work, i: int, value: Lanes) -> Lanes:
 
 
 @inline
-def flush_tiny(w: Work) -> None:
-    """Make zero the plain populations that the step has just brought to zero."""
+def flush_tiny(w: Work) -> Mask:
+    """Make zero the plain populations that have just reached zero. Return where one is below."""
+    negative = w.step.h[:] < 0.0
     for i in range(w.model.states):
         if not w.model.logarithmic[i] and is_population(w, i):
             w.step.trial[i] = flushed(w, i, w.step.trial[i])
             fades = equal(w.step.trial[i], 0.0) & (w.step.y[i] > 0.0) & (w.step.y[i] < FADED)
             if fades:
                 w.history.is_lost[i] = where(fades, 1.0, w.history.is_lost[i])
+            negative = negative | (w.step.trial[i] < 0.0)
+    return negative
+
+
+@routine
+def reject_overshoots(w: Work, lanes: Mask) -> None:
+    """Reject the steps that take a population below zero, though its rate at zero would not."""
+    for i in range(w.model.dynamic + 1):
+        is_plain = i < w.model.states and is_population(w, i) and not w.model.logarithmic[i]
+        w.scratch[i] = at_least(w.step.trial[i], 0.0) if is_plain else w.step.trial[i]
+    evaluate(w, w.model.rates, w.scratch, w.p, w.step.k + END)
+    for i in range(w.model.states):
+        overshoots = lanes & (w.step.trial[i] < w.scratch[i]) & (stages(w, i)[END] >= 0.0)
+        w.step.error[:] = where(overshoots, HALVING, w.step.error[:])
 
 
 @routine

@@ -12,8 +12,9 @@ from kernels.codegen.vector import Lanes, Mask, at_least, equal, where
 from kernels.integrator.rows import first_guard, gap_slope_row
 from kernels.layout.work import Work
 from kernels.memory import Rows
-from kernels.vectors.lanes import inline, routine, splat
+from kernels.vectors.lanes import splat
 from kernels.vectors.pointers import call
+from kernels.vectors.routines import inline, routine
 
 # A mix this small beside its terms is zero, so that a state can stay exactly at a limit.
 CANCELLATION = 1e-13

@@ -1,4 +1,4 @@
-"""Noticing cells that will never finish, or that need a stiff solver."""
+"""Noticing cells that will never finish."""
 
 from kernels.codegen.vector import Mask, is_nan, where
 from kernels.integrator.rows import (
@@ -7,7 +7,6 @@ from kernels.integrator.rows import (
     ENDLESS_SWITCHING,
     NOT_A_NUMBER,
     OUT_OF_STEPS,
-    PENDING,
     START,
     end_cell,
     is_population,
@@ -15,17 +14,13 @@ from kernels.integrator.rows import (
     time_of,
 )
 from kernels.layout.work import Work
-from kernels.vectors.lanes import inline, routine
-from kernels.vectors.pointers import call
+from kernels.vectors.routines import inline, routine
 
 CHECK_STEPS = 250  # between checks: enough that they cost next to nothing
 STANDSTILL = 1e-13  # of the time: progress this small between checks is only rounding
 EXPLOSIVE = 1e12  # e-foldings in a run: a stalled state that grows this fast is blowing up
 STEPS_PER_FIRING = 10  # with fewer than this, `when` pulses are what used up the steps
 STEPS_PER_CUT = 2  # with fewer than this, switches are
-OLD_WEIGHT, NEW_WEIGHT = 0.8, 0.2  # of the running mean of stiffness, which spans some five checks
-MOSTLY_STIFF = 0.6  # that mean passes this at the fifth stiff check in a row
-STIFF_STEPS = 10_000  # explicit steps to the next stop that cost more than LSODA does
 
 
 @routine
@@ -55,7 +50,7 @@ def why_exhausted(w: Work, lane: int) -> int:
 
 @routine
 def check_progress(w: Work, lane: int) -> None:
-    """End a cell that has stalled or used up its steps, or that a stiff solver should take."""
+    """End a cell that has stalled or used up its steps."""
     control, time = w.control, time_of(w, lane)
     progress = time - control.checked_time[lane]
     control.checked_time[lane], control.until_check[lane] = time, CHECK_STEPS
@@ -64,16 +59,7 @@ def check_progress(w: Work, lane: int) -> None:
     if control.stalls[lane] > w.solver.most_stalls:
         end_cell(w, lane, why_stalled(w, lane))
     control.saw_nan[lane] = 0.0
-    is_exhausted = control.steps[lane] >= control.allowance[lane]
-    if w.options.hands_over and not is_stalled:
-        call(w.solver.judge_stiffness, (w, lane))
-        control.stiffness[lane] = (
-            OLD_WEIGHT * control.stiffness[lane] + NEW_WEIGHT * w.step.is_stiff[lane]
-        )
-        steps_to_stop = (w.schedules.stop[lane] - time) / progress * CHECK_STEPS
-        if control.stiffness[lane] > MOSTLY_STIFF and (steps_to_stop > STIFF_STEPS or is_exhausted):
-            end_cell(w, lane, PENDING)
-    if is_exhausted:
+    if control.steps[lane] >= control.allowance[lane]:
         end_cell(w, lane, why_exhausted(w, lane))
 
 

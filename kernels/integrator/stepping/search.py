@@ -7,7 +7,8 @@ from kernels.integrator.rows import time_of
 from kernels.integrator.stepping.dense_output import sample_observable
 from kernels.layout.work import Work
 from kernels.target import WIDTH
-from kernels.vectors.lanes import first, greatest, inline, routine
+from kernels.vectors.lanes import first, greatest
+from kernels.vectors.routines import inline, routine
 
 LAST = WIDTH - 1
 MOST_ROUNDS = 8  # each narrows a peak sevenfold, after which rounding hides its bend

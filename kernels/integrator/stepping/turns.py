@@ -7,7 +7,8 @@ from kernels.codegen.vector import Lanes, Mask, at_least, at_most
 from kernels.integrator.stepping.dense_output import TERMS, load_curve
 from kernels.layout.constants import DEGREE
 from kernels.layout.work import Work
-from kernels.vectors.lanes import inline, routine, splat
+from kernels.vectors.lanes import splat
+from kernels.vectors.routines import inline, routine
 
 NEWTON_STEPS = 3  # from a straight line through the slopes, these settle nearly every turn
 SETTLED = 0.02  # of a step: after a longer last move, a parabola may not fit

@@ -14,7 +14,8 @@ from kernels.integrator.summaries.history import plan_history
 from kernels.integrator.summaries.record import write_firing, write_strobe
 from kernels.layout.constants import TINY
 from kernels.layout.work import Work
-from kernels.vectors.lanes import inline, routine, splat
+from kernels.vectors.lanes import splat
+from kernels.vectors.routines import inline, routine
 
 NEARLY = 1e3  # the change before the last may be this many times the change allowed
 FEWEST_FIRINGS = 2  # of each pulse, so that the periods compared all held it

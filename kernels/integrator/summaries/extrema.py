@@ -9,7 +9,7 @@ from kernels.integrator.stepping.search import find_crossing, find_peak
 from kernels.integrator.stepping.turns import find_turns, gather_turn
 from kernels.layout.work import Work
 from kernels.target import WIDTH
-from kernels.vectors.lanes import inline, routine
+from kernels.vectors.routines import inline, routine
 
 NOISE = 10  # times rtol: a turn that gains less than this on the ends of its step is not sought
 FLAT = 10  # times sqrt(rtol): the bend at which a search ends, as a parabola's error is far less

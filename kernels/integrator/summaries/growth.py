@@ -11,7 +11,7 @@ from kernels.integrator.rows import now
 from kernels.layout.constants import BLOCKS
 from kernels.layout.fates import TIME
 from kernels.layout.work import Work
-from kernels.vectors.lanes import routine
+from kernels.vectors.routines import routine
 
 LEVEL, RISING, EDGING_UP = int(Tendency.LEVEL), int(Tendency.RISING), int(Tendency.EDGING_UP)
 SINKING, VANISHING = int(Tendency.SINKING), int(Tendency.VANISHING)

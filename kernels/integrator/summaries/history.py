@@ -9,7 +9,7 @@ from kernels.layout.events import TRIGGERED
 from kernels.layout.fates import ERROR, SNAPSHOTS, TIME, VALUES
 from kernels.layout.work import Work
 from kernels.memory import Rows
-from kernels.vectors.lanes import inline, routine
+from kernels.vectors.routines import inline, routine
 
 WANTED_PERIODS = 16  # to have this many, the snapshots may reach back into the first half
 FEW_PERIODS = 3  # with fewer, they count back from the end and not from the last pulse

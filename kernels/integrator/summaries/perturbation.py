@@ -10,7 +10,8 @@ from kernels.codegen.elementary import log, population
 from kernels.codegen.vector import Mask, at_least, at_most, equal, is_nan, where
 from kernels.integrator.rows import START, now, stages
 from kernels.layout.work import Work
-from kernels.vectors.lanes import routine, splat
+from kernels.vectors.lanes import splat
+from kernels.vectors.routines import routine
 
 LARGEST = 1e150  # reached only by a species that is as far below the others
 

@@ -10,12 +10,13 @@ from kernels.integrator.stepping.dense_output import (
     load_precise_curve,
     state_at,
 )
+from kernels.integrator.stepping.dispatch import fit_curve
 from kernels.integrator.stepping.search import find_peak
 from kernels.layout.constants import TINY
 from kernels.layout.work import Work
 from kernels.memory import Floats, Rows
-from kernels.vectors.lanes import inline, routine, splat
-from kernels.vectors.pointers import call
+from kernels.vectors.lanes import splat
+from kernels.vectors.routines import inline, routine
 
 FLAT = 1e-7  # of a level's rise in a step: a strobe needs a peak's time, so it is sought closely
 LEAST_FLAT = 1e-9  # a smaller bend in a level is too near its rounding to narrow further
@@ -146,7 +147,7 @@ def record_step(w: Work, accepted: Mask) -> None:
         samples = index < w.options.sample_count and w.options.sample_times[index] <= reached
         samples |= w.options.sample_count > 0 and follows_a_skip(w, lane)
         if (samples or peaks) and not has_curve:
-            call(w.solver.fit_curve, (w,))
+            fit_curve(w, accepted)
             has_curve = True
         if samples:
             write_samples(w, lane)

@@ -8,7 +8,7 @@ from kernels.integrator.summaries.record import abundance, write_states
 from kernels.layout.constants import CELLS_DONE
 from kernels.layout.events import TRIGGERED
 from kernels.layout.work import Work
-from kernels.vectors.lanes import routine
+from kernels.vectors.routines import routine
 
 SHARE_OF_THE_WINDOW = 0.3  # one cycle covers a third of any window that holds no more
 
@@ -90,7 +90,7 @@ def write_results(w: Work, lane: int) -> None:
 
 @routine
 def write_status(w: Work, lane: int) -> None:
-    """Write how a lane's cell ended. One that is left pending goes to a stiff solver."""
+    """Write how a lane's cell ended. One that is left pending waits for the stiff solver."""
     cell = w.cell[lane]
     if w.results.status[cell] != OK:
         w.results.status[cell] = int(w.status[lane])

@@ -10,7 +10,7 @@ from kernels.fates.snapshots import entry, last_snapshot, span
 from kernels.integrator.rows import is_population
 from kernels.layout.fates import SNAPSHOTS, TIME, VALUES
 from kernels.layout.work import Work
-from kernels.vectors.lanes import inline, routine
+from kernels.vectors.routines import inline, routine
 
 LOST, RETURNED, SLOW = int(Lead.LOST), int(Lead.RETURNED), int(Lead.SLOW)
 RECURRED, SWINGS, SETTLED = int(Lead.RECURRED), int(Lead.SWINGS), int(Lead.SETTLED)

@@ -8,7 +8,7 @@ from kernels.integrator.summaries.cycles import repeats_to_the_end
 from kernels.integrator.summaries.perturbation import log_perturbation_size
 from kernels.layout.constants import BLOCKS
 from kernels.layout.work import Work
-from kernels.vectors.lanes import routine
+from kernels.vectors.routines import routine
 
 ROUNDING = 1e-9  # of a period: a length this close to whole periods is whole
 FEWEST_PERIODS = 2  # in the window, so that there are two blocks to compare

@@ -1,0 +1,80 @@
+"""Marks the functions that Numba compiles. Each has one signature, which its annotations give.
+
+A call only declares its callee, so each function is compiled by itself, and only if it is needed.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+
+from llvmlite import ir
+from numba import types
+from numba.core.typeconv import Conversion
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
+
+from kernels.codegen.vector import Lanes, Mask, declare
+from kernels.vectors.lanes import lanes, mask
+from kernels.vectors.pointers import numba_type
+
+F = TypeVar("F", bound=Callable[..., Any])
+_VALUES = {type(None): types.none, bool: types.boolean, Lanes: lanes, Mask: mask}
+
+
+@dataclass(frozen=True)
+class Routine:
+    """A function of the integrator."""
+
+    name: str  # in the machine code
+    function: Callable[..., Any]
+    signature: Any
+    is_inlined: bool
+
+    def declared_in(self, module: ir.Module, context: Any) -> ir.Function:
+        kind = context.call_conv.get_function_type(self.signature.return_type, self.signature.args)
+        return declare(module, self.name, kind.return_type, *kind.args)
+
+    def call(self, context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+        """Emit a call. Its status is ignored, since nothing here raises."""
+        callee = self.declared_in(builder.module, context)
+        returned, taken = self.signature.return_type, self.signature.args
+        return context.call_conv.call_function(builder, callee, returned, taken, args)[1]
+
+
+ROUTINES: dict[str, Routine] = {}  # of the modules imported so far
+
+
+def inline(function: F) -> F:
+    """Have Numba compile a function, to be inlined into each caller."""
+    _register(function, is_inlined=True)
+    return function
+
+
+def routine(function: F) -> F:
+    """Have Numba compile a function, leaving it to LLVM whether to inline it."""
+    _register(function, is_inlined=False)
+    return function
+
+
+def _type_of(hint: Any) -> types.Type:
+    if get_origin(hint) is tuple:
+        return types.BaseTuple.from_types([_type_of(item) for item in get_args(hint)])
+    return _VALUES.get(hint) or numba_type(hint)
+
+
+def _register(function: Callable[..., Any], is_inlined: bool) -> None:
+    hints = {name: _type_of(hint) for name, hint in get_type_hints(function).items()}
+    signature = hints.pop("return")(*hints.values())
+    name = f"{function.__module__}.{function.__name__}"
+    ROUTINES[name] = Routine(name, function, signature, is_inlined)
+
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, args: Any, keywords: Any) -> Any:
+            pairs = zip(args, signature.args, strict=True)
+            casts = [self.context.can_convert(types.unliteral(a), wanted) for a, wanted in pairs]
+            return signature if all(cast and cast <= Conversion.safe for cast in casts) else None
+
+    infer_global(function, types.Function(Typing))
+    lower_builtin(function, types.VarArg(types.Any))(ROUTINES[name].call)
