@@ -1,6 +1,7 @@
 """Us and the peers, side by side on one core at matched accuracy: compare.py [WORKLOAD ...]"""
 
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -23,7 +24,10 @@ ACCURACY, SHARE = 1e-4, 0.99
 TOLERANCES = 10 ** -np.arange(3, 13.1, 0.25)
 JUDGED_CELLS, ROUNDS = 1024, 5
 US = "pulsesweep"
-TARGETS = {"dop853, logarithms": 12, "lsoda, logarithms": 35, "lsoda, as printed": 200, "heyoka": 6}
+TARGETS = {  # how many times longer the best use of each peer is to take
+    "numbalsoda": {"food_chain": 15, "invasion": 7, "citrus": 9, "ring_of_25": 9, "plankton": 8},
+    "heyoka": {"food_chain": 7, "invasion": 3.5, "citrus": 3, "ring_of_25": 3},
+}
 OUTPUT = Path("build")
 
 
@@ -31,7 +35,7 @@ OUTPUT = Path("build")
 class Solver:
     name: str
     finals: Callable[[float], np.ndarray]  # for the first cells, at a tolerance
-    timed: Callable[[float], Any]
+    timed: Callable[[float], float]  # seconds, at a tolerance
     cells: int  # that `timed` computes
     compiling: float = 0.0
     curve: list[tuple[float, float, float]] = field(default_factory=list)  # rtol, error, µs
@@ -39,7 +43,7 @@ class Solver:
     costs: list[float] = field(default_factory=list)
 
     def cost(self, rtol: float) -> float:
-        return seconds(self.timed, rtol) / self.cells * 1e6
+        return self.timed(rtol) / self.cells * 1e6
 
 
 def seconds(function: Callable[..., Any], *arguments: Any) -> float:
@@ -54,13 +58,28 @@ def config(work: Workload, cells: int, rtol: float) -> dict[str, Any]:
     return work.sweep | {"samples": samples, "solver": {"rtol": min(rtol, 1e-2)}}
 
 
-def solvers(work: Workload, folder: Path) -> tuple[list[Solver], np.ndarray]:
+def ours(work: Workload, folder: Path) -> Solver:
     def whole_job(rtol: float) -> None:
         sweep.run(config(work, work.cells, rtol), tempfile.mkdtemp(dir=folder), workers=1)
 
     def finals(rtol: float) -> np.ndarray:
         return sweep.run(config(work, JUDGED_CELLS, rtol), workers=1).final.values
 
+    return Solver(US, finals, partial(seconds, whole_job), work.cells)
+
+
+def other(name: str, build: Callable[[], peers.Peer], *cells: np.ndarray) -> Solver:
+    began, peer = time.perf_counter(), build()
+    peer(*(table[:16] for table in cells), 1e-6)
+    count = 32 if "SciPy" in name else 256 if "printed" in name else JUDGED_CELLS
+    run = partial(peer, *(table[:count] for table in cells))
+    return Solver(
+        name, lambda x: run(x)[0], lambda x: run(x)[1], count, time.perf_counter() - began
+    )
+
+
+def solvers(work: Workload, folder: Path) -> tuple[list[Solver], np.ndarray]:
+    """Every solver that suits a workload, and its true final states."""
     cube = sweep.run(config(work, JUDGED_CELLS, 1e-3))
     cells = {name: cube[name].values for name in work.ranges}
     constants, initial = (
@@ -68,22 +87,21 @@ def solvers(work: Workload, folder: Path) -> tuple[list[Solver], np.ndarray]:
         for columns in (work.constants(cells), work.initial(cells))
     )
     builders = {
-        "dop853, logarithms": partial(peers.numbalsoda, work, "dop853"),
-        "lsoda, logarithms": partial(peers.numbalsoda, work, "lsoda"),
-        "lsoda, as printed": partial(peers.numbalsoda, work, "lsoda", on_logarithms=False),
-        "heyoka": partial(peers.heyoka, work, constants.shape[1], False),
+        "numbalsoda DOP853": partial(peers.numbalsoda, work, "dop853"),
+        "numbalsoda LSODA": partial(peers.numbalsoda, work, "lsoda"),
+        "numbalsoda LSODA, as printed": partial(peers.numbalsoda, work, "lsoda", False),
         "SciPy solve_ivp": partial(peers.scipy, work),
     }
-    if not all(work.logarithmic):
-        builders["heyoka, all logarithms"] = partial(peers.heyoka, work, constants.shape[1], True)
-    found = [Solver(US, finals, whole_job, work.cells)]
-    for name, build in builders.items():
-        began, peer = time.perf_counter(), build()
-        peer(constants[:16], initial[:16], 1e-6)
-        count = 64 if "SciPy" in name else 256 if "printed" in name else JUDGED_CELLS
-        run = partial(peer, constants[:count], initial[:count])
-        found.append(Solver(name, run, run, count, time.perf_counter() - began))
-    return found, found[1].finals(1e-13)
+    if work.is_stiff:
+        del builders["numbalsoda DOP853"]
+    else:
+        builders["heyoka"] = partial(peers.heyoka, work, constants.shape[1], False)
+        if not all(work.logarithmic):
+            builders["heyoka, all logarithms"] = partial(
+                peers.heyoka, work, constants.shape[1], True
+            )
+    found = [other(name, build, constants, initial) for name, build in builders.items()]
+    return [ours(work, folder), *found], found[0].finals(1e-12 if work.is_stiff else 1e-13)
 
 
 def match(solver: Solver, work: Workload, truth: np.ndarray) -> None:
@@ -117,35 +135,39 @@ def compare(name: str, work: Workload, folder: Path) -> list[Solver]:
             solver.costs.append(solver.cost(solver.matched) if solver.matched else np.nan)
         for cube in folder.iterdir():
             shutil.rmtree(cube)
-    share = (1 if name == "food_chain" else 2 / 3) * (1 if "+avx512f" in cpu()[1] else 1 / 2)
+    report(name, found)
+    return found
+
+
+def report(name: str, found: list[Solver]) -> None:
+    """Print each solver's cost. A target is judged against the fastest use of its peer."""
     print(f"\n{name}\n| solver | rtol | µs a cell | times ours (range) | target | compiling |")
     for solver in found:
-        ratios = np.array(solver.costs) / found[0].costs
-        family = solver.name.removesuffix(", all logarithms")
-        best = min(np.median(other.costs) for other in found if other.name.startswith(family))
-        target = TARGETS.get(family, 0) * share * (np.median(solver.costs) == best)
-        verdict = (
-            f"{target:.3g}: {'met' if np.median(ratios) >= target else 'MISSED'}" if target else ""
-        )
         if solver.matched is None:
             print(f"| {solver.name} | never accurate enough |")
             continue
+        ratios, peer = np.array(solver.costs) / found[0].costs, re.split(r"\W", solver.name)[0]
+        best = np.nanmin([np.median(use.costs) for use in found if use.name.startswith(peer)])
+        target = TARGETS.get(peer, {}).get(name) if np.median(solver.costs) == best else None
+        verdict = target and f"{target}: {'met' if np.median(ratios) >= target else 'MISSED'}"
         print(
             f"| {solver.name} | {solver.matched:.1e} | {np.median(solver.costs):,.1f} | "
-            f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f}) | {verdict} | "
-            + (f"{solver.compiling:.1f} s |" if solver.compiling else "|"),
+            f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f}) | "
+            f"{verdict or ''} | " + (f"{solver.compiling:.1f} s |" if solver.compiling else "|"),
             flush=True,
         )
-    return found
 
 
 def draw(results: dict[str, list[Solver]]) -> None:
     figure = Figure((2.9 * len(results) + 2.2, 3.4), layout="constrained")
     colours = ["#000000", "#0072B2", "#D55E00", "#E69F00", "#009E73", "#CC79A7", "#56B4E9"]
+    names = dict.fromkeys(solver.name for found in results.values() for solver in found)
+    colour_of = dict(zip(names, colours, strict=False))
     panels = figure.subplots(1, len(results), sharey=True, squeeze=False)[0]
     for axes, (name, found) in zip(panels, results.items(), strict=True):
-        for solver, colour in zip(found, colours, strict=False):
+        for solver in found:
             _, errors, costs = np.reshape(solver.curve, (-1, 3)).T
+            colour = colour_of[solver.name]
             axes.loglog(costs, errors, "o-", color=colour, markersize=3, label=solver.name)
         axes.axhline(ACCURACY, color="#777777", linewidth=0.7, linestyle="--")
         axes.set(title=name, xlabel="µs a cell")

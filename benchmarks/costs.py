@@ -9,6 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 from compare import config, seconds
 from llvmlite import binding
@@ -18,8 +19,8 @@ import sweep
 from kernels.codegen.emit import emit_module
 from kernels.codegen.program import lower
 from kernels.layout.constants import ACCEPTED_STEPS, LANE_STEPS, STEPS_TAKEN
-from kernels.machine import native
-from kernels.machine.compiled import CompiledModel, integrator
+from kernels.machine import native, parts
+from kernels.machine.compiled import CompiledModel
 from kernels.solve import Kernel, Monitor
 from kernels.target import WIDTH
 from sweep.plan.plan import cross, read_plan
@@ -41,7 +42,7 @@ def starting(folder: Path) -> None:
     cold = python(*run, PULSESWEEP_CACHE=str(folder / "cold"))
     python(*run)
     ratios = [python(*run) / python("-c", "import numba, xarray, zarr, dask") for _ in range(7)]
-    print(f"first run on a machine, which compiles the integrator: {cold:.1f} s")
+    print(f"first run on a machine, which compiles the integrator: {cold:.1f} s (target 12)")
     print(f"one cell against the imports: {statistics.median(ratios):.2f} (target 1.5)")
     print(f"--help: {min(python('-m', 'sweep', '--help') for _ in range(5)):.2f} s (target 0.3)")
 
@@ -56,7 +57,7 @@ def dense_model(n: int) -> dict[str, Any]:
 
 
 def compiling(folder: Path) -> None:
-    integrator()
+    sweep.run({"model": "malthus"})  # so that the integrator is loaded
     os.environ["PULSESWEEP_CACHE"] = str(folder / "empty")
     for build, n in [(ring_model, n) for n in (4, 6, 25, 100)] + [
         (dense_model, 25),
@@ -72,6 +73,22 @@ def compiling(folder: Path) -> None:
             f"{build.__name__} of {n}: compiles in {compiled:.2f} s, runs at {cost * 1e6:,.0f} "
             "µs a cell"
         )
+
+
+def stiff_problems() -> None:
+    """One cell of each, at the default settings. The tests check their values."""
+    problems = {
+        "Robertson": (1e11, {"a": (1, "1e4*b*c - 0.04*a"), "b": (0, "0.04*a - 1e4*b*c - 3e7*b^2"),
+                             "c": (0, "3e7*b^2")}),
+        "Oregonator": (360, {"x": (1, "77.27*(y + x*(1 - 8.375e-6*x - y))"),
+                             "y": (2, "(z - (1 + x)*y) / 77.27"), "z": (3, "0.161*(x - z)")}),
+        "Van der Pol": (2, {"x": (2, "v", True), "v": (0, "((1 - x^2)*v - x) / 1e-6", True)}),
+    }  # fmt: skip
+    for name, (end, states) in problems.items():
+        keys = "initial", "rate", "signed"
+        tables = {key: dict(zip(keys, state, strict=False)) for key, state in states.items()}
+        spent = [seconds(sweep.run, {"model": {"end": end, "states": tables}}) for _ in range(5)]
+        print(f"{name}: {statistics.median(spent):.2f} s (target 1)")
 
 
 def peak_flops() -> float:
@@ -102,7 +119,7 @@ def peak_flops() -> float:
 
 
 def inside_a_run(folder: Path) -> None:
-    sweep_file = config(WORKLOADS["food_chain"], 2**17, 1e-7)
+    sweep_file = config(WORKLOADS["food_chain"], 2**16, 1e-7)
     plan, monitor = read_plan(sweep_file), Monitor()
     kernel, region = (
         Kernel(plan.recipe.system, plan.recipe.settings.for_kernel()),
@@ -123,10 +140,12 @@ def inside_a_run(folder: Path) -> None:
         f"lanes {steps / monitor.total(STEPS_TAKEN) / WIDTH:.1%} busy, "
         f"{steps * flops / spent / peak_flops():.0%} of the peak arithmetic rate"
     )
-    inside, integrate = [], integrator().integrate
-    integrator().integrate = lambda work: inside.append(seconds(integrate, work))
+    inside, integrate = [], parts.Integrator.integrate
     sweep.run({"model": "malthus"}, folder / "warm")
-    whole = seconds(lambda: sweep.run(sweep_file, folder / "chain", workers=1))
+    with patch.object(
+        parts.Integrator, "integrate", lambda *x: inside.append(seconds(integrate, *x))
+    ):
+        whole = seconds(lambda: sweep.run(sweep_file, folder / "chain", workers=1))
     print(f"outside the kernel: {1 - sum(inside) / whole:.1%} (target 10%)")
     grid = {"a": {"linear": [-1, 1], "n": 1000}, "D": {"linear": [0.1, 1], "n": 500}}
     whole = seconds(
@@ -141,4 +160,5 @@ if __name__ == "__main__":
         if hasattr(os, "sched_setaffinity"):
             os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
         inside_a_run(Path(temporary))
+        stiff_problems()
         compiling(Path(temporary))

@@ -1,10 +1,12 @@
 """Other solvers, used as well as we know how. Each computes final states only.
 
 A peer is built once for a workload, which compiles it. It is then called with the constants
-(cells, p), the initial states (cells, n) and a tolerance, and returns the final states.
+(cells, p), the initial states (cells, n) and a tolerance, and returns the final states and the
+seconds that count.
 """
 
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -13,12 +15,20 @@ from numba import cfunc, njit
 from scipy.integrate import solve_ivp
 from workloads import Workload
 
-Peer = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
+Peer = Callable[[np.ndarray, np.ndarray, float], tuple[np.ndarray, float]]
 TINY = 1e-100  # an absolute tolerance that leaves the error control relative
 # numbalsoda has one absolute tolerance for all states, which a logarithm needs. So a state that
 # is held plainly is scaled up until that tolerance is nothing to it.
 PLAIN_SCALE = 1e100
 MOST_STEPS = 20_000  # between two pulses
+
+
+def _wholly_timed(run: Callable[..., np.ndarray]) -> Peer:
+    def peer(*arguments: Any) -> tuple[np.ndarray, float]:
+        began = time.perf_counter()
+        return run(*arguments), time.perf_counter() - began
+
+    return peer
 
 
 def _compiled_rates(work: Workload, on_logarithms: bool) -> Any:
@@ -87,7 +97,7 @@ def numbalsoda(work: Workload, method: str, on_logarithms: bool = True) -> Peer:
                     x[i] = before[i] = math.exp(y[i]) if is_log[i] else y[i] / scale
         return final
 
-    return lambda constants, initial, rtol: run(rates.address, constants, initial, rtol)
+    return _wholly_timed(lambda *arguments: run(rates.address, *arguments))
 
 
 def _after_pulse(work: Workload, y: np.ndarray, p: np.ndarray, is_log: np.ndarray) -> np.ndarray:
@@ -99,6 +109,7 @@ def _after_pulse(work: Workload, y: np.ndarray, p: np.ndarray, is_log: np.ndarra
 
 def scipy(work: Workload) -> Peer:
     rates, is_log = njit(work.rates, error_model="numpy"), np.array(work.logarithmic)
+    method = "LSODA" if work.is_stiff else "DOP853"
 
     @njit(error_model="numpy")
     def right_side(t: float, y: np.ndarray, p: np.ndarray) -> np.ndarray:
@@ -113,11 +124,11 @@ def scipy(work: Workload) -> Peer:
                 start = _after_pulse(work, y, p, is_log) if k else y
                 span = 0, min(p[-1], work.end - k * p[-1])
                 y[:] = solve_ivp(
-                    right_side, span, start, "DOP853", args=(p,), rtol=rtol, atol=atol
+                    right_side, span, start, method, args=(p,), rtol=rtol, atol=atol
                 ).y[:, -1]
         return np.where(is_log, np.exp(held), held)
 
-    return run
+    return _wholly_timed(run)
 
 
 def heyoka(work: Workload, constants: int, all_logarithms: bool, batch: int = 16) -> Peer:
@@ -125,6 +136,8 @@ def heyoka(work: Workload, constants: int, all_logarithms: bool, batch: int = 16
 
     Its error control is absolute for small values, so it may do better with even the states
     that have an inflow held as logarithms. Both ways are tried.
+
+    Only its propagation counts, less the cost of calling it from Python. Its pulses are free.
     """
     import heyoka as hy
 
@@ -137,11 +150,20 @@ def heyoka(work: Workload, constants: int, all_logarithms: bool, batch: int = 16
             out[i] = out[i] / values[i]
     integrators: dict[float, Any] = {}
 
-    def run(table: np.ndarray, initial: np.ndarray, rtol: float) -> np.ndarray:
+    def propagate(solver: Any, span: np.ndarray) -> float:
+        solver.set_time(0.0)
+        began = time.perf_counter()
+        solver.propagate_until(span, max_steps=MOST_STEPS)
+        return time.perf_counter() - began
+
+    idle = hy.taylor_adaptive_batch([(held[0], hy.expression(0.0))], np.ones((1, batch)), tol=0.1)
+    calling = min(propagate(idle, np.zeros(batch)) for _ in range(1000))
+
+    def run(table: np.ndarray, initial: np.ndarray, rtol: float) -> tuple[np.ndarray, float]:
         if rtol not in integrators:
             system, state = list(zip(held, out, strict=True)), np.ones((n, batch))
             integrators[rtol] = hy.taylor_adaptive_batch(system, state, tol=rtol, fast_math=True)
-        solver, final = integrators[rtol], np.empty_like(initial)
+        solver, final, times = integrators[rtol], np.empty_like(initial), []
         for cells in np.argsort(table[:, -1]).reshape(-1, batch):
             x, p = initial[cells].T, table[cells].T
             solver.pars[:], y = p[: len(solver.pars)], solver.state
@@ -150,9 +172,8 @@ def heyoka(work: Workload, constants: int, all_logarithms: bool, batch: int = 16
                 span = np.clip(work.end - k * p[-1], 0, p[-1])
                 if k:
                     y[:] = np.where(span > 1e-9, _after_pulse(work, y, p, is_log), y)
-                solver.set_time(0.0)
-                solver.propagate_until(span, max_steps=MOST_STEPS)
+                times.append(propagate(solver, span))
             final[cells] = np.where(is_log, np.exp(y), y).T
-        return final
+        return final, sum(times) - len(times) * calling
 
     return run

@@ -24,6 +24,7 @@ class Workload:
     judged: tuple[int, ...]  # the states whose accuracy counts
     rates: Callable[..., None]  # (x, p, out): per capita where logarithmic, else the whole rate
     pulse: Callable[..., None]  # (x, p), in place
+    is_stiff: bool = False  # so that only the stiff solvers are tried
 
 
 def attack(f: float, eater: Any, food: Any) -> Any:
@@ -150,6 +151,29 @@ def _ring_pulse(x: Any, p: Any) -> None:
         x[i] *= p[3]
 
 
+PLANKTON = {  # a nutrient that is used up between mixings, an alga and its grazer
+    "end": 100,
+    "parameters": {"K": 1e-5, "mu": 2, "T": 5},
+    "states": {
+        "s": {"initial": 1, "rate": "0.1 * (1 - s) - mu * x * s / (K + s)"},
+        "x": {"initial": 0.1, "rate": "x * (mu * s / (K + s) - 0.1 - 0.3 * z)"},
+        "z": {"initial": 0.1, "rate": "z * (0.3 * x - 0.15)"},
+    },
+    "pulses": {"mix": {"every": "T", "set": {"s": "s + 0.5"}}},
+}
+
+
+def _plankton_rates(x: Any, p: Any, out: Any) -> None:
+    uptake = p[1] * x[0] / (p[0] + x[0])
+    out[0] = 0.1 * (1 - x[0]) - uptake * x[1]
+    out[1] = uptake - 0.1 - 0.3 * x[2]
+    out[2] = 0.3 * x[1] - 0.15
+
+
+def _plankton_pulse(x: Any, p: Any) -> None:
+    x[0] += 0.5
+
+
 def _spans(scale: str, **spans: tuple[float, float]) -> dict[str, Any]:
     return {name: {scale: span} for name, span in spans.items()}
 
@@ -158,25 +182,30 @@ WORKLOADS = {
     "food_chain": Workload(
         {"model": "food_chain", "parameters": {"period": "5 * 2^floor(k)"}}, 200,
         _spans("log", M_C=(0.25, 4), M_Pa=(0.3, 1), M_R=(0.05, 0.5), b=(0.1, 100), c=(1e-5, 0.1))
-        | _spans("linear", k=(0, 4)), 2**17,
+        | _spans("linear", k=(0, 4)), 2**16,
         _chain_constants, lambda _: [100, 160, 140, 100],
         (True, True, False, True), (0, 2, 3), _chain_rates, _chain_pulse,
     ),
     "invasion": Workload(
         {"model": "invasion", "time": {"end": 5}}, 5,
         _spans("linear", M_P=(50, 100), b=(0.5, 4), c=(0.5, 2.5)) | _spans("log", M_R=(0.04, 15)),
-        2**18, _invasion_constants, lambda cells: [18, 160, 140, 160, 240, cells["M_R"]],
+        2**17, _invasion_constants, lambda cells: [18, 160, 140, 160, 240, cells["M_R"]],
         (True, True, False, True, False, True), (0, 2, 4, 5), _invasion_rates, _invasion_pulse,
     ),
     "citrus": Workload(
-        {"model": "citrus"}, 100, _spans("linear", delta=(0, 70), period=(5, 30)), 2**18,
+        {"model": "citrus"}, 100, _spans("linear", delta=(0, 70), period=(5, 30)), 2**17,
         lambda cells: list(cells.values()), lambda _: [50, 10, 15, 30],
         (True,) * 4, (0, 1, 2, 3), _citrus_rates, _citrus_pulse,
     ),
     "ring_of_25": Workload(
         {"model": ring_model(25)}, 50,
         _spans("linear", r=(0.5, 2), a=(0, 0.9), g=(0, 0.5), keep=(0.2, 0.9), period=(2, 10)),
-        2**16, lambda cells: list(cells.values()), lambda _: [0.1 + i / 25 for i in range(25)],
+        2**15, lambda cells: list(cells.values()), lambda _: [0.1 + i / 25 for i in range(25)],
         (True,) * 25, tuple(range(25)), _ring_rates, _ring_pulse,
+    ),
+    "plankton": Workload(
+        {"model": PLANKTON}, 100, _spans("log", K=(1e-7, 1e-4), mu=(1, 4), T=(2, 10)), 2**13,
+        lambda cells: [cells[name] for name in ("K", "mu", "T")], lambda _: [1, 0.1, 0.1],
+        (False, True, True), (0, 1, 2), _plankton_rates, _plankton_pulse, is_stiff=True,
     ),
 }  # fmt: skip
