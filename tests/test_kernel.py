@@ -75,7 +75,7 @@ def test_two_workers_fill_one_cache_for_another_cpu(tmp_path):
     other = {"PULSESWEEP_CACHE": str(tmp_path), "NUMBA_CPU_NAME": "generic"}
     assert [process.wait() for process in [python(**other), python(**other)]] == [0, 0]
     files = sorted((tmp_path / "kernels").iterdir(), key=lambda path: path.stat().st_size)
-    assert len(files) == 5  # two parts of the integrator, its self-test and two models
+    assert len(files) == 6  # three parts of the integrator, its self-test and two models
     assert sys.platform == "win32" or (tmp_path / "kernels").stat().st_mode & 0o077 == 0
     if os.environ.get("NUMBA_CPU_NAME") != "generic" and platform.machine() == "x86_64":
         assert not {path.name for path in files} & set(os.listdir(native.cache_folder()))

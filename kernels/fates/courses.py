@@ -118,7 +118,7 @@ def steady_course(w: Work, lane: int, state: int, swing: float) -> int:
     ratio, earlier = series.settling(z, last, lag)
     is_leaving = ratio * series.DYING > 1 and earlier * series.DYING > 1
     allowed = max(solver_drift, noise(w) if ratio < series.DYING else 0.0) * scale
-    if net <= allowed and not is_leaving:
+    if net <= allowed and (not is_leaving or series.has_died_back(z, last, lag)):
         found.leeway[state] += 2 * recent
         found.needs_regulation[state] = THROUGH_ANY
         return STILL

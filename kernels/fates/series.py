@@ -18,6 +18,7 @@ DYING = 0.6  # changes must shrink by this in a part. Those of 1 / t, which ends
 SLOWING = 1.25  # if their ratio grows by more, a slower process is coming to light
 HASTENING = 0.4  # if it falls by more, the series may be about to turn round
 ROUNDING = 1e-12
+DIED_BACK = 0.01
 
 MOST_BATCHES, FEWEST_BATCHES = 8, 4
 STUDENT = (12.9, 8.6, 6.9, 6.0, 5.4)  # Student's t for 99.9%, from the fewest batches to the most
@@ -101,6 +102,21 @@ def settling(z: Floats, last: int, lag: int) -> tuple[float, float]:
     """The ratio by which changes shrink from part to part, and the ratio one part earlier."""
     before = travel(z, last, lag, 1)
     return travel(z, last, lag, 0) / before, before / travel(z, last, lag, 2)
+
+
+@routine
+def has_died_back(z: Floats, last: int, lag: int) -> bool:
+    """Whether a change in the last part was followed by two that are nothing beside it.
+
+    At the limit of its stability, the solver magnifies rounding in such bursts. A state that is
+    really moving away does not stop.
+    """
+    for k in range(max(last - part_length(last, lag), 3 * lag), last + 1):
+        burst = abs(z[k - 2 * lag] - z[k - 3 * lag])
+        after = max(abs(z[k] - z[k - lag]), abs(z[k - lag] - z[k - 2 * lag]))
+        if burst > ROUNDING and after < DIED_BACK * burst:
+            return True
+    return False
 
 
 @inline
