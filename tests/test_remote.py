@@ -70,9 +70,11 @@ def test_object_storage(s3, command):
     assert "bucket" in command("run", "sweep.toml", "-o", "s3://absent/cube", status=1).stderr
 
 
-def files_at(url):
+def files_at(url, inside=""):
     system, root = fsspec.url_to_fs(url, use_listings_cache=False)
-    return {path.removeprefix(f"{root}/"): system.cat_file(path) for path in system.find(root)}
+    prefix = f"{root}/{inside}"
+    paths = [path for path in system.find(root) if path.startswith(prefix)]
+    return {path.removeprefix(prefix): system.cat_file(path) for path in paths}
 
 
 @pytest.mark.parametrize("storage", ["s3", "memory"])
@@ -91,12 +93,7 @@ def test_no_url_is_a_pattern(storage, request, tmp_path):
         assert sweep.verify(url, sample=0, repair=True)["damaged"] == 1
         assert sweep.summarize(url)["pending"] == 1
         sweep.run(url, url)
-        stored = {
-            k.removeprefix(f"{name}/"): v
-            for k, v in files_at(top).items()
-            if k.startswith(f"{name}/")
-        }
-        assert stored == files_of("local"), name
+        assert files_at(top, f"{name}/") == files_of("local"), name
         assert files_at(f"{top}/a/run1") == neighbour, name
 
 
