@@ -1,50 +1,24 @@
-"""Expression graphs become LLVM functions, all of the form f(y, p, out) on rows of lanes."""
+"""A model's functions become an LLVM module. All have the form f(y, p, out) on rows of lanes."""
 
-import math
-import operator
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 from llvmlite import ir
 
-from kernels.codegen import elementary, vector
-from kernels.codegen.vector import FLOATS, Lanes, Mask
+from kernels.codegen.instructions import INDEX, Emitter
+from kernels.codegen.pieces import STORE_LENGTH, Piece, cut, length
+from kernels.codegen.vector import FLOATS, declare
 from kernels.symbolic.expressions import Expr, walk
-from kernels.target import WIDTH
+from kernels.target import WIDTH, has_avx512
 
-_ARITHMETIC: dict[str, Callable[..., Lanes | Mask]] = {
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "div": operator.truediv,
-    "neg": operator.neg,
-    "lt": operator.lt,
-    "le": operator.le,
-    "eq": vector.equal,
-    "abs": abs,
-    "sqrt": vector.sqrt,
-    "floor": vector.floor,
-    "min": elementary.minimum,
-    "max": elementary.maximum,
-    "population": elementary.population,
-    "exp": elementary.exp,
-    "expm1": elementary.expm1,
-    "log": elementary.log,
-    "log10": lambda x: elementary.log(x) / math.log(10),
-    "pow": elementary.power,
-    "sin": elementary.sin,
-    "cos": elementary.cos,
-    "tan": lambda x: elementary.sin(x) / elementary.cos(x),
-    "tanh": elementary.tanh,
-}
-_LOGIC: dict[str, Callable[..., Mask]] = {
-    "and": operator.and_,
-    "or": operator.or_,
-    "not": operator.invert,
-}
-# On parameters these go to the C library, so that a period of 10^2 is exactly 100.
-_CORRECTLY_ROUNDED = ("exp", "log10", "pow", "sin", "cos")
+# In instructions. A longer function is cut into pieces, which call the elementary functions: a web
+# of 30 then compiles in half the time, and runs a sixth faster.
+_LONGEST_WHOLE = 900
+_LONGEST_INLINED = 20_000  # of a module: past this, its hundreds of short functions call them too
+_MOST_ON_THE_STACK = 2048  # rows: a thread on Windows has room for only four times as many
+_ALIGNMENT = 64
+_NARROW = 4  # lanes: a piece of arithmetic is run on one register at a time, and stays in the cache
 
 
 @dataclass(frozen=True)
@@ -57,85 +31,69 @@ class Function:
 def emit_module(functions: Mapping[str, Function]) -> str:
     """The LLVM text of a module with these functions."""
     module = ir.Module("model")
+    lengths = {
+        name: length(walk(function.results.values())) + STORE_LENGTH * len(function.results)
+        for name, function in functions.items()
+    }
+    shares = sum(lengths.values()) > _LONGEST_INLINED
     for name, function in functions.items():
-        _Emitter(module, name).emit(function)
-    return str(module)
-
-
-class _Emitter:
-    """Emits one function, computing each subexpression once."""
-
-    def __init__(self, module: ir.Module, name: str) -> None:
-        signature = ir.FunctionType(ir.VoidType(), [FLOATS.as_pointer()] * 3)
-        self.function = ir.Function(module, signature, name)
-        self.function.attributes.add("nounwind")
-        for argument in self.function.args:
-            argument.add_attribute("noalias")
-        self.builder = ir.IRBuilder(self.function.append_basic_block())
-        self.values: dict[Expr, Lanes | Mask] = {}
-
-    def emit(self, function: Function) -> None:
         rows: dict[Expr, list[int]] = {}
         for row, expr in function.results.items():
             rows.setdefault(expr, []).append(row)
-        for expr in self.evaluate(rows):
-            for row in rows.get(expr, ()):
-                self.builder.store(self.lanes(expr).value, self.address(2, row), align=64)
-        self.builder.ret_void()
+        whole = _define(module, name, 3, WIDTH)
+        if lengths[name] <= _LONGEST_WHOLE:
+            Emitter(whole, WIDTH, shares).emit(Piece(rows))
+        else:
+            _emit_in_pieces(whole, rows)
+    return str(module)
 
-    def evaluate(self, roots: Iterable[Expr]) -> Iterator[Expr]:
-        """Emit what these expressions need, and yield each node once it has a value."""
-        for expr in walk(
-            roots, enter=lambda expr: expr.op != "usually" and expr not in self.values
-        ):
-            if expr.args and expr not in self.values:
-                self.values[expr] = self.compute(expr)
-            yield expr
 
-    def usually(self, condition: Expr, usual: Expr, rare: Expr) -> Lanes:
-        """Emit a `where` whose last branch is computed only if some lane needs it."""
-        list(self.evaluate([condition, usual]))
-        holds, value, known = self.mask(condition), self.lanes(usual), dict(self.values)
-        before, whole = self.builder.block, ir.IntType(WIDTH)
-        some = self.builder.icmp_unsigned("!=", self.builder.bitcast(holds.value, whole), whole(-1))
-        with self.builder.if_then(some, likely=False):
-            list(self.evaluate([rare]))
-            mixed, inside = vector.where(holds, value, self.lanes(rare)), self.builder.block
-        self.values = known
-        result = self.builder.phi(FLOATS)
-        result.add_incoming(value.value, before)
-        result.add_incoming(mixed.value, inside)
-        return Lanes(self.builder, result)
+def _pointer_to(lanes: int) -> ir.Type:
+    return ir.VectorType(FLOATS.element, lanes).as_pointer()
 
-    def address(self, argument: int, row: int) -> ir.Value:
-        """The address of a row of `y`, `p` or `out`, by the argument's number."""
-        return self.builder.gep(self.function.args[argument], [ir.IntType(64)(row)], inbounds=True)
 
-    def lanes(self, expr: Expr) -> Lanes:
-        """An expression's value as numbers."""
-        if expr.op == "number":
-            return vector.as_lanes(self.builder, expr.value)
-        if not expr.args:
-            address = self.address(0 if expr.op in ("y", "input") else 1, expr.value)
-            return Lanes(self.builder, self.builder.load(address, align=64))
-        value = self.values[expr]
-        return vector.where(value, 1.0, 0.0) if isinstance(value, Mask) else value
+def _define(module: ir.Module, name: str, arguments: int, lanes: int) -> ir.Function:
+    signature = ir.FunctionType(ir.VoidType(), [_pointer_to(lanes)] * arguments)
+    function = ir.Function(module, signature, name)
+    function.attributes.add("nounwind")
+    for argument in function.args:
+        argument.add_attribute("noalias")
+    return function
 
-    def mask(self, expr: Expr) -> Mask:
-        """An expression's value as a condition."""
-        value = self.values.get(expr)
-        return value if isinstance(value, Mask) else ~vector.equal(self.lanes(expr), 0.0)
 
-    def compute(self, expr: Expr) -> Any:
-        """Emit one operation, whose arguments have been emitted."""
-        if expr.op == "usually":
-            return self.usually(*expr.args)
-        if expr.op in _LOGIC:
-            return _LOGIC[expr.op](*map(self.mask, expr.args))
-        if expr.op == "where":
-            return vector.where(self.mask(expr.args[0]), *map(self.lanes, expr.args[1:]))
-        args = [self.lanes(arg) for arg in expr.args]
-        is_scaling_law = expr.op == "pow" and all(arg.op != "number" for arg in expr.args)
-        if expr.op in _CORRECTLY_ROUNDED and not expr.varies and not is_scaling_law:
-            return vector.builtin(expr.op, *args)
-        return _ARITHMETIC[expr.op](*args)
+def _emit_in_pieces(function: ir.Function, rows: Mapping[Expr, list[int]]) -> None:
+    """Emit a long function as calls to short ones."""
+    pieces, scratch_rows = cut(rows)
+    builder = ir.IRBuilder(function.append_basic_block())
+    narrow = WIDTH if has_avx512() else _NARROW  # what we use of AVX-512 is written for all lanes
+
+    def by_lanes(pointers: Sequence[ir.Value], lanes: int) -> list[list[ir.Value]]:
+        cast = [builder.bitcast(x, _pointer_to(lanes)) for x in pointers]
+        return [[builder.gep(x, [INDEX(i)]) for x in cast] for i in range(WIDTH // lanes)]
+
+    with _scratch(builder, scratch_rows) as scratch:
+        calls = {lanes: by_lanes([*function.args, scratch], lanes) for lanes in (WIDTH, narrow)}
+        for number, piece in enumerate(pieces):
+            lanes = WIDTH if piece.is_elementary else narrow
+            part = _define(function.module, f"{function.name}.{number}", 4, lanes)
+            part.linkage = "internal"
+            Emitter(part, lanes, shares=True).emit(piece)
+            for arguments in calls[lanes]:
+                builder.call(part, arguments)
+    builder.ret_void()
+
+
+@contextmanager
+def _scratch(builder: ir.IRBuilder, rows: int) -> Iterator[ir.Value]:
+    """Emit code that has this many rows to work in."""
+    if rows <= _MOST_ON_THE_STACK:
+        memory = builder.alloca(ir.ArrayType(FLOATS, rows))
+        memory.align = _ALIGNMENT
+        yield memory
+        return
+    pointer = FLOATS.as_pointer()
+    size = INDEX(rows * WIDTH * 8 + _ALIGNMENT)
+    memory = builder.call(declare(builder.module, "malloc", pointer, INDEX), [size])
+    beyond = builder.add(builder.ptrtoint(memory, INDEX), INDEX(_ALIGNMENT - 1))
+    yield builder.inttoptr(builder.and_(beyond, INDEX(-_ALIGNMENT)), pointer)
+    builder.call(declare(builder.module, "free", ir.VoidType(), pointer), [memory])

@@ -14,6 +14,8 @@ _DEEPEST = 40  # past this, an expression is evaluated plainly
 
 def logarithm(expr: Expr) -> Expr:
     """ln of an expression of `population` nodes: NaN if it is negative, -inf if it is zero."""
+    if expr.op == "y":
+        return node("log", expr)
     size, sign, is_cheap = _signed_logarithm(expr, {}, 0)
     exact = size if sign is ONE else node("where", node("lt", sign, 0), math.nan, size)
     if is_cheap:

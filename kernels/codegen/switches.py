@@ -176,8 +176,10 @@ def defined_past_the_switch(frozen: Expr, true: Expr) -> Expr:
 
     A root stays at its last value, so that a step can cross. Anything else takes the true branch.
     """
+    if frozen is true:
+        return frozen
     partial = {x.op for x in walk([frozen]) if x.op in _PARTIAL and x.args[-(x.op == "div")].varies}
-    if frozen is true or not partial:
+    if not partial:
         return frozen
     beyond = true
     if partial.intersection(_ROOTS):

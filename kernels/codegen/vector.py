@@ -19,6 +19,14 @@ BITS = ir.VectorType(ir.IntType(1), WIDTH)
 FUSE = ("contract",)  # allow fused multiply-add, and no other fast-math liberty
 
 
+class NarrowBuilder(ir.IRBuilder):
+    """Emits code for some of the lanes. Any other builder emits it for them all."""
+
+    def __init__(self, block: ir.Block, lanes: int) -> None:
+        super().__init__(block)
+        self.floats = ir.VectorType(ir.DoubleType(), lanes)
+
+
 @dataclass(frozen=True)
 class Mask:
     """A set of lanes."""
@@ -100,7 +108,10 @@ Operand = Lanes | float
 
 def as_lanes(builder: ir.IRBuilder, x: Operand) -> Lanes:
     """An operand as Lanes. A number is repeated across them."""
-    return x if isinstance(x, Lanes) else Lanes(builder, splat_constant(FLOATS, float(x)))
+    if isinstance(x, Lanes):
+        return x
+    kind = builder.floats if isinstance(builder, NarrowBuilder) else FLOATS
+    return Lanes(builder, splat_constant(kind, float(x)))
 
 
 def splat_constant(kind: ir.VectorType, value: float) -> ir.Value:
@@ -118,8 +129,8 @@ def declare(module: ir.Module, name: str, result: ir.Type, *args: ir.Type) -> ir
 def builtin(name: str, first: Lanes, *rest: Lanes) -> Lanes:
     """Call one of LLVM's own functions."""
     args = [x.value for x in (first, *rest)]
-    kinds = [FLOATS] * len(args)
-    function = declare(first.builder.module, f"llvm.{name}.v{WIDTH}f64", FLOATS, *kinds)
+    kinds = [kind := first.value.type] * len(args)
+    function = declare(first.builder.module, f"llvm.{name}.v{kind.count}f64", kind, *kinds)
     return Lanes(first.builder, first.builder.call(function, args))
 
 
@@ -157,7 +168,8 @@ def floor(x: Lanes) -> Lanes:
 
 def on_bits(x: Lanes, *steps: tuple[str, int]) -> Lanes:
     """Apply integer instructions, each with a constant, to the bits of x."""
-    bits = x.builder.bitcast(x.value, INTEGERS)
+    integers = ir.VectorType(INTEGERS.element, x.value.type.count)
+    bits = x.builder.bitcast(x.value, integers)
     for instruction, constant in steps:
-        bits = getattr(x.builder, instruction)(bits, splat_constant(INTEGERS, constant))
-    return Lanes(x.builder, x.builder.bitcast(bits, FLOATS))
+        bits = getattr(x.builder, instruction)(bits, splat_constant(integers, constant))
+    return Lanes(x.builder, x.builder.bitcast(bits, x.value.type))

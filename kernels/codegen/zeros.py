@@ -20,18 +20,19 @@ _KEEP_ZERO = (
 def zero_where_absent(roots: list[Expr], populations: Collection[Expr]) -> list[Expr]:
     """Define x * y / (x + y) and x^-0.1 * x at zero. `populations` are those held plainly."""
     vanishing: set[Expr] = set()  # zero when some populations are
-    doubtful: set[Expr] = set()  # perhaps infinite or undefined then
+    doubts: dict[Expr, set[Expr]] = {}  # each is perhaps undefined where one of these is zero
 
     def rule(expr: Expr, args: list[Expr]) -> Expr:
         value = rebuild(expr, args)
         if expr in populations or _vanishes(expr, [arg in vanishing for arg in expr.args]):
             vanishing.add(expr)
-        is_singular = _singular_argument(expr) is not None
-        if is_singular or not doubtful.isdisjoint(expr.args):
-            doubtful.add(expr)
+        singular = _singular_argument(expr)
+        doubts[expr] = {singular} if singular else set()
+        doubts[expr].update(*(doubts[arg] for arg in expr.args))
         for side in {"mul": (0, 1), "div": (0,)}.get(expr.op, ()):
-            if expr.args[side] in vanishing and (is_singular or expr.args[1 - side] in doubtful):
+            if expr.args[side] in vanishing and (singular or doubts[expr.args[1 - side]]):
                 value = node("where", node("eq", args[side], 0), 0, value)
+                doubts[expr].discard(expr.args[side])
         return value
 
     return rewrite(roots, rule)

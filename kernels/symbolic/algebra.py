@@ -1,38 +1,50 @@
 """Factoring out a state, and differentiating."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 
 from kernels.symbolic.expressions import CONDITIONS, ONE, ZERO, Expr, node, walk
 
 
 def factor(root: Expr, state: Expr) -> Expr | None:
     """Return g such that root = state * g, for a state that is never negative, or None."""
-    rests: dict[Expr, Expr | None] = {}
-    for expr in walk([root], enter=lambda expr: expr.varies):
-        if expr is state:
-            rests[expr] = ONE
-        elif expr is ZERO:
-            rests[expr] = ZERO
-        elif expr.args and expr.varies:
-            rests[expr] = _factor(expr, [rests.get(arg) for arg in expr.args])
-    return rests.get(root)
+    rests: dict[Expr, Expr | None] = {state: ONE, ZERO: ZERO}
+    stack = [] if root in rests else [(root, _factor(root))]  # no recursion: sums are deep
+    answer = None
+    while stack:
+        try:
+            part = stack[-1][1].send(answer)
+        except StopIteration as finished:
+            answer = rests[stack.pop()[0]] = finished.value
+        else:
+            answer = rests.get(part)
+            if part not in rests:
+                stack.append((part, _factor(part)))
+    return rests[root]
 
 
-def _factor(expr: Expr, rests: list[Expr | None]) -> Expr | None:
-    """Factor one operation, given what is left of each argument that has the factor."""
-    args, first = expr.args, rests[0]
-    found = [rest for rest in rests if rest is not None]
-    if expr.op in ("add", "sub", "neg", "abs", "min", "max") and len(found) == len(args):
-        return node(expr.op, *found)
-    if expr.op in ("mul", "div") and first is not None:
-        return node(expr.op, first, args[1])
-    if expr.op == "mul" and found:
-        return args[0] * found[0]
-    if expr.op == "where" and len(found) == 2 and first is None:
-        return node("where", args[0], *found)
-    if expr.op == "pow" and first is not None and args[1].op == "number" and args[1].value > 1:
-        return first * node("pow", args[0], args[1].value - 1)
+def _factor(expr: Expr) -> Generator[Expr, Expr | None, Expr | None]:
+    """Factor one operation. It yields each argument that it needs, and is sent what is left of it.
+
+    It asks for as few as it can, since each rate of a web reaches much of the whole model.
+    """
+    op, args = expr.op if expr.varies else "", expr.args
+    if op in ("add", "sub", "neg", "abs", "min", "max", "where"):
+        rests: list[Expr] = []
+        for arg in reversed(args[-2:]):
+            if (rest := (yield arg)) is None:
+                return None
+            rests.insert(0, rest)
+        if op != "where":
+            return node(op, *rests)
+        return node(op, args[0], *rests) if (yield args[0]) is None else None
+    if op in ("mul", "div") and (first := (yield args[0])) is not None:
+        return node(op, first, args[1])
+    if op == "mul" and (second := (yield args[1])) is not None:
+        return args[0] * second
+    is_convex = op == "pow" and args[1].op == "number" and args[1].value > 1
+    if is_convex and (base := (yield args[0])) is not None:
+        return base * node("pow", args[0], args[1].value - 1)
     return None
 
 
