@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from kernels.symbolic.expressions import ZERO, Expr, leaf, leaves, substitute
 from kernels.tables import Table
@@ -66,17 +67,21 @@ class System:
     end: Expr
     longest: Expr  # a cell that is undecided at `end` runs on, up to this time
     absorbing: bool = False
-    # If not empty, these states are the shares of a rare guild. The last state is then its size,
-    # which has no limit and acts on nothing.
-    shares: frozenset[int] = frozenset()
+    # With a tally, the last state is the size of a rare guild. It has no limit and acts on nothing.
+    has_tally: bool = False
+    shares: frozenset[int] = frozenset()  # the states that hold that guild's shares
     tables: tuple[Table, ...] = ()
 
     def in_inputs(self, roots: Sequence[Expr]) -> list[Expr]:
         """Write out the derived parameters in these expressions."""
+        return substitute(roots, self._meanings)
+
+    @cached_property
+    def _meanings(self) -> dict[Expr, Expr]:
         meanings: dict[Expr, Expr] = {}
         for name, expr in self.derived.items():
             meanings[leaf("parameter", name)] = substitute([expr], meanings)[0]
-        return substitute(roots, meanings)
+        return meanings
 
 
 def is_signed(system: System, expr: Expr) -> bool:

@@ -26,7 +26,7 @@ class Builder:
             None if state.signed or state.rate is ZERO else factor(state.rate, leaf("state", i))
             for i, state in enumerate(system.states)
         ]
-        if system.shares:  # a rare guild's size may pass any number
+        if system.has_tally:  # a rare guild's size may pass any number
             self.per_capita[-1] = self.per_capita[-1] or ZERO
         self.logarithmic = [rate is not None for rate in self.per_capita]
         self.signed_species = [is_signed(system, expr) for expr in system.species]

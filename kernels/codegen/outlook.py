@@ -46,7 +46,7 @@ def add_outlook(builder: Builder, system: System) -> None:
     lists["high_rows"] = [rows[species] for species in system.species]
     builder.sizes["highs"] = builder.n + len(others)
     builder.sizes["has_trend"] = int(has_trend(system))
-    builder.sizes["tally"] = builder.n - 1 if system.shares else -1
+    builder.sizes["tally"] = builder.n - 1 if system.has_tally else -1
 
 
 def _outlook(builder: Builder, system: System) -> list[Expr]:

@@ -33,6 +33,7 @@ class Clocks:
         self.has_trend = has_trend(system)
         self._ends = system.in_inputs([system.end, system.longest])
         self._pulses = system.in_inputs([_if_endless(s, s.every, 0) for s in periodic])
+        self._distinct = [self._pulses.index(every) for every in dict.fromkeys(self._pulses)]
         self._phases = system.in_inputs([schedule.first for schedule in periodic])
         self._cycles = system.in_inputs([*cycle_periods(system), *repeats])
         self._changes = system.in_inputs(changes)
@@ -66,7 +67,9 @@ class Clocks:
             "scale": end,
             "period": np.where(is_in_step, common, longest_pulse),
             "phase": phase,
-            "slowest": np.maximum(slowest, _longest_beat(pulses, cycles)),
+            "slowest": np.maximum(
+                slowest, _longest_beat([pulses[i] for i in self._distinct], cycles)
+            ),
             "calm": calm,
             "is_in_step": is_in_step,
             "runs_out": runs_out,

@@ -26,7 +26,7 @@ class Community:
 
     def withdraw(self, results: Arrays, cells: np.ndarray, states: Collection[int]) -> None:
         """Take away, in these cells, the evidence of each species that depends on these states."""
-        for species, depends_on in enumerate(self._dependencies):
+        for species, depends_on in enumerate(self._dependencies if len(cells) else ()):
             if not depends_on.isdisjoint(states):
                 evidence = results["evidence"][:, species]
                 doubted = cells[~np.isin(evidence[cells], (Evidence.NONE, Evidence.ABSENT))]
@@ -59,11 +59,15 @@ class Community:
         guilds: dict[frozenset[int], np.ndarray] = {}
         for cells, feeding in self.by_feeding(batch):
             parameters = self._parameters(batch[cells])
+            wanted: dict[frozenset[int], list[int]] = {}  # many groups may have one guild
             for index, states in enumerate(groups):
-                chosen = is_wanted[cells, index]
-                if states and chosen.any() and (alone := feeding.guild_of(states)):
-                    for guild, is_so in feeding.with_mates(alone, parameters, chosen):
-                        guilds.setdefault(guild, np.zeros_like(is_wanted))[cells[is_so], index] = 1
+                if states and is_wanted[cells, index].any() and (alone := feeding.guild_of(states)):
+                    wanted.setdefault(alone, []).append(index)
+            for alone, columns in wanted.items():
+                chosen = is_wanted[cells][:, columns].any(axis=1)
+                for guild, is_so in feeding.with_mates(alone, parameters, chosen):
+                    block = np.ix_(cells[is_so], columns)
+                    guilds.setdefault(guild, np.zeros_like(is_wanted))[block] = is_wanted[block]
         return guilds
 
     def _parameters(self, batch: Batch) -> dict[Expr, np.ndarray]:

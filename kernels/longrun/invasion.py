@@ -1,7 +1,9 @@
 """Growth rates when rare, and the evidence that rests on them."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,9 +15,10 @@ from kernels.longrun.community import Community
 from kernels.longrun.sections import Sections
 from kernels.monitor import Monitor
 from kernels.settings import Settings
-from kernels.structure.rare import with_rare_guild
+from kernels.structure.rare import RARE_STATE, kindred, with_any_rare, with_rare_guild
 from kernels.system import System
 
+Rarefy = Callable[[System, frozenset[int]], System]
 PRECISELY = Purpose(precision=1e-6, noisy_precision=5e-3)
 BY_SIGN = Purpose(precision=0.5, noisy_precision=0.9)
 _NO_GROWTH = 1e-4  # in ln abundance over a run, where a lost guild has hundreds to make up
@@ -30,7 +33,7 @@ class Invasions:
     ) -> None:
         self._system, self._settings, self._clocks = system, settings, clocks
         self._community = community
-        self._drivers: dict[frozenset[int], tuple[Driver, Sections]] = {}
+        self._drivers: dict[tuple[Rarefy, frozenset[int]], tuple[Driver, Sections]] = {}
         self._lock = threading.Lock()
 
     def rates(self, batch: Batch, monitor: Monitor) -> Arrays:
@@ -95,11 +98,33 @@ class Invasions:
             levels = np.pad(batch.levels, ((0, 0), (0, 1)))
             levels[:, sorted(guild)] = -np.log(len(guild))
             batch = replace(batch, levels=levels)
+        rates = np.full((len(batch), 2), np.nan)
+        if batch.levels is None and len(guild) == 1 and (group := self._kindred.get(min(guild))):
+            chosen = replace(batch, inputs={**batch.inputs, RARE_STATE: float(min(guild))})
+            rates = self._follow(with_any_rare, group, chosen, purpose, monitor)
+        # A rate per capita may be undefined at zero itself, as Gompertz's is.
+        if len(left := np.flatnonzero(np.isnan(rates[:, 0]) & ~np.isinf(rates[:, 1]))):
+            rates[left] = self._follow(with_rare_guild, guild, batch[left], purpose, monitor)
+        return rates
+
+    @cached_property
+    def _kindred(self) -> dict[int, frozenset[int]]:
+        return kindred(self._system)
+
+    def _follow(
+        self,
+        rarefy: Rarefy,
+        states: frozenset[int],
+        batch: Batch,
+        purpose: Purpose,
+        monitor: Monitor,
+    ) -> np.ndarray:
+        """The same, in one kind of rare system."""
         with self._lock:
-            if guild not in self._drivers:
-                driver = Driver(with_rare_guild(self._system, guild), self._settings)
-                self._drivers[guild] = driver, Sections(driver)
-        driver, sections = self._drivers[guild]
+            if (rarefy, states) not in self._drivers:
+                driver = Driver(rarefy(self._system, states), self._settings)
+                self._drivers[rarefy, states] = driver, Sections(driver)
+        (driver, sections), clock = self._drivers[rarefy, states], batch.clock
         rates, is_left = np.full((len(batch), 2), np.nan), np.ones(len(batch), bool)
         if (free := np.flatnonzero((clock.period == 0) & clock.is_in_step)).size:
             first = driver.integrate(batch[free].timed(longest=clock.end[free]), purpose, monitor)

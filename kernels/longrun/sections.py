@@ -52,7 +52,7 @@ class Sections:
     @cached_property
     def _driver(self) -> Driver:
         system, value = self._plain.system, leaf("state", 0)
-        for i in range(1, len(system.states) - bool(system.shares)):
+        for i in range(1, len(system.states) - system.has_tally):
             value = node("where", node("eq", leaf("parameter", _STATE), i), leaf("state", i), value)
         marker = Pulse(Triggered(node("le", leaf("parameter", _LEVEL), value)), {})
         inputs, pulses = (*system.inputs, _STATE, _LEVEL), (*system.pulses, marker)

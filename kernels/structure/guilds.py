@@ -17,6 +17,7 @@ from kernels.system import System
 
 Links = list[list[int]]  # for each state, some others
 _RARE, _PLAIN = 1e-60, 1e-9  # an abundance, and a gain per capita that is not rounding
+_MOST_VALUES = 2048  # of each subexpression at once, since a web has thousands of those
 
 
 def influences(system: System) -> Links:
@@ -68,6 +69,8 @@ class Feeding:
         given = parameters or {name: arbitrary(-3 - k) for k, name in enumerate(names)}
         self._parameters = {leaf("parameter", name): given[name] for name in names}
         self._guilds: dict[frozenset[int], frozenset[int] | None] = {}
+        self._gains: dict[frozenset[int], Expr] = {}
+        self._answers: dict[tuple[int, frozenset[int]], bool] = {}  # whether a state is fed
 
     def families(self) -> list[int]:
         """For each state, the first of all that feeding joins it to, in either direction."""
@@ -111,12 +114,16 @@ class Feeding:
 
         That can depend on the parameters, so this splits a mask of cells among the answers.
         """
-        for other in sorted({j for i in guild for j in self._influences[i]} - guild):
-            if mates := (self.guild_of([other, *guild]) or guild) - guild:
-                pair = cells & self._boosts(guild, mates, parameters)
-                if pair.any() and (pair := pair & self._boosts(mates, guild, parameters)).any():
-                    yield from self.with_mates(guild | mates, parameters, pair)
-                    cells = cells & ~pair
+        others = sorted({j for i in guild for j in self._influences[i]} - guild)
+        larger = dict.fromkeys(self.guild_of([other, *guild]) or guild for other in others)
+        candidates = [each - guild for each in larger if each - guild]
+        for mates, helps in zip(
+            candidates, self._boosts(candidates, guild, parameters), strict=True
+        ):
+            pair = cells & helps
+            if pair.any() and (pair := pair & self._boosts([guild], mates, parameters)[0]).any():
+                yield from self.with_mates(guild | mates, parameters, pair)
+                cells = cells & ~pair
         if cells.any():
             yield guild, cells
 
@@ -125,21 +132,37 @@ class Feeding:
         return influences(self._system)
 
     def _boosts(
-        self, helpers: frozenset[int], helped: frozenset[int], parameters: Mapping[Expr, Any]
+        self,
+        helpers: Sequence[frozenset[int]],
+        helped: frozenset[int],
+        parameters: Mapping[Expr, Any],
     ) -> np.ndarray:
-        """Where some states speed the growth of others, even while all of them are rare."""
-        total = reduce(Expr.__add__, (gains(self._system, i) for i in sorted(helped)))
+        """Where each set of helpers speeds the growth of some states, even while all are rare.
 
-        def gain(share: float) -> np.ndarray:
-            scales = dict.fromkeys(helpers, share * _RARE) | dict.fromkeys(helped, _RARE)
-            values = {
-                leaf("state", j): arbitrary(j) * scales.get(j, 1.0)
-                for j in leaves([total], "state")
+        Returns a mask (helpers, cells), in which one column may stand for all the cells.
+        """
+        if not helpers:
+            return np.zeros((0, 1), bool)
+        if helped not in self._gains:
+            self._gains[helped] = reduce(
+                Expr.__add__, (gains(self._system, i) for i in sorted(helped))
+            )
+        total, states = self._gains[helped], {}
+        for j in leaves([total], "state"):
+            helps = np.array([[j in each] for each in helpers])
+            scales = _RARE if j in helped else np.where(helps, [[[_RARE]], [[0.0]]], 1.0)
+            states[leaf("state", j)] = arbitrary(j) * scales  # with the helpers, and without
+        count = max(map(np.size, parameters.values()), default=1)
+        step, found = max(_MOST_VALUES // len(helpers), 1), []
+        for start in range(0, count, step):
+            some = {
+                x: v[start : start + step] if np.size(v) > 1 else v for x, v in parameters.items()
             }
-            return evaluate_leaves(total, {**values, **parameters})
-
-        with np.errstate(invalid="ignore"):
-            return np.asarray(gain(1.0) - gain(0.0) > _PLAIN * _RARE)
+            shape = 2, len(helpers), min(step, count - start)
+            with_them, without = np.broadcast_to(evaluate_leaves(total, states | some), shape)
+            with np.errstate(invalid="ignore"):
+                found.append(with_them - without > _PLAIN * _RARE)
+        return np.concatenate(found, axis=1)
 
     @cached_property
     def lone_guild(self) -> frozenset[int] | None:
@@ -166,10 +189,15 @@ class Feeding:
         inflow = self._inflows[state]
         if inflow is ZERO:
             return False
-        values: dict[Expr, Any] = {
-            leaf("state", j): 0.0 if j in absent else arbitrary(j) for j in self.feeders[state]
-        }
-        return bool(evaluate_leaves(inflow, values | self._parameters) > 0)
+        present = frozenset(self.feeders[state]).difference(absent)
+        if (state, present) not in self._answers:
+            values: dict[Expr, Any] = {
+                leaf("state", j): arbitrary(j) * (j in present) for j in self.feeders[state]
+            }
+            self._answers[state, present] = bool(
+                evaluate_leaves(inflow, values | self._parameters) > 0
+            )
+        return self._answers[state, present]
 
 
 def flattened(links: Sequence[Sequence[int]]) -> tuple[list[int], list[int]]:

@@ -4,18 +4,21 @@ The other states go on without it. The guild's own states hold its shares, which
 a last state holds its size. These follow the guild's equations to first order, exactly.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 
+from kernels.structure.guilds import influences, loops
 from kernels.structure.inflows import without
-from kernels.symbolic.algebra import differentiate
+from kernels.symbolic.algebra import differentiate, factor
 from kernels.symbolic.expressions import ONE, ZERO, Expr, leaf, leaves, node, number, substitute
 from kernels.system import Pulse, State, System, Triggered
 
 # Derivatives are taken this far from zero, and not at it, so that they exist for terms such as
 # min(F, M) and F * M / (F + M). For a smooth term the difference is far below rounding.
 _VANISHING = 1e-60
+RARE_STATE = "rare state"  # no model's name has a space
+_FEWEST_KINDRED = 8  # fewer compile quickly one by one, and each then waits only for what it needs
 
 
 def with_rare_guild(system: System, guild: Collection[int]) -> System:
@@ -64,7 +67,62 @@ def with_rare_guild(system: System, guild: Collection[int]) -> System:
         species=tuple(species for species, _ in kept),
         thresholds=tuple(threshold for _, threshold in kept),
         integrals=(),
+        has_tally=True,
         shares=frozenset(members),
+    )
+
+
+def kindred(system: System) -> dict[int, frozenset[int]]:
+    """For each state in a large web, the others that can share one rare system with it.
+
+    They all depend on each other, and each is a factor of its own rate and of its pulses.
+    """
+    parts = [leaves([species], "state") for species in system.species if system.absorbing]
+    absorbed_with_others = {i for states in parts if states[1:] for i in states}
+    groups: dict[int, set[int]] = {}
+    for i, (state, loop) in enumerate(zip(system.states, loops(influences(system)), strict=True)):
+        terms = [state.rate, *(p.assignments[i] for p in system.pulses if i in p.assignments)]
+        is_factor = all(factor(term, leaf("state", i)) is not None for term in terms)
+        if is_factor and not (state.signed or state.rate is ZERO or i in absorbed_with_others):
+            groups.setdefault(loop, set()).add(i)
+    large = [frozenset(group) for group in groups.values() if len(group) >= _FEWEST_KINDRED]
+    return {i: group for group in large for i in group}
+
+
+def with_any_rare(system: System, group: Collection[int]) -> System:
+    """A system in which the input RARE_STATE says which of some kindred states is rare.
+
+    That one starts at zero and stays there, while the size grows at its rate per capita.
+    """
+    is_rare = {i: node("eq", leaf("parameter", RARE_STATE), i) for i in sorted(group)}
+    size = leaf("state", len(system.states))
+
+    def per_capita(terms: Mapping[int, Expr], otherwise: Expr) -> Expr:
+        for i in filter(terms.__contains__, is_rare):
+            otherwise = node(
+                "where", is_rare[i], factor(terms[i], leaf("state", i)) or ZERO, otherwise
+            )
+        return otherwise
+
+    def adapted(pulse: Pulse) -> Pulse:
+        kept = per_capita(pulse.assignments, ONE)
+        tally = {} if kept is ONE else {len(system.states): size * kept}
+        return replace(pulse, assignments={**pulse.assignments, **tally})
+
+    states = [
+        replace(state, initial=node("where", is_rare[i], 0, state.initial)) if i in group else state
+        for i, state in enumerate(system.states)
+    ]
+    growth = per_capita({i: state.rate for i, state in enumerate(system.states)}, ZERO)
+    return replace(
+        system,
+        inputs=(*system.inputs, RARE_STATE),
+        states=(*states, State(ONE, size * growth)),
+        pulses=tuple(map(adapted, system.pulses)),
+        species=system.species if system.absorbing else (),
+        thresholds=system.thresholds if system.absorbing else (),
+        integrals=(),
+        has_tally=True,
     )
 
 
