@@ -1,6 +1,7 @@
 """The errors that users are meant to read."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 
@@ -24,7 +25,22 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"Choose from: {', '.join(names[:12])}{', ...' if len(names) > 12 else '.'}"
 
 
-def require_known(kind: str, name: str, known: Iterable[str]) -> None:
+def as_known(name: str, known: Iterable[str]) -> str:
+    """The known name that this is but for the spaces in its brackets, or else the name itself."""
     names = list(known)
-    if name not in names:
-        raise InputError(f"there is no {kind} '{name}'. {suggestion(name, names)}")
+    alike = (other for other in names if "[" in other and _tight(other) == _tight(str(name)))
+    return name if name in names else next(alike, name)
+
+
+def _tight(name: str) -> str:
+    return re.sub(r"\s*([\[\],])\s*", r"\1", name)
+
+
+def require_known(kind: str, name: str, known: Iterable[str]) -> str:
+    """The name as it is known, or an error that offers the nearest."""
+    names = list(known)
+    if (found := as_known(name, names)) not in names:
+        members = [other for other in names if other.endswith(f"[{name}]")]
+        hint = f"Did you mean '{members[0]}'?" if members else suggestion(name, names)
+        raise InputError(f"there is no {kind} '{name}'. {hint}")
+    return found

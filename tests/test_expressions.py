@@ -11,8 +11,10 @@ from hypothesis import strategies as st
 
 import sweep
 from kernels.symbolic.evaluate import evaluate
-from sweep.model.parser import parse
+from sweep.model.expressions.parser import Grammar, parse
 from sweep.plan.plan import read_plan
+
+GRAMMAR = Grammar(takes_subscripts=lambda name: name == "x", has_sum=True)
 
 
 @pytest.mark.parametrize(
@@ -57,6 +59,7 @@ def test_fuzzed_expressions_parse_or_are_refused():
         "exp(",
         "where(",
         "min(",
+        "sum(",
         " and ",
         "not ",
         "\0",
@@ -65,7 +68,7 @@ def test_fuzzed_expressions_parse_or_are_refused():
     rng, parsed = random.Random(0), 0
     for _ in range(30_000):
         with suppress(sweep.InputError):
-            parse("".join(rng.choices(pieces, k=rng.randint(0, 8))))
+            parse("".join(rng.choices(pieces, k=rng.randint(0, 8))), GRAMMAR)
             parsed += 1
     assert parsed > 300
 
@@ -84,7 +87,7 @@ ARITHMETIC = st.recursive(
 @given(ARITHMETIC)
 def test_precedence_is_python_s(text):
     try:
-        value = float(evaluate(parse(text).expr, {}))
+        value = float(evaluate(parse(text, GRAMMAR).expr, {}))
     except sweep.InputError:
         return  # undefined, such as a root of a negative
     assert np.isclose(value, eval(text), rtol=1e-12, atol=0)

@@ -3,17 +3,20 @@
 from kernels.symbolic.algebra import differentiate
 from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, leaves, walk
 from sweep.model.model import Model
+from sweep.reading.toml import Key
 
 
 def advice(model: Model) -> list[str]:
     """A note for each rate or integral that tests the time for equality."""
-    written = {f"the rate of '{name}'": state.rate for name, state in model.states.items()}
-    written |= {f"the integral '{name}'": expr for name, expr in model.integrals.items()}
+    written: dict[Key, Expr]
+    written = {("states", name, "rate"): state.rate for name, state in model.states.items()}
+    written |= {("integrals", name): expr for name, expr in model.integrals.items()}
+    keys = [model.written[key] for key, expr in written.items() if _tests_an_instant(expr)]
     return [
-        f"In {what}, a test of t with == or != holds only for an instant, so it changes nothing. "
-        "To act at a moment, write a pulse with at, every or when"
-        for what, expr in written.items()
-        if _tests_an_instant(expr)
+        f"In the {'rate of' if title == 'states' else 'integral'} '{name}', a test of t with == or "
+        "!= holds only for an instant, so it changes nothing. To act at a moment, write a pulse "
+        "with at, every or when"
+        for title, name, *_ in dict.fromkeys(keys)
     ]
 
 

@@ -1,31 +1,43 @@
 """From a model's document to a checked model, with every mistake reported at once."""
 
 import json
-import math
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from functools import partial
 from typing import Any
 
-from kernels.symbolic.expressions import CONDITIONS, ZERO, Expr, leaf, leaves, number
-from kernels.system import Listed, Periodic, Pulse, State, Triggered
+from kernels.symbolic.expressions import ZERO, Expr, leaf, leaves
+from kernels.system import State
 from kernels.tables import Table
 from sweep import limits
-from sweep.errors import InputError, require_known
+from sweep.errors import InputError
+from sweep.model.columns import column_entries, unused_columns
+from sweep.model.definitions import Member, write_definitions
+from sweep.model.entries import VALUE, Entries
+from sweep.model.expressions.parser import FUNCTIONS
+from sweep.model.expressions.scope import RESERVED, Meaning, Scope, check_name
+from sweep.model.headings import Fields, gather, read_entries
+from sweep.model.indexed.families import Family
+from sweep.model.indexed.indices import Index, Members, label, read_indices
+from sweep.model.loops import in_order
 from sweep.model.model import Model, Parameter
-from sweep.model.parser import FUNCTIONS, Parsed
-from sweep.model.scope import RESERVED, Function, Scope, check_name, in_order, parse_value
-from sweep.model.tables import describe_table, read_table
+from sweep.model.parameters import derived_members, parameter_fields, read_parameter
+from sweep.model.pulses import pulse_fields, pulse_members, read_pulse
+from sweep.model.tables import TABLE_KEYS, describe_table, read_table
 from sweep.reading.section import Mistakes, Section, as_list
-from sweep.reading.toml import Key, Places
+from sweep.reading.toml import Places
 
 _LABELS = ("description", "source", "time_units")
 _SECTIONS = ("parameters", "define", "states", "pulses", "species", "integrals", "tables")
-_SIGNATURE = re.compile(r"([^(]*)\((.*)\)")
+_MOST = dict.fromkeys(("states", "species", "integrals"), limits.STATES)
+_MOST |= {"pulses": limits.PULSES, "tables": limits.TABLES}
 
 
-def check_model(document: Mapping[str, Any], places: Places) -> Model:
+def check_model(
+    document: Mapping[str, Any], places: Places, opened: Collection[Member] = ()
+) -> Model:
+    """Check a model and write it out. The members that are `opened` are left as parameters."""
     top = Section(document, (), Mistakes(places))
-    return _Checker(top.allow(*_LABELS, "end", *_SECTIONS)).model()
+    return _Checker(top.allow(*_LABELS, "end", "indices", *_SECTIONS), opened).model()
 
 
 def _plain(value: Any) -> Any:
@@ -33,31 +45,56 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else as_list(value)
 
 
+def _expression(section: Section, heading: str, free: tuple[Index, ...]) -> Mapping[str, Any]:
+    return {VALUE: section.data[heading]}
+
+
+def _state_fields(section: Section, heading: str, free: tuple[Index, ...]) -> Mapping[str, Any]:
+    entry = section.section(heading).allow("initial", "rate", "signed", "units", "doc")
+    entry.text("units"), entry.text("doc")
+    return entry.data | ({"signed": entry.flag("signed")} if "signed" in entry else {})
+
+
+def _table_fields(section: Section, heading: str, free: tuple[Index, ...]) -> Mapping[str, Any]:
+    return section.section(heading).allow(*TABLE_KEYS).data
+
+
 class _Checker:
-    def __init__(self, top: Section) -> None:
-        self.top, self.mistakes, self.scope = top, top.mistakes, Scope()
+    def __init__(self, top: Section, opened: Collection[Member]) -> None:
+        self.top, self.mistakes, self.opened = top, top.mistakes, opened
         self.sections = {title: top.section(title) for title in _SECTIONS}
         self.declared: dict[str, str] = {}
+        self.notes: list[str] = []
+        earlier = len(self.mistakes.found)
+        self.scope = Scope(read_indices(top.section("indices")))
+        self.entries = Entries(self.scope, self.mistakes, self.notes)
+        if len(self.mistakes.found) == earlier:
+            self.families = self._families()
+        if len(self.mistakes.found) > earlier and "indices" in top:  # the rest would only echo it
+            self.mistakes.raise_any()
 
     def model(self) -> Model:
         labels = {key: self.top.text(key) for key in _LABELS}
         self._check_sizes()
-        for name in self.sections["parameters"].data:
-            self._declare("parameters", name, name)
-            self.scope.values[name] = leaf("parameter", name)
-        for index, name in enumerate(self.sections["states"].data):
-            self._declare("states", name, name)
-            self.scope.values[name] = leaf("state", index)
+        self._declare_all()
         tables = self._tables(labels["time_units"])
-        species = self._definitions()
-        parameters = self._each("parameters", self._parameter)
-        with self.mistakes.at(("parameters",)):
-            in_order({name: leaves([p.value], "parameter") for name, p in parameters.items()})
-        states, pulses = self._each("states", self._state), self._each("pulses", self._pulse)
-        integrals = self._each(
-            "integrals", lambda section, name: self.scope.read(section.data[name])
-        )
-        end = self.top.positive("end", None)
+        write_definitions(self.entries, self._definitions(), self.opened)
+        species, parameters = self._expressions("species"), self._parameters()
+        states = dict(self._states())
+        pulses = {
+            label(name, members): read_pulse(self.entries, family, members, list(states))
+            for name, family in self.families["pulses"].items()
+            for members in pulse_members(self.entries, family)
+        }
+        integrals, end = self._expressions("integrals"), self.top.positive("end", None)
+        self.mistakes.raise_any()
+        equations = [x for state in states.values() for x in (state.initial, state.rate)]
+        equations += [x for pulse in pulses.values() for x in pulse.assignments.values()]
+        self.entries.refuse_undefined([*equations, *species.values(), *integrals.values()])
+        indexed = {name: f for name, f in self.families["parameters"].items() if f.indices}
+        derived: dict[str, Parameter] = {}
+        for family in indexed.values():
+            derived |= derived_members(self.entries, family)
         self.mistakes.raise_any()
         document = self.top.data | {t: s.data for t, s in self.sections.items() if t in self.top}
         if tables:
@@ -65,154 +102,149 @@ class _Checker:
         return Model(
             document=json.loads(json.dumps(document, default=_plain)),
             places=self.mistakes.places,
+            written=self.entries.written,
+            notes=[*self.notes, *unused_columns(self.scope.indices, self.entries.used)],
             scope=self.scope,
             end=end,
             time_units=labels["time_units"],
             parameters=parameters,
+            indexed_parameters={name: family.indices for name, family in indexed.items()},
+            derived_members={name: x for name, x in derived.items() if name not in parameters},
             states=states,
             pulses=pulses,
-            species=species or {name: self.scope.values[name] for name in states},
+            species=species or {name: leaf("state", i) for i, name in enumerate(states)},
             integrals=integrals,
             tables=tables,
         )
+
+    def _families(self) -> dict[str, dict[str, Family]]:
+        """Each section's families, by name."""
+        readers: dict[str, Fields] = {
+            "parameters": partial(parameter_fields, notes=self.notes),
+            "states": _state_fields,
+            "pulses": pulse_fields,
+            "tables": _table_fields,
+        }
+        indices = self.scope.indices
+        entries = {
+            title: read_entries(section, indices, readers.get(title, _expression))
+            for title, section in self.sections.items()
+        }
+        taken = {
+            name: f"{entry.key[-1]} under [{title}]"
+            for title in ("parameters", "define", "states", "tables")
+            for name, entry in entries[title]
+            if title != "parameters" or not entry.parts
+        }
+        entries["parameters"] += column_entries(indices, taken, self.mistakes)
+        return {title: gather(found, indices, self.mistakes) for title, found in entries.items()}
 
     def _check_sizes(self) -> None:
         if not self.sections["states"].data:
             self.mistakes.add(
                 ("states",), 'a model needs one, such as x = { initial = 1, rate = "-x" }'
             )
-        most = dict.fromkeys(("states", "species", "integrals"), limits.STATES)
-        for title, limit in (most | dict.fromkeys(("pulses", "tables"), limits.PULSES)).items():
-            if len(self.sections[title].data) > limit:
-                self.mistakes.add((title,), f"there are more than the limit of {limit}")
+        for title, limit in _MOST.items():
+            families = list(self.families[title].values())
+            sizes = [family.size for family in families]
+            if title not in ("states", "tables"):  # those alone need every member
+                sizes = [min(f.size, sum(entry.size for entry in f.entries)) for f in families]
+            if sum(sizes) > limit:
+                largest = families[sizes.index(max(sizes))]
+                self.mistakes.add(
+                    largest.key if largest.indices else (title,),
+                    f"there are {sum(sizes):,} {title}, which is more than the limit of {limit}",
+                )
                 self.mistakes.raise_any()
 
-    def _declare(self, title: str, key: str, name: str, is_called: bool = False) -> None:
-        with self.mistakes.at((title, key)):
+    def _members(self, title: str) -> Iterator[tuple[Family, Members]]:
+        return ((f, members) for f in self.families[title].values() for members in f.members())
+
+    def _declare_all(self) -> None:
+        """Check every name, and give a meaning to those that need no writing out."""
+        for name in self.scope.indices:
+            self._declare(("indices", name), name)
+        for title in ("parameters", "states", "tables", "define"):
+            for name, family in self.families[title].items():
+                is_called = title == "tables" or bool(family.entries[0].arguments)
+                self._declare(family.key, name, is_called)
+                self.scope.meanings[name] = Meaning({}, family.indices)
+        for name, family in self.families["parameters"].items():
+            if not family.indices:
+                self.scope.meanings[name].values[()] = leaf("parameter", name)
+        for index, (family, members) in enumerate(self._members("states")):
+            self._give_leaf(family, members, leaf("state", index))
+
+    def _give_leaf(self, family: Family, members: Members, meaning: Expr) -> None:
+        self.scope.meanings[family.name].values[members] = meaning
+        self.scope.changing[meaning] = label(family.name, members)
+
+    def _declare(self, key: tuple[str, ...], name: str, is_called: bool = False) -> None:
+        with self.mistakes.at(key):
+            if "[" in name and not self.scope.indices:
+                raise InputError("a name with brackets needs an index, under [indices]")
             check_name(name)
             if name in RESERVED or (is_called and name in FUNCTIONS):
                 raise InputError(f"'{name}' has a meaning of its own in expressions. Rename it")
             if name in self.declared:
                 raise InputError(f"'{name}' is already a name under [{self.declared[name]}]")
-        self.declared[name] = title
-
-    def _each(self, title: str, read: Callable[[Section, str], Any]) -> dict[str, Any]:
-        section, found = self.sections[title], {}
-        for name in section.data:
-            with section.at(name):
-                found[name] = read(section, name)
-        return found
+        self.declared[name] = key[0]
 
     def _tables(self, time_units: str) -> dict[str, Table]:
-        for index, name in enumerate(self.sections["tables"].data):
-            self._declare("tables", name, name, is_called=True)
-            self.scope.tables[name] = leaf("table", index)
-        keys = ("file", "time", "value", "interpolate", "repeat", "units", "doc")
-        return self._each(
-            "tables", lambda s, name: read_table(s.section(name).allow(*keys), time_units)
-        )
+        for name, family in self.families["tables"].items():
+            self.scope.meanings[name] = Meaning({}, family.indices, 1, is_table=True)
+        tables = {}
+        for index, (family, members) in enumerate(self._members("tables")):
+            self._give_leaf(family, members, leaf("table", index))
+            given = (key for key in TABLE_KEYS if self.entries.giving(family, members, key))
+            keys = {key: self.entries.setting(family, members, key, None) for key in given}
+            if members and "file" in keys:
+                keys.setdefault(VALUE, ", ".join(members))  # the column of its own name
+            entry, name = (
+                self.entries.giving(family, members, "file", VALUE),
+                label(family.name, members),
+            )
+            key = entry.key if entry else family.key
+            with self.entries.at(key, name):
+                tables[name] = read_table(Section(keys, key, self.mistakes), time_units)
+        return tables
 
-    def _definitions(self) -> dict[str, Expr]:
-        """Resolve [define] and [species], which may use each other, and return the species."""
-        written: dict[str, tuple[Key, Any, tuple[str, ...]]] = {}
-        for heading, value in self.sections["define"].data.items():
-            signature = _SIGNATURE.fullmatch(heading)
-            name = signature[1].strip() if signature else heading
-            arguments = tuple(x.strip() for x in signature[2].split(",")) if signature else ()
-            self._declare("define", heading, name, is_called=bool(signature))
-            written[name] = ("define", heading), value, arguments
-        for name, value in self.sections["species"].data.items():
-            if name not in self.declared and name not in RESERVED:
-                written[name] = ("species", name), value, ()
-        parsed: dict[str, Parsed] = {}
-        for name, (key, value, arguments) in written.items():
-            self._give_meaning(name, arguments, ZERO)  # so that one mistake is reported once
-            with self.mistakes.at(key):
-                for argument in arguments:
-                    check_name(argument)
-                    if arguments.count(argument) > 1 or argument in RESERVED[1:]:
-                        raise InputError(f"'{argument}' is repeated or reserved. Rename it")
-                parsed[name] = parse_value(value)
-        needs = {
-            name: [token.text for token in p.names if token.text not in written[name][2]]
-            + [token.text for token, _ in p.calls]
-            for name, p in parsed.items()
+    def _definitions(self) -> dict[str, Family]:
+        """The families that are written out. A species may share a name, and then has none."""
+        found = {name: f for name, f in self.families["parameters"].items() if f.indices}
+        taken = (*self.declared, *RESERVED)
+        species = {name: f for name, f in self.families["species"].items() if name not in taken}
+        return found | self.families["define"] | species
+
+    def _expressions(self, title: str) -> dict[str, Expr]:
+        for family in self.families[title].values():
+            self.entries.prepare(family, VALUE)
+        return {
+            label(name, members): self.entries.read(family, members)
+            for name, family in self.families[title].items()
+            for members in family.given()
         }
-        with self.mistakes.at(("define",)):
-            for name in in_order(needs):
-                key, _, arguments = written[name]
-                with self.mistakes.at(key):
-                    self._give_meaning(name, arguments, self.scope.resolve(parsed[name], arguments))
-        return self._each("species", lambda section, name: self.scope.read(section.data[name]))
 
-    def _give_meaning(self, name: str, arguments: tuple[str, ...], expr: Expr) -> None:
-        if arguments:
-            self.scope.functions[name] = Function(len(arguments), expr)
-        else:
-            self.scope.values[name] = expr
+    def _parameters(self) -> dict[str, Parameter]:
+        families, found = self.families["parameters"], {}
+        for name, family in families.items():
+            if not family.indices:
+                value = self.entries.read(family, (), is_constant=True)
+                found[name] = read_parameter(self.entries, family, (), value)
+        for name, members in self.opened:  # the sweep gives the value
+            found[label(name, members)] = read_parameter(
+                self.entries, families[name], members, ZERO
+            )
+        with self.mistakes.at(("parameters",)):
+            in_order({name: leaves([p.value], "parameter") for name, p in found.items()})
+        return found
 
-    def _parameter(self, section: Section, name: str) -> Parameter:
-        if not isinstance(section.data[name], Mapping):
-            return Parameter(self.scope.read_constant(section.data[name]), -math.inf, math.inf)
-        entry = section.section(name).allow("units", "doc", "min", "max", required=["value"])
-        return Parameter(
-            self.scope.read_constant(entry.data.get("value", 0)),
-            entry.number("min", -math.inf),
-            entry.number("max", math.inf),
-            entry.text("units"),
-            entry.text("doc"),
-        )
-
-    def _state(self, section: Section, name: str) -> State:
-        entry = section.section(name).allow("signed", "units", "doc", required=["initial", "rate"])
-        entry.text("units"), entry.text("doc")
-        return State(
-            self._constant(entry, "initial"), self._any(entry, "rate"), entry.flag("signed")
-        )
-
-    def _constant(self, section: Section, name: str, default: Expr = ZERO) -> Expr:
-        if name in section:
-            with section.at(name):
-                return self.scope.read_constant(section.data[name])
-        return default
-
-    def _any(self, section: Section, name: str) -> Expr:
-        with section.at(name):
-            return self.scope.read(section.data.get(name, 0))
-        return ZERO
-
-    def _pulse(self, section: Section, name: str) -> Pulse:
-        if section.data[name] is False:
-            raise InputError("there is no such pulse to drop in the model that this one extends")
-        entry = section.section(name).allow(
-            "every", "first", "count", "at", "when", "doc", required=["set"]
-        )
-        entry.text("doc")
-        changes, states, assignments = entry.section("set"), list(self.sections["states"].data), {}
-        for state in changes.data:
-            with changes.at(state):
-                require_known("state", state, states)
-                assignments[states.index(state)] = self._any(changes, state)
-        return Pulse(self._schedule(entry), assignments)
-
-    def _schedule(self, entry: Section) -> Periodic | Listed | Triggered:
-        if sum(key in entry for key in ("every", "at", "when")) != 1:
-            raise InputError("a pulse needs exactly one of every, at and when")
-        if "every" in entry:
-            every = self._constant(entry, "every")
-            first = self._constant(entry, "first", every)
-            return Periodic(every, first, self._constant(entry, "count", number(math.inf)))
-        if "first" in entry or "count" in entry:
-            raise InputError("first and count go with every")
-        if "at" in entry:
-            written = as_list(entry.data["at"])
-            if not 0 < len(written) <= limits.LISTED_TIMES:
-                raise InputError(f"at takes from 1 to {limits.LISTED_TIMES:,} times")
-            times = tuple(map(self.scope.read_constant, written))
-            if len(set(times)) < len(times):
-                raise InputError("at lists a time twice")
-            return Listed(times)
-        condition = self.scope.read(entry.data["when"])
-        if condition.op not in CONDITIONS and condition.varies:
-            raise InputError('when takes a condition, such as "pest > 100"')
-        return Triggered(condition)
+    def _states(self) -> Iterator[tuple[str, State]]:
+        for family in self.families["states"].values():
+            self.entries.prepare(family, "initial")
+            self.entries.prepare(family, "rate")
+        for family, members in self._members("states"):
+            initial = self.entries.read(family, members, "initial", is_constant=True)
+            rate = self.entries.read(family, members, "rate")
+            is_signed = self.entries.setting(family, members, "signed", False)
+            yield label(family.name, members), State(initial, rate, is_signed)

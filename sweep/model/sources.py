@@ -1,17 +1,25 @@
-"""Finding a model's document, and merging it with the one that it extends."""
+"""Finding a model's document, with the one that it extends and the files that it names."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from sweep import limits
 from sweep.errors import InputError, suggestion
-from sweep.reading.section import shown
+from sweep.model.indexed.index_file import read_index_file
+from sweep.model.merge import merge
+from sweep.reading.section import Mistakes, shown
+from sweep.reading.text import plain_name
 from sweep.reading.toml import Key, Places, read_toml
 
 BUILTIN = Path(__file__).parent / "builtin"
-_SCHEDULES = ("every", "at", "when")
+_INDEXED = re.compile(r"([^\W\d]\w*)\[")
+
+
+class FileMistakes(InputError):
+    """Mistakes that name their own file and key."""
 
 
 def builtin_models() -> dict[str, Path]:
@@ -38,7 +46,7 @@ def beside(folder: Path, name: str) -> Path:
 
 
 def load_document(
-    source: Any, folder: Path, places: Places, chain: tuple[Path, ...] = ()
+    source: Any, folder: Path, places: Places, notes: list[str], chain: tuple[Path, ...] = ()
 ) -> tuple[dict[str, Any], Places]:
     """Load a model from a name, a path, or its sections with the `places` they were written in."""
     if not isinstance(source, Mapping):
@@ -47,16 +55,16 @@ def load_document(
         if path.resolve() in chain or len(chain) > limits.EXTENDS_DEPTH:
             raise InputError(f"{path} extends itself, or too long a chain of other models")
         folder, chain = path.parent, (*chain, path.resolve())
-    document = _with_table_paths(source, folder)
+    document = _with_paths(source, folder)
     if "extends" not in document:
-        return document, places
+        return _with_members(document, {}, places, notes), places
     try:
-        base, base_places = load_document(document.pop("extends"), folder, {}, chain)
+        base, base_places = load_document(document.pop("extends"), folder, {}, notes, chain)
     except InputError as error:
         where = places.get(("extends",), places.get((), "model"))
         raise InputError(f"{where}: extends: {error}") from None
     inherited = {key: place for key, place in base_places.items() if not _holds(document, key)}
-    return _merge(base, document), inherited | places
+    return merge(base, _with_members(document, base, places, notes), notes), inherited | places
 
 
 def _holds(document: Any, key: Key) -> bool:
@@ -65,36 +73,43 @@ def _holds(document: Any, key: Key) -> bool:
     )
 
 
-def _with_table_paths(source: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def _with_paths(source: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     document = dict(source)
-    if isinstance(tables := document.get("tables"), Mapping):
-        document["tables"] = {
-            name: {**table, "file": str(beside(folder, os.fspath(table["file"])))}
-            if isinstance(table, Mapping) and isinstance(table.get("file"), str | os.PathLike)
-            else table
-            for name, table in tables.items()
-        }
+    for title in ("indices", "parameters", "tables"):
+        if isinstance(entries := document.get(title), Mapping):
+            document[title] = {
+                name: {**entry, "file": str(beside(folder, os.fspath(entry["file"])))}
+                if _has_file(entry)
+                else entry
+                for name, entry in entries.items()
+            }
     return document
 
 
-def _merge(base: dict[str, Any], extension: dict[str, Any]) -> dict[str, Any]:
-    merged = base | extension
-    for title, entries in extension.items():
-        if isinstance(entries, Mapping) and isinstance(base.get(title), Mapping):
-            merged[title] = dict(base[title])
-            for name, entry in entries.items():
-                if entry is False and title != "parameters" and name in merged[title]:
-                    del merged[title][name]
-                else:
-                    merged[title][name] = _merge_entry(title, base[title].get(name), entry)
-    return merged
+def _has_file(entry: Any) -> bool:
+    return isinstance(entry, Mapping) and isinstance(entry.get("file"), str | os.PathLike)
 
 
-def _merge_entry(title: str, old: Any, new: Any) -> Any:
-    if not isinstance(old, Mapping):
-        return new
-    if not isinstance(new, Mapping):
-        return {**old, "value": new} if title == "parameters" else new
-    if title == "pulses" and any(key in new and key not in old for key in _SCHEDULES):
-        old = {"set": old.get("set")}  # a schedule of another kind replaces the old one whole
-    return {**old, **new}
+def _with_members(
+    document: dict[str, Any], base: dict[str, Any], places: Places, notes: list[str]
+) -> dict[str, Any]:
+    """Read the files of the indices. That comes first, since their columns are merged too."""
+    if not isinstance(document.get("indices"), Mapping):
+        return document
+    indices, mistakes = dict(document["indices"]), Mistakes(places)
+    used = _indexed_names(document, base)
+    for name, entry in document["indices"].items():
+        if _has_file(entry) and len(entry) == 1:
+            with mistakes.at(("indices", name)):
+                indices[name] = {"values": read_index_file(Path(entry["file"]), name, used, notes)}
+    if mistakes.found:
+        raise FileMistakes("\n".join(mistakes.found))
+    return document | {"indices": indices}
+
+
+def _indexed_names(*documents: Mapping[str, Any]) -> set[str]:
+    """The names with brackets that a column could give: all but the states and definitions."""
+    sections = (d.get(title) for d in documents for title in ("states", "define", "species"))
+    own = [list(section) for section in sections if isinstance(section, Mapping)]
+    written, defined = (set(_INDEXED.findall(plain_name(str(x)))) for x in (documents, own))
+    return written - defined

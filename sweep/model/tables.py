@@ -13,6 +13,7 @@ from sweep.reading import columns
 from sweep.reading.section import Section, as_list, as_number
 from sweep.reading.sheet import read_sheet
 
+TABLE_KEYS = ("file", "time", "value", "interpolate", "repeat", "units", "doc")
 _DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 _REACH = 1e-9  # relative: a run may pass a table's end by this, as when its times were rounded
 

@@ -3,8 +3,8 @@
 import math
 import os
 import warnings
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from fractions import Fraction
 from pathlib import Path
@@ -156,8 +156,14 @@ def _draw(method: str, n: int, dimensions: int, seed: int) -> np.ndarray:
         return np.asarray(engine(dimensions, rng=rng).random(n))
 
 
-def read_cases(cases: Section, folder: Path, known: Collection[str], notes: list[str]) -> Axis:
-    """Read the cases from `file`, or from `values`, which holds equally long lists."""
+def read_cases(
+    cases: Section, folder: Path, known: Collection[str], member: Callable[[str], str | None],
+    notes: list[str],
+) -> Axis:  # fmt: skip
+    """Read the cases from `file`, or from `values`, which holds equally long lists.
+
+    `member` gives the cube's name for a heading, if that is a member of an indexed parameter.
+    """
     cases.allow("file", "values")
     if ("file" in cases) == ("values" in cases):
         raise InputError('give file = "cases.csv", or the columns as values = { ... }')
@@ -166,7 +172,11 @@ def read_cases(cases: Section, folder: Path, known: Collection[str], notes: list
         path = beside(
             folder, os.fspath(file) if isinstance(file, os.PathLike) else cases.text("file")
         )
-        table = _case_columns(read_sheet(path, {"name", *known}), known, notes)
+        sheet = read_sheet(path, {"name", *known})
+        members = [member(title) for title in sheet.header]
+        header = [name or title for name, title in zip(members, sheet.header, strict=True)]
+        known = dict.fromkeys([*known, *filter(None, members)])
+        table = _case_columns(replace(sheet, header=header), known, notes)
     else:
         table = {name: as_list(column) for name, column in cases.section("values").data.items()}
     lengths = {len(column) for column in table.values()}
@@ -197,13 +207,7 @@ def _case_columns(sheet: Sheet, known: Collection[str], notes: list[str]) -> dic
             if cell == "":
                 raise InputError(f"{sheet.path}, line {line}: column 'name' is empty")
         table["name"] = names = [str(cell) for _, cell in sheet.cells("name")]
-        if sheet.is_encoding_guessed and (odd := [name for name in names if not name.isascii()]):
-            notes.append(
-                f"{sheet.path} is not Unicode, so it was read as Windows-1252. "
-                f"If the name '{odd[0]}' looks wrong, save the file as UTF-8"
-            )
-        if names[-1].casefold() in ("total", "sum", "mean", "average"):
-            notes.append(f"{sheet.path}: the last row, '{names[-1]}', is run as a case too")
+        notes += columns.doubts_about_names(sheet, names, "is run as a case too")
     return table
 
 

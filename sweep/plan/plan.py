@@ -4,7 +4,9 @@ import math
 import os
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +17,11 @@ from sweep.errors import InputError
 from sweep.model.advice import advice
 from sweep.model.check import check_model
 from sweep.model.model import Model
-from sweep.model.sources import load_document
+from sweep.model.sources import FileMistakes, load_document
 from sweep.plan.axes import Axis, AxisKind, read_cases, read_grid, read_samples
 from sweep.plan.chunks import Region, extent
 from sweep.plan.cluster import Cluster, read_cluster
+from sweep.plan.members import SET_BY_THE_CALLER, member_labels, respell, spelt
 from sweep.plan.recipe import Recipe, read_recipe
 from sweep.plan.requirements import breaches
 from sweep.plan.settings import SECTIONS, read_settings
@@ -111,8 +114,12 @@ def read_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Pla
         raise InputError(f"{places.get((), 'this')} is a model. A sweep file names it: model = ...")
     top.allow(*_SECTIONS, required=["model"])
     _override(top, overrides or {})
-    model = _read_model(top, folder)
-    notes = advice(model) if model else []
+    notes: list[str] = []
+    model = _read_model(top, folder, notes)
+    if model:
+        notes += [*model.notes, *advice(model)]
+        respell(top, model)
+    _fix_axes(top, model, overrides or {})
     axes = _read_axes(top, model, folder, notes)
     cluster = read_cluster(top.section("cluster")) if "cluster" in top else None
     chunk_cells = (
@@ -134,12 +141,25 @@ def read_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Pla
     return Plan(recipe, tuple(axes), name, chunk_cells, cluster, places, notes)
 
 
+def _key(dotted: str) -> Key:
+    """The parts of a dotted key. A dot in brackets belongs to a member's name."""
+    return tuple(plain_name(part).strip('"') for part in re.split(r"\.(?![^\[]*\])", dotted))
+
+
+def _fix_axes(top: Section, model: Model | None, overrides: Mapping[str, Any]) -> None:
+    """Let a value that is set take the place of an axis."""
+    fixed = {key[0] for key in map(_key, overrides) if len(key) == 1}
+    if fixed and model:
+        with suppress(InputError):  # it is reported under [parameters]
+            fixed = {spelt(model, name) or name for name in fixed}
+    if fixed:
+        top.data["grid"] = {k: v for k, v in top.section("grid").data.items() if k not in fixed}
+
+
 def _override(top: Section, overrides: Mapping[str, Any]) -> None:
     for dotted, value in overrides.items():
-        key = tuple(map(plain_name, dotted.split(".")))
-        if len(key) == 1:  # a fixed value takes the place of an axis
-            top.data["grid"] = {k: v for k, v in top.section("grid").data.items() if k != key[0]}
-            key = ("parameters", *key)
+        key = _key(dotted)
+        key = ("parameters", *key) if len(key) == 1 else key
         section = top
         for part in key[:-1]:
             inner = section.section(part)
@@ -147,20 +167,24 @@ def _override(top: Section, overrides: Mapping[str, Any]) -> None:
         section.data[key[-1]] = value
         if value is None and key == ("time", "longest"):
             del section.data["longest"]
-        top.mistakes.places[key] = "the value set"
+        top.mistakes.places[key] = SET_BY_THE_CALLER
 
 
-def _read_model(top: Section, folder: Path) -> Model | None:
+def _read_model(top: Section, folder: Path, notes: list[str]) -> Model | None:
     places = top.mistakes.places
     inner = {key[1:]: place for key, place in places.items() if key[:1] == ("model",)}
     inner.setdefault((), places.get((), ""))
     if "model" in top:
         with top.at("model"):
-            document, inner = load_document(top.data["model"], folder, inner)
+            try:
+                document, inner = load_document(top.data["model"], folder, inner, notes)
+            except FileMistakes as error:
+                top.mistakes.found.append(str(error))
+                return None
             places.update({("model", *key): place for key, place in inner.items() if key})
             try:
                 return check_model(document, inner)
-            except InputError as error:  # these name their own file and key
+            except InputError as error:  # these name their own file and key too
                 top.mistakes.found.append(str(error))
     return None
 
@@ -175,9 +199,13 @@ def _read_axes(top: Section, model: Model | None, folder: Path, notes: list[str]
         words = re.findall(
             r"\b[^\W\d]\w*", " ".join(x for x in ties.values() if isinstance(x, str))
         )
-        known = dict.fromkeys([*model.parameters, *map(plain_name, words)])
+        known = dict.fromkeys([*model.parameters, *map(plain_name, words), *member_labels(model)])
         with top.at("cases"):
-            axes.append(read_cases(top.section("cases"), folder, known, notes))
+            axes.append(
+                read_cases(
+                    top.section("cases"), folder, known, partial(spelt, model, is_swept=True), notes
+                )
+            )
     if (cells := math.prod(map(len, axes))) > limits.CELLS:
         top.complain("grid", f"{cells:,} cells are more than the limit of {limits.CELLS:,}")
     return axes
@@ -205,7 +233,8 @@ def _check_values(
     for requirement, value, cell in found:
         own = requirement.subject.value if requirement.subject.op == "parameter" else None
         culprits = [name for name in (own, *cell) if name in given]
-        home = requirement.key if requirement.key[0] == "time" else ("model", *requirement.key)
+        written = recipe.model.written.get(requirement.key, requirement.key)
+        home = written if written[0] == "time" else ("model", *written)
         key = given[culprits[0]] if culprits and home[0] == "model" else home
         if key in blamed or unread.keys() & cell.keys():
             continue

@@ -13,9 +13,12 @@ from kernels.symbolic.expressions import ONE, Expr, leaf, leaves, walk
 from kernels.system import System, is_signed
 from sweep.errors import InputError, suggestion
 from sweep.model.check import check_model
+from sweep.model.expressions.scope import RESERVED, Meaning, check_name
+from sweep.model.expressions.write_out import read_constant
+from sweep.model.loops import in_order
 from sweep.model.model import Model
-from sweep.model.scope import RESERVED, check_name, in_order
 from sweep.model.tables import check_covers
+from sweep.plan.members import members_named, with_open_members
 from sweep.plan.requirements import Requirement, requirements, run_requirements
 from sweep.plan.settings import Settings, Time, read_settings
 from sweep.reading.section import Mistakes, Section
@@ -71,6 +74,7 @@ def load_recipe(text: str) -> Recipe:
 def read_recipe(top: Section, model: Model, swept: Mapping[str, Key]) -> Recipe:
     """Read the parameters and settings. `swept` gives the key that names each swept parameter."""
     section, mistakes = top.section("parameters"), top.mistakes
+    model = with_open_members(model, [*section.data, *swept])
     settings = read_settings(top, model)
     values, end, longest = _read_values(top, model, swept, settings.time)
     expressions = {name: value for name, value in values.items() if value.op != "number"}
@@ -116,33 +120,40 @@ def _read_values(
     """The value of each parameter that is not swept, and those of `end` and `longest`."""
     section, scope = top.section("parameters"), model.scope.copy()
     keys = {name: (*section.key, name) for name in section.data} | dict(swept)
-    extra = [name for name in keys if name not in model.parameters]
+    named = {name: members_named(model, name) for name in keys}
+    extra = [name for name in keys if name not in model.parameters and not named[name]]
     for name in extra:
-        scope.values.setdefault(name, leaf("parameter", name))
+        scope.meanings.setdefault(name, Meaning({(): leaf("parameter", name)}))
     given, is_readable = {}, True
-    for name, value in section.data.items():
+    for name in sorted(section.data, key=lambda name: -max(len(named[name]), 1)):  # general first
+        value, earlier = section.data[name], len(top.mistakes.found)
         with section.at(name):
             if name in swept:
                 raise InputError(f"it is also swept, under [{swept[name][0]}]. Remove one of them")
             if isinstance(value, Mapping | list):
-                raise InputError("a parameter takes one value. To sweep it, move it to [grid]")
-            given[name] = scope.read_constant(value)
-        is_readable &= name in given or not isinstance(value, str)
+                raise InputError(
+                    "a list or a file of values goes under [model.parameters]"
+                    if len(named[name]) > 1
+                    else "a parameter takes one value. To sweep it, move it to [grid]"
+                )
+            for member, bound in (named[name] or {name: {}}).items():
+                given[member] = read_constant(scope, value, bound)
+        is_readable &= len(top.mistakes.found) == earlier or not isinstance(value, str)
     lengths = [ONE]
     for key, length in (("end", time.end), ("longest", time.longest)):
         lengths.append(lengths[-1])
         with top.mistakes.at(("time", key)):
-            lengths[-1] = lengths[-1] if length is None else scope.read_constant(length)
+            lengths[-1] = lengths[-1] if length is None else read_constant(scope, length)
     used = leaves([*given.values(), *lengths], "parameter")
     for name in extra:
         with section.mistakes.at(keys[name]):
-            if name in model.scope.values or name in RESERVED:
+            if name in model.scope.meanings or name in (*RESERVED, *model.scope.indices):
                 raise InputError(
                     f"'{name}' is not a parameter, but a state, a definition or reserved"
                 )
             check_name(name)
             if name not in used and is_readable:
-                hint = suggestion(name, model.parameters)
+                hint = suggestion(name, [*model.parameters, *model.indexed_parameters])
                 raise InputError(f"the model has no parameter '{name}', and no tie uses it. {hint}")
     defaults = {name: parameter.value for name, parameter in model.parameters.items()}
     values = {name: value for name, value in (defaults | given).items() if name not in swept}

@@ -56,8 +56,12 @@ def run_requirements(
 
 def requirements(model: Model, values: dict[str, Expr], end: Expr) -> Iterator[Requirement]:
     """What a model asks of its parameters, starting values and schedules."""
-    for name, parameter in model.parameters.items():
-        key, subject = ("parameters", name), leaf("parameter", name)
+    for name, parameter in (model.parameters | model.derived_members).items():
+        is_member = name in model.derived_members
+        key, subject = (
+            ("parameters", name),
+            parameter.value if is_member else leaf("parameter", name),
+        )
         if parameter.low > -math.inf:
             yield Requirement(
                 key, subject, node("le", parameter.low, subject), f"at least {parameter.low:g}"
@@ -66,7 +70,7 @@ def requirements(model: Model, values: dict[str, Expr], end: Expr) -> Iterator[R
             yield Requirement(
                 key, subject, node("le", subject, parameter.high), f"at most {parameter.high:g}"
             )
-        if name in values and values[name].op != "number":
+        if is_member or (name in values and values[name].op != "number"):
             yield Requirement(key, subject, node("eq", subject, subject), "a number", True)
     for name, state in model.states.items():
         key3, initial = ("states", name, "initial"), state.initial

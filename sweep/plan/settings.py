@@ -12,6 +12,7 @@ from sweep import limits
 from sweep.errors import InputError, require_known
 from sweep.model.model import Model
 from sweep.plan.axes import read_values
+from sweep.plan.members import by_species
 from sweep.reading.section import Section, as_number
 
 Threshold = float | Mapping[str, float]  # for all species, or for some by name
@@ -101,7 +102,8 @@ def read_settings(top: Section, model: Model | None) -> Settings:
     thresholds = dict.fromkeys(model.species if model else (), DEFAULT_THRESHOLD)
     with extinction.at("threshold"):
         if model:
-            thresholds = read_thresholds(extinction.data.get("threshold", {}), thresholds)
+            setting = by_species(model, extinction.data.get("threshold", {}))
+            thresholds = read_thresholds(setting, thresholds)
     return Settings(
         Time(end or 1.0, time.number("window", 0.25, 1e-6, 1), longest),
         Solver(
@@ -136,8 +138,8 @@ def _section(top: Section, title: str, kind: Any) -> Section:
 def read_thresholds(setting: Any, defaults: Mapping[str, float]) -> dict[str, float]:
     """Each species' threshold, from one number for all of them or a table for some."""
     given = setting if isinstance(setting, Mapping) else dict.fromkeys(defaults, setting)
-    for name, value in given.items():
-        require_known("species", name, defaults)
+    given = {require_known("species", name, defaults): value for name, value in given.items()}
+    for value in given.values():
         if as_number(value) < _SMALLEST:
             raise InputError(f"a threshold must be above 0, and at least {_SMALLEST:g}")
     return {**defaults, **{name: as_number(value) for name, value in given.items()}}

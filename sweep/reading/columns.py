@@ -37,6 +37,24 @@ def numbers(sheet: Sheet, names: Sequence[str]) -> dict[str, list[float | bool]]
     return columns
 
 
+def is_number(cell: Any) -> bool:
+    """Whether a cell can be a number, with either decimal mark."""
+    return any(_number(cell, mark) is not None for mark in ".,")
+
+
+def doubts_about_names(sheet: Sheet, names: Sequence[str], fate_of_a_row: str) -> list[str]:
+    """Notes on names that may be garbled, and on a last row that seems to sum up the others."""
+    notes = []
+    if sheet.is_encoding_guessed and (odd := [name for name in names if not name.isascii()]):
+        notes.append(
+            f"{sheet.path} is not Unicode, so it was read as Windows-1252. "
+            f"If the name '{odd[0]}' looks wrong, save the file as UTF-8"
+        )
+    if names[-1].casefold() in ("total", "sum", "mean", "average"):
+        notes.append(f"{sheet.path}: the last row, '{names[-1]}', {fate_of_a_row}")
+    return notes
+
+
 def _decimal_mark(sheet: Sheet, cells: list[tuple[int, Any]]) -> str:
     """Whether these cells use a decimal point or a comma. Doubt is an error."""
     shown: dict[str, tuple[int, str]] = {}

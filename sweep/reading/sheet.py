@@ -3,7 +3,7 @@
 import csv
 import io
 import itertools
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from sweep.reading.workbook import NoValue, worksheets
 
 Row = tuple[int, list[Any]]  # a line number, and its cells
 _DELIMITERS = ",;\t|"
-_HEADER_WITHIN = 50  # rows
+HEADER_WITHIN = 50  # rows
 
 
 @dataclass(frozen=True)
@@ -42,22 +42,14 @@ class Sheet:
 
 def read_sheet(path: Path, wanted: Collection[str]) -> Sheet:
     """Read a CSV file or workbook. Its header is the row with the most of the wanted names."""
-    data = read_bytes(path, limits.TABLE_BYTES)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old Excel file. Save it as .xlsx or CSV")
-    is_guess = False
-    if data.startswith(b"PK\x03\x04"):
-        readings = [("", rows) for rows in worksheets(data, path)]
-    else:
-        text, is_guess = decode(data, path)
-        readings = [(delimiter, _delimited(text, delimiter, path)) for delimiter in _DELIMITERS]
+    readings, is_guess = ways_to_read(path)
     best: tuple[tuple[int, int], str, Row, Iterator[Row]] | None = None
     searched: list[Row] = []
     for delimiter, rows in readings:
-        top = list(itertools.islice(rows, _HEADER_WITHIN))
+        top = list(itertools.islice(rows, HEADER_WITHIN))
         searched += top
         for index, (_, cells) in enumerate(top):
-            header = _spell(cells, wanted)
+            header = spell(cells, wanted)
             matches = sum(name in wanted for name in header)
             score = (matches, 0 if matches else len(header))
             if best is None or score > best[0]:
@@ -65,9 +57,27 @@ def read_sheet(path: Path, wanted: Collection[str]) -> Sheet:
     if best is None:
         raise InputError(f"{path} is empty")
     (matches, _), delimiter, header_row, rows = best
-    header = _spell(header_row[1], wanted)
+    header = spell(header_row[1], wanted)
     if matches < len(wanted):  # a cell with no value may stand for one of the other names
-        _check_headings([header_row] if matches else searched, path)
+        check_headings([header_row] if matches else searched, path)
+    return sheet_of(path, header, rows, delimiter, is_guess)
+
+
+def ways_to_read(path: Path) -> tuple[list[tuple[str, Iterator[Row]]], bool]:
+    """A file's rows by each delimiter or worksheet, and whether its encoding was guessed."""
+    data = read_bytes(path, limits.TABLE_BYTES)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old Excel file. Save it as .xlsx or CSV")
+    if data.startswith(b"PK\x03\x04"):
+        return [("", rows) for rows in worksheets(data, path)], False
+    text, is_guess = decode(data, path)
+    return [(mark, _delimited(text, mark, path)) for mark in _DELIMITERS], is_guess
+
+
+def sheet_of(
+    path: Path, header: list[str], rows: Iterable[Row], delimiter: str, is_guess: bool
+) -> Sheet:
+    """A sheet, once its rows are known to fit its header."""
     body = list(itertools.islice(rows, limits.TABLE_ROWS + 1))
     if len(body) > limits.TABLE_ROWS:
         raise InputError(f"{path} has more than the limit of {limits.TABLE_ROWS:,} rows")
@@ -82,14 +92,15 @@ def read_sheet(path: Path, wanted: Collection[str]) -> Sheet:
     return Sheet(path, header, body, delimiter, is_guess)
 
 
-def _check_headings(rows: list[Row], path: Path) -> None:
+def check_headings(rows: list[Row], path: Path) -> None:
     for line, cells in rows:
         for column, cell in enumerate(cells, start=1):
             if isinstance(cell, NoValue):
                 raise InputError(f"{path}, line {line}: column {column} {cell.problem}")
 
 
-def _spell(cells: list[Any], wanted: Collection[str]) -> list[str]:
+def spell(cells: list[Any], wanted: Collection[str]) -> list[str]:
+    """A row as a header, with the wanted names in the letter case that they were asked for."""
     names = ["" if isinstance(cell, NoValue) else plain_name(str(cell)) for cell in cells]
     spellings: dict[str, list[str]] = {}
     for name in wanted:

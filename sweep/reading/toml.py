@@ -15,7 +15,9 @@ Places = dict[Key, str]  # where each key was written; the empty key names the f
 _STRING_OR_COMMENT = re.compile(
     r"""("{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|[“„][^“”"\n]*[”“"]|\#.*)"""
 )
-_HEADER = re.compile(r"\s*\[([^\[\]=,]+)\]\s*(#.*)?$")
+_QUOTED = r""""[^"]*"|'[^']*'"""
+_HEADER = re.compile(rf"""\s*\[((?:{_QUOTED}|[^\[\]=,"'])+)\]\s*(#.*)?$""")
+_PART = re.compile(rf"(?:{_QUOTED}|[^.])+")
 _ASSIGNMENT = re.compile(r"""\s*("[^"]*"|'[^']*'|[^\s=#][^=#]{0,300})\s*=""")
 
 
@@ -51,7 +53,7 @@ def _places(text: str, file: str) -> Places:
 
 
 def _split_key(text: str) -> Key:
-    return tuple(plain_name(part.strip().strip("\"'")) for part in text.split("."))
+    return tuple(plain_name(part.strip().strip("\"'")) for part in _PART.findall(text))
 
 
 def _explain(error: Exception, text: str, path: Path) -> str:
@@ -65,6 +67,8 @@ def _explain(error: Exception, text: str, path: Path) -> str:
     hint = 'Text and expressions go in quotes, as in rate = "r * x".'
     if "\\" in line:
         hint = "Write paths with / rather than \\."
+    elif name := re.search(r"(?:^|[{,.])\s*(\w+\[[^]]*\])\s*[=\]]", line):
+        hint = f'A name with an index goes in quotes, as in "{name[1]}".'
     elif "overwrite" in str(error) or "twice" in str(error):
         hint = "This name is given twice."
     elif re.search(r"=\s*-?\d+,\d+\s*$|[=\[, ]-?\.\d", line):

@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from sweep.errors import InputError
+from sweep.errors import InputError, as_known
 from sweep.model.sources import builtin_models, find_model
 from sweep.plan.plan import Config, Plan, read_plan
 from sweep.reading.toml import read_toml
@@ -59,6 +59,7 @@ def cell_plan(source: Source, overrides: Mapping[str, Any]) -> tuple[Plan, list[
 def _cell_of_cube(view: CubeView, overrides: Mapping[str, Any]) -> tuple[Plan, list[float] | None]:
     """Fix each swept parameter at the one value that has been selected, or at its override."""
     coords, swept = view.dataset.coords, view.recipe.swept
+    overrides = {as_known(name, swept): value for name, value in overrides.items()}
     values = {n: coords[n].values.item() for n in swept if n in coords and coords[n].size == 1}
     if missing := [name for name in swept if name not in values and name not in overrides]:
         raise InputError(f"one cell needs one value for each of: {', '.join(missing)}")

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from kernels.symbolic.expressions import Expr
 from sweep.plan.axes import AxisKind
+from sweep.plan.members import written_value
 from sweep.plan.plan import Plan
 from sweep.plan.recipe import Recipe
 
@@ -34,10 +36,18 @@ def recipe_differences(old: Recipe, new: Recipe) -> list[str]:
         content["parameters"] = {}
         content["time"].pop("longest", None)
     found = list(_compare(before, after, ()))
-    for name in dict.fromkeys([*old.system.derived, *new.system.derived]):
-        if old.system.derived.get(name) is not new.system.derived.get(name):
+    for name in dict.fromkeys(
+        [*old.model.parameters, *new.model.parameters, *old.system.derived, *new.system.derived]
+    ):
+        if _tie(old, name) is not _tie(new, name):
             found.append(f"parameters.{name} is tied differently")
     return found
+
+
+def _tie(recipe: Recipe, name: str) -> Expr | None:
+    """What a parameter follows from, or None if it is a number."""
+    value = recipe.system.derived.get(name) or written_value(recipe.model, name)
+    return value if value and value.op != "number" else None
 
 
 def _content(recipe: Recipe) -> dict[str, Any]:

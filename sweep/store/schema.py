@@ -20,7 +20,10 @@ from sweep.version import __version__
 
 FORMAT_VERSION = 2
 READABLE_FORMATS = (1, 2)
-_PLAIN_NAME = re.compile(r"(?!__|(con|prn|aux|nul|com\d|lpt\d)$)\w+", re.IGNORECASE)
+# What every file system takes as the name of a folder. A member's name may be in brackets.
+_PLAIN_NAME = re.compile(
+    r"""(?!__|(con|prn|aux|nul|com\d|lpt\d)$)\w+(\[[^\0-\x1f/\\:*?"<>|]+\])?""", re.IGNORECASE
+)
 _LIBRARIES = ("numba", "llvmlite", "numpy", "scipy", "dask", "xarray", "zarr")
 
 Coordinate = tuple[str, np.ndarray, dict[str, Any]]  # its dimension, values and attributes
@@ -72,12 +75,12 @@ def check_names(plan: Plan) -> None:
     mistakes = Mistakes(plan.places)
     for axis in plan.axes:
         for name in axis.columns:
-            clash = taken.get(
-                name.casefold(), "" if _PLAIN_NAME.fullmatch(name) else "a reserved name"
-            )
+            odd = "the rules for a folder's name" if "[" in name else "a reserved name"
+            clash = taken.get(name.casefold(), "" if _PLAIN_NAME.fullmatch(name) else odd)
             if clash:
-                other = f"{name.lstrip('_')}_swept"
-                mend = f'Sweep {other} instead, and add {name} = "{other}" to [parameters]'
+                other = re.sub(r"\W+", "_", f"{name}_swept").lstrip("_").replace("__", "_")
+                key = name if name.isidentifier() else f"'{name}'"
+                mend = f'Sweep {other} instead, and add {key} = "{other}" to [parameters]'
                 mistakes.add(axis.key_of(name), f"this name would clash with {clash}. {mend}")
             taken = {**taken, name.casefold(): f"'{name}' on macOS and Windows"}
     mistakes.raise_any()

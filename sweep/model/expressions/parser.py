@@ -1,18 +1,20 @@
 """Expressions, parsed against an allow-list and never evaluated as Python.
 
-The model's own names stay as `name` leaves and `call NAME` nodes, for `scope.py` to resolve.
+The model's own names stay as `name` leaves, for `write_out.py` to resolve. A `call` node has a
+`callee` leaf and then its arguments, and a `sum` node has an `index` leaf and then its term.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
+from typing import NamedTuple
 
 from kernels.symbolic.evaluate import evaluate
 from kernels.symbolic.expressions import Expr, leaf, node, number
 from sweep import limits
 from sweep.errors import InputError
-from sweep.model.tokens import Token, tidy, tokenize
+from sweep.model.expressions.tokens import Token, tidy, tokenize
 
 # By how many arguments they take; 0 means two or more.
 FUNCTIONS = {
@@ -43,22 +45,43 @@ _COMPARISONS: dict[str, Callable[[Expr, Expr], Expr]] = {
 }
 
 
+class Reference(NamedTuple):
+    name: str
+    subscripts: str | None = None  # as written between its square brackets
+
+
+class Use(NamedTuple):
+    """One place where an expression uses one of the model's names."""
+
+    token: Token
+    reference: Reference
+    arguments: int  # none, unless it is called
+    summed: tuple[str, ...]  # the indices of the sums that it stands in
+
+
+class Grammar(NamedTuple):
+    """What depends on the model's names."""
+
+    takes_subscripts: Callable[[str], bool]  # after any other name, [ is a parenthesis
+    has_sum: bool
+
+
 @dataclass(frozen=True)
 class Parsed:
     text: str
     expr: Expr
-    names: list[Token]
-    calls: list[tuple[Token, int]]  # with the number of arguments
+    uses: list[Use]
+    sums: list[tuple[Token, tuple[str, ...]]]  # each index, and those of the sums around it
 
     def error(self, token: Token, message: str) -> InputError:
         return _pointing(self.text, token.start, message)
 
 
-def parse(text: str) -> Parsed:
-    parser = _Parser(tidy(text))
+def parse(text: str, grammar: Grammar) -> Parsed:
+    parser = _Parser(tidy(text), grammar)
     expr = parser.expression(0)
     parser.expect("")
-    return Parsed(parser.text, expr, parser.names, parser.calls)
+    return Parsed(parser.text, expr, parser.uses, parser.sums)
 
 
 def _pointing(text: str, position: int, message: str) -> InputError:
@@ -69,11 +92,12 @@ def _pointing(text: str, position: int, message: str) -> InputError:
 class _Parser:
     """Parses one expression, by precedence climbing."""
 
-    def __init__(self, text: str) -> None:
-        self.text, self.tokens = text, tokenize(text)[::-1]
+    def __init__(self, text: str, grammar: Grammar) -> None:
+        self.text, self.tokens, self.grammar = text, tokenize(text)[::-1], grammar
         self.depth = 0
-        self.names: list[Token] = []
-        self.calls: list[tuple[Token, int]] = []
+        self.uses: list[Use] = []
+        self.sums: list[tuple[Token, tuple[str, ...]]] = []
+        self.summed: tuple[str, ...] = ()
 
     @property
     def next(self) -> Token:
@@ -146,21 +170,54 @@ class _Parser:
         token = self.tokens.pop()
         if token.kind == "number":
             return self.folded(number(float(token.text)), token)
+        reference = Reference(token.text, self.subscripts(token))
         if self.accept("("):
-            return self.call(token)
-        if token.text in CONSTANTS:
+            is_sum = reference == Reference("sum") and self.grammar.has_sum
+            return self.sum(token) if is_sum else self.call(token, reference)
+        if token.text in CONSTANTS and reference.subscripts is None:
             return number(CONSTANTS[token.text])
-        self.names.append(token)
-        return leaf("name", token.text)
+        self.uses.append(Use(token, reference, 0, self.summed))
+        return leaf("name", reference)
 
-    def call(self, name: Token) -> Expr:
+    def subscripts(self, name: Token) -> str | None:
+        """The text in a name's brackets. It is not cut up, since a member may have any name."""
+        start = self.next.start
+        if not self.text.startswith("[", start) or not self.grammar.takes_subscripts(name.text):
+            return None
+        depth = 0
+        while (token := self.next).kind != "end":
+            self.tokens.pop()
+            depth += {"[": 1, "]": -1}.get(self.text[token.start], 0)
+            if depth > limits.SUBSCRIPT_NESTING:
+                raise self.error(f"nested deeper than the limit of {depth - 1}", token)
+            if not depth:
+                return self.text[start + 1 : token.start]
+        raise self.error("a ] is missing")
+
+    def sum(self, name: Token) -> Expr:
+        """Parse sum(i, term), or sum(i, j, term), after its parenthesis."""
+        outer, indices = self.summed, []
+        while self.next.kind == "name" and self.tokens[-2].text == ",":
+            indices.append(index := self.tokens.pop())
+            self.sums.append((index, self.summed))
+            self.summed += (index.text,)
+            self.accept(",")
+        if not indices:
+            raise self.error("sum takes an index and a term, as in sum(j, B[j])", name)
+        term, self.summed = self.expression(0), outer
+        self.expect(")")
+        for index in reversed(indices):
+            term = node("sum", leaf("index", index.text), term)
+        return term
+
+    def call(self, name: Token, reference: Reference) -> Expr:
         args = [self.expression(0)]
         while self.accept(","):
             args.append(self.expression(0))
         self.expect(")")
-        if name.text not in FUNCTIONS:
-            self.calls.append((name, len(args)))
-            return node(f"call {name.text}", *args)
+        if name.text not in FUNCTIONS or reference.subscripts is not None:
+            self.uses.append(Use(name, reference, len(args), self.summed))
+            return node("call", leaf("callee", reference), *args)
         wanted = FUNCTIONS[name.text]
         if len(args) != wanted and (wanted or len(args) < 2):
             count = wanted or "2 or more"

@@ -1,0 +1,93 @@
+"""What a model's names mean."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from kernels.symbolic.expressions import TIME, Expr, walk
+from sweep import limits
+from sweep.errors import InputError
+from sweep.model.expressions.parser import CONSTANTS, FUNCTIONS, Grammar
+from sweep.model.expressions.tokens import WORDS
+from sweep.model.indexed.indices import Index, Members
+
+RESERVED = ("t", *CONSTANTS, *WORDS)
+
+
+@dataclass
+class Meaning:
+    """What a name stands for, by member. A member that is left out is zero."""
+
+    values: dict[Members, Expr]  # for a function, made of `argument` leaves
+    indices: tuple[Index, ...] = ()
+    arguments: int = 0
+    is_table: bool = False
+    is_pending: bool = False  # while its members, which use each other, are being written out
+    _links: dict[tuple[int, ...], dict[Members, set[str]]] = field(default_factory=dict)
+
+    def linked(self, place: int, known: dict[int, str]) -> Collection[str]:
+        """The members at one place that are not zero, given those at some other places."""
+        if (key := (place, *known)) not in self._links:
+            links = self._links[key] = {}
+            for members in self.values:
+                links.setdefault(tuple(members[i] for i in known), set()).add(members[place])
+        return self._links[key].get(tuple(known.values()), ())
+
+
+class TooLarge(InputError):
+    """A model has passed a limit on its size, so there is no use in reading on."""
+
+
+def check_name(name: str) -> None:
+    if not name.isidentifier() or len(name) > limits.NAME_LENGTH:
+        raise InputError(
+            f"a name is up to {limits.NAME_LENGTH} letters, digits and underscores, "
+            "and does not start with a digit"
+        )
+
+
+class Scope:
+    def __init__(self, indices: dict[str, Index]) -> None:
+        self.indices = indices
+        self.meanings: dict[str, Meaning] = {"t": Meaning({(): TIME})}
+        self.changing: dict[Expr, str] = {TIME: "t"}  # the name of each leaf that varies
+        self.operations = self.terms = 0
+
+    def copy(self) -> "Scope":
+        other = Scope(self.indices)
+        other.meanings, other.changing = dict(self.meanings), self.changing
+        return other
+
+    @property
+    def grammar(self) -> Grammar:
+        return Grammar(self._takes_subscripts, has_sum="sum" not in self.meanings)
+
+    def _takes_subscripts(self, name: str) -> bool:
+        if name not in self.meanings:
+            return bool(self.indices) and name not in (*FUNCTIONS, "sum")
+        meaning = self.meanings[name]
+        is_called = meaning.arguments or name in FUNCTIONS
+        return bool(meaning.indices or (self.indices and not is_called))
+
+    def require_constant(self, expr: Expr) -> Expr:
+        """Refuse an expression that does not stay the same through a run."""
+        if expr.varies:
+            culprit = next(self.changing[inner] for inner in walk([expr]) if inner.varies)
+            raise InputError(f"this may use parameters only, but '{culprit}' changes during a run")
+        return expr
+
+    def spend(self, terms: int, operations: int = 0) -> None:
+        """Count the work of writing out, and refuse it past the limits."""
+        self.terms, self.operations = self.terms + terms, self.operations + operations
+        if self.operations > limits.OPERATIONS:
+            raise TooLarge(
+                f"written out in full, the model has more than the limit of "
+                f"{limits.OPERATIONS:,} operations"
+            )
+        self.require_room(0)
+
+    def require_room(self, terms: int) -> None:
+        if self.terms + terms > limits.TERMS:
+            raise TooLarge(
+                f"written out for every member, the model has more than the limit of "
+                f"{limits.TERMS:,} terms. A sum that has a table of links as a factor needs fewer"
+            )

@@ -1,0 +1,1 @@
+"""Indices, their members, and the files that name them."""

@@ -1,0 +1,136 @@
+"""Reading a model's pulses: when each fires, and what it sets."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from kernels.symbolic.expressions import CONDITIONS, ZERO, Expr, number
+from kernels.system import Listed, Periodic, Pulse, Triggered
+from sweep import limits
+from sweep.errors import InputError, require_known
+from sweep.model.entries import Entries, Given
+from sweep.model.expressions.formula import Formula
+from sweep.model.expressions.write_out import read_constant, write_out
+from sweep.model.indexed.families import Entry, Family, split_heading, split_subscripts
+from sweep.model.indexed.indices import Bound, Index, Members, label
+from sweep.reading.section import Section, as_list
+
+SCHEDULES = ("every", "at", "when")
+DROPPED = "dropped"  # the field of an entry that is false
+
+
+def pulse_fields(section: Section, heading: str, free: tuple[Index, ...]) -> Mapping[str, Any]:
+    if section.data[heading] is False:
+        if "[" in heading:
+            return {DROPPED: True}
+        raise InputError("there is no such pulse to drop in the model that this one extends")
+    entry = section.section(heading).allow(*SCHEDULES, "first", "count", "doc", "set")
+    entry.text("doc")
+    changes = {"set": entry.section("set").data} if "set" in entry else {}
+    return entry.data | changes | {DROPPED: False}
+
+
+def pulse_members(entries: Entries, family: Family) -> list[Members]:
+    return [m for m in family.given() if not entries.setting(family, m, DROPPED, True)]
+
+
+def read_pulse(entries: Entries, family: Family, members: Members, states: list[str]) -> Pulse:
+    assignments = {}
+    if (entry := entries.giving(family, members, "set")) is None:
+        entries.complain_of_missing(family, members, "set")
+    else:
+        assignments = _assignments(entries, family, entry, members, states)
+    schedule: Periodic | Listed | Triggered = Triggered(ZERO)
+    entry = entries.giving(family, members, *SCHEDULES)
+    with entries.at(entry.key if entry else family.key, label(family.name, members)):
+        schedule = _schedule(entries, family, entry, members)
+    return Pulse(schedule, assignments)
+
+
+def _schedule(
+    entries: Entries, family: Family, entry: Entry | None, members: Members
+) -> Periodic | Listed | Triggered:
+    if entry is None or sum(key in entry.fields for key in SCHEDULES) != 1:
+        raise InputError("a pulse needs exactly one of every, at and when")
+
+    def constant(field: str, default: Expr = ZERO) -> Expr:
+        is_given = entries.giving(family, members, field)
+        return entries.read(family, members, field, is_constant=True) if is_given else default
+
+    if "every" in entry.fields:
+        every = constant("every")
+        return Periodic(every, constant("first", every), constant("count", number(math.inf)))
+    if (other := entries.giving(family, members, "first", "count")) and entry.covers(other.parts):
+        raise InputError("first and count go with every")
+    bound = family.bound(entry, members)
+    if "at" in entry.fields:
+        written = as_list(entry.fields["at"])
+        if not 0 < len(written) <= limits.LISTED_TIMES:
+            raise InputError(f"at takes from 1 to {limits.LISTED_TIMES:,} times")
+        times = tuple(read_constant(entries.scope, time, bound) for time in written)
+        if len(set(times)) < len(times):
+            raise InputError("at lists a time twice")
+        entries.written["pulses", label(family.name, members), "at"] = (*entry.key, "at")
+        return Listed(times)
+    condition = entries.read(family, members, "when")
+    if condition.op not in CONDITIONS and condition.varies:
+        raise InputError('when takes a condition, such as "pest > 100"')
+    return Triggered(condition)
+
+
+def _assignments(
+    entries: Entries, family: Family, entry: Entry, members: Members, states: list[str]
+) -> dict[int, Expr]:
+    """The new value of each state. Of two keys for one state, that which sets fewer holds."""
+    by_key: dict[str, dict[int, Expr]] = {}
+    for target, value in entry.fields["set"].items():
+        with entries.at((*entry.key, "set", target), label(family.name, members)):
+            found = list(_changes(entries, target, value, family.bound(entry, members), states))
+            if len(dict(found)) < len(found):
+                raise InputError("it sets one state more than once")
+            by_key[target] = dict(found)
+    assignments: dict[int, Expr] = {}
+    owners: dict[int, str] = {}
+    for target, changes in sorted(by_key.items(), key=lambda item: -len(item[1])):
+        with entries.at((*entry.key, "set", target)):
+            for state in changes.keys() & owners.keys():
+                if not changes.keys() < by_key[owners[state]].keys():
+                    raise InputError(f"{states[state]} is also set by {owners[state]}")
+        assignments |= changes
+        owners |= dict.fromkeys(changes, target)
+    return assignments
+
+
+def _changes(
+    entries: Entries, target: str, value: Any, bound: Bound, states: list[str]
+) -> Iterator[tuple[int, Expr]]:
+    """What one key of `set` does. An index that the pulse's own name lacks takes every member."""
+    scope = entries.scope
+    name, subscripts = split_heading(target) if scope.indices else (target, None)
+    require_known("state", name, dict.fromkeys(split_heading(state)[0] for state in states))
+    texts = split_subscripts(subscripts, scope.indices) if subscripts else []
+    words = dict.fromkeys(word for text in texts for word in _words(text, scope.indices))
+    free = [scope.indices[word] for word in words if word not in bound]
+    names = [*bound, *(index.name for index in free)]
+    scope.require_room(math.prod(map(len, free)))
+    state_of, given = Formula(scope, target, names), Given(scope, value, free, names)
+    entries.used |= given.needs
+    given.require_room(math.prod(map(len, free)))
+    for chosen in itertools.product(*(index.places for index in free)):
+        inner = {**bound, **{index.name: m for index, m in zip(free, chosen, strict=True)}}
+        if (state := write_out(state_of, inner)).op == "state":  # or it is outside its index
+            try:
+                yield state.value, given.at(inner)
+            except InputError as error:
+                raise type(error)(
+                    f"for {states[state.value]}: " * bool(free) + str(error)
+                ) from None
+
+
+def _words(subscript: str, indices: Mapping[str, Index]) -> list[str]:
+    """The indices that a subscript uses."""
+    if subscript not in indices and any(index.find(subscript) for index in indices.values()):
+        return []
+    words = "".join(c if c.isalnum() or c in "_'\"" else " " for c in subscript).split()
+    return [word for word in words if word in indices]
