@@ -7,6 +7,7 @@ import numpy as np
 from kernels.codes import OPEN, OUTCOME_BITS, Fate
 from kernels.fates import older
 
+JUDGED = ("fate", "outcome", "richness")
 _NEEDED = ("peak_low", "peak_high", "minimum")
 _FATES = np.array(  # by the count that `fates` makes
     [
@@ -51,7 +52,7 @@ def outcomes(fate: np.ndarray, signed: Sequence[bool]) -> np.ndarray:
 def judge(
     arrays: dict[str, np.ndarray], thresholds: Sequence[float], signed: Sequence[bool]
 ) -> None:
-    """Add `fate` and `outcome` to a cube's other arrays."""
+    """Add `fate`, `outcome` and `richness` to a cube's other arrays."""
     if needed(arrays) is _NEEDED:
         low, high = arrays["peak_low"], arrays["peak_high"]
     else:
@@ -60,6 +61,12 @@ def judge(
     arrays["fate"] = fates(low, high, minimum, thresholds)
     # With only signed species, no fate shows that a cell failed.
     arrays["outcome"] = np.where(np.isnan(minimum[..., 0]), OPEN, outcomes(arrays["fate"], signed))
+    arrays["richness"] = richness(arrays["fate"], arrays["outcome"])
+
+
+def richness(fate: np.ndarray, outcome: np.ndarray) -> np.ndarray:
+    """Each cell's number of survivors, or OPEN if some fate is not decided."""
+    return np.where(outcome == OPEN, OPEN, is_alive(fate) @ np.ones(fate.shape[-1], np.int16))
 
 
 def outcome_name(outcome: int, species: Sequence[str]) -> str:

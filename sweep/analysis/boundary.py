@@ -8,7 +8,7 @@ from kernels.fates.rule import is_alive
 from sweep.analysis.blocks import map_blocks
 from sweep.analysis.naming import distinct_names
 from sweep.analysis.narrowing import Brackets, Method, Search
-from sweep.errors import InputError, require_known
+from sweep.errors import InputError, as_known, require_known
 from sweep.execute.choice import Resources
 from sweep.plan.chunks import Region
 from sweep.results.declaration import Arrays, flags
@@ -23,6 +23,7 @@ def find_boundary(
     view: CubeView, species: str, along: str, tolerance: float, resources: Resources
 ) -> xr.Dataset:
     """Narrow every change of a species' fate along an axis. `sweep.boundary` has the details."""
+    species, along = as_known(species, view.all_species), as_known(along, view.dims)
     _check(view, species, along, tolerance)
     cube, dims = view.dataset, [dim for dim in view.dims if dim != along]
     resources.progress.warn_of_compiling()

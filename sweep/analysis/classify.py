@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from kernels.fates import older
-from kernels.fates.rule import judge, needed
+from kernels.fates.rule import JUDGED, judge, needed
 from sweep.errors import InputError
+from sweep.plan.members import by_species
 from sweep.plan.settings import Threshold, changed_thresholds
 from sweep.results.catalogue import variables
 from sweep.store.cube import load_cube
@@ -40,8 +41,8 @@ def classify(
         in_place: rewrite the fates in the store that the cube is in, or was opened from.
 
     Returns:
-        The cube with new `fate` and `outcome`, lazy if it was. `first_below` and `extinction_time`
-        keep the threshold of the run, which their attributes give.
+        The cube with new `fate`, `outcome` and `richness`, lazy if it was. `first_below` and
+        `extinction_time` keep the threshold of the run, which their attributes give.
 
     Example:
         >>> logistic = {"end": 100, "states": {"x": {"initial": 1, "rate": "x * (0.01 - x)"}}}
@@ -82,7 +83,7 @@ def _whole_store(view: CubeView) -> str:
 
 
 def _judged(view: CubeView, threshold: Threshold) -> dict[str, xr.Variable]:
-    """The new `fate` and `outcome`, with the dimensions that the old ones have."""
+    """The new `fate`, `outcome` and `richness`, with the dimensions that the old ones have."""
     grounds = needed(view.results)
     if not all(map(view.has, grounds)) and all(map(view.has, older.NEEDED)):
         warnings.warn(_OLDER_RULE, stacklevel=3)
@@ -95,26 +96,33 @@ def _judged(view: CubeView, threshold: Threshold) -> dict[str, xr.Variable]:
         )
     recipe, declared = view.recipe, variables(view.recipe)
     limits = list(
-        changed_thresholds(recipe.settings.extinction, view.thresholds(), threshold).values()
+        changed_thresholds(
+            recipe.settings.extinction, view.thresholds(), by_species(recipe.model, threshold)
+        ).values()
     )
     to_model = list(map(view.species.index, view.all_species))
     from_model = list(map(view.all_species.index, view.species))
 
-    def rejudge(*evidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def rejudge(*evidence: np.ndarray) -> tuple[np.ndarray, ...]:
         arrays = {name: x[..., to_model] for name, x in zip(grounds, evidence, strict=True)}
         judge(arrays, limits, recipe.signed_species)
-        return arrays["fate"][..., from_model], arrays["outcome"].astype(declared["outcome"].dtype)
+        arrays["fate"] = arrays["fate"][..., from_model]
+        return tuple(arrays[name].astype(declared[name].dtype) for name in JUDGED)
 
-    fate, outcome = xr.apply_ufunc(
+    judged = xr.apply_ufunc(
         rejudge,
         *(view.along("species", name).variable for name in grounds),
         input_core_dims=[["species"]] * len(grounds),
-        output_core_dims=[["species"], []],
+        output_core_dims=[["species"], [], []],
         dask="parallelized",
         dask_gufunc_kwargs={"allow_rechunk": True},
-        output_dtypes=[declared[name].dtype for name in ("fate", "outcome")],
+        output_dtypes=[declared[name].dtype for name in JUDGED],
     )
-    old_fate, old_outcome = view.variable("fate"), view.variable("outcome")
-    fate = fate if "species" in old_fate.dims else fate.isel(species=0)
-    fate.attrs, outcome.attrs = old_fate.attrs | {"threshold": limits}, old_outcome.attrs
-    return {"fate": fate.transpose(*old_fate.dims), "outcome": outcome.transpose(*old_outcome.dims)}
+    found = {}
+    for name, new in zip(JUDGED, judged, strict=True):
+        if view.has(name):
+            old = view.variable(name)
+            new = new.isel({dim: 0 for dim in new.dims if dim not in old.dims}).transpose(*old.dims)
+            new.attrs = old.attrs | ({"threshold": limits} if name == "fate" else {})
+            found[view.name_of(name)] = new
+    return found

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from kernels.codes import OPEN
+from sweep.analysis.outcomes import outcome_codes
 from sweep.errors import InputError, require_known
 from sweep.reading.section import as_boolean, as_number
 from sweep.results.catalogue import variables
@@ -36,11 +38,11 @@ def nearest(cube: xr.Dataset, wanted: Mapping[str, Any]) -> tuple[dict[str, int]
     """The position along each named dimension, and a phrase for each that says what was taken."""
     positions, phrases = {}, []
     for name, value in wanted.items():
-        require_known("dimension", name, [*map(str, cube.dims), *_selected(cube)])
+        name = require_known("dimension", name, [*map(str, cube.dims), *_selected(cube)])
         values, note = np.atleast_1d(cube[name].values), ""
         if values.dtype.kind in "OTU":
-            require_known(name, str(value), map(str, values))
-            position = list(map(str, values)).index(str(value))
+            labels = list(map(str, values))
+            position = labels.index(require_known(name, str(value), labels))
         else:
             truth = as_boolean(value)
             number = as_number(value) if truth is None else float(truth)
@@ -60,11 +62,16 @@ def _selected(cube: xr.Dataset) -> list[str]:
 
 
 def one_per_cell(view: CubeView, variable: str) -> xr.DataArray:
-    """A variable whose further dimensions, such as `species`, have been selected already."""
+    """A variable whose further dimensions, such as `species`, have been selected already.
+
+    An outcome tells apart any number of species, and a richness that is open is NaN.
+    """
     require_known(
         "variable", variable, [*map(str, view.dataset.data_vars), *variables(view.recipe)]
     )
-    array = view.variable(variable)
+    array = outcome_codes(view) if variable == "outcome" else view.variable(variable)
+    if array.name == view.name_of("richness"):
+        array = array.where(array != OPEN)
     for dim in map(str, array.dims):
         if dim not in view.dims:
             if array.sizes[dim] > 1:

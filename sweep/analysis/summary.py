@@ -8,10 +8,11 @@ from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
-from kernels.codes import REMEDIES, Evidence, Fate, Solver, Status
+from kernels.codes import OPEN, REMEDIES, Evidence, Fate, Solver, Status
 from kernels.fates import older
-from kernels.fates.rule import is_alive, outcome_name
+from kernels.fates.rule import is_alive
 from sweep.analysis.blocks import map_blocks
+from sweep.analysis.outcomes import is_cut, name_outcomes
 from sweep.plan.chunks import Region
 from sweep.results.declaration import Arrays
 from sweep.results.regimes import Regime
@@ -48,7 +49,9 @@ class Summary(TypedDict):
     status: Counts
     solver: Counts
     regime: NotRequired[Counts]
+    species: list[str]
     outcomes: Counts
+    richness: Counts
     fates: dict[str, Counts]
     failures: dict[str, Failure]
     evidence: dict[str, Counts]
@@ -68,7 +71,8 @@ def summarize(cube: Cube) -> Summary:
         `threshold` say what was run. `cells`, `pending` and `failed` are counts. `status`,
         `solver`, `outcomes` and, if it was recorded, `regime` count the cells for each word, and
         `fates` does so by species. An outcome names all the survivors, whichever species are
-        selected. `failures` gives a `remedy` and an `example` cell for each kind.
+        selected, and `species` lists all that have a fate. `richness` counts the decided cells by
+        their number of survivors. `failures` gives a `remedy` and an `example` cell for each kind.
         `fraction_of_an_individual` counts the `cells`, and those by `species`, in which a survivor
         had been below its threshold, and `unbounded` those in which a species grows without bound.
         `evidence` counts by species what the fates rest on, and `older_rule` counts the cells whose
@@ -91,7 +95,7 @@ def summarize(cube: Cube) -> Summary:
         counts = {name: totals[key, index] for index, name in enumerate(species)}
         return {"cells": totals[key, _ANY], "species": counts}
 
-    outcomes = [(code, n) for (key, code), n in totals.most_common() if key == "outcome"]
+    counted = sorted(code for key, code in totals if key == "richness")
     witnessed = species if view.has("evidence") or view.is_format_1 else []
     titles = ("parameters", "time", "solver", "extinction")
     summary: Summary = {
@@ -107,7 +111,9 @@ def summarize(cube: Cube) -> Summary:
         "failed": sum(totals["status", code] for code in REMEDIES),
         "status": by_word("status", Status),
         "solver": by_word("solver", Solver),
-        "outcomes": {outcome_name(code, view.all_species): n for code, n in outcomes},
+        "species": view.living_species,
+        "outcomes": {name: n for (key, name), n in totals.most_common() if key == "outcome"},
+        "richness": {str(number): totals["richness", number] for number in counted},
         "fates": {name: by_word(("fate", index), Fate) for index, name in enumerate(species)},
         "failures": {
             Status(code).name.lower(): _failure(view, code, position)
@@ -149,8 +155,7 @@ def _count(view: CubeView) -> tuple[Counter[Any], dict[int, np.ndarray]]:
             counts.update(
                 {(key, c): int(n) for c, n in enumerate(np.bincount(column.ravel())) if n}
             )
-        found = np.unique(block["outcome"][status == Status.OK], return_counts=True)
-        counts.update({("outcome", int(code)): int(n) for code, n in zip(*found, strict=True)})
+        counts.update(_count_outcomes(view, block))
         for key, is_so in {
             _DIPPED: is_alive(fate) & (lowest < thresholds) & can_dip,
             _UNBOUNDED: evidence == Evidence.UNBOUNDED,
@@ -169,6 +174,8 @@ def _count(view: CubeView) -> tuple[Counter[Any], dict[int, np.ndarray]]:
     totals: Counter[Any] = Counter()
     first: dict[int, np.ndarray] = {}
     arrays = {name: view.dataset[name] for name in (*coded, "outcome")}
+    if view.has("richness") or (is_cut(view) and view.species == view.all_species):
+        arrays["richness"] = view.variable("richness")
     wanted = ("evidence", *(("trough",) if view.has("trough") else older.TROUGH_NEEDS))
     by_species = ("fate", "lowest", *filter(view.has, wanted))
     arrays |= {name: view.along("species", name) for name in by_species}
@@ -176,6 +183,20 @@ def _count(view: CubeView) -> tuple[Counter[Any], dict[int, np.ndarray]]:
         totals.update(counts)
         first = examples | first
     return totals, first
+
+
+def _count_outcomes(view: CubeView, block: Arrays) -> Counter[Any]:
+    is_ok = block["status"] == Status.OK
+    outcome = block["outcome"][is_ok]
+    names, which = name_outcomes(view, outcome, block["fate"][is_ok] if is_cut(view) else None)
+    counts: Counter[Any] = Counter()
+    for name, count in zip(names, np.bincount(which).tolist(), strict=True):
+        counts["outcome", name] += count
+    if "richness" in block or not is_cut(view):
+        richness = block["richness"][is_ok] if "richness" in block else np.bitwise_count(outcome)
+        for number, count in enumerate(np.bincount(richness[outcome != OPEN]).tolist()):
+            counts.update({("richness", number): count} if count else {})
+    return counts
 
 
 def _failure(view: CubeView, code: int, position: np.ndarray) -> Failure:

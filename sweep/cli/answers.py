@@ -13,7 +13,9 @@ from sweep.cli.common import CubePath, Scheduler, Selection, Workers, output, pa
 def plot(
     cube: CubePath,
     file: Annotated[Path, output("A .png, .svg or .pdf.")],
-    variable: Annotated[str, typer.Option("--variable", "--var", help="What to show.")] = "outcome",
+    variable: Annotated[
+        str | None, typer.Option("--variable", "--var", help="Default: outcome, or richness.")
+    ] = None,
     kind: Annotated[str, typer.Option(help="map, bifurcation or course.")] = "map",
     x: Annotated[str | None, typer.Option("--x", "-x", help="Default: what matters most.")] = None,
     y: Annotated[str | None, typer.Option("--y", "-y", help="Default: what matters most.")] = None,
@@ -32,9 +34,12 @@ def plot(
     ] = None,
 ) -> None:
     """Draw a map of outcomes, or of any variable."""
+    from sweep.show.plot import UNLESS_TOO_MANY
+
+    variable = "fate" if species and variable in (None, "outcome") else variable
     chosen = pairs(select) | ({"species": species} if species else {})
     figure = sweep.plot(
-        cube, file, variable="fate" if species and variable == "outcome" else variable, kind=kind,
+        cube, file, variable=variable or UNLESS_TOO_MANY, kind=kind,
         x=x, y=y, row=row, col=col, select=chosen, boundary=boundary, log=log, title=title,
     )  # fmt: skip
     print("\n".join(filter(None, (str(figure.get_label()), f"Wrote {file}"))))

@@ -41,7 +41,7 @@ def print_outcomes(summary: "Summary", shares: Mapping[str, float] | None = None
             "Solvers", wording.share_rows(summary["solver"], summary["cells"]), numeric=True
         )
     print_table(
-        "Share of the outcome's variance", wording.importance_rows(shares or {}), numeric=True
+        wording.importance_title(summary), wording.importance_rows(shares or {}), numeric=True
     )
     print_paragraphs(wording.cautions(summary))
 
@@ -52,10 +52,10 @@ def info(cube: CubePath, as_json: AsJson = False) -> None:
     from sweep.store.view import view_of
 
     dataset = view_of(cube).dataset
-    summary, shares = sweep.summarize(dataset), sweep.importance(dataset)
+    summary = sweep.summarize(dataset)
     if as_json:
-        return print_json({**summary, "importance": shares})
-    print_outcomes(summary, shares)
+        return print_json({**summary, "importance": sweep.importance(dataset)})
+    print_outcomes(summary, sweep.importance(dataset, wording.main_result(summary)))
     print_table("Settings", wording.setting_rows(summary))
 
 

@@ -126,6 +126,7 @@ def simulate(
     from sweep.execute.progress import Progress
     from sweep.running.sources import cell_plan
     from sweep.show.output import PICTURES, check_target, replacing
+    from sweep.show.wording import fates_in_a_line
     from sweep.store.view import view_of
 
     target = file and check_target(file, (*PICTURES, ".csv"))
@@ -157,4 +158,4 @@ def simulate(
     words, evidence = meanings(course.fate), view_of(course).variable("evidence").values
     remarks = [" (it grows without bound)" * int(code == Evidence.UNBOUNDED) for code in evidence]
     fates = zip(course.species.values, course.fate.values.tolist(), remarks, strict=True)
-    say(", ".join(f"{name}: {words[fate]}{remark}" for name, fate, remark in fates))
+    say(fates_in_a_line({name: words[fate] + remark for name, fate, remark in fates}))

@@ -24,13 +24,20 @@ def _at_a_threshold(variable: Variable, recipe: Recipe) -> Variable:
 
 def _a_bit_for_each_species(variable: Variable, recipe: Recipe) -> Variable:
     counted = list(recipe.model.species)[:OUTCOME_BITS]
+    is_cut = len(counted) < len(recipe.model.species)
+    remark = f". Only the first {OUTCOME_BITS} species: see fate and richness" * is_cut
     attrs = variable.attrs | {
         "flag_masks": [1 << bit for bit in range(len(counted))],
         "flag_meanings": " ".join("_".join(name.split()) for name in counted),
-        "comment": "-1 where any fate is open",
+        "comment": f"-1 where any fate is open{remark}",
     }
     dtype = "i1" if len(counted) <= _BITS_IN_A_BYTE else "i8"
     return replace(variable, dtype=dtype, fill=OPEN, attrs=attrs)
+
+
+def _a_count_of_species(variable: Variable, recipe: Recipe) -> Variable:
+    attrs = {"valid_range": [0, len(recipe.model.species)], "comment": "-1 where any fate is open"}
+    return replace(variable, dtype="i2", fill=OPEN, attrs=variable.attrs | attrs)
 
 
 def _at_peaks_without_pulses(variable: Variable, recipe: Recipe) -> Variable:
@@ -70,45 +77,47 @@ def _course(results: Arrays, recipe: Recipe, thresholds: Sequence[float]) -> Arr
 _RESULTS = [
     Result("status", _CELL, "status", codes=Status),
     Result("solver", _CELL, "solver", codes=Solver),
-    Result("end_time", _CELL, "time at which the run stopped", Units.TIME, since=2, report_rank=15),
-    Result("final", ("state",), "final value", report_rank=13),
-    Result("average", _SPECIES, "average over the window", report_rank=3),
-    Result("minimum", _SPECIES, "minimum over the window", report_rank=8),
-    Result("maximum", _SPECIES, "maximum over the window", report_rank=11),
+    Result("end_time", _CELL, "time at which the run stopped", Units.TIME, since=2, report_rank=16),
+    Result("final", ("state",), "final value", report_rank=14),
+    Result("average", _SPECIES, "average over the window", report_rank=4),
+    Result("minimum", _SPECIES, "minimum over the window", report_rank=9),
+    Result("maximum", _SPECIES, "maximum over the window", report_rank=12),
     Result("recent_maximum", _SPECIES, "maximum over the last block of the window"),
-    Result("growth_rate", _SPECIES, "growth rate over the window", Units.PER_TIME, report_rank=9),
-    Result("lowest", _SPECIES, "minimum over the whole run", report_rank=12),
+    Result("growth_rate", _SPECIES, "growth rate over the window", Units.PER_TIME, report_rank=10),
+    Result("lowest", _SPECIES, "minimum over the whole run", report_rank=13),
     Result("trough", _SPECIES, "minimum since it rose from a start at zero", since=2),
     Result("first_below", _SPECIES, "time of the first fall below the threshold", Units.TIME,
            adapt=_at_a_threshold),
     Result("extinction_time", _SPECIES, "time of the last fall below the threshold", Units.TIME,
-           adapt=_at_a_threshold, report_rank=14),
+           adapt=_at_a_threshold, report_rank=15),
     Result("tendency", _SPECIES, "tendency", codes=Tendency),
-    Result("evidence", _SPECIES, "evidence for the fate", codes=Evidence, since=2, report_rank=5),
+    Result("evidence", _SPECIES, "evidence for the fate", codes=Evidence, since=2, report_rank=6),
     Result("peak_low", _SPECIES, "lower bound on the peaks in the long run", since=2),
     Result("peak_high", _SPECIES, "upper bound on the peaks in the long run", since=2),
-    Result("fate", _SPECIES, "fate", codes=Fate, adapt=_at_a_threshold, rule=_fates, report_rank=2),
+    Result("fate", _SPECIES, "fate", codes=Fate, adapt=_at_a_threshold, rule=_fates, report_rank=3),
     Result("outcome", _CELL, "surviving species", adapt=_a_bit_for_each_species, rule=_fates,
            report_rank=1),
-    Result("integral", ("quantity",), "integral over the run", report_rank=10),
+    Result("richness", _CELL, "number of surviving species", adapt=_a_count_of_species, rule=_fates,
+           since=2, report_rank=2),
+    Result("integral", ("quantity",), "integral over the run", report_rank=11),
     Result("pulse_count", ("pulse",), "number of pulses"),
     Result("cycle_time", ("pulse",), "time between firings", Units.TIME, since=2,
            asked_by=_has_a_trigger),
     Result("invasion_rate", _SPECIES, "growth rate when rare", Units.PER_TIME, since=2,
            asked_by=lambda recipe: recipe.settings.record.invasion, needs=("invasion",),
-           report_rank=4),
+           report_rank=5),
     Result("invasion_error", _SPECIES, "error of the growth rate when rare", Units.PER_TIME,
            since=2, asked_by=lambda recipe: recipe.settings.record.invasion, needs=("invasion",)),
     Result("trajectory", ("time", "state"), "value", needs=("times",)),
     Result("strobe", ("cycle", "state"), "value before a pulse", adapt=_at_peaks_without_pulses,
            needs=("strobes",)),
     Result("regime", _CELL, "regime", codes=Regime, asked_by=_has_strobes,
-           needs=("strobes", "lyapunov"), rule=_regimes, report_rank=6),
+           needs=("strobes", "lyapunov"), rule=_regimes, report_rank=7),
     Result("cycle_length", _CELL, "length of the cycle, in pulse periods or peaks",
            asked_by=_has_strobes, needs=("strobes", "lyapunov"), rule=_regimes),
     Result("lyapunov", _CELL, "largest Lyapunov exponent", Units.PER_TIME,
            asked_by=lambda recipe: recipe.settings.record.lyapunov, needs=("lyapunov",),
-           report_rank=7),
+           report_rank=8),
     # No cube holds these. `simulate` asks for them.
     Result("abundance", ("time", "species"), "abundance", asked_by=lambda recipe: False,
            needs=("times", "firings"), rule=_course),

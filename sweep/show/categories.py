@@ -8,8 +8,9 @@ from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 
 from kernels.codes import OPEN, Status
-from kernels.fates.rule import outcome_name
+from sweep.analysis.outcomes import code_name, fitted_name
 from sweep.analysis.selection import meanings
+from sweep.store.view import CubeView
 
 # Okabe and Ito's colours, then some of Tol's: both sets suit colour-blind readers.
 PALETTE = (
@@ -19,7 +20,7 @@ PALETTE = (
 GREY, BLACK, WHITE = "#D0D0D0", "#000000", "#FFFFFF"
 # Viridis without its darkest part, which could be taken for a failed cell.
 RAMP = ListedColormap(colormaps["viridis"](np.linspace(0.2, 1, 128)))
-_FIXED = {
+COLOURS = {
     **dict.fromkeys(("persistent", "equilibrium"), "#0072B2"),
     **dict.fromkeys(("intermittent", "cycle"), "#56B4E9"),
     **dict.fromkeys(("extinct", "chaotic"), "#D55E00"),
@@ -41,36 +42,37 @@ class Categories:
     colours: list[str]
 
 
-def categorize(array: xr.DataArray, status: np.ndarray, species: list[str]) -> Categories:
+def categorize(array: xr.DataArray, status: np.ndarray, view: CubeView) -> Categories:
     """Give each cell of a coded result a word and a colour."""
     values = array.values
     is_ok = (status == Status.OK) | ((array.name == "status") & (status != Status.PENDING))
     codes, counts = np.unique(values[is_ok], return_counts=True)
     if array.name == "outcome":
-        words = {int(code): outcome_name(int(code), species) for code in codes}
-        spare = [colour for colour in PALETTE if colour != _FIXED["none"]]
+        spare = [colour for colour in PALETTE if colour != COLOURS["none"]]
         common = [code for code in codes[np.argsort(-counts)].tolist() if code > 0][: len(spare)]
         colours = {code: spare[rank] for rank, code in enumerate(sorted(common))}
-        if len(species) <= 3:
+        if len(view.all_species) <= 3:
             colours = {code: PALETTE[_THREE_SPECIES[code]] for code in common}
-        colours |= {0: _FIXED["none"], OPEN: GREY}
+        colours |= {0: COLOURS["none"], OPEN: GREY}
+        words = {
+            code: fitted_name(code_name(view, array, code), view.living_species)
+            for code in colours.keys() & codes.tolist()
+        }
     else:
         words = {code: word.replace("_", " ") for code, word in meanings(array).items()}
-        colours = {code: _FIXED.get(word, PALETTE[code - 1]) for code, word in words.items()}
+        colours = {code: COLOURS.get(word, PALETTE[code - 1]) for code, word in words.items()}
     shown = sorted(
         (c for c in codes.tolist() if c in colours), key=lambda c: (colours[c] == GREY, c)
     )
     groups = [(words[code], colours[code], is_ok & (values == code)) for code in shown]
-    groups.append(("other", _FIXED["other"], is_ok & ~np.isin(values, shown)))
+    groups.append(("other", COLOURS["other"], is_ok & ~np.isin(values, shown)))
     return _numbered(groups + _without_result(status, is_ok))
 
 
-def gaps(values: np.ndarray, status: np.ndarray) -> Categories:
+def gaps(values: np.ndarray, status: np.ndarray, word: str = "no value") -> Categories:
     """The cells of a quantity that have no number to show. The others have the index -1."""
     is_ok = status == Status.OK
-    return _numbered(
-        [("no value", GREY, is_ok & np.isnan(values)), *_without_result(status, is_ok)]
-    )
+    return _numbered([(word, GREY, is_ok & np.isnan(values)), *_without_result(status, is_ok)])
 
 
 def _without_result(status: np.ndarray, is_ok: np.ndarray) -> list[tuple[str, str, np.ndarray]]:

@@ -1,6 +1,7 @@
 """Figures of the dynamics: one cell's time course, and a bifurcation diagram."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from kernels.codes import Status
@@ -8,7 +9,7 @@ from sweep.analysis.blocks import compute
 from sweep.analysis.selection import meanings
 from sweep.results.conventions import written_units
 from sweep.show.canvas import Canvas
-from sweep.show.categories import BLACK, GREY, PALETTE
+from sweep.show.categories import BLACK, COLOURS, GREY, PALETTE
 from sweep.show.framing import Frame
 from sweep.show.labels import (
     LARGEST_SHOWN,
@@ -23,7 +24,7 @@ from sweep.show.labels import (
 from sweep.store.view import CubeView
 
 _DECADES_UNDER_THRESHOLD = 8
-_MOST_IN_LEGEND = 20
+_MOST_IN_LEGEND, _MOST_PULSES = 14, 4  # as many as fit beside the figure, and above it
 _DASHES = ("-", "--", ":", "-.")
 _LINE_COLOURS = [colour for colour in PALETTE if colour != "#F0E442"]  # yellow is faint on white
 
@@ -39,20 +40,9 @@ def draw_course(canvas: Canvas, view: CubeView, log: bool | None, notes: list[st
     is_log = not any(map(view.is_signed, species)) and (values > 0).any() if log is None else log
     thresholds = np.unique(list(map(view.thresholds().__getitem__, species)))
     fates, words = view.along("species", "fate").values, meanings(course.fate)
-    handles = []
-    for index, name in enumerate(species):
-        fate = words[int(fates[index])]
-        dash, colour = divmod(index, len(_LINE_COLOURS))
-        label = plain(name if fate == "unknown" else f"{name} ({fate})", 30)
-        handles += axes.plot(
-            time,
-            values[:, index],
-            _DASHES[dash % 4],
-            color=_LINE_COLOURS[colour],
-            linewidth=1.1,
-            label=label,
-        )
-    handles = handles[:_MOST_IN_LEGEND]
+    named = {name: words[int(fate)] for name, fate in zip(species, fates, strict=True)}
+    draw = _lines_by_species if len(species) <= _MOST_IN_LEGEND else _lines_by_fate
+    handles = draw(axes, time, values, named)
     if is_log:
         set_log_values(axes, values)
         top, least = values.max(), values[values > 0].min(initial=np.inf)
@@ -70,8 +60,10 @@ def draw_course(canvas: Canvas, view: CubeView, log: bool | None, notes: list[st
                 )
             )
     pulses = np.atleast_1d(course.firing_pulse.values)
+    if len(set(pulses)) > _MOST_PULSES:  # the members of an indexed pulse then share a mark
+        pulses = np.array([name.partition("[")[0] for name in pulses], object)
     for index, name in enumerate(dict.fromkeys(pulses)):
-        times = np.atleast_1d(course.firing_time.values)[pulses == name]
+        times = np.unique(np.atleast_1d(course.firing_time.values)[pulses == name])
         shape = "vd^s"[index % 4] if len(times) < 120 else "|"
         handles += axes.plot(
             times, np.full(len(times), 1.02 + 0.035 * min(index, 3)), shape, color=BLACK,
@@ -81,6 +73,33 @@ def draw_course(canvas: Canvas, view: CubeView, log: bool | None, notes: list[st
     axes.set(xlabel=plain(with_units("time", written_units(course.time.attrs))), ylabel="abundance")
     axes.margins(x=0)
     canvas.legend(handles=handles)
+
+
+def _lines_by_species(
+    axes: Axes, time: np.ndarray, values: np.ndarray, fates: dict[str, str]
+) -> list[Line2D]:
+    handles = []
+    for index, (name, fate) in enumerate(fates.items()):
+        dash, colour = divmod(index, len(_LINE_COLOURS))
+        label = plain(name if fate == "unknown" else f"{name} ({fate})", 30)
+        handles += axes.plot(
+            time, values[:, index], _DASHES[dash], color=_LINE_COLOURS[colour], linewidth=1.1,
+            label=label,
+        )  # fmt: skip
+    return handles
+
+
+def _lines_by_fate(
+    axes: Axes, time: np.ndarray, values: np.ndarray, fates: dict[str, str]
+) -> list[Line2D]:
+    """For more species than a key can name."""
+    handles, words = [], np.array(list(fates.values()))
+    for fate in dict.fromkeys(fates.values()):
+        chosen = values[:, words == fate]
+        colour = "#777777" if COLOURS[fate] == GREY else COLOURS[fate]
+        label = f"{fate}: {chosen.shape[1]} species"
+        handles += axes.plot(time, chosen, color=colour, linewidth=0.6, alpha=0.7, label=label)[:1]
+    return handles
 
 
 def draw_bifurcation(canvas: Canvas, frame: Frame, log: bool | None) -> None:

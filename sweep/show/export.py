@@ -50,6 +50,8 @@ def export(cube: Cube, path: Location, *, table: str = "species") -> None:
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     names = {n: c.astype(object) for n, c in dataset.coords.items() if c.dtype.kind == "T"}
     dataset = dataset.assign_coords(names).drop_encoding().copy()
+    spaced = [name for name in dataset.coords if " " in str(name) and name not in dataset.dims]
+    dataset = dataset.reset_coords(spaced)  # NetCDF lists coordinates with spaces between them
     for variable in dataset.variables.values():
         variable.attrs = for_netcdf(variable.attrs, variable.dtype)
     with dask.config.set(scheduler="synchronous"):

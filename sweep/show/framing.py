@@ -10,7 +10,7 @@ import xarray as xr
 
 from sweep.analysis.importance import importance
 from sweep.analysis.selection import format_value, nearest
-from sweep.errors import InputError, require_known
+from sweep.errors import InputError, as_known, require_known
 from sweep.show.labels import NAMED_DIMS
 from sweep.store.view import CubeView
 
@@ -48,9 +48,12 @@ def choose_frame(
     select: Mapping[str, Any], most_cells: int = _MOST_CELLS,
 ) -> Frame:  # fmt: skip
     """Choose the sides that were not named, hold the other axes, and thin what is too large."""
+    known = [*view.parameters, *view.dims]
+    *axes, row, col = (name and as_known(name, known) for name in (*axes, row, col))
+    select = {as_known(name, known): value for name, value in select.items()}
     named = [name for name in (*axes, row, col) if name]
     for name in named:
-        require_known("axis", name, [*view.parameters, *view.dims])
+        require_known("axis", name, known)
         if named.count(name) > 1 or name in select:
             raise InputError(f"'{name}' can have only one role in a figure")
     positions, slices = nearest(view.dataset, select)

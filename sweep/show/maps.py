@@ -35,22 +35,27 @@ _LEAST_SIDE = 1e-3  # of the range: values that cross zero by less get no diverg
 def draw_map(canvas: Canvas, frame: Frame, variable: str, log: bool | None) -> None:
     """Draw a variable over the frame's sides, with a key or a colour bar."""
     array, status = compute(one_per_cell(frame.view, variable), frame.cube.status)
-    array, species = array.transpose(*status.dims), frame.view.all_species
-    is_code = is_categorical(array)
-    kinds = (
-        categorize(array, status.values, species) if is_code else gaps(array.values, status.values)
-    )
+    array = array.transpose(*status.dims)
+    is_code, is_count = is_categorical(array), array.name == frame.view.name_of("richness")
+    if is_code:
+        kinds = categorize(array, status.values, frame.view)
+    else:
+        kinds = gaps(array.values, status.values, "undecided" if is_count else "no value")
     data = xr.Dataset({"value": array, "kind": array.copy(data=kinds.index)})
     data = data.sortby(
         [name for name in frame.axes if name in data.dims and data[name].dtype.kind == "f"]
     )
     is_log = wants_log(array.values) if log is None else log
-    scale = None if is_code or len(frame.axes) == 1 else _colour_scale(array.values, is_log)
+    scale = None
+    if not is_code and len(frame.axes) > 1:
+        scale = _count_scale(array.values) if is_count else _colour_scale(array.values, is_log)
     strip = 0.9 if is_code and len(frame.axes) == 1 else None
     for axes, where in canvas.small_multiples(frame, strip):
         part = data.isel(where)
         if len(frame.axes) == 1 and not is_code:
             _line(axes, part, frame, kinds, is_log)
+            if is_count:
+                axes.yaxis.set_major_locator(_whole_numbers())
         elif frame.is_grid or (len(frame.axes) == 1 and part[frame.axes[0]].size < 2):
             _mesh(axes, part, frame.axes, kinds, scale)
         else:
@@ -67,7 +72,8 @@ def draw_map(canvas: Canvas, frame: Frame, variable: str, log: bool | None) -> N
     if scale:
         under, over = (array.values < scale.norm.vmin).any(), (array.values > scale.norm.vmax).any()
         extend = "both" if under and over else "min" if under else "max" if over else "neither"
-        canvas.colour_bar(scale, label=title, extend=extend, ticks=_ticks(scale.norm))
+        ticks = _whole_numbers() if is_count else _ticks(scale.norm)
+        canvas.colour_bar(scale, label=title, extend=extend, ticks=ticks)
     if kinds.words:
         heading = title if is_code else None
         canvas.legend(handles=list(_keys(kinds)), title=heading, alignment="left")
@@ -92,6 +98,17 @@ def _colour_scale(values: np.ndarray, is_log: bool) -> ScalarMappable:
     if low < 0 < high and min(-low, high) > _LEAST_SIDE * (high - low):
         return ScalarMappable(colors.TwoSlopeNorm(0, low, high), "PuOr")
     return ScalarMappable(colors.Normalize(low, high), RAMP)
+
+
+def _count_scale(counts: np.ndarray) -> ScalarMappable:
+    """A colour for each whole number."""
+    known = counts[np.isfinite(counts)]
+    low, high = (int(known.min()), int(known.max())) if known.size else (0, 0)
+    return ScalarMappable(colors.Normalize(low - 0.5, high + 0.5), RAMP.resampled(high - low + 1))
+
+
+def _whole_numbers() -> ticker.Locator:
+    return ticker.MaxNLocator(integer=True, min_n_ticks=1)
 
 
 def _ticks(norm: object) -> list[float] | None:

@@ -1,6 +1,8 @@
 """The one entry to every figure."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import matplotlib
@@ -8,7 +10,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from kernels.fates.rule import JUDGED
 from sweep import api
+from sweep.analysis.outcomes import is_cut, shows_too_many
 from sweep.analysis.selection import nearest
 from sweep.errors import InputError, require_known
 from sweep.show.boundaries import draw_boundary
@@ -27,11 +31,18 @@ _MOST_STROBES = 2_000_000  # points in a bifurcation diagram
 _DRAWN_TOLERANCE = 1e-4  # of a boundary: finer than its line
 
 
+class _Default(str):
+    """An argument that was left out, though it equals one that may be given."""
+
+
+UNLESS_TOO_MANY = _Default("outcome")
+
+
 def plot(
     cube: Cube,
     path: Location | None = None,
     *,
-    variable: str = "outcome",
+    variable: str = UNLESS_TOO_MANY,
     kind: str = "map",
     x: str | None = None,
     y: str | None = None,
@@ -48,7 +59,8 @@ def plot(
     Args:
         cube: a dataset or a path.
         path: a name ending in .png, .svg or .pdf, to save the figure as.
-        variable: the result to map.
+        variable: the result to map. If none is given, it is the outcome, or the richness where
+            outcomes are too many to tell apart.
         kind: "map" (a scatter for samples, a line for one axis), "bifurcation" or "course".
         x, y: the parameters on the sides; by default, those that matter most.
         row, col: grid axes for small multiples.
@@ -81,12 +93,13 @@ def plot(
             draw_bifurcation(canvas, frame, log)
             slices, notes = frame.slices, frame.notes
         else:
-            frame = choose_frame(view, variable, (x, y), row, col, select)
+            choose = partial(choose_frame, view, axes=(x, y), row=row, col=col, select=select)
+            variable, frame = _map_frame(view, variable, choose)
             if not frame.axes:
                 raise InputError("no axis is left for the side of the figure")
             draw_map(canvas, frame, variable, log)
             slices, notes = frame.slices, frame.notes
-            if variable in ("fate", "outcome") and frame.view.has_older_fates():
+            if variable in JUDGED and frame.view.has_older_fates():
                 notes = [*notes, OLDER_RULE]
             if isinstance(boundary, str):
                 boundary = _find_boundary(view, frame, boundary)
@@ -98,6 +111,17 @@ def plot(
             with replacing(target) as temporary:
                 canvas.figure.savefig(temporary, dpi=200 if target.suffix == ".png" else 400)
     return canvas.figure
+
+
+def _map_frame(view: CubeView, variable: str, choose: Callable[[str], Frame]) -> tuple[str, Frame]:
+    """The variable that is to be mapped, and its frame."""
+    if variable is not UNLESS_TOO_MANY:
+        return variable, choose(variable)
+    if not is_cut(view) and not shows_too_many((frame := choose("outcome")).view):
+        return "outcome", frame
+    frame = choose("richness")
+    note = "The outcomes are too many to tell apart, so this shows the richness."
+    return "richness", replace(frame, notes=[note, *frame.notes])
 
 
 def _find_boundary(view: CubeView, frame: Frame, species: str) -> xr.Dataset:

@@ -16,12 +16,14 @@ from matplotlib.colors import to_hex
 
 from sweep.analysis.blocks import compute
 from sweep.analysis.importance import importance
-from sweep.analysis.selection import is_categorical, is_logarithmic
+from sweep.analysis.outcomes import has_every_fate, is_cut
+from sweep.analysis.selection import is_categorical, is_logarithmic, one_per_cell
 from sweep.analysis.summary import summarize
 from sweep.results.catalogue import RESULTS
 from sweep.results.conventions import written_units
 from sweep.show import wording
 from sweep.show.categories import RAMP, categorize
+from sweep.show.description import equation_rows, parameter_rows
 from sweep.show.framing import thinned
 from sweep.show.labels import wants_log, with_units
 from sweep.show.output import check_target, replacing
@@ -36,7 +38,7 @@ _MOST_ROWS, _MOST_CHARACTERS, _MOST_SPECIES = 120, 300, 12
 _LOG_OFFSET = 800  # a quantity is sent as sign * (ln |x| + this) in 32 bits, so 1e-300 survives
 _RANKS = {name: result.report_rank for name, result in RESULTS.items() if result.report_rank}
 _MAPPED = sorted(_RANKS, key=_RANKS.__getitem__)
-_ESSENTIAL = _MAPPED[:3]  # the cube is thinned until these fit, and the others come if they can
+_ESSENTIAL = _MAPPED[:4]  # the cube is thinned until these fit, and the others come if they can
 
 
 def report(cube: Cube, path: Location) -> None:
@@ -52,9 +54,10 @@ def report(cube: Cube, path: Location) -> None:
         >>> sweep.report(sweep.run({"model": "malthus", "grid": {"a": [0.2, 1]}}), "report.html")
     """
     target, view = check_target(path, (".html", ".htm")), view_of(cube)
-    summary, shares = summarize(view.dataset), importance(view.dataset)
+    summary = summarize(view.dataset)
+    shares = importance(view.dataset, main := wording.main_result(summary))
     model = view.recipe.model.document
-    data, omissions = _map_data(view, list(shares))
+    data, omissions = _map_data(view, list(shares), main)
     script = (_PAGE / "map.js").read_text("utf-8")
     page = Template((_PAGE / "report.html").read_text("utf-8")).substitute(
         title=_text(wording.headline(summary)),
@@ -64,11 +67,12 @@ def report(cube: Cube, path: Location) -> None:
         omissions=_items(omissions),
         outcomes=_table(wording.outcome_rows(summary)),
         fates=_table(wording.fate_rows(summary)),
+        importance_title=_text(wording.importance_title(summary)),
         importance=_table(
-            wording.importance_rows(shares) or [("None: the outcome does not vary.",)]
+            wording.importance_rows(shares) or [(f"None: the {main} does not vary.",)]
         ),
-        equations=_table(_equations(model)),
-        parameters=_table(_parameters(view)),
+        equations=_table(equation_rows(view.recipe.model.document)),
+        parameters=_table(parameter_rows(view)),
         settings=_table(wording.setting_rows(summary)),
         data=json.dumps(data).replace("<", "\\u003c"),
         script=script,
@@ -96,48 +100,13 @@ def _table(rows: Iterable[Sequence[Any]]) -> str:
     return "".join(f"<tr>{''.join(f'<td>{_text(cell)}</td>' for cell in row)}</tr>" for row in rows)
 
 
-def _equations(model: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    for name, state in model["states"].items():
-        yield f"d{name}/dt =", state["rate"]
-    for name, state in model["states"].items():
-        yield f"{name}(0) =", state["initial"]
-    for name, pulse in model.get("pulses", {}).items():
-        schedule = ", ".join(
-            f"{key} {value}" for key, value in pulse.items() if key not in ("set", "doc")
-        )
-        yield (
-            f"pulse {name}, {schedule}:",
-            ";  ".join(f"{k} → {v}" for k, v in pulse["set"].items()),
-        )
-    for title, form in (("define", "{} ="), ("species", "species {} ="), ("integrals", "{} = ∫")):
-        for name, text in model.get(title, {}).items():
-            yield form.format(name), text
-    for name, table in model.get("tables", {}).items():
-        yield f"{name}(t) =", f"a table of {len(table['time']):,} rows, {table['interpolate']}"
-
-
-def _parameters(view: CubeView) -> Iterator[tuple[str, Any, str]]:
-    """Each parameter's name, its value or range, and what it means."""
-    cube, declared = view.dataset, view.recipe.model.document.get("parameters", {})
-    written = {k: v if isinstance(v, dict) else {"value": v} for k, v in declared.items()}
-    values: dict[str, Any] = dict.fromkeys(view.recipe.swept, "swept")
-    for name in view.recipe.swept:
-        if name in view.parameters:
-            values[name] = f"swept from {float(cube[name].min()):g} to {float(cube[name].max()):g}"
-        elif name in cube.coords and not cube[name].ndim:
-            values[name] = cube[name].values.item()
-    values |= view.recipe.parameters
-    for name in {**values, **written}:
-        entry = written.get(name, {})
-        value = values.get(name, entry.get("value"))
-        yield name, value, with_units(entry.get("doc", ""), entry.get("units"))
-
-
 def _layers(view: CubeView, names: Sequence[str]) -> Iterator[tuple[str, xr.DataArray]]:
     """A titled map of each variable that the cube has, and of each species or state in it."""
     for name in filter(view.has, names):
+        if name == "outcome" and is_cut(view) and not has_every_fate(view):
+            continue
         if not RESULTS[name].dims:
-            yield name, view.variable(name).transpose(*view.dims)
+            yield name, one_per_cell(view, name).transpose(*view.dims)
         for dim in RESULTS[name].dims:
             for index, label in enumerate(view.labels(dim)[:_MOST_SPECIES]):
                 array = view.along(dim, name).isel({dim: index}).transpose(*view.dims)
@@ -178,18 +147,18 @@ def _thin(view: CubeView, omissions: list[str]) -> CubeView:
     return view.isel(cuts)
 
 
-def _map_data(view: CubeView, ranked: list[str]) -> tuple[dict[str, Any], list[str]]:
+def _map_data(view: CubeView, ranked: list[str], main: str) -> tuple[dict[str, Any], list[str]]:
     """The JSON for the page's script, and a sentence on each thing that it leaves out."""
     omissions: list[str] = []
     view = _thin(view, omissions)
-    cube, dims, species = view.dataset, view.dims, view.all_species
+    cube, dims = view.dataset, view.dims
     status, room, layers = compute(cube.status)[0].values, _DATA_BYTES - cube.status.size, []
-    for name in _MAPPED:
+    for name in dict.fromkeys([main, *_MAPPED]):
         group = dict(_layers(view, [name]))
         if (cost := sum(map(_cost, group.values())) * status.size) <= room:
             room -= cost
             layers += [
-                _layer(title, array, status, species)
+                _layer(title, array, status, view)
                 for title, array in zip(group, compute(*group.values()), strict=True)
             ]
     left_out = [
@@ -224,12 +193,10 @@ def _map_data(view: CubeView, ranked: list[str]) -> tuple[dict[str, Any], list[s
     return data, omissions
 
 
-def _layer(
-    title: str, array: xr.DataArray, status: np.ndarray, species: list[str]
-) -> dict[str, Any]:
+def _layer(title: str, array: xr.DataArray, status: np.ndarray, view: CubeView) -> dict[str, Any]:
     common = {"title": title, "variable": array.name}
     if is_categorical(array):
-        kinds = categorize(array, status, species)
+        kinds = categorize(array, status, view)
         words = [word[:_MOST_CHARACTERS] for word in kinds.words]
         return common | {"words": words, "colours": kinds.colours, "data": _encoded(kinds.index)}
     with np.errstate(all="ignore"):

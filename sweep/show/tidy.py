@@ -8,11 +8,12 @@ import pandas as pd
 import pyarrow as pa
 import xarray as xr
 
-from kernels.codes import Status
-from kernels.fates.rule import outcome_name
+from kernels.codes import OPEN, Status
+from kernels.symbolic.expressions import leaf
 from sweep.analysis.blocks import map_blocks
 from sweep.analysis.boundary import part_names
 from sweep.analysis.naming import distinct_names
+from sweep.analysis.outcomes import has_every_fate, is_cut, name_outcomes
 from sweep.analysis.selection import meanings
 from sweep.plan.chunks import Region, extent
 from sweep.results.catalogue import RESULTS
@@ -33,8 +34,7 @@ class TidyTable:
     """One of the TABLES of a cube, made a batch of rows at a time."""
 
     def __init__(self, view: CubeView, table: str, is_for_spreadsheets: bool) -> None:
-        self.inner, self.dims, self.species = TABLES[table], view.dims, view.all_species
-        self.cube = view.dataset
+        self.inner, self.dims, self.view, self.cube = TABLES[table], view.dims, view, view.dataset
         self.safe = spreadsheet_text if is_for_spreadsheets else str
         summaries = [str(name) for name in self.cube if name not in TABLES]
         leading = [name for name in ("outcome", "fate") if name in summaries]
@@ -93,7 +93,13 @@ class TidyTable:
             return np.asarray(values.reshape(len(index[""]), -1).T)
 
         [status] = pick("status")
-        results = (self._values(name, row, status) for name in self.names for row in pick(name))
+        results = (
+            self._outcomes(row, status, block, index)
+            if name == "outcome"
+            else self._values(name, row)
+            for name in self.names
+            for row in pick(name)
+        )
         return pa.table(columns | dict(zip(self.titles, results, strict=True)))
 
     def _words(
@@ -111,11 +117,18 @@ class TidyTable:
         first = indices.min()
         return self._words(indices - first, values[first : indices.max() + 1].tolist())
 
-    def _values(self, name: str, values: np.ndarray, status: np.ndarray) -> pa.Array:
-        if name == "outcome":
-            codes, indices = np.unique(values, return_inverse=True)
-            words = [outcome_name(int(code), self.species) for code in codes]
-            return self._words(indices, words, status != Status.OK)
+    def _outcomes(
+        self, outcome: np.ndarray, status: np.ndarray, block: Arrays, index: Arrays
+    ) -> pa.Array:
+        fate = None
+        if is_cut(self.view) and has_every_fate(self.view):
+            fate = block["fate"][None][tuple(index[dim] for dim in ("", *self.dims))]
+        words, which = name_outcomes(self.view, outcome, fate)
+        return self._words(which, words, status != Status.OK)
+
+    def _values(self, name: str, values: np.ndarray) -> pa.Array:
+        if name == self.view.name_of("richness"):
+            return pa.array(values, mask=values == OPEN)
         if codebook := meanings(self.cube[name]):
             return self._words(values, list(codebook.values()))
         return pa.array(values, from_pandas=True)  # NaN becomes a missing value
@@ -126,8 +139,9 @@ def course_table(course: xr.Dataset) -> pd.DataFrame:
     states, species = (
         pd.DataFrame(course[name].to_pandas()) for name in ("trajectory", "abundance")
     )
-    written = view_of(course).recipe.model.document.get("species", {})
-    others = [name for name in species if str(written.get(name, name)).strip() != name]
+    model = view_of(course).recipe.model
+    own = {name: leaf("state", index) for index, name in enumerate(model.states)}
+    others = [name for name in species if model.species[str(name)] is not own.get(str(name))]
     table = pd.concat([states, species[others]], axis=1)
     titles = distinct_names([spreadsheet_text(name) for name in table], ["time"])
     return table.set_axis(titles, axis=1)

@@ -1,12 +1,17 @@
 """A cube's summary in words, for the terminal and the report."""
 
-from collections.abc import Mapping
+import itertools
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from kernels.codes import OUTCOME_BITS
+from sweep.analysis.outcomes import are_too_many, fitted_name
 from sweep.analysis.selection import format_value
 from sweep.analysis.summary import Affected, Summary
 
 _MOST_ROWS = 12
+_MOST_NAMED = 6  # species in a sentence
 OLDER_RULE = "Fates here come from the older rule of format 1, which can be wrong. See sweep info."
 TABLE_RUNS_OUT = "A table runs out, so the fates describe the end of the run, and not the long run."
 
@@ -36,16 +41,70 @@ def share_rows(counts: Mapping[str, int], total: int) -> list[tuple[str, str, st
     return [(word, share(count, total), f"{count:,}") for word, count in rows if count]
 
 
+def main_result(summary: Summary) -> str:
+    """The outcome, or the richness where outcomes are too many to tell apart."""
+    is_crowded = summary["richness"] and are_too_many(summary["outcomes"], summary["species"])
+    return "richness" if is_crowded else "outcome"
+
+
 def outcome_rows(summary: Summary) -> list[tuple[str, str, str]]:
+    total, outcomes = summary["cells"], summary["outcomes"]
     others = {"(failed)": summary["failed"], "(pending)": summary["pending"]}
-    return share_rows(summary["outcomes"], summary["cells"]) + share_rows(others, summary["cells"])
+    if main_result(summary) == "richness":
+        others = {"undecided": outcomes.get("undecided", 0)} | others
+        return share_rows(_by_range(summary["richness"]), total) + share_rows(others, total)
+    rows = [(fitted_name(name, summary["species"]), *x) for name, *x in share_rows(outcomes, total)]
+    return [(name, part, count) for name, part, count in rows] + share_rows(others, total)
+
+
+def _by_range(richness: Mapping[str, int]) -> dict[str, int]:
+    """Cells by their number of survivors, from the most down, in few enough ranges to list."""
+    numbers = sorted(map(int, richness), reverse=True)
+    step = 1 if len(numbers) <= _MOST_ROWS else -(-(numbers[0] - numbers[-1] + 1) // _MOST_ROWS)
+    rows = {}
+    for _, group in itertools.groupby(numbers, lambda number: (numbers[0] - number) // step):
+        alike = list(group)
+        span = f"{alike[-1]} to {alike[0]}" if alike[1:] else alike[0]
+        rows[f"{span} species"] = sum(richness[str(number)] for number in alike)
+    return rows
 
 
 def fate_rows(summary: Summary) -> list[tuple[str, str]]:
-    return [
-        (name, ", ".join(f"{share(n, summary['cells'])} {word}" for word, n in fates.items()))
-        for name, fates in summary["fates"].items()
-    ]
+    """A row for each species. Among many, those that fare alike share one, and the worst lead."""
+    fates, total = summary["fates"], summary["cells"]
+
+    def shares(counts: Mapping[str, int], among: int = 1) -> str:
+        return ", ".join(f"{share(n, total * among)} {word}" for word, n in counts.items())
+
+    if len(fates) <= _MOST_ROWS:
+        return [(name, shares(counts)) for name, counts in fates.items()]
+    alike: dict[str, list[str]] = {}
+    for name in sorted(fates, key=lambda name: -fates[name].get("extinct", 0)):
+        alike.setdefault(shares(fates[name]), []).append(name)
+    rows = [(some_of(names, 1), text) for text, names in alike.items()]
+    if len(rows) > _MOST_ROWS:
+        rest = [name for names in list(alike.values())[_MOST_ROWS - 1 :] for name in names]
+        pooled = sum((Counter(fates[name]) for name in rest), Counter[str]())
+        rows[_MOST_ROWS - 1 :] = [(f"{len(rest)} others, on average", shares(pooled, len(rest)))]
+    return rows
+
+
+def some_of(names: Sequence[str], most: int) -> str:
+    """The first few names, and how many more there are."""
+    more = f" and {len(names) - most:,} more" * (len(names) > most)
+    return ", ".join(names[:most]) + more
+
+
+def fates_in_a_line(fates: Mapping[str, str]) -> str:
+    """One cell's fates: by species or, among many, by fate."""
+    if len(fates) <= _MOST_ROWS:
+        return ", ".join(f"{name}: {fate}" for name, fate in fates.items())
+    groups = {word: [n for n in fates if fates[n] == word] for word in fates.values()}
+    return "\n".join(f"{word}: {some_of(names, _MOST_NAMED)}" for word, names in groups.items())
+
+
+def importance_title(summary: Summary) -> str:
+    return f"Share of the {main_result(summary)}'s variance"
 
 
 def importance_rows(shares: Mapping[str, float]) -> list[tuple[str, str]]:
@@ -76,6 +135,11 @@ def cautions(summary: Summary) -> list[str]:
             "which asked for no evidence and can be wrong. To judge them afresh, run the sweep "
             "into a new cube, without --reuse."
         )
+    if len(summary["species"]) > OUTCOME_BITS:
+        found.append(
+            f"The cube's variable outcome has room for only the first {OUTCOME_BITS} species. In "
+            "your own code, use fate or richness, as every summary, figure and table here does."
+        )
     if any("run" in counts for counts in summary["evidence"].values()):
         found.append(TABLE_RUNS_OUT)
     if (unbounded := summary["unbounded"])["cells"]:
@@ -104,8 +168,10 @@ def cautions(summary: Summary) -> list[str]:
 
 
 def _shares(affected: Affected, total: int) -> str:
-    named = [f"{name} {share(n, total)}" for name, n in affected["species"].items() if n]
-    return ", ".join(named[:_MOST_ROWS])
+    counts = [(name, n) for name, n in affected["species"].items() if n]
+    if len(counts) > _MOST_NAMED:
+        counts.sort(key=lambda pair: -pair[1])
+    return some_of([f"{name} {share(n, total)}" for name, n in counts], _MOST_NAMED)
 
 
 def _how_to_decide(time: Mapping[str, Any]) -> str:
@@ -121,7 +187,11 @@ def _how_to_decide(time: Mapping[str, Any]) -> str:
 def setting_rows(summary: Summary) -> list[tuple[str, str]]:
     settings = dict(summary["settings"])
     limits = summary["threshold"]
-    threshold = next(iter(limits.values())) if len(set(limits.values())) == 1 else limits
+    [(usual, count)] = Counter(limits.values()).most_common(1)
+    threshold: Any = usual if count == len(limits) else limits
+    if count < len(limits) > _MOST_ROWS:
+        others = [f"{x:g} for {name}" for name, x in limits.items() if x != usual]
+        threshold = f"{usual:g}, but {some_of(others, _MOST_NAMED)}"
     settings["extinction"] = settings["extinction"] | {"threshold": threshold}
     tables = settings | {"software": summary["software"]}
     return [

@@ -60,8 +60,11 @@ class ChunkFiles:
             raise SweepError(f"the cube at {self.url} is not the one that this run began with")
 
     def encode(self, number: int, arrays: Mapping[str, np.ndarray]) -> dict[str, bytes]:
+        """The files for these results, but for any that the cube is too old to have."""
         box, files = extent(self.chunking.region(number)), {}
-        for name in sorted(arrays, key=lambda name: name == "status"):
+        for name in sorted(
+            filter(self.variables.__contains__, arrays), key=lambda name: name == "status"
+        ):
             variable = self.variables[name]
             values = arrays[name].astype(variable.dtype, copy=False).reshape(box + variable.shape)
             if box != self.chunking.chunk:  # Zarr stores a chunk at the edge at full size

@@ -54,6 +54,7 @@ def open_stored(store: Location, with_dask: bool) -> xr.Dataset:
         raise InputError(
             f"{folder.url} is damaged ({error}). Run `sweep verify --repair`"
         ) from None
+    cube = with_member_coordinates(cube)
     cube = cube.assign_coords(cube.coords.to_dataset().load().coords)
     for variable in cube.variables.values():
         variable.attrs = conforming(variable.attrs)
@@ -73,6 +74,11 @@ def open_stored(store: Location, with_dask: bool) -> xr.Dataset:
                 cube[name] = cube[name].copy(data=cube[name].where(is_done, fill).data)
     cube.encoding["source"] = folder.url
     return cube
+
+
+def with_member_coordinates(cube: xr.Dataset) -> xr.Dataset:
+    """A copy in which swept members are coordinates. No file can say so of a name with a space."""
+    return cube.set_coords([name for name in map(str, cube.data_vars) if name.endswith("]")])
 
 
 def open_netcdf(path: Location) -> xr.Dataset:

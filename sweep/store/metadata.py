@@ -67,7 +67,7 @@ def root_document(
         fill = {"O": "", "b": False, "i": -1, "f": math.nan}[kind]
         dtype = "O" if kind == "O" else values.dtype.str[1:]
         arrays[name] = _array([dim], values.shape, values.shape, dtype, fill, attrs)
-    along = " ".join(name for name, (dim, _, _) in coordinates.items() if name != dim)
+    along = " ".join(n for n, (dim, _, _) in coordinates.items() if n != dim and " " not in n)
     for v in (catalogue.variables(plan.recipe) if variables is None else variables).values():
         arrays[v.name] = _array(
             [*dims, *v.dims], chunking.shape + v.shape, chunking.chunk + v.shape, v.dtype, v.fill,

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from kernels.fates.rule import judge, needed
+from kernels.fates.rule import JUDGED, judge, needed
 from sweep.errors import InputError, SweepError
+from sweep.plan.members import by_species
 from sweep.plan.settings import Threshold, changed_thresholds
 from sweep.store import metadata
 from sweep.store.chunks import DamagedChunk, stored_chunks
@@ -16,8 +17,6 @@ from sweep.store.cube import StoredCube
 from sweep.store.folders import Folder
 from sweep.store.local import StagedFileMissing
 from sweep.store.metadata import ROOT, UNFINISHED_CLASSIFICATION
-
-_JUDGED = ("fate", "outcome")
 
 
 def classify_in_place(cube: StoredCube, threshold: Threshold) -> None:
@@ -36,16 +35,17 @@ def finish_classification(cube: StoredCube) -> StoredCube:
     if not cube.is_half_classified:
         return cube
     files, signed = cube.files, cube.plan.recipe.signed_species
+    judged = [name for name in JUDGED if name in files.variables]
     for number in np.flatnonzero(cube.finished()).tolist():
         with _pointing_to_repair(cube):
             arrays = {name: files.read(name, number) for name in needed(files.variables)}
         judge(arrays, cube.fate_thresholds, signed)
-        encoded = files.encode(number, {name: arrays[name] for name in _JUDGED})
+        encoded = files.encode(number, {name: arrays[name] for name in judged})
         try:
             cube.folder.write(encoded, files.check_fingerprint)
         except StagedFileMissing:  # a run that ended has just tidied up
             cube.folder.write(encoded, files.check_fingerprint)
-    cube.folder.flush(files.key(name, 0) for name in _JUDGED)
+    cube.folder.flush(files.key(name, 0) for name in judged)
     root = deepcopy(cube.root)
     del root["attributes"][UNFINISHED_CLASSIFICATION]
     cube.folder.write({ROOT: metadata.dumps(root)}, files.check_fingerprint)
@@ -59,7 +59,7 @@ def classify_copy(cube: StoredCube, threshold: Threshold, folder: Folder) -> Non
     if folder.names():
         raise InputError(f"{folder.url} exists already. Choose another name")
     source, target, signed = cube.files, copy.files, cube.plan.recipe.signed_species
-    copied = [name for name in source.variables if name not in _JUDGED]
+    copied = [name for name in source.variables if name not in JUDGED]
     _check_chunks(cube, copied)
     copy.write_metadata()
     for number in np.flatnonzero(cube.finished()).tolist():
@@ -73,7 +73,9 @@ def classify_copy(cube: StoredCube, threshold: Threshold, folder: Folder) -> Non
 def _at_threshold(cube: StoredCube, threshold: Threshold) -> StoredCube:
     recipe = cube.plan.recipe
     current = dict(zip(recipe.model.species, cube.fate_thresholds, strict=True))
-    wanted = changed_thresholds(recipe.settings.extinction, current, threshold)
+    wanted = changed_thresholds(
+        recipe.settings.extinction, current, by_species(recipe.model, threshold)
+    )
     return replace(cube, root=metadata.at_thresholds(cube.root, list(wanted.values())))
 
 
@@ -82,7 +84,7 @@ def _check_chunks(cube: StoredCube, read: Collection[str]) -> None:
     files, done = cube.files, cube.finished()
     with _pointing_to_repair(cube):
         for name, variable in files.variables.items():
-            if name in _JUDGED:
+            if name in JUDGED:
                 continue
             unsure = (
                 done

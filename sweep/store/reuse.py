@@ -8,10 +8,11 @@ import pandas as pd
 
 from kernels.codes import OPEN, Evidence, Status
 from kernels.fates import older
-from kernels.fates.rule import judge
+from kernels.fates.rule import JUDGED, judge
 from sweep.errors import InputError
 from sweep.plan.axes import Axis
 from sweep.plan.chunks import extent
+from sweep.plan.members import written_value
 from sweep.plan.recipe import Recipe
 from sweep.results.catalogue import RESULTS
 from sweep.results.declaration import Arrays
@@ -42,12 +43,14 @@ class OldCells:
         """
         is_older = self.cube.is_format_1
         stored = [name for name in arrays if not (is_older and RESULTS[name].since > 1)]
+        stored = [name for name in stored if name not in JUDGED]  # the caller judges afresh
         if set(stored) - self.files.variables.keys():  # it is from before some result existed
             return
-        inputs: Mapping[str, float | np.ndarray] = {**recipe.fixed, **points}
+        old = self.plan.recipe
+        inputs: Mapping[str, float | np.ndarray] = _members(recipe, old) | recipe.fixed | points
         count, chunking = len(arrays["status"]), self.files.chunking
         matches = np.ones(count, bool)
-        for name, value in self.plan.recipe.fixed.items():
+        for name, value in (_members(old, recipe) | old.fixed).items():
             matches &= inputs[name] == value
         indices = np.zeros((len(self.plan.axes), count), int)
         for row, (axis, lookup) in enumerate(zip(self.plan.axes, self.lookups, strict=True)):
@@ -81,6 +84,12 @@ class OldCells:
         is_in_time = (judged["outcome"] != OPEN) & (cells["end_time"] <= longest)
         is_in_time &= (cells["evidence"] != Evidence.RUN).all(axis=-1)  # it holds for no other run
         return np.asarray(is_in_time | (before == longest))
+
+
+def _members(recipe: Recipe, other: Recipe) -> dict[str, float]:
+    """The values that a recipe has written out, for the members that only the other names."""
+    values = {name: written_value(recipe.model, name) for name in other.model.parameters}
+    return {name: x.value for name, x in values.items() if x and x.op == "number"}
 
 
 def _from_format_1(

@@ -15,12 +15,13 @@ import numpy as np
 import xarray as xr
 
 from kernels.codes import Evidence
+from kernels.fates.rule import richness
 from sweep.errors import InputError
 from sweep.plan.axes import AxisKind
 from sweep.plan.recipe import Recipe, load_recipe
 from sweep.plan.settings import SECTIONS
 from sweep.results.catalogue import RESULTS, inner_coordinates, variables
-from sweep.store.dataset import open_cube, open_netcdf
+from sweep.store.dataset import open_cube, open_netcdf, with_member_coordinates
 from sweep.store.folders import Location
 
 Cube = xr.Dataset | Location
@@ -56,6 +57,12 @@ class CubeView:
         return list(self.recipe.model.species)
 
     @property
+    def living_species(self) -> list[str]:
+        """Those of them that have a fate, which a signed one does not."""
+        pairs = zip(self.all_species, self.recipe.signed_species, strict=True)
+        return [name for name, is_signed in pairs if not is_signed]
+
+    @property
     def species(self) -> list[str]:
         """The species that are here, in the order that they have here."""
         return self.labels("species")
@@ -76,8 +83,20 @@ class CubeView:
 
     def variable(self, name: str) -> xr.DataArray:
         """A result, or an error that says that it is lacking."""
+        if name == "richness" and not self.has(name) and self.species == self.all_species:
+            return self._richness_from_fates()
         self.require(name)
         return self.dataset[self.name_of(name)]
+
+    def _richness_from_fates(self) -> xr.DataArray:
+        """For a cube that was stored without it."""
+        declared = variables(self.recipe)["richness"]
+        found: xr.DataArray = xr.apply_ufunc(
+            richness, self.along("species", "fate"), self.variable("outcome"),
+            input_core_dims=[["species"], []], dask="parallelized", output_dtypes=[declared.dtype],
+            dask_gufunc_kwargs={"allow_rechunk": True},
+        )  # fmt: skip
+        return found.drop_attrs(deep=False).assign_attrs(declared.attrs).rename(declared.name)
 
     def name_of(self, name: str) -> str:
         """What a result is called here, since one may give way to an axis."""
@@ -94,7 +113,8 @@ class CubeView:
     def results(self) -> list[str]:
         """The results that a whole cube of this sweep and format has."""
         is_new = not self.is_format_1
-        return [name for name in variables(self.recipe) if is_new or RESULTS[name].since == 1]
+        names = [name for name in variables(self.recipe) if is_new or RESULTS[name].since == 1]
+        return [name for name in names if name != "richness" or self.has(name)]  # it is optional
 
     def has_older_fates(self) -> bool:
         """Whether any fate comes from the older rule, of format 1."""
@@ -196,7 +216,7 @@ def _as_declared(dataset: xr.Dataset, recipe: Recipe) -> xr.Dataset:
     stacked = [
         dim for dim, index in dataset.indexes.items() if dim in dataset.dims and index.nlevels > 1
     ]
-    dataset = dataset.reset_index(stacked) if stacked else dataset.copy()
+    dataset = with_member_coordinates(dataset.reset_index(stacked) if stacked else dataset)
     for declared in variables(recipe).values():
         if (name := declared.name) in dataset.data_vars:
             array = dataset[name]

@@ -1,0 +1,78 @@
+"""A model as it was written, in rows for a table."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from sweep.show.labels import with_units
+from sweep.show.wording import some_of
+from sweep.store.view import CubeView
+
+_MOST_LISTED = 12  # members or values
+
+
+def equation_rows(model: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, index in model.get("indices", {}).items():
+        yield f"index {name}:", _members(index)
+    for key, form in (("rate", "d{}/dt ="), ("initial", "{}(0) =")):
+        for name, state in model["states"].items():
+            if key in state:
+                yield form.format(name), _brief(state[key])
+    for name, pulse in model.get("pulses", {}).items():
+        if pulse is False:
+            yield f"pulse {name}:", "none"
+            continue
+        schedule = [f"{key} {value}" for key, value in pulse.items() if key not in ("set", "doc")]
+        changes = (f"{state} → {value}" for state, value in pulse.get("set", {}).items())
+        yield f"{', '.join([f'pulse {name}', *schedule])}:", ";  ".join(changes)
+    for title, form in (("define", "{} ="), ("species", "species {} ="), ("integrals", "{} = ∫")):
+        for name, text in model.get(title, {}).items():
+            yield form.format(name), _brief(text)
+    for name, table in model.get("tables", {}).items():
+        yield f"{name}(t) =", f"a table of {len(table['time']):,} rows, {table['interpolate']}"
+
+
+def _members(index: Any) -> str:
+    if isinstance(index, str):
+        return f"as {index}"
+    if isinstance(index, Mapping) and "n" in index:
+        return f"1 to {index['n']}"
+    return str(_brief(index["values"]["name"] if isinstance(index, Mapping) else index))
+
+
+def _brief(value: Any) -> Any:
+    """A value, or the start of a list or table of them."""
+    if isinstance(value, Mapping | list):
+        return some_of(list(_items(value)), _MOST_LISTED)
+    return value
+
+
+def _items(value: Any, members: tuple[str, ...] = ()) -> Iterator[str]:
+    if isinstance(value, Mapping):
+        for member, inner in value.items():
+            yield from _items(inner, (*members, member))
+    elif isinstance(value, list):
+        yield from map(str, value)
+    else:
+        yield f"[{', '.join(members)}] {value}"
+
+
+def parameter_rows(view: CubeView) -> Iterator[tuple[str, Any, str]]:
+    """Each parameter's name, its value or range, and what it means."""
+    cube, model = view.dataset, view.recipe.model
+    declared = model.document.get("parameters", {})
+    written = {k: v if isinstance(v, dict) else {"value": v} for k, v in declared.items()}
+    for index in model.scope.indices.values():
+        for title, column in index.columns.items():
+            name = f"{title}[{index.name}]"
+            written[name] = {"value": column} | written.get(name, {})
+    values: dict[str, Any] = dict.fromkeys(view.recipe.swept, "swept")
+    for name in view.recipe.swept:
+        if name in view.parameters:
+            values[name] = f"swept from {float(cube[name].min()):g} to {float(cube[name].max()):g}"
+        elif name in cube.coords and not cube[name].ndim:
+            values[name] = cube[name].values.item()
+    values |= view.recipe.parameters
+    for name in {**values, **written}:
+        entry = written.get(name, {})
+        value = _brief(values.get(name, entry.get("value", "")))
+        yield name, value, with_units(entry.get("doc", ""), entry.get("units"))
