@@ -25,7 +25,8 @@ TOLERANCES = 10 ** -np.arange(3, 13.1, 0.25)
 JUDGED_CELLS, ROUNDS = 1024, 5
 US = "pulsesweep"
 TARGETS = {  # how many times longer the best use of each peer is to take
-    "numbalsoda": {"food_chain": 15, "invasion": 7, "citrus": 9, "ring_of_25": 9, "plankton": 8},
+    "numbalsoda": {"food_chain": 15, "invasion": 7, "citrus": 9, "ring_of_25": 9, "plankton": 8}
+    | {"web_of_30": 6},
     "heyoka": {"food_chain": 7, "invasion": 3.5, "citrus": 3, "ring_of_25": 3},
 }
 OUTPUT = Path("build")

@@ -13,14 +13,13 @@ from unittest.mock import patch
 
 from compare import config, seconds
 from llvmlite import binding
-from workloads import WORKLOADS, ring_model
+from workloads import WORKLOADS, landscape_model, ring_model, web_model
 
 import sweep
 from kernels.codegen.emit import emit_module
 from kernels.codegen.program import lower
 from kernels.layout.constants import ACCEPTED_STEPS, LANE_STEPS, STEPS_TAKEN
 from kernels.machine import native, parts
-from kernels.machine.compiled import CompiledModel
 from kernels.solve import Kernel, Monitor
 from kernels.target import WIDTH
 from sweep.plan.plan import cross, read_plan
@@ -59,20 +58,17 @@ def dense_model(n: int) -> dict[str, Any]:
 def compiling(folder: Path) -> None:
     sweep.run({"model": "malthus"})  # so that the integrator is loaded
     os.environ["PULSESWEEP_CACHE"] = str(folder / "empty")
-    for build, n in [(ring_model, n) for n in (4, 6, 25, 100)] + [
-        (dense_model, 25),
-        (dense_model, 100),
-    ]:
-        recipe = read_plan({"model": build(n)}).recipe
-        compiled = seconds(CompiledModel, recipe.system)
-        cost = (
-            seconds(Kernel(recipe.system, recipe.settings.for_kernel()).solve, recipe.fixed, 1024)
-            / 1024
-        )
-        print(
-            f"{build.__name__} of {n}: compiles in {compiled:.2f} s, runs at {cost * 1e6:,.0f} "
-            "µs a cell"
-        )
+    models = {f"ring of {n}": ring_model(n) for n in (4, 6, 25, 100)}
+    models |= {f"{n} that all interact": dense_model(n) for n in (25, 100)}
+    models |= {f"web of {n}, {10 * n} links": web_model(n, 10 * n) for n in (50, 100, 200)}
+    models |= {f"landscape of {n}": landscape_model(n) for n in (50, 100, 200)}
+    for name, model in models.items():
+        began, recipe = time.perf_counter(), read_plan({"model": model}).recipe
+        kernel = Kernel(recipe.system, recipe.settings.for_kernel())
+        compiled = time.perf_counter() - began
+        kernel.solve(recipe.fixed, WIDTH)  # which compiles anything else that these cells need
+        cost = seconds(kernel.solve, recipe.fixed, 256) / 256
+        print(f"{name}: compiles in {compiled:.2f} s, runs at {cost * 1e6:,.0f} µs a cell")
 
 
 def stiff_problems() -> None:

@@ -37,12 +37,12 @@ def _compiled_rates(work: Workload, on_logarithms: bool) -> Any:
     from numba.extending import intrinsic
 
     rates, n = njit(work.rates, inline="always", error_model="numpy"), len(work.logarithmic)
-    is_log = np.array(work.logarithmic)
+    is_log, power = np.array(work.logarithmic), work.power
 
     @intrinsic
     def on_stack(typing: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return cgutils.alloca_once(builder, context.get_value_type(float64), n)
+            return cgutils.alloca_once(builder, context.get_value_type(float64), 4 * n)
 
         return CPointer(float64)(), emit
 
@@ -56,6 +56,8 @@ def _compiled_rates(work: Workload, on_logarithms: bool) -> Any:
                 if is_log[i]
                 else y[i] * (1 / PLAIN_SCALE)
             )
+        for i in range(n if power else 0):
+            x[n + i] = math.exp(power * y[i]) if on_logarithms else abs(y[i]) ** power
         rates(x, p, out)
         for i in range(n):
             if on_logarithms and not is_log[i]:
@@ -109,12 +111,12 @@ def _after_pulse(work: Workload, y: np.ndarray, p: np.ndarray, is_log: np.ndarra
 
 def scipy(work: Workload) -> Peer:
     rates, is_log = njit(work.rates, error_model="numpy"), np.array(work.logarithmic)
-    method = "LSODA" if work.is_stiff else "DOP853"
+    method, power = "LSODA" if work.is_stiff else "DOP853", work.power
 
     @njit(error_model="numpy")
     def right_side(t: float, y: np.ndarray, p: np.ndarray) -> np.ndarray:
-        out = np.empty_like(y)
-        rates(np.where(is_log, np.exp(y), y), p, out)
+        out, x = np.empty_like(y), np.where(is_log, np.exp(y), y)
+        rates(np.concatenate((x, np.exp(power * y), out, out)) if power else x, p, out)
         return out
 
     def run(constants: np.ndarray, initial: np.ndarray, rtol: float) -> np.ndarray:
@@ -144,6 +146,8 @@ def heyoka(work: Workload, constants: int, all_logarithms: bool, batch: int = 16
     n, is_log = len(work.logarithmic), np.array(work.logarithmic)[:, None] | all_logarithms
     held, out = [hy.expression(f"y{i}") for i in range(n)], [None] * n
     values = [hy.exp(y) if log else y for y, log in zip(held, is_log[:, 0], strict=True)]
+    if work.power:
+        values += [hy.exp(work.power * y) for y in held] + [0.0] * (2 * n)
     work.rates(values, [hy.par[i] for i in range(constants)], out)
     for i in range(n):
         if all_logarithms and not work.logarithmic[i]:

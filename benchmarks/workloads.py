@@ -25,6 +25,8 @@ class Workload:
     rates: Callable[..., None]  # (x, p, out): per capita where logarithmic, else the whole rate
     pulse: Callable[..., None]  # (x, p), in place
     is_stiff: bool = False  # so that only the stiff solvers are tried
+    # If not 0, x goes on with each state to this power, and then two rows of room to work in.
+    power: float = 0.0
 
 
 def attack(f: float, eater: Any, food: Any) -> Any:
@@ -174,6 +176,82 @@ def _plankton_pulse(x: Any, p: Any) -> None:
     x[0] += 0.5
 
 
+def web_links(species: int, links: int) -> np.ndarray:
+    """A random web in which each consumer eats some of those before it. 1 where i eats j."""
+    rng, eats = np.random.default_rng(0), np.zeros((species, species))
+    for consumer in range(producers := max(species // 7, 2), species):
+        eats[consumer, rng.integers(consumer)] = 1
+    while eats.sum() < links:
+        eats[consumer := rng.integers(producers, species), rng.integers(consumer)] = 1
+    return eats
+
+
+def web_model(species: int, links: int) -> dict[str, Any]:
+    members, eats = {"i": {"n": species}}, {"eats[i, j]": web_links(species, links)}
+    return {"extends": "food_web", "end": 200, "indices": members, "parameters": eats}
+
+
+_EATS = web_links(30, 135)  # a connectance of 0.15
+_PREDATORS, _PREY = (np.ascontiguousarray(x) for x in np.nonzero(_EATS))
+_FIRST_LINKS = np.searchsorted(_PREDATORS, np.arange(31))
+_PRODUCERS, _HILL = 4, 1.2
+_EFFORT = 1 / np.maximum(_EATS.sum(axis=1), 1)
+_IS_HARVESTED = _EATS[:, _PRODUCERS:].any(axis=1)
+_HALF_FULL = 0.5**_HILL
+
+
+def _web_constants(cells: Cells) -> list[Any]:
+    levels = np.linalg.solve(np.eye(30) - _EATS * _EFFORT[:, None], np.ones(30))
+    metabolism = [0.314 * (cells["Z"] ** (level - 1)) ** -0.25 for level in levels]
+    return [*metabolism, 1 - cells["D"], cells["period"]]
+
+
+def _web_rates(x: Any, p: Any, out: Any) -> None:
+    """One pass over each consumer's links for its food, and one for what it takes."""
+    for i in range(30):
+        x[60 + i], x[90 + i] = x[i] * x[30 + i], 0.0
+    for i in range(_PRODUCERS, 30):
+        food = 0.0
+        for link in range(_FIRST_LINKS[i], _FIRST_LINKS[i + 1]):
+            food = food + x[60 + _PREY[link]]
+        appetite = 8 * _EFFORT[i] * p[i] / (_HALF_FULL + _EFFORT[i] * food)
+        out[i], pressure = appetite * food - p[i], appetite * x[i]
+        for link in range(_FIRST_LINKS[i], _FIRST_LINKS[i + 1]):
+            x[90 + _PREY[link]] = x[90 + _PREY[link]] + pressure
+    for i in range(_PRODUCERS):
+        out[i] = 1 - x[i] - x[90 + i] * x[30 + i] * (1 / 0.45)
+    for i in range(_PRODUCERS, 30):
+        out[i] = out[i] - x[90 + i] * x[30 + i] * (1 / 0.85)
+
+
+def _web_pulse(x: Any, p: Any) -> None:
+    for i in range(30):
+        if _IS_HARVESTED[i]:
+            x[i] *= p[30]
+
+
+def landscape_model(patches: int) -> dict[str, Any]:
+    """A pest and its enemy, which move between the neighbours of a grid ten patches deep."""
+    gaps = abs(np.subtract.outer(*[np.arange(patches)] * 2))
+    moves = "d * sum(q, near[p, q] * ({0}[q] - {0}[p]))".format
+    return {
+        "end": 50,
+        "indices": {"p": {"n": patches}, "q": "p"},
+        "parameters": {"a": 1, "d": 0.05, "near[p, q]": 1.0 * np.isin(gaps, (1, patches // 10))},
+        "states": {
+            "N[p]": {
+                "initial": "0.1 * (p == 1)",
+                "rate": f"N[p] * (1 - N[p] - a * P[p] / (1 + N[p])) + {moves('N')}",
+            },
+            "P[p]": {
+                "initial": 0,
+                "rate": f"P[p] * (0.5 * a * N[p] / (1 + N[p]) - 0.3) + {moves('P')}",
+            },
+        },
+        "pulses": {"release": {"every": 2, "set": {"P[p]": "P[p] + 0.2 * (mod(p, 7) == 0)"}}},
+    }
+
+
 def _spans(scale: str, **spans: tuple[float, float]) -> dict[str, Any]:
     return {name: {scale: span} for name, span in spans.items()}
 
@@ -207,5 +285,11 @@ WORKLOADS = {
         {"model": PLANKTON}, 100, _spans("log", K=(1e-7, 1e-4), mu=(1, 4), T=(2, 10)), 2**13,
         lambda cells: [cells[name] for name in ("K", "mu", "T")], lambda _: [1, 0.1, 0.1],
         (False, True, True), (0, 1, 2), _plankton_rates, _plankton_pulse, is_stiff=True,
+    ),
+    "web_of_30": Workload(
+        {"model": web_model(30, 135)}, 200,
+        _spans("log", Z=(10, 1000), period=(5, 50)) | _spans("linear", D=(0, 0.6)), 2**15,
+        _web_constants, lambda _: [0.5] * 30,
+        (True,) * 30, tuple(range(30)), _web_rates, _web_pulse, power=_HILL - 1,
     ),
 }  # fmt: skip
