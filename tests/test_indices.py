@@ -192,6 +192,20 @@ def test_a_sweep_sets_varies_and_ties_members():
     close(sweep.simulate(cube, {"d[ egg]": 1}).final, np.exp([-2, -0.4, -1]))
 
 
+def test_a_member_can_be_dropped_from_the_species():
+    cube = run(decay() | {"species": {"N[stage]": "N[stage]", "N[egg]": False}})
+    assert cube.species.values.tolist() == ["N[larva]", "N[adult]"]
+
+
+def test_a_sweep_does_not_choose_between_meanings_in_silence():
+    states = {"x[i]": {"initial": "sum(j, a[i, j])", "rate": 0}}
+    written = staged(indices={"i": list("hi"), "j": "i"}, parameters={"a[i, j]": 1}, states=states)
+    with pytest.warns(UserWarning, match="name of an index"):
+        close(run(written, parameters={"a[i, j]": 3}).final, [2, 6])
+    crossed = {"model": written, "parameters": {"a[h, j]": 2, "a[j, h]": 3}}
+    assert "sets some of the same members" in refusal(crossed)
+
+
 def test_cells_are_reused_only_where_each_member_has_the_same_value():
     sweep.run({"model": decay()}, "old")
     new = sweep.run({"model": decay(), "grid": {"d[larva]": [1, 3]}}, "new", reuse="old")

@@ -32,7 +32,8 @@ def test_a_page(page, command):
                 command(*shlex.split(line, comments=True)[1:])
         else:
             assert language in RUN_ELSEWHERE
-    for link in re.findall(r"\]\(([^)#]+)", text):
+    prose = re.sub(r"`[^`\n]+`", "code", text)  # where f[i](x) would look like a link
+    for link in re.findall(r"\]\(([^)#]+)", prose):
         assert (page.parent / link).exists()
 
 

@@ -223,6 +223,7 @@ class _Checker:
             label(name, members): self.entries.read(family, members)
             for name, family in self.families[title].items()
             for members in family.given()
+            if not members or self.entries.setting(family, members, VALUE, None) is not False
         }
 
     def _parameters(self) -> dict[str, Parameter]:

@@ -63,7 +63,7 @@ def spelt(model: Model, heading: str, is_swept: bool = False) -> str | None:
     return label(name, [part if isinstance(part, str) else part.name for part in entry.parts])
 
 
-def respell(top: Section, model: Model) -> None:
+def respell(top: Section, model: Model, notes: list[str]) -> None:
     """Spell each member in a sweep as the cube will. One that is wrong is noted, and dropped."""
     for *outer, title in _NAMING if model.indexed_parameters else ():
         parent = top.section(outer[0]) if outer and outer[0] in top else top
@@ -77,11 +77,18 @@ def respell(top: Section, model: Model) -> None:
                 if name in respelt and place != SET_BY_THE_CALLER:
                     raise InputError(f"{name} is given twice")
                 respelt[name] = value
+                if title == "parameters" and _is_ambiguous(model, name):
+                    notes.append(f"{name} is set for one member, which has the name of an index")
                 if place:
                     top.mistakes.places[(*section.key, name)] = place
         parent.data[title] = respelt
         if outer:
             top.data[outer[0]] = parent.data
+
+
+def _is_ambiguous(model: Model, heading: str) -> bool:
+    entry = _entry(model, heading)
+    return bool(entry and any(part in model.scope.indices for part in entry.parts))
 
 
 def member_labels(model: Model) -> Iterator[str]:
@@ -103,6 +110,18 @@ def members_named(model: Model, heading: str) -> dict[str, Bound]:
         }
         for members in entry.members()
     }
+
+
+def general_first(section: Section, named: Mapping[str, Mapping[str, Bound]]) -> list[str]:
+    """The headings of [parameters], each before those that override it for some members."""
+    ordered = sorted(section.data, key=lambda heading: -max(len(named[heading]), 1))
+    owners: dict[str, str] = {}
+    for heading in ordered:
+        for other in dict.fromkeys(owners[member] for member in named[heading] if member in owners):
+            if not named[heading].keys() < named[other].keys():
+                section.complain(heading, f"{other} sets some of the same members")
+        owners |= dict.fromkeys(named[heading], heading)
+    return ordered
 
 
 def with_open_members(model: Model, headings: Iterable[str]) -> Model:
@@ -137,6 +156,7 @@ def by_species(model: Model, setting: Any) -> Any:
             general.append({label(name, each): value for each in members})
         else:
             own[heading] = value
-    return {
-        k: v for table in sorted(general, key=len, reverse=True) for k, v in table.items()
-    } | own
+    found: dict[str, Any] = {}
+    for table in sorted(general, key=len, reverse=True):
+        found |= table
+    return found | own

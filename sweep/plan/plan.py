@@ -118,7 +118,7 @@ def read_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Pla
     model = _read_model(top, folder, notes)
     if model:
         notes += [*model.notes, *advice(model)]
-        respell(top, model)
+        respell(top, model, notes)
     _fix_axes(top, model, overrides or {})
     axes = _read_axes(top, model, folder, notes)
     cluster = read_cluster(top.section("cluster")) if "cluster" in top else None

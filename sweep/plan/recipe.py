@@ -18,7 +18,7 @@ from sweep.model.expressions.write_out import read_constant
 from sweep.model.loops import in_order
 from sweep.model.model import Model
 from sweep.model.tables import check_covers
-from sweep.plan.members import members_named, with_open_members
+from sweep.plan.members import general_first, members_named, with_open_members
 from sweep.plan.requirements import Requirement, requirements, run_requirements
 from sweep.plan.settings import Settings, Time, read_settings
 from sweep.reading.section import Mistakes, Section
@@ -125,7 +125,7 @@ def _read_values(
     for name in extra:
         scope.meanings.setdefault(name, Meaning({(): leaf("parameter", name)}))
     given, is_readable = {}, True
-    for name in sorted(section.data, key=lambda name: -max(len(named[name]), 1)):  # general first
+    for name in general_first(section, named):
         value, earlier = section.data[name], len(top.mistakes.found)
         with section.at(name):
             if name in swept:
