@@ -51,7 +51,11 @@ def polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
 
 def _saturating_exp(x: Lanes) -> Lanes:
     """exp of x, with x first brought within SATURATION."""
-    x = at_most(at_least(x, -SATURATION), SATURATION)
+    return _exp_within_range(at_most(at_least(x, -SATURATION), SATURATION))
+
+
+def _exp_within_range(x: Lanes) -> Lanes:
+    """exp of x, or nonsense where x is beyond SATURATION."""
     if has_avx512():  # it can look up 16 values in a register, which shortens the series
         shifted = x * (1 / math.log(2)) + ROUNDING / 16
         n = shifted - ROUNDING / 16
@@ -64,7 +68,7 @@ def _saturating_exp(x: Lanes) -> Lanes:
 
 
 def exp(x: Lanes) -> Lanes:
-    return where(x < -SATURATION, 0.0, where(x > SATURATION, math.inf, _saturating_exp(x)))
+    return where(x < -SATURATION, 0.0, where(x > SATURATION, math.inf, _exp_within_range(x)))
 
 
 def population(logarithm: Lanes) -> Lanes:

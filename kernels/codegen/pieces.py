@@ -79,6 +79,12 @@ def _by_stage(exprs: Iterable[Expr]) -> list[Expr]:
     for expr in exprs:
         stage = max((stages.get(arg, 0) for arg in expr.args), default=0)
         stages[expr] = stage + (stage % 2 != is_elementary(expr))
+    latest: dict[Expr, int] = {}
+    for expr in reversed(stages):  # arithmetic waits until it is needed, so that less is handed on
+        if not is_elementary(expr):
+            stages[expr] = latest.get(expr, stages[expr])
+        for arg in expr.args[:2] if expr.op == "usually" else expr.args:
+            latest[arg] = min(latest.get(arg, stages[expr]), stages[expr]) // 2 * 2
     return sorted(stages, key=stages.__getitem__)
 
 
