@@ -3,6 +3,7 @@
 from kernels.symbolic.expressions import ONE, Expr, leaf, node, rebuild, rewrite, walk
 
 _LARGEST_UNROLLED_POWER = 16  # up to here, a few products are cheaper than exp and log
+_LOG_OF_ZERO = -1e308  # finite, so that an absent population to the power 0 is 1
 
 
 def reduce_strength(roots: list[Expr]) -> list[Expr]:
@@ -44,7 +45,7 @@ def _power(base: Expr, exponent: Expr) -> Expr:
         root = _power(base, leaf("number", float(half)))
         return root * root * base if odd else root * root
     if base.op == "population":
-        return node("where", node("eq", exponent, 0), 1, node("exp", exponent * base.args[0]))
+        return node("exp", exponent * node("max", base.args[0], _LOG_OF_ZERO))
     return node("pow", base, exponent)
 
 
