@@ -18,6 +18,9 @@ class Status(IntEnum):
     ENDLESS_PULSES = 6
     ENDLESS_SWITCHING = 7
     INVALID_PARAMETERS = 8
+    HISTORY_TOO_LONG = 9
+    STIFF_DELAY = 10
+    INVALID_DRAW = 11
 
 
 REMEDIES = {
@@ -28,6 +31,9 @@ REMEDIES = {
     Status.ENDLESS_PULSES: "a `when` pulse kept firing; make it move well clear of its condition",
     Status.ENDLESS_SWITCHING: "switches flipped without end, or interact; smooth them with tanh",
     Status.INVALID_PARAMETERS: "a derived value was out of range; try the cell in `sweep simulate`",
+    Status.HISTORY_TOO_LONG: "a delay spans too many steps for memory; shorten it or raise rtol",
+    Status.STIFF_DELAY: "a delay kept the steps short; set a tiny one to 0, or raise max_steps",
+    Status.INVALID_DRAW: "a draw had impossible arguments, or gave a negative time between pulses",
 }
 
 
@@ -63,6 +69,7 @@ class Evidence(IntEnum):
     UNBOUNDED = 6
     RUN = 7  # a table runs out, so the fate only describes the run
     OLDER_RULE = 8  # it was copied from a cube of format 1
+    END = 9  # the model has chance, so the fate only says what is there at `end`
 
 
 class Course(IntEnum):
@@ -88,6 +95,7 @@ class Lead(IntFlag):
     FRAIL = 16  # evidence has been withdrawn that a longer run may restore
     SWINGS = 32  # it may be on a cycle that nothing keeps time for
     SETTLED = 64  # some evidence rests on an orbit, which may be unstable
+    CRAMPED = 128  # it is pending, since its past needs more memory
 
 
 class Fate(IntEnum):
@@ -104,6 +112,26 @@ class Schedule(IntEnum):
     """What sets off a pulse."""
 
     PERIODIC = 0
-    LISTED = 1
-    TRIGGERED = 2
-    ABSORBING = 3
+    RANDOM = 1
+    LISTED = 2
+    TRIGGERED = 3
+    ABSORBING = 4
+
+
+class Draw(IntEnum):
+    """A distribution."""
+
+    NORMAL = 0
+    UNIFORM = 1
+    EXPONENTIAL = 2
+    POISSON = 3
+    BINOMIAL = 4
+
+
+class Noise(IntEnum):
+    """How the noise of a state, or of a species, depends on its size x."""
+
+    NONE = 0
+    PROPORTIONAL = 1  # as x, so it is additive in ln x
+    DEMOGRAPHIC = 2  # as sqrt(x), so it is additive in sqrt(x)
+    ADDITIVE = 3

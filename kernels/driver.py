@@ -1,5 +1,6 @@
 """Calling the integrator: its options, the choice of solver, and finishing its results."""
 
+import hashlib
 import math
 from dataclasses import dataclass
 from functools import lru_cache
@@ -8,7 +9,7 @@ import numpy as np
 
 from kernels import selftest
 from kernels.batch import Arrays, Batch
-from kernels.codes import Status
+from kernels.codes import Lead, Status
 from kernels.layout.constants import TINY
 from kernels.layout.problem import Forcing, Options
 from kernels.layout.results import RESULTS, empty_results
@@ -23,6 +24,7 @@ from kernels.workspace import allocate
 DEFAULT_STEPS = 1_000_000  # for a cell: far more than a healthy one takes
 DEFAULT_STEPS_PER_STOP = 100  # so that a run with many pulses is not cut short
 PERTURBATION_FLOOR = 1e-2  # a perturbation is kept at a size of 1
+FIRST_SEGMENTS, MORE_SEGMENTS = 128, 8  # room for the past, and the factor by which it grows
 
 
 @dataclass(frozen=True)
@@ -45,18 +47,23 @@ class Driver:
         self.system, self.settings = system, settings
         self._is_auto = settings.method == "auto"
         self._first = EXPLICIT if self._is_auto else settings.method
-        self._needs_stiff = False
+        self._needs_stiff, self._segments = False, FIRST_SEGMENTS
         self._vouch_for(self._first)
         self._model = compiled.CompiledModel(system, perturbed)
         self._forcing = lru_cache(maxsize=2)(self._forcing_until)
 
     def integrate(self, batch: Batch, purpose: Purpose, monitor: Monitor) -> Arrays:
-        """Integrate every cell. The first that prove stiff wait for their solver to compile."""
-        results = self._call(batch, self._options(purpose), monitor)
-        if len(left := np.flatnonzero(results["status"] == Status.PENDING)):
-            self._vouch_for(STIFF)
-            self._needs_stiff = True
-            redone = self._call(batch[left], self._options(purpose), monitor)
+        """Integrate every cell. One that needs the stiff solver, or more room, starts again."""
+        segments = self._segments
+        results = self._call(batch, self._options(purpose), monitor, segments)
+        while len(left := np.flatnonzero(results["status"] == Status.PENDING)):
+            is_cramped = results["leads"][left] == Lead.CRAMPED
+            if is_cramped.any():
+                self._segments = segments = MORE_SEGMENTS * segments
+            if not is_cramped.all():
+                self._vouch_for(STIFF)
+                self._needs_stiff = True
+            redone = self._call(batch[left], self._options(purpose), monitor, segments)
             for name, array in results.items():
                 array[left] = redone[name]
         if results["strobe"].size:
@@ -76,7 +83,7 @@ class Driver:
         selftest.run_once(EXPLICIT, solve)
         selftest.run_once(method, solve)
 
-    def _call(self, batch: Batch, options: Options, monitor: Monitor) -> Arrays:
+    def _call(self, batch: Batch, options: Options, monitor: Monitor, segments: int) -> Arrays:
         """Call the integrator once. Without a stiff solver, it leaves stiff cells pending."""
         model = self._model.layout
         methods = self._first, STIFF if self._needs_stiff else self._first
@@ -88,7 +95,7 @@ class Driver:
         inputs = [batch.inputs[name] for name in self.system.inputs]
         with monitor.watching() as signals:
             work = allocate(
-                model, options, (first, stiff), forcing, inputs, batch, results, signals
+                model, options, (first, stiff), forcing, inputs, batch, results, signals, segments
             )
             integrator.integrate(work)
         return results
@@ -100,6 +107,8 @@ class Driver:
             needed.add("switches")
         if options.sample_count or options.strobe_count or options.firing_count:
             needed.add("records")
+        needed |= {"delays"} if model.lags else set()
+        needed |= {"chance"} if model.has_chance else set()
         return parts.ALWAYS | needed
 
     def _forcing_until(self, end: float) -> Forcing:
@@ -132,7 +141,15 @@ class Driver:
             sample_times=np.array(settings.times, float),
             strobe_count=settings.strobes * records,
             firing_count=settings.firings * records,
+            noise_step=settings.noise_step or 0.0,
+            keys=np.array([_key(settings.seed, place) for place in self._model.places], np.int64),
         )
+
+
+def _key(seed: int, place: str) -> int:
+    """The 64 bits that set the random numbers of one place apart."""
+    digest = hashlib.sha256(f"{seed} {place}".encode()).digest()
+    return int.from_bytes(digest[:8], "little", signed=True)
 
 
 def _unroll_strobe(results: Arrays) -> None:

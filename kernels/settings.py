@@ -12,6 +12,8 @@ class Settings:
     rtol: float = 1e-7
     atol: float = 1e-10
     max_steps: int | None = None
+    noise_step: float | None = None
+    seed: int = 0
     patience: float = 1.0  # times `end`: the least that `longest` is taken to be
     times: tuple[float, ...] = ()  # ascending
     strobes: int = 0

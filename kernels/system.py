@@ -13,6 +13,9 @@ class State:
     initial: Expr
     rate: Expr
     signed: bool = False
+    history: Expr | None = None  # its values before time 0, if not `initial`
+    noise: Expr = ZERO  # the factor of its own Itô increment
+    place: str = ""  # what tells those increments from any others
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,15 @@ class Periodic:
 
     every: Expr
     first: Expr
+    count: Expr
+
+
+@dataclass(frozen=True)
+class Random:
+    """A schedule like `Periodic`, whose `every` is drawn again for each interval."""
+
+    every: Expr
+    first: Expr | None  # or else one such interval
     count: Expr
 
 
@@ -38,9 +50,12 @@ class Triggered:
     condition: Expr
 
 
+Schedule = Periodic | Random | Listed | Triggered
+
+
 @dataclass(frozen=True)
 class Pulse:
-    schedule: Periodic | Listed | Triggered
+    schedule: Schedule
     assignments: Mapping[int, Expr]  # by the state's index
 
     @property
@@ -53,7 +68,7 @@ class Pulse:
 class System:
     """A model's equations.
 
-    Expressions use the leaves `number`, `parameter`, `state`, `table` and `time`.
+    Expressions use the leaves `number`, `parameter`, `state`, `table`, `time` and `place`.
     """
 
     inputs: tuple[str, ...]  # the parameters that are given as numbers
@@ -71,6 +86,7 @@ class System:
     has_tally: bool = False
     shares: frozenset[int] = frozenset()  # the states that hold that guild's shares
     tables: tuple[Table, ...] = ()
+    replicate: Expr = ZERO  # a whole number, on which every draw depends
 
     def in_inputs(self, roots: Sequence[Expr]) -> list[Expr]:
         """Write out the derived parameters in these expressions."""
@@ -82,6 +98,15 @@ class System:
         for name, expr in self.derived.items():
             meanings[leaf("parameter", name)] = substitute([expr], meanings)[0]
         return meanings
+
+
+def equations(system: System) -> list[Expr]:
+    """Every expression that moves a state, or that makes a species of them."""
+    found = [state.rate for state in system.states] + list(system.species)
+    found += [state.noise for state in system.states]
+    for pulse in system.pulses:
+        found += [*pulse.assignments.values(), pulse.condition]
+    return found
 
 
 def is_signed(system: System, expr: Expr) -> bool:

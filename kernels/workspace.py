@@ -7,7 +7,9 @@ import numpy as np
 from kernels.batch import CLOCK_FIELDS, Batch
 from kernels.codegen.rates import STAGE_SLOTS
 from kernels.codegen.switches import READINGS
+from kernels.layout.chance import Chance
 from kernels.layout.constants import BLOCKS, DEGREE
+from kernels.layout.delays import CHEBYSHEV_NODES, NODES, Past, segment_size
 from kernels.layout.events import Schedules, Switching
 from kernels.layout.fates import (
     ALIKE,
@@ -30,6 +32,8 @@ from kernels.layout.work import Work
 from kernels.memory import Integers, rows
 from kernels.target import WIDTH
 
+_MOST_PAST_BYTES = 2**29  # for one core
+
 
 def allocate(
     model: Model,
@@ -40,8 +44,12 @@ def allocate(
     batch: Batch,
     results: Mapping[str, np.ndarray],
     signals: np.ndarray,
+    segments: int,
 ) -> Work:
-    """Allocate a `Work` that reads these inputs and writes these results."""
+    """Allocate a `Work` that reads these inputs and writes these results.
+
+    `segments` is how many steps of each cell's past it has room for, if they fit.
+    """
     n, species, outputs = model.dynamic, model.species, model.outputs
     integrands = species + model.integrals
     stage_rows = model.observed * STAGE_SLOTS
@@ -105,6 +113,11 @@ def allocate(
             curve=rows(DEGREE + 1),
             **{name: np.zeros(WIDTH, np.int64) for name in ("lane", "species")},
         ),
+        past=_past(model, segments),
+        chance=Chance(
+            out=rows(2 * model.draws + n + species if model.has_chance else 0),
+            remaining=rows(model.sources),
+        ),
         p=rows(model.constants),
         scratch=rows(n + 1),
         cell=np.full(WIDTH, -1, np.int64),
@@ -127,6 +140,25 @@ def _cells(model: Model, inputs: list[float | np.ndarray], batch: Batch) -> Cell
         levels=np.zeros(0) if batch.levels is None else np.ascontiguousarray(batch.levels),
         inputs=group,
         prepared=rows(model.constants),
+    )
+
+
+def _past(model: Model, segments: int) -> Past:
+    size, nodes = segment_size(model.kept), rows(1)
+    most = 1 << (_MOST_PAST_BYTES // (8 * WIDTH * size)).bit_length() - 1
+    capacity = min(segments, most) if model.lags else 0
+    nodes[0] = CHEBYSHEV_NODES
+    return Past(
+        capacity=capacity,
+        can_grow=capacity < most,
+        size=size,
+        ring=np.empty(WIDTH * capacity * size),
+        **{name: rows(model.lags) for name in ("cursor", "echo_cursor", "out")},
+        **{name: rows(model.states) for name in ("slack", "last_present", "area", "last_area")},
+        nodes=nodes,
+        samples=rows(model.lags * NODES),
+        changes=rows(NODES),
+        erased=rows(model.pulses),
     )
 
 

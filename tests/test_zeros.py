@@ -138,3 +138,13 @@ def test_a_stock_that_empties_exactly_at_a_pulse_or_at_the_end(rate, solver):
     stock = model(30, {"k": 1, "T": 1}, pulses, q=("k * T", rate))
     cube = run(stock, grid={"k": [0.1, 1, 3, 7], "T": [0.3, 1, 10, 30]}, solver=solver)
     close(cube.final, 0, 0, 1e-9)
+
+
+def test_the_time_can_drive_a_population_up_from_zero_at_any_power():
+    powers = np.array([0.5, 1.5, 9])
+    written = model(7, {"k": 1}, x=(0, "max(t - 5, 0)^k")) | {
+        "integrals": {"all": "max(t - 6, 0)^k"}
+    }
+    cube = run(written, grid={"k": powers})
+    close(cube.final[:, 0], 2 ** (powers + 1) / (powers + 1))
+    close(cube.integral[:, 0], 1 / (powers + 1))

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from kernels.symbolic.algebra import factor
-from kernels.symbolic.expressions import Expr, leaf, leaves, node, substitute
+from kernels.symbolic.expressions import Expr, leaf, leaves, node, substitute, walk
 from kernels.system import Pulse, System, Triggered, is_signed
 
 
@@ -45,6 +45,7 @@ def _rate_that_stops(rate: Expr, index: int, is_lost: Expr) -> Expr:
 def _pulse_that_stops(pulse: Pulse, is_lost: dict[int, Expr]) -> Pulse:
     """A pulse that leaves zero where it would take a lost state below zero."""
     after = {leaf("state", i): node("max", value, 0) for i, value in pulse.assignments.items()}
+    after |= {x: x for x in walk(is_lost.values()) if x.op == "delayed"}  # the past stays as it was
     assignments = dict(pulse.assignments)
     for i in assignments.keys() & is_lost.keys():
         overdraws = node("and", node("lt", assignments[i], 0), *substitute([is_lost[i]], after))

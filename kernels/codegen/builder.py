@@ -3,9 +3,12 @@
 from kernels.codegen.absorption import with_absorption
 from kernels.codegen.emit import Function
 from kernels.codegen.hoisting import Constants, reduce_strength
+from kernels.codegen.lags import Lags
 from kernels.codegen.logarithms import compare_logarithms
 from kernels.codegen.switches import Switches
 from kernels.codegen.zeros import zero_where_absent
+from kernels.codes import Noise
+from kernels.structure.noise import sources
 from kernels.symbolic.algebra import differentiate, factor
 from kernels.symbolic.expressions import TIME, ZERO, Expr, leaf, node, rewrite, substitute
 from kernels.system import System, is_signed
@@ -26,6 +29,9 @@ class Builder:
             None if state.signed or state.rate is ZERO else factor(state.rate, leaf("state", i))
             for i, state in enumerate(system.states)
         ]
+        for source in sources(system):  # such noise can lift a population from zero
+            if source.kind == Noise.ADDITIVE:
+                self.per_capita[source.state] = None
         if system.has_tally:  # a rare guild's size may pass any number
             self.per_capita[-1] = self.per_capita[-1] or ZERO
         self.logarithmic = [rate is not None for rate in self.per_capita]
@@ -39,6 +45,10 @@ class Builder:
         for i, held in enumerate(self.held):
             value = node("population", held) if self.logarithmic[i] else held
             self.meanings[leaf("state", i)] = value
+        self.lags = Lags(system, self.constants, self.logarithmic, self.time)
+        self.meanings |= self.lags.meanings
+        self.plain_populations |= self.lags.plain_populations
+        self.places: list[str] = []  # of the draws, and then of the sources of noise
         self.functions: dict[str, Function] = {}
         self.delay = self.constants.new_slot()
         self.sizes: dict[str, int] = {"delay_row": self.delay.value}

@@ -27,6 +27,7 @@ _ARITHMETIC: dict[str, Callable[..., Lanes | Mask]] = {
     "floor": vector.floor,
     "min": elementary.minimum,
     "max": elementary.maximum,
+    "positive": lambda x: vector.at_least(x, 0.0),
     "population": elementary.population,
     "exp": elementary.exp,
     "expm1": elementary.expm1,

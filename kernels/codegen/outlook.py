@@ -2,12 +2,14 @@
 
 `outlook` reads each population's logarithm, then the time and its phase. It writes each state's
 growth per capita, each species' level, whether each pulse's condition holds, and then what each
-assignment adds to the logarithm. No switch is frozen. `inflows` reads plain abundances, and writes
-what may flow into each state while it is absent, and then what certainly does.
+assignment adds to the logarithm. No switch is frozen, and delays are left out. `inflows` reads
+plain abundances, and writes what may flow into each state while it is absent, and then what
+certainly does.
 """
 
 from kernels.codegen.builder import Builder
 from kernels.codegen.logarithms import compare_logarithms, logarithm
+from kernels.structure.delays import undelayed
 from kernels.structure.guilds import Feeding, flattened, influences, loops
 from kernels.structure.inflows import inflows
 from kernels.structure.timing import PHASE, has_trend, with_phases
@@ -20,7 +22,7 @@ HUB, UNAIDED = 1, 2
 
 
 def add_outlook(builder: Builder, system: System) -> None:
-    """Add them for a system as it was written, without absorption."""
+    """Add them for a system without absorption and without draws."""
     builder.add_function("outlook", _outlook(builder, system), plain=False)
     fed = [*inflows(system), *inflows(system, certain=True)]
     plain = {leaf("state", i): held for i, held in enumerate(builder.held)}
@@ -62,7 +64,7 @@ def _outlook(builder: Builder, system: System) -> list[Expr]:
         )
 
     def written(roots: list[Expr]) -> list[Expr]:
-        return rewrite(substitute(with_phases(roots), meanings), compare_logarithms)
+        return rewrite(substitute(with_phases(undelayed(roots)), meanings), compare_logarithms)
 
     growth = [
         state.rate if state.signed else per_capita or state.rate / leaf("state", i)

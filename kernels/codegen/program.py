@@ -11,10 +11,13 @@ from dataclasses import dataclass
 
 from kernels.codegen.builder import Builder
 from kernels.codegen.emit import Function
+from kernels.codegen.noise import add_noise
 from kernels.codegen.outlook import add_outlook
+from kernels.codegen.past import add_past
 from kernels.codegen.pulses import add_pulses
 from kernels.codegen.rates import add_flow
 from kernels.codegen.zeros import can_run_out
+from kernels.structure.chance import at_means, without_draws
 from kernels.symbolic.expressions import ONE, leaf, node, substitute
 from kernels.symbolic.rounding import without_residue
 from kernels.system import System
@@ -27,6 +30,7 @@ class Program:
     functions: dict[str, Function]
     sizes: dict[str, int]  # the counts and row numbers of `layout.problem.Model`
     lists: dict[str, list[int]]  # its arrays
+    places: tuple[str, ...] = ()  # of each draw, and then of each source of noise
 
 
 def lower(system: System, perturbed: bool = False) -> Program:
@@ -34,7 +38,9 @@ def lower(system: System, perturbed: bool = False) -> Program:
     builder = Builder(system, perturbed)
     add_flow(builder)
     add_pulses(builder)
-    add_outlook(builder, system)
+    add_past(builder)
+    add_noise(builder, system)
+    add_outlook(builder, without_draws(system))
     _add_setup(builder)
     builder.sizes |= {
         "states": builder.n,
@@ -54,15 +60,17 @@ def lower(system: System, perturbed: bool = False) -> Program:
             for i, state in enumerate(builder.system.states)
         ],
     }
-    return Program(builder.functions, builder.sizes, builder.lists)
+    return Program(builder.functions, builder.sizes, builder.lists, tuple(builder.places))
 
 
 def _add_setup(builder: Builder) -> None:
     """Add `setup`, which reads a cell's inputs from `y` and writes all of `p`."""
+    values = at_means([state.initial for state in builder.system.states])  # until they are drawn
     initial = [
-        node("log", state.initial) if logarithmic else state.initial
-        for state, logarithmic in zip(builder.system.states, builder.logarithmic, strict=True)
+        node("log", value) if logarithmic else value
+        for value, logarithmic in zip(values, builder.logarithmic, strict=True)
     ]
+    builder.sizes["replicate_row"] = builder.constants.append(builder.system.replicate)
     builder.sizes["initial_row"] = builder.constants.append(*initial)
     valid = ONE
     for requirement in builder.system.requirements:

@@ -3,26 +3,28 @@
 import math
 
 from kernels.codegen.builder import Builder
+from kernels.codegen.draws import add_draws
 from kernels.codegen.jumps import allow_for_rounding, cancels, keep_a_trace
 from kernels.codegen.logarithms import held_logarithm
 from kernels.codes import Schedule
-from kernels.symbolic.expressions import TIME, ZERO, leaf, node, walk
-from kernels.system import Listed, Periodic, Pulse, Triggered
+from kernels.structure.chance import has_chance
+from kernels.symbolic.expressions import TIME, ZERO, Expr, leaf, node, number, walk
+from kernels.system import Listed, Periodic, Random, Triggered
 
-EVERY, FIRST, COUNT = range(3)  # a periodic pulse's rows of `p`
+EVERY, FIRST, COUNT = range(3)  # a periodic pulse's rows of `p`. A random one has no EVERY
 
 
 def add_pulses(builder: Builder) -> None:
     """Add each pulse's jump, and the schedules."""
-    for index, pulse in enumerate(builder.pulses):
-        _add_jump(builder, index, pulse)
+    values = [list(map(allow_for_rounding, p.assignments.values())) for p in builder.pulses]
+    for index, written in enumerate(add_draws(builder, values)):
+        _add_jump(builder, index, written)
     _add_schedules(builder)
 
 
-def _add_jump(builder: Builder, index: int, pulse: Pulse) -> None:
+def _add_jump(builder: Builder, index: int, written: list[Expr]) -> None:
     """Add the function that gives the states after a pulse, and list the rows that it sets."""
-    rows = list(pulse.assignments)
-    written = [allow_for_rounding(value) for value in pulse.assignments.values()]
+    rows = list(builder.pulses[index].assignments)
     after = [
         held_logarithm(x)
         if builder.logarithmic[i]
@@ -53,6 +55,9 @@ def _add_schedules(builder: Builder) -> None:
             case Periodic(every, first, count):
                 kinds.append(Schedule.PERIODIC)
                 builder.constants.append(every, first, count)
+            case Random(_, first, count):
+                kinds.append(Schedule.RANDOM)
+                builder.constants.append(ZERO, first or number(math.nan), count)
             case Listed(times):
                 kinds.append(Schedule.LISTED)
                 builder.constants.append(*times)
@@ -69,5 +74,7 @@ def _add_schedules(builder: Builder) -> None:
     changes = [value for pulse in builder.pulses for value in pulse.assignments.values()]
     is_timed = builder.sizes["forced"] or TIME in walk(changes)
     is_timed = is_timed or len(builder.system.tables) or builder.perturbed
+    builder.sizes["has_chance"] = int(has_chance(builder.system.states, builder.pulses))
+    is_timed = is_timed or builder.sizes["has_chance"]
     builder.sizes["can_repeat"] = int(set(kinds) == {Schedule.PERIODIC} and not is_timed)
     builder.sizes["triggers"] = sum(kind >= Schedule.TRIGGERED for kind in kinds)

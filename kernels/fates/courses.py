@@ -75,6 +75,9 @@ def find_absent(w: Work, lane: int) -> None:
             is_zero |= value < LOG_TINY and found.has_lost_kin[model.families[i]] == 1
         else:
             is_zero = value == 0 and w.options.floors[i] == TINY
+        if model.lags and value == (-math.inf if model.logarithmic[i] else 0.0):  # nor in its past
+            since = w.step.y[model.dynamic, lane] - w.past.last_present[i, lane]
+            is_zero &= since >= w.past.longest[lane]
         found.course[i], is_any = ABSENT if is_zero else UNSETTLED, is_any or is_zero
     while is_any:
         for i in range(model.states):

@@ -31,7 +31,7 @@ from kernels.vectors.routines import inline, routine
 DESCRIBES_THE_RUN = int(Evidence.RUN)
 
 FEWEST_INTERVALS = 2
-FEWEST_CYCLES = 4  # of the slowest forcing, where the snapshots are not in step with it
+FEWEST_CYCLES = 4  # of the longest delay, and of forcing that the snapshots are not in step with
 KEEPS_UP = 0.25  # of the decline of its guild
 NUDGED = 0.05  # in ln abundance
 CEASED = 2.5  # times the longest wait between snapshots: a pulse this overdue has stopped firing
@@ -60,6 +60,8 @@ def has_enough_snapshots(w: Work, lane: int) -> bool:
     if last < FEWEST_INTERVALS:
         return False
     if not w.run.is_in_step[lane] and span(w, lane) < FEWEST_CYCLES * w.run.slowest[lane]:
+        return False
+    if w.model.lags and span(w, lane) < FEWEST_CYCLES * w.past.longest[lane]:
         return False
     if trigger < 0:
         return True
@@ -137,6 +139,15 @@ def doubt_near_absorption(w: Work, lane: int) -> None:
 
 
 @routine
+def doubt_drained(w: Work, lane: int) -> None:
+    """Doubt a drained state that rests at no more than the errors of its past could leave."""
+    for state in range(w.model.states):
+        is_at_rest = w.judging.findings.course[state] in (STILL, SETTLING, RECURRING)
+        if is_at_rest and 0 < w.step.y[state, lane] < w.past.slack[state, lane] < math.inf:
+            w.judging.findings.is_doubtful[state] = 1
+
+
+@routine
 def weigh_snapshots(w: Work, lane: int) -> None:
     """Find each state's course, and doubt those that may change."""
     found = w.judging.findings
@@ -184,6 +195,8 @@ def find_all_courses(w: Work, lane: int) -> bool:
             found.is_doubtful[state] = found.course[state] == UNSETTLED or not is_calm
     if w.model.pulses > w.model.named_pulses:
         doubt_near_absorption(w, lane)
+    if w.model.lags:
+        doubt_drained(w, lane)
     spread(w, found.is_doubtful)
     return has_snapshots
 

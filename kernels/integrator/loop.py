@@ -7,6 +7,11 @@ import math
 
 from kernels.codegen.vector import Mask, at_most, equal, where
 from kernels.integrator.cells import run_on, start_next_cell
+from kernels.integrator.chance.draws import draw_start
+from kernels.integrator.chance.noise import add_noise, plan_noise, start_noise
+from kernels.integrator.delays.echoes import mark_break, pass_echoes, start_past
+from kernels.integrator.delays.overlap import attempt_with_delays, limit_to_delays
+from kernels.integrator.delays.ring import keep_step
 from kernels.integrator.events.guards import cut_at_guards
 from kernels.integrator.events.modes import note_arrival, note_departure
 from kernels.integrator.events.pulses import fire_due_pulses
@@ -71,6 +76,11 @@ def start_cells(w: Work, free: Mask) -> Mask:
     for lane in free:
         start_next_cell(w, lane)
     fresh = free & is_running(w)
+    if w.model.has_chance:
+        draw_start(w, fresh)
+        start_noise(w, fresh)
+    if w.model.lags:
+        start_past(w, fresh)
     for pulse in range(w.model.pulses):
         schedule_next(w, pulse, fresh)
     if fresh & (w.window.start[:] <= now(w) + w.run.instant[:]):
@@ -86,6 +96,23 @@ def start_cells(w: Work, free: Mask) -> Mask:
     return fresh
 
 
+@inline
+def head_for_next_stop(w: Work, lanes: Mask) -> None:
+    """Set `stop`. Of two that are the same moment, that of a pulse holds, so that none drifts."""
+    stop, instant = w.schedules.next_knot[:], w.run.instant[:]
+    for pulse in range(w.model.pulses):
+        stop = at_most(stop, w.schedules.next_time[pulse])
+    if w.model.sources:
+        plan_noise(w, lanes, stop)
+        stop = at_most(stop, w.chance.kick[:])
+    stop = at_most(stop, w.window.stop[:])
+    stop = where(w.history.stop[:] < stop - instant, w.history.stop[:], stop)
+    if w.model.lags:
+        stop = where(w.past.next_echo[:] < stop - instant, w.past.next_echo[:], stop)
+    stop = where(stop >= w.run.end[:] - instant, w.run.end[:], stop)
+    w.schedules.stop[:] = where(lanes, stop, w.schedules.stop[:])
+
+
 @routine
 def leave_stop(w: Work, lanes: Mask, fresh: Mask) -> None:
     """Fire what is due, take in the new state, and head for the next stop."""
@@ -94,7 +121,14 @@ def leave_stop(w: Work, lanes: Mask, fresh: Mask) -> None:
     can_be_late = w.model.dynamic > w.model.states and w.model.triggers > 0
     if can_be_late:
         delay_perturbation(w, lanes & ~fresh)
+    if w.model.sources:
+        add_noise(w, lanes)
     pulsed = fire_due_pulses(w, lanes)
+    if w.model.lags:  # a pulse reads the past, as it does the present, from before any jump
+        echoed = pass_echoes(w, lanes)
+        if echoed and w.model.switches:
+            pulsed = pulsed | fire_due_pulses(w, echoed)
+        mark_break(w, lanes, pulsed)
     if not w.model.groups:  # following the switches has done so
         call(w.model.observe, (w.step.y, w.p, w.step.k + END))
     if can_be_late:
@@ -109,12 +143,7 @@ def leave_stop(w: Work, lanes: Mask, fresh: Mask) -> None:
     if fresh:
         guess_first_step(w, fresh)
     restart_after_pulse(w, pulsed)
-    stop = at_most(w.window.stop[:], w.schedules.next_knot[:])
-    for pulse in range(w.model.pulses):
-        stop = at_most(stop, w.schedules.next_time[pulse])
-    stop = where(w.history.stop[:] < stop - w.run.instant[:], w.history.stop[:], stop)
-    stop = where(stop >= w.run.end[:] - w.run.instant[:], w.run.end[:], stop)
-    w.schedules.stop[:] = where(lanes, stop, w.schedules.stop[:])
+    head_for_next_stop(w, lanes)
 
 
 @routine
@@ -167,8 +196,13 @@ def accept_step(w: Work, accepted: Mask) -> None:
 @inline
 def take_step(w: Work, running: Mask) -> Mask:
     """Try a step in each lane, and return the lanes that have come to a stop."""
+    if w.model.lags:
+        limit_to_delays(w)
     choose_step(w)
-    attempt_step(w, running)
+    if w.model.lags:
+        attempt_with_delays(w, running)
+    else:
+        attempt_step(w, running)
     negative = flush_tiny(w) & running & (w.step.error[:] <= 1.0)
     if negative:
         reject_overshoots(w, negative)
@@ -188,6 +222,8 @@ def take_step(w: Work, running: Mask) -> Mask:
     correct_slopes(w, accepted)
     if w.options.sample_count or (w.options.strobe_count and not w.model.named_pulses):
         record_step(w, accepted)
+    if w.model.lags:
+        keep_step(w, accepted)
     accept_step(w, accepted)
     if w.model.triggers and accepted & (w.switching.is_rebounding[:] > 0.0):
         check_rebounds(w, accepted & (w.switching.is_rebounding[:] > 0.0))

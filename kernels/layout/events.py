@@ -3,7 +3,7 @@
 from kernels.codes import Schedule
 from kernels.memory import Row, Rows, Structure, laid_out
 
-PERIODIC, LISTED = int(Schedule.PERIODIC), int(Schedule.LISTED)
+PERIODIC, RANDOM, LISTED = int(Schedule.PERIODIC), int(Schedule.RANDOM), int(Schedule.LISTED)
 TRIGGERED, ABSORBING = int(Schedule.TRIGGERED), int(Schedule.ABSORBING)
 
 

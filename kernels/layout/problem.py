@@ -70,6 +70,34 @@ class Model(Structure):
     arbitrary: Floats  # an abundance at which to try the inflows
     tables: int
 
+    # Delays: `codegen/lags.py` and `codegen/past.py`.
+    lags: int
+    lag_row: int  # of `p`
+    kept: int  # the states whose past is kept
+    echo_depth: int  # a jump in a lower derivative than this is echoed
+    past: int
+    lag_states: Integers
+    has_history: Integers  # by lag
+    kept_places: Integers  # by state: its place among those kept, or -1
+    drained: Integers  # by state; see `structure/inflows.py`
+
+    # Chance: `codegen/draws.py` and `codegen/noise.py`.
+    has_chance: int
+    replicate_row: int  # of `p`
+    draws: int
+    occasions: Integers  # their functions
+    draw_bounds: Integers  # by occasion
+    draw_kinds: Integers  # by draw, as are the next two
+    draw_rows: Integers
+    draw_depths: Integers
+    sources: int  # of noise
+    noise: int
+    pace: int
+    source_states: Integers
+    source_kinds: Integers
+    is_absorbed: Integers  # by source: whether its state is part of a species that zero absorbs
+    species_noises: Integers
+
 
 @laid_out
 class Forcing(Structure):
@@ -120,6 +148,8 @@ class Options(Structure):
     sample_times: Floats
     strobe_count: int
     firing_count: int
+    noise_step: float  # or 0, to choose it
+    keys: Integers  # of the random numbers: for each draw, and then for each source of noise
 
 
 @laid_out

@@ -1,5 +1,7 @@
 """The one structure that the integrator's functions pass around."""
 
+from kernels.layout.chance import Chance
+from kernels.layout.delays import Past
 from kernels.layout.events import Schedules, Switching
 from kernels.layout.fates import History, Judging
 from kernels.layout.problem import Cells, Forcing, Model, Options, Run
@@ -36,6 +38,8 @@ class Work(Structure):
     judging: Judging
     dense: DenseOutput
     turns: Turns
+    past: Past
+    chance: Chance
     p: Rows
     scratch: Rows  # free for any function, until it returns
     cell: Integers  # by lane

@@ -8,6 +8,7 @@ import numpy as np
 
 from kernels.batch import Batch, Clock, Inputs
 from kernels.layout.constants import LONGER, SHORTEST_EXTENSION
+from kernels.structure.delays import longest_delay
 from kernels.structure.timing import cycle_periods, has_trend, switching_times
 from kernels.symbolic.evaluate import evaluate
 from kernels.symbolic.expressions import Expr, node, number
@@ -37,6 +38,7 @@ class Clocks:
         self._phases = system.in_inputs([schedule.first for schedule in periodic])
         self._cycles = system.in_inputs([*cycle_periods(system), *repeats])
         self._changes = system.in_inputs(changes)
+        self._delay = system.in_inputs([longest_delay(system)])
 
     def batch(self, inputs: Inputs, count: int, patience: float = 1.0) -> Batch:
         """These cells, from time 0 to their `end`. They may run on for `patience` times that."""
@@ -59,6 +61,8 @@ class Clocks:
             calm = np.where(is_over, np.maximum(calm, table.times[-1]), calm)
             runs_out = runs_out | ~is_over
             last = last if table.is_step else np.maximum(np.minimum(last, table.times[-1]), end)
+        [delay] = values(self._delay)  # for which the start, and each change, is remembered
+        calm = np.where(delay > 0, np.maximum(calm, 0) + delay, calm)
         is_in_step = ~np.isnan(common) & ~runs_out
         columns = {
             "start": zero,

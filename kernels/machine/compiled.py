@@ -16,7 +16,7 @@ from kernels.structure.inflows import arbitrary
 from kernels.symbolic.expressions import walk
 from kernels.system import System
 
-_CALLED = ("setup", "rates", "observe", "switch", "gap_changes", "outlook", "inflows")
+_CALLED = "setup rates observe switch gap_changes outlook inflows past noise pace".split()
 
 
 def _fingerprint(program: Program) -> str:
@@ -54,6 +54,10 @@ class CompiledModel:
             "jump_rows": [],
             "jump_bounds": [0],
             "jumps": [address(f"jump{i}") for i in range(sizes["pulses"])],
+            "occasions": [
+                address(name) if (name := f"occasion{i}") in program.functions else 0
+                for i in range(2 * sizes["pulses"] + 1)
+            ],
             "observables": [
                 address(f"observable{i}") for i in range(sizes["species"] + sizes["guards"])
             ],
@@ -65,7 +69,7 @@ class CompiledModel:
             arbitrary=np.array([arbitrary(i) for i in range(sizes["states"])]),
             tables=len(system.tables),
         )
-        self.signed_species = program.lists["signed_species"]
+        self.signed_species, self.places = program.lists["signed_species"], program.places
 
     def linearised(self) -> dict[str, Any]:
         """The Jacobian's functions and pattern, which are compiled when first asked for."""

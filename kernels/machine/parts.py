@@ -45,6 +45,16 @@ PARTS = {
         + _in("events.sliding", "read_both_sides")
     ),
     "records": Part(shared=_in("summaries.record", "record_step", "write_firing", "write_strobe")),
+    "delays": Part(
+        shared=_in("delays.echoes", "mark_break", "pass_echoes", "start_past")
+        + _in("delays.overlap", "attempt_with_delays", "limit_to_delays")
+        + _in("delays.repeats", "remembered_change", "shift_past")
+        + _in("delays.ring", "keep_step")
+    ),
+    "chance": Part(
+        shared=_in("chance.draws", "draw_for_pulse", "draw_interval", "draw_start")
+        + _in("chance.noise", "add_noise", "plan_noise", "start_noise")
+    ),
     "cells": Part(  # the work that is done for one lane at a time
         shared=_in("cells", "run_on", "start_next_cell")
         + _in("stepping.faults", "diagnose")

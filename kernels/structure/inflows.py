@@ -6,9 +6,13 @@ the others only if it is zero always, which also sees through `1 - exp(-a * y)`.
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from kernels.symbolic.algebra import factor
+from kernels.symbolic.evaluate import evaluate_leaves
 from kernels.symbolic.expressions import (
     CONDITIONS,
+    DELAYS,
     ZERO,
     Expr,
     leaf,
@@ -17,11 +21,14 @@ from kernels.symbolic.expressions import (
     number,
     rebuild,
     rewrite,
+    walk,
 )
 from kernels.system import Listed, Periodic, Pulse, System
 
 _GOLDEN = 0.6180339887498949
 _LEFT, _RIGHT = 0.5772156649015329, 0.3183098861837907  # weights that no model's terms cancel
+_PAST = 0.9159655941772190  # another
+_FEW = 1e-3  # an abundance at which there is no crowding
 
 
 def arbitrary(index: int) -> float:
@@ -47,6 +54,27 @@ def inflows(system: System, certain: bool = False) -> list[Expr]:
                 total = total + node("abs", _ajar(without([gain], {own: ZERO})[0], certain))
         found.append(total)
     return found
+
+
+def is_drained(system: System, index: int) -> bool:
+    """Whether a population loses what the past says, whatever it holds now, as juveniles do.
+
+    It is then a difference of terms that may be far larger than itself.
+    """
+    state, own = system.states[index], leaf("state", index)
+    past = [expr for expr in walk([state.rate]) if expr.op == "delayed"]
+    if state.signed or not past:
+        return False
+    names = {name: arbitrary(-3 - k) for k, name in enumerate(leaves([state.rate], "parameter"))}
+    values = {leaf("parameter", name): 0.5 * value for name, value in names.items()}
+    values |= {leaf("state", j): arbitrary(j) for j in leaves([state.rate], "state")}
+    kept = {expr: leaf("state", -1 - k) for k, expr in enumerate(past)}
+    rate = _ajar(without([state.rate], {own: ZERO} | kept)[0], False)
+    none = dict.fromkeys(kept.values(), 0.0)
+    delays = {expr.args[1] for expr in past}
+    tries = [{kept[x]: _FEW for x in past if x.args[1] is delay} for delay in delays]
+    rates = [evaluate_leaves(rate, values | none | some) for some in tries]
+    return bool((np.array(rates) < evaluate_leaves(rate, values | none)).any())
 
 
 def gains(system: System, index: int) -> Expr:
@@ -75,7 +103,7 @@ def _if_endless(pulse: Pulse, value: Expr, certain: bool) -> Expr:
         return ZERO
     if isinstance(schedule, Periodic):
         return node("where", node("lt", schedule.count, float("inf")), 0, value)
-    return ZERO if certain and leaves([schedule.condition], "state") else value
+    return ZERO if certain and leaves([pulse.condition], "state") else value
 
 
 def _ajar(root: Expr, certain: bool) -> Expr:
@@ -84,6 +112,8 @@ def _ajar(root: Expr, certain: bool) -> Expr:
     def rule(expr: Expr, args: list[Expr]) -> Expr:
         if expr.op in ("time", "table"):
             return number(arbitrary(-2))
+        if expr.op in DELAYS:  # so that those who enter a stage do not cancel those who leave it
+            return args[0] * _PAST if expr.op == "delayed" else number(_PAST)
         if expr.op == "div" and expr.varies:
             return node("where", node("eq", args[0], 0), 0, args[0] / args[1])
         is_gate = expr.op in (*CONDITIONS, "where", "min", "max", "floor")

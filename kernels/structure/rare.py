@@ -8,8 +8,9 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 
+from kernels.structure.delays import lags_of
 from kernels.structure.guilds import influences, loops
-from kernels.structure.inflows import without
+from kernels.structure.inflows import inflows, is_drained, without
 from kernels.symbolic.algebra import differentiate, factor
 from kernels.symbolic.expressions import ONE, ZERO, Expr, leaf, leaves, node, number, substitute
 from kernels.system import Pulse, State, System, Triggered
@@ -17,26 +18,42 @@ from kernels.system import Pulse, State, System, Triggered
 # Derivatives are taken this far from zero, and not at it, so that they exist for terms such as
 # min(F, M) and F * M / (F + M). For a smooth term the difference is far below rounding.
 _VANISHING = 1e-60
+# A pulse leaves this share of a guild that has a past, since that is measured against its size.
+_LEAST_SURVIVAL = 1e-9
 RARE_STATE = "rare state"  # no model's name has a space
 _FEWEST_KINDRED = 8  # fewer compile quickly one by one, and each then waits only for what it needs
 
 
 def with_rare_guild(system: System, guild: Collection[int]) -> System:
-    members = sorted(guild)
+    members = _counted(system, guild)
     shares = {i: leaf("state", i) if len(members) > 1 else ONE for i in members}
-    absent, size = {leaf("state", i): ZERO for i in members}, leaf("state", len(system.states))
+    absent, size = {leaf("state", i): ZERO for i in guild}, leaf("state", len(system.states))
+    # Each abundance that the guild has or has had, as a share of its present size.
+    relative = {leaf("state", i): shares.get(i, ZERO) for i in sorted(guild)}
+    for i, delay in lags_of(system):
+        if i in guild:
+            earlier = node("delayed", shares.get(i, ZERO), delay) * node(
+                "delayed_ratio", size, delay
+            )
+            relative[node("delayed", leaf("state", i), delay)] = earlier
 
     def first_order(roots: Sequence[Expr]) -> list[Expr]:
-        directions = {leaf("state", i): leaf("state", -1 - i) for i in members}
-        meanings = {leaf("state", i): shares[i] * _VANISHING for i in members}
-        meanings |= {leaf("state", -1 - i): shares[i] for i in members}
+        directions = {x: leaf("state", -1 - k) for k, x in enumerate(relative)}
+        meanings = {x: share * _VANISHING for x, share in relative.items()}
+        meanings |= {directions[x]: share for x, share in relative.items()}
         return substitute(differentiate(roots, directions), meanings)
 
     def adapted(pulse: Pulse) -> Pulse:
         assigned = pulse.assignments
         others = {i: without([value], absent)[0] for i, value in assigned.items() if i not in guild}
-        if len(others) < len(assigned):
+        if not assigned.keys().isdisjoint(members):
             after = first_order([assigned.get(i, leaf("state", i)) for i in members])
+            if len(relative) > len(guild):
+                is_wiped = node("lt", _sum(after), _LEAST_SURVIVAL)
+                after = [
+                    node("where", is_wiped, shares[i] * _LEAST_SURVIVAL, value)
+                    for i, value in zip(members, after, strict=True)
+                ]
             total = _sum(after)
             others[len(system.states)] = size * total
             for i, value in zip(members, after, strict=True):
@@ -48,8 +65,9 @@ def with_rare_guild(system: System, guild: Collection[int]) -> System:
 
     rates = dict(zip(members, first_order([system.states[i].rate for i in members]), strict=True))
     growth = _sum(list(rates.values())) / _sum(list(shares.values()))
+    changes = {i: rates[i] - shares[i] * growth for i in members if len(members) > 1}
     states = [
-        State(number(1 / len(members)), rates[i] - shares[i] * growth if len(members) > 1 else ZERO)
+        State(number((i in members) / len(members)), changes.get(i, ZERO))
         if i in guild
         else replace(state, rate=without([state.rate], absent)[0])
         for i, state in enumerate(system.states)
@@ -58,7 +76,7 @@ def with_rare_guild(system: System, guild: Collection[int]) -> System:
     kept = [
         (species, threshold)
         for species, threshold in zip(system.species, system.thresholds, strict=True)
-        if system.absorbing and set(members).isdisjoint(leaves([species], "state"))
+        if system.absorbing and set(guild).isdisjoint(leaves([species], "state"))
     ]
     return replace(
         system,
@@ -68,8 +86,21 @@ def with_rare_guild(system: System, guild: Collection[int]) -> System:
         thresholds=tuple(threshold for _, threshold in kept),
         integrals=(),
         has_tally=True,
-        shares=frozenset(members),
+        shares=frozenset(guild),
     )
+
+
+def _counted(system: System, guild: Collection[int]) -> list[int]:
+    """The states that make up a guild's size.
+
+    A drained stage that feeds no other is left out. It only counts those who are on their way, and
+    any error in that count fades at a rate of its own.
+    """
+    drained = {i for i in guild if is_drained(system, i)}
+    if drained:
+        fed = inflows(system)
+        drained -= {j for i in guild for j in leaves([fed[i]], "state") if j != i}
+    return sorted(set(guild) - drained) or sorted(guild)
 
 
 def kindred(system: System) -> dict[int, frozenset[int]]:
@@ -109,10 +140,11 @@ def with_any_rare(system: System, group: Collection[int]) -> System:
         tally = {} if kept is ONE else {len(system.states): size * kept}
         return replace(pulse, assignments={**pulse.assignments, **tally})
 
-    states = [
-        replace(state, initial=node("where", is_rare[i], 0, state.initial)) if i in group else state
-        for i, state in enumerate(system.states)
-    ]
+    def absent_if_rare(i: int, state: State) -> State:
+        history = state.history and node("where", is_rare[i], 0, state.history)
+        return replace(state, initial=node("where", is_rare[i], 0, state.initial), history=history)
+
+    states = [absent_if_rare(i, x) if i in group else x for i, x in enumerate(system.states)]
     growth = per_capita({i: state.rate for i, state in enumerate(system.states)}, ZERO)
     return replace(
         system,

@@ -16,20 +16,11 @@ from kernels.symbolic.expressions import (
     substitute,
     walk,
 )
-from kernels.system import System, Triggered
+from kernels.system import System, equations
 
 PHASE = leaf("time", "phase")  # the time, where it only says how far a cycle has come
 _ARITHMETIC = ("add", "sub", "mul", "div", "neg")
 _TURNS = {"sin": 2 * math.pi, "cos": 2 * math.pi, "tan": math.pi}
-
-
-def equations(system: System) -> list[Expr]:
-    """Every expression that moves a state, or that makes a species of them."""
-    found = [state.rate for state in system.states] + list(system.species)
-    for pulse in system.pulses:
-        found += pulse.assignments.values()
-        found += [pulse.schedule.condition] if isinstance(pulse.schedule, Triggered) else []
-    return found
 
 
 def cycle_periods(system: System) -> list[Expr]:

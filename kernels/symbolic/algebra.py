@@ -92,6 +92,8 @@ def _chain_rule(expr: Expr, changes: list[Expr]) -> Expr:
             return (ONE - expr * expr) * da
         case "abs":
             return node("where", node("lt", a, 0), -da, da)
+        case "positive":
+            return node("where", node("lt", a, 0), 0, da)
         case "min":
             return node("where", node("lt", a, b), da, db)
         case "max":

@@ -9,7 +9,11 @@ from typing import Any
 
 CONDITIONS = frozenset({"lt", "le", "eq", "and", "or", "not"})
 # Leaves whose value changes during a run. A `parameter` or a `number` does not.
-VARYING_LEAVES = frozenset({"state", "time", "table", "y", "slot"})
+VARYING_LEAVES = frozenset({"state", "time", "table", "place", "y", "slot"})
+# Of a state and a delay: its value that long ago, and that value as a share of the present one.
+DELAYS = frozenset({"delayed", "delayed_ratio"})
+# By their number of arguments. Before those comes a `place` leaf, which tells draws apart.
+DRAWS = {"normal": 2, "uniform": 2, "exponential": 1, "poisson": 1, "binomial": 2}
 
 
 class Expr:
@@ -94,6 +98,8 @@ def node(op: str, *operands: Operand) -> Expr:
         return first.args[0]
     if op == "where" and args[1] is last:
         return last
+    if op == "delayed" and (last is ZERO or not first.varies):
+        return first
     return _intern(op, args, None)
 
 

@@ -95,6 +95,7 @@ _TABLE: list[tuple[Any, Any, tuple[Any, ...]]] = [
     (lanes, _TWO, (operator.add, operator.sub, operator.mul, operator.truediv)),
     (lanes, _TWO, (vector.at_least, vector.at_most)),
     (lanes, _ONE, (operator.neg, abs, vector.sqrt, elementary.population, elementary.log)),
+    (lanes, _ONE, (vector.floor, elementary.exp, elementary.sin, elementary.cos)),
     (lanes, _BRANCHES, (vector.where,)),
     (mask, _TWO, (operator.lt, operator.le, operator.gt, operator.ge, vector.equal)),
     (mask, _ONE, (vector.is_nan,)),

@@ -1,5 +1,6 @@
 """Notes on what is allowed in a model, but is unlikely to do what its author meant."""
 
+from kernels.structure.delays import lags_in
 from kernels.symbolic.algebra import differentiate
 from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, leaves, walk
 from sweep.model.model import Model
@@ -7,6 +8,23 @@ from sweep.reading.toml import Key
 
 
 def advice(model: Model) -> list[str]:
+    return [*_on_instants(model), *_on_histories(model)]
+
+
+def _on_histories(model: Model) -> list[str]:
+    """A note on each history that nothing reads, as if a delay had been forgotten."""
+    read = {lag.state for roots in model.equations().values() for lag in lags_in(roots)}
+    unread = {i: name for i, (name, x) in enumerate(model.states.items()) if x.history}
+    used = {model.written["states", unread[i], "history"] for i in read & unread.keys()}
+    keys = dict.fromkeys(model.written["states", name, "history"] for name in unread.values())
+    return [
+        f"'{key[1]}' has a history, but no equation reads it with a delay"
+        for key in keys
+        if key not in used
+    ]
+
+
+def _on_instants(model: Model) -> list[str]:
     """A note for each rate or integral that tests the time for equality."""
     written: dict[Key, Expr]
     written = {("states", name, "rate"): state.rate for name, state in model.states.items()}

@@ -22,6 +22,7 @@ from sweep.model.loops import in_order
 from sweep.model.model import Model, Parameter
 from sweep.model.parameters import derived_members, parameter_fields, read_parameter
 from sweep.model.pulses import pulse_fields, pulse_members, read_pulse
+from sweep.model.states import EXPRESSIONS, read_state, state_fields
 from sweep.model.tables import TABLE_KEYS, describe_table, read_table
 from sweep.reading.section import Mistakes, Section, as_list
 from sweep.reading.toml import Places
@@ -47,12 +48,6 @@ def _plain(value: Any) -> Any:
 
 def _expression(section: Section, heading: str, free: tuple[Index, ...]) -> Mapping[str, Any]:
     return {VALUE: section.data[heading]}
-
-
-def _state_fields(section: Section, heading: str, free: tuple[Index, ...]) -> Mapping[str, Any]:
-    entry = section.section(heading).allow("initial", "rate", "signed", "units", "doc")
-    entry.text("units"), entry.text("doc")
-    return entry.data | ({"signed": entry.flag("signed")} if "signed" in entry else {})
 
 
 def _table_fields(section: Section, heading: str, free: tuple[Index, ...]) -> Mapping[str, Any]:
@@ -89,6 +84,7 @@ class _Checker:
         integrals, end = self._expressions("integrals"), self.top.positive("end", None)
         self.mistakes.raise_any()
         equations = [x for state in states.values() for x in (state.initial, state.rate)]
+        equations += [x for state in states.values() for x in (state.noise, state.history) if x]
         equations += [x for pulse in pulses.values() for x in pulse.assignments.values()]
         self.entries.refuse_undefined([*equations, *species.values(), *integrals.values()])
         indexed = {name: f for name, f in self.families["parameters"].items() if f.indices}
@@ -121,7 +117,7 @@ class _Checker:
         """Each section's families, by name."""
         readers: dict[str, Fields] = {
             "parameters": partial(parameter_fields, notes=self.notes),
-            "states": _state_fields,
+            "states": state_fields,
             "pulses": pulse_fields,
             "tables": _table_fields,
         }
@@ -172,6 +168,9 @@ class _Checker:
         for name, family in self.families["parameters"].items():
             if not family.indices:
                 self.scope.meanings[name].values[()] = leaf("parameter", name)
+        self.scope.has_past |= self.families["species"].keys() - self.declared.keys()
+        self.scope.has_past |= {*self.families["states"], *self.families["define"]}
+        self.scope.has_past -= set(RESERVED)
         for index, (family, members) in enumerate(self._members("states")):
             self._give_leaf(family, members, leaf("state", index))
 
@@ -230,7 +229,7 @@ class _Checker:
         families, found = self.families["parameters"], {}
         for name, family in families.items():
             if not family.indices:
-                value = self.entries.read(family, (), is_constant=True)
+                value = self.entries.read(family, (), check=self.scope.require_constant)
                 found[name] = read_parameter(self.entries, family, (), value)
         for name, members in self.opened:  # the sweep gives the value
             found[label(name, members)] = read_parameter(
@@ -242,10 +241,7 @@ class _Checker:
 
     def _states(self) -> Iterator[tuple[str, State]]:
         for family in self.families["states"].values():
-            self.entries.prepare(family, "initial")
-            self.entries.prepare(family, "rate")
+            for field in EXPRESSIONS:
+                self.entries.prepare(family, field)
         for family, members in self._members("states"):
-            initial = self.entries.read(family, members, "initial", is_constant=True)
-            rate = self.entries.read(family, members, "rate")
-            is_signed = self.entries.setting(family, members, "signed", False)
-            yield label(family.name, members), State(initial, rate, is_signed)
+            yield label(family.name, members), read_state(self.entries, family, members)

@@ -64,7 +64,7 @@ def _written(entries: Entries, family: Family, known: Collection[Members]) -> di
             if not entries.giving(family, members, VALUE):
                 entries.complain_of_missing(family, members, VALUE)
     ordered = sorted(wanted.difference(known), key=family.place_of)
-    values = {members: entries.read(family, members) for members in ordered}
+    values = {members: entries.read(family, members, check=lambda x: x) for members in ordered}
     return {members: value for members, value in values.items() if value is not ZERO}
 
 

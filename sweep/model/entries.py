@@ -1,6 +1,6 @@
 """Reading what entries give each member. A mistake is reported once, at the line that has it."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 from kernels.symbolic.expressions import ZERO, Expr, walk
 from sweep.errors import InputError
 from sweep.model.expressions.formula import Formula
-from sweep.model.expressions.scope import Scope, TooLarge
+from sweep.model.expressions.scope import Scope, TooLarge, refuse_draws
 from sweep.model.expressions.sparsity import nonzero_members
 from sweep.model.expressions.write_out import write_out
 from sweep.model.indexed.families import Entry, Family
@@ -24,19 +24,19 @@ class Given:
 
     def __init__(
         self, scope: Scope, value: Any, free: Sequence[Index], bound: Collection[str],
-        arguments: tuple[str, ...] = (),
+        arguments: tuple[str, ...] = (), home: Key = (),
     ) -> None:  # fmt: skip
-        self._free = free
+        self._free, place = free, ".".join(home)
         self.formula: Formula | None = None
         self._listed: dict[Members, Formula] = {}
         if free and (isinstance(value, Mapping) or _is_list(value)):
             for members, item in _by_member(value, free, is_whole=len(free) == 1):
                 try:
-                    self._listed[members] = Formula(scope, item, bound, arguments)
+                    self._listed[members] = Formula(scope, item, bound, arguments, place)
                 except InputError as error:
                     raise InputError(f"for {', '.join(members)}: {error}") from None
         else:
-            self.formula = Formula(scope, value, bound, arguments)
+            self.formula = Formula(scope, value, bound, arguments, place)
 
     @cached_property
     def needs(self) -> set[str]:
@@ -130,7 +130,8 @@ class Entries:
             self._given[key] = None
             with self.at(key):
                 names = family.index_names(entry)
-                given = Given(self.scope, entry.fields[field], entry.free, names, entry.arguments)
+                value = entry.fields[field]
+                given = Given(self.scope, value, entry.free, names, entry.arguments, key)
                 self._given[key] = given
                 self.used |= given.needs
                 is_by_place = _is_list(entry.fields[field]) and key[0] != "indices"
@@ -163,9 +164,10 @@ class Entries:
         return entry.fields[field] if entry else default
 
     def read(
-        self, family: Family, members: Members, field: str = VALUE, is_constant: bool = False
-    ) -> Expr:
-        """A member's expression, or zero if it has a mistake."""
+        self, family: Family, members: Members, field: str = VALUE,
+        check: Callable[[Expr], Expr] = refuse_draws,
+    ) -> Expr:  # fmt: skip
+        """A member's expression, or zero if it has a mistake or fails the check."""
         name = label(family.name, members)
         if (entry := self.giving(family, members, field)) is None:
             self.complain_of_missing(family, members, field)
@@ -176,7 +178,7 @@ class Entries:
                 expr = given.at(family.bound(entry, members))
                 if members:
                     self._results.append((key, name, expr))
-                return self.scope.require_constant(expr) if is_constant else expr
+                return check(expr)
         return ZERO
 
     def refuse_undefined(self, equations: Iterable[Expr]) -> None:

@@ -1,10 +1,12 @@
 """A checked model."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+from kernels.structure.chance import has_chance
 from kernels.symbolic.expressions import Expr
-from kernels.system import Pulse, State
+from kernels.system import Pulse, Random, State
 from kernels.tables import Table
 from sweep.model.expressions.scope import Scope
 from sweep.model.indexed.indices import Index
@@ -37,3 +39,21 @@ class Model:
     species: dict[str, Expr]
     integrals: dict[str, Expr]
     tables: dict[str, Table]
+
+    @cached_property
+    def has_chance(self) -> bool:
+        return has_chance(self.states.values(), self.pulses.values())
+
+    def equations(self) -> dict[Key, list[Expr]]:
+        """What is worked out as a cell runs, by the key of the member that it belongs to."""
+        found: dict[Key, list[Expr]] = {}
+        for name, state in self.states.items():
+            for field in ("initial", "rate", "noise"):
+                found["states", name, field] = [getattr(state, field)]
+        for name, pulse in self.pulses.items():
+            found["pulses", name, "set"] = list(pulse.assignments.values())
+            found["pulses", name, "when"] = [pulse.condition]
+            if isinstance(pulse.schedule, Random):
+                found["pulses", name, "every"] = [pulse.schedule.every]
+        found |= {("species", name): [expr] for name, expr in self.species.items()}
+        return found | {("integrals", name): [expr] for name, expr in self.integrals.items()}

@@ -6,15 +6,17 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from kernels.symbolic.expressions import CONDITIONS, ZERO, Expr, number
-from kernels.system import Listed, Periodic, Pulse, Triggered
+from kernels.system import Listed, Periodic, Pulse, Random, Schedule, Triggered
 from sweep import limits
 from sweep.errors import InputError, require_known
 from sweep.model.entries import Entries, Given
 from sweep.model.expressions.formula import Formula
+from sweep.model.expressions.places import drawn_for
 from sweep.model.expressions.write_out import read_constant, write_out
 from sweep.model.indexed.families import Entry, Family, split_heading, split_subscripts
 from sweep.model.indexed.indices import Bound, Index, Members, label
 from sweep.reading.section import Section, as_list
+from sweep.reading.toml import Key
 
 SCHEDULES = ("every", "at", "when")
 DROPPED = "dropped"  # the field of an entry that is false
@@ -41,26 +43,34 @@ def read_pulse(entries: Entries, family: Family, members: Members, states: list[
         entries.complain_of_missing(family, members, "set")
     else:
         assignments = _assignments(entries, family, entry, members, states)
-    schedule: Periodic | Listed | Triggered = Triggered(ZERO)
+        entries.written["pulses", label(family.name, members), "set"] = (*entry.key, "set")
+    schedule: Schedule = Triggered(ZERO)
     entry = entries.giving(family, members, *SCHEDULES)
     with entries.at(entry.key if entry else family.key, label(family.name, members)):
         schedule = _schedule(entries, family, entry, members)
-    return Pulse(schedule, assignments)
+    values = drawn_for(_occasion(family, members), list(assignments.values()))
+    return Pulse(schedule, dict(zip(assignments, values, strict=True)))
 
 
-def _schedule(
-    entries: Entries, family: Family, entry: Entry | None, members: Members
-) -> Periodic | Listed | Triggered:
+def _occasion(family: Family, members: Members) -> str:
+    return f"pulse {label(family.name, members)}"
+
+
+def _schedule(entries: Entries, family: Family, entry: Entry | None, members: Members) -> Schedule:
     if entry is None or sum(key in entry.fields for key in SCHEDULES) != 1:
         raise InputError("a pulse needs exactly one of every, at and when")
 
-    def constant(field: str, default: Expr = ZERO) -> Expr:
-        is_given = entries.giving(family, members, field)
-        return entries.read(family, members, field, is_constant=True) if is_given else default
+    def constant(field: str) -> Expr | None:
+        if not entries.giving(family, members, field):
+            return None
+        return entries.read(family, members, field, entries.scope.require_constant)
 
     if "every" in entry.fields:
-        every = constant("every")
-        return Periodic(every, constant("first", every), constant("count", number(math.inf)))
+        every = entries.read(family, members, "every", entries.scope.require_timeless)
+        first, count = constant("first"), constant("count") or number(math.inf)
+        if every.varies:
+            return Random(drawn_for(_occasion(family, members), [every])[0], first, count)
+        return Periodic(every, first or every, count)
     if (other := entries.giving(family, members, "first", "count")) and entry.covers(other.parts):
         raise InputError("first and count go with every")
     bound = family.bound(entry, members)
@@ -86,7 +96,8 @@ def _assignments(
     by_key: dict[str, dict[int, Expr]] = {}
     for target, value in entry.fields["set"].items():
         with entries.at((*entry.key, "set", target), label(family.name, members)):
-            found = list(_changes(entries, target, value, family.bound(entry, members), states))
+            key = (*entry.key, "set", target)
+            found = list(_changes(entries, key, value, family.bound(entry, members), states))
             if len(dict(found)) < len(found):
                 raise InputError("it sets one state more than once")
             by_key[target] = dict(found)
@@ -103,10 +114,10 @@ def _assignments(
 
 
 def _changes(
-    entries: Entries, target: str, value: Any, bound: Bound, states: list[str]
+    entries: Entries, key: Key, value: Any, bound: Bound, states: list[str]
 ) -> Iterator[tuple[int, Expr]]:
     """What one key of `set` does. An index that the pulse's own name lacks takes every member."""
-    scope = entries.scope
+    scope, target = entries.scope, key[-1]
     name, subscripts = split_heading(target) if scope.indices else (target, None)
     require_known("state", name, dict.fromkeys(split_heading(state)[0] for state in states))
     texts = split_subscripts(subscripts, scope.indices) if subscripts else []
@@ -114,7 +125,7 @@ def _changes(
     free = [scope.indices[word] for word in words if word not in bound]
     names = [*bound, *(index.name for index in free)]
     scope.require_room(math.prod(map(len, free)))
-    state_of, given = Formula(scope, target, names), Given(scope, value, free, names)
+    state_of, given = Formula(scope, target, names), Given(scope, value, free, names, (), key)
     entries.used |= given.needs
     given.require_room(math.prod(map(len, free)))
     for chosen in itertools.product(*(index.places for index in free)):

@@ -27,6 +27,10 @@ class AxisKind(StrEnum):
     GRID = "grid"
     SAMPLES = "samples"
     CASES = "cases"
+    REPLICATES = "replicates"
+
+
+REPLICATE = "replicate"  # the name of that axis, which is also a parameter of a model with chance
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,8 @@ class Axis:
 
     def key_of(self, parameter: str) -> Key:
         """Where the sweep file names one of its parameters, for messages."""
+        if self.kind is AxisKind.REPLICATES:
+            return (self.kind.value, "n")
         inner = ("ranges",) if self.kind is AxisKind.SAMPLES else ()
         return (self.kind.value, *inner, parameter)
 
@@ -154,6 +160,11 @@ def _draw(method: str, n: int, dimensions: int, seed: int) -> np.ndarray:
         warnings.filterwarnings("ignore", "The balance properties")  # n need not be a power of 2
         engine = qmc.Sobol if method == "sobol" else qmc.LatinHypercube
         return np.asarray(engine(dimensions, rng=rng).random(n))
+
+
+def read_replicates(replicates: Section) -> Axis:
+    n = replicates.integer("n", 1, 1, limits.REPLICATES)
+    return Axis(REPLICATE, {REPLICATE: np.arange(n, dtype=np.int64)}, AxisKind.REPLICATES, {"n": n})
 
 
 def read_cases(

@@ -18,19 +18,27 @@ from sweep.model.advice import advice
 from sweep.model.check import check_model
 from sweep.model.model import Model
 from sweep.model.sources import FileMistakes, load_document
-from sweep.plan.axes import Axis, AxisKind, read_cases, read_grid, read_samples
+from sweep.plan.axes import (
+    REPLICATE,
+    Axis,
+    AxisKind,
+    read_cases,
+    read_grid,
+    read_replicates,
+    read_samples,
+)
 from sweep.plan.chunks import Region, extent
 from sweep.plan.cluster import Cluster, read_cluster
 from sweep.plan.members import SET_BY_THE_CALLER, member_labels, respell, spelt
 from sweep.plan.recipe import Recipe, read_recipe
-from sweep.plan.requirements import breaches
+from sweep.plan.requirements import OF_THE_SWEEP, breaches
 from sweep.plan.settings import SECTIONS, read_settings
 from sweep.reading.section import Mistakes, Section, shown
 from sweep.reading.text import plain_name
 from sweep.reading.toml import Key, Places, read_toml
 
 Config = str | os.PathLike[str] | Mapping[str, Any]
-_SECTIONS = ("parameters", *(kind.value for kind in AxisKind), *SECTIONS, "cube", "cluster")
+_SECTIONS = ("parameters", *dict.fromkeys([*map(str, AxisKind), *SECTIONS]), "cube", "cluster")
 _PROBED_CELLS = 257
 _LARGEST_CHUNK = 2**24  # cells: its arrays must fit in a worker's memory
 
@@ -65,12 +73,8 @@ class Plan:
         """A sweep, as plain data, that gives the same cube and needs no other file."""
         grid = {a.name: a.description for a in self.axes if a.kind is AxisKind.GRID}
         others = {a.kind.value: a.description for a in self.axes if a.kind is not AxisKind.GRID}
-        return {
-            "model": self.recipe.model.document,
-            "grid": grid,
-            **others,
-            **self.recipe.sections(),
-        }
+        sections = {title: others.get(title, {}) | x for title, x in self.recipe.sections().items()}
+        return {"model": self.recipe.model.document, "grid": grid, **others, **sections}
 
     def columns(self, region: Region) -> list[dict[str, np.ndarray]]:
         """The part of each axis that a region covers."""
@@ -135,10 +139,22 @@ def read_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Pla
     if len(mistakes.found) == earlier:
         _check_values(recipe, axes, swept, mistakes)
     mistakes.raise_any()
+    notes += _notes_on_chance(recipe, "replicates" in top)
     source = top.data["model"]
     name = Path(source.get("extends", "model") if isinstance(source, Mapping) else source).stem
     name += " (extended)" * (isinstance(source, Mapping) and "extends" in source)
     return Plan(recipe, tuple(axes), name, chunk_cells, cluster, places, notes)
+
+
+def _notes_on_chance(recipe: Recipe, has_section: bool) -> list[str]:
+    if not recipe.model.has_chance:
+        return ["The model has no chance in it, so its replicates are all alike"] * has_section
+    if recipe.has_replicates and REPLICATE in (*recipe.swept, *recipe.parameters):
+        return []
+    return [
+        "The model has chance in it, and this runs only one replicate. For the risk of "
+        "extinction, add n = 1000 under [replicates]"
+    ]
 
 
 def _key(dotted: str) -> Key:
@@ -154,6 +170,10 @@ def _fix_axes(top: Section, model: Model | None, overrides: Mapping[str, Any]) -
             fixed = {spelt(model, name) or name for name in fixed}
     if fixed:
         top.data["grid"] = {k: v for k, v in top.section("grid").data.items() if k not in fixed}
+    if REPLICATE in fixed and "replicates" in top:
+        top.data["replicates"] = {
+            k: v for k, v in top.section("replicates").data.items() if k != "n"
+        }
 
 
 def _override(top: Section, overrides: Mapping[str, Any]) -> None:
@@ -206,6 +226,8 @@ def _read_axes(top: Section, model: Model | None, folder: Path, notes: list[str]
                     top.section("cases"), folder, known, partial(spelt, model, is_swept=True), notes
                 )
             )
+    if "n" in (replicates := top.section("replicates")):
+        axes.append(read_replicates(replicates))
     if (cells := math.prod(map(len, axes))) > limits.CELLS:
         top.complain("grid", f"{cells:,} cells are more than the limit of {limits.CELLS:,}")
     return axes
@@ -234,12 +256,12 @@ def _check_values(
         own = requirement.subject.value if requirement.subject.op == "parameter" else None
         culprits = [name for name in (own, *cell) if name in given]
         written = recipe.model.written.get(requirement.key, requirement.key)
-        home = written if written[0] == "time" else ("model", *written)
+        home = written if written[0] in OF_THE_SWEEP else ("model", *written)
         key = given[culprits[0]] if culprits and home[0] == "model" else home
         if key in blamed or unread.keys() & cell.keys():
             continue
         blamed.add(key)
-        what = (
+        what = requirement.title or (
             requirement.key[1] if requirement.key[0] == "parameters" else ".".join(requirement.key)
         )
         causes = ", ".join(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from kernels.symbolic.evaluate import evaluate
-from kernels.symbolic.expressions import ONE, Expr, leaf, leaves, walk
+from kernels.symbolic.expressions import ONE, ZERO, Expr, leaf, leaves
 from kernels.system import System, is_signed
 from sweep.errors import InputError, suggestion
 from sweep.model.check import check_model
@@ -18,9 +18,12 @@ from sweep.model.expressions.write_out import read_constant
 from sweep.model.loops import in_order
 from sweep.model.model import Model
 from sweep.model.tables import check_covers
+from sweep.plan.axes import REPLICATE
+from sweep.plan.combinations import check_combinations
 from sweep.plan.members import general_first, members_named, with_open_members
 from sweep.plan.requirements import Requirement, requirements, run_requirements
 from sweep.plan.settings import Settings, Time, read_settings
+from sweep.plan.special_requirements import chance_requirements, delay_requirements
 from sweep.reading.section import Mistakes, Section
 from sweep.reading.toml import Key
 
@@ -44,6 +47,11 @@ class Recipe:
     def signed_species(self) -> list[bool]:
         """Whether each species is built on a signed state, and so has no fate."""
         return [is_signed(self.system, expr) for expr in self.system.species]
+
+    @property
+    def has_replicates(self) -> bool:
+        """Whether `replicate` is the built-in parameter, on which the draws depend."""
+        return self.system.replicate is not ZERO
 
     def at_thresholds(self, thresholds: Mapping[str, float]) -> "Recipe":
         """The recipe of a run with these thresholds."""
@@ -76,7 +84,11 @@ def read_recipe(top: Section, model: Model, swept: Mapping[str, Key]) -> Recipe:
     section, mistakes = top.section("parameters"), top.mistakes
     model = with_open_members(model, [*section.data, *swept])
     settings = read_settings(top, model)
-    values, end, longest = _read_values(top, model, swept, settings.time)
+    is_replicated = settings.replicates is not None and not _has_own_replicate(model)
+    values, end, longest = _read_values(top, model, swept, settings.time, is_replicated)
+    replicate = leaf("parameter", REPLICATE) if is_replicated else ZERO
+    if not is_replicated and swept.get(REPLICATE, ("",))[:1] == ("replicates",):
+        mistakes.add(("replicates",), f"the model has a '{REPLICATE}' of its own. Rename it")
     expressions = {name: value for name, value in values.items() if value.op != "number"}
     derived = {}
     with mistakes.at(("parameters",)):
@@ -86,13 +98,13 @@ def read_recipe(top: Section, model: Model, swept: Mapping[str, Key]) -> Recipe:
         with mistakes.at(("model", "tables", name)):
             length = longest if table.repeat else end
             check_covers(table, length.value if length.op == "number" else 0.0)
-    if settings.record.lyapunov:
-        with mistakes.at(("record", "lyapunov")):
-            _check_differentiable(model, settings.extinction.absorbing)
+    check_combinations(model, settings, mistakes)
     fixed = {name: value.value for name, value in values.items() if value.op == "number"}
     needed = [
         *run_requirements(model, end, longest, settings.record.times),
         *requirements(model, values, longest),
+        *delay_requirements(model, longest),
+        *chance_requirements(model, end, replicate, settings.solver.noise_step),
     ]
     # What involves one input alone is checked for all its values before the run.
     uncertain = [r for r in needed if r.subject.args or r.subject.value in derived]
@@ -109,13 +121,18 @@ def read_recipe(top: Section, model: Model, swept: Mapping[str, Key]) -> Recipe:
         longest=longest,
         absorbing=settings.extinction.absorbing,
         tables=tuple(model.tables.values()),
+        replicate=replicate,
     )
     written = {name: fixed.get(name, value) for name, value in section.data.items()}
     return Recipe(model, written, settings, tuple(swept), fixed, needed, system)
 
 
+def _has_own_replicate(model: Model) -> bool:
+    return REPLICATE in model.scope.meanings or REPLICATE in model.scope.indices
+
+
 def _read_values(
-    top: Section, model: Model, swept: Mapping[str, Key], time: Time
+    top: Section, model: Model, swept: Mapping[str, Key], time: Time, is_replicated: bool
 ) -> tuple[dict[str, Expr], Expr, Expr]:
     """The value of each parameter that is not swept, and those of `end` and `longest`."""
     section, scope = top.section("parameters"), model.scope.copy()
@@ -144,7 +161,7 @@ def _read_values(
         lengths.append(lengths[-1])
         with top.mistakes.at(("time", key)):
             lengths[-1] = lengths[-1] if length is None else read_constant(scope, length)
-    used = leaves([*given.values(), *lengths], "parameter")
+    used = leaves([*given.values(), *lengths], "parameter") + [REPLICATE] * is_replicated
     for name in extra:
         with section.mistakes.at(keys[name]):
             if name in model.scope.meanings or name in (*RESERVED, *model.scope.indices):
@@ -156,18 +173,6 @@ def _read_values(
                 hint = suggestion(name, [*model.parameters, *model.indexed_parameters])
                 raise InputError(f"the model has no parameter '{name}', and no tie uses it. {hint}")
     defaults = {name: parameter.value for name, parameter in model.parameters.items()}
+    defaults |= {REPLICATE: ZERO} if is_replicated else {}
     values = {name: value for name, value in (defaults | given).items() if name not in swept}
     return values, lengths[1], lengths[2]
-
-
-def _check_differentiable(model: Model, absorbing: bool) -> None:
-    """Refuse an exponent where a population is absorbed, or a cell may slide along a switch."""
-    if absorbing:
-        raise InputError("the exponent is not defined with absorbing extinction")
-    for name, state in model.states.items():
-        for expr in walk([state.rate]):
-            if expr.op in ("lt", "le", "floor") and leaves([expr], "state"):
-                raise InputError(
-                    f"it cannot be computed, because the rate of '{name}' jumps with the state. "
-                    "Write the switch with min, max or tanh"
-                )

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.layout.constants import INSTANT
+from kernels.structure.chance import at_means, mean_schedule
 from kernels.symbolic.evaluate import evaluate
 from kernels.symbolic.expressions import Expr, leaf, leaves, node
-from kernels.system import Listed, Periodic, System
+from kernels.system import Listed, Periodic, Random, System
 from sweep import limits
 from sweep.model.model import Model
 from sweep.model.tables import reach_of
@@ -21,15 +22,17 @@ from sweep.reading.toml import Key
 _MOST_CHECKED = 250_000
 _SPOT_CHECKS = 1000  # enough to see that a requirement of single cells does not fail everywhere
 _SHORTEST_PERIOD = 1e-11  # of the run: a hundred times what the kernel takes for one moment
+OF_THE_SWEEP = ("time", "solver", "replicates")
 
 
 @dataclass(frozen=True)
 class Requirement:
-    key: Key  # in the model, unless it begins with "time"
+    key: Key  # in the model, unless it begins with one of OF_THE_SWEEP
     subject: Expr
     holds: Expr
     wording: str
     is_per_cell: bool = False  # unless it fails everywhere, it fails only its own cells
+    title: str = ""  # of its subject, if that is not all that the key gives
 
 
 def run_requirements(
@@ -73,7 +76,7 @@ def requirements(model: Model, values: dict[str, Expr], end: Expr) -> Iterator[R
         if is_member or (name in values and values[name].op != "number"):
             yield Requirement(key, subject, node("eq", subject, subject), "a number", True)
     for name, state in model.states.items():
-        key3, initial = ("states", name, "initial"), state.initial
+        key3, [initial] = ("states", name, "initial"), at_means([state.initial])
         yield Requirement(key3, initial, node("lt", node("abs", initial), math.inf), "finite")
         if not state.signed:
             wording = "at least 0, unless the state has signed = true"
@@ -81,6 +84,8 @@ def requirements(model: Model, values: dict[str, Expr], end: Expr) -> Iterator[R
     for name, pulse in model.pulses.items():
         if isinstance(pulse.schedule, Periodic):
             yield from _periodic(("pulses", name), pulse.schedule, end)
+        elif isinstance(pulse.schedule, Random):
+            yield from _periodic(("pulses", name), mean_schedule(pulse.schedule), end)
         elif isinstance(pulse.schedule, Listed):
             for time in pulse.schedule.times:
                 yield Requirement(("pulses", name, "at"), time, node("le", 0, time), "at least 0")

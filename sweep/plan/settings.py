@@ -36,6 +36,7 @@ class Solver:
     rtol: float
     atol: float
     max_steps: int | None
+    noise_step: float | None = None
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,11 @@ class Record:
 
 
 @dataclass(frozen=True)
+class Replicates:
+    seed: int  # their number is an axis
+
+
+@dataclass(frozen=True)
 class Settings:
     """Each field is a section of the sweep file, and each of theirs is a key."""
 
@@ -65,6 +71,7 @@ class Settings:
     solver: Solver
     extinction: Extinction
     record: Record
+    replicates: Replicates | None = None  # in any sweep with that section, or with chance
 
     def describe(self) -> dict[str, dict[str, Any]]:
         """The sections as plain data, with every default written in."""
@@ -75,12 +82,14 @@ class Settings:
                 if value not in (None, ()) and (title, key, value) != ("record", "invasion", False)
             }
             for title, section in vars(self).items()
+            if section
         }
 
     def for_kernel(self) -> kernel.Settings:
         return kernel.Settings(
             window=self.time.window,
             **vars(self.solver),
+            seed=self.replicates.seed if self.replicates else 0,
             times=self.record.times,
             strobes=self.record.strobes,
             lyapunov=self.record.lyapunov,
@@ -104,6 +113,7 @@ def read_settings(top: Section, model: Model | None) -> Settings:
         if model:
             setting = by_species(model, extinction.data.get("threshold", {}))
             thresholds = read_thresholds(setting, thresholds)
+    seed = top.section("replicates").allow("n", "seed").integer("seed", 0, 0, 2**53)
     return Settings(
         Time(end or 1.0, time.number("window", 0.25, 1e-6, 1), longest),
         Solver(
@@ -111,11 +121,13 @@ def read_settings(top: Section, model: Model | None) -> Settings:
             rtol=solver.number("rtol", 1e-7, 1e-13, 1e-2),
             atol=solver.number("atol", 1e-10, _SMALLEST),
             max_steps=solver.integer("max_steps", None, 1, 1e15),
+            noise_step=solver.positive("noise_step", None),
         ),
         Extinction(thresholds, extinction.flag("absorbing")),
         _read_record(
             _section(top, "record", Record), longest or end, len(model.states) if model else 1
         ),
+        Replicates(seed) if "replicates" in top or (model and model.has_chance) else None,
     )
 
 

@@ -123,9 +123,18 @@ _RESULTS = [
            needs=("times", "firings"), rule=_course),
     Result("firing_time", ("firing",), "time of a firing", needs=("firings",), rule=_course),
     Result("firing_pulse", ("firing",), "pulse that fired", needs=("firings",), rule=_course),
+    # Nor these, which are made from a cube's replicates.
+    *(Result(name, dims, title, asked_by=lambda recipe: False, since=2) for name, dims, title in [
+        ("probability", _SPECIES, "probability of extinction"),
+        ("low", _SPECIES, "lower end of the 95% interval of the risk"),
+        ("high", _SPECIES, "upper end of the 95% interval of the risk"),
+        ("count", _SPECIES, "number of replicates that have a fate"),
+        ("mean_richness", _CELL, "mean number of surviving species"),
+    ]),
 ]
 # fmt: on
 RESULTS = {result.name: result for result in _RESULTS}
+RISKS = ("probability", "low", "high", "count")
 
 
 def inner_coordinates(recipe: Recipe) -> dict[str, np.ndarray]:

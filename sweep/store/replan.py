@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import InputError
-from sweep.plan.axes import Axis, AxisKind
+from sweep.plan.axes import REPLICATE, Axis, AxisKind
 from sweep.plan.plan import Plan, read_plan
 from sweep.store.view import CubeView
 
@@ -30,7 +30,14 @@ def plan_of(view: CubeView) -> tuple[Plan, list[str]]:
             raise InputError(f"this dataset lacks a swept parameter along '{dim}'")
         if axis and axis.kind is AxisKind.SAMPLES and _is_whole(view, axis):
             sweep["samples"], dims["sample"] = axis.description, dim
+        elif (
+            view.has_replicates
+            and dim == REPLICATE == view.dims[-1]
+            and _counts_from_zero(columns[dim])
+        ):
+            sweep["replicates"], dims[dim] = sweep["replicates"] | {"n": len(columns[dim])}, dim
         elif list(columns) == [dim]:
+            axis = axis if axis and axis.kind is AxisKind.GRID else None
             is_whole = axis and np.array_equal(axis.columns[dim], columns[dim])
             sweep["grid"][dim] = axis.description if axis and is_whole else columns[dim].tolist()
             dims[dim] = dim
@@ -54,6 +61,10 @@ def plan_of(view: CubeView) -> tuple[Plan, list[str]]:
 
 def _is_whole(view: CubeView, samples: Axis) -> bool:
     return np.array_equal(view.dataset[samples.name].values, np.arange(len(samples)))
+
+
+def _counts_from_zero(values: np.ndarray) -> bool:
+    return np.array_equal(values, np.arange(len(values)))
 
 
 def _cases(view: CubeView, dim: str, columns: dict[str, np.ndarray]) -> dict[str, Any]:

@@ -11,7 +11,6 @@ import numpy as np
 
 from kernels.machine.lsoda_library import lsoda_source
 from kernels.target import cpu
-from sweep.plan.axes import AxisKind
 from sweep.plan.plan import Plan
 from sweep.reading.section import Mistakes
 from sweep.results.catalogue import inner_coordinates, variables
@@ -34,7 +33,7 @@ def coordinates(plan: Plan) -> dict[str, Coordinate]:
     model = plan.recipe.model
     found: dict[str, Coordinate] = {}
     for axis in plan.axes:
-        if axis.kind is not AxisKind.GRID:
+        if axis.name not in axis.columns:
             found[axis.name] = (
                 axis.name,
                 np.arange(len(axis)) if axis.labels is None else axis.labels,
@@ -70,7 +69,7 @@ def attributes(plan: Plan) -> dict[str, Any]:
 def check_names(plan: Plan) -> None:
     """Refuse a swept name that cannot be a folder of its own, where letter case may be ignored."""
     own = [*(v.name for v in variables(plan.recipe).values()), *inner_coordinates(plan.recipe)]
-    own += [axis.name for axis in plan.axes if axis.kind is not AxisKind.GRID]
+    own += [axis.name for axis in plan.axes if axis.name not in axis.columns]
     taken: Mapping[str, str] = {name: f"the cube's own '{name}'" for name in own}
     mistakes = Mistakes(plan.places)
     for axis in plan.axes:

@@ -17,10 +17,10 @@ import xarray as xr
 from kernels.codes import Evidence
 from kernels.fates.rule import richness
 from sweep.errors import InputError
-from sweep.plan.axes import AxisKind
+from sweep.plan.axes import REPLICATE, AxisKind
 from sweep.plan.recipe import Recipe, load_recipe
 from sweep.plan.settings import SECTIONS
-from sweep.results.catalogue import RESULTS, inner_coordinates, variables
+from sweep.results.catalogue import RESULTS, RISKS, inner_coordinates, variables
 from sweep.store.dataset import open_cube, open_netcdf, with_member_coordinates
 from sweep.store.folders import Location
 
@@ -52,6 +52,11 @@ class CubeView:
         return [name for name in self.recipe.swept if name in coords and coords[name].ndim == 1]
 
     @property
+    def has_replicates(self) -> bool:
+        """Whether the cells lie along a dimension of replicates."""
+        return self.recipe.has_replicates and REPLICATE in self.dims
+
+    @property
     def all_species(self) -> list[str]:
         """The model's species in its own order, which is that of the bits of `outcome`."""
         return list(self.recipe.model.species)
@@ -69,7 +74,9 @@ class CubeView:
 
     def sweep_without_axes(self) -> dict[str, Any]:
         """The model, fixed parameters and settings, for a new sweep to add its own axes to."""
-        return {key: value for key, value in self.sweep.items() if key not in tuple(AxisKind)}
+        rest = {key: value for key, value in self.sweep.items() if key not in tuple(AxisKind)}
+        replicates = self.recipe.settings.replicates
+        return rest | ({"replicates": {"seed": replicates.seed}} if replicates else {})
 
     def is_signed(self, species: str) -> bool:
         return self.recipe.signed_species[self.all_species.index(species)]
@@ -207,7 +214,8 @@ def _read_sweep(text: str) -> tuple[dict[str, Any], Recipe]:
     cases = sweep.get("cases", {}).get("values", {})
     swept = [*sweep["grid"], *sweep.get("samples", {}).get("ranges", {})]
     swept += [name for name, column in cases.items() if not isinstance(column[0], str)]
-    sections = {title: sweep[title] for title in ("parameters", *SECTIONS)}
+    swept += [REPLICATE] * ("n" in sweep.get("replicates", {}))
+    sections = {title: sweep[title] for title in ("parameters", *SECTIONS) if title in sweep}
     return sweep, load_recipe(json.dumps({"model": sweep["model"], "swept": swept, **sections}))
 
 
@@ -217,6 +225,9 @@ def _as_declared(dataset: xr.Dataset, recipe: Recipe) -> xr.Dataset:
         dim for dim, index in dataset.indexes.items() if dim in dataset.dims and index.nlevels > 1
     ]
     dataset = with_member_coordinates(dataset.reset_index(stacked) if stacked else dataset)
+    if recipe.has_replicates and "fate" in dataset:  # an export's risks may be out of date
+        risks = [RESULTS[name].name_in(recipe) for name in RISKS]
+        dataset = dataset.drop_vars(risks, errors="ignore")
     for declared in variables(recipe).values():
         if (name := declared.name) in dataset.data_vars:
             array = dataset[name]

@@ -1,6 +1,7 @@
 """Firing the pulses that are due."""
 
 from kernels.codegen.vector import Mask, equal, where
+from kernels.integrator.chance.draws import draw_for_pulse
 from kernels.integrator.events.arrival import follow_switches
 from kernels.integrator.events.modes import condition
 from kernels.integrator.events.schedules import schedule_next
@@ -55,6 +56,8 @@ def fire(w: Work, pulse: int, lanes: Mask) -> None:
         time_firing(w, pulse, lanes)
         for lane in lanes & equal(w.history.trigger[:], pulse):
             note_firing(w, pulse, lane)
+    if w.model.occasions[pulse]:
+        draw_for_pulse(w, pulse, lanes)
     call(w.model.jumps[pulse], (w.step.y, w.p, w.scratch))
     start = w.model.jump_bounds[pulse]
     for entry in range(start, w.model.jump_bounds[pulse + 1]):

@@ -4,8 +4,9 @@ import math
 
 from kernels.codegen.pulses import COUNT, EVERY, FIRST
 from kernels.codegen.vector import Mask, where
+from kernels.integrator.chance.draws import draw_interval
 from kernels.integrator.rows import time_of
-from kernels.layout.events import LISTED, PERIODIC
+from kernels.layout.events import LISTED, PERIODIC, RANDOM
 from kernels.layout.work import Work
 from kernels.vectors.routines import routine
 
@@ -20,6 +21,9 @@ def schedule_next(w: Work, pulse: int, lanes: Mask) -> None:
         # A product, not a running sum, so pulse times cannot drift.
         time = where(fired + 0.5 < count, first + fired * every, math.inf)
         w.schedules.next_time[pulse] = where(lanes, time, w.schedules.next_time[pulse])
+        return
+    if w.model.schedule[pulse] == RANDOM:
+        draw_interval(w, pulse, lanes)
         return
     for lane in lanes:
         entry = row + int(w.schedules.fired[pulse, lane])

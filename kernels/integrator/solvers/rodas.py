@@ -8,7 +8,7 @@ The last stage is the error of the solution of order 4.
 
 import numpy as np
 
-from kernels.integrator.solvers.sums import weighted
+from kernels.vectors.sums import weighted
 
 STAGES, GAMMA = 8, 0.21193756319429014
 POWERS = 4  # of the polynomial through a step

@@ -21,7 +21,6 @@ from kernels.integrator.solvers.rodas import (
     carried_over,
     stage_change,
 )
-from kernels.integrator.solvers.sums import weighted
 from kernels.integrator.stepping.dense_output import TERMS
 from kernels.integrator.stepping.mixing import evaluate
 from kernels.integrator.stepping.tolerances import (
@@ -38,6 +37,7 @@ from kernels.memory import Rows
 from kernels.vectors.lanes import splat
 from kernels.vectors.pointers import call, structure_at
 from kernels.vectors.routines import inline, routine
+from kernels.vectors.sums import weighted
 
 # Moments at which the rates are taken on the polynomial. Its defect is tested at the first, where
 # that is closest to its largest error. The next four are for the guards, and the last is START.

@@ -5,8 +5,8 @@ from numpy.polynomial import Polynomial
 from scipy.integrate import DOP853
 
 from kernels.integrator.rows import END, START
-from kernels.integrator.solvers.sums import for_one_lane, weighted
 from kernels.layout.constants import DEGREE
+from kernels.vectors.sums import for_one_lane, weighted
 
 assert (0, DOP853.n_stages) == (START, END)  # so each stage's number serves as its slot
 ALL_STAGES = 16  # three more give the precise polynomial

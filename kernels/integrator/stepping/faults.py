@@ -8,6 +8,7 @@ from kernels.integrator.rows import (
     BLEW_UP,
     END,
     HUGE,
+    INVALID_DRAW,
     LOG_HUGE,
     NEGATIVE,
     NOT_A_NUMBER,
@@ -16,6 +17,7 @@ from kernels.integrator.rows import (
     levels,
     now,
     stages,
+    time_of,
 )
 from kernels.integrator.stepping.mixing import evaluate
 from kernels.layout.constants import TINY
@@ -33,7 +35,10 @@ IMMINENT = 1e-11  # of the time: a population that would be gone this soon is wh
 def flushed(w: Work, i: int, value: Lanes) -> Lanes:
     """A plain population's value after a step, made zero if it has just reached zero."""
     travel = w.step.y[i] + abs(w.step.trial[i]) + w.step.h[:] * abs(stages(w, i)[START])
-    return where((value < TINY) & (value > -OVERSHOOT * travel - TINY), 0.0, value)
+    slack = OVERSHOOT * travel + TINY
+    if w.model.drained[i]:
+        slack = slack + w.past.slack[i]
+    return where((value < TINY) & (value > -slack), 0.0, value)
 
 
 @inline
@@ -110,7 +115,8 @@ def diagnose(w: Work, lane: int) -> int:
         if y < 0 and not w.model.logarithmic[i] and is_population(w, i):
             return NEGATIVE
         if math.isnan(y):
-            return NOT_A_NUMBER
+            is_drawn = w.model.draws > 0 and w.chance.invalid_at[lane] == time_of(w, lane)
+            return INVALID_DRAW if is_drawn else NOT_A_NUMBER
     for species in range(w.model.species):
         value = stages(w, w.model.dynamic + species)[START, lane]
         if value < 0 and not w.model.signed_species[species]:

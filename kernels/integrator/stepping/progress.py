@@ -8,6 +8,7 @@ from kernels.integrator.rows import (
     NOT_A_NUMBER,
     OUT_OF_STEPS,
     START,
+    STIFF_DELAY,
     end_cell,
     is_population,
     stages,
@@ -21,6 +22,7 @@ STANDSTILL = 1e-13  # of the time: progress this small between checks is only ro
 EXPLOSIVE = 1e12  # e-foldings in a run: a stalled state that grows this fast is blowing up
 STEPS_PER_FIRING = 10  # with fewer than this, `when` pulses are what used up the steps
 STEPS_PER_CUT = 2  # with fewer than this, switches are
+STEPS_PER_HOLD = 4  # with fewer than this for each that a delay kept short, the delay is
 
 
 @routine
@@ -44,6 +46,8 @@ def why_exhausted(w: Work, lane: int) -> int:
             triggered += w.schedules.fired[pulse, lane]
     if triggered > w.control.steps[lane] / STEPS_PER_FIRING:
         return ENDLESS_PULSES
+    if w.model.lags and w.past.held_back[lane] > w.control.steps[lane] / STEPS_PER_HOLD:
+        return STIFF_DELAY
     is_chattering = w.control.cuts[lane] > w.control.steps[lane] / STEPS_PER_CUT
     return ENDLESS_SWITCHING if is_chattering else OUT_OF_STEPS
 

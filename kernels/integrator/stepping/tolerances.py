@@ -1,8 +1,8 @@
 """How closely every solver must follow the states, the integrals and the guards."""
 
 from kernels.codegen.vector import Lanes, at_least, at_most, where
-from kernels.integrator.rows import HUGE, LARGE_LOG, is_held
-from kernels.layout.constants import TINY
+from kernels.integrator.rows import HUGE, LARGE_LOG, is_held, is_population, now
+from kernels.layout.constants import INSTANT, TINY
 from kernels.layout.work import Work
 from kernels.vectors.routines import inline
 
@@ -18,6 +18,10 @@ def state_size(w: Work, row: int) -> Lanes:
     size = at_least(abs(w.step.y[row]), abs(w.step.trial[row]))
     if w.model.logarithmic[row]:  # an absolute error in ln y is a relative error in y
         return at_least(size * (1 / LARGE_LOG), 1.0)
+    if w.model.forced + w.model.lags and is_population(w, row):
+        # One that the time drives up from zero has no size yet, and is known only as the time is.
+        rise = at_least(w.step.trial[row] - w.step.y[row], 0.0) / w.step.h[:]
+        size = size + rise * now(w) * (INSTANT / w.options.rtol)
     return size + w.options.floors[row]
 
 
@@ -25,6 +29,8 @@ def state_size(w: Work, row: int) -> Lanes:
 def integrand_size(w: Work, index: int) -> Lanes:
     """The size that the error of a step's contribution to an integral is measured against."""
     size = w.summary.unsigned_total[index] + abs(w.step.gain[index]) + TINY
+    if w.model.forced + w.model.lags:
+        size = size + abs(w.step.gain[index]) / w.step.h[:] * now(w) * (INSTANT / w.options.rtol)
     return size + w.step.h[:] * w.options.signed_floor if w.model.cancels[index] else size
 
 

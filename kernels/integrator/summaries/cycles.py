@@ -9,6 +9,7 @@ import math
 
 from kernels.codegen.pulses import COUNT, EVERY, FIRST
 from kernels.codegen.vector import Lanes, Mask, at_least, equal, where
+from kernels.integrator.delays.repeats import remembered_change, shift_past
 from kernels.integrator.rows import integrands, now, time_of
 from kernels.integrator.summaries.history import plan_history
 from kernels.integrator.summaries.record import write_firing, write_strobe
@@ -76,6 +77,8 @@ def skip(w: Work, lane: int, periods: int) -> None:
         first = w.p[w.model.schedule_bounds[pulse] + FIRST, lane]
         w.schedules.next_time[pulse, lane] = first + w.schedules.fired[pulse, lane] * period
     repeat_totals(w, lane, periods)
+    if w.model.lags:
+        shift_past(w, lane, w.schedules.next_time[0, lane] - time_of(w, lane))
     w.step.y[w.model.dynamic, lane] = w.cycles.skipped_until[lane] = w.schedules.next_time[0, lane]
     w.cycles.first_skipped_sample[lane] = w.recording.next_sample[lane]
     plan_history(w, lane)
@@ -108,6 +111,8 @@ def skip_settled(w: Work, lanes: Mask) -> None:
     if not lanes:
         return
     change = change_since_last_period(w, lanes)
+    if w.model.lags:
+        change = remembered_change(w, lanes, change)
     shrinks = lanes & (change <= cycles.change[:])
     for pulse in range(w.model.pulses):
         shrinks = shrinks & (w.schedules.fired[pulse] >= FEWEST_FIRINGS)

@@ -32,6 +32,14 @@ def note_level(w: Work, species: int, level: Lanes, lanes: Mask, falls: Mask) ->
     )
 
 
+@inline
+def note_falls_now(w: Work, species: int, falls: Mask) -> None:
+    """Note that a species has just fallen below its threshold."""
+    w.summary.last_fall[species] = where(falls, now(w), w.summary.last_fall[species])
+    is_first = falls & is_nan(w.summary.first_below[species])
+    w.summary.first_below[species] = where(is_first, now(w), w.summary.first_below[species])
+
+
 @routine
 def note_jump(w: Work, lanes: Mask) -> None:
     """Take in the levels at END, which a pulse or a switch has made of those at START."""
@@ -43,10 +51,7 @@ def note_jump(w: Work, lanes: Mask) -> None:
         w.summary.began_absent[species] = began_absent
         note_level(w, species, after, lanes, lanes & ~is_absent & (after < before))
         threshold = w.options.thresholds[species]
-        falls = lanes & (after < threshold) & ~(before < threshold)
-        w.summary.last_fall[species] = where(falls, now(w), w.summary.last_fall[species])
-        is_first = falls & is_nan(w.summary.first_below[species])
-        w.summary.first_below[species] = where(is_first, now(w), w.summary.first_below[species])
+        note_falls_now(w, species, lanes & (after < threshold) & ~(before < threshold))
 
 
 @routine

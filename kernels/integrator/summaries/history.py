@@ -44,7 +44,7 @@ def plan_history(w: Work, lane: int) -> None:
     history.taken[lane], history.trigger[lane], history.stop[lane] = 0.0, -1.0, math.inf
     end, period = run.end[lane], run.period[lane]
     half = (end - max(run.start[lane], run.calm[lane])) / 2
-    if not (w.options.judges and half > run.instant[lane]):
+    if w.model.has_chance or not (w.options.judges and half > run.instant[lane]):
         return
     last, count = end, EVEN_INTERVALS
     interval = min(half, end - time_of(w, lane)) / count

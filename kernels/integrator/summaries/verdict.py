@@ -2,18 +2,19 @@
 
 import math
 
-from kernels.codes import Lead
+from kernels.codes import Evidence, Lead
 from kernels.fates.courses import ABSENT, RECURRING, RETURNING, SETTLING, STILL
 from kernels.fates.judge import judge, tally_rate
 from kernels.fates.peaks import returning_peak
 from kernels.fates.snapshots import entry, last_snapshot, span
-from kernels.integrator.rows import is_population
+from kernels.integrator.rows import START, is_population, levels
 from kernels.layout.fates import SNAPSHOTS, TIME, VALUES
 from kernels.layout.work import Work
 from kernels.vectors.routines import inline, routine
 
 LOST, RETURNED, SLOW = int(Lead.LOST), int(Lead.RETURNED), int(Lead.SLOW)
 RECURRED, SWINGS, SETTLED = int(Lead.RECURRED), int(Lead.SWINGS), int(Lead.SETTLED)
+AT_THE_END = int(Evidence.END)
 
 # For each state, and one more: with fewer, Newton's method would cost several times the run.
 PERIODS_FOR_NEWTON = 4
@@ -26,7 +27,8 @@ def has_a_period_map(w: Work, lane: int) -> bool:
     states, run = w.model.states, w.run
     is_long = span(w, lane) > (PERIODS_FOR_NEWTON * (states + 1) + 0.5) * run.period[lane]
     is_timed = run.is_in_step[lane] > 0 and w.history.trigger[lane] < 0
-    return is_timed and is_long and states <= MOST_STATES_FOR_NEWTON
+    has_no_past = not w.model.lags or w.past.longest[lane] == 0
+    return is_timed and is_long and has_no_past and states <= MOST_STATES_FOR_NEWTON
 
 
 @routine
@@ -86,10 +88,23 @@ def write_leads(w: Work, lane: int, leads: int) -> None:
 
 
 @routine
+def write_presence(w: Work, lane: int) -> None:
+    """Write, in place of bounds on each species' peaks, what is there at the end."""
+    for species in range(w.model.species):
+        if not w.model.signed_species[species]:
+            out, index = w.results, w.cell[lane] * w.model.species + species
+            out.evidence[index] = AT_THE_END
+            out.peak_low[index] = out.peak_high[index] = plain(levels(w, species)[START, lane])
+
+
+@routine
 def reach_verdict(w: Work, lane: int) -> bool:
     """Judge a cell whose window is complete, and write the evidence unless it must run on."""
     if not w.options.judges:
         write_levels(w, lane)
+        return True
+    if w.model.has_chance:
+        write_presence(w, lane)
         return True
     is_decided, has_snapshots = judge(w, lane)
     may_change = not is_decided and not w.cycles.periods_left_out[lane]

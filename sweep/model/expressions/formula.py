@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from kernels.symbolic.expressions import Expr, number, walk
+from kernels.symbolic.expressions import DRAWS, Expr, leaves, number, walk
 from sweep import limits
 from sweep.errors import InputError, suggestion
 from sweep.model.expressions.parser import CONSTANTS, FUNCTIONS, Parsed, Reference, Use, parse
@@ -30,18 +30,24 @@ class Shift:
 
 
 class Formula:
-    """Takes a number, a boolean or an expression, and the indices that stand for a member in it."""
+    """Takes a number, a boolean or an expression, and the indices that stand for a member in it.
+
+    `home` says where it was written, which tells its draws from those of any other.
+    """
 
     def __init__(
-        self, scope: Scope, value: Any, bound: Collection[str] = (), arguments: tuple[str, ...] = ()
-    ) -> None:
-        self.scope, self.arguments, self._bound = scope, arguments, bound
+        self, scope: Scope, value: Any, bound: Collection[str] = (),
+        arguments: tuple[str, ...] = (), home: str = "",
+    ) -> None:  # fmt: skip
+        self.scope, self.arguments, self._bound, self.home = scope, arguments, bound, home
         truth = as_boolean(value)
         if truth is None and isinstance(value, str):
             self._parsed = parse(value, scope.grammar)
         else:
-            self._parsed = Parsed("", number(as_number(value) if truth is None else truth), [], [])
-        self.expr = self._parsed.expr
+            self._parsed = Parsed(
+                "", number(as_number(value) if truth is None else truth), [], [], {}
+            )
+        self.expr, self.calls = self._parsed.expr, self._parsed.calls
         self.subscripts: dict[Reference, tuple[Subscript, ...]] = {}
         self.needs: set[str] = set()  # the model's names that it uses
         self._steps: dict[Expr, list[Expr]] = {}
@@ -99,14 +105,16 @@ class Formula:
                 raise InputError(self._unknown(use))
             return
         wanted = meaning.arguments if meaning else 0
+        if meaning and not wanted and name in scope.has_past and self._is_a_time(use.arguments):
+            wanted = 1
         if use.arguments and not wanted:
             indexed = " If it has an index, declare that under [indices]" * self._is_bracketed(use)
             message = f"'{name}' is not a function: a * is missing, as in {name} * (...).{indexed}"
             raise InputError(message.removesuffix("."))
         if wanted and not use.arguments:
             raise InputError(f"'{name}' needs arguments, as in {name}(t)")
-        if wanted != use.arguments:
-            raise InputError(f"{name} takes {wanted} argument(s), not {use.arguments}")
+        if wanted != len(use.arguments):
+            raise InputError(f"{name} takes {wanted} argument(s), not {len(use.arguments)}")
         if subscripts is not None and not (meaning and meaning.indices):
             raise InputError(f"'{name}' has no index. If this is a product, a * is missing")
         bound = (*self._bound, *use.summed)
@@ -115,6 +123,11 @@ class Formula:
             self._read_subscripts(use.reference, meaning, bound)
         elif name in scope.indices and name not in self.arguments:
             _require_bound(name, bound)
+
+    def _is_a_time(self, arguments: tuple[Expr, ...]) -> bool:
+        """Whether a name's parentheses may hold a time, as in A(t - tau), and not a factor."""
+        names = {reference.name for reference in leaves(arguments, "name")}
+        return len(arguments) == 1 and not names.isdisjoint(("t", *self.arguments))
 
     def _is_bracketed(self, use: Use) -> bool:
         return self._parsed.text.startswith(f"{use.token.text}[", use.token.start)
@@ -134,7 +147,7 @@ class Formula:
             n for n, meaning in meanings.items() if bool(meaning.arguments) == bool(use.arguments)
         ]
         if use.arguments:
-            return f"unknown function '{name}'. {_hint(name, [*known, *FUNCTIONS])}"
+            return f"unknown function '{name}'. {_hint(name, [*known, *FUNCTIONS, *DRAWS])}"
         members = [m for index in self.scope.indices.values() for m in index.places]
         offered = [*self.arguments, *known, *members * self._is_compared(name)]
         return f"unknown name '{name}'. {_hint(name, offered)}"

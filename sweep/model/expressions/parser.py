@@ -1,7 +1,8 @@
 """Expressions, parsed against an allow-list and never evaluated as Python.
 
 The model's own names stay as `name` leaves, for `write_out.py` to resolve. A `call` node has a
-`callee` leaf and then its arguments, and a `sum` node has an `index` leaf and then its term.
+`callee` leaf and then its arguments, and a `sum` node has an `index` leaf and then its term. A
+draw's `place` leaf counts the draws of its text.
 """
 
 import math
@@ -11,7 +12,7 @@ from functools import reduce
 from typing import NamedTuple
 
 from kernels.symbolic.evaluate import evaluate
-from kernels.symbolic.expressions import Expr, leaf, node, number
+from kernels.symbolic.expressions import DRAWS, Expr, leaf, node, number
 from sweep import limits
 from sweep.errors import InputError
 from sweep.model.expressions.tokens import Token, tidy, tokenize
@@ -24,6 +25,8 @@ FUNCTIONS = {
     "min": 0,
     "max": 0,
 }
+DRAWN_FROM = {"normal": "mean, sd", "uniform": "low, high", "binomial": "n, p"}
+DRAWN_FROM |= {"exponential": "mean", "poisson": "mean"}
 CONSTANTS = {"pi": math.pi, "true": 1.0, "false": 0.0}
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(1, 9)
 _BINARY = {
@@ -55,7 +58,7 @@ class Use(NamedTuple):
 
     token: Token
     reference: Reference
-    arguments: int  # none, unless it is called
+    arguments: tuple[Expr, ...]  # none, unless it is called
     summed: tuple[str, ...]  # the indices of the sums that it stands in
 
 
@@ -63,7 +66,7 @@ class Grammar(NamedTuple):
     """What depends on the model's names."""
 
     takes_subscripts: Callable[[str], bool]  # after any other name, [ is a parenthesis
-    has_sum: bool
+    is_taken: Callable[[str], bool]  # by the model, whose names win over sum and the draws
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,7 @@ class Parsed:
     expr: Expr
     uses: list[Use]
     sums: list[tuple[Token, tuple[str, ...]]]  # each index, and those of the sums around it
+    calls: dict[Expr, str]  # the text of each
 
     def error(self, token: Token, message: str) -> InputError:
         return _pointing(self.text, token.start, message)
@@ -81,7 +85,7 @@ def parse(text: str, grammar: Grammar) -> Parsed:
     parser = _Parser(tidy(text), grammar)
     expr = parser.expression(0)
     parser.expect("")
-    return Parsed(parser.text, expr, parser.uses, parser.sums)
+    return Parsed(parser.text, expr, parser.uses, parser.sums, parser.calls)
 
 
 def _pointing(text: str, position: int, message: str) -> InputError:
@@ -98,6 +102,8 @@ class _Parser:
         self.uses: list[Use] = []
         self.sums: list[tuple[Token, tuple[str, ...]]] = []
         self.summed: tuple[str, ...] = ()
+        self.calls: dict[Expr, str] = {}
+        self.draws = 0
 
     @property
     def next(self) -> Token:
@@ -172,11 +178,15 @@ class _Parser:
             return self.folded(number(float(token.text)), token)
         reference = Reference(token.text, self.subscripts(token))
         if self.accept("("):
-            is_sum = reference == Reference("sum") and self.grammar.has_sum
-            return self.sum(token) if is_sum else self.call(token, reference)
+            is_free = reference.subscripts is None and not self.grammar.is_taken(token.text)
+            if is_free and token.text in DRAWS:
+                return self.draw(token)
+            return (
+                self.sum(token) if is_free and token.text == "sum" else self.call(token, reference)
+            )
         if token.text in CONSTANTS and reference.subscripts is None:
             return number(CONSTANTS[token.text])
-        self.uses.append(Use(token, reference, 0, self.summed))
+        self.uses.append(Use(token, reference, (), self.summed))
         return leaf("name", reference)
 
     def subscripts(self, name: Token) -> str | None:
@@ -210,14 +220,28 @@ class _Parser:
             term = node("sum", leaf("index", index.text), term)
         return term
 
-    def call(self, name: Token, reference: Reference) -> Expr:
+    def arguments(self) -> tuple[Expr, ...]:
+        """Parse them after their parenthesis."""
         args = [self.expression(0)]
         while self.accept(","):
             args.append(self.expression(0))
         self.expect(")")
+        return tuple(args)
+
+    def draw(self, name: Token) -> Expr:
+        self.draws += 1
+        place, args = leaf("place", self.draws), self.arguments()
+        if len(args) != DRAWS[name.text]:
+            raise self.error(f"this draw is written {name.text}({DRAWN_FROM[name.text]})", name)
+        return node(name.text, place, *args)
+
+    def call(self, name: Token, reference: Reference) -> Expr:
+        args = self.arguments()
         if name.text not in FUNCTIONS or reference.subscripts is not None:
-            self.uses.append(Use(name, reference, len(args), self.summed))
-            return node("call", leaf("callee", reference), *args)
+            self.uses.append(Use(name, reference, args, self.summed))
+            call = node("call", leaf("callee", reference), *args)
+            self.calls[call] = "".join(self.text[name.start : self.next.start].split())
+            return call
         wanted = FUNCTIONS[name.text]
         if len(args) != wanted and (wanted or len(args) < 2):
             count = wanted or "2 or more"

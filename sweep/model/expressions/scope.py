@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from kernels.symbolic.expressions import TIME, Expr, walk
+from kernels.symbolic.expressions import DRAWS, TIME, Expr, leaves, walk
 from sweep import limits
 from sweep.errors import InputError
 from sweep.model.expressions.parser import CONSTANTS, FUNCTIONS, Grammar
@@ -45,35 +45,57 @@ def check_name(name: str) -> None:
         )
 
 
+def refuse_draws(expr: Expr) -> Expr:
+    if expr.varies and leaves([expr], "place"):
+        draw = next(inner.op for inner in walk([expr]) if inner.op in DRAWS)
+        raise InputError(
+            f"{draw}(...) is a random draw, which may stand only in a state's initial and in a "
+            'pulse\'s set and every. For chance at every moment, give a state noise = "sigma * x"'
+        )
+    return expr
+
+
 class Scope:
     def __init__(self, indices: dict[str, Index]) -> None:
         self.indices = indices
         self.meanings: dict[str, Meaning] = {"t": Meaning({(): TIME})}
         self.changing: dict[Expr, str] = {TIME: "t"}  # the name of each leaf that varies
+        self.has_past: set[str] = set()  # the names that can be read at an earlier time
         self.operations = self.terms = 0
 
     def copy(self) -> "Scope":
         other = Scope(self.indices)
         other.meanings, other.changing = dict(self.meanings), self.changing
+        other.has_past = self.has_past
         return other
 
     @property
     def grammar(self) -> Grammar:
-        return Grammar(self._takes_subscripts, has_sum="sum" not in self.meanings)
+        return Grammar(self._takes_subscripts, self.meanings.__contains__)
 
     def _takes_subscripts(self, name: str) -> bool:
         if name not in self.meanings:
-            return bool(self.indices) and name not in (*FUNCTIONS, "sum")
+            return bool(self.indices) and name not in (*FUNCTIONS, *DRAWS, "sum")
         meaning = self.meanings[name]
         is_called = meaning.arguments or name in FUNCTIONS
         return bool(meaning.indices or (self.indices and not is_called))
 
     def require_constant(self, expr: Expr) -> Expr:
         """Refuse an expression that does not stay the same through a run."""
-        if expr.varies:
-            culprit = next(self.changing[inner] for inner in walk([expr]) if inner.varies)
-            raise InputError(f"this may use parameters only, but '{culprit}' changes during a run")
+        return refuse_draws(self.require_timeless(expr))
+
+    def require_timeless(self, expr: Expr) -> Expr:
+        """The same, but it may have draws."""
+        if culprits := self.changing_in(expr):
+            raise InputError(
+                f"this may use parameters only, but '{culprits[0]}' changes during a run"
+            )
         return expr
+
+    def changing_in(self, expr: Expr) -> list[str]:
+        """The names of the time, the states and the tables that an expression uses."""
+        inner = walk([expr]) if expr.varies else ()
+        return [self.changing[part] for part in inner if part in self.changing]
 
     def spend(self, terms: int, operations: int = 0) -> None:
         """Count the work of writing out, and refuse it past the limits."""

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from kernels.symbolic.expressions import TIME, ZERO, Expr, leaf, walk
+from kernels.symbolic.expressions import TIME, ZERO, Expr, leaf, leaves, walk
 from sweep.errors import InputError
+from sweep.model.expressions.delays import value_at
 from sweep.model.expressions.folding import Value, as_expr, as_value, fold
 from sweep.model.expressions.formula import Formula, Shift, Subscript
 from sweep.model.expressions.parser import Reference
+from sweep.model.expressions.places import Place, path_of
 from sweep.model.expressions.scope import Scope
 from sweep.model.expressions.sparsity import nonzero_members
 from sweep.model.indexed.indices import Bound, Index, Members
@@ -32,7 +34,10 @@ def substituted(scope: Scope, root: Expr, values: Mapping[Expr, Value]) -> Value
     done: dict[Expr, Value] = {}
     for expr in walk([root]):
         args = [done[arg] for arg in expr.args]
-        done[expr] = fold(expr.op, args) if args else values.get(expr, as_value(expr))
+        if expr.op == "at":
+            done[expr] = value_at(scope, expr.args[0].value, *args[1:])
+        else:
+            done[expr] = fold(expr.op, args) if args else values.get(expr, as_value(expr))
     scope.spend(len(done), len(done))
     return done[root]
 
@@ -76,6 +81,9 @@ def _value(formula: Formula, root: Expr, bound: Bound) -> Value:
             done[expr] = _named(formula, expr.value, bound)
         elif expr.op == "sum":
             done[expr] = _sum(formula, expr, bound)
+        elif expr.op == "place":
+            path = path_of(f"{formula.home} #{expr.value}", bound)
+            done[expr] = leaf("place", Place(path, bool(formula.arguments)))
         elif not expr.args:
             done[expr] = as_value(expr)
         else:
@@ -83,7 +91,7 @@ def _value(formula: Formula, root: Expr, bound: Bound) -> Value:
             if str in map(type, args):
                 done[expr] = _compare_members(formula.scope, expr, bound)
             elif expr.op == "call":
-                done[expr] = _call(formula, expr.args[0].value, args[1:], bound)
+                done[expr] = _call(formula, expr, args[1:], bound)
             else:
                 done[expr] = fold(expr.op, args)
             operations += isinstance(done[expr], Expr)
@@ -135,10 +143,28 @@ def _sum(formula: Formula, expr: Expr, bound: Bound) -> Value:
     return total
 
 
-def _call(formula: Formula, reference: Reference, args: list[Value], bound: Bound) -> Value:
+def _call(formula: Formula, call: Expr, args: list[Value], bound: Bound) -> Value:
+    reference = call.args[0].value
     meaning = formula.scope.meanings[reference.name]
+    if not meaning.arguments:
+        return _earlier(formula, reference, args[0], bound)
     if meaning.is_table and args[0] is not TIME:
         raise InputError(f"a table is read at the present time only: write {reference.name}(t)")
     members = members_of(formula, reference, bound)
     body = ZERO if members is None else meaning.values.get(members, ZERO)
-    return substituted(formula.scope, body, {leaf("argument", i): x for i, x in enumerate(args)})
+    values = {leaf("argument", i): x for i, x in enumerate(args)}
+    for place in leaves([body], "place"):
+        if place.is_in_function:
+            path = f"{path_of(formula.calls[call], bound)}: {place}"
+            values[leaf("place", place)] = leaf("place", Place(path, bool(formula.arguments)))
+    return substituted(formula.scope, body, values)
+
+
+def _earlier(formula: Formula, reference: Reference, time: Value, bound: Bound) -> Value:
+    name, value = reference.name, _named(formula, reference, bound)
+    assert not isinstance(value, str)
+    if reference.subscripts is None and not as_expr(value).varies:
+        raise InputError(
+            f"'{name}' does not change, so it has no delay: a * is missing, as in {name} * (...)"
+        )
+    return value_at(formula.scope, name, value, time)

@@ -1,0 +1,1 @@
+"""Keeping each cell's past, and giving it to the model as a polynomial for each step."""

@@ -1,0 +1,151 @@
+"""Ending steps where a jump or a kink comes back, one delay later and one order smoother."""
+
+import math
+
+from kernels.codegen.lags import DELAY, IS_INSTANT
+from kernels.codegen.past import SMOOTH
+from kernels.codegen.vector import Mask, at_least, at_most, equal, where
+from kernels.integrator.delays.fitting import refresh_lags
+from kernels.integrator.delays.ring import (
+    held_zero,
+    hold_still,
+    is_delayed,
+    oldest_needed,
+    rows_of,
+    segment,
+)
+from kernels.integrator.rows import now, time_of
+from kernels.layout.constants import INSTANT
+from kernels.layout.delays import BEGIN, ORDER, PER_H
+from kernels.layout.work import Work
+from kernels.vectors.lanes import splat
+from kernels.vectors.routines import routine
+
+SHORTEST = 16.0  # instants: a shorter delay is none
+JUMP, KINK = 0.0, 1.0  # the orders of a break
+
+
+@routine
+def measure_delays(w: Work, lanes: Mask) -> None:
+    """Find which delays are instant, which depends on the run's length, and the others' range."""
+    shortest, longest = splat(math.inf), splat(0.0)
+    for lag in range(w.model.lags):
+        rows = rows_of(w, lag)
+        is_instant = rows[DELAY] <= SHORTEST * w.run.instant[:]
+        rows[IS_INSTANT] = where(lanes, where(is_instant, 1.0, 0.0), rows[IS_INSTANT])
+        shortest = at_most(shortest, where(is_instant, math.inf, rows[DELAY]))
+        longest = at_least(longest, where(is_instant, 0.0, rows[DELAY]))
+    w.past.shortest[:] = where(lanes, shortest, w.past.shortest[:])
+    w.past.longest[:] = where(lanes, longest, w.past.longest[:])
+
+
+@routine
+def start_past(w: Work, fresh: Mask) -> None:
+    """Give new cells a past in which they stood as they start. A `history` overrules it."""
+    past = w.past
+    measure_delays(w, fresh)
+    for lane in fresh:
+        base, start = segment(w, lane, 0), time_of(w, lane)
+        past.ring[base + BEGIN] = start - 2 * past.longest[lane] - INSTANT * start
+        past.ring[base + PER_H], past.ring[base + ORDER] = 0.0, SMOOTH
+        past.count[lane], past.order[lane], past.held_back[lane] = 1.0, JUMP, 0.0
+        past.block_time[lane] = past.block_change[lane] = 0.0
+        past.last_block_change[lane] = math.inf
+        for state in range(w.model.states):
+            is_kept = w.model.kept_places[state] >= 0
+            if is_kept:
+                hold_still(w, base, state, w.step.y[state, lane])
+            past.last_present[state, lane] = start if is_kept else -math.inf
+            past.area[state, lane] = past.last_area[state, lane] = 0.0
+            # Where the past is made up, it need not fit what a drained state holds.
+            is_made_up = w.cells.has_levels or w.model.tally >= 0
+            past.slack[state, lane] = math.inf if w.model.drained[state] and is_made_up else 0.0
+        for lag in range(w.model.lags):
+            past.cursor[lag, lane] = past.echo_cursor[lag, lane] = 0.0
+        for pulse in range(w.model.pulses):
+            past.erased[pulse, lane] = -math.inf
+    refresh_lags(w, fresh)
+
+
+@routine
+def scan_echoes(w: Work, lane: int, lag: int) -> bool:
+    """Pass a lag's echoes that are due, and note its next. Return whether any was due."""
+    past, ring, delay = w.past, w.past.ring, rows_of(w, lag)[DELAY, lane]
+    number, is_due = int(max(past.echo_cursor[lag, lane], past.cursor[lag, lane])), False
+    while number < past.count[lane]:
+        base = segment(w, lane, number)
+        if ring[base + ORDER] < w.model.echo_depth:
+            if ring[base + BEGIN] + delay > time_of(w, lane) + w.run.instant[lane]:
+                past.next_echo[lane] = min(past.next_echo[lane], ring[base + BEGIN] + delay)
+                break
+            past.order[lane], is_due = min(past.order[lane], ring[base + ORDER] + 1), True
+        number += 1
+    past.echo_cursor[lag, lane] = number
+    return is_due
+
+
+@routine
+def erase(w: Work, lane: int, pulse: int) -> None:
+    """Make zero the states that a pulse absorbs, now and in the past."""
+    for entry in range(w.model.jump_bounds[pulse], w.model.jump_bounds[pulse + 1]):
+        state = w.model.jump_rows[entry]
+        w.step.y[state, lane] = held_zero(w, state)
+        if w.model.kept_places[state] >= 0:
+            w.past.last_present[state, lane] = -math.inf
+            for number in range(oldest_needed(w, lane), int(w.past.count[lane])):
+                hold_still(w, segment(w, lane, number), state, held_zero(w, state))
+
+
+@routine
+def erase_absorbed(w: Work, lanes: Mask) -> Mask:
+    """End for good a species that its past has not lifted over the threshold. Return the lanes."""
+    past, erased = w.past, lanes & ~lanes
+    for pulse in range(w.model.named_pulses, w.model.pulses):
+        has_past = False
+        for entry in range(w.model.jump_bounds[pulse], w.model.jump_bounds[pulse + 1]):
+            has_past |= w.model.kept_places[w.model.jump_rows[entry]] >= 0
+        fell = w.schedules.fired_at[pulse]
+        waits = lanes & (w.schedules.was_true[pulse] > 0.0) & (past.erased[pulse] < fell)
+        for lane in waits if has_past else lanes & ~lanes:
+            due = w.schedules.fired_at[pulse, lane] + past.longest[lane]
+            if due <= time_of(w, lane) + w.run.instant[lane]:
+                erase(w, lane, pulse)
+                past.erased[pulse, lane] = w.schedules.fired_at[pulse, lane]
+            else:
+                past.next_echo[lane] = min(past.next_echo[lane], due)
+        erased = erased | (waits & equal(past.erased[pulse], fell))
+    return erased
+
+
+@routine
+def pass_echoes(w: Work, lanes: Mask) -> Mask:
+    """Take the lags past the echoes that are due, and return the lanes that had any."""
+    past = w.past
+    measure_delays(w, lanes)
+    past.next_echo[:] = where(lanes, math.inf, past.next_echo[:])
+    w.scratch[0] = where(erase_absorbed(w, lanes), 1.0, 0.0)
+    for lag in range(w.model.lags):
+        for lane in lanes & is_delayed(w, lag):
+            if scan_echoes(w, lane, lag):
+                w.scratch[0, lane] = 1.0
+    echoed = w.scratch[0] > 0.0
+    if echoed:
+        refresh_lags(w, echoed)
+    return echoed
+
+
+@routine
+def mark_break(w: Work, lanes: Mask, pulsed: Mask) -> None:
+    """Note how smooth the solution is at this stop, and head for its first echo."""
+    past, kinked, jumped = w.past, pulsed, lanes & ~lanes
+    if w.model.guards:
+        kinked = kinked | (w.switching.cut_by[:] >= 0.0)
+    if w.model.tables:
+        kinked = kinked | (w.p[0] >= now(w) - w.run.instant[:])
+    for state in range(w.model.states):
+        if w.model.kept_places[state] >= 0:
+            jumped = jumped | ~equal(w.step.y[state], w.step.trial[state])
+    order = at_most(past.order[:], where(jumped, JUMP, where(kinked, KINK, SMOOTH)))
+    past.order[:] = where(lanes, order, past.order[:])
+    echo = where(lanes & (order < w.model.echo_depth), now(w) + past.shortest[:], math.inf)
+    past.next_echo[:] = at_most(past.next_echo[:], echo)

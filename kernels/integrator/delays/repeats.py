@@ -1,0 +1,45 @@
+"""Skipping periods in a model with delays, whose whole past must repeat."""
+
+import math
+
+from kernels.codegen.lags import ORIGIN
+from kernels.codegen.vector import Lanes, Mask, at_least, equal, where
+from kernels.integrator.delays.ring import oldest_needed, segment
+from kernels.layout.constants import TINY
+from kernels.layout.delays import BEGIN
+from kernels.layout.work import Work
+from kernels.vectors.routines import routine
+
+
+@routine
+def remembered_change(w: Work, lanes: Mask, change: Lanes) -> Lanes:
+    """The largest change over a period within the longest delay, given that of the last.
+
+    What a state does between two pulses counts too, by its integral.
+    """
+    past, period = w.past, w.cycles.period[:]
+    for state in range(w.model.states):
+        area, before = past.area[state], past.last_area[state]
+        gap = abs(area - before) / (period if w.model.logarithmic[state] else abs(area) + TINY)
+        change = at_least(change, where(equal(area, before), 0.0, where(gap >= 0.0, gap, math.inf)))
+        past.area[state], past.last_area[state] = (
+            where(lanes, 0.0, area),
+            where(lanes, area, before),
+        )
+    in_block, earlier = at_least(past.block_change[:], change), past.last_block_change[:]
+    time = past.block_time[:] + period
+    ends = lanes & (time >= past.longest[:])
+    past.last_block_change[:] = where(ends, in_block, earlier)
+    past.block_change[:] = where(ends, 0.0, where(lanes, in_block, past.block_change[:]))
+    past.block_time[:] = where(ends, 0.0, where(lanes, time, past.block_time[:]))
+    return at_least(in_block, earlier)
+
+
+@routine
+def shift_past(w: Work, lane: int, time: float) -> None:
+    """Move a cell's past on by the time that it skips."""
+    for number in range(oldest_needed(w, lane), int(w.past.count[lane])):
+        w.past.ring[segment(w, lane, number) + BEGIN] += time
+    for state in range(w.model.states):
+        w.past.last_present[state, lane] += time
+    w.p[w.model.lag_row + ORIGIN, lane] += time

@@ -1,0 +1,142 @@
+"""The ring of each lane's accepted steps, which reaches back by its longest delay."""
+
+import math
+
+from kernels.codegen.lags import DELAY, FIRST_LAG, IS_INSTANT, LAG_ROWS
+from kernels.codegen.past import SMOOTH
+from kernels.codegen.vector import Lanes, Mask, at_least, equal, where
+from kernels.codes import Lead, Status
+from kernels.integrator.rows import PENDING, end_cell, now, time_of
+from kernels.integrator.stepping.dense_output import TERMS
+from kernels.integrator.stepping.dispatch import fit_curve
+from kernels.layout.constants import DEGREE
+from kernels.layout.delays import BEGIN, CURVES, ORDER, PER_H
+from kernels.layout.work import Work
+from kernels.memory import Rows
+from kernels.vectors.lanes import splat
+from kernels.vectors.routines import inline, routine
+
+HISTORY_TOO_LONG, CRAMPED = int(Status.HISTORY_TOO_LONG), int(Lead.CRAMPED)
+DRAIN_ERROR = 300.0  # times rtol, of its highest so far: what a drained state's errors add up to
+
+
+@inline
+def rows_of(w: Work, lag: int) -> Rows:
+    """A lag's rows of `p`."""
+    return w.p + (w.model.lag_row + FIRST_LAG + lag * LAG_ROWS)
+
+
+@inline
+def is_delayed(w: Work, lag: int) -> Mask:
+    """The lanes in which a lag reads the past, and not the present."""
+    return equal(rows_of(w, lag)[IS_INSTANT], 0.0)
+
+
+@inline
+def segment(w: Work, lane: int, number: int) -> int:
+    """Where a segment begins in the ring."""
+    return (lane * w.past.capacity + (number & (w.past.capacity - 1))) * w.past.size
+
+
+@inline
+def curve_of(w: Work, state: int) -> int:
+    """Where a state's polynomial begins in a segment."""
+    return CURVES + w.model.kept_places[state] * TERMS
+
+
+@inline
+def held_zero(w: Work, state: int) -> float:
+    return -math.inf if w.model.logarithmic[state] else 0.0
+
+
+@routine
+def hold_still(w: Work, base: int, state: int, value: float) -> None:
+    """Make a state constant in the segment that begins at `base`."""
+    for power in range(TERMS):
+        w.past.ring[base + curve_of(w, state) + power] = 0.0 if power else value
+
+
+@routine
+def oldest_needed(w: Work, lane: int) -> int:
+    oldest = w.past.count[lane] - 1
+    for lag in range(w.model.lags):
+        if not rows_of(w, lag)[IS_INSTANT, lane]:
+            oldest = min(oldest, w.past.cursor[lag, lane])
+    return int(oldest)
+
+
+@routine
+def read_past(w: Work, lane: int, lag: int, ahead: Lanes, reach: float) -> Lanes:
+    """A lag's values at some times `ahead` of the present, of which `reach` is the last."""
+    past, ring, count = w.past, w.past.ring, int(w.past.count[lane])
+    then, number = time_of(w, lane) - rows_of(w, lag)[DELAY, lane], int(past.cursor[lag, lane])
+    passed = then - w.run.instant[lane]
+    while number + 1 < count and ring[segment(w, lane, number + 1) + BEGIN] < passed:
+        number += 1
+    past.cursor[lag, lane] = number
+    values, curve = splat(math.nan), curve_of(w, w.model.lag_states[lag])
+    while number < count and ring[segment(w, lane, number) + BEGIN] <= then + reach:
+        base = segment(w, lane, number)
+        since = ahead + (then - ring[base + BEGIN])
+        moments, value = since * ring[base + PER_H], splat(ring[base + curve + DEGREE])
+        for power in range(DEGREE - 1, -1, -1):
+            value = value * moments + ring[base + curve + power]
+        values, number = where(since >= 0.0, value, values), number + 1
+    return values
+
+
+@routine
+def run_out_of_room(w: Work, lane: int) -> None:
+    """End a cell whose ring is full, even if it was only running on to finish its records."""
+    if not w.is_done[lane]:
+        w.results.status[w.cell[lane]] = PENDING
+        w.results.leads[w.cell[lane]] = CRAMPED if w.past.can_grow else 0
+    end_cell(w, lane, PENDING if w.past.can_grow else HISTORY_TOO_LONG)
+
+
+@routine
+def add_segment(w: Work, lane: int) -> None:
+    past, ring, count = w.past, w.past.ring, int(w.past.count[lane])
+    if count - oldest_needed(w, lane) >= past.capacity:
+        run_out_of_room(w, lane)
+        return
+    base = segment(w, lane, count)
+    ring[base + BEGIN], ring[base + PER_H] = time_of(w, lane), 1 / w.step.h[lane]
+    ring[base + ORDER] = past.order[lane]
+    past.count[lane], past.order[lane] = count + 1, SMOOTH
+    for state in range(w.model.states):
+        if w.model.kept_places[state] >= 0:
+            first = base + curve_of(w, state)
+            ring[first] = w.step.y[state, lane]
+            for power in range(DEGREE):
+                ring[first + 1 + power] = w.step.curve[state * DEGREE + power, lane]
+
+
+@inline
+def step_area(w: Work, state: int) -> Lanes:
+    """The integral of a state, as it is held, over the step."""
+    share, mean = w.step.share[:], splat(0.0)
+    for power in range(DEGREE - 1, -1, -1):
+        mean = (mean + w.step.curve[state * DEGREE + power] * (1 / (power + 2))) * share
+    return (w.step.y[state] + mean) * (w.step.h[:] * share)
+
+
+@routine
+def keep_step(w: Work, accepted: Mask) -> None:
+    """Add the accepted steps to the past, before their lanes move on."""
+    past = w.past
+    if not w.model.guards:
+        fit_curve(w, accepted)
+    for lane in accepted:
+        add_segment(w, lane)
+    for state in range(w.model.states):
+        if w.model.drained[state]:
+            slack = where(accepted, DRAIN_ERROR * w.options.rtol * w.step.trial[state], 0.0)
+            past.slack[state] = at_least(past.slack[state], slack)
+        if w.model.kept_places[state] >= 0:
+            zero = held_zero(w, state)
+            is_there = accepted & ~(equal(w.step.y[state], zero) & equal(w.step.trial[state], zero))
+            reached = now(w) + w.step.h[:] * w.step.share[:]
+            past.last_present[state] = where(is_there, reached, past.last_present[state])
+            if w.model.can_repeat:
+                past.area[state] = past.area[state] + where(accepted, step_area(w, state), 0.0)
