@@ -28,9 +28,11 @@ lint: setup
 
 # numbalsoda needs gfortran and cmake to build.
 bench: setup
-	$(INSTALL) --only-binary heyoka heyoka numbalsoda
+	$(INSTALL) --only-binary heyoka heyoka numbalsoda jitcdde
 	$(BIN)/python benchmarks/compare.py
 	$(BIN)/python benchmarks/costs.py
+	$(BIN)/python benchmarks/delays.py
+	$(BIN)/python benchmarks/noise.py
 
 lock:
 	$(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \

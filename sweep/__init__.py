@@ -12,6 +12,7 @@ from sweep.version import __version__
 if TYPE_CHECKING:
     from sweep.analysis.classify import classify
     from sweep.analysis.importance import importance
+    from sweep.analysis.risk import risk
     from sweep.analysis.summary import summarize
     from sweep.api import boundary, dry_run, run, simulate, verify
     from sweep.show.export import export
@@ -27,6 +28,7 @@ _HOMES = {
     "summarize": "analysis.summary.summarize",
     "classify": "analysis.classify.classify",
     "importance": "analysis.importance.importance",
+    "risk": "analysis.risk.risk",
     "boundary": "api.boundary",
     "verify": "api.verify",
     "plot": "show.plot.plot",
@@ -45,6 +47,7 @@ __all__ = [
     "open",
     "plot",
     "report",
+    "risk",
     "run",
     "simulate",
     "summarize",

@@ -95,6 +95,7 @@ def simulate(
     *,
     end: float | None = None,
     times: Sequence[float] | None = None,
+    replicates: int | None = None,
 ) -> xr.Dataset:
     """Follow one cell through time.
 
@@ -104,13 +105,16 @@ def simulate(
             one value of it has been selected from the cube.
         end: the length of the run.
         times: when to sample; by default evenly, and closely around each pulse.
+        replicates: for a model with chance, how many to run. By default they are those of the
+            sweep or cube, up to 100, unless the parameter `replicate` picks one.
 
     Returns:
         A cube of one cell, with `trajectory` by time and state, `abundance` by time and species,
-        and the `firing_time` and `firing_pulse` of each firing.
+        and the `firing_time` and `firing_pulse` of each firing. With replicates, that dimension
+        comes first, and each one's firings are padded with NaN.
 
     Raises:
-        SweepError: if the cell fails.
+        SweepError: if the cell fails, or every replicate does.
 
     Example:
         >>> course = sweep.simulate("malthus", {"period": 2}, end=7)
@@ -122,7 +126,7 @@ def simulate(
         overrides["time.end"] = end
     if times is not None:
         overrides["record.times"] = times
-    plan, thresholds = cell_plan(model, overrides)
+    plan, thresholds = cell_plan(model, overrides, replicates)
     return time_course(_with_warnings(plan), thresholds)
 
 
@@ -132,6 +136,7 @@ def boundary(
     along: str,
     *,
     tolerance: float = 1e-6,
+    level: float | None = None,
     workers: int | None = None,
     client: Client | str | None = None,
     progress: bool | None = None,
@@ -143,6 +148,8 @@ def boundary(
         species: whose survival.
         along: the grid axis to search along, between cells with opposite fates.
         tolerance: the relative width to narrow each bracket to.
+        level: for a model with chance, the risk of extinction whose crossing is sought; by
+            default, 0.5. The brackets are then 95% intervals.
         workers, client, progress: as for `run`.
 
     Returns:
@@ -159,7 +166,7 @@ def boundary(
         0.69315
     """
     resources = _resources(progress, workers, client)
-    return find_boundary(view_of(cube), species, along, tolerance, resources)
+    return find_boundary(view_of(cube), species, along, tolerance, level, resources)
 
 
 def verify(

@@ -12,18 +12,20 @@ import sweep
 from sweep.cli.main import app
 
 SIGNATURES = {
-    "boundary": "cube species along * tolerance=1e-06 workers=None client=None progress=None",
+    "boundary": "cube species along * tolerance=1e-06 level=None workers=None client=None "
+    "progress=None",
     "classify": "cube threshold * store=None in_place=False",
     "dry_run": "config * workers=None",
     "export": "cube path * table='species'",
     "importance": "cube variable='outcome' * select=None log=False",
     "open": "store",
     "plot": "cube path=None * variable='outcome' kind='map' x=None y=None row=None col=None "
-    "select=None boundary=None log=None title=None ax=None",
+    "select=None boundary=None level=None log=None title=None ax=None",
     "report": "cube path",
+    "risk": "cube",
     "run": "config store=None * workers=None client=None overwrite=False reuse=None part=None "
     "progress=None",
-    "simulate": "model parameters=None * end=None times=None",
+    "simulate": "model parameters=None * end=None times=None replicates=None",
     "summarize": "cube",
     "verify": "store * sample=32 repair=False workers=None client=None progress=None",
 }
@@ -33,11 +35,11 @@ FLAGS = {
     "init": "--output -o --list",
     "models": "",
     "run": "--output -o --set --workers --scheduler --part --reuse --dry-run --overwrite",
-    "simulate": "--output -o --set --end --points",
+    "simulate": "--output -o --set --end --points --replicates",
     "info": "--json",
     "plot": "--output -o --variable --var --kind --x -x --y -y --row --col --select "
-    "--species --boundary --log --linear --title",
-    "boundary": "--species --along --output -o --tolerance --select --workers --scheduler",
+    "--species --boundary --level --log --linear --title",
+    "boundary": "--species --along --output -o --tolerance --level --select --workers --scheduler",
     "classify": "--threshold --output -o --in-place --json",
     "verify": "--sample --repair --workers --scheduler --json",
     "report": "--output -o",

@@ -6,30 +6,47 @@ import xarray as xr
 from kernels.codes import Fate, Status
 from kernels.fates.rule import is_alive
 from sweep.analysis.blocks import map_blocks
+from sweep.analysis.brackets import Brackets, Method
 from sweep.analysis.naming import distinct_names
-from sweep.analysis.narrowing import Brackets, Method, Search
+from sweep.analysis.narrowing import Search
+from sweep.analysis.risk import risks
+from sweep.analysis.risk_level import RiskSearch, check_level, sides
 from sweep.errors import InputError, as_known, require_known
 from sweep.execute.choice import Resources
+from sweep.plan.axes import REPLICATE
 from sweep.plan.chunks import Region
+from sweep.reading.section import as_number
 from sweep.results.declaration import Arrays, flags
 from sweep.store.view import CubeView
 
 _TIGHTEST = 1e-14  # of a tolerance: a float has no more digits
+_EVEN_ODDS = 0.5
 _BATCH = 100_000  # brackets, to bound the memory
 _FRACTION = 0.382  # added to a whole number, to see whether the model refuses the result
 
 
 def find_boundary(
-    view: CubeView, species: str, along: str, tolerance: float, resources: Resources
+    view: CubeView,
+    species: str,
+    along: str,
+    tolerance: float,
+    level: float | None,
+    resources: Resources,
 ) -> xr.Dataset:
     """Narrow every change of a species' fate along an axis. `sweep.boundary` has the details."""
     species, along = as_known(species, view.all_species), as_known(along, view.dims)
     _check(view, species, along, tolerance)
-    cube, dims = view.dataset, [dim for dim in view.dims if dim != along]
+    level = _level(view, along, level)
+    searched = {along, REPLICATE} if level else {along}
+    cube, dims = view.dataset, [dim for dim in view.dims if dim not in searched]
     resources.progress.warn_of_compiling()
     with resources.executor() as executor, resources.progress.counting(executor.cells_done, None):
-        search = Search(view, species, tolerance, executor)
-        lines, brackets = _find_brackets(view, species, along, dims, search)
+        search = (
+            RiskSearch(view, species, level, tolerance, executor)
+            if level
+            else Search(view, species, tolerance, executor)
+        )
+        lines, brackets = _find_brackets(view, species, along, dims, search, level)
         is_whole, starts = _is_whole(view, brackets), range(0, max(len(lines), 1), _BATCH)
         parts = [search.refine(brackets[start : start + _BATCH], is_whole) for start in starts]
     found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -44,16 +61,17 @@ def find_boundary(
         "survives_above": {"long_name": "1 if the species survives above the value, 0 if below"},
         "method": flags(Method),
     }
-    coords = {name: c.variable for name, c in cube.status.coords.items() if along not in c.dims}
+    coords = {
+        name: c.variable for name, c in cube.status.coords.items() if searched.isdisjoint(c.dims)
+    }
     crossing, *titles = distinct_names(["crossing", *described], coords)
     variables = {}
     for title, (name, attrs) in zip(titles, described.items(), strict=True):
         values = np.zeros(shape, np.int8) if name == "method" else np.full(shape, np.nan)
         values.reshape(-1, shape[-1])[lines[order], rank] = found[name][order]
         variables[title] = ([*dims, crossing], values, attrs)
-    return xr.Dataset(
-        variables, coords, {"species": species, "along": along, "tolerance": tolerance}
-    ).load()
+    attrs = {"species": species, "along": along, "tolerance": tolerance}
+    return xr.Dataset(variables, coords, attrs | ({"level": level} if level else {})).load()
 
 
 def part_names(boundary: xr.Dataset) -> dict[str, str]:
@@ -77,17 +95,39 @@ def _check(view: CubeView, species: str, along: str, tolerance: float) -> None:
         raise InputError(f"the tolerance is relative: it must be between {_TIGHTEST:g} and 1")
 
 
+def _level(view: CubeView, along: str, level: float | None) -> float | None:
+    """The risk whose crossing is sought, or None for a model without chance."""
+    if not view.recipe.model.has_chance:
+        if level is not None:
+            raise InputError("a level of risk needs a model with chance in it")
+        return None
+    if not view.has_replicates or along == REPLICATE:
+        raise InputError(
+            "with chance, a boundary is where the risk passes a level, so it needs a dimension of "
+            "replicates, and another to search along. Add n = 1000 under [replicates]"
+        )
+    level = _EVEN_ODDS if level is None else as_number(level)
+    check_level(level, view.dataset.sizes[REPLICATE])
+    return level
+
+
 def _is_whole(view: CubeView, brackets: Brackets) -> bool:
     """Whether the parameter must be a whole number, as the count of a pulse must."""
     values, recipe = view.dataset[brackets.along].values, view.recipe
     between = brackets.cells(brackets.low + _FRACTION)
     counts = [needed.holds for needed in recipe.requirements if needed.key[-1] == "count"]
+    between |= {REPLICATE: np.zeros(1)} if recipe.has_replicates else {}
     is_refused = any(not recipe.value(holds, between).all() for holds in counts)
     return is_refused and bool((values % 1 == 0).all())
 
 
 def _find_brackets(
-    view: CubeView, species: str, along: str, dims: list[str], search: Search
+    view: CubeView,
+    species: str,
+    along: str,
+    dims: list[str],
+    search: Search | RiskSearch,
+    level: float | None,
 ) -> tuple[np.ndarray, Brackets]:
     """Find the pairs of cells between which the fate changes, and the number of each one's line."""
     cube = view.dataset
@@ -103,10 +143,17 @@ def _find_brackets(
         fate, status = (block[name][..., order].reshape(-1, len(order)) for name in arrays)
         return _changes(fate, status == Status.PENDING, np.ravel(numbers[region]))
 
-    fate = view.along("species", "fate").isel(species=view.species.index(species))
-    arrays = {"fate": fate, "status": cube.status}
+    fate, status = view.along("species", "fate"), cube.status
+    if level:  # a point counts as extinct where its risk is surely above the level
+        _, low, high, _ = risks(view).values()
+        side = xr.apply_ufunc(sides, low, high, level, dask="parallelized", output_dtypes=[np.int8])
+        fate = xr.where(
+            side == 0, Fate.UNDECIDED, xr.where(side > 0, Fate.PERSISTENT, Fate.EXTINCT)
+        )
+        status = status.max(REPLICATE)
+    arrays = {"fate": fate.isel(species=view.species.index(species)), "status": status}
     lines, dead, alive = np.concatenate(list(map_blocks(in_block, arrays, dims)), axis=1)
-    if len(lines) and view.has_older_fates():  # those may be wrong, so their lines are run again
+    if len(lines) and isinstance(search, Search) and view.has_older_fates():  # they may be wrong
         lines = np.unique(lines)
         cells = points_on(np.repeat(lines, len(values))) | {along: np.tile(values, len(lines))}
         fresh = search.fates(cells).reshape(len(lines), -1)

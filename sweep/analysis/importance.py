@@ -8,6 +8,7 @@ import xarray as xr
 
 from kernels.codes import OPEN, Fate, Status
 from sweep.analysis.blocks import map_blocks
+from sweep.analysis.risk import DERIVED, over_replicates
 from sweep.analysis.selection import is_categorical, nearest, one_per_cell
 from sweep.plan.chunks import Region
 from sweep.store.view import Cube, view_of
@@ -35,7 +36,7 @@ def importance(
     Args:
         cube: a dataset or a path. Cells without an answer are left out.
         variable: the result. For a code such as `outcome`, the variance is summed over the
-            indicator of each value.
+            indicator of each value. With replicates, it may be the `probability` of extinction.
         select: the nearest value to hold some axes at, and a `species` or `state` if needed.
         log: use the logarithm of the result.
 
@@ -49,6 +50,8 @@ def importance(
         {'a': 1.0, 'R_init': 0.0}
     """
     view = view_of(cube)
+    if variable in DERIVED and not view.has(variable):
+        view = over_replicates(view)
     view = view.isel(nearest(view.dataset, select or {})[0])
     cube, array, dims = view.dataset, one_per_cell(view, variable), view.dims
     levels = {name: _levels(cube[name]) for name in view.parameters}

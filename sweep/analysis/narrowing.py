@@ -4,67 +4,26 @@ Near a boundary the runs are too slow to decide. Where a species comes in from r
 growth rate when rare and its peaks, which shrink towards the boundary, can close that gap.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from enum import IntEnum
+from dataclasses import replace
 
 import numpy as np
 
 from kernels.codes import Evidence, Fate
 from kernels.fates.rule import is_alive
+from sweep.analysis.brackets import Brackets, Method, bisect
 from sweep.evaluate.points import evaluate
 from sweep.evaluate.request import Request
 from sweep.execute.executor import Executor
 from sweep.results.declaration import Arrays
 from sweep.store.view import CubeView
 
-_MOST_HALVINGS = 60  # more than a float has bits
-_EDGE = 0.25  # of the width of an undecided zone: how closely its edges are sought
+_ROOT_SHARE = 0.25  # of the tolerance, so that a root leaves room for what lies beside it
 _PATIENCE = 16  # times `end`: a run may go on this long, if `longest` is less
 _RATE_RTOL = 1e-9  # so that the solver's error does not widen a bracket
 
 _CLOSER, _MOST_APPROACHES = 4.0, 14  # each approach is this many times closer to the root
 _SHRINKING = 2.5  # the peaks must shrink by this much in one, as they would in proportion
 _CURVATURE = 0.25  # of the last change in a forecast: four times what is left of a parabola's
-
-Side = Callable[["Brackets", np.ndarray], np.ndarray]  # -1 where dead, 1 where alive, else 0
-
-
-class Method(IntEnum):
-    NONE = 0
-    GROWTH_WHEN_RARE = 1
-    FATES = 2
-
-
-@dataclass
-class Brackets:
-    """Pairs of values of one parameter, with the other parameters of their line of cells."""
-
-    along: str
-    others: Arrays
-    dead: np.ndarray
-    alive: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.dead)
-
-    def __getitem__(self, chosen: np.ndarray | slice) -> "Brackets":
-        others = {name: column[chosen] for name, column in self.others.items()}
-        return Brackets(self.along, others, self.dead[chosen].copy(), self.alive[chosen].copy())
-
-    def __setitem__(self, chosen: np.ndarray, part: "Brackets") -> None:
-        self.dead[chosen], self.alive[chosen] = part.dead, part.alive
-
-    @property
-    def low(self) -> np.ndarray:
-        return np.asarray(np.minimum(self.dead, self.alive))
-
-    @property
-    def high(self) -> np.ndarray:
-        return np.asarray(np.maximum(self.dead, self.alive))
-
-    def cells(self, values: np.ndarray) -> Arrays:
-        return self.others | {self.along: values}
 
 
 class Search:
@@ -97,7 +56,7 @@ class Search:
             low[has_root], high[has_root] = self._approach(approached, roots)
             brackets[has_root] = approached
         is_wide = self._is_wide(low, high)
-        brackets[is_wide] = self._narrow(brackets[is_wide], self._side_by_fate, is_whole)
+        brackets[is_wide] = bisect(brackets[is_wide], self._side_by_fate, self._tolerance, is_whole)
         is_forecast = (low <= brackets.high) & (high >= brackets.low)
         low = np.where(is_forecast, np.maximum(low, brackets.low), brackets.low)
         high = np.where(is_forecast, np.minimum(high, brackets.high), brackets.high)
@@ -122,7 +81,9 @@ class Search:
         """Which brackets hold a root of the growth rate when rare, and closer ones around those."""
         has_root = self._side_by_rate(brackets, brackets.alive) > 0
         has_root[has_root] = self._side_by_rate(brackets[has_root], brackets.dead[has_root]) <= 0
-        return has_root, self._narrow(brackets[has_root], self._side_by_rate, share=_EDGE)
+        return has_root, bisect(
+            brackets[has_root], self._side_by_rate, _ROOT_SHARE * self._tolerance
+        )
 
     def _approach(self, brackets: Brackets, roots: Brackets) -> tuple[np.ndarray, np.ndarray]:
         """Close in on each root from the side of survival, and forecast where the peaks give out.
@@ -162,40 +123,6 @@ class Search:
             is_far = self._is_wide(np.minimum(x, root[active]), np.maximum(x, root[active]))
             active = active[is_there & is_far & self._is_wide(low[active], high[active])]
         return low, high
-
-    def _narrow(
-        self, brackets: Brackets, side: Side, is_whole: bool = False, share: float = 1.0
-    ) -> Brackets:
-        """Bisect to a share of the tolerance, or up to the edges of a zone that is undecided."""
-        # The undecided values that are nearest to each end.
-        by_dead, by_alive = np.full((2, len(brackets)), np.nan)
-        # A relative tolerance means nothing at zero.
-        at_zero = np.where(brackets.dead * brackets.alive <= 0, brackets.high - brackets.low, 0.0)
-        for _ in range(2 * _MOST_HALVINGS):
-            dead, alive, has_zone = brackets.dead, brackets.alive, ~np.isnan(by_dead)
-            is_dead_end = abs(by_dead - dead) >= abs(by_alive - alive)
-            start = np.where(has_zone & ~is_dead_end, by_alive, dead)
-            stop = np.where(has_zone & is_dead_end, by_dead, alive)
-            size = np.maximum(np.maximum(abs(dead), abs(alive)), at_zero)
-            least = np.maximum(
-                share * self._tolerance * size / (1 + has_zone),
-                np.nan_to_num(_EDGE * abs(by_alive - by_dead)),
-            )
-            x = np.floor((start + stop) / 2) if is_whole else (start + stop) / 2
-            chosen = np.flatnonzero(abs(stop - start) > (1 if is_whole else least))
-            if not len(chosen):
-                break
-            found = np.full(len(brackets), np.nan)
-            found[chosen] = side(brackets[chosen], x[chosen])
-            brackets.dead, brackets.alive = (
-                np.where(found < 0, x, dead),
-                np.where(found > 0, x, alive),
-            )
-            by_dead = np.where((found == 0) & (is_dead_end | ~has_zone), x, by_dead)
-            by_alive = np.where((found == 0) & ~is_dead_end, x, by_alive)
-            is_left_behind = (by_dead < brackets.low) | (by_dead > brackets.high)
-            by_dead[is_left_behind] = by_alive[is_left_behind] = np.nan
-        return brackets
 
     def _is_wide(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         is_narrow = high - low <= self._tolerance * np.maximum(abs(low), abs(high))

@@ -10,7 +10,7 @@ from kernels.codes import OPEN
 from sweep.analysis.outcomes import outcome_codes
 from sweep.errors import InputError, require_known
 from sweep.reading.section import as_boolean, as_number
-from sweep.results.catalogue import variables
+from sweep.results.catalogue import RESULTS, variables
 from sweep.store.view import CubeView
 
 _EXACT = 1e-9  # relative: a value this close to the one asked for needs no remark
@@ -66,9 +66,8 @@ def one_per_cell(view: CubeView, variable: str) -> xr.DataArray:
 
     An outcome tells apart any number of species, and a richness that is open is NaN.
     """
-    require_known(
-        "variable", variable, [*map(str, view.dataset.data_vars), *variables(view.recipe)]
-    )
+    known = [*map(str, view.dataset.data_vars), *variables(view.recipe), *filter(view.has, RESULTS)]
+    require_known("variable", variable, dict.fromkeys(known))
     array = outcome_codes(view) if variable == "outcome" else view.variable(variable)
     if array.name == view.name_of("richness"):
         array = array.where(array != OPEN)

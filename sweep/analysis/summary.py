@@ -11,8 +11,10 @@ import numpy as np
 from kernels.codes import OPEN, REMEDIES, Evidence, Fate, Solver, Status
 from kernels.fates import older
 from kernels.fates.rule import is_alive
-from sweep.analysis.blocks import map_blocks
+from sweep.analysis.blocks import compute, map_blocks
 from sweep.analysis.outcomes import is_cut, name_outcomes
+from sweep.analysis.risk import risks
+from sweep.plan.axes import REPLICATE
 from sweep.plan.chunks import Region
 from sweep.results.declaration import Arrays
 from sweep.results.regimes import Regime
@@ -31,6 +33,14 @@ class Failure(TypedDict):
 class Affected(TypedDict):
     cells: int
     species: Counts
+
+
+class Risk(TypedDict):
+    mean: float
+    least: float
+    greatest: float
+    low: float
+    high: float
 
 
 class Summary(TypedDict):
@@ -58,6 +68,8 @@ class Summary(TypedDict):
     fraction_of_an_individual: Affected
     unbounded: Affected
     older_rule: int
+    replicates: NotRequired[int]
+    risk: NotRequired[dict[str, Risk]]
 
 
 def summarize(cube: Cube) -> Summary:
@@ -77,6 +89,9 @@ def summarize(cube: Cube) -> Summary:
         had been below its threshold, and `unbounded` those in which a species grows without bound.
         `evidence` counts by species what the fates rest on, and `older_rule` counts the cells whose
         fates come from the rule of format 1. Those three need the variable `evidence`.
+        With chance, each replicate counts as a cell, and `replicates` is the number at a point.
+        `risk` then gives by species the `mean`, `least` and `greatest` probability of extinction
+        over the points, and the lowest `low` and the highest `high` of their intervals.
 
     Example:
         >>> cube = sweep.run({"model": "malthus", "grid": {"a": [-1, 1, 2]}})
@@ -97,7 +112,8 @@ def summarize(cube: Cube) -> Summary:
 
     counted = sorted(code for key, code in totals if key == "richness")
     witnessed = species if view.has("evidence") or view.is_format_1 else []
-    titles = ("parameters", "time", "solver", "extinction")
+    titles = ["parameters", "time", "solver", "extinction"]
+    titles += ["replicates"] * ("replicates" in view.sweep)
     summary: Summary = {
         "model": view.model_name,
         "description": view.recipe.model.document.get("description", ""),
@@ -126,7 +142,26 @@ def summarize(cube: Cube) -> Summary:
     }
     if "regime" in dataset.data_vars:
         summary["regime"] = by_word("regime", Regime)
+    if view.recipe.has_replicates:
+        summary["replicates"] = dataset.sizes.get(REPLICATE, 1)
+        summary["risk"] = _risk(view) if view.has_replicates else {}
     return summary
+
+
+def _risk(view: CubeView) -> dict[str, Risk]:
+    """For each species that has a fate in some cell."""
+    probability, low, high, count = risks(view).values()
+    dims, is_known = [dim for dim in view.dims if dim != REPLICATE], count > 0
+    points, *columns = compute(
+        is_known.sum(dims), probability.sum(dims), probability.fillna(1).min(dims),
+        probability.fillna(0).max(dims), low.fillna(1).min(dims), high.fillna(0).max(dims),
+    )  # fmt: skip
+    rows = zip(view.species, points.values, *(x.values.tolist() for x in columns), strict=True)
+    return {
+        name: {"mean": total / int(n), "least": a, "greatest": b, "low": lowest, "high": highest}
+        for name, n, total, a, b, lowest, highest in rows
+        if n
+    }
 
 
 def _count(view: CubeView) -> tuple[Counter[Any], dict[int, np.ndarray]]:

@@ -9,12 +9,16 @@ import typer
 import sweep
 from sweep.cli.common import CubePath, Scheduler, Selection, Workers, output, pairs, say
 
+Level = Annotated[
+    float | None, typer.Option(help="With chance: the risk at the boundary. Default: 0.5.")
+]
+
 
 def plot(
     cube: CubePath,
     file: Annotated[Path, output("A .png, .svg or .pdf.")],
     variable: Annotated[
-        str | None, typer.Option("--variable", "--var", help="Default: outcome, or richness.")
+        str | None, typer.Option("--variable", "--var", help="Default: outcome, richness or risk.")
     ] = None,
     kind: Annotated[str, typer.Option(help="map, bifurcation or course.")] = "map",
     x: Annotated[str | None, typer.Option("--x", "-x", help="Default: what matters most.")] = None,
@@ -26,6 +30,7 @@ def plot(
     boundary: Annotated[
         str | None, typer.Option(metavar="SPECIES", help="Draw its boundary along y.")
     ] = None,
+    level: Level = None,
     log: Annotated[
         bool | None, typer.Option("--log/--linear", help="The scale of the values.")
     ] = None,
@@ -34,13 +39,14 @@ def plot(
     ] = None,
 ) -> None:
     """Draw a map of outcomes, or of any variable."""
-    from sweep.show.plot import UNLESS_TOO_MANY
+    from sweep.show.plot import OF_A_SPECIES, UNLESS_TOO_MANY
 
-    variable = "fate" if species and variable in (None, "outcome") else variable
+    variable = OF_A_SPECIES if species and variable in (None, "outcome") else variable
     chosen = pairs(select) | ({"species": species} if species else {})
     figure = sweep.plot(
         cube, file, variable=variable or UNLESS_TOO_MANY, kind=kind,
-        x=x, y=y, row=row, col=col, select=chosen, boundary=boundary, log=log, title=title,
+        x=x, y=y, row=row, col=col, select=chosen, boundary=boundary, level=level, log=log,
+        title=title,
     )  # fmt: skip
     print("\n".join(filter(None, (str(figure.get_label()), f"Wrote {file}"))))
 
@@ -51,6 +57,7 @@ def boundary(
     along: Annotated[str, typer.Option(metavar="PARAMETER", help="The axis to search along.")],
     file: Annotated[Path | None, output("A .csv or .nc. Default: print CSV.")] = None,
     tolerance: Annotated[float, typer.Option(help="Relative width of each bracket.")] = 1e-6,
+    level: Level = None,
     select: Selection = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -69,8 +76,8 @@ def boundary(
     positions, phrases = nearest(view.dataset, pairs(select))
     say(", ".join(phrases))
     found = sweep.boundary(
-        view.dataset.isel(positions), species, along, tolerance=tolerance, workers=workers,
-        client=scheduler, progress=True,
+        view.dataset.isel(positions), species, along, tolerance=tolerance, level=level,
+        workers=workers, client=scheduler, progress=True,
     )  # fmt: skip
     table = boundary_table(found)
     if target is None:
@@ -83,14 +90,19 @@ def boundary(
     names = part_names(found)
     value, low, high = (found[names[part]] for part in ("value", "low", "high"))
     lines = value.isel({names["crossing"]: 0})
+    what = (
+        f"crossings of a risk of {found.level:g}" if "level" in found.attrs else "changes of fate"
+    )
     say(
-        f"Found {len(table):,} changes of fate, on {int(lines.count()):,} of {lines.size:,} "
+        f"Found {len(table):,} {what}, on {int(lines.count()):,} of {lines.size:,} "
         f"lines along {along}."
     )
     say(TABLE_RUNS_OUT if view.recipe.model.tables and view.has_evidence(Evidence.RUN) else "")
     are_neighbours = (high - low == 1) & (low % 1 == 0)
     wide = (high - low > 2 * tolerance * abs(value)) & ~are_neighbours
-    if wide.any():
+    if "level" in found.attrs:
+        say("From low to high is a 95% interval. Four times the replicates would halve it.")
+    elif wide.any():
         say(
             f"{int(wide.sum()):,} brackets are wider than the tolerance: the runs between low "
             "and high are undecided. A larger longest under [time] may narrow them."
@@ -108,7 +120,9 @@ def report(
 def export(
     cube: CubePath,
     file: Annotated[Path, output("A .csv, .parquet or .nc.")],
-    table: Annotated[str, typer.Option(help="species, trajectory or strobe.")] = "species",
+    table: Annotated[
+        str, typer.Option(help="species, replicates, trajectory or strobe.")
+    ] = "species",
 ) -> None:
     """Write the results for R, MATLAB or a spreadsheet."""
     from sweep.show.wording import OLDER_RULE

@@ -27,12 +27,15 @@ if TYPE_CHECKING:
     from sweep.analysis.verify import Verification
 
 
-def print_outcomes(summary: "Summary", shares: Mapping[str, float] | None = None) -> None:
+def print_outcomes(
+    summary: "Summary", title: str = "", shares: Mapping[str, float] | None = None
+) -> None:
+    """Print a summary, with each parameter's share of the variance under a title."""
     from sweep.show import wording
 
     print(wording.headline(summary))
     print_table("Surviving species", wording.outcome_rows(summary), numeric=True)
-    print_table("Fates", wording.fate_rows(summary))
+    print_table(*wording.species_table(summary))
     print_table(
         "Regimes", wording.share_rows(summary.get("regime", {}), summary["cells"]), numeric=True
     )
@@ -40,22 +43,24 @@ def print_outcomes(summary: "Summary", shares: Mapping[str, float] | None = None
         print_table(
             "Solvers", wording.share_rows(summary["solver"], summary["cells"]), numeric=True
         )
-    print_table(
-        wording.importance_title(summary), wording.importance_rows(shares or {}), numeric=True
-    )
+    print_table(title, wording.importance_rows(shares or {}), numeric=True)
     print_paragraphs(wording.cautions(summary))
 
 
 def info(cube: CubePath, as_json: AsJson = False) -> None:
     """Say what was run, how far it got, and what came of it."""
     from sweep.show import wording
+    from sweep.show.influence import main_shares, shares_title
     from sweep.store.view import view_of
 
-    dataset = view_of(cube).dataset
-    summary = sweep.summarize(dataset)
+    view = view_of(cube)
+    summary = sweep.summarize(view.dataset)
+    if as_json and not view.has_replicates:
+        return print_json({**summary, "importance": sweep.importance(view.dataset)})
+    result, shares = main_shares(view, summary)
     if as_json:
-        return print_json({**summary, "importance": sweep.importance(dataset)})
-    print_outcomes(summary, sweep.importance(dataset, wording.main_result(summary)))
+        return print_json({**summary, "importance": shares})
+    print_outcomes(summary, shares_title(result), shares)
     print_table("Settings", wording.setting_rows(summary))
 
 

@@ -22,6 +22,8 @@ from sweep.cli.cubes import print_outcomes
 from sweep.errors import InputError
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from sweep.running.estimate import Estimate
 
 _SMALL_CUBE = (
@@ -118,27 +120,26 @@ def simulate(
     points: Annotated[
         int, typer.Option(min=2, max=10**6, help="Rows of the table, evenly spaced.")
     ] = 101,
+    replicates: Annotated[
+        int | None, typer.Option(help="With chance: how many to run. Default: the sweep's, to 100.")
+    ] = None,
 ) -> None:
     """Show one cell's time course."""
-    from kernels.codes import Evidence
-    from sweep.analysis.selection import meanings
     from sweep.analysis.simulate import CellFailed, end_time, time_course
     from sweep.execute.progress import Progress
     from sweep.running.sources import cell_plan
     from sweep.show.output import PICTURES, check_target, replacing
-    from sweep.show.wording import fates_in_a_line
-    from sweep.store.view import view_of
 
     target = file and check_target(file, (*PICTURES, ".csv"))
     is_picture = target is not None and target.suffix.lower() in PICTURES
     overrides: dict[str, object] = {**pairs(settings), **({} if end is None else {"time.end": end})}
-    plan, thresholds = cell_plan(model, overrides)
+    plan, thresholds = cell_plan(model, overrides, replicates)
     say("\n".join(plan.notes))
     Progress(True).warn_of_compiling()
     try:
         if not is_picture and not plan.recipe.settings.record.times:
-            evenly = {"linear": [0, end_time(plan.recipe)], "n": points}
-            plan, _ = cell_plan(model, overrides | {"record.times": evenly})
+            evenly = {"linear": [0, end_time(plan)], "n": points}
+            plan, _ = cell_plan(model, overrides | {"record.times": evenly}, replicates)
         course = time_course(plan, thresholds)
     except CellFailed as error:
         say(f"error: {error}")
@@ -155,7 +156,20 @@ def simulate(
                 course_table(course).to_csv(temporary)
         else:
             course_table(course).to_csv(sys.stdout, float_format="%.7g", lineterminator="\n")
+    say(_what_became_of(course))
+
+
+def _what_became_of(course: "xr.Dataset") -> str:
+    from kernels.codes import Evidence
+    from sweep.analysis.selection import meanings
+    from sweep.analysis.summary import summarize
+    from sweep.show.wording import failures, fates_in_a_line, species_table
+    from sweep.store.view import view_of
+
+    if view_of(course).has_replicates:
+        title, rows = species_table(summary := summarize(course))
+        return "\n".join([title, *(f"  {name}: {text}" for name, text in rows), *failures(summary)])
     words, evidence = meanings(course.fate), view_of(course).variable("evidence").values
     remarks = [" (it grows without bound)" * int(code == Evidence.UNBOUNDED) for code in evidence]
     fates = zip(course.species.values, course.fate.values.tolist(), remarks, strict=True)
-    say(fates_in_a_line({name: words[fate] + remark for name, fate, remark in fates}))
+    return fates_in_a_line({name: words[fate] + remark for name, fate, remark in fates})

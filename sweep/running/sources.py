@@ -8,9 +8,12 @@ from typing import Any
 
 import xarray as xr
 
+from sweep import limits
 from sweep.errors import InputError, as_known
 from sweep.model.sources import builtin_models, find_model
+from sweep.plan.axes import REPLICATE
 from sweep.plan.plan import Config, Plan, read_plan
+from sweep.reading.section import as_integer
 from sweep.reading.toml import read_toml
 from sweep.store.cube import load_cube
 from sweep.store.folders import folder_at, is_url
@@ -18,6 +21,7 @@ from sweep.store.replan import plan_of
 from sweep.store.view import CubeView, is_dataset, view_of
 
 Source = Config | xr.Dataset
+_USUAL_FAN = 100  # replicates: more would only darken the figure
 
 
 def is_stored(source: Source) -> bool:
@@ -42,8 +46,28 @@ def sweep_plan(source: Source, overrides: Mapping[str, Any] | None = None) -> Pl
     return replace(read_plan(plan.describe(), overrides), model_name=plan.model_name)
 
 
-def cell_plan(source: Source, overrides: Mapping[str, Any]) -> tuple[Plan, list[float] | None]:
-    """The plan of one cell and, if it is from a reclassified cube, the thresholds for its fates."""
+def cell_plan(
+    source: Source, overrides: Mapping[str, Any], replicates: int | None = None
+) -> tuple[Plan, list[float] | None]:
+    """The plan of one cell, with any replicates, and the thresholds of a reclassified cube."""
+    if replicates is not None:
+        if REPLICATE in overrides:
+            raise InputError("give either one replicate or a number of replicates")
+        overrides = {**overrides, "replicates.n": as_integer(replicates, 1, limits.FAN)}
+    plan, thresholds = _point_plan(source, overrides)
+    most = limits.FAN if "replicates.n" in overrides else _USUAL_FAN
+    if plan.cells > most:
+        [axis] = plan.axes
+        note = f"Following only the first {most:,} replicates"
+        axis = replace(axis, columns={REPLICATE: axis.columns[REPLICATE][:most]})
+        axis = replace(
+            axis, description={"n": most} if "n" in axis.description else axis.description[:most]
+        )
+        plan = replace(plan, axes=(axis,), notes=[*plan.notes, note])
+    return plan, thresholds
+
+
+def _point_plan(source: Source, overrides: Mapping[str, Any]) -> tuple[Plan, list[float] | None]:
     if "time.end" in overrides:  # a course of a given length does not run on
         overrides = {"time.longest": None, **overrides}
     is_builtin = isinstance(source, str) and source in builtin_models()
@@ -51,8 +75,9 @@ def cell_plan(source: Source, overrides: Mapping[str, Any]) -> tuple[Plan, list[
         return _cell_of_cube(_view(source), overrides)
     document = source if isinstance(source, Mapping) else read_toml(find_model(source, Path()))[0]
     plan = sweep_plan(source if "model" in document else {"model": source}, overrides)
-    if plan.axes:
-        raise InputError(f"one cell needs one value for each of: {', '.join(plan.recipe.swept)}")
+    swept = [x for x in plan.recipe.swept if x != REPLICATE or not plan.recipe.has_replicates]
+    if swept:
+        raise InputError(f"one cell needs one value for each of: {', '.join(swept)}")
     return plan, None
 
 
@@ -61,9 +86,18 @@ def _cell_of_cube(view: CubeView, overrides: Mapping[str, Any]) -> tuple[Plan, l
     coords, swept = view.dataset.coords, view.recipe.swept
     overrides = {as_known(name, swept): value for name, value in overrides.items()}
     values = {n: coords[n].values.item() for n in swept if n in coords and coords[n].size == 1}
-    if missing := [name for name in swept if name not in values and name not in overrides]:
+    sweep: dict[str, Any] = view.sweep_without_axes() | {"record": {}}
+    given = [*values, *overrides]
+    if view.recipe.has_replicates and "replicates.n" in overrides:
+        values.pop(REPLICATE, None)
+        sweep["parameters"] = {k: v for k, v in sweep["parameters"].items() if k != REPLICATE}
+        given.append(REPLICATE)
+    elif view.has_replicates and REPLICATE not in given:
+        sweep["grid"] = {REPLICATE: coords[REPLICATE].values[: _USUAL_FAN + 1].tolist()}
+        given.append(REPLICATE)
+    if missing := [name for name in swept if name not in given]:
         raise InputError(f"one cell needs one value for each of: {', '.join(missing)}")
-    plan = read_plan(view.sweep_without_axes() | {"record": {}}, values | dict(overrides))
+    plan = read_plan(sweep, values | dict(overrides))
     is_as_run = plan.recipe.settings.extinction == view.recipe.settings.extinction
     has_fates = is_as_run and "fate" in view.dataset.data_vars
     thresholds = list(view.thresholds().values()) if has_fates else None

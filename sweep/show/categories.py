@@ -17,6 +17,7 @@ PALETTE = (
     "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#F0E442",
     "#882255", "#332288", "#999933",
 )  # fmt: skip
+LINE_COLOURS = [colour for colour in PALETTE if colour != "#F0E442"]  # yellow is faint on white
 GREY, BLACK, WHITE = "#D0D0D0", "#000000", "#FFFFFF"
 # Viridis without its darkest part, which could be taken for a failed cell.
 RAMP = ListedColormap(colormaps["viridis"](np.linspace(0.2, 1, 128)))

@@ -13,7 +13,12 @@ _MOST_LISTED = 12  # members or values
 def equation_rows(model: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for name, index in model.get("indices", {}).items():
         yield f"index {name}:", _members(index)
-    for key, form in (("rate", "d{}/dt ="), ("initial", "{}(0) =")):
+    for key, form in (
+        ("rate", "d{}/dt ="),
+        ("noise", "noise of {} ="),
+        ("initial", "{}(0) ="),
+        ("history", "{}(t < 0) ="),
+    ):
         for name, state in model["states"].items():
             if key in state:
                 yield form.format(name), _brief(state[key])

@@ -9,7 +9,7 @@ from sweep.analysis.blocks import compute
 from sweep.analysis.selection import meanings
 from sweep.results.conventions import written_units
 from sweep.show.canvas import Canvas
-from sweep.show.categories import BLACK, COLOURS, GREY, PALETTE
+from sweep.show.categories import BLACK, COLOURS, GREY, LINE_COLOURS, PALETTE
 from sweep.show.framing import Frame
 from sweep.show.labels import (
     LARGEST_SHOWN,
@@ -26,7 +26,6 @@ from sweep.store.view import CubeView
 _DECADES_UNDER_THRESHOLD = 8
 _MOST_IN_LEGEND, _MOST_PULSES = 14, 4  # as many as fit beside the figure, and above it
 _DASHES = ("-", "--", ":", "-.")
-_LINE_COLOURS = [colour for colour in PALETTE if colour != "#F0E442"]  # yellow is faint on white
 
 
 def draw_course(canvas: Canvas, view: CubeView, log: bool | None, notes: list[str]) -> None:
@@ -80,10 +79,10 @@ def _lines_by_species(
 ) -> list[Line2D]:
     handles = []
     for index, (name, fate) in enumerate(fates.items()):
-        dash, colour = divmod(index, len(_LINE_COLOURS))
+        dash, colour = divmod(index, len(LINE_COLOURS))
         label = plain(name if fate == "unknown" else f"{name} ({fate})", 30)
         handles += axes.plot(
-            time, values[:, index], _DASHES[dash], color=_LINE_COLOURS[colour], linewidth=1.1,
+            time, values[:, index], _DASHES[dash], color=LINE_COLOURS[colour], linewidth=1.1,
             label=label,
         )  # fmt: skip
     return handles

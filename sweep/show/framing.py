@@ -11,6 +11,7 @@ import xarray as xr
 from sweep.analysis.importance import importance
 from sweep.analysis.selection import format_value, nearest
 from sweep.errors import InputError, as_known, require_known
+from sweep.plan.axes import REPLICATE
 from sweep.show.labels import NAMED_DIMS
 from sweep.store.view import CubeView
 
@@ -104,6 +105,8 @@ def _fill_axes(
     """Give each side that was not named the parameter that matters most."""
     cube = view.dataset
     free = [name for name in view.parameters if name not in named and cube[name].size > 1]
+    if view.has_replicates and free != [REPLICATE]:  # they are in no order
+        free = [name for name in free if name != REPLICATE]
     wanted = axes.count(None)
     if len(free) > wanted > 0:
         # An axis of a few values makes a poor side of a map, however much it matters.

@@ -42,18 +42,25 @@ def draw_map(canvas: Canvas, frame: Frame, variable: str, log: bool | None) -> N
     else:
         kinds = gaps(array.values, status.values, "undecided" if is_count else "no value")
     data = xr.Dataset({"value": array, "kind": array.copy(data=kinds.index)})
+    is_risk = array.name in map(frame.view.name_of, ("probability", "low", "high"))
+    if array.name == frame.view.name_of("probability"):
+        ends = {name: one_per_cell(frame.view, name).variable for name in ("low", "high")}
+        data = data.assign({f"{name} end": end for name, end in ends.items()})
     data = data.sortby(
         [name for name in frame.axes if name in data.dims and data[name].dtype.kind == "f"]
     )
-    is_log = wants_log(array.values) if log is None else log
+    is_log = wants_log(array.values) and not is_risk if log is None else log
     scale = None
     if not is_code and len(frame.axes) > 1:
         scale = _count_scale(array.values) if is_count else _colour_scale(array.values, is_log)
+        scale = ScalarMappable(colors.Normalize(0, 1), RAMP) if is_risk and not is_log else scale
     strip = 0.9 if is_code and len(frame.axes) == 1 else None
     for axes, where in canvas.small_multiples(frame, strip):
         part = data.isel(where)
         if len(frame.axes) == 1 and not is_code:
             _line(axes, part, frame, kinds, is_log)
+            if is_risk and not is_log:
+                axes.set_ylim(-0.02, 1.02)
             if is_count:
                 axes.yaxis.set_major_locator(_whole_numbers())
         elif frame.is_grid or (len(frame.axes) == 1 and part[frame.axes[0]].size < 2):
@@ -191,6 +198,10 @@ def _line(axes: Axes, part: xr.Dataset, frame: Frame, kinds: Categories, is_log:
     axes.plot(
         x, values, color=PALETTE[0], marker="o" if len(x) < 60 or not is_joined else "", **style
     )
+    if "low end" in part:
+        ends = part["low end"].values, part["high end"].values
+        draw = axes.fill_between if is_joined else axes.vlines
+        draw(x, *ends, color=PALETTE[0], alpha=0.25, linewidth=0 if is_joined else 1)
     axes.update_datalim([(x.min(), 1), (x.max(), 1)], updatey=False)
     if is_log:
         set_log_values(axes, values)

@@ -12,12 +12,19 @@ from matplotlib.figure import Figure
 
 from kernels.fates.rule import JUDGED
 from sweep import api
+from sweep.analysis.blocks import compute
 from sweep.analysis.outcomes import is_cut, shows_too_many
+from sweep.analysis.risk import DERIVED, most_varied_species, over_replicates
 from sweep.analysis.selection import nearest
+from sweep.analysis.simulate import time_course
 from sweep.errors import InputError, require_known
+from sweep.plan.axes import REPLICATE
+from sweep.results.catalogue import RESULTS, RISKS
+from sweep.running.sources import cell_plan
 from sweep.show.boundaries import draw_boundary
 from sweep.show.canvas import Canvas
 from sweep.show.dynamics import draw_bifurcation, draw_course
+from sweep.show.fans import draw_fan
 from sweep.show.framing import Frame, choose_frame
 from sweep.show.labels import STYLE
 from sweep.show.maps import draw_map
@@ -35,7 +42,7 @@ class _Default(str):
     """An argument that was left out, though it equals one that may be given."""
 
 
-UNLESS_TOO_MANY = _Default("outcome")
+UNLESS_TOO_MANY, OF_A_SPECIES = _Default("outcome"), _Default("fate")
 
 
 def plot(
@@ -50,6 +57,7 @@ def plot(
     col: str | None = None,
     select: Mapping[str, Any] | None = None,
     boundary: str | xr.Dataset | None = None,
+    level: float | None = None,
     log: bool | None = None,
     title: str | None = None,
     ax: Axes | None = None,
@@ -60,12 +68,14 @@ def plot(
         cube: a dataset or a path.
         path: a name ending in .png, .svg or .pdf, to save the figure as.
         variable: the result to map. If none is given, it is the outcome, or the richness where
-            outcomes are too many to tell apart.
+            outcomes are too many to tell apart. With replicates it is the `probability` of
+            extinction, and a quantity is their mean.
         kind: "map" (a scatter for samples, a line for one axis), "bifurcation" or "course".
         x, y: the parameters on the sides; by default, those that matter most.
         row, col: grid axes for small multiples.
         select: the nearest value of other axes, and a `species` or `state` where one is needed.
         boundary: a species whose boundary along y to find and draw, or a result of `boundary`.
+        level: the risk at that boundary, as for `boundary`.
         log: whether the values go on a log scale; by default, if they span a wide range.
         title: by default, where the axes not shown are held.
         ax: a Matplotlib Axes to draw on, as one panel of a figure of your own.
@@ -83,7 +93,9 @@ def plot(
     target = None if path is None else check_target(path, PICTURES)
     require_known("kind of figure", kind, KINDS)
     view, select = view_of(cube), dict(select or {})
-    is_one_cell = all(dim in select or view.dataset.sizes[dim] == 1 for dim in view.dims)
+    pools = view.has_replicates and REPLICATE not in (x, y, row, col, *select)
+    free = [dim for dim in view.dims if dim not in select and not (pools and dim == REPLICATE)]
+    is_one_cell = all(view.dataset.sizes[dim] == 1 for dim in free)
     with matplotlib.rc_context(STYLE):
         canvas = Canvas(ax)
         if kind == "course" or is_one_cell:
@@ -93,8 +105,12 @@ def plot(
             draw_bifurcation(canvas, frame, log)
             slices, notes = frame.slices, frame.notes
         else:
-            choose = partial(choose_frame, view, axes=(x, y), row=row, col=col, select=select)
-            variable, frame = _map_frame(view, variable, choose)
+            choose = partial(choose_frame, axes=(x, y), row=row, col=col)
+            if (pools and not _is_a_code(view, variable)) or variable in (*DERIVED, "risk"):
+                select = {"species": boundary} | select if isinstance(boundary, str) else select
+                variable, frame = _risk_frame(view, variable, select, choose)
+            else:
+                variable, frame = _map_frame(view, variable, partial(choose, view, select=select))
             if not frame.axes:
                 raise InputError("no axis is left for the side of the figure")
             draw_map(canvas, frame, variable, log)
@@ -102,10 +118,12 @@ def plot(
             if variable in JUDGED and frame.view.has_older_fates():
                 notes = [*notes, OLDER_RULE]
             if isinstance(boundary, str):
-                boundary = _find_boundary(view, frame, boundary)
+                boundary = _find_boundary(view, frame, boundary, level)
             if boundary is not None:
                 draw_boundary(frame, canvas.panels, boundary)
-                slices = [*slices, f"line: boundary of {boundary.attrs['species']}"]
+                risk = boundary.attrs.get("level")
+                line = f"a risk of {risk:g} to" if risk else "boundary of"
+                slices = [*slices, f"line: {line} {boundary.attrs['species']}"]
         canvas.describe(", ".join(slices) if title is None else title, notes)
         if target:
             with replacing(target) as temporary:
@@ -124,10 +142,48 @@ def _map_frame(view: CubeView, variable: str, choose: Callable[[str], Frame]) ->
     return "richness", replace(frame, notes=[note, *frame.notes])
 
 
-def _find_boundary(view: CubeView, frame: Frame, species: str) -> xr.Dataset:
+def _is_a_code(view: CubeView, variable: str) -> bool:
+    """Whether a variable that was asked for has no mean, and so is shown for one replicate."""
+    is_given = not isinstance(variable, _Default) and variable != "richness"
+    return is_given and view.has(variable) and view.variable(variable).dtype.kind != "f"
+
+
+def _risk_frame(
+    view: CubeView, variable: str, select: dict[str, Any], choose: Callable[..., Frame]
+) -> tuple[str, Frame]:
+    """The same, over the replicates."""
+    if isinstance(variable, _Default) or variable == "risk":
+        variable = "probability"
+    variable, notes = "mean_richness" if variable == "richness" else variable, []
+    averaged = over_replicates(view)
+    if variable in RISKS and "species" not in select and len(view.species) > 1:
+        select = select | {"species": most_varied_species(averaged)}
+        notes.append(f"This is the risk to {select['species']}, which varies most.")
+    elif variable in RESULTS and "species" not in RESULTS[variable].dims:
+        select = {name: value for name, value in select.items() if name != "species"}
+    frame = choose(averaged, variable, select=select)
+    frame = replace(frame, view=replace(frame.view, dataset=_loaded(frame)))
+    count, replicates = frame.view.variable("count").values, view.dataset.sizes.get(REPLICATE, 1)
+    if short := int(((count > 0) & (count < replicates)).sum()):
+        notes.append(
+            f"At {short:,} points, some replicates failed or are pending, and are left out."
+        )
+    return variable, replace(frame, notes=[*notes, *frame.notes])
+
+
+def _loaded(frame: Frame) -> xr.Dataset:
+    """A frame's cells with the risks in memory, so that its replicates are read only once."""
+    names = ["status", *map(frame.view.name_of, RISKS)]
+    return frame.cube.assign(compute(frame.cube[names])[0].data_vars)
+
+
+def _find_boundary(view: CubeView, frame: Frame, species: str, level: float | None) -> xr.Dataset:
     """Find a boundary for the cells that are shown, though the frame may show another species."""
-    cells = view.dataset.isel(frame.positions)
-    return api.boundary(cells, species, frame.axes[-1], tolerance=_DRAWN_TOLERANCE)
+    positions = dict(frame.positions)
+    if view.recipe.model.has_chance:  # it takes every replicate, though the frame may show one
+        positions.pop(REPLICATE, None)
+    cells = view.dataset.isel(positions)
+    return api.boundary(cells, species, frame.axes[-1], tolerance=_DRAWN_TOLERANCE, level=level)
 
 
 def _course(
@@ -138,9 +194,14 @@ def _course(
     positions, slices = nearest(view.dataset, cell)
     notes = [f"Took {phrase}." for phrase in slices if "nearest" in phrase]
     if "abundance" not in view.dataset.data_vars:
-        course = api.simulate(view.dataset.isel(positions))
-        view = view_of(course.sel(species=view.species))
-    draw_course(canvas, view, log, notes)
+        plan, thresholds = cell_plan(view.dataset.isel(positions), {})
+        view = view_of(time_course(plan, thresholds).sel(species=view.species))
+    else:
+        view = view.isel({dim: at for dim, at in positions.items() if dim in view.dims})
+    if view.has_replicates:
+        draw_fan(canvas, view, log, notes)
+    else:
+        draw_course(canvas, view, log, notes)
     return [phrase.partition(" (nearest")[0] for phrase in slices], notes
 
 

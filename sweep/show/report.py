@@ -15,8 +15,8 @@ import xarray as xr
 from matplotlib.colors import to_hex
 
 from sweep.analysis.blocks import compute
-from sweep.analysis.importance import importance
 from sweep.analysis.outcomes import has_every_fate, is_cut
+from sweep.analysis.risk import over_replicates
 from sweep.analysis.selection import is_categorical, is_logarithmic, one_per_cell
 from sweep.analysis.summary import summarize
 from sweep.results.catalogue import RESULTS
@@ -25,6 +25,7 @@ from sweep.show import wording
 from sweep.show.categories import RAMP, categorize
 from sweep.show.description import equation_rows, parameter_rows
 from sweep.show.framing import thinned
+from sweep.show.influence import main_shares, shares_title
 from sweep.show.labels import wants_log, with_units
 from sweep.show.output import check_target, replacing
 from sweep.store.folders import Location
@@ -37,8 +38,9 @@ _LABEL_BYTES, _NUMBER_BYTES = 400, 26  # the most that one of them takes, as JSO
 _MOST_ROWS, _MOST_CHARACTERS, _MOST_SPECIES = 120, 300, 12
 _LOG_OFFSET = 800  # a quantity is sent as sign * (ln |x| + this) in 32 bits, so 1e-300 survives
 _RANKS = {name: result.report_rank for name, result in RESULTS.items() if result.report_rank}
-_MAPPED = sorted(_RANKS, key=_RANKS.__getitem__)
-_ESSENTIAL = _MAPPED[:4]  # the cube is thinned until these fit, and the others come if they can
+_OF_REPLICATES = ["probability", "low", "high", "mean_richness"]
+_MAPPED = _OF_REPLICATES + sorted(_RANKS, key=_RANKS.__getitem__)
+_ESSENTIAL = _MAPPED[:8]  # the cube is thinned until these fit, and the others come if they can
 
 
 def report(cube: Cube, path: Location) -> None:
@@ -55,9 +57,18 @@ def report(cube: Cube, path: Location) -> None:
     """
     target, view = check_target(path, (".html", ".htm")), view_of(cube)
     summary = summarize(view.dataset)
-    shares = importance(view.dataset, main := wording.main_result(summary))
+    result, shares = main_shares(view, summary)
+    fates_title, fates = wording.species_table(summary)
     model = view.recipe.model.document
-    data, omissions = _map_data(view, list(shares), main)
+    mapped = over_replicates(view) if view.has_replicates else view
+    data, omissions = _map_data(mapped, list(shares), wording.main_result(summary))
+    if view.has_replicates:
+        titles = [layer["title"] for layer in data["layers"]]
+        first = f"probability of {result.removeprefix('the risk to ')}"
+        data["firstLayer"] = titles.index(first) if first in titles else 0
+        omissions.append(
+            "Probability is that of extinction. Other quantities are means over the replicates."
+        )
     script = (_PAGE / "map.js").read_text("utf-8")
     page = Template((_PAGE / "report.html").read_text("utf-8")).substitute(
         title=_text(wording.headline(summary)),
@@ -66,11 +77,10 @@ def report(cube: Cube, path: Location) -> None:
         cautions=_items(wording.cautions(summary)),
         omissions=_items(omissions),
         outcomes=_table(wording.outcome_rows(summary)),
-        fates=_table(wording.fate_rows(summary)),
-        importance_title=_text(wording.importance_title(summary)),
-        importance=_table(
-            wording.importance_rows(shares) or [(f"None: the {main} does not vary.",)]
-        ),
+        fates_title=_text(fates_title),
+        fates=_table(fates),
+        importance_title=_text(shares_title(result)),
+        importance=_table(wording.importance_rows(shares) or [(f"None: {result} does not vary.",)]),
         equations=_table(equation_rows(view.recipe.model.document)),
         parameters=_table(parameter_rows(view)),
         settings=_table(wording.setting_rows(summary)),
@@ -187,6 +197,7 @@ def _map_data(view: CubeView, ranked: list[str], main: str) -> tuple[dict[str, A
         ],
         "status": _encoded(status),
         "layers": layers,
+        "firstLayer": 0,
         "logOffset": _LOG_OFFSET,
         "ramp": [to_hex(RAMP(index)) for index in range(RAMP.N)],
     }
@@ -203,7 +214,8 @@ def _layer(title: str, array: xr.DataArray, status: np.ndarray, view: CubeView) 
         packed = np.where(
             array == 0, 0, np.sign(array.values) * (np.log(abs(array.values)) + _LOG_OFFSET)
         )
-    return common | {"log": wants_log(array.values), "data": _encoded(packed.astype("<f4"))}
+    is_log = wants_log(array.values) and str(array.name) not in map(view.name_of, _OF_REPLICATES)
+    return common | {"log": is_log, "data": _encoded(packed.astype("<f4"))}
 
 
 def _encoded(values: np.ndarray) -> str:

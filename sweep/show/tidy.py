@@ -15,6 +15,7 @@ from sweep.analysis.boundary import part_names
 from sweep.analysis.naming import distinct_names
 from sweep.analysis.outcomes import has_every_fate, is_cut, name_outcomes
 from sweep.analysis.selection import meanings
+from sweep.plan.axes import REPLICATE
 from sweep.plan.chunks import Region, extent
 from sweep.results.catalogue import RESULTS
 from sweep.results.declaration import Arrays
@@ -135,15 +136,18 @@ class TidyTable:
 
 
 def course_table(course: xr.Dataset) -> pd.DataFrame:
-    """A row for each time: the states, then the species that are not simply one of them."""
+    """A row for each time and any replicate: the states, then the species that are not states."""
+    index = [dim for dim in (REPLICATE, "time") if dim in course.dims]
+    rows = course.stack(row=index) if index[1:] else course
     states, species = (
-        pd.DataFrame(course[name].to_pandas()) for name in ("trajectory", "abundance")
+        pd.DataFrame(rows[name].transpose(..., dim).to_pandas())
+        for name, dim in (("trajectory", "state"), ("abundance", "species"))
     )
     model = view_of(course).recipe.model
     own = {name: leaf("state", index) for index, name in enumerate(model.states)}
     others = [name for name in species if model.species[str(name)] is not own.get(str(name))]
     table = pd.concat([states, species[others]], axis=1)
-    titles = distinct_names([spreadsheet_text(name) for name in table], ["time"])
+    titles = distinct_names([spreadsheet_text(name) for name in table], index)
     return table.set_axis(titles, axis=1)
 
 

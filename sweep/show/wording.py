@@ -14,6 +14,10 @@ _MOST_ROWS = 12
 _MOST_NAMED = 6  # species in a sentence
 OLDER_RULE = "Fates here come from the older rule of format 1, which can be wrong. See sweep info."
 TABLE_RUNS_OUT = "A table runs out, so the fates describe the end of the run, and not the long run."
+WITH_CHANCE = (
+    "The model has chance in it, so a fate only says whether a species is there at the end."
+)
+ONE_REPLICATE = " This is one replicate. For the risk of extinction, run many under [replicates]."
 
 
 def share(count: int, total: int) -> str:
@@ -89,6 +93,32 @@ def fate_rows(summary: Summary) -> list[tuple[str, str]]:
     return rows
 
 
+def risk_rows(summary: Summary) -> list[tuple[str, str]]:
+    """A row for each species, or for those most at risk."""
+    risks, is_one_point = summary.get("risk", {}), summary["cells"] == summary.get("replicates")
+    names = list(risks)
+    if len(names) > _MOST_ROWS:
+        names.sort(key=lambda name: -risks[name]["mean"])
+    form = (
+        "{mean:.1%}, with a 95% interval of {low:.1%} to {high:.1%}"
+        if is_one_point
+        else "{mean:.1%} on average, and from {least:.1%} to {greatest:.1%}"
+    )
+    rows = [(name, form.format(**risks[name])) for name in names]
+    if rest := names[_MOST_ROWS:]:
+        rows[_MOST_ROWS:] = [
+            (f"{len(rest)} others", f"{risks[rest[0]]['mean']:.1%} or less on average")
+        ]
+    return rows
+
+
+def species_table(summary: Summary) -> tuple[str, list[tuple[str, str]]]:
+    """The title and rows of what became of each species: its risk, or else its fates."""
+    if summary.get("risk"):
+        return f"Risk of extinction, over {summary['replicates']:,} replicates", risk_rows(summary)
+    return "Fates", fate_rows(summary)
+
+
 def some_of(names: Sequence[str], most: int) -> str:
     """The first few names, and how many more there are."""
     more = f" and {len(names) - most:,} more" * (len(names) > most)
@@ -103,10 +133,6 @@ def fates_in_a_line(fates: Mapping[str, str]) -> str:
     return "\n".join(f"{word}: {some_of(names, _MOST_NAMED)}" for word, names in groups.items())
 
 
-def importance_title(summary: Summary) -> str:
-    return f"Share of the {main_result(summary)}'s variance"
-
-
 def importance_rows(shares: Mapping[str, float]) -> list[tuple[str, str]]:
     rest = [("(acting together)", max(1 - sum(shares.values()), 0))] * (len(shares) > 1)
     return (
@@ -116,17 +142,28 @@ def importance_rows(shares: Mapping[str, float]) -> list[tuple[str, str]]:
     )
 
 
-def cautions(summary: Summary) -> list[str]:
-    """A paragraph on each thing that a reader of the summary should not miss."""
-    total, found = summary["cells"], []
-    if summary["pending"]:
-        found.append(f"{cells(summary['pending'])} pending. Run the sweep again to finish them.")
+def failures(summary: Summary) -> list[str]:
+    """A sentence on each kind of failure."""
+    found = []
     for word, failure in summary["failures"].items():
         example = ", ".join(f"{name}={format_value(x)}" for name, x in failure["example"].items())
         found.append(
             f"{cells(summary['status'][word])} failed ({word}): {failure['remedy']}."
             + (f" One is {example}." if example else "")
         )
+    return found
+
+
+def cautions(summary: Summary) -> list[str]:
+    """A paragraph on each thing that a reader of the summary should not miss."""
+    total, found = summary["cells"], []
+    if summary["pending"]:
+        found.append(f"{cells(summary['pending'])} pending. Run the sweep again to finish them.")
+    found += failures(summary)
+    if summary.get("risk") and summary["failed"]:
+        found.append("The risks leave out the replicates that failed, which may bias them.")
+    if any("end" in counts for counts in summary["evidence"].values()):
+        found.append(WITH_CHANCE + ONE_REPLICATE * (summary.get("replicates", 1) == 1))
     if undecided := summary["outcomes"].get("undecided"):
         found.append(f"{cells(undecided)} undecided. {_how_to_decide(summary['settings']['time'])}")
     if summary["older_rule"]:

@@ -26,7 +26,7 @@ for (const parameter of data.parameters) parameter.values ??= data.dims[paramete
 const sizes = data.dims.map((dim) => dim.values.length);
 const strides = sizes.map((_, i) => sizes.slice(i + 1).reduce((a, b) => a * b, 1));
 const state = {
-  layer: 0,
+  layer: data.firstLayer,
   x: 0,
   y: Math.min(1, data.parameters.length - 1),
   slice: sizes.map((size) => (size - 1) >> 1),

@@ -1,0 +1,149 @@
+"""The risk that a noisy logistic under harvest falls below a threshold, against Numba loops.
+
+Each solver gets the longest step at which its risk is within BIAS of that from the backward
+Kolmogorov equation. All are timed on one core.
+"""
+
+import math
+import os
+import tempfile
+import time
+
+import numpy as np
+from numba import njit
+from scipy.sparse import diags, identity
+from scipy.sparse.linalg import splu
+
+import sweep
+
+END, PERIOD, KEPT, SIGMA, START, THRESHOLD = 40, 2, 0.5, 0.5, 0.5, 0.05
+BIAS, TARGET = 0.005, 4
+JUDGED, TIMED, ROUNDS = 2**20, 2**17, 5  # replicates: the first have a standard error of 0.0005
+STEPS = [round(2 ** (k / 2)) for k in (0, *range(2, 30))]  # in a period
+MODEL = {
+    "end": END,
+    "states": {"x": {"initial": START, "rate": "x * (1 - x)", "noise": f"{SIGMA} * x"}},
+    "pulses": {"harvest": {"every": PERIOD, "set": {"x": f"{KEPT} * x"}}},
+}
+
+
+def true_risk(per_halving=200, steps=400):
+    """By implicit differences in ln x, extrapolated in the time step."""
+    dy = -math.log(KEPT) / per_halving
+    y = math.log(THRESHOLD) + dy * np.arange(1, 9 * per_halving)
+    drift, spread = (1 - np.exp(y) - SIGMA**2 / 2) / (2 * dy), SIGMA**2 / (2 * dy**2)
+    change = diags(
+        [spread - drift[1:], np.full(len(y), -2 * spread), spread + drift[:-1]], [-1, 0, 1]
+    ).tolil()
+    change[-1, -1] += spread + drift[-1]
+
+    def survival(steps):
+        back = splu((identity(len(y)) - PERIOD / steps * change).tocsc())
+        alive = np.ones(len(y))
+        for period in range(END // PERIOD):
+            if period:
+                alive = np.concatenate([np.zeros(per_halving), alive[:-per_halving]])
+            for _ in range(steps):
+                alive = back.solve(alive)
+        return np.interp(math.log(START), y, alive)
+
+    return 1 - (2 * survival(2 * steps) - survival(steps))
+
+
+@njit(fastmath=True)
+def plain_loop(rng, replicates, steps):
+    """Euler and Maruyama's method, which stops a replicate once it has fallen."""
+    h, lost = PERIOD / steps, 0
+    spread = SIGMA * math.sqrt(h)
+    for _ in range(replicates):
+        x = START / KEPT
+        for _ in range(END // PERIOD):
+            x *= KEPT
+            for _ in range(steps):
+                if x < THRESHOLD:
+                    break
+                x += x * ((1 - x) * h + spread * rng.standard_normal())
+            if x < THRESHOLD:
+                lost += 1
+                break
+    return lost / replicates
+
+
+@njit(fastmath=True)
+def bridged_loop(rng, replicates, steps):
+    """The same on logarithms, with a test of the Brownian bridge between steps."""
+    h, lost, floor = PERIOD / steps, 0, math.log(THRESHOLD)
+    spread = SIGMA * math.sqrt(h)
+    for _ in range(replicates):
+        y = math.log(START / KEPT)
+        for _ in range(END // PERIOD):
+            y += math.log(KEPT)
+            for _ in range(steps):
+                if y < floor:
+                    break
+                after = y + (1 - math.exp(y) - SIGMA**2 / 2) * h + spread * rng.standard_normal()
+                reach = 2 * (y - floor) * (after - floor) / spread**2
+                y = floor - 1 if reach < 20 and rng.standard_exponential() > reach else after
+            if y < floor:
+                lost += 1
+                break
+    return lost / replicates
+
+
+def ours(replicates, steps):
+    config = {
+        "model": MODEL,
+        "replicates": {"n": replicates},
+        "extinction": {"threshold": THRESHOLD},
+    }
+    config["solver"] = {"rtol": 1e-4} | ({"noise_step": PERIOD / steps} if steps else {})
+    with tempfile.TemporaryDirectory() as folder:
+        return float(sweep.run(config, folder, workers=1).first_below.notnull().mean())
+
+
+def fewest_steps(solver, truth):
+    """The first number of steps that is accurate enough, as the next is too."""
+    biases = {}
+    for steps, more in zip(STEPS, STEPS[1:], strict=False):
+        if abs(solver(JUDGED // 64, steps) - truth) < BIAS + 0.015:  # or it is plainly too coarse
+            for each in {steps, more} - biases.keys():
+                biases[each] = solver(JUDGED, each) - truth
+            if max(abs(biases[steps]), abs(biases[more])) <= BIAS:
+                return steps, biases[steps]
+    raise SystemExit("never accurate enough")
+
+
+def main():
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+    truth, rng = true_risk(), np.random.default_rng(0)
+    solvers = {
+        "pulsesweep": ours,
+        "a plain loop": lambda *arguments: plain_loop(rng, *arguments),
+        "a loop with bridges": lambda *arguments: bridged_loop(rng, *arguments),
+    }
+    matched = {name: fewest_steps(solver, truth) for name, solver in solvers.items()}
+    solvers["pulsesweep, at its default step"] = ours
+    matched["pulsesweep, at its default step"] = 0, ours(JUDGED, 0) - truth
+    costs = {name: [] for name in solvers}
+    for _ in range(ROUNDS):
+        for name, solver in solvers.items():
+            began = time.perf_counter()
+            solver(TIMED, matched[name][0])
+            costs[name].append((time.perf_counter() - began) / TIMED * 1e6)
+    print(
+        f"the risk is {truth:.4f}\n| solver | steps in a period | bias | µs | times ours (range) |"
+    )
+    for name, (steps, bias) in matched.items():
+        ratios = np.divide(costs[name], costs["pulsesweep"])
+        verdict = f" target {TARGET}: {'met' if np.median(ratios) >= TARGET else 'MISSED'}"
+        print(
+            f"| {name} | {steps or ''} | {bias:+.4f} | {np.median(costs[name]):.1f} | "
+            f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f}) |"
+            + verdict
+            * (name == "a plain loop")
+        )
+
+
+if __name__ == "__main__":
+    main()
