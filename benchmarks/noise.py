@@ -8,6 +8,7 @@ import math
 import os
 import tempfile
 import time
+from itertools import pairwise
 
 import numpy as np
 from numba import njit
@@ -104,7 +105,7 @@ def ours(replicates, steps):
 def fewest_steps(solver, truth):
     """The first number of steps that is accurate enough, as the next is too."""
     biases = {}
-    for steps, more in zip(STEPS, STEPS[1:], strict=False):
+    for steps, more in pairwise(STEPS):
         if abs(solver(JUDGED // 64, steps) - truth) < BIAS + 0.015:  # or it is plainly too coarse
             for each in {steps, more} - biases.keys():
                 biases[each] = solver(JUDGED, each) - truth

@@ -27,24 +27,24 @@ def solve(rates, initial, history, delays, end, pulses=(), trigger=None):
             found |= {round(t + delay, 13) for t in found for delay in delays}
         return found
 
+    def inside(function, start, stop):
+        """Keep the reading on a stretch's own side of a jump at either end."""
+        return lambda s, z: function(
+            s, z, lambda time: past(time + np.clip(s, start + JUST, stop - JUST) - s)
+        )
+
     stops = echoes(0.0).union(*(echoes(time) for time, _ in pulses))
     t, y = 0.0, np.array(initial, float)
     while t < end - JUST:
         for time, jump in pulses:
             y = np.array(jump(y, t, past), float) if abs(time - t) < JUST else y
-        start, stop = t, min(s for s in (*stops, end, t + min(delays)) if s > t + JUST)
+        stop = min(s for s in (*stops, end, t + min(delays)) if s > t + JUST)
 
-        def inside(function, start=start, stop=stop):
-            """Keep the reading on this stretch's side of a jump at either end."""
-            return lambda s, z: function(
-                s, z, lambda time: past(time + np.clip(s, start + JUST, stop - JUST) - s)
-            )
-
-        event = trigger and inside(trigger[0])
+        event = trigger and inside(trigger[0], t, stop)
         if event:
             event.terminal, event.direction = True, 1
         found = solve_ivp(
-            inside(rates), (t, stop), y, "DOP853", dense_output=True, events=event,
+            inside(rates, t, stop), (t, stop), y, "DOP853", dense_output=True, events=event,
             rtol=1e-12, atol=1e-16, first_step=(stop - t) / 1000,
         )  # fmt: skip
         t, y = found.t[-1], found.y[:, -1]
