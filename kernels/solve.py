@@ -16,6 +16,7 @@ from kernels.longrun.sections import Sections
 from kernels.longrun.setbacks import withdraw_the_frail
 from kernels.monitor import Cancelled, Monitor
 from kernels.settings import Settings
+from kernels.structure.delays import lags_of
 from kernels.system import System
 
 __all__ = ["Arrays", "Cancelled", "Inputs", "Kernel", "Monitor", "Settings"]
@@ -35,7 +36,7 @@ class Kernel:
         self._driver = Driver(system, settings)
         self._perturbed = Driver(system, settings, perturbed=True) if settings.lyapunov else None
         self._sections = Sections(self._driver)
-        self._community = Community(system)
+        self._community, self._has_delays = Community(system), bool(lags_of(system))
         self._invasions = Invasions(system, settings, self._clocks, self._community)
 
     def solve(self, inputs: Inputs, count: int, monitor: Monitor | None = None) -> Arrays:
@@ -120,6 +121,10 @@ class Kernel:
         is_cycle &= (found["status"] == Status.OK) & (found["leads"] & Lead.RECURRED == 0)
         for name in ("evidence", "peak_low", "peak_high"):
             results[name][cells[is_cycle]] = found[name][is_cycle]
+        if self._has_delays:  # nothing else can show that swings which seem to recur are drifting
+            drifting = cells[~is_cycle & (found["leads"] & Lead.RECURRED == 0)]
+            self._community.withdraw(results, drifting, range(len(self._system.states)))
+            results["leads"][drifting] = results["leads"][drifting] & Lead.LOST | Lead.FRAIL
         # A cycle that is very small may only be the start of a spiral away from an equilibrium.
         leads = results["leads"][cells[is_cycle]]
         has_map = leads & Lead.SLOW > 0

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from kernels.symbolic.expressions import ZERO, Expr, leaf, leaves, substitute
+from kernels.symbolic.expressions import ONE, ZERO, Expr, leaf, leaves, substitute
 from kernels.tables import Table
 
 
@@ -57,6 +57,8 @@ Schedule = Periodic | Random | Listed | Triggered
 class Pulse:
     schedule: Schedule
     assignments: Mapping[int, Expr]  # by the state's index
+    # Whether a scheduled firing counts. Where it does not, the assignments change nothing.
+    only_if: Expr = ONE
 
     @property
     def condition(self) -> Expr:

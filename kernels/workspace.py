@@ -56,7 +56,7 @@ def allocate(
     spacing, clock = rows(1), rows(len(CLOCK_FIELDS))
     spacing[0] = np.linspace(0, 1, WIDTH)
     by_switch = "previous edge_band marked inward depth margin".split()
-    by_pulse = "next_time fired was_true fired_at".split()
+    by_pulse = "next_time fired passed was_true fired_at".split()
     by_species = "area lowest began_absent minimum peak earlier_peak first_below last_fall".split()
     return Work(
         model=model,
@@ -115,7 +115,8 @@ def allocate(
         ),
         past=_past(model, segments),
         chance=Chance(
-            out=rows(2 * model.draws + n + species if model.has_chance else 0),
+            totals=rows(model.sources + species),
+            out=rows(2 * model.draws + n + species + 2 if model.has_chance else 0),
             remaining=rows(model.sources),
         ),
         p=rows(model.constants),
@@ -158,7 +159,7 @@ def _past(model: Model, segments: int) -> Past:
         nodes=nodes,
         samples=rows(model.lags * NODES),
         changes=rows(NODES),
-        erased=rows(model.pulses),
+        erasure=rows(model.pulses),
     )
 
 

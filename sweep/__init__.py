@@ -13,11 +13,11 @@ if TYPE_CHECKING:
     from sweep.analysis.classify import classify
     from sweep.analysis.importance import importance
     from sweep.analysis.risk import risk
-    from sweep.analysis.summary import summarize
     from sweep.api import boundary, dry_run, run, simulate, verify
     from sweep.show.export import export
     from sweep.show.plot import plot
     from sweep.show.report import report
+    from sweep.show.summary_table import summarize
     from sweep.store.dataset import open_cube as open
 
 _HOMES = {
@@ -25,7 +25,7 @@ _HOMES = {
     "dry_run": "api.dry_run",
     "open": "store.dataset.open_cube",
     "simulate": "api.simulate",
-    "summarize": "analysis.summary.summarize",
+    "summarize": "show.summary_table.summarize",
     "classify": "analysis.classify.classify",
     "importance": "analysis.importance.importance",
     "risk": "analysis.risk.risk",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -13,7 +12,7 @@ from sweep.analysis.boundary import find_boundary
 from sweep.analysis.simulate import time_course
 from sweep.analysis.verify import Verification, verify_cube
 from sweep.execute.choice import Resources
-from sweep.execute.progress import Progress
+from sweep.execute.progress import Progress, is_watched
 from sweep.plan.plan import Plan
 from sweep.reading.section import as_integer
 from sweep.running.estimate import Estimate, estimate
@@ -51,7 +50,7 @@ def run(
         overwrite: replace a cube that is there. A folder that is not a cube is never touched.
         reuse: an older stored cube, or a dataset opened from one, whose matching cells are copied.
         part: (i, n) computes only the i-th of n shares, counting from 1.
-        progress: show progress on standard error; by default, only on a terminal.
+        progress: show progress; by default, only on a terminal or in a notebook.
 
     Returns:
         The cube, which is lazy if it is stored.
@@ -207,7 +206,7 @@ def verify(
 def _resources(
     progress: bool | None, workers: int | None, client: Client | str | None
 ) -> Resources:
-    is_shown = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
+    is_shown = is_watched() if progress is None else progress
     return Resources(Progress(is_shown), workers, client)
 
 

@@ -127,3 +127,38 @@ def test_chaos_through_a_delay_persists():
     cube = run(written, time={"longest": 1e5}, record={"invasion": True})
     assert words(cube.fate) == ["persistent"]
     close(cube.invasion_rate, [leading_root(0.2, 0.1, 17)])
+
+
+def test_a_biennial_is_not_lost_in_its_year_off():
+    pulses = {"seeds": {"every": 1, "set": {"N": "2 * N(t - 1) / (1 + N(t - 1))"}}}
+    written = model(100, {"years": 1}, pulses, N=(1, 0))
+    written["states"]["N"]["history"] = 0
+    cube = run(written, grid={"years": [99, 100, 101, 102]}, time={"end": "years"})
+    assert words(cube.fate[:, 0]) == ["intermittent"] * 4
+
+
+def test_swings_that_slowly_grow_or_die_down_are_not_taken_for_an_orbit():
+    """V lasts only where N comes to rest, which is where r is below pi / 2."""
+    written = model(
+        200, {"r": 1, "N0": 1},
+        N=("N0", "r * N * (1 - N(t - 1))"), V=(1, "V * (1 - V - 1000 * (N - 1)^2)"),
+    )  # fmt: skip
+    grid = {"r": [1.55, 1.565, 1.575, 1.58], "N0": [1.0001, 1.001, 0.5]}
+    cube = run(written, grid=grid, time={"longest": 1e5})
+    alive = np.isin(words(cube.fate.sel(species="V")), ["persistent", "intermittent"])
+    assert (cube.outcome >= 0).all()
+    assert (alive == (cube.r.values < math.pi / 2)[:, None]).all()
+    assert (cube.peak_low.sel(species="N")[:2] <= 1.001).all()
+
+
+def test_absorption_with_a_delay_fails_no_sound_cell():
+    extinction = {"threshold": 0.01, "absorbing": True}
+    written = model(200, {"b": 1, "tau": 1}, A=(1, "b * A(t - tau) - 5 * A - A^2"))
+    written["states"]["A"]["history"] = 0
+    cube = run(written, grid={"b": [6, 8, 10, 20], "tau": [1, 2, 3, 5, 8]}, extinction=extinction)
+    assert (cube.status == 1).all()
+    halved = run(
+        two_stages(pulses=HARVEST), parameters={"T": 5, "p": 0.5}, grid={"tau": range(11)},
+        extinction={"absorbing": True},
+    )  # fmt: skip
+    assert (halved.status == 1).all()

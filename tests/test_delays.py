@@ -12,7 +12,7 @@ from method_of_steps import solve
 from scipy.special import lambertw
 
 import sweep
-from kernels import workspace
+from kernels import driver, workspace
 
 LOGISTIC = {"parameters": {"r": 1, "tau": 1}, "x": (0.3, "r * x * (1 - x(t - tau))")}
 
@@ -236,3 +236,9 @@ def test_what_a_delay_cannot_go_with_is_refused_by_name():
     assert "history to fit in memory" in refusal({"model": often, "parameters": {"tau": 5}})
     assert "history is -0.5" in refusal({"model": with_history(written, x="0.5 + t")})
     assert "t and parameters only" in refusal({"model": with_history(written, x="x")})
+
+
+def test_a_switch_that_chatters_through_a_tiny_delay_runs_out_of_steps(monkeypatch):
+    monkeypatch.setattr(driver, "DEFAULT_STEPS", 5000)
+    written = model(20, x=(0.5, "x * (1 - where(x(t - 1e-6) > 1, 2, 0))"))
+    assert words(run(written).status) in ("stiff_delay", "out_of_steps")

@@ -57,7 +57,7 @@ def test_a_fall_between_two_steps_counts(scale, step):
     cube = run(written, extinction={"threshold": 1, "absorbing": True}, **tables)
     assert (cube.status == 1).all()
     assert_share(cube.first_below[..., 0].notnull(), first_passage(2, drifts, 1, 5))
-    assert_share(cube.final[0, :, 0] == 0, first_passage(2, drifts[0], 1, 5))
+    assert_share(cube.fate[..., 0] == 3, first_passage(2, drifts, 1, 5))
     assert_share(cube.first_below[..., 0] < 2, first_passage(2, drifts, 1, 2))
     if scale == "logarithm":
         free = run(written, extinction={"threshold": 1}, **tables)
@@ -168,3 +168,25 @@ def test_what_noise_cannot_go_with_is_refused_by_name():
     ]:
         assert "cannot be combined with chance" in refusal({"model": written, title: {key: value}})
     assert "noise_step is 1e-12" in refusal({"model": written, "solver": {"noise_step": 1e-12}})
+
+
+@pytest.mark.parametrize(
+    ("strength", "end", "variance"),
+    [
+        ("where(300.2 < t < 300.21, 10, 0)", 1000, 1),
+        ("where(mod(t, 1) < 0.2, 0.2, 0)", 10, 0.08),
+        ("exp(-(t - 200)^2)", 1000, math.sqrt(math.pi / 2)),
+    ],
+)
+def test_noise_that_comes_in_bursts_has_their_whole_variance(strength, end, variance):
+    cube = run(noisy(model(end, x=(1, 0)), x=f"{strength} * x"), replicates={"n": 8000})
+    close(np.log(cube.final).var(), variance, rtol=4 * math.sqrt(2 / 8000))
+
+
+@pytest.mark.parametrize("solver", [{}, {"noise_step": 0.1}])
+def test_demographic_noise_with_a_trickle_of_immigrants_is_often_near_zero(solver):
+    inflows = np.array([0.01, 0.05, 0.2])
+    written = noisy(model(12, {"m": 1}, x=(1, "m - x")), x="sqrt(x)")
+    cube = run(written, grid={"m": inflows}, replicates={"n": 4000}, solver=solver)
+    assert_share(cube.fate[..., 0] == 3, stats.gamma(2 * inflows, scale=0.5).cdf(1e-6))
+    assert_share(cube.final[..., 0] < 0.01, stats.gamma(2 * inflows, scale=0.5).cdf(0.01))

@@ -35,7 +35,7 @@ FLAGS = {
     "init": "--output -o --list",
     "models": "",
     "run": "--output -o --set --workers --scheduler --part --reuse --dry-run --overwrite",
-    "simulate": "--output -o --set --end --points --replicates",
+    "simulate": "--output -o --set --end --points --replicates --kind --x -x --y -y",
     "info": "--json",
     "plot": "--output -o --variable --var --kind --x -x --y -y --row --col --select "
     "--species --boundary --level --log --linear --title",

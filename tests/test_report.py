@@ -9,6 +9,7 @@ from pathlib import Path
 
 from helpers import (
     HOSTILE,
+    model,
     require,
 )
 
@@ -71,3 +72,28 @@ def test_a_report_of_a_large_cube_says_what_it_left_out():
     )
     assert Path("report.html").stat().st_size < 10e6
     assert "of the 1,500 values of a" in Path("report.html").read_text("utf-8")
+
+
+def page_of(config):
+    sweep.report(sweep.run(config), "report.html")
+    page = Path("report.html").read_text("utf-8")
+    return page, json.loads(re.search(r'id="data">(.*?)</script>', page)[1])
+
+
+def test_a_report_along_one_axis_has_a_title_round_ticks_and_no_false_alarm():
+    Path("my_harvest.toml").write_text("""
+        model.extends = "malthus"
+        model.states.R = { initial = 0.5, rate = "R * (a - R)" }
+        grid.a = { linear = [2.03, 2.97], n = 30 }
+        record.pulses = 4
+    """)
+    page, data = page_of("my_harvest.toml")
+    assert "<h1>My harvest</h1>\n<p></p>" in page  # the description was that of other equations
+    assert '<ul class="cautions">' not in page and "<h2>Bifurcation diagram</h2><img" in page
+    assert data["parameters"][0]["ticks"] == [2.2, 2.4, 2.6, 2.8]
+    assert data["layers"][data["firstLayer"]]["title"] == "average of R"
+
+
+def test_a_model_without_a_name_is_called_by_its_species():
+    page, _ = page_of({"model": model(prey=(1, 0), hawk=(1, 0))})
+    assert "<h1>Model of prey and hawk</h1>" in page

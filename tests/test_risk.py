@@ -157,7 +157,7 @@ def test_a_boundary_is_where_the_risk_passes_a_level():
             assert low < value < high < low + 0.12
             assert abs(value - exact) < high - low
         assert (found.survives_above == 1).all()
-    with pytest.raises(sweep.InputError, match="Run at least 381"):
+    with pytest.raises(sweep.InputError, match="it takes 381 replicates"):
         sweep.boundary(cube.isel(replicate=slice(100)), "x", "m", level=0.01)
 
 

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from kernels.codes import Noise
+from kernels.structure.noise import sources
 from kernels.symbolic.algebra import factor
 from kernels.symbolic.expressions import Expr, leaf, leaves, node, substitute, walk
 from kernels.system import Pulse, System, Triggered, is_signed
@@ -23,6 +25,10 @@ def with_absorption(system: System) -> System:
         replace(state, rate=_rate_that_stops(state.rate, i, is_lost[i])) if i in is_lost else state
         for i, state in enumerate(system.states)
     ]
+    for i, kind, _ in sources(system):  # such noise would take it below zero again at once
+        if kind == Noise.ADDITIVE and i in is_lost:
+            is_absent = node("and", node("le", leaf("state", i), 0), is_lost[i])
+            states[i] = replace(states[i], rate=node("where", is_absent, 0, system.states[i].rate))
     pulses = [_pulse_that_stops(pulse, is_lost) for pulse in system.pulses]
     # A part that a pulse has left below zero stays there, to fail the cell.
     pulses += [

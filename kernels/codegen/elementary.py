@@ -38,6 +38,7 @@ EXP_SERIES = _exp_series(9, math.log(2) / 2)
 SHORT_EXP_SERIES = _exp_series(5, math.log(2) / 32)
 SIXTEENTHS = [2 ** (k / 16) for k in range(16)]
 ATANH_SERIES = [1 / (2 * k + 1) for k in range(10)]
+ATAN_SERIES = [(-1) ** k / (2 * k + 1) for k in range(20)]  # for up to tan(pi / 8)
 SINE_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
 
 
@@ -127,6 +128,16 @@ def expm1(x: Lanes) -> Lanes:
 def tanh(x: Lanes) -> Lanes:
     grown = expm1(2.0 * x)
     return grown / (grown + 2.0)
+
+
+def atan(x: Lanes) -> Lanes:
+    is_steep = abs(x) > 1.0
+    slope = where(is_steep, 1.0 / abs(x), abs(x))
+    is_turned = slope > math.sqrt(2) - 1
+    rest = where(is_turned, (slope - 1.0) / (slope + 1.0), slope)
+    angle = rest * polynomial(rest * rest, ATAN_SERIES) + where(is_turned, math.pi / 4, 0.0)
+    angle = where(is_steep, math.pi / 2 - angle, angle)
+    return where(x < 0.0, -angle, angle)
 
 
 def minimum(x: Lanes, y: Lanes) -> Lanes:

@@ -38,6 +38,7 @@ _ARITHMETIC: dict[str, Callable[..., Lanes | Mask]] = {
     "cos": elementary.cos,
     "tan": lambda x: elementary.sin(x) / elementary.cos(x),
     "tanh": elementary.tanh,
+    "atan": elementary.atan,
 }
 _LOGIC: dict[str, Callable[..., Mask]] = {
     "and": operator.and_,

@@ -11,7 +11,7 @@ from kernels.symbolic.expressions import Expr, walk
 
 # About how many instructions an operation takes, where that is not one.
 _LENGTHS = {"population": 20, "exp": 22, "expm1": 40, "log": 45, "log10": 45, "pow": 80}
-_LENGTHS |= {"sin": 25, "cos": 25, "tan": 50, "tanh": 45}
+_LENGTHS |= {"sin": 25, "cos": 25, "tan": 50, "tanh": 45, "atan": 60}
 STORE_LENGTH = 6  # as if, since LLVM is very slow to try merging many stores of one value
 _PIECE_LENGTH = 300  # from 100 to 1,000, both the compiling and the code are about as fast
 

@@ -8,7 +8,7 @@ from kernels.codegen.jumps import allow_for_rounding, cancels, keep_a_trace
 from kernels.codegen.logarithms import held_logarithm
 from kernels.codes import Schedule
 from kernels.structure.chance import has_chance
-from kernels.symbolic.expressions import TIME, ZERO, Expr, leaf, node, number, walk
+from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, leaf, node, number, walk
 from kernels.system import Listed, Periodic, Random, Triggered
 
 EVERY, FIRST, COUNT = range(3)  # a periodic pulse's rows of `p`. A random one has no EVERY
@@ -23,7 +23,10 @@ def add_pulses(builder: Builder) -> None:
 
 
 def _add_jump(builder: Builder, index: int, written: list[Expr]) -> None:
-    """Add the function that gives the states after a pulse, and list the rows that it sets."""
+    """Add the function that gives the states after a pulse, and list the rows that it sets.
+
+    For a pulse with `only_if`, it then writes whether the firing counts.
+    """
     rows = list(builder.pulses[index].assignments)
     after = [
         held_logarithm(x)
@@ -40,7 +43,10 @@ def _add_jump(builder: Builder, index: int, written: list[Expr]) -> None:
         if is_noise is not ZERO:
             zero = -math.inf if builder.logarithmic[i] else 0
             after[entry] = node("where", *builder.in_held_terms([is_noise]), zero, after[entry])
-    builder.add_function(f"jump{index}", after + moved)
+    only_if = builder.pulses[index].only_if
+    counts = builder.in_held_terms([node("where", allow_for_rounding(only_if), 1, 0)])
+    builder.add_function(f"jump{index}", after + moved + counts * (only_if is not ONE))
+    builder.lists.setdefault("is_conditional", []).append(int(only_if is not ONE))
     rows += [builder.n + i for i in rows] if builder.perturbed else []
     builder.lists.setdefault("jump_rows", []).extend(rows)
     builder.lists.setdefault("jump_bounds", [0]).append(len(builder.lists["jump_rows"]))
@@ -76,5 +82,6 @@ def _add_schedules(builder: Builder) -> None:
     is_timed = is_timed or len(builder.system.tables) or builder.perturbed
     builder.sizes["has_chance"] = int(has_chance(builder.system.states, builder.pulses))
     is_timed = is_timed or builder.sizes["has_chance"]
+    is_timed = is_timed or any(pulse.only_if is not ONE for pulse in builder.pulses)
     builder.sizes["can_repeat"] = int(set(kinds) == {Schedule.PERIODIC} and not is_timed)
     builder.sizes["triggers"] = sum(kind >= Schedule.TRIGGERED for kind in kinds)

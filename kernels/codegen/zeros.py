@@ -13,6 +13,7 @@ _KEEP_ZERO = (
     "sin",
     "tan",
     "tanh",
+    "atan",
     "expm1",
 )  # in their first argument
 

@@ -28,6 +28,7 @@ THROUGH_ANY, BY_ITSELF = 1, 2  # the ways in which a state may have to be regula
 NOISE, LEAST_NOISE, MOST_NOISE = 100, 1e-10, 1e-2  # of a snapshot: times rtol, within these limits
 ACCUMULATED = 20  # times the sum of the steps' errors, which the dynamics may magnify
 MOST_DRIFT = 1e-3  # in a part: more is never put down to the solver
+SMALL_SWING, JITTER = 0.01, 0.05  # in ln abundance, and the share of the noise that it has at rest
 LEFT_TO_COME = 0.02  # in ln abundance: so close to an orbit, the approach to it is linear
 SLIGHT = 1e-3  # in a part: a slower process beneath this would take a hundred runs to matter
 RIPPLE = 0.05  # in ln abundance: of equal peaks, as the ends of steps catch them
@@ -77,7 +78,7 @@ def find_absent(w: Work, lane: int) -> None:
             is_zero = value == 0 and w.options.floors[i] == TINY
         if model.lags and value == (-math.inf if model.logarithmic[i] else 0.0):  # nor in its past
             since = w.step.y[model.dynamic, lane] - w.past.last_present[i, lane]
-            is_zero &= since >= w.past.longest[lane]
+            is_zero &= since > w.past.longest[lane] + w.run.instant[lane]
         found.course[i], is_any = ABSENT if is_zero else UNSETTLED, is_any or is_zero
     while is_any:
         for i in range(model.states):
@@ -119,6 +120,8 @@ def steady_course(w: Work, lane: int, state: int, swing: float) -> int:
         found.leeway[state] += 2 * recent
         return STILL
     ratio, earlier = series.settling(z, last, lag)
+    if w.model.lags and swing < SMALL_SWING:  # no second look will show a spiral that is unwinding
+        solver_drift = min(solver_drift, JITTER * noise(w))
     is_leaving = ratio * series.DYING > 1 and earlier * series.DYING > 1
     allowed = max(solver_drift, noise(w) if ratio < series.DYING else 0.0) * scale
     if net <= allowed and (not is_leaving or series.has_died_back(z, last, lag)):
@@ -154,6 +157,7 @@ def irregular_course(w: Work, lane: int, state: int) -> int:
         return UNSETTLED
     cycles = math.inf if w.run.is_in_step[lane] else span(w, lane) / w.run.slowest[lane]
     is_stationary = series.is_stationary(z, peaks, last, found.lag[state], noise(w), cycles)
+    is_stationary &= not (w.model.lags and found.spread[state] < SMALL_SWING)  # it may be a spiral
     if is_stationary and not series.is_widening(z, last):
         found.needs_regulation[state] = THROUGH_ANY
         return RECURRING

@@ -125,7 +125,7 @@ def leave_stop(w: Work, lanes: Mask, fresh: Mask) -> None:
         add_noise(w, lanes)
     pulsed = fire_due_pulses(w, lanes)
     if w.model.lags:  # a pulse reads the past, as it does the present, from before any jump
-        echoed = pass_echoes(w, lanes)
+        echoed = pass_echoes(w, lanes, pulsed)
         if echoed and w.model.switches:
             pulsed = pulsed | fire_due_pulses(w, echoed)
         mark_break(w, lanes, pulsed)

@@ -8,6 +8,7 @@ class Chance(Structure):
     """Room for draws, and how far each lane's noise has come."""
 
     out: Rows  # of an occasion's function, or of `noise`
+    totals: Rows  # of the outputs of `noise`, over a step
     drawn: Row
     invalid_at: Row  # when a draw last had impossible arguments
     frame: Row  # its number; `chance/noise.py` has the terms

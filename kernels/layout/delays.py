@@ -40,7 +40,7 @@ class Past(Structure):
     held_back: Row  # how many steps a delay has kept short
     slack: Rows  # by state: how far below zero its errors may take it
     last_present: Rows  # by state: when it was last other than zero, if it is kept
-    erased: Rows  # by pulse: the last absorption whose past has been erased
+    erasure: Rows  # by absorbing pulse: when it is due, infinity if none is, or -infinity if done
     area: Rows  # by state: its integral in this period, and in the last
     last_area: Rows
     block_time: Row  # a block of periods lasts for the longest delay

@@ -12,8 +12,9 @@ class Schedules(Structure):
     """When pulses and the knots of tables fall due."""
 
     stop: Row  # the next time that a step must end at
-    next_time: Rows  # by pulse, as are the next three
+    next_time: Rows  # by pulse, as are the next four
     fired: Rows
+    passed: Rows  # how many of those did not count
     was_true: Rows
     fired_at: Rows
     last_firing: Row

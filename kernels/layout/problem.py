@@ -54,6 +54,7 @@ class Model(Structure):
     )
     jump_rows: Integers
     jump_bounds: Integers
+    is_conditional: Integers  # by pulse: whether some of its scheduled firings do not count
     schedule: Integers
     schedule_bounds: Integers  # the rows of `p` that hold each pulse's numbers
     overlaps: Integers  # (pulses, pulses): whether they set a state in common
@@ -91,6 +92,9 @@ class Model(Structure):
     draw_rows: Integers
     draw_depths: Integers
     sources: int  # of noise
+    is_noise_timed: int  # whether the time enters its strength
+    noise_changes: int  # the times at which a test such as t > 50 changes its answer
+    noise_change_row: int  # of `p`
     noise: int
     pace: int
     source_states: Integers

@@ -51,6 +51,7 @@ class CompiledModel:
         self._linear: dict[str, Any] = {}
         address, sizes = self._library.address, program.sizes
         lists: dict[str, Any] = {
+            "is_conditional": [],
             "jump_rows": [],
             "jump_bounds": [0],
             "jumps": [address(f"jump{i}") for i in range(sizes["pulses"])],

@@ -48,7 +48,7 @@ PARTS = {
     "delays": Part(
         shared=_in("delays.echoes", "mark_break", "pass_echoes", "start_past")
         + _in("delays.overlap", "attempt_with_delays", "limit_to_delays")
-        + _in("delays.repeats", "remembered_change", "shift_past")
+        + _in("delays.repeats", "blend_in_past", "remembered_change", "shift_past")
         + _in("delays.ring", "keep_step")
     ),
     "chance": Part(

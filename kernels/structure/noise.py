@@ -5,12 +5,15 @@ from functools import reduce
 from typing import NamedTuple
 
 from kernels.codes import Noise
+from kernels.structure.inflows import without
 from kernels.structure.timing import cycle_periods
 from kernels.symbolic.algebra import differentiate, factor
-from kernels.symbolic.expressions import ONE, ZERO, Expr, leaf, leaves, node
+from kernels.symbolic.expressions import ONE, ZERO, Expr, leaf, leaves, node, number
 from kernels.system import System, is_signed
 
 _FROZEN = 10.0  # the weight of a strength that varies, whose error is only of the first order
+_OUT_OF_REACH = 5.0  # at this many times the variance that a unit gains, zero is e^-10 away
+_TRACE = 0.01  # of a threshold
 
 
 class Source(NamedTuple):
@@ -75,6 +78,24 @@ def pace(system: System) -> Expr:
         is_quiet = node("eq", system.states[source.state].noise, 0)
         fastest = _larger(fastest, node("where", is_quiet, 0, _pace_of(system, source)))
     return fastest
+
+
+def horizon(system: System) -> Expr:
+    """The time before the end within which no noise can decide a fate by its finest details.
+
+    Demographic noise with an inflow visits zero at every scale of time. A step's last half would
+    add enough to lift it over a low threshold, so the steps must shrink down to this.
+    """
+    least, threshold = number(math.inf), min(system.thresholds, default=0.0)
+    for i, kind, strength in sources(system):
+        state, own = system.states[i], leaf("state", i)
+        if kind == Noise.DEMOGRAPHIC and factor(state.rate, own) is None:
+            inflow = node("max", without([state.rate], {own: ZERO})[0], 0)
+            time = node(
+                "max", own / (strength * _OUT_OF_REACH), number(threshold * _TRACE) / inflow
+            )
+            least = node("where", node("lt", time, least), time, least)
+    return least
 
 
 def _pace_of(system: System, source: Source) -> Expr:

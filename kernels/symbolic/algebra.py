@@ -90,6 +90,8 @@ def _chain_rule(expr: Expr, changes: list[Expr]) -> Expr:
             return (ONE + expr * expr) * da
         case "tanh":
             return (ONE - expr * expr) * da
+        case "atan":
+            return da / (ONE + a * a)
         case "abs":
             return node("where", node("lt", a, 0), -da, da)
         case "positive":

@@ -13,6 +13,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "sub": np.subtract,
     "mul": np.multiply,
     "div": np.divide,
+    "atan": np.arctan,
     "neg": np.negative,
     "pow": np.power,
     "min": np.minimum,

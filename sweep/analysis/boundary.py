@@ -36,7 +36,7 @@ def find_boundary(
     """Narrow every change of a species' fate along an axis. `sweep.boundary` has the details."""
     species, along = as_known(species, view.all_species), as_known(along, view.dims)
     _check(view, species, along, tolerance)
-    level = _level(view, along, level)
+    level = _level(view, level)
     searched = {along, REPLICATE} if level else {along}
     cube, dims = view.dataset, [dim for dim in view.dims if dim not in searched]
     resources.progress.warn_of_compiling()
@@ -86,6 +86,9 @@ def _check(view: CubeView, species: str, along: str, tolerance: float) -> None:
         raise InputError(f"this selection lacks the species '{species}'")
     shared = {view.parameter(name).dims for name in view.recipe.swept if name not in view.dims}
     axes = [dim for dim in view.dims if dim in view.recipe.swept and (dim,) not in shared]
+    axes = [dim for dim in axes if dim != REPLICATE or not view.has_replicates]
+    if not axes:
+        raise InputError("a boundary is sought along an axis under [grid], and this cube has none")
     require_known("grid axis", along, axes)
     if view.dataset[along].dtype == bool or view.dataset.sizes[along] < 2:
         raise InputError(f"'{along}' must be an axis of at least two numbers")
@@ -95,16 +98,16 @@ def _check(view: CubeView, species: str, along: str, tolerance: float) -> None:
         raise InputError(f"the tolerance is relative: it must be between {_TIGHTEST:g} and 1")
 
 
-def _level(view: CubeView, along: str, level: float | None) -> float | None:
+def _level(view: CubeView, level: float | None) -> float | None:
     """The risk whose crossing is sought, or None for a model without chance."""
     if not view.recipe.model.has_chance:
         if level is not None:
             raise InputError("a level of risk needs a model with chance in it")
         return None
-    if not view.has_replicates or along == REPLICATE:
+    if not view.has_replicates:
         raise InputError(
             "with chance, a boundary is where the risk passes a level, so it needs a dimension of "
-            "replicates, and another to search along. Add n = 1000 under [replicates]"
+            "replicates. Select none of them, or add n = 1000 under [replicates]"
         )
     level = _EVEN_ODDS if level is None else as_number(level)
     check_level(level, view.dataset.sizes[REPLICATE])

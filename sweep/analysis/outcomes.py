@@ -14,7 +14,7 @@ from kernels.fates.rule import is_alive, outcome_name
 from sweep.errors import InputError
 from sweep.store.view import CubeView
 
-MOST_OUTCOMES = 9  # that colours can tell apart
+MOST_OUTCOMES = 7  # that colours can tell apart
 _LONGEST_NAME = 60  # characters, for a key or a table
 _CUT = f" (of the first {OUTCOME_BITS} species)"
 

@@ -96,12 +96,12 @@ def over_replicates(view: CubeView) -> CubeView:
     is_ok = status == Status.OK
     overall = status.max(REPLICATE).where(~is_ok.any(REPLICATE), Status.OK)
     found["status"] = overall.astype(status.dtype).assign_attrs(status.attrs)
-    count = is_ok.sum(REPLICATE)
 
     def mean(array: xr.DataArray, title: str) -> xr.DataArray:
         array = _by_replicate(view, array)
+        array = array.where(np.isfinite(array))  # the growth rate of a lost species is -inf
         known = array.notnull().sum(REPLICATE)
-        average = array.sum(REPLICATE) / known.where((known > 0) & (count > 0))
+        average = array.sum(REPLICATE) / known.where(known > 0)
         return average.drop_attrs(deep=False).assign_attrs(array.attrs | {"long_name": title})
 
     for name, array in view.dataset.data_vars.items():

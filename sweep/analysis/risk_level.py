@@ -28,8 +28,8 @@ def check_level(level: float, replicates: int) -> None:
     if wilson(0, replicates)[1] >= (nearer := min(level, 1 - level)):
         needed = int(wilson(0, 1)[1] / (1 - wilson(0, 1)[1]) * (1 / nearer - 1)) + 1
         raise InputError(
-            f"{replicates:,} replicates cannot show that a risk is on either side of {level:g}. "
-            f"Run at least {needed:,}"
+            f"it takes {needed:,} replicates to show that a risk is on either side of {level:g}, "
+            f"and this cube has {replicates:,}"
         )
 
 

@@ -19,6 +19,7 @@ from sweep.results.declaration import Arrays
 from sweep.store.dataset import in_memory
 
 _EVEN_SAMPLES = 2001  # more than a figure has pixels across
+_FINE_SAMPLES = 100_001  # a hundred for each of a thousand cycles
 _MOST_FIRINGS = 100_000  # that are listed
 _MOST_OF_A_FAN = 2_000_000  # firings, over all its replicates
 _MOST_TRACED = 2_000  # firings that get samples of their own
@@ -30,9 +31,16 @@ class CellFailed(SweepError):
     """The one cell that was asked for has no result."""
 
 
-def time_course(plan: Plan, thresholds: Sequence[float] | None = None) -> xr.Dataset:
-    """Integrate a plan of one point. `thresholds` are those for its fates, if not the run's."""
-    times = plan.recipe.settings.record.times or _sample_times(plan)
+def time_course(
+    plan: Plan, thresholds: Sequence[float] | None = None, is_fine: bool = False
+) -> xr.Dataset:
+    """Integrate a plan of one point. `thresholds` are those for its fates, if not the run's.
+
+    A course that `is_fine` is sampled closely enough to be drawn without its time.
+    """
+    times = plan.recipe.settings.record.times or _sample_times(
+        plan, _FINE_SAMPLES if is_fine else _EVEN_SAMPLES
+    )
     recipe = replace(plan.recipe, settings=replace(plan.recipe.settings, record=Record(times)))
     declared = variables(recipe)
     plan = replace(plan, recipe=recipe)
@@ -58,7 +66,7 @@ def end_time(plan: Plan) -> float:
     return float(np.nanmax(_evaluate(plan, ["end_time"])["end_time"]))
 
 
-def _sample_times(plan: Plan) -> tuple[float, ...]:
+def _sample_times(plan: Plan, count: int) -> tuple[float, ...]:
     """Even times, and more on both sides of each pulse that a first run finds in all alike."""
     first = _evaluate(plan, ["firing_time", "end_time"])
     end, firings = (
@@ -67,9 +75,9 @@ def _sample_times(plan: Plan) -> tuple[float, ...]:
     )
     pulsed = reduce(np.intersect1d, firings[:, :_MOST_TRACED], np.unique(firings[0, :_MOST_TRACED]))
     transients = _AFTER_A_PULSE[: 0 if plan.axes else None]  # they would be lost in a fan
-    after = (np.append(pulsed, 0)[:, None] + transients * end / _EVEN_SAMPLES).ravel()
+    after = (np.append(pulsed, 0)[:, None] + transients * end / count).ravel()
     before = pulsed - _BEFORE_A_PULSE * end
-    times = np.concatenate([np.linspace(0, end, _EVEN_SAMPLES), pulsed, before, after])
+    times = np.concatenate([np.linspace(0, end, count), pulsed, before, after])
     return tuple(np.unique(times[(times >= 0) & (times <= end)]).tolist())
 
 

@@ -73,31 +73,7 @@ class Summary(TypedDict):
 
 
 def summarize(cube: Cube) -> Summary:
-    """Count a cube's cells by what became of them. This is what `sweep info --json` prints.
-
-    Args:
-        cube: a dataset or a path. It may be partial, or larger than memory.
-
-    Returns:
-        A dict. `model`, `description`, `format_version`, `software`, `axes`, `settings` and
-        `threshold` say what was run. `cells`, `pending` and `failed` are counts. `status`,
-        `solver`, `outcomes` and, if it was recorded, `regime` count the cells for each word, and
-        `fates` does so by species. An outcome names all the survivors, whichever species are
-        selected, and `species` lists all that have a fate. `richness` counts the decided cells by
-        their number of survivors. `failures` gives a `remedy` and an `example` cell for each kind.
-        `fraction_of_an_individual` counts the `cells`, and those by `species`, in which a survivor
-        had been below its threshold, and `unbounded` those in which a species grows without bound.
-        `evidence` counts by species what the fates rest on, and `older_rule` counts the cells whose
-        fates come from the rule of format 1. Those three need the variable `evidence`.
-        With chance, each replicate counts as a cell, and `replicates` is the number at a point.
-        `risk` then gives by species the `mean`, `least` and `greatest` probability of extinction
-        over the points, and the lowest `low` and the highest `high` of their intervals.
-
-    Example:
-        >>> cube = sweep.run({"model": "malthus", "grid": {"a": [-1, 1, 2]}})
-        >>> sweep.summarize(cube)["fates"]
-        {'R': {'persistent': 2, 'extinct': 1}}
-    """
+    """Count a cube's cells by what became of them. `sweep.summarize` has the details."""
     view = view_of(cube)
     view.require("solver", "fate", "outcome", "lowest")
     dataset, species, thresholds = view.dataset, view.species, view.thresholds()

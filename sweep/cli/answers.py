@@ -20,7 +20,7 @@ def plot(
     variable: Annotated[
         str | None, typer.Option("--variable", "--var", help="Default: outcome, richness or risk.")
     ] = None,
-    kind: Annotated[str, typer.Option(help="map, bifurcation or course.")] = "map",
+    kind: Annotated[str, typer.Option(help="map, bifurcation, course or phase.")] = "map",
     x: Annotated[str | None, typer.Option("--x", "-x", help="Default: what matters most.")] = None,
     y: Annotated[str | None, typer.Option("--y", "-y", help="Default: what matters most.")] = None,
     row: Annotated[str | None, typer.Option(help="An axis for rows of panels.")] = None,

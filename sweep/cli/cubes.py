@@ -1,6 +1,5 @@
 """Commands that inspect, check and reclassify a stored cube."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -25,12 +24,10 @@ from sweep.errors import InputError
 if TYPE_CHECKING:
     from sweep.analysis.summary import Summary
     from sweep.analysis.verify import Verification
+    from sweep.show.influence import Influence
 
 
-def print_outcomes(
-    summary: "Summary", title: str = "", shares: Mapping[str, float] | None = None
-) -> None:
-    """Print a summary, with each parameter's share of the variance under a title."""
+def print_outcomes(summary: "Summary", influence: "Influence | None" = None) -> None:
     from sweep.show import wording
 
     print(wording.headline(summary))
@@ -43,24 +40,29 @@ def print_outcomes(
         print_table(
             "Solvers", wording.share_rows(summary["solver"], summary["cells"]), numeric=True
         )
-    print_table(title, wording.importance_rows(shares or {}), numeric=True)
-    print_paragraphs(wording.cautions(summary))
+    if influence:
+        print_table(influence.title, influence.rows(), numeric=True)
+        print_paragraphs(influence.remarks())
+    print_paragraphs([*wording.cautions(summary), *wording.reassurances(summary)])
 
 
 def info(cube: CubePath, as_json: AsJson = False) -> None:
     """Say what was run, how far it got, and what came of it."""
+    from sweep.analysis.importance import explain
     from sweep.show import wording
-    from sweep.show.influence import main_shares, shares_title
+    from sweep.show.influence import main_influence
     from sweep.store.view import view_of
 
     view = view_of(cube)
     summary = sweep.summarize(view.dataset)
-    if as_json and not view.has_replicates:
-        return print_json({**summary, "importance": sweep.importance(view.dataset)})
-    result, shares = main_shares(view, summary)
     if as_json:
-        return print_json({**summary, "importance": shares})
-    print_outcomes(summary, shares_title(result), shares)
+        is_risk = view.has_replicates
+        found = main_influence(view, summary).explanation if is_risk else explain(view, "outcome")
+        intervals = {name: [share.low, share.high] for name, share in found.shares.items()}
+        return print_json(
+            {**summary, "importance": found.values, "importance_intervals": intervals}
+        )
+    print_outcomes(summary, main_influence(view, summary))
     print_table("Settings", wording.setting_rows(summary))
 
 

@@ -19,7 +19,7 @@ from sweep.cli.common import (
     say,
 )
 from sweep.cli.cubes import print_outcomes
-from sweep.errors import InputError
+from sweep.errors import InputError, require_known
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -123,6 +123,9 @@ def simulate(
     replicates: Annotated[
         int | None, typer.Option(help="With chance: how many to run. Default: the sweep's, to 100.")
     ] = None,
+    kind: Annotated[str, typer.Option(help="Of a picture: course or phase.")] = "course",
+    x: Annotated[str | None, typer.Option("--x", "-x", help="A phase portrait's species.")] = None,
+    y: Annotated[str | None, typer.Option("--y", "-y", help="Its other species.")] = None,
 ) -> None:
     """Show one cell's time course."""
     from sweep.analysis.simulate import CellFailed, end_time, time_course
@@ -132,6 +135,8 @@ def simulate(
 
     target = file and check_target(file, (*PICTURES, ".csv"))
     is_picture = target is not None and target.suffix.lower() in PICTURES
+    if require_known("kind of picture", kind, ("course", "phase")) == "phase" and not is_picture:
+        raise InputError("a phase portrait is a picture, so add -o phase.png")
     overrides: dict[str, object] = {**pairs(settings), **({} if end is None else {"time.end": end})}
     plan, thresholds = cell_plan(model, overrides, replicates)
     say("\n".join(plan.notes))
@@ -140,14 +145,14 @@ def simulate(
         if not is_picture and not plan.recipe.settings.record.times:
             evenly = {"linear": [0, end_time(plan)], "n": points}
             plan, _ = cell_plan(model, overrides | {"record.times": evenly}, replicates)
-        course = time_course(plan, thresholds)
+        course = time_course(plan, thresholds, kind == "phase")
     except CellFailed as error:
         say(f"error: {error}")
         raise typer.Exit(Exit.CELLS_FAILED) from None
     if is_picture:
         from sweep.show.plot import plot
 
-        say(str(plot(course, target).get_label()))
+        say(str(plot(course, target, kind=kind, x=x, y=y).get_label()))
     else:
         from sweep.show.tidy import course_table
 

@@ -1,10 +1,11 @@
-"""Progress on standard error: a bar on a terminal, and an occasional line in a log."""
+"""Progress: a bar on a terminal or in a notebook, and some lines in a log."""
 
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 
 from kernels.machine import parts
 
@@ -17,6 +18,16 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds / size:,.1f} {unit}"
     return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+
+
+def is_in_a_notebook() -> bool:
+    """Whether this is a Jupyter kernel. Only then has anything imported IPython for us."""
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel")
+
+
+def is_watched() -> bool:
+    return is_in_a_notebook() or bool(sys.stderr and sys.stderr.isatty())
 
 
 class Progress:
@@ -48,7 +59,9 @@ class Progress:
         """Show the cells done while a block runs. `count` is called from another thread."""
         self._count = count
         self._began, stop = time.monotonic(), threading.Event()
-        show = self._show_bar if sys.stderr and sys.stderr.isatty() else self._show_lines
+        show = self._show_bar if is_watched() else self._show_lines
+        update = self._notebook_bar(total) if self.is_shown and is_in_a_notebook() else None
+        show = partial(self._keep_updating, update) if update else show
         thread = threading.Thread(target=show, args=(total, stop), daemon=True)
         if self.is_shown:
             thread.start()
@@ -58,7 +71,26 @@ class Progress:
             stop.set()
             if self.is_shown:
                 thread.join()
-        self.say(self._line(count() if total is None else total, total))
+        done = count() if total is None else total
+        update(done, True) if update else self.say(self._line(done, total))
+
+    def _notebook_bar(self, total: int | None) -> Callable[[int, bool], None]:
+        """Show a bar that needs no widgets, and return what updates it."""
+        from IPython.display import display
+
+        def bundle(done: int, is_over: bool) -> dict[str, str]:
+            share = 1 if is_over else done / total if total else None
+            value, line = "" if share is None else f' value="{share:.3f}"', self._line(done, total)
+            return {"text/html": f"<progress{value}></progress> {line}", "text/plain": line}
+
+        handle = display(bundle(0, False), raw=True, display_id=True)
+        return lambda done, is_over: handle.update(bundle(done, is_over), raw=True)
+
+    def _keep_updating(
+        self, update: Callable[[int, bool], None], total: int | None, stop: threading.Event
+    ) -> None:
+        while not stop.wait(_BAR_SECONDS):
+            update(self._count(), False)
 
     def _show_lines(self, total: int | None, stop: threading.Event) -> None:
         while not stop.wait(_LOG_SECONDS):

@@ -8,7 +8,8 @@ from sweep.reading.toml import Key
 
 
 def advice(model: Model) -> list[str]:
-    return [*_on_instants(model), *_on_histories(model)]
+    euler = "'e' is taken as Euler's number, 2.718. If it is a parameter, give it a value"
+    return [*_on_instants(model), *_on_histories(model), *[euler] * model.scope.has_bare_e]
 
 
 def _on_histories(model: Model) -> list[str]:

@@ -23,7 +23,8 @@ from sweep.model.model import Model, Parameter
 from sweep.model.parameters import derived_members, parameter_fields, read_parameter
 from sweep.model.pulses import pulse_fields, pulse_members, read_pulse
 from sweep.model.states import EXPRESSIONS, read_state, state_fields
-from sweep.model.tables import TABLE_KEYS, describe_table, read_table
+from sweep.model.tables import TABLE_KEYS, calendar_start, describe_table, make_table, read_rows
+from sweep.reading.dates import as_sure_date
 from sweep.reading.section import Mistakes, Section, as_list
 from sweep.reading.toml import Places
 
@@ -38,7 +39,7 @@ def check_model(
 ) -> Model:
     """Check a model and write it out. The members that are `opened` are left as parameters."""
     top = Section(document, (), Mistakes(places))
-    return _Checker(top.allow(*_LABELS, "end", "indices", *_SECTIONS), opened).model()
+    return _Checker(top.allow(*_LABELS, "end", "start", "indices", *_SECTIONS), opened).model()
 
 
 def _plain(value: Any) -> Any:
@@ -99,7 +100,10 @@ class _Checker:
             document=json.loads(json.dumps(document, default=_plain)),
             places=self.mistakes.places,
             written=self.entries.written,
-            notes=[*self.notes, *unused_columns(self.scope.indices, self.entries.used)],
+            notes=[
+                *dict.fromkeys(self.notes),
+                *unused_columns(self.scope.indices, self.entries.used),
+            ],
             scope=self.scope,
             end=end,
             time_units=labels["time_units"],
@@ -192,7 +196,7 @@ class _Checker:
     def _tables(self, time_units: str) -> dict[str, Table]:
         for name, family in self.families["tables"].items():
             self.scope.meanings[name] = Meaning({}, family.indices, 1, is_table=True)
-        tables = {}
+        read = {}
         for index, (family, members) in enumerate(self._members("tables")):
             self._give_leaf(family, members, leaf("table", index))
             given = (key for key in TABLE_KEYS if self.entries.giving(family, members, key))
@@ -205,7 +209,16 @@ class _Checker:
             )
             key = entry.key if entry else family.key
             with self.entries.at(key, name):
-                tables[name] = read_table(Section(keys, key, self.mistakes), time_units)
+                section = Section(keys, key, self.mistakes)
+                read[name] = section, read_rows(section, self.notes)
+        start, tables = calendar_start(read), {}
+        if "start" in self.top:
+            with self.top.at("start"):
+                start = as_sure_date(self.top.data["start"])
+                self.top.data["start"] = start.isoformat()
+        for name, (section, series) in read.items():
+            with self.entries.at(section.key, name):
+                tables[name] = make_table(section, series, start, time_units, self.notes)
         return tables
 
     def _definitions(self) -> dict[str, Family]:

@@ -6,12 +6,13 @@ from typing import Any
 from sweep.model.indexed.indices import NAME_COLUMN
 from sweep.model.pulses import SCHEDULES
 
-_SOURCES = ("value", "file", "columns")  # of a parameter's values: a later one replaces them all
+_SOURCES = ("value", "file", "columns", "encoding")  # of a parameter: a later one replaces them all
+_ADAPTED = "Adapted from: "
 
 
 def merge(base: dict[str, Any], extension: dict[str, Any], notes: list[str]) -> dict[str, Any]:
     base = _without_what_columns_replace(base, extension, notes)
-    merged = base | extension
+    merged = _relabelled(base, extension) | extension
     for title, entries in extension.items():
         if isinstance(entries, Mapping) and isinstance(base.get(title), Mapping):
             spelt = {_unspaced(name): name for name in entries}
@@ -22,6 +23,15 @@ def merge(base: dict[str, Any], extension: dict[str, Any], notes: list[str]) -> 
                 else:
                     merged[title][name] = _merge_entry(title, merged[title].get(name), entry)
     return merged
+
+
+def _relabelled(base: dict[str, Any], extension: dict[str, Any]) -> dict[str, Any]:
+    """A base without the claims that an extension with other equations may make false."""
+    if extension.keys().isdisjoint(("indices", "define", "states", "pulses", "tables")):
+        return base
+    base, source = {k: v for k, v in base.items() if k != "description"}, base.get("source")
+    is_original = isinstance(source, str) and not source.startswith(_ADAPTED)
+    return base | ({"source": f"{_ADAPTED}{source}"} if is_original else {})
 
 
 def _unspaced(heading: Any) -> str:

@@ -44,6 +44,13 @@ class Model:
     def has_chance(self) -> bool:
         return has_chance(self.states.values(), self.pulses.values())
 
+    @property
+    def cast(self) -> str:
+        """A name for a model that has none, such as "model of pest and crop"."""
+        *others, last = list(self.species)
+        names = f"{', '.join(others)} and {last}" if others else last
+        return f"model of {names if len(names) <= 50 else f'{len(self.species)} species'}"
+
     def equations(self) -> dict[Key, list[Expr]]:
         """What is worked out as a cell runs, by the key of the member that it belongs to."""
         found: dict[Key, list[Expr]] = {}

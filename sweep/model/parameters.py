@@ -17,6 +17,7 @@ from sweep.model.indexed.indices import Index, Members, label
 from sweep.model.indexed.value_file import read_value_file
 from sweep.model.model import Parameter
 from sweep.reading.section import Section, as_list
+from sweep.reading.sheet import TableFile
 from sweep.reading.text import plain_name
 
 
@@ -29,14 +30,18 @@ def parameter_fields(
     entry = section.section(heading)
     if free and any(map(free[0].find, entry.data.keys() - {VALUE, "file"})):
         raise InputError("values by name go under value, as in { value = { cod = 1, ... } }")
-    entry.allow(VALUE, "units", "doc", "min", "max", *(("file", "columns") if free else ()))
+    entry.allow(
+        VALUE, "units", "doc", "min", "max", *(("file", "columns", "encoding") if free else ())
+    )
     if free and "file" in entry:
         if VALUE in entry:
             raise InputError("give either value or file")
-        path, name = Path(entry.text("file")), split_heading(heading)[0]
+        file = TableFile(Path(entry.text("file")), entry.text("encoding"))
+        name = split_heading(heading)[0]
+        entry.data.pop("encoding", None)
         titles = [plain_name(str(title)) for title in as_list(entry.data.pop("columns", []))]
         del entry.data["file"]
-        entry.data[VALUE] = read_value_file(path, name, free, titles, notes)
+        entry.data[VALUE] = read_value_file(file, name, free, titles, notes)
         section.data[heading] = entry.data
     bounds = {key: entry.number(key, math.nan) for key in ("min", "max") if key in entry}
     return entry.data | bounds | {key: entry.text(key) for key in ("units", "doc") if key in entry}

@@ -5,11 +5,12 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from kernels.symbolic.expressions import CONDITIONS, ZERO, Expr, number
+from kernels.symbolic.expressions import CONDITIONS, ONE, ZERO, Expr, leaf, number
 from kernels.system import Listed, Periodic, Pulse, Random, Schedule, Triggered
 from sweep import limits
 from sweep.errors import InputError, require_known
 from sweep.model.entries import Entries, Given
+from sweep.model.expressions.folding import as_expr, as_value, fold
 from sweep.model.expressions.formula import Formula
 from sweep.model.expressions.places import drawn_for
 from sweep.model.expressions.write_out import read_constant, write_out
@@ -45,11 +46,18 @@ def read_pulse(entries: Entries, family: Family, members: Members, states: list[
         assignments = _assignments(entries, family, entry, members, states)
         entries.written["pulses", label(family.name, members), "set"] = (*entry.key, "set")
     schedule: Schedule = Triggered(ZERO)
+    only_if = ONE
     entry = entries.giving(family, members, *SCHEDULES)
     with entries.at(entry.key if entry else family.key, label(family.name, members)):
         schedule = _schedule(entries, family, entry, members)
-    values = drawn_for(_occasion(family, members), list(assignments.values()))
-    return Pulse(schedule, dict(zip(assignments, values, strict=True)))
+        if entry and "when" in entry.fields and not isinstance(schedule, Triggered):
+            only_if = _condition(entries, family, members)
+    drawn = drawn_for(_occasion(family, members), list(assignments.values()))
+    values = {
+        i: as_expr(fold("where", [as_value(only_if), value, leaf("state", i)]))
+        for i, value in zip(assignments, drawn, strict=True)
+    }
+    return Pulse(schedule, values, only_if)
 
 
 def _occasion(family: Family, members: Members) -> str:
@@ -57,8 +65,8 @@ def _occasion(family: Family, members: Members) -> str:
 
 
 def _schedule(entries: Entries, family: Family, entry: Entry | None, members: Members) -> Schedule:
-    if entry is None or sum(key in entry.fields for key in SCHEDULES) != 1:
-        raise InputError("a pulse needs exactly one of every, at and when")
+    if entry is None or entry.fields.keys() >= {"every", "at"}:
+        raise InputError("a pulse needs one of every, at and when. Only when can go with another")
 
     def constant(field: str) -> Expr | None:
         if not entries.giving(family, members, field):
@@ -83,10 +91,14 @@ def _schedule(entries: Entries, family: Family, entry: Entry | None, members: Me
             raise InputError("at lists a time twice")
         entries.written["pulses", label(family.name, members), "at"] = (*entry.key, "at")
         return Listed(times)
+    return Triggered(_condition(entries, family, members))
+
+
+def _condition(entries: Entries, family: Family, members: Members) -> Expr:
     condition = entries.read(family, members, "when")
     if condition.op not in CONDITIONS and condition.varies:
         raise InputError('when takes a condition, such as "pest > 100"')
-    return Triggered(condition)
+    return condition
 
 
 def _assignments(

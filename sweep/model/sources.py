@@ -11,6 +11,7 @@ from sweep.errors import InputError, suggestion
 from sweep.model.indexed.index_file import read_index_file
 from sweep.model.merge import merge
 from sweep.reading.section import Mistakes, shown
+from sweep.reading.sheet import TableFile
 from sweep.reading.text import plain_name
 from sweep.reading.toml import Key, Places, read_toml
 
@@ -51,7 +52,7 @@ def load_document(
     """Load a model from a name, a path, or its sections with the `places` they were written in."""
     if not isinstance(source, Mapping):
         path = find_model(source, folder)
-        source, places = read_toml(path)
+        source, places = read_toml(path, notes)
         if path.resolve() in chain or len(chain) > limits.EXTENDS_DEPTH:
             raise InputError(f"{path} extends itself, or too long a chain of other models")
         folder, chain = path.parent, (*chain, path.resolve())
@@ -99,9 +100,10 @@ def _with_members(
     indices, mistakes = dict(document["indices"]), Mistakes(places)
     used = _indexed_names(document, base)
     for name, entry in document["indices"].items():
-        if _has_file(entry) and len(entry) == 1:
+        if _has_file(entry) and entry.keys() <= {"file", "encoding"}:
             with mistakes.at(("indices", name)):
-                indices[name] = {"values": read_index_file(Path(entry["file"]), name, used, notes)}
+                file = TableFile(Path(entry["file"]), str(entry.get("encoding", "")))
+                indices[name] = {"values": read_index_file(file, name, used, notes)}
     if mistakes.found:
         raise FileMistakes("\n".join(mistakes.found))
     return document | {"indices": indices}

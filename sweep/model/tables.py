@@ -1,19 +1,35 @@
 """Forcing tables, such as daily weather."""
 
 import math
-from pathlib import Path
-from typing import Any
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from itertools import groupby, pairwise
+from typing import Any, cast
 
 import numpy as np
 
 from kernels.tables import ROUNDING, Table
 from sweep import limits
 from sweep.errors import InputError
-from sweep.reading import columns
+from sweep.model.table_file import Series, read_series
+from sweep.reading.columns import is_number
+from sweep.reading.dates import as_date, as_sure_date
+from sweep.reading.gaps import Markers, suspects
 from sweep.reading.section import Section, as_list, as_number
-from sweep.reading.sheet import read_sheet
 
-TABLE_KEYS = ("file", "time", "value", "interpolate", "repeat", "units", "doc")
+TABLE_KEYS = (
+    "file",
+    "time",
+    "value",
+    "interpolate",
+    "repeat",
+    "units",
+    "doc",
+    "missing",
+    "dates",
+    "origin",
+    "encoding",
+)
 _DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 _REACH = 1e-9  # relative: a run may pass a table's end by this, as when its times were rounded
 
@@ -48,36 +64,102 @@ def check_covers(table: Table, end: float) -> None:
     )
 
 
-def read_table(section: Section, time_units: str) -> Table:
-    is_step = section.choice("interpolate", ("linear", "step")) == "step"
+def read_rows(section: Section, notes: list[str]) -> Series:
+    """A table's rows, from its file or from its lists."""
     if "file" in section:
-        times, values = _from_file(section, time_units)
-    else:
-        times, values = (
-            [as_number(x) for x in as_list(section.data.get(key, []))] for key in ("time", "value")
+        return read_series(section, notes)
+    times, cells = (as_list(section.data.get(key, [])) for key in ("time", "value"))
+    markers = Markers(section.data.get("missing"))
+    values = [None if markers.are_named and markers.is_gap(x) else as_number(x) for x in cells]
+    for marker, _ in suspects([x for x in values if x is not None]) if markers.are_checked else ():
+        notes.append(
+            f"The table '{section.key[-1]}' holds {marker:g}. If that marks a missing value, "
+            f"set missing = {marker:g}"
         )
-    if len(times) != len(values) or len(times) < 2:
+    if times and not is_number(times[0]) and as_date(times[0]):
+        return Series([as_sure_date(time) for time in times], values)
+    return Series([as_number(time) for time in times], values)
+
+
+def calendar_start(tables: Mapping[str, tuple[Section, Series]]) -> datetime | None:
+    """The date of time 0 in a model that names none: the first of the tables that do not repeat."""
+    dated = [
+        (bool(section.data.get("repeat")), min(x.times))
+        for section, x in tables.values()
+        if x.times and isinstance(x.times[0], datetime)
+    ]
+    return cast(datetime, min(dated)[1]) if dated else None
+
+
+def make_table(
+    section: Section, series: Series, start: datetime | None, time_units: str, notes: list[str]
+) -> Table:
+    """Put a table's rows on the model's clock, and bridge its gaps."""
+    is_step = section.choice("interpolate", ("linear", "step")) == "step"
+    if len(series.times) != len(series.values) or sum(x is not None for x in series.values) < 2:
         raise InputError("a table needs at least two rows, each with a time and a value")
-    order = np.argsort(times)
-    t, v = np.array(times, float)[order], np.array(values, float)[order]
-    if (repeated := t[1:][np.diff(t) == 0]).size:
-        raise InputError(f"the time {repeated[0]:g} appears more than once")
-    return Table(t, v, is_step, _repeat(section.data.get("repeat", False), t, v))
-
-
-def _from_file(section: Section, time_units: str) -> tuple[list[float], list[float]]:
-    time, value = section.text("time") or "time", section.text("value") or "value"
-    sheet = read_sheet(Path(section.text("file")), (time, value))
-    days = columns.days(sheet, time)
-    read = columns.numbers(sheet, [value] if days else [time, value])
-    if days is None:
-        return read[time], read[value]
-    unit = _DAYS.get(time_units.strip().lower().removesuffix("s"))
-    if unit is None:
+    rows = sorted(zip(series.times, series.values, strict=True), key=lambda row: row[0])
+    if repeated := [a for (a, _), (b, _) in pairwise(rows) if a == b]:
+        several = 'If the date is split over columns, list them: time = ["year", "month", "day"]'
         raise InputError(
-            f"{sheet.path} holds dates, so set time_units to one of {', '.join(_DAYS)}"
+            f"the time {_shown(repeated[0])} appears more than once"
+            + f". {several}" * ("file" in section)
         )
-    return [day / unit for day in days], read[value]
+    known = [(time, value) for time, value in rows if value is not None]
+    if len(known) < len(rows):
+        longest = max(
+            len(list(run)) for is_gap, run in groupby(rows, lambda row: row[1] is None) if is_gap
+        )
+        notes.append(
+            f"The table '{section.key[-1]}' lacks {len(rows) - len(known):,} of its {len(rows):,} "
+            f"values, which are bridged. The longest gap is {longest:,} rows"
+        )
+    first, repeat = known[0][0], section.data.get("repeat", False)
+    if not isinstance(first, datetime):
+        t = np.array([time for time, _ in known], float) - section.number("origin", 0.0)
+    elif "origin" in section:
+        raise InputError("origin is for plain times. For dates, give the model a start")
+    else:
+        known += [] if repeat else _end_of_the_month(known)
+        t = np.array([(time - start) / _unit(time_units) for time, _ in known])
+    v = np.array([value for _, value in known], float)
+    table = Table(t, v, is_step, _repeat(repeat, t, v))
+    if t[0] > 0 and not table.repeat:
+        raise InputError(_begins_late(first, start))
+    return table
+
+
+def _unit(time_units: str) -> timedelta:
+    days = _DAYS.get(time_units.partition(" since ")[0].strip().lower().removesuffix("s"))
+    if days is None:
+        raise InputError(f"the table holds dates, so set time_units to one of {', '.join(_DAYS)}")
+    return timedelta(days)
+
+
+def _end_of_the_month(rows: list[tuple[Any, float]]) -> list[tuple[datetime, float]]:
+    """A row that lets a table reach the end of a last month that is longer than the one before."""
+    (before, _), (last, value) = rows[-2:]
+    following = (last + timedelta(31)).replace(day=1)
+    is_monthly = before.day == last.day == 1 and timedelta(28) <= last - before < following - last
+    return [(last + (following - last) / 2, value)] * is_monthly
+
+
+def _shown(time: float | datetime) -> str:
+    return (
+        time.isoformat().removesuffix("T00:00:00") if isinstance(time, datetime) else f"{time:.12g}"
+    )
+
+
+def _begins_late(first: float | datetime, start: datetime | None) -> str:
+    if start and isinstance(first, datetime):
+        return (
+            f"its values begin on {_shown(first)}, but the run begins on {_shown(start)}. "
+            f"To begin there, set start = {_shown(first)} in the model"
+        )
+    return (
+        f"its values begin at the time {_shown(first)}, but the run begins at 0. To count from "
+        f"there, set origin = {_shown(first)}. Or add rows, or set repeat"
+    )
 
 
 def _repeat(setting: Any, times: np.ndarray, values: np.ndarray) -> float | None:

@@ -1,23 +1,18 @@
-"""The dimensions of a sweep: the grid's axes, samples and cases."""
+"""The dimensions of a sweep: the grid's axes, samples and replicates."""
 
 import math
-import os
 import warnings
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import StrEnum
 from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sweep import limits
-from sweep.errors import InputError, suggestion
-from sweep.model.sources import beside
-from sweep.reading import columns
+from sweep.errors import InputError
 from sweep.reading.section import Section, as_boolean, as_integer, as_list, as_number
-from sweep.reading.sheet import Sheet, read_sheet
 from sweep.reading.toml import Key
 
 
@@ -78,7 +73,7 @@ def _spaced(scale: str, start: float, stop: float, n: int) -> list[float]:
     return [(a * (n - 1 - i) + b * i) / (unit * (n - 1)) for i in range(n)]
 
 
-def _column(values: list[Any]) -> np.ndarray:
+def as_column(values: list[Any]) -> np.ndarray:
     truths = [as_boolean(value) for value in values]
     return np.array(truths if None not in truths else [as_number(value) for value in values])
 
@@ -100,7 +95,7 @@ def read_values(section: Section, name: str) -> tuple[np.ndarray, Any, str | Non
         written = as_list(section.data[name])
         if not 0 < len(written) <= limits.AXIS_VALUES:
             raise InputError("the list is empty" if not written else "the list is past the limit")
-        values = _column(written)
+        values = as_column(written)
     distinct, counts = np.unique(values, return_counts=True)
     if counts.max() > 1:
         raise InputError(f"the value {distinct[counts.argmax()]:g} is repeated")
@@ -165,73 +160,3 @@ def _draw(method: str, n: int, dimensions: int, seed: int) -> np.ndarray:
 def read_replicates(replicates: Section) -> Axis:
     n = replicates.integer("n", 1, 1, limits.REPLICATES)
     return Axis(REPLICATE, {REPLICATE: np.arange(n, dtype=np.int64)}, AxisKind.REPLICATES, {"n": n})
-
-
-def read_cases(
-    cases: Section, folder: Path, known: Collection[str], member: Callable[[str], str | None],
-    notes: list[str],
-) -> Axis:  # fmt: skip
-    """Read the cases from `file`, or from `values`, which holds equally long lists.
-
-    `member` gives the cube's name for a heading, if that is a member of an indexed parameter.
-    """
-    cases.allow("file", "values")
-    if ("file" in cases) == ("values" in cases):
-        raise InputError('give file = "cases.csv", or the columns as values = { ... }')
-    if "file" in cases:
-        file = cases.data["file"]
-        path = beside(
-            folder, os.fspath(file) if isinstance(file, os.PathLike) else cases.text("file")
-        )
-        sheet = read_sheet(path, {"name", *known})
-        members = [member(title) for title in sheet.header]
-        header = [name or title for name, title in zip(members, sheet.header, strict=True)]
-        known = dict.fromkeys([*known, *filter(None, members)])
-        table = _case_columns(replace(sheet, header=header), known, notes)
-    else:
-        table = {name: as_list(column) for name, column in cases.section("values").data.items()}
-    lengths = {len(column) for column in table.values()}
-    names = None if "name" in known or "name" not in table else [str(x) for x in table.pop("name")]
-    if len(lengths) != 1 or not table or 0 in lengths:
-        raise InputError("cases need a column for a parameter, and columns of the same length")
-    if names and len(set(names)) < len(names):
-        distinct, counts = np.unique(names, return_counts=True)
-        raise InputError(f"the name '{distinct[counts.argmax()]}' is given to more than one case")
-    values = {name: _column(column) for name, column in table.items()}
-    written = ({"name": names} if names else {}) | {k: v.tolist() for k, v in values.items()}
-    labels = np.array(names, object) if names else None
-    return Axis("case", values, AxisKind.CASES, {"values": written}, labels=labels)
-
-
-def _case_columns(sheet: Sheet, known: Collection[str], notes: list[str]) -> dict[str, list[Any]]:
-    used = [name for name in sheet.header if name in known]
-    for name in sheet.header:
-        if name and name not in known and name != "name":
-            _check_unused(sheet, name, [k for k in known if k not in used], notes)
-    if not used:
-        raise InputError(
-            f"no column of {sheet.path} is a parameter. It has: {', '.join(sheet.header[:12])}"
-        )
-    table: dict[str, list[Any]] = dict(columns.numbers(sheet, used))
-    if "name" in sheet.header and "name" not in known:
-        for line, cell in sheet.cells("name"):
-            if cell == "":
-                raise InputError(f"{sheet.path}, line {line}: column 'name' is empty")
-        table["name"] = names = [str(cell) for _, cell in sheet.cells("name")]
-        notes += columns.doubts_about_names(sheet, names, "is run as a case too")
-    return table
-
-
-def _check_unused(sheet: Sheet, name: str, missing: list[str], notes: list[str]) -> None:
-    """Pass over a column with a note, but refuse one of numbers that looks like a misspelling."""
-    hint = suggestion(name, missing)
-    try:
-        columns.numbers(sheet, [name])
-    except InputError:
-        hint = ""
-    if hint.startswith("Did you mean"):
-        raise InputError(
-            f"{sheet.path}: column '{name}' is not a parameter. {hint} "
-            "If it is only a note, call it 'note' or remove it"
-        )
-    notes.append(f"{sheet.path}: column '{name}' is not a parameter, so it is not used")

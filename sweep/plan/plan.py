@@ -22,11 +22,11 @@ from sweep.plan.axes import (
     REPLICATE,
     Axis,
     AxisKind,
-    read_cases,
     read_grid,
     read_replicates,
     read_samples,
 )
+from sweep.plan.cases import read_cases
 from sweep.plan.chunks import Region, extent
 from sweep.plan.cluster import Cluster, read_cluster
 from sweep.plan.members import SET_BY_THE_CALLER, member_labels, respell, spelt
@@ -106,10 +106,11 @@ def cross(columns: Sequence[Mapping[str, np.ndarray]], region: Region) -> dict[s
 def read_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Plan:
     """Read and check a sweep. An override sets a parameter, or a dotted key like `time.end`."""
     places: Places = {}
+    notes: list[str] = []
     if isinstance(config, Mapping):
         data, folder = config, Path()
     elif isinstance(config, str | os.PathLike):
-        (data, places), folder = read_toml(Path(config)), Path(config).parent
+        (data, places), folder = read_toml(Path(config), notes), Path(config).parent
     else:
         raise InputError(f"a sweep is a path or a dict, not {shown(config)}")
     mistakes = Mistakes(places)
@@ -118,7 +119,6 @@ def read_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Pla
         raise InputError(f"{places.get((), 'this')} is a model. A sweep file names it: model = ...")
     top.allow(*_SECTIONS, required=["model"])
     _override(top, overrides or {})
-    notes: list[str] = []
     model = _read_model(top, folder, notes)
     if model:
         notes += [*model.notes, *advice(model)]
@@ -140,10 +140,17 @@ def read_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Pla
         _check_values(recipe, axes, swept, mistakes)
     mistakes.raise_any()
     notes += _notes_on_chance(recipe, "replicates" in top)
-    source = top.data["model"]
-    name = Path(source.get("extends", "model") if isinstance(source, Mapping) else source).stem
-    name += " (extended)" * (isinstance(source, Mapping) and "extends" in source)
+    name = _model_name(top.data["model"], config, recipe.model)
     return Plan(recipe, tuple(axes), name, chunk_cells, cluster, places, notes)
+
+
+def _model_name(source: Any, config: Config, model: Model) -> str:
+    """That of the model's file, or else of the sweep's, or else what there is to say of it."""
+    if not isinstance(source, Mapping):
+        return Path(source).stem
+    if not isinstance(config, Mapping):
+        return Path(config).stem
+    return f"{Path(source['extends']).stem} (extended)" if "extends" in source else model.cast
 
 
 def _notes_on_chance(recipe: Recipe, has_section: bool) -> list[str]:

@@ -1,6 +1,5 @@
-"""A sheet's columns as numbers or dates. What could be read in two ways is refused."""
+"""A sheet's columns as numbers. What could be read in two ways is refused."""
 
-import datetime
 import math
 import re
 from collections.abc import Sequence
@@ -13,8 +12,6 @@ from sweep.reading.text import parse_number
 
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: a decimal or a thousand?
 _SPACES = re.compile(r"(?<=\d)[\s'’](?=\d{3}(\D|$))")
-_DATE = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-](\d{4})(?:[ T]+(\d{1,2}:\d\d(?::\d\d)?))?")
-_YEAR_FIRST = re.compile(r"^(\d{4})[./-](\d{1,2})[./-](\d{1,2})")
 _MOST_SHOWN = 10
 
 
@@ -30,8 +27,7 @@ def numbers(sheet: Sheet, names: Sequence[str]) -> dict[str, list[float | bool]]
             if value is not None:
                 columns[name].append(value)
             elif len(wrong) < _MOST_SHOWN:
-                what = "is empty" if cell == "" else f"holds '{str(cell)[:40]}', not a number"
-                wrong.append(f"{sheet.path}, line {line}: column '{name}' {what}")
+                wrong.append(sheet.complaint(line, name, cell))
     if wrong:
         raise InputError("\n".join(wrong))
     return columns
@@ -43,16 +39,9 @@ def is_number(cell: Any) -> bool:
 
 
 def doubts_about_names(sheet: Sheet, names: Sequence[str], fate_of_a_row: str) -> list[str]:
-    """Notes on names that may be garbled, and on a last row that seems to sum up the others."""
-    notes = []
-    if sheet.is_encoding_guessed and (odd := [name for name in names if not name.isascii()]):
-        notes.append(
-            f"{sheet.path} is not Unicode, so it was read as Windows-1252. "
-            f"If the name '{odd[0]}' looks wrong, save the file as UTF-8"
-        )
-    if names[-1].casefold() in ("total", "sum", "mean", "average"):
-        notes.append(f"{sheet.path}: the last row, '{names[-1]}', {fate_of_a_row}")
-    return notes
+    """A note on a last row that seems to sum up the others."""
+    is_total = names[-1].casefold() in ("total", "sum", "mean", "average")
+    return [f"{sheet.path}: the last row, '{names[-1]}', {fate_of_a_row}"] * is_total
 
 
 def _decimal_mark(sheet: Sheet, cells: list[tuple[int, Any]]) -> str:
@@ -96,50 +85,3 @@ def _number(cell: Any, mark: str) -> float | bool | None:
         text = text.replace(group, "")
     value = parse_number(text.replace(mark, "."))
     return value if value is not None and math.isfinite(value) else None
-
-
-def days(sheet: Sheet, name: str) -> list[float] | None:
-    """A column of dates as days since its first, or None if it does not start with a date."""
-    cells = list(sheet.cells(name))
-    if all(_date(cells[0][1], day_first) is None for day_first in (True, False)):
-        return None
-    readings = [[_date(cell, day_first) for _, cell in cells] for day_first in (True, False)]
-    whole = [[date for date in reading if date] for reading in readings if all(reading)]
-    if not whole:
-        line, cell = cells[max(reading.index(None) for reading in readings)]
-        raise InputError(f"{sheet.path}, line {line}: '{cell}' is not a date like the others")
-    if whole[0] != whole[-1]:
-        line, cell = next(c for c, a, b in zip(cells, *whole, strict=True) if a != b)
-        raise InputError(
-            f"{sheet.path}, line {line}: '{cell}' may be day/month or month/day. "
-            "Write dates as 2024-03-01"
-        )
-    start = min(whole[0])
-    return [(date - start) / datetime.timedelta(days=1) for date in whole[0]]
-
-
-def _date(cell: Any, day_first: bool) -> datetime.datetime | None:
-    if isinstance(cell, datetime.datetime):
-        return cell
-    text = str(cell)
-    if found := _DATE.fullmatch(text):
-        day, month = (found[1], found[2]) if day_first else (found[2], found[1])
-        text = f"{found[3]}-{month}-{day}" + (f" {found[4]}" if found[4] else "")
-    if not _YEAR_FIRST.match(text):
-        return _spelt_date(text)
-    text = _YEAR_FIRST.sub(lambda m: f"{m[1]}-{m[2]:0>2}-{m[3]:0>2}", text)
-    try:
-        date = datetime.datetime.fromisoformat(re.sub(r" (\d):", r" 0\1:", text))
-    except ValueError:
-        return None
-    return date.astimezone(datetime.UTC).replace(tzinfo=None) if date.tzinfo else date
-
-
-def _spelt_date(text: str) -> datetime.datetime | None:
-    words = " ".join(re.split(r"[\s,./-]+", text))
-    for form in ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y"):
-        try:
-            return datetime.datetime.strptime(words, form)
-        except ValueError:
-            continue
-    return None

@@ -1,21 +1,23 @@
-"""Tables from CSV files and Excel workbooks: finding the header, and the rows under it."""
+"""Tables from text files and Excel workbooks: finding the header, and the rows under it."""
 
 import csv
 import io
 import itertools
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sweep import limits
 from sweep.errors import InputError, suggestion
-from sweep.reading.text import decode, plain_name, read_bytes
+from sweep.reading import aligned
+from sweep.reading.text import decode, guessed_encoding, plain_name, read_bytes
 from sweep.reading.workbook import NoValue, worksheets
 
 Row = tuple[int, list[Any]]  # a line number, and its cells
 _DELIMITERS = ",;\t|"
 HEADER_WITHIN = 50  # rows
+_NAMED_HEADER_WITHIN = 300  # some weather services begin with pages of description
 
 
 @dataclass(frozen=True)
@@ -24,59 +26,88 @@ class Sheet:
     header: list[str]  # with the wanted names spelt as they were asked for
     rows: list[Row]
     delimiter: str  # empty for a workbook
-    is_encoding_guessed: bool
+    doubt: str = ""  # about its encoding, which may explain a heading that is not found
 
-    def cells(self, name: str) -> Iterator[tuple[int, Any]]:
+    def require(self, name: str) -> None:
         if name not in self.header:
             hint = suggestion(name, filter(None, self.header))
-            raise InputError(f"{self.path} has no column '{name}'. {hint}")
+            raise InputError(f"{self.path} has no column '{name}'. {hint} {self.doubt}".strip())
         if self.header.count(name) > 1:
             raise InputError(f"{self.path} has more than one column '{name}'")
+
+    def complaint(self, line: int, name: str, cell: Any) -> str:
+        """What to say of a cell that should hold a number."""
+        what = "is empty" if cell == "" else f"holds '{str(cell)[:40]}', not a number"
+        return f"{self.path}, line {line}: column '{name}' {getattr(cell, 'problem', what)}"
+
+    def cells(self, name: str) -> Iterator[tuple[int, Any]]:
+        self.require(name)
         column = self.header.index(name)
         found = [(line, row[column] if column < len(row) else "") for line, row in self.rows]
         for line, cell in found:
             if isinstance(cell, NoValue):
-                raise InputError(f"{self.path}, line {line}: column '{name}' {cell.problem}")
+                raise InputError(self.complaint(line, name, cell))
         return iter(found)
 
 
-def read_sheet(path: Path, wanted: Collection[str]) -> Sheet:
-    """Read a CSV file or workbook. Its header is the row with the most of the wanted names."""
-    readings, is_guess = ways_to_read(path)
+class TableFile(NamedTuple):
+    path: Path
+    encoding: str = ""  # if the user has named it
+
+
+class Ways(NamedTuple):
+    """The ways to read a file."""
+
+    readings: list[tuple[str, Iterator[Row]]]  # by each delimiter or worksheet
+    text: str = ""  # unless it is a workbook
+    doubt: str = ""
+
+
+def read_sheet(file: TableFile, wanted: Collection[str], notes: list[str]) -> Sheet:
+    """Read a text file or workbook. Its header is the row with the most of the wanted names."""
+    ways, path = ways_to_read(file, notes), file.path
     best: tuple[tuple[int, int], str, Row, Iterator[Row]] | None = None
     searched: list[Row] = []
-    for delimiter, rows in readings:
-        top = list(itertools.islice(rows, HEADER_WITHIN))
+    for delimiter, rows in ways.readings:
+        top = list(itertools.islice(rows, _NAMED_HEADER_WITHIN))
         searched += top
         for index, (_, cells) in enumerate(top):
-            header = spell(cells, wanted)
-            matches = sum(name in wanted for name in header)
-            score = (matches, 0 if matches else len(header))
+            matches = _matches(cells, wanted)
+            score = (matches, 0 if matches else len(cells))
             if best is None or score > best[0]:
                 best = score, delimiter, top[index], itertools.chain(top[index + 1 :], rows)
     if best is None:
         raise InputError(f"{path} is empty")
     (matches, _), delimiter, header_row, rows = best
-    header = spell(header_row[1], wanted)
+    if ways.text and (not matches or len(header_row[1]) == 1):  # no delimiter shows a table
+        words = aligned.top_rows(ways.text, _NAMED_HEADER_WITHIN)
+        by_spaces = max(words, key=lambda row: _matches(row[1], wanted), default=(0, []))
+        if _matches(by_spaces[1], wanted) > matches:
+            matches, delimiter, header_row = len(wanted), " ", by_spaces
+            rows = aligned.rows_under(ways.text, by_spaces[0], path)
     if matches < len(wanted):  # a cell with no value may stand for one of the other names
         check_headings([header_row] if matches else searched, path)
-    return sheet_of(path, header, rows, delimiter, is_guess)
+    sheet = sheet_of(path, spell(header_row[1], wanted), rows, delimiter)
+    return replace(sheet, doubt=ways.doubt)
 
 
-def ways_to_read(path: Path) -> tuple[list[tuple[str, Iterator[Row]]], bool]:
-    """A file's rows by each delimiter or worksheet, and whether its encoding was guessed."""
-    data = read_bytes(path, limits.TABLE_BYTES)
+def _matches(cells: list[Any], wanted: Collection[str]) -> int:
+    return sum(name in wanted for name in spell(cells, wanted))
+
+
+def ways_to_read(file: TableFile, notes: list[str]) -> Ways:
+    path, data = file.path, read_bytes(file.path, limits.TABLE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old Excel file. Save it as .xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
-        return [("", rows) for rows in worksheets(data, path)], False
-    text, is_guess = decode(data, path)
-    return [(mark, _delimited(text, mark, path)) for mark in _DELIMITERS], is_guess
+        return Ways([("", rows) for rows in worksheets(data, path)])
+    text, is_guess = decode(data, path, file.encoding)
+    doubt = guessed_encoding(path) * is_guess
+    notes += [doubt] * is_guess
+    return Ways([(mark, _delimited(text, mark, path)) for mark in _DELIMITERS], text, doubt)
 
 
-def sheet_of(
-    path: Path, header: list[str], rows: Iterable[Row], delimiter: str, is_guess: bool
-) -> Sheet:
+def sheet_of(path: Path, header: list[str], rows: Iterable[Row], delimiter: str) -> Sheet:
     """A sheet, once its rows are known to fit its header."""
     body = list(itertools.islice(rows, limits.TABLE_ROWS + 1))
     if len(body) > limits.TABLE_ROWS:
@@ -89,7 +120,7 @@ def sheet_of(
                 f"{path}, line {line}: there are more values than columns. "
                 "If these are decimal commas, put the numbers in quotes or use points"
             )
-    return Sheet(path, header, body, delimiter, is_guess)
+    return Sheet(path, header, body, delimiter)
 
 
 def check_headings(rows: list[Row], path: Path) -> None:
@@ -102,6 +133,8 @@ def check_headings(rows: list[Row], path: Path) -> None:
 def spell(cells: list[Any], wanted: Collection[str]) -> list[str]:
     """A row as a header, with the wanted names in the letter case that they were asked for."""
     names = ["" if isinstance(cell, NoValue) else plain_name(str(cell)) for cell in cells]
+    if names and names[0] not in wanted:  # a header may be written as a comment
+        names[0] = names[0].removeprefix("#").lstrip() or names[0]
     spellings: dict[str, list[str]] = {}
     for name in wanted:
         spellings.setdefault(name.casefold(), []).append(name)

@@ -36,9 +36,14 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
-def decode(data: bytes, path: Path) -> tuple[str, bool]:
-    """Text with plain line endings, and whether it was not Unicode, so taken as Windows-1252."""
+def decode(data: bytes, path: Path, named: str = "") -> tuple[str, bool]:
+    """Text with plain line endings, and whether it was taken as Windows-1252 for want of a name.
+
+    A byte-order mark overrules the encoding that is `named`.
+    """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if named and encoding is None:
+        data, encoding = _as_utf8(data, path, named), "utf-8"
     if encoding is None and b"\0" in data[:200]:
         encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     try:
@@ -49,6 +54,26 @@ def decode(data: bytes, path: Path) -> tuple[str, bool]:
         raise InputError(f"{path} is not a text file. Save it as UTF-8 text")
     text = unicodedata.normalize("NFC", re.sub(r"\r*\n|\r", "\n", text))
     return text.translate(INVISIBLE), is_guess
+
+
+def _as_utf8(data: bytes, path: Path, encoding: str) -> bytes:
+    try:
+        return data.decode(encoding).encode()
+    except LookupError:
+        raise InputError(
+            f"'{encoding[:60]}' is not an encoding. Try cp1250, cp1251, gbk or shift_jis"
+        ) from None
+    except ValueError as error:
+        raise InputError(f"{path} is not {encoding} text: {error}") from None
+
+
+def guessed_encoding(path: Path, can_be_named: bool = True) -> str:
+    """The note on a file that `decode` had to guess at."""
+    naming = 'name its encoding, as in encoding = "cp1250", or ' * can_be_named
+    return (
+        f"{path} is not Unicode, so it was read as Windows-1252. "
+        f"If its letters look wrong, {naming}save it as UTF-8"
+    )
 
 
 def plain_name(name: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 from sweep import limits
 from sweep.errors import InputError
-from sweep.reading.text import DASHES, decode, plain_name, read_bytes
+from sweep.reading.text import DASHES, decode, guessed_encoding, plain_name, read_bytes
 
 Key = tuple[str, ...]
 Places = dict[Key, str]  # where each key was written; the empty key names the file
@@ -21,8 +21,10 @@ _PART = re.compile(rf"(?:{_QUOTED}|[^.])+")
 _ASSIGNMENT = re.compile(r"""\s*("[^"]*"|'[^']*'|[^\s=#][^=#]{0,300})\s*=""")
 
 
-def read_toml(path: Path) -> tuple[dict[str, Any], Places]:
-    text, _ = decode(read_bytes(path, limits.TOML_BYTES), path)
+def read_toml(path: Path, notes: list[str] | None = None) -> tuple[dict[str, Any], Places]:
+    text, is_guess = decode(read_bytes(path, limits.TOML_BYTES), path)
+    if is_guess and notes is not None:
+        notes.append(guessed_encoding(path, can_be_named=False))
     text = "".join(_mend(part, i % 2 == 1) for i, part in enumerate(_STRING_OR_COMMENT.split(text)))
     try:
         return tomllib.loads(text), _places(text, str(path))

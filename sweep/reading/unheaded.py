@@ -13,6 +13,7 @@ from sweep.reading.sheet import (
     HEADER_WITHIN,
     Row,
     Sheet,
+    TableFile,
     check_headings,
     sheet_of,
     spell,
@@ -30,7 +31,6 @@ class Rows:
     rows: list[Row]
     first: int  # the first row that is as wide as the table
     delimiter: str
-    is_encoding_guessed: bool
 
     def headed(self, wanted: Collection[str], is_data: Callable[[Cells], bool]) -> Sheet | None:
         """The table under its header, or None if it has none.
@@ -60,7 +60,7 @@ class Rows:
         """The rows from one on, under a header. A column with no heading gets its number."""
         header = [name or untitled(column) for column, name in enumerate(header)]
         rows = self.rows[start:]
-        return sheet_of(self.path, header, rows, self.delimiter, self.is_encoding_guessed)
+        return sheet_of(self.path, header, rows, self.delimiter)
 
 
 def untitled(column: int) -> str:
@@ -73,14 +73,14 @@ def width(cells: Cells) -> int:
 
 
 def read_rows(
-    path: Path, is_known: Callable[[Any], bool], suits: Callable[[list[Cells]], bool],
+    file: TableFile, is_known: Callable[[Any], bool], suits: Callable[[list[Cells]], bool],
     notes: list[str],
 ) -> Rows:  # fmt: skip
     """Read a file by the delimiter, or from the worksheet, that shows the most known cells.
 
     A worksheet comes first if its top rows are what `suits`.
     """
-    readings, is_guess = ways_to_read(path)
+    path, readings = file.path, ways_to_read(file, notes).readings
     found = []
     for delimiter, rows in readings:
         if top := list(itertools.islice(rows, HEADER_WITHIN)):
@@ -101,4 +101,4 @@ def read_rows(
             "those with any cells is read. Hide the others to choose one"
         )
     most = limits.TABLE_ROWS + HEADER_WITHIN + 1  # enough for the sheet to see that it is too long
-    return Rows(path, list(itertools.islice(best[1], most)), *best[2:], is_guess)
+    return Rows(path, list(itertools.islice(best[1], most)), *best[2:])

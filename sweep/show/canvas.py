@@ -1,8 +1,10 @@
 """Where a figure is drawn: on panels of its own, or on the one Axes that the user gave."""
 
+import io
 from collections.abc import Sequence
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -11,9 +13,19 @@ from matplotlib.figure import Figure
 from sweep.analysis.selection import format_value
 from sweep.errors import InputError
 from sweep.show.framing import Frame
-from sweep.show.labels import plain
+from sweep.show.labels import STYLE, plain
 
 Panel = tuple[Axes, dict[str, int]]  # with its position along the axes of rows and columns
+
+
+class ShownFigure(Figure):
+    """A figure that a notebook shows as a picture, though pyplot was never imported."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        picture = io.BytesIO()
+        with matplotlib.rc_context(STYLE):
+            self.savefig(picture, format="png", dpi=200)
+        return picture.getvalue(), {"width": round(100 * self.get_figwidth())}
 
 
 class Canvas:
@@ -22,7 +34,7 @@ class Canvas:
     def __init__(self, ax: Axes | None) -> None:
         self._given = ax
         root = ax and ax.get_figure(root=True)
-        self.figure = root if isinstance(root, Figure) else Figure(layout="constrained")
+        self.figure = root if isinstance(root, Figure) else ShownFigure(layout="constrained")
         self.panels: list[Panel] = []
         self._shape, self._has_bar = (1, 1), False
 
@@ -32,14 +44,18 @@ class Canvas:
         self.panels = [(axes, {})]
         return axes
 
-    def small_multiples(self, frame: Frame, height: float | None = None) -> list[Panel]:
-        """Make a titled panel for each row and column of a frame."""
+    def small_multiples(
+        self, frame: Frame, height: float | None = None, width: float = 0.0
+    ) -> list[Panel]:
+        """Make a titled panel for each row and column of a frame. A lone one may be wider."""
         if self._given and (frame.row or frame.col):
             raise InputError("row and col need a figure of their own, so they cannot go with ax")
         rows, cols = (frame.cube.sizes[dim] if dim else 1 for dim in (frame.row, frame.col))
         side = 3.6 if rows * cols == 1 else 2.3 if max(rows, cols) < 4 else 1.8
         self._shape = rows, cols
-        grid = self._grid((side * cols + 2.3, (height or side) * rows + 0.8))
+        grid = self._grid(
+            (max(side * cols, width * (cols == 1)) + 2.3, (height or side) * rows + 0.8)
+        )
         for (i, j), axes in np.ndenumerate(grid):
             where = {dim: index for dim, index in ((frame.row, i), (frame.col, j)) if dim}
             held = (f"{d} = {format_value(frame.cube[d].values[k], 3)}" for d, k in where.items())

@@ -1,39 +1,41 @@
 """Words and colours for coded results, alike in the figures and the report."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from matplotlib import colormaps
-from matplotlib.colors import ListedColormap
 
 from kernels.codes import OPEN, Status
+from sweep.analysis.blocks import map_blocks
 from sweep.analysis.outcomes import code_name, fitted_name
-from sweep.analysis.selection import meanings
+from sweep.analysis.selection import is_categorical, meanings, one_per_cell
+from sweep.show.colours import (
+    AMBER,
+    BLACK,
+    BLUE,
+    COLOURS,
+    CREAM,
+    GREY,
+    PALETTE,
+    PINK,
+    PURPLE,
+    TEAL,
+    VERMILION,
+    WHITE,
+    WINE,
+)
 from sweep.store.view import CubeView
 
-# Okabe and Ito's colours, then some of Tol's: both sets suit colour-blind readers.
-PALETTE = (
-    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#F0E442",
-    "#882255", "#332288", "#999933",
-)  # fmt: skip
-LINE_COLOURS = [colour for colour in PALETTE if colour != "#F0E442"]  # yellow is faint on white
-GREY, BLACK, WHITE = "#D0D0D0", "#000000", "#FFFFFF"
-# Viridis without its darkest part, which could be taken for a failed cell.
-RAMP = ListedColormap(colormaps["viridis"](np.linspace(0.2, 1, 128)))
-COLOURS = {
-    **dict.fromkeys(("persistent", "equilibrium"), "#0072B2"),
-    **dict.fromkeys(("intermittent", "cycle"), "#56B4E9"),
-    **dict.fromkeys(("extinct", "chaotic"), "#D55E00"),
-    "aperiodic": "#E69F00",
-    "quasi periodic": "#009E73",
-    "none": "#882255",
-    "other": "#777777",
-    **dict.fromkeys(("undecided", "not settled", "unknown", "no value"), GREY),
-    "failed": BLACK,
-    "pending": WHITE,
+# By the number of species, and then by the outcome, so that colours agree between cubes.
+_FEW_SPECIES = {
+    1: (WINE, BLUE),
+    2: (WINE, AMBER, TEAL, BLUE),
+    3: (WINE, VERMILION, PURPLE, TEAL, CREAM, AMBER, PINK, BLUE),
 }
-_THREE_SPECIES = (7, 3, 1, 5, 6, 2, 0, 4)  # by outcome, so that colours agree between figures
+_DOUBLINGS = {1: BLUE, 2: AMBER, 4: TEAL}
+_NO_CYCLE = 0
+_EVERY_COLOUR = (*PALETTE, WINE)
 
 
 @dataclass(frozen=True)
@@ -43,31 +45,64 @@ class Categories:
     colours: list[str]
 
 
-def categorize(array: xr.DataArray, status: np.ndarray, view: CubeView) -> Categories:
-    """Give each cell of a coded result a word and a colour."""
-    values = array.values
+def has_categories(array: xr.DataArray, view: CubeView) -> bool:
+    """Whether a result is shown by a key. A mean over replicates never is."""
+    return is_categorical(array) or (array.name == "cycle_length" and view.has("regime"))
+
+
+def categorize(
+    array: xr.DataArray, status: np.ndarray, view: CubeView, whole: CubeView
+) -> Categories:
+    """Give each cell a word and a colour. The `whole` that the view is part of sets those."""
+    values = np.nan_to_num(array.values, nan=_NO_CYCLE).astype(np.int64)
     is_ok = (status == Status.OK) | ((array.name == "status") & (status != Status.PENDING))
-    codes, counts = np.unique(values[is_ok], return_counts=True)
+    codes = [code for code, _ in _tally(values[is_ok]).most_common()]
     if array.name == "outcome":
-        spare = [colour for colour in PALETTE if colour != COLOURS["none"]]
-        common = [code for code in codes[np.argsort(-counts)].tolist() if code > 0][: len(spare)]
-        colours = {code: spare[rank] for rank, code in enumerate(sorted(common))}
-        if len(view.all_species) <= 3:
-            colours = {code: PALETTE[_THREE_SPECIES[code]] for code in common}
-        colours |= {0: COLOURS["none"], OPEN: GREY}
-        words = {
-            code: fitted_name(code_name(view, array, code), view.living_species)
-            for code in colours.keys() & codes.tolist()
-        }
+        fixed = dict(enumerate(_FEW_SPECIES.get(len(view.all_species), (WINE,)))) | {OPEN: GREY}
+        colours = _coloured(codes, fixed, whole, "outcome")
+        words = {c: fitted_name(code_name(view, array, c), view.living_species) for c in colours}
+    elif array.name == "cycle_length":
+        colours = _coloured(codes, _DOUBLINGS | {_NO_CYCLE: GREY}, whole, "cycle_length")
+        words = {code: str(code or "no cycle") for code in colours}
     else:
         words = {code: word.replace("_", " ") for code, word in meanings(array).items()}
-        colours = {code: COLOURS.get(word, PALETTE[code - 1]) for code, word in words.items()}
-    shown = sorted(
-        (c for c in codes.tolist() if c in colours), key=lambda c: (colours[c] == GREY, c)
-    )
+        fixed = {code: COLOURS[word] for code, word in words.items() if word in COLOURS}
+        spare = [colour for colour in _EVERY_COLOUR if colour not in fixed.values()]
+        colours = _in_turn(
+            codes, dict(zip([c for c in words if c not in fixed], spare, strict=False)) | fixed
+        )
+    shown = sorted(colours, key=lambda code: (colours[code] == GREY, code))
     groups = [(words[code], colours[code], is_ok & (values == code)) for code in shown]
     groups.append(("other", COLOURS["other"], is_ok & ~np.isin(values, shown)))
     return _numbered(groups + _without_result(status, is_ok))
+
+
+def _tally(values: np.ndarray) -> Counter[int]:
+    codes, counts = np.unique(values, return_counts=True)
+    return Counter(dict(zip(codes.tolist(), counts.tolist(), strict=True)))
+
+
+def _coloured(
+    codes: list[int], fixed: dict[int, str], whole: CubeView, name: str
+) -> dict[int, str]:
+    """A colour for each code: its fixed one, or that of its rank in the whole cube."""
+    if fixed.keys() >= set(codes):
+        return {code: fixed[code] for code in codes}
+
+    def count(_: object, block: dict[str, np.ndarray]) -> Counter[int]:
+        return _tally(np.nan_to_num(block[name], nan=_NO_CYCLE).astype(np.int64))
+
+    counts = sum(map_blocks(count, {name: one_per_cell(whole, name)}, whole.dims), Counter[int]())
+    ranked = sorted(counts.keys() - fixed.keys(), key=lambda code: (-counts[code], code))
+    spare = [colour for colour in _EVERY_COLOUR if colour not in fixed.values()]
+    return _in_turn(codes, dict(zip(ranked, spare, strict=False)) | fixed)
+
+
+def _in_turn(codes: list[int], usual: dict[int, str]) -> dict[int, str]:
+    """Give the codes their usual colours. One that has none takes any that is left over."""
+    colours = {code: usual[code] for code in codes if code in usual}
+    spare = [colour for colour in PALETTE if colour not in colours.values()]
+    return colours | dict(zip([code for code in codes if code not in usual], spare, strict=False))
 
 
 def gaps(values: np.ndarray, status: np.ndarray, word: str = "no value") -> Categories:

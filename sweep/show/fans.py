@@ -10,13 +10,12 @@ from kernels.codes import Fate, Status
 from sweep.plan.axes import REPLICATE
 from sweep.results.conventions import written_units
 from sweep.show.canvas import Canvas
-from sweep.show.categories import LINE_COLOURS
+from sweep.show.colours import LINE_COLOURS, MID_GREY
 from sweep.show.labels import LARGEST_SHOWN, plain, with_units
 from sweep.store.view import CubeView
 
 _MOST_SPECIES, _MOST_LINES = 6, 60  # that can be told apart, in all
 _QUANTILES = (0.05, 0.5, 0.95)
-_GREY = "#777777"
 
 
 def draw_fan(canvas: Canvas, view: CubeView, log: bool | None, notes: list[str]) -> None:
@@ -46,9 +45,9 @@ def draw_fan(canvas: Canvas, view: CubeView, log: bool | None, notes: list[str])
         label = name if view.is_signed(name) else f"{name} (lost in {count} of {len(courses)})"
         handles += axes.plot(time, median, color=colour, linewidth=1.5, label=plain(label, 30))
     handles += [
-        Line2D([], [], color=_GREY, linewidth=1.5, label="median"),
-        Patch(color=_GREY, alpha=0.25, linewidth=0, label="90% of the replicates"),
-        Line2D([], [], color=_GREY, linewidth=0.4, label="single replicates"),
+        Line2D([], [], color=MID_GREY, linewidth=1.5, label="median"),
+        Patch(color=MID_GREY, alpha=0.25, linewidth=0, label="90% of the replicates"),
+        Line2D([], [], color=MID_GREY, linewidth=0.4, label="single replicates"),
     ]
     units = written_units(view.dataset.time.attrs)
     axes.set(xlabel=plain(with_units("time", units)), ylabel="abundance")

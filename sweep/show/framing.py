@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep.analysis.importance import importance
+from sweep.analysis.importance import explain
 from sweep.analysis.selection import format_value, nearest
 from sweep.errors import InputError, as_known, require_known
 from sweep.plan.axes import REPLICATE
@@ -29,6 +29,7 @@ class Frame:
     slices: list[str]  # where the other axes are held
     notes: list[str]
     positions: dict[str, Any]  # of its cells in the whole cube, by dimension
+    whole: CubeView
 
     @property
     def cube(self) -> xr.Dataset:
@@ -49,7 +50,7 @@ def choose_frame(
     select: Mapping[str, Any], most_cells: int = _MOST_CELLS,
 ) -> Frame:  # fmt: skip
     """Choose the sides that were not named, hold the other axes, and thin what is too large."""
-    known = [*view.parameters, *view.dims]
+    known, whole = [*view.parameters, *view.dims], view
     *axes, row, col = (name and as_known(name, known) for name in (*axes, row, col))
     select = {as_known(name, known): value for name, value in select.items()}
     named = [name for name in (*axes, row, col) if name]
@@ -96,7 +97,7 @@ def choose_frame(
         for dim, phrase in zip(select, slices, strict=True)
         if dim in inner
     ]
-    return Frame(view, chosen, row, col, slices + held, notes, kept | middles)
+    return Frame(view, chosen, row, col, slices + held, notes, kept | middles, whole)
 
 
 def _fill_axes(
@@ -111,7 +112,7 @@ def _fill_axes(
     if len(free) > wanted > 0:
         # An axis of a few values makes a poor side of a map, however much it matters.
         ranked = sorted(
-            importance(cube, variable), key=lambda name: cube[name].size < _FEWEST_ON_A_SIDE
+            explain(view, variable).shares, key=lambda name: cube[name].size < _FEWEST_ON_A_SIDE
         )
         best = [name for name in ranked if name in free][:wanted]
         free = [name for name in free if name in best]

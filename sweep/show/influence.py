@@ -1,21 +1,53 @@
 """Which parameters explain a cube's main result, for the terminal and the report."""
 
-from sweep.analysis.importance import importance
+from typing import NamedTuple
+
+from sweep.analysis.importance import TOO_FEW, Explanation, explain
 from sweep.analysis.risk import most_varied_species, over_replicates
+from sweep.analysis.smoothing import Share
 from sweep.analysis.summary import Summary
 from sweep.show.wording import main_result
 from sweep.store.view import CubeView
 
 
-def main_shares(view: CubeView, summary: Summary) -> tuple[str, dict[str, float]]:
-    """The main result in words, and each parameter's share of its variance."""
+class Influence(NamedTuple):
+    result: str  # in words
+    explanation: Explanation
+    species: str = ""  # whose risk it is, with replicates
+
+    @property
+    def title(self) -> str:
+        intervals = "" if self.explanation.is_exact else ", with 95% intervals"
+        return f"Share of the variance of {self.result}{intervals}"
+
+    def rows(self) -> list[tuple[str, ...]]:
+        found = self.explanation
+        if not found.varies:
+            return []
+        rows = [_row(name, share, found.is_exact) for name, share in found.shares.items()]
+        if len(rows) > 1 and (found.is_exact or (found.together.low > 0 and not found.is_vague)):
+            rows.append(_row("(acting together)", found.together, found.is_exact))
+        return rows
+
+    def remarks(self) -> list[str]:
+        if not self.explanation.shares:
+            return []
+        if not self.explanation.varies:
+            return [f"No parameter matters here: {self.result} does not vary."]
+        return [TOO_FEW.replace(", or use a logarithm", "")] * self.explanation.is_vague
+
+
+def _row(name: str, share: Share, is_exact: bool) -> tuple[str, ...]:
+    if is_exact:
+        return name, f"{share.value:.1%}"
+    return name, f"{share.value:.0%}", f"{share.low:.0%} to {share.high:.0%}"
+
+
+def main_influence(view: CubeView, summary: Summary) -> Influence:
     if not view.has_replicates:
-        return f"the {main_result(summary)}", importance(view.dataset, main_result(summary))
+        return Influence(f"the {main_result(summary)}", explain(view, main_result(summary)))
     averaged = over_replicates(view)
     species = most_varied_species(averaged)
-    shares = importance(averaged.dataset, "probability", select={"species": species})
-    return f"the risk to {species}", shares
-
-
-def shares_title(result: str) -> str:
-    return f"Share of the variance of {result}"
+    if "species" in averaged.dataset.dims:
+        averaged = averaged.isel({"species": averaged.species.index(species)})
+    return Influence(f"the risk to {species}", explain(averaged, "probability"), species)

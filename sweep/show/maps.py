@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import colors, ticker
+from matplotlib import colors
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.patches import Patch
 
 from sweep.analysis.blocks import compute
-from sweep.analysis.selection import is_categorical, is_logarithmic, one_per_cell
+from sweep.analysis.selection import is_logarithmic, one_per_cell
+from sweep.show import scales
 from sweep.show.canvas import Canvas
-from sweep.show.categories import PALETTE, RAMP, WHITE, Categories, categorize, gaps
+from sweep.show.categories import Categories, categorize, gaps, has_categories
+from sweep.show.colours import BLUE, WHITE
 from sweep.show.framing import Frame
 from sweep.show.labels import (
     LARGEST_SHOWN,
@@ -23,46 +25,38 @@ from sweep.show.labels import (
     set_log_values,
     set_scale,
     variable_label,
-    wants_log,
 )
 
 _PENDING_HATCH = "////"
-_DECADES = 12  # below 1, or below the largest value, at which a colour scale stops
-_ALL_ALIKE = 1e-12  # relative: values this close differ only by rounding
-_LEAST_SIDE = 1e-3  # of the range: values that cross zero by less get no diverging scale
 
 
 def draw_map(canvas: Canvas, frame: Frame, variable: str, log: bool | None) -> None:
     """Draw a variable over the frame's sides, with a key or a colour bar."""
     array, status = compute(one_per_cell(frame.view, variable), frame.cube.status)
     array = array.transpose(*status.dims)
-    is_code, is_count = is_categorical(array), array.name == frame.view.name_of("richness")
+    view = frame.view
+    is_code, is_count = has_categories(array, view), scales.is_count(array, view)
     if is_code:
-        kinds = categorize(array, status.values, frame.view)
+        kinds = categorize(array, status.values, view, frame.whole)
     else:
         kinds = gaps(array.values, status.values, "undecided" if is_count else "no value")
     data = xr.Dataset({"value": array, "kind": array.copy(data=kinds.index)})
-    is_risk = array.name in map(frame.view.name_of, ("probability", "low", "high"))
-    if array.name == frame.view.name_of("probability"):
-        ends = {name: one_per_cell(frame.view, name).variable for name in ("low", "high")}
-        data = data.assign({f"{name} end": end for name, end in ends.items()})
+    if array.name == view.name_of("probability"):
+        data = data.assign({f"{x} end": one_per_cell(view, x).variable for x in ("low", "high")})
     data = data.sortby(
         [name for name in frame.axes if name in data.dims and data[name].dtype.kind == "f"]
     )
-    is_log = wants_log(array.values) and not is_risk if log is None else log
-    scale = None
-    if not is_code and len(frame.axes) > 1:
-        scale = _count_scale(array.values) if is_count else _colour_scale(array.values, is_log)
-        scale = ScalarMappable(colors.Normalize(0, 1), RAMP) if is_risk and not is_log else scale
-    strip = 0.9 if is_code and len(frame.axes) == 1 else None
+    is_log = scales.is_on_a_log_scale(array, view, log)
+    scale = scales.scale_of(array, view, is_log) if not is_code and frame.axes[1:] else None
+    strip = max(0.9, 0.2 * len(kinds.words) - 0.3) if is_code and len(frame.axes) == 1 else None
     for axes, where in canvas.small_multiples(frame, strip):
         part = data.isel(where)
         if len(frame.axes) == 1 and not is_code:
             _line(axes, part, frame, kinds, is_log)
-            if is_risk and not is_log:
+            if scales.is_risk(array, view) and not is_log:
                 axes.set_ylim(-0.02, 1.02)
             if is_count:
-                axes.yaxis.set_major_locator(_whole_numbers())
+                axes.yaxis.set_major_locator(scales.whole_numbers())
         elif frame.is_grid or (len(frame.axes) == 1 and part[frame.axes[0]].size < 2):
             _mesh(axes, part, frame.axes, kinds, scale)
         else:
@@ -79,7 +73,7 @@ def draw_map(canvas: Canvas, frame: Frame, variable: str, log: bool | None) -> N
     if scale:
         under, over = (array.values < scale.norm.vmin).any(), (array.values > scale.norm.vmax).any()
         extend = "both" if under and over else "min" if under else "max" if over else "neither"
-        ticks = _whole_numbers() if is_count else _ticks(scale.norm)
+        ticks = None if is_log and not is_count else scales.scale_ticks(scale, is_count)
         canvas.colour_bar(scale, label=title, extend=extend, ticks=ticks)
     if kinds.words:
         heading = title if is_code else None
@@ -92,39 +86,6 @@ def _keys(kinds: Categories) -> Iterator[Patch]:
         yield Patch(
             facecolor=colour, edgecolor="#777777", linewidth=0.4, hatch=hatch, label=plain(word, 30)
         )
-
-
-def _colour_scale(values: np.ndarray, is_log: bool) -> ScalarMappable:
-    usable = values[np.isfinite(values) & ((values > 0) | (not is_log))]
-    low, high = (usable.min(), usable.max()) if usable.size else (1.0, 10.0)
-    if high - low <= _ALL_ALIKE * abs(high):  # the bar would widen itself after the cells are drawn
-        low, high = low - 0.1 * (abs(low) or 1), high + 0.1 * (abs(high) or 1)
-    if is_log:
-        low, high = min(low, LARGEST_SHOWN / 10), min(high, LARGEST_SHOWN)
-        return ScalarMappable(colors.LogNorm(max(low, min(high, 1) * 10.0**-_DECADES), high), RAMP)
-    if low < 0 < high and min(-low, high) > _LEAST_SIDE * (high - low):
-        return ScalarMappable(colors.TwoSlopeNorm(0, low, high), "PuOr")
-    return ScalarMappable(colors.Normalize(low, high), RAMP)
-
-
-def _count_scale(counts: np.ndarray) -> ScalarMappable:
-    """A colour for each whole number."""
-    known = counts[np.isfinite(counts)]
-    low, high = (int(known.min()), int(known.max())) if known.size else (0, 0)
-    return ScalarMappable(colors.Normalize(low - 0.5, high + 0.5), RAMP.resampled(high - low + 1))
-
-
-def _whole_numbers() -> ticker.Locator:
-    return ticker.MaxNLocator(integer=True, min_n_ticks=1)
-
-
-def _ticks(norm: object) -> list[float] | None:
-    """Ticks for each half of a diverging scale, since one may span far less than the other."""
-    if not isinstance(norm, colors.TwoSlopeNorm):
-        return None
-    low, high = float(norm.vmin or 0), float(norm.vmax or 0)
-    halves = (ticker.MaxNLocator(4).tick_values(*half) for half in ((low, 0), (0, high)))
-    return sorted({float(tick) for half in halves for tick in half if low <= tick <= high})
 
 
 def _paint(part: xr.Dataset, kinds: Categories, scale: ScalarMappable | None) -> np.ndarray:
@@ -195,13 +156,11 @@ def _line(axes: Axes, part: xr.Dataset, frame: Frame, kinds: Categories, is_log:
     x, values = positions(part[frame.axes[0]]), part["value"].values
     is_joined = frame.is_grid and part[frame.axes[0]].dtype.kind == "f"
     style: dict[str, Any] = {"linestyle": "-" if is_joined else "", "markersize": 3}
-    axes.plot(
-        x, values, color=PALETTE[0], marker="o" if len(x) < 60 or not is_joined else "", **style
-    )
+    axes.plot(x, values, color=BLUE, marker="o" if len(x) < 60 or not is_joined else "", **style)
     if "low end" in part:
         ends = part["low end"].values, part["high end"].values
         draw = axes.fill_between if is_joined else axes.vlines
-        draw(x, *ends, color=PALETTE[0], alpha=0.25, linewidth=0 if is_joined else 1)
+        draw(x, *ends, color=BLUE, alpha=0.25, linewidth=0 if is_joined else 1)
     axes.update_datalim([(x.min(), 1), (x.max(), 1)], updatey=False)
     if is_log:
         set_log_values(axes, values)

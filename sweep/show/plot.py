@@ -21,20 +21,21 @@ from sweep.errors import InputError, require_known
 from sweep.plan.axes import REPLICATE
 from sweep.results.catalogue import RESULTS, RISKS
 from sweep.running.sources import cell_plan
+from sweep.show.bifurcation import bifurcation_frame, draw_bifurcation
 from sweep.show.boundaries import draw_boundary
 from sweep.show.canvas import Canvas
-from sweep.show.dynamics import draw_bifurcation, draw_course
+from sweep.show.course import draw_course
 from sweep.show.fans import draw_fan
 from sweep.show.framing import Frame, choose_frame
 from sweep.show.labels import STYLE
 from sweep.show.maps import draw_map
 from sweep.show.output import PICTURES, check_target, replacing
+from sweep.show.phase import draw_phase
 from sweep.show.wording import OLDER_RULE
 from sweep.store.folders import Location
 from sweep.store.view import Cube, CubeView, view_of
 
-KINDS = ("map", "bifurcation", "course")
-_MOST_STROBES = 2_000_000  # points in a bifurcation diagram
+KINDS = ("map", "bifurcation", "course", "phase")
 _DRAWN_TOLERANCE = 1e-4  # of a boundary: finer than its line
 
 
@@ -70,8 +71,10 @@ def plot(
         variable: the result to map. If none is given, it is the outcome, or the richness where
             outcomes are too many to tell apart. With replicates it is the `probability` of
             extinction, and a quantity is their mean.
-        kind: "map" (a scatter for samples, a line for one axis), "bifurcation" or "course".
-        x, y: the parameters on the sides; by default, those that matter most.
+        kind: "map" (a scatter for samples, a line for one axis), "bifurcation", or for one
+            cell "course" or "phase".
+        x, y: the parameters on the sides; by default, those that matter most. In a phase portrait
+            they are species or states.
         row, col: grid axes for small multiples.
         select: the nearest value of other axes, and a `species` or `state` where one is needed.
         boundary: a species whose boundary along y to find and draw, or a result of `boundary`.
@@ -98,10 +101,14 @@ def plot(
     is_one_cell = all(view.dataset.sizes[dim] == 1 for dim in free)
     with matplotlib.rc_context(STYLE):
         canvas = Canvas(ax)
-        if kind == "course" or is_one_cell:
-            slices, notes = _course(canvas, view, select, log)
+        if kind in ("course", "phase") or is_one_cell:
+            view, slices, notes = _one_cell(view, select, kind)
+            if kind == "phase":
+                draw_phase(canvas, view, (x, y), log)
+            else:
+                (draw_fan if view.has_replicates else draw_course)(canvas, view, log, notes)
         elif kind == "bifurcation":
-            frame = _bifurcation_frame(view, x, row, col, select)
+            frame = bifurcation_frame(view, x, row, col, select)
             draw_bifurcation(canvas, frame, log)
             slices, notes = frame.slices, frame.notes
         else:
@@ -162,6 +169,8 @@ def _risk_frame(
     elif variable in RESULTS and "species" not in RESULTS[variable].dims:
         select = {name: value for name, value in select.items() if name != "species"}
     frame = choose(averaged, variable, select=select)
+    if variable in RISKS and all(map(view.is_signed, frame.view.species)):
+        raise InputError(f"'{frame.view.species[0]}' is built on a signed state, so it has no risk")
     frame = replace(frame, view=replace(frame.view, dataset=_loaded(frame)))
     count, replicates = frame.view.variable("count").values, view.dataset.sizes.get(REPLICATE, 1)
     if short := int(((count > 0) & (count < replicates)).sum()):
@@ -186,33 +195,18 @@ def _find_boundary(view: CubeView, frame: Frame, species: str, level: float | No
     return api.boundary(cells, species, frame.axes[-1], tolerance=_DRAWN_TOLERANCE, level=level)
 
 
-def _course(
-    canvas: Canvas, view: CubeView, select: dict[str, Any], log: bool | None
-) -> tuple[list[str], list[str]]:
-    """Draw the selected cell's time course. Return where it is, and notes on what was chosen."""
+def _one_cell(
+    view: CubeView, select: dict[str, Any], kind: str
+) -> tuple[CubeView, list[str], list[str]]:
+    """The selected cell's course, where it is, and notes on what was chosen."""
     cell = {name: value for name, value in select.items() if name not in ("species", "state")}
+    if kind == "phase" and view.has_replicates:
+        cell.setdefault(REPLICATE, view.dataset[REPLICATE].values[0])
     positions, slices = nearest(view.dataset, cell)
     notes = [f"Took {phrase}." for phrase in slices if "nearest" in phrase]
     if "abundance" not in view.dataset.data_vars:
         plan, thresholds = cell_plan(view.dataset.isel(positions), {})
-        view = view_of(time_course(plan, thresholds).sel(species=view.species))
+        view = view_of(time_course(plan, thresholds, kind == "phase").sel(species=view.species))
     else:
         view = view.isel({dim: at for dim, at in positions.items() if dim in view.dims})
-    if view.has_replicates:
-        draw_fan(canvas, view, log, notes)
-    else:
-        draw_course(canvas, view, log, notes)
-    return [phrase.partition(" (nearest")[0] for phrase in slices], notes
-
-
-def _bifurcation_frame(
-    view: CubeView, x: str | None, row: str | None, col: str | None, select: dict[str, Any]
-) -> Frame:
-    if not view.recipe.settings.record.pulses:
-        raise InputError(
-            "a bifurcation diagram needs recorded states. Add pulses = 64 under [record]"
-        )
-    view.require("strobe")
-    select = {"state": view.labels("state")[0]} | select
-    most = _MOST_STROBES // len(view.labels("cycle"))
-    return choose_frame(view, "cycle_length", (x,), row, col, select, most)
+    return view, [phrase.partition(" (nearest")[0] for phrase in slices], notes

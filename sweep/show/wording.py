@@ -33,8 +33,12 @@ def cells(count: int) -> str:
 
 
 def headline(summary: Summary) -> str:
+    return f"{summary['model']}: {extent(summary)}"
+
+
+def extent(summary: Summary) -> str:
     axes = " x ".join(f"{name} ({size:,})" for name, size in summary["axes"].items())
-    return f"{summary['model']}: {cells(summary['cells'])}" + (f" over {axes}" if axes else "")
+    return cells(summary["cells"]) + (f" over {axes}" if axes else "")
 
 
 def share_rows(counts: Mapping[str, int], total: int) -> list[tuple[str, str, str]]:
@@ -115,7 +119,10 @@ def risk_rows(summary: Summary) -> list[tuple[str, str]]:
 def species_table(summary: Summary) -> tuple[str, list[tuple[str, str]]]:
     """The title and rows of what became of each species: its risk, or else its fates."""
     if summary.get("risk"):
-        return f"Risk of extinction, over {summary['replicates']:,} replicates", risk_rows(summary)
+        count = summary["replicates"]
+        return f"Risk of extinction, over {count:,} replicate{'s' * (count > 1)}", risk_rows(
+            summary
+        )
     return "Fates", fate_rows(summary)
 
 
@@ -131,15 +138,6 @@ def fates_in_a_line(fates: Mapping[str, str]) -> str:
         return ", ".join(f"{name}: {fate}" for name, fate in fates.items())
     groups = {word: [n for n in fates if fates[n] == word] for word in fates.values()}
     return "\n".join(f"{word}: {some_of(names, _MOST_NAMED)}" for word, names in groups.items())
-
-
-def importance_rows(shares: Mapping[str, float]) -> list[tuple[str, str]]:
-    rest = [("(acting together)", max(1 - sum(shares.values()), 0))] * (len(shares) > 1)
-    return (
-        [(name, f"{value:.1%}") for name, value in [*shares.items(), *rest]]
-        if any(shares.values())
-        else []
-    )
 
 
 def failures(summary: Summary) -> list[str]:
@@ -192,16 +190,18 @@ def cautions(summary: Summary) -> list[str]:
             f"fraction of an individual ({_shares(dips, total)}). To make such a fall "
             "final, set absorbing = true under [extinction]."
         )
-    elif summary["settings"]["extinction"]["absorbing"]:
-        found.append(
-            "No species survived as a fraction of an individual: extinction was absorbing."
-        )
-    else:
-        found.append(
-            "Cells in which a species survived only as a fraction of an individual: 0, so there is "
-            "no call for absorbing = true."
-        )
     return found
+
+
+def reassurances(summary: Summary) -> list[str]:
+    """A sentence on what a reader might fear, but is not so."""
+    if summary["fraction_of_an_individual"]["cells"]:
+        return []
+    if summary["settings"]["extinction"]["absorbing"]:
+        return ["No species survived as a fraction of an individual: extinction was absorbing."]
+    return [
+        "No species survived as a fraction of an individual, so absorbing = true is not needed."
+    ]
 
 
 def _shares(affected: Affected, total: int) -> str:

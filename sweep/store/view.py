@@ -38,7 +38,8 @@ class CubeView:
 
     @property
     def model_name(self) -> str:
-        return str(self.dataset.attrs.get("model_name", "model"))
+        name = str(self.dataset.attrs.get("model_name", "model"))
+        return self.recipe.model.cast if name == "model" else name
 
     @property
     def dims(self) -> list[str]:

@@ -9,16 +9,20 @@ import math
 
 from kernels.codegen.vector import Lanes, Mask, at_least, at_most, equal, floor, sqrt, where
 from kernels.integrator.chance.bridges import note_bridge
-from kernels.integrator.chance.kicks import INCREMENT, kicked
+from kernels.integrator.chance.kicks import DEMOGRAPHIC, INCREMENT, kicked
 from kernels.integrator.chance.numbers import normal_pair
 from kernels.integrator.rows import END, now
 from kernels.integrator.stepping.mixing import evaluate
 from kernels.layout.work import Work
+from kernels.vectors.lanes import splat
 from kernels.vectors.pointers import call
-from kernels.vectors.routines import routine
+from kernels.vectors.routines import inline, routine
 
 FRAMES = 200  # in a run
 STRIDE = 0.2  # a step times the pace: the variance about an equilibrium is then 0.7% too small
+LAST_STEPS = 7.9  # in what is left of the run, until that is within the horizon
+SHORTEST = 8.0  # instants
+MOMENTS = 16  # of a step, over which a strength that depends on the time is averaged
 
 
 @routine
@@ -28,6 +32,23 @@ def start_noise(w: Work, fresh: Mask) -> None:
     chance.frame_end[:] = where(fresh, 0.0, chance.frame_end[:])
     chance.until[:] = where(fresh, 0.0, chance.until[:])
     chance.kick[:] = where(fresh, math.inf, chance.kick[:])
+
+
+@routine
+def step_end(w: Work, since: Lanes, limit: Lanes) -> Lanes:
+    """Where a step of the noise ends, given where it begins and the latest that it may end."""
+    out, instant, left = w.chance.out, w.run.instant[:], w.run.end[:] - since
+    for row in range(w.model.noise_change_row, w.model.noise_change_row + w.model.noise_changes):
+        limit = where((w.p[row] > since + instant) & (w.p[row] < limit - instant), w.p[row], limit)
+    call(w.model.pace, (w.step.y, w.p, out))
+    # Just under 1, so that a length of exactly some strides is not at the mercy of rounding.
+    per_time = out[0] * (0.0 if w.options.noise_step else 0.999 / STRIDE)
+    is_closing = (left > out[1]) & (left > LAST_STEPS * SHORTEST * instant)
+    per_time = at_least(per_time, where(is_closing, LAST_STEPS / left, 0.0))
+    pieces = floor((limit - since) * per_time) + 1.0
+    return where(
+        pieces > 1.0, since + at_least((limit - since) / pieces, SHORTEST * instant), limit
+    )
 
 
 @routine
@@ -43,14 +64,7 @@ def plan_noise(w: Work, lanes: Mask, next_change: Lanes) -> None:
     chance.steps[:] = where(begins, 0.0, chance.steps[:])
     end = frame * w.options.noise_step if w.options.noise_step else frame * w.run.scale[:] / FRAMES
     chance.frame_end[:] = end = where(begins, end, chance.frame_end[:])
-    until = where(next_change < end + instant, next_change, end)
-    if not w.options.noise_step:
-        call(w.model.pace, (w.step.y, w.p, chance.out))
-        # Just under 1, so that a length of exactly some strides is not at the mercy of rounding.
-        pieces = floor((until - since) * chance.out[0] * (0.999 / STRIDE)) + 1.0
-        until = where(
-            pieces > 1.0, since + at_least((until - since) / pieces, 4.0 * instant), until
-        )
+    until = step_end(w, since, where(next_change < end + instant, next_change, end))
     chance.since[:] = where(lanes, since, chance.since[:])
     chance.until[:] = where(lanes, until, since)
     chance.kick[:] = where(lanes, 0.5 * (since + until), chance.kick[:])
@@ -69,6 +83,30 @@ def next_increment(w: Work, source: int, h: Lanes, lanes: Mask) -> Lanes:
     return increment
 
 
+@inline
+def is_variance(w: Work, row: int) -> bool:
+    return row >= w.model.sources or w.model.source_kinds[row] == DEMOGRAPHIC
+
+
+@routine
+def find_strengths(w: Work, h: Lanes) -> None:
+    """Put the outputs of `noise` in `out`, with the variance that they have over the whole step."""
+    model, out, totals = w.model, w.chance.out, w.chance.totals
+    if not model.is_noise_timed:
+        call(model.noise, (w.step.y, w.p, out))
+        return
+    for i in range(model.dynamic):
+        w.scratch[i] = w.step.y[i]
+    for moment in range(MOMENTS):
+        w.scratch[model.dynamic] = w.chance.since[:] + h * ((moment + 0.5) / MOMENTS)
+        call(model.noise, (w.scratch, w.p, out))
+        for row in range(model.sources + model.species):
+            term = out[row] if is_variance(w, row) else out[row] * out[row]
+            totals[row] = term * (1 / MOMENTS) + (totals[row] if moment else splat(0.0))
+    for row in range(model.sources + model.species):
+        out[row] = totals[row] if is_variance(w, row) else sqrt(totals[row])
+
+
 @routine
 def add_noise(w: Work, lanes: Mask) -> None:
     """Kick the lanes that are in the middle of a step of the noise."""
@@ -77,7 +115,7 @@ def add_noise(w: Work, lanes: Mask) -> None:
     if not lanes:
         return
     h = chance.until[:] - chance.since[:]
-    call(model.noise, (w.step.y, w.p, chance.out))
+    find_strengths(w, h)
     for source in range(model.sources):
         state = model.source_states[source]
         after = kicked(w, source, next_increment(w, source, h, lanes), h, lanes)

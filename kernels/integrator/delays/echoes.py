@@ -50,7 +50,7 @@ def start_past(w: Work, fresh: Mask) -> None:
         past.ring[base + PER_H], past.ring[base + ORDER] = 0.0, SMOOTH
         past.count[lane], past.order[lane], past.held_back[lane] = 1.0, JUMP, 0.0
         past.block_time[lane] = past.block_change[lane] = 0.0
-        past.last_block_change[lane] = math.inf
+        past.last_block_change[lane] = past.next_echo[lane] = math.inf
         for state in range(w.model.states):
             is_kept = w.model.kept_places[state] >= 0
             if is_kept:
@@ -63,7 +63,7 @@ def start_past(w: Work, fresh: Mask) -> None:
         for lag in range(w.model.lags):
             past.cursor[lag, lane] = past.echo_cursor[lag, lane] = 0.0
         for pulse in range(w.model.pulses):
-            past.erased[pulse, lane] = -math.inf
+            past.erasure[pulse, lane] = math.inf
     refresh_lags(w, fresh)
 
 
@@ -104,23 +104,34 @@ def erase_absorbed(w: Work, lanes: Mask) -> Mask:
         has_past = False
         for entry in range(w.model.jump_bounds[pulse], w.model.jump_bounds[pulse + 1]):
             has_past |= w.model.kept_places[w.model.jump_rows[entry]] >= 0
-        fell = w.schedules.fired_at[pulse]
-        waits = lanes & (w.schedules.was_true[pulse] > 0.0) & (past.erased[pulse] < fell)
-        for lane in waits if has_past else lanes & ~lanes:
-            due = w.schedules.fired_at[pulse, lane] + past.longest[lane]
-            if due <= time_of(w, lane) + w.run.instant[lane]:
-                erase(w, lane, pulse)
-                past.erased[pulse, lane] = w.schedules.fired_at[pulse, lane]
-            else:
-                past.next_echo[lane] = min(past.next_echo[lane], due)
-        erased = erased | (waits & equal(past.erased[pulse], fell))
+        if not has_past:
+            continue
+        due = where(past.erasure[pulse] < math.inf, past.erasure[pulse], now(w) + past.longest[:])
+        due = where(w.schedules.was_true[pulse] > 0.0, due, math.inf)
+        is_due = lanes & (due > -math.inf) & (due <= now(w) + w.run.instant[:])
+        for lane in is_due:
+            erase(w, lane, pulse)
+        past.erasure[pulse] = due = where(is_due, -math.inf, where(lanes, due, past.erasure[pulse]))
+        past.next_echo[:] = at_most(
+            past.next_echo[:], where(lanes & (due > -math.inf), due, math.inf)
+        )
+        erased = erased | is_due
     return erased
 
 
 @routine
-def pass_echoes(w: Work, lanes: Mask) -> Mask:
+def pass_echoes(w: Work, lanes: Mask, pulsed: Mask) -> Mask:
     """Take the lags past the echoes that are due, and return the lanes that had any."""
     past = w.past
+    # Only the allowance bounds the number of echoes, so they must not add to it.
+    is_echo = (
+        lanes
+        & equal(w.schedules.stop[:], past.next_echo[:])
+        & (past.next_echo[:] <= now(w) + w.run.instant[:])
+    )
+    w.control.allowance[:] = w.control.allowance[:] - where(
+        is_echo & ~pulsed, w.options.steps_per_stop, 0.0
+    )
     measure_delays(w, lanes)
     past.next_echo[:] = where(lanes, math.inf, past.next_echo[:])
     w.scratch[0] = where(erase_absorbed(w, lanes), 1.0, 0.0)

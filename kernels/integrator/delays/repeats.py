@@ -1,14 +1,17 @@
-"""Skipping periods in a model with delays, whose whole past must repeat."""
+"""Telling whether a cell with delays repeats itself, which its past must do too."""
 
 import math
 
-from kernels.codegen.lags import ORIGIN
+from kernels.codegen.lags import DELAY, IS_INSTANT, ORIGIN
 from kernels.codegen.vector import Lanes, Mask, at_least, equal, where
-from kernels.integrator.delays.ring import oldest_needed, segment
+from kernels.integrator.delays.ring import oldest_needed, read_past, rows_of, segment
 from kernels.layout.constants import TINY
 from kernels.layout.delays import BEGIN
 from kernels.layout.work import Work
+from kernels.vectors.lanes import greatest, splat
 from kernels.vectors.routines import routine
+
+ODD_SHARE = 0.381966  # of a delay: no cycle is likely to be in step with it
 
 
 @routine
@@ -43,3 +46,17 @@ def shift_past(w: Work, lane: int, time: float) -> None:
     for state in range(w.model.states):
         w.past.last_present[state, lane] += time
     w.p[w.model.lag_row + ORIGIN, lane] += time
+
+
+@routine
+def blend_in_past(w: Work, lane: int, first: int) -> None:
+    """Average each delayed state of a snapshot, which begins at `first`, with an earlier value.
+
+    A condition may pin a state at every firing, while the cycle that it is on still changes.
+    """
+    for lag in range(w.model.lags):
+        if not rows_of(w, lag)[IS_INSTANT, lane]:
+            ahead, entry = ODD_SHARE * rows_of(w, lag)[DELAY, lane], first + w.model.lag_states[lag]
+            earlier = greatest(read_past(w, lane, lag, splat(ahead), ahead))
+            if math.isfinite(earlier):
+                w.history.table[entry] = (w.history.table[entry] + earlier) / 2

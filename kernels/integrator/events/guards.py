@@ -1,6 +1,6 @@
 """Cutting a step short where a switch flips or a pulse's condition changes."""
 
-from kernels.codegen.vector import Mask, at_most, where
+from kernels.codegen.vector import Mask, at_most, equal, where
 from kernels.integrator.rows import (
     END,
     ENDLESS_PULSES,
@@ -69,7 +69,9 @@ def move_end(w: Work, cut: Mask) -> None:
             continue
         value = change * share + w.step.y[row]
         if not w.model.logarithmic[row] and is_population(w, row):
-            value = flushed(w, row, value)
+            # The polynomial of one that rises from zero may ripple below it at first.
+            rises = equal(w.step.y[row], 0.0) & (w.step.trial[row] >= 0.0)
+            value = where(rises & (value < 0.0), 0.0, flushed(w, row, value))
         w.step.trial[row] = where(cut, value, w.step.trial[row])
     w.step.trial[n] = where(cut, now(w) + w.step.h[:] * share, w.step.trial[n])
     evaluate(w, w.model.observe, w.step.trial, w.p, w.step.k + END)

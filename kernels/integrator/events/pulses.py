@@ -38,10 +38,11 @@ def due_lanes(w: Work, pulse: int, lanes: Mask) -> Mask:
 
 
 @routine
-def log_firing(w: Work, pulse: int, lanes: Mask) -> None:
+def log_firing(w: Work, pulse: int, lanes: Mask, counted: Mask) -> None:
     """Record a firing, and the state from before this moment's pulses, which `trial` holds."""
-    for lane in lanes:
+    for lane in counted:
         write_firing(w, lane, pulse, time_of(w, lane))
+    for lane in lanes:
         longest = w.schedules.longest[lane]
         if w.options.strobe_count and (longest == pulse or longest < 0):
             write_strobe(w, lane, w.step.trial, lane)
@@ -50,8 +51,6 @@ def log_firing(w: Work, pulse: int, lanes: Mask) -> None:
 @routine
 def fire(w: Work, pulse: int, lanes: Mask) -> None:
     """Apply a pulse's assignments, count it, and schedule its next firing."""
-    if (w.options.strobe_count or w.options.firing_count) and pulse < w.model.named_pulses:
-        log_firing(w, pulse, lanes)
     if w.model.schedule[pulse] == TRIGGERED:
         time_firing(w, pulse, lanes)
         for lane in lanes & equal(w.history.trigger[:], pulse):
@@ -59,7 +58,12 @@ def fire(w: Work, pulse: int, lanes: Mask) -> None:
     if w.model.occasions[pulse]:
         draw_for_pulse(w, pulse, lanes)
     call(w.model.jumps[pulse], (w.step.y, w.p, w.scratch))
-    start = w.model.jump_bounds[pulse]
+    start, counted = w.model.jump_bounds[pulse], lanes
+    if w.model.is_conditional[pulse]:
+        counted = lanes & (w.scratch[w.model.jump_bounds[pulse + 1] - start] > 0.0)
+        w.schedules.passed[pulse] = w.schedules.passed[pulse] + where(lanes & ~counted, 1.0, 0.0)
+    if (w.options.strobe_count or w.options.firing_count) and pulse < w.model.named_pulses:
+        log_firing(w, pulse, lanes, counted)
     for entry in range(start, w.model.jump_bounds[pulse + 1]):
         row = w.model.jump_rows[entry]
         w.step.y[row] = where(lanes, w.scratch[entry - start], w.step.y[row])

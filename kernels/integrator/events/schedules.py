@@ -63,7 +63,7 @@ def start_schedules(w: Work, lane: int) -> None:
     w.schedules.next_knot[lane] = 0.0 if w.model.tables else math.inf
     advance_tables(w, lane)
     for pulse in range(w.model.pulses):
-        w.schedules.was_true[pulse, lane] = 0.0
+        w.schedules.was_true[pulse, lane] = w.schedules.passed[pulse, lane] = 0.0
         w.schedules.fired_at[pulse, lane] = -math.inf
         if w.model.schedule[pulse] == LISTED:
             sort_times(w, lane, pulse)

@@ -4,6 +4,7 @@ import math
 
 from kernels.codegen.vector import Mask, at_least, where
 from kernels.fates.snapshots import count_column, entry, high_column, level_column
+from kernels.integrator.delays.repeats import blend_in_past
 from kernels.integrator.rows import START, levels, time_of
 from kernels.layout.events import TRIGGERED
 from kernels.layout.fates import ERROR, SNAPSHOTS, TIME, VALUES
@@ -87,6 +88,8 @@ def take_snapshot(w: Work, lane: int, y: Rows) -> None:
     table[base + TIME], table[base + ERROR] = time_of(w, lane), history.error[lane]
     for i in range(w.model.states):
         table[base + VALUES + i] = y[i, lane]
+    if w.model.lags and history.trigger[lane] >= 0:
+        blend_in_past(w, lane, base + VALUES)
     for row in range(w.model.highs):
         table[base + high_column(w, row)] = history.high[row, lane]
         history.high[row, lane] = -math.inf

@@ -80,7 +80,9 @@ def write_results(w: Work, lane: int) -> None:
         w.results.integral[cell * model.integrals + index] = total
     for pulse in range(model.named_pulses):
         w.results.pulse_count[cell * model.named_pulses + pulse] = (
-            w.schedules.fired[pulse, lane] + w.cycles.periods_left_out[lane]
+            w.schedules.fired[pulse, lane]
+            - w.schedules.passed[pulse, lane]
+            + w.cycles.periods_left_out[lane]
         )
     if model.triggers:
         write_cycles(w, lane)

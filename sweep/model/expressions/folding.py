@@ -22,6 +22,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "and": lambda a, b: bool(a and b),
     "or": lambda a, b: bool(a or b),
     "not": operator.not_,
+    "atan": math.atan,
     "min": min,
     "max": max,
     **{name: getattr(operator, name) for name in "mul neg abs lt le eq".split()},
@@ -33,6 +34,8 @@ def fold(op: str, args: Sequence[Value]) -> Value:
     """Apply an operation. One whose result is not a finite number is left for the run to meet."""
     if op == "where" and isinstance(args[0], float):
         return args[1] if args[0] else args[2]
+    if op == "pow" and args[0] == math.e:
+        return fold("exp", args[1:])
     if (op == "div" and args[0] == 0) or (op in ("mul", "and") and 0 in args):
         return 0.0
     if isinstance(args[0], float) and isinstance(args[-1], float) and op != "where":

@@ -7,16 +7,24 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from kernels.symbolic.expressions import DRAWS, Expr, leaves, number, walk
+from kernels.symbolic.expressions import DRAWS, Expr, leaf, leaves, number, walk
 from sweep import limits
 from sweep.errors import InputError, suggestion
-from sweep.model.expressions.parser import CONSTANTS, FUNCTIONS, Parsed, Reference, Use, parse
+from sweep.model.expressions.parser import (
+    CONSTANTS,
+    FUNCTIONS,
+    YIELDING,
+    Parsed,
+    Reference,
+    Use,
+    parse,
+)
 from sweep.model.expressions.scope import Meaning, Scope
 from sweep.model.indexed.families import check_count, fitted, split_subscripts, unquoted
 from sweep.model.indexed.indices import Index
 from sweep.reading.section import as_boolean, as_number
 
-_OTHER_SPELLINGS = {"ln": "log", "ifelse": "where", "if": "where", "e": "exp(...)", "time": "t"}
+_OTHER_SPELLINGS = {"ifelse": "where", "if": "where", "time": "t", "sgn": "sign", "arctan": "atan"}
 _MOST_ERRORS = 5  # in one expression
 _SHIFT = re.compile(r"(\w+) ?([-+]) ?([0-9]{1,9})")
 
@@ -50,6 +58,7 @@ class Formula:
         self.expr, self.calls = self._parsed.expr, self._parsed.calls
         self.subscripts: dict[Reference, tuple[Subscript, ...]] = {}
         self.needs: set[str] = set()  # the model's names that it uses
+        self.has_euler = False  # whether its `e` is Euler's number
         self._steps: dict[Expr, list[Expr]] = {}
         self._check()
 
@@ -101,8 +110,14 @@ class Formula:
         meaning = None if name in self.arguments else scope.meanings.get(name)
         is_plain = name in self.arguments or name in CONSTANTS or name in scope.indices
         if meaning is None and not is_plain:
-            if use.arguments or subscripts is not None or not self._is_member(name):
+            if (
+                use.arguments
+                or subscripts is not None
+                or not (self._is_member(name) or name == "e")
+            ):
                 raise InputError(self._unknown(use))
+            if not self._is_member(name):
+                self._take_e_as_a_number()
             return
         wanted = meaning.arguments if meaning else 0
         if meaning and not wanted and name in scope.has_past and self._is_a_time(use.arguments):
@@ -123,6 +138,13 @@ class Formula:
             self._read_subscripts(use.reference, meaning, bound)
         elif name in scope.indices and name not in self.arguments:
             _require_bound(name, bound)
+
+    def _take_e_as_a_number(self) -> None:
+        e, self.has_euler = leaf("name", Reference("e")), True
+        parents = [expr for expr in walk([self.expr]) if e in expr.args]
+        self.scope.has_bare_e |= not parents or any(
+            expr.op not in ("pow", "log") or expr.args[0] is not e for expr in parents
+        )
 
     def _is_a_time(self, arguments: tuple[Expr, ...]) -> bool:
         """Whether a name's parentheses may hold a time, as in A(t - tau), and not a factor."""
@@ -147,7 +169,9 @@ class Formula:
             n for n, meaning in meanings.items() if bool(meaning.arguments) == bool(use.arguments)
         ]
         if use.arguments:
-            return f"unknown function '{name}'. {_hint(name, [*known, *FUNCTIONS, *DRAWS])}"
+            return (
+                f"unknown function '{name}'. {_hint(name, [*known, *FUNCTIONS, *YIELDING, *DRAWS])}"
+            )
         members = [m for index in self.scope.indices.values() for m in index.places]
         offered = [*self.arguments, *known, *members * self._is_compared(name)]
         return f"unknown name '{name}'. {_hint(name, offered)}"

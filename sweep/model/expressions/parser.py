@@ -25,6 +25,14 @@ FUNCTIONS = {
     "min": 0,
     "max": 0,
 }
+# A model's own names win over these, so that no file changes its meaning when one is added.
+YIELDING: dict[str, Callable[..., Expr]] = {
+    "ln": lambda x: node("log", x),
+    "atan": lambda x: node("atan", x),
+    "ceil": lambda x: -node("floor", -x),
+    "sign": lambda x: node("lt", 0, x) - node("lt", x, 0),
+    "heaviside": lambda x: node("where", node("lt", 0, x), 1, 0),
+}
 DRAWN_FROM = {"normal": "mean, sd", "uniform": "low, high", "binomial": "n, p"}
 DRAWN_FROM |= {"exponential": "mean", "poisson": "mean"}
 CONSTANTS = {"pi": math.pi, "true": 1.0, "false": 0.0}
@@ -66,7 +74,9 @@ class Grammar(NamedTuple):
     """What depends on the model's names."""
 
     takes_subscripts: Callable[[str], bool]  # after any other name, [ is a parenthesis
-    is_taken: Callable[[str], bool]  # by the model, whose names win over sum and the draws
+    is_taken: Callable[
+        [str], bool
+    ]  # by the model, whose names win over sum, the draws and YIELDING
 
 
 @dataclass(frozen=True)
@@ -179,6 +189,10 @@ class _Parser:
         reference = Reference(token.text, self.subscripts(token))
         if self.accept("("):
             is_free = reference.subscripts is None and not self.grammar.is_taken(token.text)
+            if is_free and token.text in YIELDING:
+                if len(args := self.arguments()) != 1:
+                    raise self.error(f"{token.text} takes 1 argument(s), not {len(args)}", token)
+                return self.folded(YIELDING[token.text](*args), token)
             if is_free and token.text in DRAWS:
                 return self.draw(token)
             return (

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from kernels.symbolic.expressions import DRAWS, TIME, Expr, leaves, walk
 from sweep import limits
 from sweep.errors import InputError
-from sweep.model.expressions.parser import CONSTANTS, FUNCTIONS, Grammar
+from sweep.model.expressions.parser import CONSTANTS, FUNCTIONS, YIELDING, Grammar
 from sweep.model.expressions.tokens import WORDS
 from sweep.model.indexed.indices import Index, Members
 
@@ -61,6 +61,7 @@ class Scope:
         self.meanings: dict[str, Meaning] = {"t": Meaning({(): TIME})}
         self.changing: dict[Expr, str] = {TIME: "t"}  # the name of each leaf that varies
         self.has_past: set[str] = set()  # the names that can be read at an earlier time
+        self.has_bare_e = False  # whether Euler's number is used, other than as a power's base
         self.operations = self.terms = 0
 
     def copy(self) -> "Scope":
@@ -75,7 +76,7 @@ class Scope:
 
     def _takes_subscripts(self, name: str) -> bool:
         if name not in self.meanings:
-            return bool(self.indices) and name not in (*FUNCTIONS, *DRAWS, "sum")
+            return bool(self.indices) and name not in (*FUNCTIONS, *YIELDING, *DRAWS, "sum")
         meaning = self.meanings[name]
         is_called = meaning.arguments or name in FUNCTIONS
         return bool(meaning.indices or (self.indices and not is_called))

@@ -1,5 +1,6 @@
 """Writing a formula out for one member: its names, its calls and its sums."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -108,7 +109,7 @@ def _named(formula: Formula, reference: Reference, bound: Bound) -> Value | str:
     if name in scope.indices:
         return float(bound[name]) if scope.indices[name].is_numbered else bound[name]
     if name not in scope.meanings:
-        return name
+        return math.e if name == "e" and formula.has_euler else name
     meaning, members = scope.meanings[name], members_of(formula, reference, bound)
     if members is None:
         return 0.0

@@ -1,25 +1,24 @@
 """The file of an index: a column of names, and columns of numbers that describe the members."""
 
 from collections.abc import Collection
-from pathlib import Path
 from typing import Any
 
 from sweep.errors import InputError
 from sweep.model.indexed.indices import NAME_COLUMN, check_member, member_name
 from sweep.reading import columns
-from sweep.reading.sheet import Sheet
+from sweep.reading.sheet import Sheet, TableFile
 from sweep.reading.unheaded import Cells, read_rows, untitled, width
 
 _NAME_HEADINGS = (NAME_COLUMN, "species")
 
 
 def read_index_file(
-    path: Path, index: str, used: Collection[str], notes: list[str]
+    file: TableFile, index: str, used: Collection[str], notes: list[str]
 ) -> dict[str, list[Any]]:
     """The names and the columns of numbers. A column that the model has `used` must be whole."""
-    wanted = {NAME_COLUMN, index, *used}
+    wanted, path = {NAME_COLUMN, index, *used}, file.path
     folded = {name.casefold() for name in wanted}
-    rows = read_rows(path, lambda cell: str(cell).casefold() in folded, _has_names, notes)
+    rows = read_rows(file, lambda cell: str(cell).casefold() in folded, _has_names, notes)
     sheet = rows.headed(wanted, lambda cells: any(map(columns.is_number, cells)))
     if width(rows.rows[rows.first][1]) == 1:  # only its name can tell a header from a title
         titles = [str(cells[0]).casefold() for _, cells in rows.rows]

@@ -4,13 +4,12 @@ import json
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 from sweep.errors import InputError
 from sweep.model.indexed.indices import Index, Members, member_name
 from sweep.reading import columns
-from sweep.reading.sheet import Sheet
+from sweep.reading.sheet import Sheet, TableFile
 from sweep.reading.unheaded import read_rows, untitled, width
 
 Values = dict[Members, float]
@@ -19,7 +18,7 @@ _NUMERIC = re.compile(r"[-+−]?[.,]?\d|(true|false)$", re.IGNORECASE)
 
 
 def read_value_file(
-    path: Path, name: str, indices: Sequence[Index], titles: list[str], notes: list[str]
+    source: TableFile, name: str, indices: Sequence[Index], titles: list[str], notes: list[str]
 ) -> dict[str, Any]:
     """A parameter's values, as tables within tables by member, without the pairs that are zero.
 
@@ -27,7 +26,7 @@ def read_value_file(
     """
     if titles and len(titles) - len(indices) not in (0, 1):
         raise InputError("columns names one for each index, and then perhaps one for the value")
-    file = _File(path, name, indices, titles, notes)
+    file = _File(source, name, indices, titles, notes)
     values = file.square() if len(indices) == 2 and not titles and file.is_square() else file.long()
     nested: dict[str, Any] = {}
     for members, value in values.items():
@@ -41,15 +40,20 @@ def read_value_file(
 
 class _File:
     def __init__(
-        self, path: Path, name: str, indices: Sequence[Index], titles: list[str], notes: list[str]
+        self,
+        source: TableFile,
+        name: str,
+        indices: Sequence[Index],
+        titles: list[str],
+        notes: list[str],
     ) -> None:
-        self.path, self.name, self.indices = path, name, indices
+        self.path, self.name, self.indices = source.path, name, indices
         self.titles, self.notes = titles, notes
         self.wanted = titles or [*(index.name for index in indices), name, _VALUE_COLUMN]
         self.in_any_case = {index: _by_folded_name(index) for index in indices}
         folded = {title.casefold() for title in self.wanted}
         self.rows = read_rows(
-            path,
+            source,
             lambda cell: str(cell).casefold() in folded or self.is_member(cell),
             lambda rows: any(sum(map(self.is_member, cells)) >= len(indices) for cells in rows),
             notes,

@@ -91,12 +91,7 @@ function layOut(parameter, from, to) {
   edges.push(2 * sorted[last] - edges[last]);
   const pixel = (place) => from + ((to - from) * (place - edges[0])) / (edges[last + 1] - edges[0]);
   const rank = new Map(sorted.map((place, i) => [place, i]));
-  const ticks = [];
-  for (const i of places.map((_, index) => index).sort((a, b) => places[a] - places[b])) {
-    if (!ticks.length || Math.abs(pixel(places[i]) - ticks.at(-1).at) > 60) {
-      ticks.push({ at: pixel(places[i]), text: show(parameter.values[i], 3) });
-    }
-  }
+  const ticks = parameter.ticks.map((tick) => ({ at: pixel(parameter.log ? Math.log(tick) : tick), text: show(tick, 3) }));
   const bands = places.map((place) => [pixel(edges[rank.get(place)]), pixel(edges[rank.get(place) + 1])]);
   return { centres: places.map(pixel), bands, ticks };
 }
@@ -106,22 +101,70 @@ function colouring(layer) {
   if (layer.words) {
     return [(cell) => layer.colours[layer.values[cell]], layer.words.map((word, i) => [layer.colours[i], word])];
   }
-  const place = (value) => (layer.log ? Math.log10(value) : value);
-  let [low, high] = [Infinity, -Infinity];
-  for (const value of layer.values) {
-    if (Number.isFinite(place(value))) [low, high] = [Math.min(low, place(value)), Math.max(high, place(value))];
-  }
-  if (layer.log) low = Math.max(low, Math.min(high, 0) - 12);
-  const shade = (share) => data.ramp[Math.round(Math.min(Math.max(share || 0, 0), 1) * (data.ramp.length - 1))];
-  const colour = (cell) => {
-    if (statuses[cell] !== 1) return statuses[cell] ? "#000000" : "#FFFFFF";
-    return Number.isNaN(layer.values[cell]) ? "#D0D0D0" : shade((place(layer.values[cell]) - low) / (high - low));
+  const shade = (value) => layer.shades[Math.max(layer.edges.slice(0, -1).findLastIndex((edge) => edge <= value), 0)];
+  const gaps = new Set(statuses.map((_, cell) => Object.keys(data.gaps).indexOf(gapAt(layer, cell)) + 1));
+  const gapKeys = Object.entries(data.gaps).flatMap(([word, colour], i) => (gaps.has(i + 1) ? [[colour, word]] : []));
+  const keys = isLine(layer) ? [] : layer.ticks.map((tick) => [shade(tick), show(tick, 3)]).reverse();
+  return [(cell) => data.gaps[gapAt(layer, cell)] ?? shade(layer.values[cell]), [...keys, ...gapKeys]];
+}
+
+// Why a cell has no number to show, if it has none.
+function gapAt(layer, cell) {
+  if (statuses[cell] !== 1) return statuses[cell] ? "failed" : "pending";
+  return Number.isNaN(layer.values[cell]) ? "no value" : undefined;
+}
+
+function isLine(layer) {
+  const [x, y] = shownSides();
+  return !layer.words && x !== undefined && y === undefined;
+}
+
+// A quantity along one axis. Cells without a number are marked along the bottom.
+function drawLine(layer, x, across, base) {
+  const place = (value) => (layer.log ? Math.log(value) : value);
+  const [low, high] = [layer.edges[0], layer.edges.at(-1)];
+  const height = (value) => {
+    const share = (place(Math.min(Math.max(value, low), high)) - place(low)) / (place(high) - place(low));
+    return BOX.bottom - 14 - share * (BOX.bottom - BOX.top - 24);
   };
-  const keys = (high >= low ? [1, 0.75, 0.5, 0.25, 0] : []).map((share) => {
-    const value = low + share * (high - low);
-    return [shade(share), show(layer.log ? 10 ** value : value, 3) + (layer.log && !share ? " or less" : "")];
+  const order = [...across.centres.keys()].sort((a, b) => across.centres[a] - across.centres[b]);
+  const isGrid = x.name === data.dims[x.dim].name;
+  let isJoined = false;
+  pen.beginPath();
+  for (const i of order) {
+    const [cell, at] = [base + i * strides[x.dim], across.centres[i]];
+    const [gap, size] = [gapAt(layer, cell), order.length < 80 || !isGrid ? 4 : 0];
+    pen.fillStyle = data.gaps[gap] ?? data.lineColour;
+    if (gap) pen.fillRect(at - 2, BOX.bottom - 7, 4, 4);
+    else {
+      pen.fillRect(at - size / 2, height(layer.values[cell]) - size / 2, size, size);
+      pen[isJoined && isGrid ? "lineTo" : "moveTo"](at, height(layer.values[cell]));
+    }
+    isJoined = !gap;
+    state.marks.push({ cell, left: across.bands[i][0], right: across.bands[i][1], bottom: BOX.bottom, top: BOX.top });
+  }
+  pen.save();
+  Object.assign(pen, { strokeStyle: data.lineColour, lineWidth: 1.6, lineJoin: "round" }).stroke();
+  pen.restore();
+  drawFrame(x, { label: layer.title }, across, { ticks: layer.ticks.map((tick) => ({ at: height(tick), text: show(tick, 3) })) });
+}
+
+function drawCells(x, y, across, base, colour) {
+  const up = layOut(y, BOX.bottom, BOX.top);
+  const isGrid = [x, y].every((side) => !side || side.name === data.dims[side.dim].name);
+  const snap = (pixel) => Math.round(pixel * SHARPNESS) / SHARPNESS;
+  across.centres.forEach((centre, i) => {
+    const isPaired = y && y.dim === x.dim;
+    for (const j of isPaired ? [i] : up.centres.keys()) {
+      const cell = base + (x ? i * strides[x.dim] : 0) + (y && !isPaired ? j * strides[y.dim] : 0);
+      const sides = isGrid ? [...across.bands[i], ...up.bands[j]] : [centre - 2.5, centre + 2.5, up.centres[j] + 2.5, up.centres[j] - 2.5];
+      const [left, right, bottom, top] = sides.map(snap);
+      pen.fillStyle = colour(cell);
+      pen.fillRect(left, top, right - left, bottom - top);
+      state.marks.push({ cell, left, right, bottom, top });
+    }
   });
-  return [colour, [...keys, ["#D0D0D0", "no value"], ["#000000", "failed"], ["#FFFFFF", "pending"]]];
+  drawFrame(x, y, across, up);
 }
 
 function drawFrame(x, y, across, up) {
@@ -148,26 +191,13 @@ function drawFrame(x, y, across, up) {
 }
 
 function draw() {
-  const [x, y] = shownSides();
-  const [across, up] = [layOut(x, BOX.left, BOX.right), layOut(y, BOX.bottom, BOX.top)];
-  const [colour, keys] = colouring(data.layers[state.layer]);
-  const isGrid = [x, y].every((side) => !side || side.name === data.dims[side.dim].name);
+  const [[x, y], layer] = [shownSides(), data.layers[state.layer]];
+  const [across, [colour, keys]] = [layOut(x, BOX.left, BOX.right), colouring(layer)];
   const base = state.slice.reduce((sum, at, dim) => sum + (dim === x?.dim || dim === y?.dim ? 0 : at * strides[dim]), 0);
-  const snap = (pixel) => Math.round(pixel * SHARPNESS) / SHARPNESS;
   pen.clearRect(0, 0, WIDTH, HEIGHT);
   state.marks = [];
-  across.centres.forEach((centre, i) => {
-    const isPaired = y && y.dim === x.dim;
-    for (const j of isPaired ? [i] : up.centres.keys()) {
-      const cell = base + (x ? i * strides[x.dim] : 0) + (y && !isPaired ? j * strides[y.dim] : 0);
-      const sides = isGrid ? [...across.bands[i], ...up.bands[j]] : [centre - 2.5, centre + 2.5, up.centres[j] + 2.5, up.centres[j] - 2.5];
-      const [left, right, bottom, top] = sides.map(snap);
-      pen.fillStyle = colour(cell);
-      pen.fillRect(left, top, right - left, bottom - top);
-      state.marks.push({ cell, left, right, bottom, top });
-    }
-  });
-  drawFrame(x, y, across, up);
+  if (isLine(layer)) drawLine(layer, x, across, base);
+  else drawCells(x, y, across, base, colour);
   const legend = document.getElementById("legend");
   legend.replaceChildren();
   for (const [swatch, word] of keys) {
@@ -209,3 +239,4 @@ canvas.onclick = (event) => {
 };
 buildControls();
 draw();
+if (statuses.length === 1) for (const id of ["controls", "map", "legend"]) document.getElementById(id).hidden = true;

@@ -1,24 +1,17 @@
-"""Figures of the dynamics: one cell's time course, and a bifurcation diagram."""
+"""One cell's course through time."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from kernels.codes import Status
-from sweep.analysis.blocks import compute
 from sweep.analysis.selection import meanings
 from sweep.results.conventions import written_units
 from sweep.show.canvas import Canvas
-from sweep.show.categories import BLACK, COLOURS, GREY, LINE_COLOURS, PALETTE
-from sweep.show.framing import Frame
+from sweep.show.colours import BLACK, COLOURS, GREY, LINE_COLOURS
 from sweep.show.labels import (
     LARGEST_SHOWN,
-    parameter_label,
     plain,
-    positions,
     set_log_values,
-    set_scale,
-    variable_label,
     with_units,
 )
 from sweep.store.view import CubeView
@@ -99,39 +92,3 @@ def _lines_by_fate(
         label = f"{fate}: {chosen.shape[1]} species"
         handles += axes.plot(time, chosen, color=colour, linewidth=0.6, alpha=0.7, label=label)[:1]
     return handles
-
-
-def draw_bifurcation(canvas: Canvas, frame: Frame, log: bool | None) -> None:
-    """Draw the last recorded values of one state against a parameter."""
-    strobe, status = compute(frame.view.along("cycle", "strobe"), frame.cube.status)
-    along = frame.cube[frame.axes[0]]
-    marks: dict[str, Line2D] = {}
-    for axes, where in canvas.small_multiples(frame):
-        values, codes = strobe.isel(where).transpose(..., "cycle").values, status.isel(where).values
-        x = positions(along)
-        size, alpha = (0.5, 0.35) if values.size > 20_000 else (2.0, 0.8)
-        axes.plot(
-            np.repeat(x, values.shape[1]), values.ravel(), ".", color=PALETTE[8], alpha=alpha,
-            markersize=2 * size, markeredgewidth=0, rasterized=values.size > 5000,
-        )  # fmt: skip
-        for word, colour, cells in (
-            ("failed", BLACK, codes > Status.OK),
-            ("pending", GREY, codes == Status.PENDING),
-        ):
-            if cells.any():
-                [marks[word]] = axes.plot(
-                    x[cells],
-                    np.full(cells.sum(), 0.02),
-                    "s",
-                    color=colour,
-                    markersize=3,
-                    transform=axes.get_xaxis_transform(),
-                    label=word,
-                )
-        set_scale(axes, "x", along)
-        axes.margins(x=0.01)
-        if log:
-            set_log_values(axes, values)
-    canvas.label_sides(parameter_label(along), variable_label(strobe))
-    if marks:
-        canvas.legend(handles=list(marks.values()))

@@ -1,0 +1,73 @@
+"""Tables whose columns are set apart by spaces."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from sweep import limits
+from sweep.errors import InputError
+
+Span = tuple[int, int]
+_WORD = re.compile(r'"[^"]*"|\S+')
+_MOSTLY = 0.8  # of the rows: so many must stand under their headings for places to count
+
+
+def _words(line: str) -> list[re.Match[str]]:
+    line = re.sub(r"^(\s*)#", r"\1 ", line.expandtabs())  # a header may be written as a comment
+    return list(_WORD.finditer(line))[: limits.TABLE_COLUMNS]
+
+
+def _texts(words: list[re.Match[str]]) -> list[str]:
+    return [word[0].strip('"') for word in words]
+
+
+def top_rows(text: str, count: int) -> list[tuple[int, list[str]]]:
+    lines = text.split("\n", count)[:count]
+    return [(number, _texts(_words(line))) for number, line in enumerate(lines, start=1)]
+
+
+def rows_under(text: str, header_line: int, path: Path) -> Iterator[tuple[int, list[str]]]:
+    """The rows under a header. A blank leaves no mark, so a word goes to the heading above it."""
+    header, *lines = text.split("\n")[header_line - 1 :]
+    headings = [word.span() for word in _words(header)]
+    sample = [row for row in map(_words, lines[:1000]) if row]
+    is_lined_up = sum(_is_lined_up(row, headings) for row in sample) >= _MOSTLY * len(sample)
+    for number, line in enumerate(lines, start=header_line + 1):
+        if not (words := _words(line)) or not line.strip("-=_ "):
+            continue
+        if is_lined_up:
+            yield number, _by_place(words, headings)
+        elif len(words) == len(headings):
+            yield number, _texts(words)
+        elif re.search(r"\d", line):  # or it holds units, or a remark
+            raise InputError(
+                f"{path}, line {number}: there are {len(words)} values for {len(headings)} "
+                "columns, and they are not lined up. Write NA for a value that is missing"
+            )
+
+
+def _is_remark(word: re.Match[str], headings: list[Span]) -> bool:
+    """Whether it is a word such as "Provisional", to the right of the table."""
+    return word.start() > headings[-1][1] and word[0].isalpha()
+
+
+def _is_lined_up(words: list[re.Match[str]], headings: list[Span]) -> bool:
+    spans = [word.span() for word in words if not _is_remark(word, headings)]
+    above = [headings[_column(span, headings)] for span in spans]
+    overlaps = all(a < end and start < b for (a, b), (start, end) in zip(spans, above, strict=True))
+    return overlaps and len(set(above)) == len(above)
+
+
+def _column(word: Span, headings: list[Span]) -> int:
+    """The heading that a word overlaps most, or else is nearest to."""
+    overlaps = [min(word[1], end) - max(word[0], start) for start, end in headings]
+    return overlaps.index(max(overlaps))
+
+
+def _by_place(words: list[re.Match[str]], headings: list[Span]) -> list[str]:
+    cells = [""] * len(headings)
+    for word, text in zip(words, _texts(words), strict=True):
+        column = _column(word.span(), headings)
+        if not _is_remark(word, headings):
+            cells[column] = f"{cells[column]} {text}".lstrip()
+    return cells

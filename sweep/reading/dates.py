@@ -1,0 +1,218 @@
+"""A sheet's columns as dates. What could be read in two ways is refused."""
+
+import calendar
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Any
+
+from sweep.errors import InputError
+from sweep.reading import columns
+from sweep.reading.sheet import Sheet
+
+FORMS = ("auto", "day_first", "month_first", "spreadsheet", "none")
+_DATE = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-](\d{4})(?:[ T]+(\d{1,2}:\d\d(?::\d\d)?))?")
+_YEAR_FIRST = re.compile(r"^(\d{4})[./-](\d{1,2})[./-](\d{1,2})")
+_YEAR_MONTH = re.compile(r"(\d{4})[-/](\d{1,2})|(\d{1,2})[-/](\d{4})")
+_COMPACT = {6: "%Y%m", 7: "%Y%j", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M"}  # by digits
+_YEARS = range(1700, 2301)  # of a date that is all digits: any other is just a number
+_SERIALS = 10_000, 80_000  # a spreadsheet's numbers for the days of 1927 and 2119
+_SERIAL_ZERO = datetime(1899, 12, 30)
+_MONTHS = {
+    name.casefold(): k
+    for names in (calendar.month_abbr, calendar.month_name)
+    for k, name in enumerate(names)
+    if k
+}
+# The usual headings of a date's parts, in English, Spanish, Portuguese, French and German.
+_HEADINGS = {
+    "year": "year yr yyyy yy ano año anio année annee an jahr",
+    "day of the year": "doy yday jday julian julian_day day_of_year dayofyear",
+    "month": "month mo mon mm mes mês mois monat",
+    "day": "day dy dd dia día jour tag",
+    "hour": "hour hr hh hora heure stunde",
+    "minute": "minute minutes mi",
+}
+_PARTS = {heading: part for part, headings in _HEADINGS.items() for heading in headings.split()}
+
+
+def in_a_column(sheet: Sheet, name: str, form: str) -> list[datetime] | None:
+    """A column of dates, or None if it holds plain numbers."""
+    cells = list(sheet.cells(name))
+    if form == "none":
+        return None
+    if form == "spreadsheet" and not isinstance(cells[0][1], date):
+        return [_serial(x, name) for x in columns.numbers(sheet, [name])[name]]
+    if _is_compact(cells[0][1]):
+        return _whole(sheet, cells, [[_compact(cell) for _, cell in cells]])
+    orders = {"day_first": [True], "month_first": [False]}.get(form, [True, False])
+    if all(as_date(cells[0][1], day_first) is None for day_first in orders):
+        return None
+    return _whole(sheet, cells, [[as_date(x, order) for _, x in cells] for order in orders])
+
+
+def are_serials(numbers: Sequence[float]) -> bool:
+    """Whether some times look like a spreadsheet's numbers for dates."""
+    return _SERIALS[0] <= min(numbers) and max(numbers) <= _SERIALS[1]
+
+
+def _serial(number: float, name: str) -> datetime:
+    try:
+        return _SERIAL_ZERO + timedelta(seconds=round(number * 86400))
+    except OverflowError:
+        raise InputError(
+            f"column '{name}' holds {number:g}, which is no spreadsheet's date"
+        ) from None
+
+
+def _whole(
+    sheet: Sheet, cells: list[tuple[int, Any]], readings: list[list[datetime | None]]
+) -> list[datetime]:
+    """The one reading in which every cell is a date."""
+    whole = [[found for found in reading if found] for reading in readings if all(reading)]
+    if not whole:
+        line, cell = cells[max(reading.index(None) for reading in readings)]
+        raise InputError(f"{sheet.path}, line {line}: '{cell}' is not a date like the others")
+    if whole[0] != whole[-1]:
+        line, cell = next(c for c, a, b in zip(cells, *whole, strict=True) if a != b)
+        raise InputError(
+            f"{sheet.path}, line {line}: '{cell}' may be day/month or month/day. "
+            'Set dates = "day_first" or "month_first"'
+        )
+    return whole[0]
+
+
+def _is_compact(cell: Any) -> bool:
+    return _compact(cell) is not None
+
+
+def _compact(cell: Any) -> datetime | None:
+    """A date that is all digits, such as 20210101."""
+    text = str(cell).removesuffix(".0")
+    text = re.sub(r"^(\d{8})[T:_ ](\d\d):?(\d\d)$", r"\1\2\3", text)
+    if not (
+        text.isascii() and text.isdigit() and len(text) in _COMPACT and int(text[:4]) in _YEARS
+    ):
+        return None
+    with suppress(ValueError):
+        found = datetime.strptime(text, _COMPACT[len(text)])
+        return found if found.strftime(_COMPACT[len(text)]) == text else None
+    return None
+
+
+def as_date(cell: Any, day_first: bool = True) -> datetime | None:
+    if isinstance(cell, datetime):
+        return cell.astimezone(UTC).replace(tzinfo=None) if cell.tzinfo else cell
+    text = str(cell)
+    if found := _DATE.fullmatch(text):
+        day, month = (found[1], found[2]) if day_first else (found[2], found[1])
+        text = f"{found[3]}-{month}-{day}" + (f" {found[4]}" if found[4] else "")
+    if found := _YEAR_MONTH.fullmatch(text):
+        text = f"{found[1] or found[4]}-{found[2] or found[3]}-1"
+    if not _YEAR_FIRST.match(text):
+        return _spelt(text)
+    text = _YEAR_FIRST.sub(lambda m: f"{m[1]}-{m[2]:0>2}-{m[3]:0>2}", text)
+    with suppress(ValueError):
+        return as_date(datetime.fromisoformat(re.sub(r" (\d):", r" 0\1:", text)))
+    return None
+
+
+def as_sure_date(value: Any) -> datetime:
+    """One date that was written by hand."""
+    found = _compact(value) or as_date(value)
+    if found is None or found != (_compact(value) or as_date(value, day_first=False) or found):
+        raise InputError(f"expected a date such as 2021-03-31, not {str(value)[:60]!r}")
+    return found
+
+
+def _spelt(text: str) -> datetime | None:
+    words = " ".join(re.split(r"[\s,./-]+", text))
+    for form in ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%b %Y", "%B %Y"):
+        with suppress(ValueError):
+            return datetime.strptime(words, form)
+    return None
+
+
+def _part(heading: str) -> str | None:
+    return _PARTS.get(re.sub(r"[\s.-]+", "_", heading.casefold()))
+
+
+def parts_beside(sheet: Sheet, name: str) -> list[str]:
+    """The columns that make up a date together with this one, if their headings say so."""
+    found = {_part(heading): heading for heading in reversed(sheet.header)} | {_part(name): name}
+    own = _part(name)
+    if own is None or own == "year" or "year" not in found:
+        return []
+    by_day_of_year = "day of the year" in found and own not in ("month", "day")
+    order = [
+        "year",
+        *(["day of the year"] if by_day_of_year else ["month", "day"]),
+        "hour",
+        "minute",
+    ]
+    if "month" not in found and not by_day_of_year:
+        order.remove("month")
+    if "day" in order and "day" not in found:
+        order = order[:2]
+    wanted = [found[part] for part in order if part in found]
+    # Stop once the rows differ, since a later column may only share a name, as "hr" with humidity.
+    for count in range(
+        wanted.index(name) + 1 if name in wanted else len(wanted) + 1, len(wanted) + 1
+    ):
+        rows = list(
+            zip(*([x for _, x in sheet.cells(part)] for part in wanted[:count]), strict=True)
+        )
+        if len(set(rows)) == len(rows) or count == len(wanted):
+            return wanted[:count]
+    return []
+
+
+def in_columns(sheet: Sheet, names: Sequence[str], form: str) -> list[datetime]:
+    """Dates from a year, a month, a day and so on, a year and its day, or a date and its time."""
+    days = in_a_column(sheet, names[0], form)
+    table = [list(sheet.cells(name)) for name in names]
+    # Beside a year alone, a column counts days unless it is headed as months or holds only those.
+    seconds = {str(cell).casefold() for _, cell in table[1]}
+    has_months = _part(names[1]) == "month" or not seconds.isdisjoint(_MONTHS)
+    has_months |= _part(names[1]) is None and seconds <= {
+        f"{k:{w}}" for k in range(1, 13) for w in ("d", "02d")
+    }
+    found = []
+    for row, cells in enumerate(zip(*table, strict=True)):
+        values = [cell for _, cell in cells]
+        try:
+            found.append(_at_time(days[row], values[1:]) if days else _joined(values, has_months))
+        except (ValueError, OverflowError):
+            written = ", ".join(f"{n} = {x}" for n, x in zip(names, values, strict=True))
+            raise InputError(f"{sheet.path}, line {cells[0][0]}: {written} is not a date") from None
+    return found
+
+
+def _count(cell: Any) -> int:
+    if not (number := float(_MONTHS.get(str(cell).casefold(), cell))).is_integer():
+        raise ValueError
+    return int(number)
+
+
+def _joined(values: list[Any], has_months: bool) -> datetime:
+    year = _count(values[0])
+    if year < 1000:  # its century is unknown
+        raise ValueError
+    if has_months:
+        day = datetime(year, _count(values[1]), _count(values[2]) if values[2:] else 1)
+        return _at_time(day, values[3:])
+    day = datetime(year, 1, 1) + timedelta(_count(values[1]) - 1)
+    if day.year != year:
+        raise ValueError
+    return _at_time(day, values[2:])
+
+
+def _at_time(day: datetime, clock: list[Any]) -> datetime:
+    """A day at the time that some cells give: an hour and a minute, or 13:30."""
+    if clock and (isinstance(clock[0], time) or ":" in str(clock[0])):
+        clock = str(clock[0]).split(":")
+    hour, minute, second = [*map(float, clock), 0, 0, 0][:3]
+    if not (0 <= hour <= 24 and 0 <= minute < 60 and 0 <= second < 61):
+        raise ValueError
+    return day + timedelta(hours=hour, minutes=minute, seconds=second)
