@@ -1,6 +1,6 @@
 """The risk that a noisy logistic under harvest falls below a threshold, against Numba loops.
 
-Each solver gets the longest step at which its risk is within BIAS of that from the backward
+Each solver gets the longest step at which its risk is within some bias of that from the backward
 Kolmogorov equation. All are timed on one core.
 """
 
@@ -8,6 +8,7 @@ import math
 import os
 import tempfile
 import time
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -18,8 +19,8 @@ from scipy.sparse.linalg import splu
 import sweep
 
 END, PERIOD, KEPT, SIGMA, START, THRESHOLD = 40, 2, 0.5, 0.5, 0.5, 0.05
-BIAS, TARGET = 0.005, 4
-JUDGED, TIMED, ROUNDS = 2**20, 2**17, 5  # replicates: the first have a standard error of 0.0005
+BIASES, TARGET = (0.005, 0.002), 4
+JUDGED, TIMED, ROUNDS = 2**19, 2**17, 5  # replicates: the first have a standard error of 0.0003
 STEPS = [round(2 ** (k / 2)) for k in (0, *range(2, 30))]  # in a period
 MODEL = {
     "end": END,
@@ -102,16 +103,35 @@ def ours(replicates, steps):
         return float(sweep.run(config, folder, workers=1).first_below.notnull().mean())
 
 
-def fewest_steps(solver, truth):
+def fewest_steps(bias_at, allowed):
     """The first number of steps that is accurate enough, as the next is too."""
-    biases = {}
     for steps, more in pairwise(STEPS):
-        if abs(solver(JUDGED // 64, steps) - truth) < BIAS + 0.015:  # or it is plainly too coarse
-            for each in {steps, more} - biases.keys():
-                biases[each] = solver(JUDGED, each) - truth
-            if max(abs(biases[steps]), abs(biases[more])) <= BIAS:
-                return steps, biases[steps]
+        is_near = abs(bias_at(JUDGED // 8, steps)) < allowed + 0.002  # or it is plainly too coarse
+        if is_near and all(abs(bias_at(JUDGED, each)) <= allowed for each in (steps, more)):
+            return steps
     raise SystemExit("never accurate enough")
+
+
+def compare(solvers, biases, allowed):
+    steps = {name: fewest_steps(biases[name], allowed) for name in solvers}
+    costs = {name: [] for name in solvers}
+    for _ in range(ROUNDS):
+        for name, solver in solvers.items():
+            began, count = time.perf_counter(), min(TIMED, 2**23 // steps[name])
+            solver(count, steps[name])
+            costs[name].append((time.perf_counter() - began) / count * 1e6)
+    print(f"\nwithin {allowed}\n| solver | steps in a period | bias | µs | times ours (range) |")
+    for name in solvers:
+        ratios = np.divide(costs[name], costs["pulsesweep"])
+        verdict = f" target {TARGET}: {'met' if np.median(ratios) >= TARGET else 'MISSED'}"
+        print(
+            f"| {name} | {steps[name]} | {biases[name](JUDGED, steps[name]):+.4f} | "
+            f"{np.median(costs[name]):.1f} | "
+            f"{np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f}) |"
+            + verdict
+            * (name == "a plain loop"),
+            flush=True,
+        )
 
 
 def main():
@@ -120,30 +140,16 @@ def main():
     truth, rng = true_risk(), np.random.default_rng(0)
     solvers = {
         "pulsesweep": ours,
-        "a plain loop": lambda *arguments: plain_loop(rng, *arguments),
-        "a loop with bridges": lambda *arguments: bridged_loop(rng, *arguments),
+        "a plain loop": partial(plain_loop, rng),
+        "a loop with bridges": partial(bridged_loop, rng),
     }
-    matched = {name: fewest_steps(solver, truth) for name, solver in solvers.items()}
-    solvers["pulsesweep, at its default step"] = ours
-    matched["pulsesweep, at its default step"] = 0, ours(JUDGED, 0) - truth
-    costs = {name: [] for name in solvers}
-    for _ in range(ROUNDS):
-        for name, solver in solvers.items():
-            began = time.perf_counter()
-            solver(TIMED, matched[name][0])
-            costs[name].append((time.perf_counter() - began) / TIMED * 1e6)
-    print(
-        f"the risk is {truth:.4f}\n| solver | steps in a period | bias | µs | times ours (range) |"
-    )
-    for name, (steps, bias) in matched.items():
-        ratios = np.divide(costs[name], costs["pulsesweep"])
-        verdict = f" target {TARGET}: {'met' if np.median(ratios) >= TARGET else 'MISSED'}"
-        print(
-            f"| {name} | {steps or ''} | {bias:+.4f} | {np.median(costs[name]):.1f} | "
-            f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f}) |"
-            + verdict
-            * (name == "a plain loop")
-        )
+    biases = {
+        name: cache(lambda replicates, steps, solver=solver: solver(replicates, steps) - truth)
+        for name, solver in solvers.items()
+    }
+    print(f"The risk is {truth:.4f}. Our default step is off by {ours(JUDGED, 0) - truth:+.4f}")
+    for allowed in BIASES:
+        compare(solvers, biases, allowed)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import forked
 import pytest
 from distributed import Client
 from helpers import HOSTILE, LONG, files_of, local_cluster, model, require
@@ -33,7 +34,12 @@ def command():
 
     def run(*arguments, status=0, **options):
         line = [sys.executable, "-m", "sweep", *map(str, arguments)]
-        done = subprocess.run(line, capture_output=True, encoding="utf-8", timeout=300, **options)
+        if forked.IS_AVAILABLE and not options:
+            done = forked.run(line[3:], timeout=300)
+        else:
+            done = subprocess.run(
+                line, capture_output=True, encoding="utf-8", timeout=300, **options
+            )
         assert done.returncode == status, done.stdout + done.stderr
         assert "Traceback" not in done.stderr
         return done

@@ -1,4 +1,4 @@
-"""What the dynamics settle to, from the last recorded states. `docs/fates.md` gives the rule."""
+"""What the dynamics settle to, from the last recorded states. `docs/regimes.md` gives the rule."""
 
 from collections.abc import Mapping
 from enum import IntEnum
