@@ -14,7 +14,7 @@ from kernels.symbolic.evaluate import evaluate
 from sweep.model.expressions.parser import Grammar, parse
 from sweep.plan.plan import read_plan
 
-GRAMMAR = Grammar(takes_subscripts=lambda name: name == "x", has_sum=True)
+GRAMMAR = Grammar(takes_subscripts=lambda name: name == "x", is_taken=lambda name: False)
 
 
 @pytest.mark.parametrize(
@@ -26,7 +26,7 @@ GRAMMAR = Grammar(takes_subscripts=lambda name: name == "x", has_sum=True)
         ("(x)(x)", "a * is missing"),
         ("x * (1 - x", "a ) is missing"),
         ("x +", "found the end"),
-        ("ln(x)", "Did you mean 'log'"),
+        ("sgn(x)", "Did you mean 'sign'"),
         ("exp(x, x)", "takes 1"),
         ("0 * nothing", "unknown name 'nothing'"),
         ("__import__('os').system('id')", "expected a number or a name"),

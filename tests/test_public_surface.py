@@ -64,7 +64,9 @@ def test_the_commands_are_pinned_and_in_the_manual():
         for name, command in commands.items()
     }
     assert found == FLAGS
-    manual = (ROOT / "docs/commands.md").read_text("utf-8")
+    manual = "".join(
+        (ROOT / "docs" / page).read_text("utf-8") for page in ("commands.md", "figures.md")
+    )
     assert [flag for flag in " ".join(FLAGS.values()).split() if flag not in manual] == []
 
 

@@ -88,7 +88,7 @@ def _check(view: CubeView, species: str, along: str, tolerance: float) -> None:
     axes = [dim for dim in view.dims if dim in view.recipe.swept and (dim,) not in shared]
     axes = [dim for dim in axes if dim != REPLICATE or not view.has_replicates]
     if not axes:
-        raise InputError("a boundary is sought along an axis under [grid], and this cube has none")
+        raise InputError(f"there is no grid axis '{along}', or any other, to search along")
     require_known("grid axis", along, axes)
     if view.dataset[along].dtype == bool or view.dataset.sizes[along] < 2:
         raise InputError(f"'{along}' must be an axis of at least two numbers")

@@ -36,5 +36,5 @@ def read_state(entries: Entries, family: Family, members: Members) -> State:
         signed=entries.setting(family, members, "signed", False),
         history=entries.read(family, members, "history", require_timed) if has_history else None,
         noise=entries.read(family, members, "noise") if has_noise else ZERO,
-        place=f"noise of {label(family.name, members)}",
+        place=f"noise of {label(family.name, members)}" if has_noise else "",
     )
