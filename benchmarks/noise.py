@@ -1,6 +1,6 @@
 """The risk that a noisy logistic under harvest falls below a threshold, against Numba loops.
 
-Each solver gets the longest step at which its risk is within some bias of that from the backward
+Each solver gets the longest step at which its risk is within BIAS of that from the backward
 Kolmogorov equation. All are timed on one core.
 """
 
@@ -19,7 +19,7 @@ from scipy.sparse.linalg import splu
 import sweep
 
 END, PERIOD, KEPT, SIGMA, START, THRESHOLD = 40, 2, 0.5, 0.5, 0.5, 0.05
-BIASES, TARGET = (0.005, 0.002), 4
+BIAS, TARGET = 0.005, 4
 JUDGED, TIMED, ROUNDS = 2**19, 2**17, 5  # replicates: the first have a standard error of 0.0003
 STEPS = [round(2 ** (k / 2)) for k in (0, *range(2, 30))]  # in a period
 MODEL = {
@@ -148,8 +148,7 @@ def main():
         for name, solver in solvers.items()
     }
     print(f"The risk is {truth:.4f}. Our default step is off by {ours(JUDGED, 0) - truth:+.4f}")
-    for allowed in BIASES:
-        compare(solvers, biases, allowed)
+    compare(solvers, biases, BIAS)
 
 
 if __name__ == "__main__":
