@@ -1,7 +1,7 @@
 """The risk that a noisy logistic under harvest falls below a threshold, against Numba loops.
 
-Each solver gets the longest step at which its risk is within BIAS of that from the backward
-Kolmogorov equation. All are timed on one core.
+The bias is the distance from the risk that the backward Kolmogorov equation gives. For each of our
+steps, a loop gets the longest step at which its bias is no larger. All are timed on one core.
 """
 
 import math
@@ -9,7 +9,6 @@ import os
 import tempfile
 import time
 from functools import cache, partial
-from itertools import pairwise
 
 import numpy as np
 from numba import njit
@@ -19,9 +18,10 @@ from scipy.sparse.linalg import splu
 import sweep
 
 END, PERIOD, KEPT, SIGMA, START, THRESHOLD = 40, 2, 0.5, 0.5, 0.5, 0.05
-BIAS, TARGET = 0.005, 4
-JUDGED, TIMED, ROUNDS = 2**19, 2**17, 5  # replicates: the first have a standard error of 0.0003
-STEPS = [round(2 ** (k / 2)) for k in (0, *range(2, 30))]  # in a period
+TARGET, ROUNDS = 4, 5
+JUDGED, TIMED = 2**22, 2**17  # replicates: the first have a standard error of 0.0001
+MOST_WORK = 2**28  # replicates times steps, so the longest runs have a standard error of 0.0008
+OUR_STEPS, FITTED = (None, 4), (16, 32, 64, 128, 256)  # in a period. None is the default.
 MODEL = {
     "end": END,
     "states": {"x": {"initial": START, "rate": "x * (1 - x)", "noise": f"{SIGMA} * x"}},
@@ -103,33 +103,42 @@ def ours(replicates, steps):
         return float(sweep.run(config, folder, workers=1).first_below.notnull().mean())
 
 
-def fewest_steps(bias_at, allowed):
-    """The first number of steps that is accurate enough, as the next is too."""
-    for steps, more in pairwise(STEPS):
-        is_near = abs(bias_at(JUDGED // 8, steps)) < allowed + 0.002  # or it is plainly too coarse
-        if is_near and all(abs(bias_at(JUDGED, each)) <= allowed for each in (steps, more)):
-            return steps
-    raise SystemExit("never accurate enough")
+def matching_steps(bias_at, bias):
+    """The steps in a period at which the plain loop has this bias.
+
+    Missed falls give a bias that goes as the root of the step, and the method one that goes as the
+    step. Fitting the two is far more precise than a search, whose last runs would take minutes.
+    """
+    roots = np.array(FITTED) ** -0.5
+    powers = np.column_stack([roots, roots**2])
+    first, second = np.linalg.lstsq(powers, [bias_at(steps) for steps in FITTED])[0]
+    steps = np.arange(FITTED[0], 2**14)
+    return int(steps[abs(first / np.sqrt(steps) + second / steps) <= abs(bias)][0])
 
 
-def compare(solvers, biases, allowed):
-    steps = {name: fewest_steps(biases[name], allowed) for name in solvers}
-    costs = {name: [] for name in solvers}
-    for _ in range(ROUNDS):
-        for name, solver in solvers.items():
-            began, count = time.perf_counter(), min(TIMED, 2**23 // steps[name])
-            solver(count, steps[name])
-            costs[name].append((time.perf_counter() - began) / count * 1e6)
-    print(f"\nwithin {allowed}\n| solver | steps in a period | bias | µs | times ours (range) |")
-    for name in solvers:
-        ratios = np.divide(costs[name], costs["pulsesweep"])
+def seconds_each(solver, steps):
+    began, count = time.perf_counter(), min(TIMED, 2**23 // (steps or 1))
+    solver(count, steps)
+    return (time.perf_counter() - began) / count
+
+
+def compare(solvers, biases, our_steps):
+    bias = biases["pulsesweep"](our_steps)
+    bridged = (n for n in range(1, 100) if abs(biases["a loop with bridges"](n)) <= abs(bias))
+    steps = {
+        "pulsesweep": our_steps,
+        "a plain loop": matching_steps(biases["a plain loop"], bias),
+        "a loop with bridges": next(bridged),
+    }
+    rounds = [[seconds_each(solvers[name], steps[name]) for name in solvers] for _ in range(ROUNDS)]
+    for name, costs in zip(solvers, np.transpose(rounds), strict=True):
+        ratios = costs / np.transpose(rounds)[0]
         verdict = f" target {TARGET}: {'met' if np.median(ratios) >= TARGET else 'MISSED'}"
         print(
-            f"| {name} | {steps[name]} | {biases[name](JUDGED, steps[name]):+.4f} | "
-            f"{np.median(costs[name]):.1f} | "
-            f"{np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f}) |"
-            + verdict
-            * (name == "a plain loop"),
+            f"| {name} | {steps[name] or 'default'} | {biases[name](steps[name]):+.4f} | "
+            f"{1e6 * np.median(costs):.1f} | "
+            f"{np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f}) |",
+            verdict if name == "a plain loop" else "",
             flush=True,
         )
 
@@ -143,12 +152,15 @@ def main():
         "a plain loop": partial(plain_loop, rng),
         "a loop with bridges": partial(bridged_loop, rng),
     }
-    biases = {
-        name: cache(lambda replicates, steps, solver=solver: solver(replicates, steps) - truth)
-        for name, solver in solvers.items()
-    }
-    print(f"The risk is {truth:.4f}. Our default step is off by {ours(JUDGED, 0) - truth:+.4f}")
-    compare(solvers, biases, BIAS)
+
+    def bias_of(solver, steps):
+        return solver(min(JUDGED, MOST_WORK // (steps or 1)), steps) - truth
+
+    biases = {name: cache(partial(bias_of, solver)) for name, solver in solvers.items()}
+    print(f"The risk is {truth:.4f}.")
+    print("| solver | steps in a period | bias | µs | times ours (range) |")
+    for steps in OUR_STEPS:
+        compare(solvers, biases, steps)
 
 
 if __name__ == "__main__":
