@@ -197,7 +197,7 @@ def test_figures_show_the_risk_by_default(cube):
     close(mean.get_ydata(), cube.final.mean("replicate")[0, :, 0])
     assert "replicate = 499" in sweep.plot(cube, variable="outcome").get_label()
     sweep.report(cube, "report.html")
-    assert '"title": "probability of x"' in Path("report.html").read_text("utf-8")
+    assert '"title": "risk to x"' in Path("report.html").read_text("utf-8")
 
 
 def test_simulate_follows_a_fan_of_the_same_replicates(cube, command):

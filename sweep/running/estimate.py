@@ -20,6 +20,7 @@ from sweep.store.cube import chunking_for
 from sweep.store.encoding import encode
 
 _ENOUGH_SECONDS = 0.2  # a sample that takes this long is timed well enough
+_ENOUGH_CELLS = 512  # with fewer, one slow cell leaves the other lanes idle, unlike in a run
 _MOST_SECONDS = 5.0  # so that a dry run stays quick
 _FIRST_SAMPLE, _LARGEST_SAMPLE, _GROWTH = 32, 32_768, 4  # cells, and the factor between samples
 _BLOCK_BYTES = 4096  # a file takes at least this on the disk
@@ -89,7 +90,9 @@ def _sample(plan: Plan) -> _Sample:
     timer.daemon = True
     timer.start()
     with suppress(Cancelled):
-        while sample.cells < most and sample.seconds * sample.cells < _ENOUGH_SECONDS:
+        while sample.cells < most and (
+            sample.cells < _ENOUGH_CELLS or sample.seconds * sample.cells < _ENOUGH_SECONDS
+        ):
             points = plan.values_at(np.sort(rng.integers(plan.cells, size=count)))
             began = time.perf_counter()
             arrays = evaluate(request, points, executor)

@@ -20,7 +20,8 @@ from sweep.store.folders import Location
 from sweep.store.view import Cube, CubeView, view_of
 
 _PAGE = Path(__file__).parent / "page"
-_OF_REPLICATES = "A probability is that of extinction. Other quantities are means over replicates."
+_HINT = "Point at a cell to see its values, and click to hold them."
+_OF_REPLICATES = "A risk is a probability of extinction. The rest are means over replicates."
 
 
 def report(cube: Cube, path: Location) -> None:
@@ -44,7 +45,7 @@ def report(cube: Cube, path: Location) -> None:
         list(influence.explanation.shares), wording.main_result(summary), influence.species,
     )  # fmt: skip
     script, model = (_PAGE / "map.js").read_text("utf-8"), view.recipe.model.document
-    name = summary["model"].replace("_", " ")
+    name, is_swept = summary["model"].replace("_", " "), bool(data["dims"])
     page = Template((_PAGE / "report.html").read_text("utf-8")).substitute(
         title=text(name[:1].upper() + name[1:]),
         description=text(summary["description"]),
@@ -52,11 +53,12 @@ def report(cube: Cube, path: Location) -> None:
         source=text(model.get("source", "")),
         cautions=f'<ul class="cautions">{items(cautions)}</ul>' * bool(cautions),
         diagram=_bifurcation_diagram(view),
-        omissions=items([*omissions, *[_OF_REPLICATES] * view.has_replicates]),
+        remarks=items([_HINT] * is_swept + omissions + [_OF_REPLICATES] * view.has_replicates),
         outcomes=table_rows(wording.outcome_rows(summary)),
         fates_title=text(fates_title),
         fates=table_rows(fates),
         reassurances=text(" ".join(wording.reassurances(summary))),
+        hides_importance="" if is_swept else "hidden",
         importance_title=text(influence.title),
         importance=table_rows(influence.rows()),
         importance_remarks=text(" ".join(influence.remarks())),

@@ -30,8 +30,13 @@ _MOST_CHARACTERS, _MOST_SPECIES = 300, 12
 _LOG_OFFSET = 800  # a quantity is sent as sign * (ln |x| + this) in 32 bits, so 1e-300 survives
 _RANKS = {name: result.report_rank for name, result in RESULTS.items() if result.report_rank}
 _OF_REPLICATES = ["probability", "low", "high", "mean_richness"]
+_TITLES = {"probability": "risk to", "low": "lower 95% bound for", "high": "upper 95% bound for"}
 _MAPPED = _OF_REPLICATES + sorted(_RANKS, key=_RANKS.__getitem__)
 _ESSENTIAL = _MAPPED[:8]  # the cube is thinned until these fit, and the others come if they can
+
+
+def _title(variable: str, label: str) -> str:
+    return f"{_TITLES.get(variable, f'{variable} of')} {label[:60]}"
 
 
 def _layers(view: CubeView, names: Sequence[str]) -> Iterator[tuple[str, xr.DataArray]]:
@@ -44,7 +49,7 @@ def _layers(view: CubeView, names: Sequence[str]) -> Iterator[tuple[str, xr.Data
         for dim in RESULTS[name].dims:
             for index, label in enumerate(view.labels(dim)[:_MOST_SPECIES]):
                 array = view.along(dim, name).isel({dim: index}).transpose(*view.dims)
-                yield f"{name} of {str(label)[:60]}", array
+                yield _title(name, str(label)), array
 
 
 def _cost(array: xr.DataArray) -> int:
@@ -145,7 +150,7 @@ def _axis_ticks(coordinate: xr.DataArray) -> list[float]:
 
 def _first_layer(layers: list[dict[str, Any]], species: str, parameters: int) -> int:
     """The main result. Along one axis, a line says more than a strip of colours does."""
-    wanted = [i for i, x in enumerate(layers) if x["title"] == f"probability of {species[:60]}"]
+    wanted = [i for i, x in enumerate(layers) if x["title"] == _title("probability", species)]
     lines = [i for i, x in enumerate(layers) if x["variable"] == "average" and parameters == 1]
     return [*wanted, *lines, 0][0]
 

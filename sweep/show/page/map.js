@@ -2,7 +2,7 @@
 // The report's map. Users' text reaches the page only through textContent and the canvas.
 const data = JSON.parse(document.getElementById("data").textContent);
 const [WIDTH, HEIGHT, SHARPNESS] = [620, 500, 2];
-const BOX = { left: 72, right: 608, top: 10, bottom: 450 };
+const BOX = { left: 72, right: 598, top: 10, bottom: 450 };
 const canvas = document.getElementById("map");
 const pen = canvas.getContext("2d");
 canvas.width = WIDTH * SHARPNESS;
