@@ -86,3 +86,13 @@ def test_such_a_spray_keeps_a_pest_on_a_cycle_of_visits():
 def test_every_does_not_go_with_at():
     both = {"p": {"every": 1, "at": 2, "set": {"x": 0}}}
     assert "Only when can go with another" in refusal({"model": model(pulses=both, x=(1, 0))})
+
+
+@pytest.mark.parametrize(("when", "count"), [("N >= K", 3), ("N > K", 0), ("t <= 0.3", 3)])
+def test_a_visit_takes_a_tie_as_it_is_on_paper(when, count):
+    visit = {"every": 0.1, "when": when, "set": {"seen": "seen + 1"}}
+    resting = model(0.35, {"K": 1}, {"visit": visit}, N=("K", "N * (1 - N / K)"), seen=(0, 0))
+    cube = run(resting, grid={"K": list(range(1, 51))})
+    assert (cube.pulse_count == count).all() and (
+        cube.final.sel(state="seen").round() == count
+    ).all()

@@ -146,6 +146,13 @@ def test_a_bifurcation_diagram_passes_over_a_state_that_is_pinned():
     assert np.ptp(pinned.axes[0].get_ylim()) > 0.1
 
 
+def test_a_state_is_pinned_though_its_threshold_is_swept():
+    spray = {"when": "x >= limit", "set": {"x": "x / 2", "y": "y + 1"}}
+    sprayed = model(20, {"limit": 1}, {"spray": spray}, x=(0.5, "x"), y=(1, "-limit * y"))
+    cube = run(sprayed, grid={"limit": [1, 2, 3]}, record={"pulses": 8})
+    assert sweep.plot(cube, kind="bifurcation").axes[0].get_ylabel().startswith("y:")
+
+
 def key_of(figure):
     pairs = zip(figure.legends[0].legend_handles, figure.legends[0].texts, strict=True)
     return {text.get_text(): to_hex(handle.get_facecolor()).upper() for handle, text in pairs}

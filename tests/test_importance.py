@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import model, run
+from helpers import close, model, run
 from scipy.stats import qmc
 
 import sweep
@@ -111,3 +111,19 @@ def test_nineteen_intervals_in_twenty_hold_the_share(is_patterned):
                 )
                 held.append(found.low <= exact <= found.high + 1e-9)
     assert np.mean(held) >= 0.95
+
+
+def test_doubts_about_small_samples_and_missing_cells():
+    linear = model(1, {"a": 0, "b": 0, "c": 0}, x=("2 * a + b", 0, True))
+    grid, unit = {"a": {"linear": [0, 1], "n": 30}}, {"linear": [0, 1]}
+    cube = run(linear, grid=grid, samples={"n": 4, "ranges": {"b": unit, "c": unit}})
+    with pytest.warns(UserWarning, match="too small"):
+        sweep.importance(cube, "final")
+    with pytest.warns(UserWarning, match="50% of the cells"):
+        sweep.importance(run(linear, grid=grid).where(lambda cube: cube.a < 0.5), "final")
+
+
+def test_cases_of_one_parameter_are_as_exact_as_a_grid():
+    linear = model(1, {"a": 0, "b": 0}, x=("a + b", 0, True))
+    cube = run(linear, grid={"a": [0, 1]}, cases={"values": {"b": [0, 1, 5]}})
+    close(sweep.importance(cube, "final")["b"], np.var([0, 1, 5]) / (np.var([0, 1, 5]) + 0.25))

@@ -193,3 +193,95 @@ def test_every_file_can_name_its_encoding_and_none_is_guessed_in_silence():
     close(sweep.run({"model": web}).final.sel(state="x[заяц]"), 6)
     Path("s.toml").write_bytes('model = "malthus"  # año'.encode("cp1252"))
     assert "s.toml is not Unicode" in read_plan("s.toml").notes[0]
+
+
+def notes_of(config):
+    return " ".join(read_plan(config).notes)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "keys"),
+    [
+        ("date,T", "{d:%d/%m/%y},{x}", {"dates": "day_first"}),
+        ("date,T", "{d:%m/%d/%Y} 12:00:00 AM,{x}", {}),
+        ("date,T", "{d:%d%b%Y},{x}", {}),
+        ("date,T", "{d:%Y-%j},{x}", {}),
+        ("date,T", "{d.day}{d:%m%Y},{x}", {}),
+        ("date,T\n20d,14n", "{d},{x}", {}),
+        ("year,day,month,T", "{d:%Y,%d,%m},{x}", {"time": ["year", "day", "month"]}),
+        ("year,doy,hhmm,T", "{d:%Y,%j},1330,{x}", {"time": ["year", "doy", "hhmm"]}),
+        ("name       date     T\n---------- -------- -----", "  Dun Fell {d:%Y%m%d} {x}", {}),
+    ],
+)  # fmt: skip
+def test_a_rarer_layout(header, row, keys):
+    written(header, row)
+    close(total(**keys), DEGREE_DAYS)
+
+
+def test_years_of_two_digits_stay_in_order():
+    Path("weather").write_text("date,T\n01-Jan-68,1\n01-Jan-69,3\n01-Jan-70,3")
+    close(total(end=366), 2 * 366)
+    assert "1941 to 2040" in notes_of(config())
+    written("date,T", "{d:%d/%m/%y},{x}")
+    assert "day_first" in refusal(config())
+
+
+def test_months_after_a_point():
+    rows = (f"2021.{month:02},{month}" for month in range(1, 13))
+    Path("weather").write_text("\n".join(["date,T", *rows]))
+    close(total(end=59, interpolate="step"), 31 + 2 * 28)
+
+
+@pytest.mark.parametrize(("heading", "count"), [("week", 12), ("dekad", 36), ("quarter", 4)])
+def test_other_parts_of_a_year_are_not_taken_for_days(heading, count):
+    rows = (f"2021,{k},5" for k in range(1, count + 1))
+    Path("weather").write_text("\n".join([f"year,{heading},T", *rows]))
+    assert "months or days of the year" in refusal(config(end=2, time=["year", heading]))
+
+
+@pytest.mark.parametrize("keys", [{}, {"repeat": 365}, {"origin": 121}])
+def test_days_of_the_year_are_placed_by_the_calendar(keys):
+    Path("weather").write_text("\n".join(["doy,T", *(f"{k},{k}" for k in range(1, 366))]))
+    close(total(end=10, start="2021-05-01", time="doy", **keys), 1260)
+    assert "table's 121" in refusal(config(start="2021-05-01", time="doy", origin=1))
+
+
+def test_plain_times_beside_a_calendar_or_in_other_units_get_a_note():
+    Path("weather").write_text("\n".join(["month,T", *(f"{k},{k}" for k in range(1, 13))]))
+    notes = notes_of(config(start="2021-05-01", time="month", origin=1, repeat=365))
+    assert "headed as months, but are read as days" in notes
+    assert "time 1 is taken for 2021-05-01" in notes and "spans 11 of its cycle of 365" in notes
+
+
+@pytest.mark.parametrize("year", [1981, 2021, 2052])
+def test_a_yearly_table_keeps_its_seasons_in_any_year(year):
+    rows = (f"{dt.date(2021, 1, 1) + dt.timedelta(k)},{k + 1}" for k in range(365))
+    Path("weather").write_text("\n".join(["date,T", *rows]))
+    close(total(end=10, start=f"{year}-05-01", repeat=365), 1260)
+
+
+def test_absent_rows_and_mistyped_years_get_a_note():
+    written("date,T", "{d},{x}")
+    assert notes_of(config()) == ""
+    lines = Path("weather").read_text().splitlines()
+    Path("weather").write_text("\n".join(lines[:10] + lines[30:]))
+    assert "no rows between 2020-12-28 and 2021-01-18" in notes_of(config())
+    Path("weather").write_text("\n".join(lines).replace("2021-01-05", "2012-01-05"))
+    assert "no rows between 2012-01-05 and 2020-12-20" in notes_of(config())
+
+
+@pytest.mark.parametrize(
+    ("marker", "values"),
+    [(6999, WARMTH), (-88.8, WARMTH), (-1, [max(round(x - 12, 1), 0) for x in WARMTH])],
+)
+def test_an_unusual_marker_gets_a_note(marker, values):
+    written("date,T", "{d},{x}", [*values[:40], marker, *values[41:]])
+    assert f"missing = {marker}" in notes_of(config())
+
+
+def test_a_first_case_is_not_taken_for_a_row_of_units():
+    cases = {"model": "malthus", "cases": {"file": "traits.csv"}}
+    Path("traits.csv").write_text("name,a\n-,1/year\nlynx,2")
+    assert sweep.run(cases).case.values.tolist() == ["lynx"]
+    Path("traits.csv").write_text("name,a\nfox,about 1\nlynx,2")
+    assert "'about 1', not a number" in refusal(cases)

@@ -2,10 +2,8 @@
 
 from kernels.symbolic.algebra import factor
 from kernels.symbolic.expressions import ONE, ZERO, Expr, node, rebuild, rewrite, substitute, walk
-from kernels.symbolic.rounding import RESIDUE, SUMS, magnitude
+from kernels.symbolic.rounding import NOISE, RESIDUE, SUMS, magnitude
 
-# Of the terms' sizes. It covers the overshoot of a located firing, and noise from earlier pulses.
-_NOISE = 1e-10
 _TRACE = 1e-300  # the next step makes it zero, and notes that it was lost
 _NEARLY_WHOLE = 1e-13  # a count that has been through exp and log is this close to itself
 
@@ -16,7 +14,7 @@ def allow_for_rounding(value: Expr) -> Expr:
     def rule(expr: Expr, args: list[Expr]) -> Expr:
         if expr.op == "eq" and expr.varies:
             gap = args[0] - args[1]
-            return node("le", node("abs", gap), magnitude(gap) * _NOISE)
+            return node("le", node("abs", gap), magnitude(gap) * NOISE)
         if expr.op == "floor" and expr.varies:
             return node("floor", args[0] + node("abs", args[0]) * _NEARLY_WHOLE)
         return rebuild(expr, args)
@@ -32,8 +30,8 @@ def cancels(value: Expr, state: Expr, is_signed: bool) -> Expr:
     # What is left of x - x * (1 - exp(-a * y)) is a true share of x, however small.
     is_withdrawal = state in terms and factor(value, state) is None
     size = magnitude(value)
-    above = size * (_NOISE if is_withdrawal else RESIDUE)
-    below = above if is_signed else size * _NOISE
+    above = size * (NOISE if is_withdrawal else RESIDUE)
+    below = above if is_signed else size * NOISE
     return node("and", node("lt", -below, value), node("lt", value, above))
 
 

@@ -5,6 +5,8 @@ from collections.abc import Collection, Sequence
 from kernels.symbolic.expressions import Expr, node, rebuild, rewrite, walk
 
 RESIDUE = 4e-16  # of the terms' sizes: twice the spacing of floats
+# Of the terms' sizes. It covers the overshoot of a located firing, and noise from earlier pulses.
+NOISE = 1e-10
 SUMS = ("add", "sub")
 
 
@@ -46,3 +48,15 @@ def without_residue(constants: Sequence[Expr]) -> list[Expr]:
         return node("where", node("lt", node("abs", value), terms[expr] * RESIDUE), 0, value)
 
     return rewrite(constants, rule)
+
+
+def with_ties(condition: Expr) -> Expr:
+    """Take two sides that agree to ten digits as equal, so that x >= K holds at a level of K."""
+
+    def rule(expr: Expr, args: list[Expr]) -> Expr:
+        if expr.op not in ("lt", "le") or not expr.varies:
+            return rebuild(expr, args)
+        gap = args[0] - args[1]
+        return node(expr.op, gap, magnitude(gap) * (NOISE if expr.op == "le" else -NOISE))
+
+    return rewrite([condition], rule)[0]

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -24,7 +24,8 @@ _FLAT = 1e-9  # of its size: a result whose spread is less has only rounding err
 _WIDEST = 0.3  # of an interval that still tells something
 _BLOCKS_AT_ONCE = 32
 _NO_ANSWER = {"outcome": OPEN, "fate": Fate.UNDECIDED}
-TOO_FEW = "The sample is too small to tell these shares well. Run more samples, or use a logarithm."
+_FEWEST_SAMPLES = 32  # with fewer, a parameter without effect can seem to have one
+_MOST_LEFT_OUT = 0.02  # of the cells
 
 # For one parameter and one kind of result: the count, or the sum, at each of its levels.
 Sums = dict[tuple[str, Any], np.ndarray]
@@ -35,6 +36,8 @@ Estimator = Callable[[np.ndarray, np.ndarray, float], Share]
 class Explanation:
     shares: dict[str, Share]  # largest first
     varies: bool
+    is_small: bool = False  # whether there are few samples or cases
+    left_out: float = 0.0  # the share of the cells that have no answer
 
     @property
     def values(self) -> dict[str, float]:
@@ -46,7 +49,17 @@ class Explanation:
 
     @property
     def is_vague(self) -> bool:
-        return any(share.high - share.low > _WIDEST for share in self.shares.values())
+        widths = [share.high - share.low for share in self.shares.values()]
+        return max(widths, default=0) > (0 if self.is_small else _WIDEST)
+
+    @property
+    def doubts(self) -> list[str]:
+        few = "The sample is too small to tell these shares well. Add more samples or cases."
+        uneven = (
+            f"{self.left_out:.0%} of the cells have no answer and are left out, so a parameter "
+            "may get credit only for where those lie."
+        )
+        return [few] * self.is_vague + [uneven] * (self.left_out > _MOST_LEFT_OUT)
 
     @property
     def together(self) -> Share:
@@ -71,12 +84,13 @@ def importance(
         variable: the result. For a code such as `outcome`, the variance is summed over the
             indicator of each value. With replicates, it may be the `probability` of extinction.
         select: the nearest value to hold some axes at, and a `species` or `state` if needed.
-        log: use the logarithm of the result.
+        log: use the logarithm of the result, which suits one that spans orders of magnitude.
 
     Returns:
         Each parameter's first-order share, largest first. What the shares leave of 1 comes from
         parameters acting together. They are exact on a full grid. For samples and cases they are
-        estimates, with a warning if there are too few. `sweep info` gives their intervals.
+        estimates. It warns if there are too few, or if many cells are left out.
+        `sweep info` gives their intervals.
 
     Example:
         >>> cube = sweep.run({"model": "malthus", "grid": {"a": [0, 1], "R_init": [1, 9]}})
@@ -87,8 +101,8 @@ def importance(
     if variable in DERIVED and not view.has(variable):
         view = over_replicates(view)
     found = explain(view.isel(nearest(view.dataset, select or {})[0]), variable, log)
-    if found.is_vague:
-        warnings.warn(TOO_FEW, stacklevel=2)
+    for doubt in found.doubts:
+        warnings.warn(doubt, stacklevel=2)
     return found.values
 
 
@@ -143,13 +157,24 @@ def explain(view: CubeView, variable: str, log: bool = False) -> Explanation:
         squares += more
     samples = view.sweep.get("samples", {})
     patterned = samples["ranges"] if samples.get("method") == "sobol" else ()
+    # The only parameter along a dimension is crossed with all the others, like an axis of a grid.
+    sampled = [
+        name
+        for name in levels
+        if _is_sampled(cube[name]) and list(along.values()).count(along[name]) > 1
+    ]
     estimators: dict[str, Estimator] = {
         name: partial(smoothed, is_patterned=name in patterned)
-        if _is_sampled(cube[name])
+        if name in sampled
         else between_levels
         for name in levels
     }
-    return _from_sums(totals, squares, estimators)
+    answered = max((totals[name, "cells"].sum() for name in levels), default=array.size)
+    return replace(
+        _from_sums(totals, squares, estimators),
+        is_small=any(cube[name].size < _FEWEST_SAMPLES for name in sampled),
+        left_out=float(1 - answered / array.size),
+    )
 
 
 def _indicators(values: np.ndarray, known: np.ndarray) -> dict[Any, np.ndarray]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from kernels.symbolic.expressions import CONDITIONS, ONE, ZERO, Expr, leaf, number
+from kernels.symbolic.rounding import with_ties
 from kernels.system import Listed, Periodic, Pulse, Random, Schedule, Triggered
 from sweep import limits
 from sweep.errors import InputError, require_known
@@ -51,7 +52,7 @@ def read_pulse(entries: Entries, family: Family, members: Members, states: list[
     with entries.at(entry.key if entry else family.key, label(family.name, members)):
         schedule = _schedule(entries, family, entry, members)
         if entry and "when" in entry.fields and not isinstance(schedule, Triggered):
-            only_if = _condition(entries, family, members)
+            only_if = with_ties(_condition(entries, family, members))
     drawn = drawn_for(_occasion(family, members), list(assignments.values()))
     values = {
         i: as_expr(fold("where", [as_value(only_if), value, leaf("state", i)]))

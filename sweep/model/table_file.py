@@ -23,6 +23,7 @@ class Series:
 
     times: list[Any]  # all numbers, or all dates
     values: list[float | None]
+    counts: str = ""  # the part of a date that the heading of its times names
 
 
 def read_series(section: Section, notes: list[str]) -> Series:
@@ -38,7 +39,7 @@ def read_series(section: Section, notes: list[str]) -> Series:
         without_units(sheet, [*names, value], notes), names, value, notes
     )
     values = _values(sheet, names, value, Markers(section.data.get("missing")), notes)
-    return Series(_times(sheet, names, value, section, notes), values)
+    return Series(_times(sheet, names, value, section, notes), values, dates.part_of(names[0]))
 
 
 def _without_closing_remarks(sheet: Sheet, names: list[str], value: str, notes: list[str]) -> Sheet:
@@ -88,7 +89,7 @@ def _values(
     others = [x for x in names if all(columns.is_number(cell) for _, cell in known.cells(x))]
     numbers = columns.numbers(known, [name, *others])[name]
     if markers.are_checked:
-        check_for_markers(known, name, numbers, _BRIDGE, notes)
+        check_for_markers(known, name, numbers, _BRIDGE, notes, is_series=True)
     found = iter(numbers)
     return [None if gap else float(next(found)) for gap in is_gap]
 
@@ -98,13 +99,19 @@ def _times(
 ) -> list[float] | list[datetime]:
     form, name = section.choice("dates", dates.FORMS), names[0]
     if names[1:]:
-        return dates.in_columns(sheet, names, form)
-    if found := dates.in_a_column(sheet, name, form):
+        return dates.in_columns(sheet, names, form, notes)
+    if found := dates.in_a_column(sheet, name, form, notes):
         return found
     parts = dates.parts_beside(sheet, name) if form != "none" and "origin" not in section else []
     if parts and not _serve_as_they_are(sheet, name, section):
         notes.append(f"{sheet.path}: the dates are read from the columns {', '.join(parts)}")
-        return dates.in_columns(sheet, parts, form)
+        return dates.in_columns(sheet, parts, form, notes)
+    line, first = next(sheet.cells(name))
+    if not columns.is_number(first):
+        raise InputError(
+            f"{sheet.complaint(line, name, first)} or a known form of date. "
+            "Write dates as 2021-03-31, and months as 2021-03"
+        )
     numeric = replace(
         sheet, rows=[row for row in sheet.rows if columns.is_number(cell_of(sheet, row, value))]
     )

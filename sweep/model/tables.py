@@ -11,6 +11,14 @@ import numpy as np
 from kernels.tables import ROUNDING, Table
 from sweep import limits
 from sweep.errors import InputError
+from sweep.model.table_clock import (
+    long_gaps,
+    origin_of,
+    same_season,
+    shown,
+    unfilled_cycle,
+    unit_of,
+)
 from sweep.model.table_file import Series, read_series
 from sweep.reading.columns import is_number
 from sweep.reading.dates import as_date, as_sure_date
@@ -30,7 +38,6 @@ TABLE_KEYS = (
     "origin",
     "encoding",
 )
-_DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 _REACH = 1e-9  # relative: a run may pass a table's end by this, as when its times were rounded
 
 
@@ -100,9 +107,12 @@ def make_table(
         raise InputError("a table needs at least two rows, each with a time and a value")
     rows = sorted(zip(series.times, series.values, strict=True), key=lambda row: row[0])
     if repeated := [a for (a, _), (b, _) in pairwise(rows) if a == b]:
-        several = 'If the date is split over columns, list them: time = ["year", "month", "day"]'
+        several = (
+            'If the date is split over columns, list them: time = ["year", "month", "day"]. '
+            "If the file holds several stations, keep the rows of one"
+        )
         raise InputError(
-            f"the time {_shown(repeated[0])} appears more than once"
+            f"the time {shown(repeated[0])} appears more than once"
             + f". {several}" * ("file" in section)
         )
     known = [(time, value) for time, value in rows if value is not None]
@@ -116,24 +126,28 @@ def make_table(
         )
     first, repeat = known[0][0], section.data.get("repeat", False)
     if not isinstance(first, datetime):
-        t = np.array([time for time, _ in known], float) - section.number("origin", 0.0)
+        origin = origin_of(section, series.counts, rows[0][0], start, time_units, notes)
+        t = np.array([time for time, _ in known], float) - origin
     elif "origin" in section:
         raise InputError("origin is for plain times. For dates, give the model a start")
     else:
         known += [] if repeat else _end_of_the_month(known)
-        t = np.array([(time - start) / _unit(time_units) for time, _ in known])
+        t = _from_dates([time for time, _ in known], cast(datetime, start), repeat, time_units)
     v = np.array([value for _, value in known], float)
     table = Table(t, v, is_step, _repeat(repeat, t, v))
     if t[0] > 0 and not table.repeat:
         raise InputError(_begins_late(first, start))
+    if "file" in section:
+        notes += long_gaps(str(section.key[-1]), [time for time, _ in rows])
+        notes += unfilled_cycle(str(section.key[-1]), t, table.repeat) if table.repeat else []
     return table
 
 
-def _unit(time_units: str) -> timedelta:
-    days = _DAYS.get(time_units.partition(" since ")[0].strip().lower().removesuffix("s"))
-    if days is None:
-        raise InputError(f"the table holds dates, so set time_units to one of {', '.join(_DAYS)}")
-    return timedelta(days)
+def _from_dates(dates: list[datetime], start: datetime, repeat: Any, time_units: str) -> np.ndarray:
+    unit = unit_of(time_units)
+    if repeat and abs(length := 0 if repeat is True else as_number(repeat)) < timedelta.max / unit:
+        start = same_season(start, dates[0], length * unit or dates[-1] - dates[0])
+    return np.array([(date - start) / unit for date in dates])
 
 
 def _end_of_the_month(rows: list[tuple[Any, float]]) -> list[tuple[datetime, float]]:
@@ -144,21 +158,16 @@ def _end_of_the_month(rows: list[tuple[Any, float]]) -> list[tuple[datetime, flo
     return [(last + (following - last) / 2, value)] * is_monthly
 
 
-def _shown(time: float | datetime) -> str:
-    return (
-        time.isoformat().removesuffix("T00:00:00") if isinstance(time, datetime) else f"{time:.12g}"
-    )
-
-
 def _begins_late(first: float | datetime, start: datetime | None) -> str:
     if start and isinstance(first, datetime):
         return (
-            f"its values begin on {_shown(first)}, but the run begins on {_shown(start)}. "
-            f"To begin there, set start = {_shown(first)} in the model"
+            f"its values begin on {shown(first)}, but the run begins on {shown(start)}. "
+            f"To begin there, set start = {shown(first)} in the model"
         )
     return (
-        f"its values begin at the time {_shown(first)}, but the run begins at 0. To count from "
-        f"there, set origin = {_shown(first)}. Or add rows, or set repeat"
+        f"its values begin at the time {shown(first)}, but the run begins at 0. To count from "
+        f"there, set origin = {shown(first)}. Or add rows, or set repeat. If the times are "
+        "dates, write them as 2021-03-31"
     )
 
 
@@ -178,6 +187,6 @@ def _repeat(setting: Any, times: np.ndarray, values: np.ndarray) -> float | None
     if period <= span * (1 + ROUNDING) and values[0] != values[-1]:
         raise InputError(
             f"with repeat = {period:g} the first and last rows fall at the same time, "
-            "but their values differ"
+            "but their values differ" + ". A leap year needs repeat = 366" * (period == 365)
         )
     return period

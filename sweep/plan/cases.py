@@ -1,6 +1,7 @@
 """The cases of a sweep: a row for each, from a table such as a trait database gives."""
 
 import os
+import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +20,7 @@ from sweep.reading.text import plain_name
 
 Member = Callable[[str], str | None]  # the cube's name for a heading that is a member's, if it is
 _OF_A_FILE = ("columns", "missing", "skip_incomplete", "encoding")
+_NO_NAME = re.compile(r"\W*|[(\[].*|units?|text|name|n/?a", re.IGNORECASE)  # in a row of units
 _SKIP = "To leave out such rows, set skip_incomplete = true"
 
 
@@ -71,10 +73,10 @@ def _from_file(
         )
         used = _used(sheet, dict.fromkeys([*known, *filter(None, members)]), notes)
     has_names = "name" in sheet.header and "name" not in used
-    markers, sheet = (
-        Markers(cases.data.get("missing")),
-        without_units(sheet, used, notes) if used else sheet,
-    )
+    markers = Markers(cases.data.get("missing"))
+    is_named = has_names and not _NO_NAME.fullmatch(str(cell_of(sheet, sheet.rows[0], "name")))
+    if used and not is_named:
+        sheet = without_units(sheet, used, notes)
     sheet = _complete(sheet, used, has_names, markers, cases.flag("skip_incomplete"), notes)
     table: dict[str, list[Any]] = dict(columns.numbers(sheet, used))
     for name in used if markers.are_checked else ():

@@ -30,8 +30,11 @@ def rows_under(text: str, header_line: int, path: Path) -> Iterator[tuple[int, l
     """The rows under a header. A blank leaves no mark, so a word goes to the heading above it."""
     header, *lines = text.split("\n")[header_line - 1 :]
     headings = [word.span() for word in _words(header)]
+    rule = _words(lines[0]) if lines and not lines[0].strip("-= ") else []
+    if is_ruled := len(rule) == len(headings):  # dashes show how wide each column is
+        headings = [word.span() for word in rule]
     sample = [row for row in map(_words, lines[:1000]) if row]
-    is_lined_up = sum(_is_lined_up(row, headings) for row in sample) >= _MOSTLY * len(sample)
+    is_lined_up = sum(_is_lined_up(x, headings, is_ruled) for x in sample) >= _MOSTLY * len(sample)
     for number, line in enumerate(lines, start=header_line + 1):
         if not (words := _words(line)) or not line.strip("-=_ "):
             continue
@@ -51,11 +54,14 @@ def _is_remark(word: re.Match[str], headings: list[Span]) -> bool:
     return word.start() > headings[-1][1] and word[0].isalpha()
 
 
-def _is_lined_up(words: list[re.Match[str]], headings: list[Span]) -> bool:
+def _is_lined_up(words: list[re.Match[str]], headings: list[Span], is_ruled: bool) -> bool:
     spans = [word.span() for word in words if not _is_remark(word, headings)]
     above = [headings[_column(span, headings)] for span in spans]
     overlaps = all(a < end and start < b for (a, b), (start, end) in zip(spans, above, strict=True))
-    return overlaps and len(set(above)) == len(above)
+    is_within = all(
+        start <= a and b <= end for (a, b), (start, end) in zip(spans, above, strict=True)
+    )
+    return (is_ruled and is_within) or (overlaps and len(set(above)) == len(above))
 
 
 def _column(word: Span, headings: list[Span]) -> int:

@@ -14,11 +14,16 @@ from sweep.reading.sheet import Row, Sheet
 from sweep.reading.text import parse_number
 from sweep.reading.workbook import NoValue
 
-_BLANK = re.compile(r"|[-–—.?*/]+|#?n/?a|nan|null|none|nd|m|missing", re.IGNORECASE)
+_BLANK = re.compile(
+    r"|[-–—.?*/]+|#?n/?a|nan|null|none|n\.?d\.?|m|missing|unknown|no data", re.IGNORECASE
+)
 _NINES = re.compile(r"-?9{2,}(\.9*)?|-9\.9+|-[678]999|-?(7777|8888|32767|32768)")
 _FILL_VALUE = 1e20  # NetCDF's markers are at least this large
 _SURELY = 999  # no measurement that stands apart from the others is this or more in nines
 _MOST_UNIT_ROWS = 3
+_DATUM = re.compile(r"(?!\d+[sdn]$)[-+−]?\d(?!/)")  # not 1/day, nor a width such as USGS's 14n
+_FEWEST_TO_JUDGE = 10  # distinct values, for one to be an outlier among them
+_FAR_BELOW, _FAR_ABOVE = 2, 5  # ranges of the rest: a downpour can be several above
 
 
 class Markers:
@@ -52,8 +57,7 @@ def without_units(sheet: Sheet, names: Sequence[str], notes: list[str]) -> Sheet
     def is_units(row: Row) -> bool:
         cells = [cell_of(sheet, row, name) for name in names]
         is_data = any(
-            not isinstance(x, str) or columns.is_number(x) or re.match(r"[-+−]?\d(?!/)", x)
-            for x in cells
+            not isinstance(x, str) or columns.is_number(x) or _DATUM.match(x) for x in cells
         )
         return not is_data and not all(
             _BLANK.fullmatch(x) and x != "m" for x in cells if x or any(cells)
@@ -70,10 +74,11 @@ def without_units(sheet: Sheet, names: Sequence[str], notes: list[str]) -> Sheet
 
 
 def check_for_markers(
-    sheet: Sheet, name: str, values: list[float], mend: str, notes: list[str]
-) -> None:
+    sheet: Sheet, name: str, values: list[float], mend: str, notes: list[str],
+    is_series: bool = False,
+) -> None:  # fmt: skip
     """Refuse a column with a plain marker, as -999 is among temperatures, or note a likely one."""
-    for value, is_sure in suspects(values):
+    for value, is_sure in suspects(values) or (_outliers(values) if is_series else []):
         advice = (
             f"{sheet.path}, line {sheet.rows[values.index(value)][0]}: column '{name}' holds "
             f"{value:g}, which looks like a marker for a missing value. "
@@ -99,3 +104,15 @@ def suspects(values: Sequence[float]) -> list[tuple[float, bool]]:
         elif value > high and is_far:
             found.append((value, value >= _SURELY and len(rest) > 2))
     return found
+
+
+def _outliers(values: Sequence[float]) -> list[tuple[float, bool]]:
+    """Markers of no known form. Only a series can show them, since traits differ too widely."""
+    distinct, counts = np.unique(np.array(values, float), return_counts=True)
+    if len(distinct) <= _FEWEST_TO_JUDGE:
+        return []
+    is_under_zeros = distinct[1] == 0 and counts[1] > len(values) / 10  # as -1 is in rain
+    is_low = distinct[1] - distinct[0] > _FAR_BELOW * (distinct[-1] - distinct[1])
+    is_high = distinct[-1] - distinct[-2] > _FAR_ABOVE * (distinct[-2] - distinct[0])
+    found = ((distinct[0], is_low or is_under_zeros), (distinct[-1], is_high))
+    return [(float(value), False) for value, is_odd in found if is_odd]

@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from kernels.codes import Status
+from kernels.symbolic.expressions import leaf, walk
+from kernels.system import Triggered
 from sweep.analysis.blocks import compute
 from sweep.errors import InputError
 from sweep.show.canvas import Canvas
@@ -43,12 +45,27 @@ def bifurcation_frame(
         raise InputError("no axis is left for the side of the figure")
     if "state" not in frame.cube.dims:
         return frame
-    parts = (frame.view.isel({"state": index}) for index in range(len(states)))
-    index = next((i for i, part in enumerate(parts) if not _is_pinned(_strobe(part))), 0)
-    notes = [f"This shows {states[index]}, since {states[0]} is the same at every pulse."] * (
-        index > 0
-    )
+    held = _held_by_conditions(view)
+    free = (i for i, name in enumerate(states) if name not in held)
+    index = next((i for i in free if not _is_pinned(_strobe(frame.view.isel({"state": i})))), 0)
+    why = f"This shows {states[index]}, since {states[0]} is the same at every pulse."
+    notes = [why] * (index > 0)
     return replace(frame, view=frame.view.isel({"state": index}), notes=[*frame.notes, *notes])
+
+
+def _held_by_conditions(view: CubeView) -> set[str]:
+    """The states that alone set off every pulse. Before one, they only show its threshold."""
+    watched = [
+        {x for x in walk([pulse.schedule.condition]) if x.op == "state"}
+        if isinstance(pulse.schedule, Triggered)
+        else set()
+        for pulse in view.recipe.system.pulses
+    ]
+    return {
+        name
+        for index, name in enumerate(view.recipe.model.states)
+        if watched and all(states == {leaf("state", index)} for states in watched)
+    }
 
 
 def _strobe(view: CubeView) -> np.ndarray:
@@ -91,6 +108,8 @@ def draw_bifurcation(canvas: Canvas, frame: Frame, log: bool | None) -> None:
         if log:
             set_log_values(axes, values)
     _hide_rounding(canvas.panels[0][0])
+    if not frame.view.recipe.system.pulses and len(frame.view.all_species) > 1:
+        strobe = strobe.assign_attrs(long_name="value when the first moving species peaks")
     canvas.label_sides(parameter_label(along), variable_label(strobe))
     if marks:
         canvas.legend(handles=list(marks.values()))

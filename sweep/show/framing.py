@@ -116,5 +116,7 @@ def _fill_axes(
         )
         best = [name for name in ranked if name in free][:wanted]
         free = [name for name in free if name in best]
-        notes.append(f"{' and '.join(free)} explain the most of the {variable}.")
+        notes.append(
+            f"{' and '.join(free)} explain{'s' * (wanted == 1)} the most of the {variable}."
+        )
     return [name for axis in axes if (name := axis or (free.pop(0) if free else None))]

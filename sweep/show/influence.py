@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sweep.analysis.importance import TOO_FEW, Explanation, explain
+from sweep.analysis.importance import Explanation, explain
 from sweep.analysis.risk import most_varied_species, over_replicates
 from sweep.analysis.smoothing import Share
 from sweep.analysis.summary import Summary
@@ -34,7 +34,7 @@ class Influence(NamedTuple):
             return []
         if not self.explanation.varies:
             return [f"No parameter matters here: {self.result} does not vary."]
-        return [TOO_FEW.replace(", or use a logarithm", "")] * self.explanation.is_vague
+        return self.explanation.doubts
 
 
 def _row(name: str, share: Share, is_exact: bool) -> tuple[str, ...]:

@@ -48,12 +48,12 @@ def parameter_label(coordinate: xr.DataArray) -> str:
     )
 
 
-def variable_label(array: xr.DataArray) -> str:
+def variable_label(array: xr.DataArray, width: int = 50) -> str:
     owners = [
         str(array[dim].item()) for dim in NAMED_DIMS if dim in array.coords and not array[dim].ndim
     ]
     title = array.attrs.get("long_name", str(array.name))
-    return plain(with_units(": ".join([*owners, title]), written_units(array.attrs)), 50)
+    return plain(with_units(": ".join([*owners, title]), written_units(array.attrs)), width)
 
 
 def positions(coordinate: xr.DataArray) -> np.ndarray:

@@ -61,7 +61,8 @@ def draw_map(canvas: Canvas, frame: Frame, variable: str, log: bool | None) -> N
             _mesh(axes, part, frame.axes, kinds, scale)
         else:
             _scatter(axes, part, frame.axes, kinds, scale)
-        if array.name == frame.view.name_of("invasion_rate"):
+        is_exponent = array.name == "lyapunov" and len(frame.axes) == 1
+        if is_exponent or array.name == frame.view.name_of("invasion_rate"):
             _zero_line(axes, part, frame)
         for which, name in zip("xy", frame.axes, strict=False):
             set_scale(axes, which, data[name])
@@ -76,7 +77,7 @@ def draw_map(canvas: Canvas, frame: Frame, variable: str, log: bool | None) -> N
         ticks = None if is_log and not is_count else scales.scale_ticks(scale, is_count)
         canvas.colour_bar(scale, label=title, extend=extend, ticks=ticks)
     if kinds.words:
-        heading = title if is_code else None
+        heading = variable_label(array, width=22) if is_code else None
         canvas.legend(handles=list(_keys(kinds)), title=heading, alignment="left")
 
 

@@ -37,8 +37,8 @@ def draw_phase(
     jumps = np.stack([points[:-1], points[1:]], axis=1)
     handles: list[Artist] = []
     for part, colour, width, label in (
-        (~is_late, MID_GREY, 0.6, "on the way"),
-        (is_late, BLUE, 1.3, "in the window"),
+        (~is_late, MID_GREY, 0.6, "transient"),
+        (is_late, BLUE, 1.3, "end of the run"),
     ):
         if part.any():
             handles += axes.plot(
@@ -81,7 +81,9 @@ def _courses(
     free = [name for name in known if name not in named]
     names = [name for side in named if (name := side or (free.pop(0) if free else None))]
     if len(set(names)) < 2:
-        raise InputError("a phase portrait needs two different species or states")
+        raise InputError(
+            "a phase portrait needs two different species or states. For one, use the kind course"
+        )
     return names, [view.along(*known[name]).sel({known[name][0]: name}).values for name in names]
 
 
