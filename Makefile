@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
+PYTEST := $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
-.PHONY: setup demo test lint bench lock
+.PHONY: setup demo test test-slow lint bench lock
 
 setup: .venv/ready
 
@@ -18,7 +19,10 @@ demo: setup
 	$(BIN)/sweep plot build/demo.zarr -x M_P -y M_R --row c --col period -o build/demo.png
 
 test: setup
-	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal -m "not slurm"
+	$(PYTEST) -m "not slow and not slurm"
+
+test-slow: setup
+	$(PYTEST) -m "slow and not slurm"
 
 lint: setup
 	$(BIN)/ruff check .

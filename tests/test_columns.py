@@ -26,6 +26,7 @@ def test_a_result_gives_way_to_an_axis(swept, name, read):
     close(read(name)[["final_x", "final_x_", "final_x__"]], [[1, 7, 10], [2, 7, 20]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["survives", "low", "method", "value", "crossing"])
 @pytest.mark.parametrize("along", ["a", "that"])
 def test_a_boundary_gives_way_to_an_axis(command, name, along):

@@ -99,6 +99,7 @@ def test_a_dry_run_writes_nothing_and_foretells_the_cube(command):
     )
 
 
+@pytest.mark.slow
 @not_on_windows("has no pseudo-terminal that Python can open")
 def test_a_terminal_gets_a_bar_with_rate_and_time_left(command):
     Path("s.toml").write_text('model = "invasion"\ngrid.b = { linear = [1, 4], n = 40000 }')

@@ -27,6 +27,7 @@ def assert_numbers(dataset):
     assert dataset.time.values.tolist() == [0, 1.5] and dataset.r.values.tolist() == [-1, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "units", ["days since release", "days since 2020-01-01", "since", "sincere", "days", "seconds"]
 )

@@ -19,6 +19,8 @@ from helpers import (
 
 import sweep
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.skipif(IS_WINE, reason="under Wine, Dask does not always restart a killed worker")
 def test_killing_workers_again_and_again(long, undisturbed):

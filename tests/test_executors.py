@@ -15,6 +15,8 @@ from helpers import (
 
 import sweep
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(params=["threads", "processes", pytest.param("slurm", marks=pytest.mark.slurm)])
 def execute(request):

@@ -1,6 +1,7 @@
 """States of every size and sign, against closed forms and SciPy."""
 
 import numpy as np
+import pytest
 from helpers import (
     close,
     model,
@@ -46,6 +47,7 @@ def test_an_exploding_pest_is_quick_to_follow():
     assert cube.final.sel(state="Pa") > 1e20
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.integers(0, 2**32))
 def test_random_pulsed_models_agree_with_scipy(seed):

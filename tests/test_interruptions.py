@@ -23,6 +23,8 @@ from helpers import (
 
 import sweep
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.skipif(IS_WINE, reason="Wine lists connections only with its slow device driver")
 def test_a_local_run_opens_no_port(long):

@@ -71,6 +71,7 @@ def python(**environment):
     return subprocess.Popen([sys.executable, "-c", CHECK], env=os.environ | environment)
 
 
+@pytest.mark.slow
 def test_two_workers_fill_one_cache_for_another_cpu(tmp_path):
     other = {"PULSESWEEP_CACHE": str(tmp_path), "NUMBA_CPU_NAME": "generic"}
     assert [process.wait() for process in [python(**other), python(**other)]] == [0, 0]

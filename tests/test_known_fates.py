@@ -32,6 +32,7 @@ def check_brackets(problem, cube, margin):
     return widths
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_a_problem(name):
     problem = PROBLEMS[name]

@@ -13,6 +13,7 @@ STATE = '[model]\nend = 1\nstates.x = { initial = 1, rate = "%s" }\n'
 DOUBLING = "".join(f'"f{i + 1}(y)" = "f{i}(y + 1) * f{i}(y * 2)"\n' for i in range(60))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="caps memory with setrlimit")
 @pytest.mark.parametrize(
     ("text", "message"),

@@ -11,14 +11,28 @@ import sweep
 from sweep import limits
 from sweep.plan.plan import read_plan
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+pytestmark = pytest.mark.slow
+
+FIRST_PAGES = [ROOT / "README.md", ROOT / "docs/tutorial.md"]
+PAGES = [page for page in sorted((ROOT / "docs").glob("*.md")) if page not in FIRST_PAGES]
 EXAMPLES = sorted((ROOT / "configs").glob("*.toml"))
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.M | re.S)
 RUN_ELSEWHERE = ("console", "slurm")  # by .ci/run, and by the Slurm tests
 
 
+def test_the_readme_and_then_the_tutorial(command):
+    """They run the same long sweep, so the tutorial finds it done."""
+    follow(FIRST_PAGES[0], command)
+    Path("crop_protection.toml").unlink()
+    follow(FIRST_PAGES[1], command)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page(page, command):
+    follow(page, command)
+
+
+def follow(page, command):
     text = page.read_text("utf-8")
     for language, title, code in BLOCK.findall(text):
         if title and Path(title).exists():

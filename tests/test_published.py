@@ -32,6 +32,7 @@ def test_the_crop_is_extinct_if_extinction_absorbs():
     assert (cube.final.sel(state="R") == 0).all()
 
 
+@pytest.mark.slow
 def test_food_chain_against_scipy_on_random_cells():
     cells = references.food_chain_cells(200)
     cube = run("food_chain", cases={"values": cells})
@@ -131,6 +132,7 @@ def test_climate_in_constant_weather():
     close(cube.average[0], quad(pest, 7.5, 10)[0] / 2.5)
 
 
+@pytest.mark.slow
 def test_citrus(solver):
     cube = run("citrus", grid={"delta": [35, 0]}, solver=solver)
     final = [[22.16019, 12.85011, 11.46287, 17.30492], [35.94123, 8.143769, 18.41701, 17.70596]]

@@ -15,7 +15,7 @@ from helpers import ROOT, assert_same_bits, not_on_windows, start, wait_until
 import sweep
 from sweep.execute.threads import count_workers
 
-pytestmark = not_on_windows("has none of these queues")
+pytestmark = [pytest.mark.slow, not_on_windows("has none of these queues")]
 SLURM = pytest.param("slurm", marks=pytest.mark.slurm)
 SMALL = {"model": "malthus", "grid": {"a": [0.1, 0.2]}}
 

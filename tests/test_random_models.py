@@ -5,6 +5,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from random_models import NOTE, disagreements
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.filterwarnings(f"ignore:{NOTE}")
 @settings(max_examples=25)

@@ -9,6 +9,8 @@ from helpers import assert_same_bits, chunks_done, files_of, harvested_logistic,
 
 import sweep
 
+pytestmark = pytest.mark.slow
+
 CONFIG = {
     "model": harvested_logistic(50),
     "grid": {"K": {"linear": [100, 5], "n": 100}},

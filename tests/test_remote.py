@@ -18,6 +18,8 @@ from helpers import assert_same_bits, files_of, require, wait_until
 
 import sweep
 
+pytestmark = pytest.mark.slow
+
 FIRST = {"model": "malthus", "grid": {"a": [0.2, 1]}, "cube": {"chunk_cells": 1}}
 SECOND = FIRST | {"grid": {"a": [0.2, 1, 3]}}
 
@@ -84,7 +86,9 @@ def test_no_url_is_a_pattern(storage, request, tmp_path):
     top = f"{storage}://cubes/{tmp_path.name}"
     sweep.run(FIRST, f"{top}/a/run1")
     neighbour, expected = files_at(f"{top}/a/run1"), sweep.run(SECOND, "local")
-    for name in "a/run[1]", "a/run?", "a/r*", "[ab]/run1", "a/run1::b", "a/run%31", "a/run1#2":
+    # The mock of S3 is slow, so there one name holds every kind of pattern.
+    patterns = ["[ab]/r?n*[1]"] if storage == "s3" else ["a/run[1]", "a/run?", "a/r*", "[ab]/run1"]
+    for name in *patterns, "a/run1::b", "a/run%31", "a/run1#2":
         url = f"{top}/{name}"
         sweep.run(FIRST | {"grid": {"D": [0.1, 0.2, 0.3, 0.4]}}, url)
         assert_same_bits(sweep.run(SECOND, url, overwrite=True, reuse=f"{top}/a/run1"), expected)

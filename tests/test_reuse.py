@@ -10,7 +10,7 @@ from helpers import assert_same_bits, chunks_done, start, wait_until, while_froz
 
 import sweep
 
-CELLS = 200
+CELLS = 100
 SWEEP = f"""
 model = "malthus"
 grid.a = {{ linear = [0.1, 1], n = {CELLS} }}
@@ -53,6 +53,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("executor", ["threads", "worker"])
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_reused_cube_that_changes_gives_no_wrong_cell(change, executor, request):

@@ -79,6 +79,7 @@ def test_failed_and_pending_replicates_are_left_out():
     assert "left out" in sweep.plot(cube).get_label()
 
 
+@pytest.mark.slow
 def test_a_risk_is_lazy_and_takes_a_block_at_a_time(cube):
     many = cube.chunk().isel(x0=[0], m=np.zeros(4000, int)).drop_vars("m").chunk(m=100)
     tracemalloc.start()

@@ -8,6 +8,8 @@ from helpers import assert_same_bits, close, model, words
 
 import sweep
 
+pytestmark = pytest.mark.slow
+
 # Fates are plain from the signs: the pest needs r > 0, and the crop is always lost.
 WEB = model(
     200,

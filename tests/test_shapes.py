@@ -6,6 +6,8 @@ from helpers import model
 
 import sweep
 
+pytestmark = pytest.mark.slow
+
 SHAPES = {
     "one cell": {},
     "one axis": {"grid": {"a": [1, -1, 0.2]}},

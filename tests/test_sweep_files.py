@@ -156,6 +156,7 @@ record.times record.pulses cluster.jobs grid
 """.split()
 
 
+@pytest.mark.slow
 @settings(max_examples=1500)
 @given(st.sampled_from(KEYS), JUNK)
 def test_any_value_under_any_key_is_read_or_refused(key, junk):

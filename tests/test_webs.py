@@ -81,6 +81,7 @@ def test_fates_invasion_rates_and_a_boundary_in_a_web():
     assert found.low.item() <= critical <= found.high.item() < found.low.item() + 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("absorbing", [False, True])
 def test_a_web_has_the_same_invasion_rates_in_one_rare_system_as_in_many(absorbing, monkeypatch):
     interactions, growth = competitors(8, seed=2)
@@ -114,6 +115,7 @@ def patches(side):
     }
 
 
+@pytest.mark.slow
 def test_fates_invasion_rates_and_a_boundary_in_a_landscape():
     line = np.eye(6, k=1) + np.eye(6, k=-1) - 2 * np.eye(6)
     moves = 0.4 * (np.kron(line, np.eye(6)) + np.kron(np.eye(6), line))
@@ -129,6 +131,7 @@ def test_fates_invasion_rates_and_a_boundary_in_a_landscape():
     assert found.low.item() <= critical <= found.high.item() < found.low.item() + 1e-3
 
 
+@pytest.mark.slow
 def test_the_work_grows_with_the_links_and_not_with_the_square_of_the_members():
     def work(n):
         ring = {str(k + 1): {str((k + step) % n + 1): 1 for step in (1, 2, 3)} for k in range(5, n)}
