@@ -68,7 +68,7 @@ def test_scatter_line_bifurcation_and_course():
     )
     close(
         sweep.plot(cube, "b.png", kind="bifurcation").axes[0].lines[0].get_ydata(),
-        cube.strobe[..., 0].values.ravel(),
+        cube.strobe[..., 0].where(cube.cycle >= -3).values.ravel(),  # the last half of six
     )
     course = sweep.plot(cube, "c.png", kind="course", select={"delta": 35}).axes[0]
     assert course.get_yscale() == "log"

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
@@ -77,8 +78,20 @@ def _is_pinned(values: np.ndarray) -> bool:
     return bool(known.size and np.ptp(known) <= _PINNED * abs(known).max())
 
 
+def _without_transients(strobe: xr.DataArray, view: CubeView) -> xr.DataArray:
+    """Leave out the first half of a cell's firings, which a record of few reaches back to."""
+    if not view.has("pulse_count"):  # peaks are recorded only in the window
+        return strobe
+    [counts], size = compute(view.variable("pulse_count")), view.recipe.settings.record.pulses
+    taken = strobe.count("cycle")
+    most = counts.max("pulse") if "pulse" in counts.dims else counts
+    firings = xr.where(taken < strobe.sizes["cycle"], taken, np.maximum(most, size))
+    return strobe.where(-strobe.cycle <= (firings + 1) // 2)
+
+
 def draw_bifurcation(canvas: Canvas, frame: Frame, log: bool | None) -> None:
     strobe, status = compute(frame.view.along("cycle", "strobe"), frame.cube.status)
+    strobe = _without_transients(strobe, frame.view)
     final = compute(frame.view.variable("final"))[0] if frame.view.has("final") else status * np.nan
     along = frame.cube[frame.axes[0]]
     x, marks = positions(along), dict[str, Line2D]()
