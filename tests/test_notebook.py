@@ -3,11 +3,10 @@
 import base64
 import os
 import sys
+from importlib.util import find_spec
 
-import nbformat
 import pytest
-from helpers import IS_WINE
-from nbclient import NotebookClient
+from helpers import IS_WINE, require
 
 CELLS = [
     "import sweep; cube = sweep.run({'model': 'malthus', 'grid': {'a': [-2, -1, 5, 6]}})",
@@ -19,6 +18,10 @@ CELLS = [
 
 @pytest.mark.skipif(IS_WINE, reason="Wine cannot start a kernel")
 def test_progress_a_figure_and_a_summary(monkeypatch, tmp_path):
+    require(find_spec("nbclient") and find_spec("ipykernel"), "nbclient and ipykernel")
+    import nbformat
+    from nbclient import NotebookClient
+
     monkeypatch.setenv("PATH", os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"])
     for name in ("JUPYTER_RUNTIME_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR"):
         monkeypatch.setenv(name, str(tmp_path))
