@@ -36,7 +36,7 @@ def stored(tmp_path_factory):
 def test_richness_counts_every_survivor_and_follows_the_threshold(stored):
     cube = sweep.open(stored)
     assert cube.richness.values.tolist() == [[-1, top, top] for top in range(64, 81)]
-    shutil.copytree(stored, "copy")
+    shutil.copytree(stored, "copy", copy_function=shutil.copyfile)
     for judged in (
         sweep.classify(cube, 1.0705),
         sweep.classify(stored, 1.0705, store="other"),
