@@ -94,8 +94,8 @@ def test_a_dry_run_writes_nothing_and_foretells_the_cube(command):
     assert f"MB in {len(entries)} files" in foretold and "20,000 in" in foretold
     close(
         float(foretold.split("about")[1].split()[0]) * 1e6,
-        sum(path.stat().st_size for path in entries),
-        0.3,
+        sum(max(-(-path.stat().st_size // 4096), 1) * 4096 for path in entries),  # whole blocks
+        0.2,
     )
 
 
