@@ -3,11 +3,12 @@
 import calendar
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 
 from sweep.errors import InputError
-from sweep.reading.section import Section
+from sweep.reading.section import Section, as_number
 
 _DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 _LONG_GAP = 5.5  # usual intervals: a long weekend is less
@@ -24,13 +25,23 @@ def _unit_name(time_units: str) -> str:
     return time_units.partition(" since ")[0].strip().lower().removesuffix("s")
 
 
-def unit_of(time_units: str) -> timedelta:
+def _unit(time_units: str) -> timedelta:
     if _unit_name(time_units) not in _DAYS:
         raise InputError(f"the table holds dates, so set time_units to one of {', '.join(_DAYS)}")
     return timedelta(_DAYS[_unit_name(time_units)])
 
 
-def same_season(start: datetime, first: datetime, cycle: timedelta) -> datetime:
+def from_dates(dates: list[datetime], start: datetime, repeat: Any, time_units: str) -> np.ndarray:
+    """The model's time at each of a table's dates."""
+    unit = _unit(time_units)
+    if repeat is True:
+        start = _same_season(start, dates[0], dates[-1] - dates[0])
+    elif repeat and abs(as_number(repeat)) < timedelta.max / unit:
+        start = _same_season(start, dates[0], as_number(repeat) * unit)
+    return np.array([(date - start) / unit for date in dates])
+
+
+def _same_season(start: datetime, first: datetime, cycle: timedelta) -> datetime:
     """The start, moved to a yearly table's own year, so that leap days do not shift the seasons."""
     years = round(cycle / timedelta(_DAYS["year"]))
     if not years or not timedelta(365 * years) <= cycle <= timedelta(366 * years):

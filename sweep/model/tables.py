@@ -11,14 +11,7 @@ import numpy as np
 from kernels.tables import ROUNDING, Table
 from sweep import limits
 from sweep.errors import InputError
-from sweep.model.table_clock import (
-    long_gaps,
-    origin_of,
-    same_season,
-    shown,
-    unfilled_cycle,
-    unit_of,
-)
+from sweep.model.table_clock import from_dates, long_gaps, origin_of, shown, unfilled_cycle
 from sweep.model.table_file import Series, read_series
 from sweep.reading.columns import is_number
 from sweep.reading.dates import as_date, as_sure_date
@@ -132,7 +125,7 @@ def make_table(
         raise InputError("origin is for plain times. For dates, give the model a start")
     else:
         known += [] if repeat else _end_of_the_month(known)
-        t = _from_dates([time for time, _ in known], cast(datetime, start), repeat, time_units)
+        t = from_dates([time for time, _ in known], cast(datetime, start), repeat, time_units)
     v = np.array([value for _, value in known], float)
     table = Table(t, v, is_step, _repeat(repeat, t, v))
     if t[0] > 0 and not table.repeat:
@@ -141,13 +134,6 @@ def make_table(
         notes += long_gaps(str(section.key[-1]), [time for time, _ in rows])
         notes += unfilled_cycle(str(section.key[-1]), t, table.repeat) if table.repeat else []
     return table
-
-
-def _from_dates(dates: list[datetime], start: datetime, repeat: Any, time_units: str) -> np.ndarray:
-    unit = unit_of(time_units)
-    if repeat and abs(length := 0 if repeat is True else as_number(repeat)) < timedelta.max / unit:
-        start = same_season(start, dates[0], length * unit or dates[-1] - dates[0])
-    return np.array([(date - start) / unit for date in dates])
 
 
 def _end_of_the_month(rows: list[tuple[Any, float]]) -> list[tuple[datetime, float]]:

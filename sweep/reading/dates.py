@@ -53,14 +53,16 @@ def in_a_column(sheet: Sheet, name: str, form: str, notes: list[str]) -> list[da
         return [_serial(x, name) for x in columns.numbers(sheet, [name])[name]]
     orders = {"day_first": [True], "month_first": [False]}.get(form, [True, False])
     written = [cell for _, cell in cells]
-    if _is_compact(written[0]) and all(map(_is_compact, written)):
-        return _whole(sheet, cells, [list(map(_compact, written))])
+    compact = list(map(_compact, written)) if _compact(written[0]) else []
+    if compact and all(compact):
+        return _whole(sheet, cells, [compact])
     if short := _SHORT_YEAR.fullmatch(str(written[0])):
         written = _with_centuries(sheet, cells, short[2].isdigit() and len(orders) > 1, notes)
-    readings = [[as_date(x, order) for x in _punctuated(written)] for order in orders]
+    punctuated = _punctuated(written)
+    readings = [[as_date(x, order) for x in punctuated] for order in orders]
     if any(map(all, readings)) or as_date(written[0]) or as_date(written[0], day_first=False):
         return _whole(sheet, cells, readings)
-    return _whole(sheet, cells, [list(map(_compact, written))]) if _is_compact(written[0]) else None
+    return _whole(sheet, cells, [compact]) if compact else None
 
 
 def _with_centuries(
@@ -121,10 +123,6 @@ def _whole(
             'Set dates = "day_first" or "month_first"'
         )
     return whole[0]
-
-
-def _is_compact(cell: Any) -> bool:
-    return _compact(cell) is not None
 
 
 def _compact(cell: Any) -> datetime | None:
