@@ -218,8 +218,9 @@ def test_a_rarer_layout(header, row, keys):
     close(total(**keys), DEGREE_DAYS)
 
 
-def test_years_of_two_digits_stay_in_order():
-    Path("weather").write_text("date,T\n01-Jan-68,1\n01-Jan-69,3\n01-Jan-70,3")
+@pytest.mark.parametrize("day", ["01-Jan-", "01Jan"])
+def test_years_of_two_digits_stay_in_order(day):
+    Path("weather").write_text(f"date,T\n{day}68,1\n{day}69,3\n{day}70,3")
     close(total(end=366), 2 * 366)
     assert "1941 to 2040" in notes_of(config())
     written("date,T", "{d:%d/%m/%y},{x}")

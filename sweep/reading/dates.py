@@ -13,7 +13,7 @@ from sweep.reading.sheet import Sheet
 
 FORMS = ("auto", "day_first", "month_first", "spreadsheet", "none")
 _DATE = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-](\d{4})(?:[ T]+(\d{1,2}:\d\d(?::\d\d)?))?")
-_SHORT_YEAR = re.compile(r"(\d{1,2}[./ -](\d{1,2}|[A-Za-z]+)[./ -])(\d\d)(\s.*)?")
+_SHORT_YEAR = re.compile(r"(\d\d?(?:[./ -](\d\d?)[./ -]|[./ -]?[A-Za-z]{3,}[./ -]?))(\d\d)(\s.*)?")
 _LAST_SHORT_YEAR = 2040
 _YEAR_LAST = re.compile(r"(\d?\d)(\d\d)((?:19|20)\d\d)")  # 31012021, whose first 0 may be lost
 _DOTTED_MONTH = re.compile(r"(\d{4})\.(0[1-9]|1[012]?)")  # a spreadsheet drops October's 0
@@ -57,7 +57,7 @@ def in_a_column(sheet: Sheet, name: str, form: str, notes: list[str]) -> list[da
     if compact and all(compact):
         return _whole(sheet, cells, [compact])
     if short := _SHORT_YEAR.fullmatch(str(written[0])):
-        written = _with_centuries(sheet, cells, short[2].isdigit() and len(orders) > 1, notes)
+        written = _with_centuries(sheet, cells, bool(short[2]) and len(orders) > 1, notes)
     punctuated = _punctuated(written)
     readings = [[as_date(x, order) for x in punctuated] for order in orders]
     if any(map(all, readings)) or as_date(written[0]) or as_date(written[0], day_first=False):
