@@ -199,6 +199,13 @@ def test_a_state_that_rests_at_its_cap_is_not_above_it(inflow, solver):
     assert cube.final == 1
 
 
+def test_every_tank_is_exactly_full_though_an_equality_watches_its_cap(solver):
+    tank = model(parameters={"r": 1, "K": 1}, v=(0, "where(v < K, r, 0)"))
+    grid = {"r": {"log": [0.5, 5], "n": 40}, "K": [0.3, 1, 3]}
+    cube = run(tank | {"integrals": {"full": "v == K"}}, grid=grid, solver=solver)
+    assert (cube.final == cube.K).all()
+
+
 def test_a_population_held_at_an_absorbing_threshold_is_not_absorbed():
     refuge = model(x=(2, "where(x > 1, -x, x)"))
     close(run(refuge, extinction={"threshold": 1, "absorbing": True}).final, 1)

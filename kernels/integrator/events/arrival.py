@@ -81,10 +81,11 @@ def come_to_rest(w: Work, lanes: Mask) -> Mask:
         slots[BAND] = where(halts[switch] > 0.0, narrow_band(w, switch), slots[BAND])
     reread_modes(w, stopped)
     rests, delay = stopped, splat(0.0)
+    reach = w.switching.overshoot[:] + w.run.instant[:]  # an equality stops a cell just short
     for switch in range(w.model.switches):
         rests = rests & ~((halts[switch] > 0.0) & ~equal(gap_slopes(w, switch)[END], 0.0))
         late = gap_now(w, switch) / gap_slopes(w, switch)[START]
-        delay = where((halts[switch] > 0.0) & (abs(late) <= w.switching.overshoot[:]), late, delay)
+        delay = where((halts[switch] > 0.0) & (abs(late) <= reach), late, delay)
     for switch in range(w.model.switches):
         slots, kept = slots_of(w, switch), w.switching.kept + 2 * switch
         slots[MODE] = where(stopped & ~rests, kept[MODE], slots[MODE])
