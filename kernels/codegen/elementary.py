@@ -64,8 +64,9 @@ def _exp_within_range(x: Lanes) -> Lanes:
         return avx512.scale(series * avx512.look_up(SIXTEENTHS, shifted), n)
     shifted = x * (1 / math.log(2)) + (ROUNDING + 1023)
     n = shifted - (ROUNDING + 1023)
-    rest = x - n * LN2_HIGH - n * LN2_LOW
-    return polynomial(rest, EXP_SERIES) * on_bits(shifted, ("shl", 52))
+    # ln 2 in one part is enough: what that loses is less than the rounding of x itself.
+    rest, scale = x - n * math.log(2), on_bits(shifted, ("shl", 52))
+    return polynomial(rest, EXP_SERIES[1:]) * (rest * scale) + scale
 
 
 def exp(x: Lanes) -> Lanes:

@@ -14,11 +14,11 @@ from kernels.integrator.rows import (
 from kernels.integrator.solvers.tableau import (
     ACCURATE_STAGES,
     ALL_STAGES,
-    FIFTH,
-    THIRD,
+    FIFTH_ERROR,
+    THIRD_SLOPE,
     C,
     curve_slope,
-    error_slope,
+    embedded,
     stage_slope,
     write_free_curve,
 )
@@ -33,7 +33,6 @@ from kernels.integrator.stepping.tolerances import (
 )
 from kernels.layout.constants import DEGREE, TINY
 from kernels.layout.work import Work
-from kernels.memory import Rows
 from kernels.vectors.lanes import splat
 from kernels.vectors.routines import inline, routine
 
@@ -42,19 +41,13 @@ ERROR_FLOOR = 0.03  # times the square of that of order 3: see `combined_error`
 
 
 @inline
-def form_stage(w: Work, stage: int, y: Rows) -> None:
-    """Put the state at one stage in `y`."""
-    h = w.step.h[:]
-    for i in range(w.model.dynamic):
-        y[i] = w.step.y[i] + h * stage_slope(stage, stages(w, i))
-
-
-@inline
 def take_stages(w: Work, first: int, last: int) -> None:
     """Evaluate the rates at each stage from `first` to `last`."""
     for stage in range(first, last + 1):
-        form_stage(w, stage, w.step.stage)
-        w.step.stage[w.model.dynamic] = now(w) + w.step.h[:] * C[stage]
+        h = w.step.h[:]
+        for i in range(w.model.dynamic):
+            w.step.stage[i] = w.step.y[i] + h * stage_slope(stage, stages(w, i))
+        w.step.stage[w.model.dynamic] = now(w) + h * C[stage]
         evaluate(w, w.model.rates, w.step.stage, w.p, w.step.k + stage)
 
 
@@ -69,20 +62,25 @@ def combined_error(fifth: Lanes, third: Lanes) -> Lanes:
 
 
 @inline
-def step_error(w: Work) -> Lanes:
-    """The error of the states and integrals, as a share of what is tolerable. Also fill `gain`."""
+def finish_step(w: Work) -> Lanes:
+    """Fill `trial` and `gain`, and return their error as a share of what is tolerable."""
     h, fifth, third = w.step.h[:], splat(0.0), splat(0.0)
     for i in range(w.model.dynamic):
-        weight = h / state_size(w, i)
         k = stages(w, i)
-        e5, e3 = error_slope(FIFTH, k) * weight, error_slope(THIRD, k) * weight
+        slope = stage_slope(END, k)
+        gap = slope - embedded(THIRD_SLOPE, k)
+        w.step.trial[i] = w.step.y[i] + h * slope
+        weight = h / state_size(w, i)
+        e5, e3 = embedded(FIFTH_ERROR, k) * weight, gap * weight
         fifth, third = fifth + e5 * e5, third + e3 * e3
     in_window = w.window.is_open[:] > 0.0
     for index in range(0 if in_window else w.model.species, integrands(w)):
         k = stages(w, w.model.dynamic + index)
-        w.step.gain[index] = h * stage_slope(END, k)
+        slope = stage_slope(END, k)
+        gap = slope - embedded(THIRD_SLOPE, k)
+        w.step.gain[index] = h * slope
         weight = h / (INTEGRAL_SLACK * integrand_size(w, index))
-        e5, e3 = error_slope(FIFTH, k) * weight, error_slope(THIRD, k) * weight
+        e5, e3 = embedded(FIFTH_ERROR, k) * weight, gap * weight
         if index < w.model.species:
             e5, e3 = where(in_window, e5, 0.0), where(in_window, e3, 0.0)
         fifth, third = fifth + e5 * e5, third + e3 * e3
@@ -96,7 +94,7 @@ def guard_error(w: Work) -> Lanes:
     for guard in range(w.model.outputs - first_guard(w)):
         k = stages(w, first_guard(w) + guard)
         size = abs(k[START]) + abs(k[END - 1]) + abs(k[END - 3]) + TINY
-        worst = at_least(worst, guard_share(w, guard, abs(error_slope(FIFTH, k)) / size))
+        worst = at_least(worst, guard_share(w, guard, abs(embedded(FIFTH_ERROR, k)) / size))
     return worst
 
 
@@ -104,8 +102,7 @@ def guard_error(w: Work) -> Lanes:
 def attempt_step(w: Work, running: Mask) -> None:
     """Try a step of size `h` in every lane, since idle ones cost nothing more."""
     take_stages(w, START + 1, END - 1)
-    form_stage(w, END, w.step.trial)
-    error = step_error(w)
+    error = finish_step(w)
     if w.model.outputs > first_guard(w):
         error = at_least(error, guard_error(w))
     w.step.error[:] = error

@@ -47,8 +47,9 @@ PRECISE_CURVE, FREE_CURVE = _precise_curve(), _free_curve()
 assert np.allclose(PRECISE_CURVE.sum(axis=0), A[END]) and np.allclose(FREE_CURVE.sum(0), A[END])
 
 
-FIFTH, THIRD = 0, 1
+# The error of order 5, and the slope of order 3, which has far fewer terms than its error.
+FIFTH_ERROR, THIRD_SLOPE = 0, 1
 write_free_curve = for_one_lane(FREE_CURVE)
 stage_slope = weighted(A)
-error_slope = weighted(np.array([DOP853.E5[:END], DOP853.E3[:END]]))
+embedded = weighted(np.array([DOP853.E5[:END], DOP853.B - DOP853.E3[:END]]))
 curve_slope = weighted(PRECISE_CURVE)
