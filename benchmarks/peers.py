@@ -6,8 +6,10 @@ seconds that count.
 """
 
 import math
+import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -29,6 +31,19 @@ def _wholly_timed(run: Callable[..., np.ndarray]) -> Peer:
         return run(*arguments), time.perf_counter() - began
 
     return peer
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Drop what C++ code writes to stderr. At loose tolerances LSODA warns thousands of times."""
+    kept = os.dup(2)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 2)
+    try:
+        yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
 
 
 def _compiled_rates(work: Workload, on_logarithms: bool) -> Any:
@@ -99,7 +114,7 @@ def numbalsoda(work: Workload, method: str, on_logarithms: bool = True) -> Peer:
                     x[i] = before[i] = math.exp(y[i]) if is_log[i] else y[i] / scale
         return final
 
-    return _wholly_timed(lambda *arguments: run(rates.address, *arguments))
+    return _silenced()(_wholly_timed(lambda *arguments: run(rates.address, *arguments)))
 
 
 def _after_pulse(work: Workload, y: np.ndarray, p: np.ndarray, is_log: np.ndarray) -> np.ndarray:
