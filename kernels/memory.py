@@ -69,10 +69,13 @@ class Structure(ctypes.Structure):
 
     def __init__(self, **values: Any) -> None:
         super().__init__()
-        self.keep_alive = values
+        unasked = [
+            name for name, kind in self.kinds().items() if kind is Row and name not in values
+        ]
+        self.keep_alive = values, (block := rows(len(unasked)))
+        first, size = block.ctypes.data, WIDTH * _FLOAT
+        values |= {name: first + index * size for index, name in enumerate(unasked)}
         for name, kind in self.kinds().items():
-            if kind is Row and name not in values:
-                values[name] = rows(1)
             value = values[name]
             if isinstance(value, np.ndarray):
                 assert value.flags.c_contiguous

@@ -78,6 +78,5 @@ class Turns(Structure):
     sign: Row  # 1 for a peak, -1 for a trough, and 0 in a free slot
     lane: Integers
     species: Integers
-    guess: Row  # by lane, for the species at hand
-    moment: Row  # that guess, and then the answer
+    moment: Row  # a guess, and then the answer
     level: Row

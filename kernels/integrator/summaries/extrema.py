@@ -72,16 +72,17 @@ def note_extremum(w: Work, lane: int, species: int, sign: float, turn: tuple[flo
     before, after = levels(w, species)[START, lane], levels(w, species)[END, lane]
     moment, level = turn
     threshold = w.options.thresholds[species]
-    if sign > 0:
-        w.summary.peak[species, lane] = max(w.summary.peak[species, lane], level)
-        if before < threshold <= level and after < threshold:
-            note_fall(w, lane, species, moment, w.step.share[lane])
-    else:
-        if level < before:
-            w.summary.lowest[species, lane] = min(w.summary.lowest[species, lane], level)
-        w.summary.minimum[species, lane] = min(w.summary.minimum[species, lane], level)
-        if before >= threshold > level and after >= threshold:
-            note_fall(w, lane, species, 0.0, moment)
+    # Peaks and troughs come in no order, so a branch between them would often be mispredicted.
+    summary, beyond = w.summary, sign * math.inf
+    peak, trough = min(level, beyond), max(level, beyond)
+    summary.peak[species, lane] = max(summary.peak[species, lane], peak)
+    summary.minimum[species, lane] = min(summary.minimum[species, lane], trough)
+    fallen = trough if trough < before else math.inf
+    summary.lowest[species, lane] = min(summary.lowest[species, lane], fallen)
+    if before < threshold <= peak and after < threshold:
+        note_fall(w, lane, species, moment, w.step.share[lane])
+    if before >= threshold > trough and after >= threshold:
+        note_fall(w, lane, species, 0.0, moment)
 
 
 @routine
@@ -108,24 +109,33 @@ def note_turns(w: Work) -> None:
     turns.count[0], turns.sign[:] = 0, 0.0
 
 
-@routine
-def seek_extrema(w: Work, species: int, lanes: Mask, sign: float) -> None:
-    """Find these lanes' extrema. A simple turn of a state's logarithm is left to `note_turns`."""
-    turns, state = w.turns, w.model.high_rows[species]
+@inline
+def put_off_turn(w: Work, lane: int, species: int) -> None:
+    """Leave a simple turn of a state's logarithm to `note_turns`."""
+    turns, slot = w.turns, w.turns.count[0]
+    gather_turn(w, lane, w.model.high_rows[species], slot)
+    early, late = slopes(w, species)[START, lane], slopes(w, species)[END, lane]
+    turns.lane[slot], turns.species[slot] = lane, species
+    turns.sign[slot] = math.copysign(1.0, early)
+    turns.moment[slot], turns.count[0] = w.step.share[lane] * early / (early - late), slot + 1
+    if slot == WIDTH - 1:
+        note_turns(w)
+
+
+@inline
+def seek_extrema(w: Work, species: int, troughs: Mask, peaks: Mask) -> None:
+    """Find these lanes' extrema. Both kinds share a loop, as its length is hard to predict."""
     early, late = slopes(w, species)[START], slopes(w, species)[END]
-    is_simple = lanes & ~lanes
-    if state < w.model.states and w.solver.has_reliable_slopes:
-        is_simple = lanes & (sign * early > 0.0) & (sign * late < 0.0)
-    w.turns.guess[:] = w.step.share[:] * early / (early - late)
+    is_simple = troughs & ~troughs
+    if w.model.high_rows[species] < w.model.states and w.solver.has_reliable_slopes:
+        is_simple = troughs & (early < 0.0) & (late > 0.0) | peaks & (early > 0.0) & (late < 0.0)
     for lane in is_simple:
-        slot = turns.count[0]
-        gather_turn(w, lane, state, slot)
-        turns.lane[slot], turns.species[slot], turns.sign[slot] = lane, species, sign
-        turns.moment[slot], turns.count[0] = turns.guess[lane], slot + 1
-        if slot == WIDTH - 1:
-            note_turns(w)
-    for lane in lanes & ~is_simple:
-        search_step(w, lane, species, sign)
+        put_off_turn(w, lane, species)
+    if (troughs | peaks) & ~is_simple:
+        for lane in troughs & ~is_simple:
+            search_step(w, lane, species, -1.0)
+        for lane in peaks & ~is_simple:
+            search_step(w, lane, species, 1.0)
 
 
 @inline
@@ -151,13 +161,10 @@ def note_step(w: Work, species: int, accepted: Mask) -> None:
     if live & (dips | peaks):
         record = at_least(w.summary.lowest[species], w.summary.minimum[species])
         deep = live & dips & (at_most(before, after) - reach < record)
-        if deep:
-            seek_extrema(w, species, deep, -1.0)
         top = at_least(before, after)
         surfaces = (top < threshold) & (top + reach >= threshold)
         high = live & peaks & ((top + reach > w.summary.peak[species]) | surfaces)
-        if high:
-            seek_extrema(w, species, high, 1.0)
+        seek_extrema(w, species, deep, high)
     for lane in accepted & (before >= threshold) & (after < threshold):
         note_fall(w, lane, species, 0.0, w.step.share[lane])
 
