@@ -17,6 +17,7 @@ from kernels.integrator.solvers.tableau import (
     FIFTH_ERROR,
     THIRD_SLOPE,
     C,
+    advance_to_stage,
     curve_slope,
     embedded,
     stage_slope,
@@ -45,8 +46,7 @@ def take_stages(w: Work, first: int, last: int) -> None:
     """Evaluate the rates at each stage from `first` to `last`."""
     for stage in range(first, last + 1):
         h = w.step.h[:]
-        for i in range(w.model.dynamic):
-            w.step.stage[i] = w.step.y[i] + h * stage_slope(stage, stages(w, i))
+        advance_to_stage(stage, w.step.y, h, w.step.k, w.step.stage, w.model.dynamic)
         w.step.stage[w.model.dynamic] = now(w) + h * C[stage]
         evaluate(w, w.model.rates, w.step.stage, w.p, w.step.k + stage)
 

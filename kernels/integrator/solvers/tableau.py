@@ -4,9 +4,10 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.integrate import DOP853
 
+from kernels.codegen.rates import STAGE_SLOTS
 from kernels.integrator.rows import END, START
 from kernels.layout.constants import DEGREE
-from kernels.vectors.sums import for_one_lane, weighted
+from kernels.vectors.sums import advancing, for_one_lane, weighted
 
 assert (0, DOP853.n_stages) == (START, END)  # so each stage's number serves as its slot
 ALL_STAGES = 16  # three more give the precise polynomial
@@ -50,6 +51,6 @@ assert np.allclose(PRECISE_CURVE.sum(axis=0), A[END]) and np.allclose(FREE_CURVE
 # The error of order 5, and the slope of order 3, which has far fewer terms than its error.
 FIFTH_ERROR, THIRD_SLOPE = 0, 1
 write_free_curve = for_one_lane(FREE_CURVE)
-stage_slope = weighted(A)
+stage_slope, advance_to_stage = weighted(A), advancing(A, STAGE_SLOTS)
 embedded = weighted(np.array([DOP853.E5[:END], DOP853.B - DOP853.E3[:END]]))
 curve_slope = weighted(PRECISE_CURVE)
