@@ -1,6 +1,6 @@
 """Some cells, and the stretch of time over which each is to be integrated."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -49,3 +49,16 @@ class Batch:
     def timed(self, **changes: Any) -> "Batch":
         """The same cells, with some other times."""
         return replace(self, clock=replace(self.clock, **changes))
+
+
+def joined(batches: Sequence[Batch]) -> Batch:
+    """One batch with the cells of them all, which must have been taken from the same one."""
+
+    def join(columns: list[Any]) -> Any:
+        return np.concatenate(columns) if isinstance(columns[0], np.ndarray) else columns[0]
+
+    return Batch(
+        {name: join([batch.inputs[name] for batch in batches]) for name in batches[0].inputs},
+        Clock(*(join([getattr(batch.clock, name) for batch in batches]) for name in CLOCK_FIELDS)),
+        join([batch.levels for batch in batches]),
+    )

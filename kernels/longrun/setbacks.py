@@ -4,11 +4,13 @@ Irregular swings may go on for a long time, and then one takes a species below i
 So each such guild is started again from its lowest snapshot, but lower still.
 """
 
+from collections.abc import Iterable, Iterator
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
-from kernels.batch import Arrays, Batch
+from kernels.batch import Arrays, Batch, joined
 from kernels.codes import Course, Lead, Status
 from kernels.driver import Driver, Purpose
 from kernels.longrun.clocks import Clocks
@@ -20,6 +22,16 @@ from kernels.monitor import Monitor
 _SETBACK, _USUAL_CYCLES = 0.3, 64
 _INTERVALS = 16  # of the snapshots, in which it must be back
 _RECOVERY = Purpose(judges=False, window=0.75)
+_WORTH_A_CALL = 1000  # cells: a call of the integrator costs as much as a hundred short runs
+
+
+class _Trial(NamedTuple):
+    """Some cells with one guild set back."""
+
+    cells: np.ndarray
+    core: list[int]
+    batch: Batch
+    setback: np.ndarray
 
 
 def withdraw_the_frail(
@@ -31,26 +43,46 @@ def withdraw_the_frail(
     monitor: Monitor,
 ) -> None:
     """Withdraw the evidence that rests on a recurring guild which fails to recover."""
+    for trials in _together(_trials(community, clocks, batch, results)):
+        found = driver.integrate(joined([trial.batch for trial in trials]), _RECOVERY, monitor)
+        peaks = np.where(found["status"][:, None] == Status.OK, found["maximum"], np.nan)
+        for cells, core, _, setback in trials:
+            species = community.species_with(core)
+            peak, peaks = peaks[: len(cells), species], peaks[len(cells) :]
+            halfway = results["peak_low"][cells][:, species] * np.exp(-setback / 2)[:, None]
+            frail = cells[~(peak >= halfway).all(axis=1)]
+            community.withdraw(results, frail, core)
+            results["leads"][frail] |= Lead.FRAIL
+
+
+def _trials(
+    community: Community, clocks: Clocks, batch: Batch, results: Arrays
+) -> Iterator[_Trial]:
+    """A trial for each guild that recurs in some cells."""
     chosen = np.flatnonzero(results["leads"] & Lead.RECURRED)
     for among, feeding in community.by_feeding(batch[chosen]):
         cores = np.array(feeding.cores)
         for first in np.unique(cores).tolist():
-            core = np.flatnonzero(cores == first)
-            species = community.species_with(core.tolist())
-            cells = chosen[among]
+            core, cells = np.flatnonzero(cores == first).tolist(), chosen[among]
             cells = cells[(results["course"][cells][:, core] == Course.RECURRING).any(axis=1)]
-            if len(cells) and species and feeding.guild_of([first]):
-                set_back, setback = _set_back(clocks, batch[cells], results, cells, core)
-                found = driver.integrate(set_back, _RECOVERY, monitor)
-                halfway = results["peak_low"][cells][:, species] * np.exp(-setback / 2)[:, None]
-                is_back = found["maximum"][:, species] >= halfway
-                is_frail = ~is_back.all(axis=1) | (found["status"] != Status.OK)
-                community.withdraw(results, cells[is_frail], core.tolist())
-                results["leads"][cells[is_frail]] |= Lead.FRAIL
+            if len(cells) and community.species_with(core) and feeding.guild_of([first]):
+                yield _Trial(cells, core, *_set_back(clocks, batch[cells], results, cells, core))
+
+
+def _together(trials: Iterable[_Trial]) -> Iterator[list[_Trial]]:
+    """Group the trials that are too small to be worth a call of the integrator each."""
+    group: list[_Trial] = []
+    for trial in trials:
+        group.append(trial)
+        if sum(len(member.cells) for member in group) >= _WORTH_A_CALL:
+            yield group
+            group = []
+    if group:
+        yield group
 
 
 def _set_back(
-    clocks: Clocks, batch: Batch, results: Arrays, cells: np.ndarray, core: np.ndarray
+    clocks: Clocks, batch: Batch, results: Arrays, cells: np.ndarray, core: list[int]
 ) -> tuple[Batch, np.ndarray]:
     """The cells at the lowest snapshot of some states, with those lowered further, and by what."""
     times, rows = results["snapshot_times"][cells], np.arange(len(cells))
