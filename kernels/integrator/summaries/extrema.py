@@ -51,7 +51,9 @@ def note_jump(w: Work, lanes: Mask) -> None:
         w.summary.began_absent[species] = began_absent
         note_level(w, species, after, lanes, lanes & ~is_absent & (after < before))
         threshold = w.options.thresholds[species]
-        note_falls_now(w, species, lanes & (after < threshold) & ~(before < threshold))
+        falls = lanes & (after < threshold) & ~(before < threshold)
+        if falls:
+            note_falls_now(w, species, falls)
 
 
 @routine
@@ -165,8 +167,10 @@ def note_step(w: Work, species: int, accepted: Mask) -> None:
         surfaces = (top < threshold) & (top + reach >= threshold)
         high = live & peaks & ((top + reach > w.summary.peak[species]) | surfaces)
         seek_extrema(w, species, deep, high)
-    for lane in accepted & (before >= threshold) & (after < threshold):
-        note_fall(w, lane, species, 0.0, w.step.share[lane])
+    falls = accepted & (before >= threshold) & (after < threshold)
+    if falls:  # which is rare, and cheaper to ask than which lanes
+        for lane in falls:
+            note_fall(w, lane, species, 0.0, w.step.share[lane])
 
 
 @inline
