@@ -55,7 +55,8 @@ def main(commit: str, *names: str) -> None:
     os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     archive = subprocess.check_output(["git", "archive", commit], cwd=PROJECT)
     with tempfile.TemporaryDirectory() as earlier:
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(earlier, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(earlier, filter="data")
         fresh = multiprocessing.get_context("spawn")
         versions = [
             ProcessPoolExecutor(1, fresh, use_version, (str(x),)) for x in (PROJECT, earlier)

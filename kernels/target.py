@@ -24,6 +24,11 @@ def has_avx512() -> bool:
     return "+avx512f" in cpu()[1].split(",")
 
 
+def has_avx2_alone() -> bool:
+    """Whether the CPU is an x86 whose widest registers hold four lanes."""
+    return "+avx2" in cpu()[1].split(",") and not has_avx512()
+
+
 def machine() -> binding.TargetMachine:
     """Make LLVM's description of the CPU."""
     binding.initialize_native_target()

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 from llvmlite import ir
 
+from kernels.codegen.registers import join, split
 from kernels.codegen.vector import INTEGERS, Lanes, declare
-from kernels.target import WIDTH
 
 _REGISTER = ir.VectorType(ir.DoubleType(), 8)
 _CURRENT_ROUNDING = ir.IntType(32)(4)
@@ -15,23 +15,12 @@ def _by_register(
     builder: ir.IRBuilder, name: str, arguments: Callable[..., list[ir.Value]], *wide: ir.Value
 ) -> Lanes:
     """Call an instruction on each register of the vectors, and join the results."""
-
-    def pick(first: ir.Value, second: ir.Value, lanes: range) -> ir.Value:
-        return builder.shuffle_vector(
-            first, second, ir.VectorType(ir.IntType(32), len(lanes))(list(lanes))
-        )
-
     parts = []
-    for start in range(0, WIDTH, 8):
-        args = arguments(*(pick(value, value, range(start, start + 8)) for value in wide))
+    for operands in zip(*(split(builder, value, _REGISTER.count) for value in wide), strict=True):
+        args = arguments(*operands)
         function = declare(builder.module, name, _REGISTER, *(arg.type for arg in args))
         parts.append(builder.call(function, args))
-    while len(parts) > 1:
-        parts = [
-            pick(a, b, range(2 * a.type.count))
-            for a, b in zip(parts[::2], parts[1::2], strict=True)
-        ]
-    return Lanes(builder, parts[0])
+    return Lanes(builder, join(builder, parts))
 
 
 def look_up(table: Sequence[float], index: Lanes) -> Lanes:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kernels.codegen import avx512
+from kernels.codegen import avx2, avx512
 from kernels.codegen.vector import (
     Lanes,
     as_lanes,
@@ -46,7 +46,7 @@ def polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
     """Evaluate a polynomial, lowest coefficient first, by Horner's rule."""
     total = as_lanes(x.builder, coefficients[-1])
     for coefficient in reversed(coefficients[:-1]):
-        total = total * x + coefficient
+        total = avx2.abreast(total * x + coefficient)
     return total
 
 
