@@ -109,6 +109,24 @@ def test_chaos_beside_a_critical_mass_is_not_believed():
     assert (fate[0] == "persistent").mean() > 0.5 and (fate[1] == "persistent").mean() < 0.1
 
 
+def test_a_setback_tells_the_frail_guild_from_the_sound_one_beside_it():
+    """Of two such maps in one model, each is believed to persist just where it is when alone."""
+
+    def believed(**initial):
+        births = {n: f"where({n} < A{n}, 0.5, 3.9 * (1 - {n})) * {n}" for n in initial}
+        pulses = {"births": {"every": 1, "set": births}}
+        states = {name: (start, 0) for name, start in initial.items()}
+        grid = {f"A{name}": [0.01, 0.0952] for name in initial}
+        grid["x0"] = {"linear": [0.2, 0.8], "n": 50}
+        fate = run(model(40, dict.fromkeys(grid, 0.3), pulses, **states), grid=grid).fate
+        return fate.copy(data=np.array(words(fate)) == "persistent")
+
+    together = believed(x="x0", y="x0 / 2")
+    for alone in believed(x="x0"), believed(y="x0 / 2"):
+        assert 0.3 < alone.mean() < 0.7
+        assert (together.sel(species=alone.species) == alone).all()
+
+
 def test_the_bounds_hold_the_level_that_a_species_is_still_heading_for():
     cube = run(
         model(60, {"k": 1}, x=(2, "k * x * (1 - x)")), grid={"k": {"log": [0.01, 1], "n": 30}}

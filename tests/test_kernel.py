@@ -86,6 +86,13 @@ def test_two_workers_fill_one_cache_for_another_cpu(tmp_path):
     assert files[0].read_bytes() == sound and files[-1].stat().st_mtime_ns == stamp
 
 
+@pytest.mark.slow
+def test_the_code_for_avx512_is_right_on_a_cpu_that_may_lack_it(tmp_path):
+    environment = os.environ | {"PULSESWEEP_CACHE": str(tmp_path)}
+    line = [sys.executable, "-c", "import as_avx512" + CHECK]
+    subprocess.run(line, env=environment, cwd=os.path.dirname(__file__), check=True)
+
+
 @not_on_windows("has no owners and modes of this kind")
 def test_a_cache_that_is_unusable_or_open_to_others_is_passed_over(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
