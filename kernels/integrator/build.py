@@ -27,5 +27,6 @@ def linked(part: str) -> binding.ModuleRef:
 
 if __name__ == "__main__":
     gc.disable()  # Numba makes millions of objects, and little garbage
-    Path(sys.argv[2]).write_bytes(native.object_code(native.optimised(linked(sys.argv[1]))))
+    part, target = sys.argv[1:]
+    Path(target).write_bytes(native.object_code(native.optimised(linked(part), PARTS[part].level)))
     os._exit(0)  # without freeing them one by one

@@ -35,9 +35,9 @@ def hide_all_but(module: binding.ModuleRef, visible: Container[str]) -> None:
             symbol.linkage = "internal"
 
 
-def optimised(module: binding.ModuleRef) -> binding.ModuleRef:
+def optimised(module: binding.ModuleRef, level: int) -> binding.ModuleRef:
     """Optimise a module in place. Its code is in vectors already, so LLVM need not look for any."""
-    options = binding.create_pipeline_tuning_options(2)
+    options = binding.create_pipeline_tuning_options(level)
     options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
     with _lock:
         target = machine()

@@ -31,6 +31,7 @@ class Part:
 
     shared: tuple[str, ...] = ()  # which later parts call by name
     entries: tuple[str, ...] = ()  # which are called by address, as C functions
+    level: int = 2  # of LLVM's optimisation
 
 
 PARTS = {
@@ -63,7 +64,8 @@ PARTS = {
         + _in("summaries.history", "note_firing", "update_history")
         + _in("summaries.results", "write_results", "write_status")
         + _in("summaries.verdict", "reach_verdict")
-        + _in("summaries.window", "update_window")
+        + _in("summaries.window", "update_window"),
+        level=1,  # the first run waits for this part, and a higher level makes it no faster
     ),
     "loop": Part(
         entries=_in("loop", "integrate") + _in("solvers.dop853", *_STEPPING, "measure_stiffness")
