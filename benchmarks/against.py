@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from workloads import WORKLOADS
+from workloads import WORKLOADS, config
 
 PROJECT = Path(__file__).resolve().parent.parent
 # Those at which `compare.py` finds us accurate enough.
@@ -29,24 +29,23 @@ def use_version(tree: str) -> None:
     sys.path.insert(0, tree)
 
 
-def cpu_seconds(config: dict[str, Any]) -> float:
+def cpu_seconds(source: dict[str, Any]) -> float:
     """The cost of a whole job to the version that this process has."""
     import sweep
 
     assert Path(sweep.__file__).is_relative_to(sys.path[0])
     with tempfile.TemporaryDirectory() as folder:
         began = time.process_time()
-        sweep.run(config, folder, workers=1)
+        sweep.run(source, folder, workers=1)
         return time.process_time() - began
 
 
 def ratios(name: str, versions: list[ProcessPoolExecutor]) -> np.ndarray:
     """The first version's time over the second's, in each round after one that compiles."""
     work, seconds = WORKLOADS[name], []
-    samples = {"method": "random", "n": work.cells, "ranges": work.ranges}
-    config = work.sweep | {"samples": samples, "solver": {"rtol": TOLERANCES[name]}}
+    source = config(work, work.cells, TOLERANCES[name])
     for _ in range(ROUNDS + 1):
-        jobs = [version.submit(cpu_seconds, config) for version in versions]
+        jobs = [version.submit(cpu_seconds, source) for version in versions]
         seconds.append([job.result() for job in jobs])
     return np.divide(*np.transpose(seconds[1:]))
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import peers
 from matplotlib.figure import Figure
-from workloads import WORKLOADS, Workload
+from workloads import WORKLOADS, Workload, config
 
 import sweep
 from kernels.target import cpu
@@ -51,12 +51,6 @@ def seconds(function: Callable[..., Any], *arguments: Any) -> float:
     began = time.perf_counter()
     function(*arguments)
     return time.perf_counter() - began
-
-
-def config(work: Workload, cells: int, rtol: float) -> dict[str, Any]:
-    """A shorter run has the first cells of a longer one."""
-    samples = {"method": "random", "n": cells, "ranges": work.ranges}
-    return work.sweep | {"samples": samples, "solver": {"rtol": min(rtol, 1e-2)}}
 
 
 def ours(work: Workload, folder: Path) -> Solver:

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from compare import config, seconds
+from compare import seconds
 from llvmlite import binding
-from workloads import WORKLOADS, landscape_model, ring_model, web_model
+from workloads import WORKLOADS, config, landscape_model, ring_model, web_model
 
 import sweep
 from kernels.codegen.emit import emit_module

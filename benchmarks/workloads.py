@@ -29,6 +29,12 @@ class Workload:
     power: float = 0.0
 
 
+def config(work: Workload, cells: int, rtol: float) -> dict[str, Any]:
+    """A shorter run has the first cells of a longer one."""
+    samples = {"method": "random", "n": cells, "ranges": work.ranges}
+    return work.sweep | {"samples": samples, "solver": {"rtol": min(rtol, 1e-2)}}
+
+
 def attack(f: float, eater: Any, food: Any) -> Any:
     return f * (1 + (eater / food) ** -0.5) * (1 - np.exp(-((eater / food) ** 2)))
 

@@ -6,6 +6,7 @@ LLVM would pack those into bytes and unpack them at each use, so we hide what th
 
 from llvmlite import ir
 
+from kernels.codegen.registers import split
 from kernels.codegen.vector import BITS, FLOATS, INTEGERS, Lanes, Mask, builtin
 from kernels.target import WIDTH, has_avx512
 
@@ -40,8 +41,6 @@ def as_set(builder: ir.IRBuilder, held: ir.Value) -> ir.Value:
 def has_any(builder: ir.IRBuilder, held: ir.Value) -> ir.Value:
     if not has_avx512():
         while (half := held.type.count // 2) >= _REGISTER:
-            order = ir.VectorType(ir.IntType(32), half)
-            low, high = (order(list(range(start, start + half))) for start in (0, half))
-            held = builder.or_(*(builder.shuffle_vector(held, held, part) for part in (low, high)))
+            held = builder.or_(*split(builder, held, half))
         held = builder.bitcast(release(builder, held).value, ir.IntType(_REGISTER))
     return builder.icmp_unsigned("!=", held, held.type(0))
