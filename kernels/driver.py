@@ -13,7 +13,7 @@ from kernels.codes import Lead, Status
 from kernels.layout.constants import TINY
 from kernels.layout.problem import Forcing, Options
 from kernels.layout.results import RESULTS, empty_results
-from kernels.machine import compiled, parts
+from kernels.machine import compiled, native, parts
 from kernels.monitor import Monitor
 from kernels.settings import Settings
 from kernels.solvers import EXPLICIT, SOLVERS, STIFF
@@ -48,9 +48,14 @@ class Driver:
         self._is_auto = settings.method == "auto"
         self._first = EXPLICIT if self._is_auto else settings.method
         self._needs_stiff, self._segments = False, FIRST_SEGMENTS
-        self._vouch_for(self._first)
-        self._model = compiled.CompiledModel(system, perturbed)
         self._forcing = lru_cache(maxsize=2)(self._forcing_until)
+        # On a new machine, the model and the self-test compile while the integrator's parts do.
+        with parts.building(), native.provisional_cache():
+            self._model = compiled.CompiledModel(system, perturbed)
+            needed = self._parts((self._first, self._first), self._options(Purpose(records=True)))
+            with parts.building(needed):
+                self._vouch_for(self._first)
+                parts.integrator(needed)
 
     def integrate(self, batch: Batch, purpose: Purpose, monitor: Monitor) -> Arrays:
         """Integrate every cell. One that needs the stiff solver, or more room, starts again."""

@@ -4,6 +4,7 @@ import os
 import platform
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -57,6 +58,10 @@ def test_vector_functions_match_numpy(expression, function, span):
         model(1, {"a": 0}, pulses, x=("a", 0, True)), grid={"a": {"linear": span, "n": 2000}}
     )
     close(cube.final[:, 0], function(cube.a.values), 2e-13, 1e-13 if "log" in expression else 0)
+
+
+def test_the_builtins_of_compiled_code_are_those_of_python():
+    subprocess.run([sys.executable, Path(__file__).with_name("scalar_routines.py")], check=True)
 
 
 CHECK = """

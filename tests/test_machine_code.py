@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from llvmlite import binding
 from kernels import target
 from kernels.errors import MachineCodeError
 from kernels.machine import native, objects, parts
+from kernels.machine.building import Build
 
 FUNCTIONS = "exp(a) + log10(a) + a^2.3 + sin(a) + cos(a) + 10^a + 2^a + floor(a)"
 FILE = f"""
@@ -132,3 +134,32 @@ main()
     assert done.returncode == 1 and "Traceback" not in done.stderr
     assert done.stderr.startswith("error: the compiled code failed its self-test")
     assert not os.listdir(native.cache_folder()) and not Path("s.zarr").exists()
+
+
+def test_a_build_that_is_not_needed_is_stopped_and_leaves_nothing(tmp_path):
+    """A command begins to build before it has read its file."""
+    (tmp_path / "s.toml").write_text('model = "no_such_model"')
+    (scratch := tmp_path / "scratch").mkdir()
+    code = """
+import psutil
+from kernels.machine import parts
+from sweep.cli.main import main
+from sweep.running import sources
+read = sources.sweep_plan
+sources.sweep_plan = lambda *args: print(*sorted(parts._builds)) or read(*args)
+try:
+    main()
+finally:
+    print(psutil.Process().children())
+"""
+    places = {"PULSESWEEP_CACHE": str(tmp_path), "TMPDIR": str(scratch)}
+    done = python(code, "run", str(tmp_path / "s.toml"), **places)
+    assert done.returncode == 2 and "no_such_model" in done.stderr
+    assert done.stdout.splitlines() == ["cells loop", "[]"]
+    assert not os.listdir(scratch) and not os.listdir(tmp_path / "kernels")
+
+
+def test_a_build_that_fails_gives_its_reason():
+    with closing(Build("no_such_part")) as build, pytest.raises(MachineCodeError) as error:
+        build.object_code()
+    assert "did not compile" in str(error.value) and "no_such_part" in str(error.value)

@@ -28,5 +28,5 @@ def linked(part: str) -> binding.ModuleRef:
 if __name__ == "__main__":
     gc.disable()  # Numba makes millions of objects, and little garbage
     part, target = sys.argv[1:]
-    Path(target).write_bytes(native.object_code(native.optimised(linked(part), PARTS[part].level)))
+    Path(target).write_bytes(native.object_code(native.optimised(linked(part))))
     os._exit(0)  # without freeing them one by one

@@ -35,9 +35,9 @@ def hide_all_but(module: binding.ModuleRef, visible: Container[str]) -> None:
             symbol.linkage = "internal"
 
 
-def optimised(module: binding.ModuleRef, level: int) -> binding.ModuleRef:
+def optimised(module: binding.ModuleRef) -> binding.ModuleRef:
     """Optimise a module in place. Its code is in vectors already, so LLVM need not look for any."""
-    options = binding.create_pipeline_tuning_options(level)
+    options = binding.create_pipeline_tuning_options(1)  # level 2 is slower, and its code no faster
     options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
     with _lock:
         target = machine()
@@ -136,6 +136,9 @@ def cached(key: str, build: Callable[[], bytes]) -> bytes:
 @contextmanager
 def provisional_cache() -> Iterator[None]:
     """Cache the code that a block builds only if it succeeds. If it fails, drop what it loaded."""
+    if _provisional.get() is not None:  # the outermost block decides
+        yield
+        return
     held: dict[Path, bytes | None] = {}
     token = _provisional.set(held)
     try:

@@ -1,21 +1,16 @@
 """The parts of the integrator's machine code. Each is built when a run first needs it."""
 
 import ctypes
-import os
-import subprocess
-import sys
-import tempfile
 import threading
-from collections.abc import Collection
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
-from pathlib import Path
 
-from kernels.errors import MachineCodeError
 from kernels.layout.solver import ENTRY_POINTS
 from kernels.layout.work import Work
 from kernels.machine import native
+from kernels.machine.building import Build
 
 _STEPPING = ("attempt_step", "fit_curve", "load_rough_curve", "bound_guard")
 _INTEGRATE = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
@@ -31,7 +26,6 @@ class Part:
 
     shared: tuple[str, ...] = ()  # which later parts call by name
     entries: tuple[str, ...] = ()  # which are called by address, as C functions
-    level: int = 2  # of LLVM's optimisation
 
 
 PARTS = {
@@ -65,7 +59,6 @@ PARTS = {
         + _in("summaries.results", "write_results", "write_status")
         + _in("summaries.verdict", "reach_verdict")
         + _in("summaries.window", "update_window"),
-        level=1,  # the first run waits for this part, and a higher level makes it no faster
     ),
     "loop": Part(
         entries=_in("loop", "integrate") + _in("solvers.dop853", *_STEPPING, "measure_stiffness")
@@ -86,38 +79,41 @@ def shared_before(part: str) -> set[str]:
     return {name for other in earlier for name in PARTS[other].shared}
 
 
-def _build(part: str) -> bytes:
-    """Compile a part in another process, so that a user's Numba and ours do not meet."""
-    environment = {
-        name: value
-        for name, value in os.environ.items()
-        if not name.startswith("NUMBA_") or name.startswith("NUMBA_CPU_")
-    }
-    # The build optimises a whole part once, rather than each function in each caller.
-    environment |= {"NUMBA_OPT": "0", "NUMBA_LOOP_VECTORIZE": "0", "NUMBA_DISABLE_INTEL_SVML": "1"}
-    environment["PYTHONPATH"] = os.pathsep.join([str(native.PACKAGE.parent), *sys.path])
-    with tempfile.TemporaryDirectory() as folder:
-        target = Path(folder, "part")
-        command = [sys.executable, "-P", "-m", "kernels.integrator.build", part, str(target)]
-        done = subprocess.run(
-            command, env=environment, input="", capture_output=True, text=True, errors="replace"
-        )
-        if done.returncode:
-            raise MachineCodeError(f"the integrator did not compile:\n{done.stderr.rstrip()}")
-        return target.read_bytes()
-
-
 _codes: dict[str, bytes] = {}
-_lock = threading.Lock()
+_builds: dict[str, Build] = {}  # that are under way
+_lock = threading.RLock()
+
+
+@contextmanager
+def building(parts: Collection[str] = ALWAYS) -> Iterator[None]:
+    """Build, side by side and while a block runs, those of these parts that the cache lacks.
+
+    A build whose code the block has not asked for is stopped at its end.
+    """
+    with ExitStack() as stack:
+        with _lock:
+            for part in parts:
+                if part not in _builds and not is_built([part]):
+                    _builds[part] = Build(part)
+                    stack.callback(_stop, part)
+        yield
+
+
+def _stop(part: str) -> None:
+    with _lock:
+        if part in _builds:
+            _builds.pop(part).close()
+
+
+def _built(part: str) -> bytes:
+    with closing(_builds.pop(part) if part in _builds else Build(part)) as build:
+        return build.object_code()
 
 
 def _codes_of(parts: Collection[str]) -> list[bytes]:
-    """The object code of these parts. Those that the cache lacks are built at the same time."""
-    with _lock, ThreadPoolExecutor() as pool:
-        builds = {part: pool.submit(_build, part) for part in parts if not is_built([part])}
+    with _lock, building(parts):
         for part in set(parts) - _codes.keys():
-            build = builds[part].result if part in builds else partial(_build, part)
-            _codes[part] = native.cached(part, build)
+            _codes[part] = native.cached(part, partial(_built, part))
     return [_codes[part] for part in parts]
 
 

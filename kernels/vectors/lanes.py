@@ -7,7 +7,6 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.imputils import RefType, iternext_impl
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
@@ -73,7 +72,10 @@ def _lowering(emit: Callable[..., Lanes | Mask]) -> Callable[..., ir.Value]:
 
 
 def define(function: Any, result: Any, lower: Callable[..., Any], *forms: tuple[Any, ...]) -> None:
-    """Make `function` callable from Numba on each form, a tuple of classes of argument types."""
+    """Make `function` callable from Numba on each form, a tuple of classes of argument types.
+
+    `result` is a type, or a function of the arguments' types that gives one.
+    """
 
     @infer_global(function)
     class Typing(AbstractTemplate):
@@ -81,7 +83,7 @@ def define(function: Any, result: Any, lower: Callable[..., Any], *forms: tuple[
             args = [types.unliteral(arg) for arg in args]
             for form in forms:
                 if len(form) == len(args) and all(map(isinstance, args, form)):
-                    return result(*args)
+                    return (result if isinstance(result, types.Type) else result(*args))(*args)
             return None
 
     for form in forms:
@@ -122,13 +124,17 @@ def _iterate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> 
     return cgutils.alloca_once_value(builder, as_set(builder, args[0]))
 
 
+def offered(builder: ir.IRBuilder, value: ir.Value, is_valid: ir.Value) -> ir.Value:
+    """What an iterator gives when it is asked for its next value."""
+    return cgutils.make_anonymous_struct(builder, [value, is_valid])
+
+
 @lower_builtin("iternext", MembersType)
-@iternext_impl(RefType.UNTRACKED)
-def _next_member(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
+def _next_member(context: Any, builder: Any, signature: Any, args: Any) -> ir.Value:
     left = builder.load(args[0])
-    result.set_valid(builder.icmp_unsigned("!=", left, SET(0)))
-    result.yield_(builder.zext(builder.cttz(left, ir.IntType(1)(0)), INDEX))
     builder.store(builder.and_(left, builder.sub(left, SET(1))), args[0])
+    lane = builder.zext(builder.cttz(left, ir.IntType(1)(0)), INDEX)
+    return offered(builder, lane, builder.icmp_unsigned("!=", left, SET(0)))
 
 
 def _splat(typing: Any, x: Any) -> Any:

@@ -6,15 +6,30 @@ caller and for each constant argument. That takes several times as long.
 
 from collections.abc import Container, Iterable
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 from llvmlite import binding, ir
-from numba.core import compiler, funcdesc, lowering, targetconfig, typed_passes
+from numba.core import (
+    bytecode,
+    compiler,
+    funcdesc,
+    interpreter,
+    lowering,
+    targetconfig,
+    typed_passes,
+)
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.ir import Assign, Const, Global
+from numba.core.ir import Assign, Const, Expr, Global
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
+from numba.core.typing import mathdecl
+from numba.cpython import mathimpl
 
 from kernels.vectors.routines import ROUTINES, Routine
+from kernels.vectors.scalars import SUBSTITUTES
+
+_PAIR = "pair_first", "pair_second"
 
 
 class _Collector:
@@ -22,7 +37,7 @@ class _Collector:
 
     def __init__(self) -> None:
         self.modules: list[ir.Module] = []
-        self.libraries: dict[Any, None] = {}  # Numba's own functions, such as `max`
+        self.libraries: dict[Any, None] = {}  # Numba's own functions, such as a tuple's `[]`
 
     def create_ir_module(self, name: str) -> ir.Module:
         return ir.Module(name)
@@ -34,7 +49,27 @@ class _Collector:
         self.libraries[library] = None
 
 
+class _Interpreter(interpreter.Interpreter):
+    def post_process(self, peepholes: Any, body: Any) -> Any:
+        """Skip the rewriting of `with`, `try` and starred arguments, which no routine has."""
+        return body
+
+
 class _Lowering(lowering.Lower):
+    def lower_inst(self, statement: Any) -> None:
+        """Skip the debugger's notes, for which Numba prints each statement."""
+        if isinstance(statement, Assign):
+            name = statement.target.name
+            self.storevar(self.lower_assign(self.typeof(name), statement), name)
+        else:
+            super().lower_inst(statement)
+
+    def lower_expr(self, result: Any, expr: Any) -> ir.Value:
+        """Take an iterator's value from its pair directly, rather than through memory."""
+        if expr.op in _PAIR:
+            return self.builder.extract_value(self.loadvar(expr.value.name), _PAIR.index(expr.op))
+        return super().lower_expr(result, expr)
+
     def lower_binop(self, result: Any, expr: Any, operator: Any) -> ir.Value:
         """Skip the search for a form that takes constants, which no operator of ours has."""
         signature = self.fndesc.calltypes[expr]
@@ -53,31 +88,52 @@ def _flags() -> Any:
     return flags
 
 
+def _load_only_the_basics(typing: Any, target: Any) -> None:
+    """Numba would load all that it has for NumPy, and SciPy's linear algebra with it."""
+    for module in "builtins", "iterators", "numbers", "slicing", "tupleobj":
+        import_module(f"numba.cpython.{module}")
+    import_module("numba.np.arrayobj")  # for constant tables
+    target.load_additional_registries = lambda: target.install_registry(mathimpl.registry)
+    typing.load_additional_registries = lambda: typing.install_registry(mathdecl.registry)
+    rtsys.initialize(target)
+    target.refresh()
+
+
 @cache
 def _context() -> Any:
-    typing = cpu_target.typing_context
-    typing.refresh()
-    cpu_target.target_context.refresh()
+    """Numba's context for routines, which remembers what it has looked up."""
+    typing, target = cpu_target.typing_context, cpu_target.target_context
+    _load_only_the_basics(typing, target)
     resolve, known = typing.resolve_function_type, dict[Any, Any]()
 
     def remembered(function: Any, args: Any, keywords: Any) -> Any:
-        """Numba would try every form of an operator, NumPy's included, at each use."""
+        """Numba would try every form of an operator at each use."""
         key = function, tuple(args), tuple(dict(keywords).items())
         if key not in known:
             known[key] = resolve(function, args, keywords)
         return known[key]
 
     typing.resolve_function_type = remembered
-    return compiler._make_subtarget(cpu_target.target_context, _flags())
+    typing.resolve_getattr = cache(typing.resolve_getattr)
+    context = compiler._make_subtarget(target, _flags())
+    context.get_function = cache(context.get_function)
+    return context
 
 
 def _read(routine: Routine) -> Any:
-    """A routine in Numba's form. A named number must not fix the type of what it is given to."""
-    body = compiler.run_frontend(routine.function)
+    """A routine in Numba's form, with our builtins in place of its own."""
+    identity = bytecode.FunctionIdentity.from_function(routine.function)
+    body = _Interpreter(identity).interpret(bytecode.ByteCode(identity))
     for block in body.blocks.values():
         for statement in block.find_insts(Assign):
-            if isinstance(statement.value, Global) and type(statement.value.value) is int:
-                statement.value = Const(statement.value.value, statement.loc)
+            value = statement.value
+            if isinstance(value, Global) and type(value.value) is int:
+                # A named number must not fix the type of what it is given to.
+                statement.value = Const(value.value, statement.loc)
+            elif isinstance(value, Global) and callable(value.value) and value.value in SUBSTITUTES:
+                statement.value = Global("substitute", SUBSTITUTES[value.value], statement.loc)
+            elif isinstance(value, Expr) and value.op == "binop":
+                value.fn = SUBSTITUTES.get(value.fn, value.fn)
     return body
 
 

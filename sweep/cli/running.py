@@ -2,6 +2,8 @@
 
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -31,6 +33,16 @@ _SMALL_CUBE = (
 )
 
 
+@contextmanager
+def _compiling_meanwhile() -> Iterator[None]:
+    """On a new machine, begin the integrator's build before a command's slow imports."""
+    from kernels.machine import parts
+
+    with parts.building():
+        yield
+
+
+@_compiling_meanwhile()
 def run(
     file: Annotated[str, typer.Argument(help="A sweep file, or a cube to finish or run again.")],
     cube: Annotated[
@@ -108,6 +120,7 @@ def _print_estimate(cost: "Estimate") -> None:
     print_table("Dry run: nothing was written", rows)
 
 
+@_compiling_meanwhile()
 def simulate(
     model: Annotated[
         str, typer.Argument(help="A built-in model, a model file, a sweep file or a cube.")
