@@ -9,9 +9,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import close, model, not_on_windows, run
+from scipy.integrate import DOP853
 
-from kernels.integrator.solvers import tableau
+from kernels.integrator.solvers import dormand_prince, tableau
 from kernels.machine import native
+
+
+def test_the_coefficients_are_those_that_scipy_has():
+    ours = dormand_prince
+    assert np.array_equal(ours.A[:13, :12], [*DOP853.A, DOP853.B]) and not ours.A[:13, 12:].any()
+    assert np.array_equal(ours.A[13:], DOP853.A_EXTRA) and np.array_equal(ours.D, DOP853.D)
+    assert np.array_equal(ours.C, [*DOP853.C, 1, *DOP853.C_EXTRA])
+    assert np.array_equal([ours.E5, ours.E3], np.pad([DOP853.E5, DOP853.E3], [(0, 0), (0, 3)]))
 
 
 def stages(h):

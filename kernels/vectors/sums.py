@@ -16,6 +16,11 @@ from kernels.vectors.lanes import INDEX, lanes
 from kernels.vectors.pointers import DOUBLE
 
 
+def padded(stages: int, *rows: list[float]) -> np.ndarray:
+    """A matrix of weights, from rows that leave out their last zeros."""
+    return np.array([[*row, *[0.0] * (stages - len(row))] for row in rows])
+
+
 def _cases(builder: ir.IRBuilder, index: ir.Value, matrix: np.ndarray) -> Iterator[np.ndarray]:
     """Yield each row of a matrix, to emit the code that is run when `index` selects it."""
     cases = [builder.append_basic_block() for _ in matrix]

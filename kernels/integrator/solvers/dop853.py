@@ -11,12 +11,11 @@ from kernels.integrator.rows import (
     now,
     stages,
 )
+from kernels.integrator.solvers.dormand_prince import ALL_STAGES, C
 from kernels.integrator.solvers.tableau import (
     ACCURATE_STAGES,
-    ALL_STAGES,
     FIFTH_ERROR,
     THIRD_SLOPE,
-    C,
     advance_to_stage,
     curve_slope,
     embedded,

@@ -8,20 +8,16 @@ The last stage is the error of the solution of order 4.
 
 import numpy as np
 
-from kernels.vectors.sums import weighted
+from kernels.vectors.sums import padded, weighted
 
 STAGES, GAMMA = 8, 0.21193756319429014
 POWERS = 4  # of the polynomial through a step
 
-
-def _padded(*rows: list[float]) -> np.ndarray:
-    return np.array([[*row, *[0.0] * (STAGES - len(row))] for row in rows])
-
-
 # fmt: off
 _LATE = [-7.502846399306121, 2.561846144803919, -11.627539656261098, -0.18268767659942256,
          0.030198172008377946]
-A = _padded(
+A = padded(
+    STAGES,
     [],
     [3.0],
     [2.849394379747939, 0.45842242204463923],
@@ -30,7 +26,8 @@ A = _padded(
     _LATE, [*_LATE, 1], [*_LATE, 1, 1],
     [*_LATE, 1, 1, 1],  # the solution
 )
-C = _padded(
+C = padded(
+    STAGES,
     [],
     [-14.155112264123755],
     [-17.97296035885952, -2.859693295451294],
@@ -44,7 +41,8 @@ C = _padded(
      -40.06618937091002, -54.66780262877968, -9.48861652309627],
 )
 # The polynomial departs from its chord by x (1 - x) times a parabola with these coefficients.
-_BULGE = _padded(
+_BULGE = padded(
+    STAGES,
     [25.948786856663858, -2.5579724845846235, 10.433815404888879, -2.3679251022685204,
      0.524948541321073, 1.1241088310450404, 0.4272876194431874, -0.17202221070155493],
     [-9.91568850695171, -0.9689944594115154, 3.0438037242978453, -24.495224566215796,

@@ -1,20 +1,15 @@
-"""Dormand and Prince's method of order 8 (Hairer, Nørsett and Wanner, 1993, II.5 and II.6)."""
+"""The sums of Dormand and Prince's method of order 8: its stages, errors and polynomials."""
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from scipy.integrate import DOP853
 
 from kernels.codegen.rates import STAGE_SLOTS
 from kernels.integrator.rows import END, START
+from kernels.integrator.solvers.dormand_prince import ALL_STAGES, E3, E5, A, C, D
 from kernels.layout.constants import DEGREE
 from kernels.vectors.sums import advancing, for_one_lane, weighted
 
-assert (0, DOP853.n_stages) == (START, END)  # so each stage's number serves as its slot
-ALL_STAGES = 16  # three more give the precise polynomial
-
-A = np.zeros((ALL_STAGES, ALL_STAGES))
-A[:END, :END], A[END, :END], A[END + 1 :] = DOP853.A, DOP853.B, DOP853.A_EXTRA
-C = np.concatenate([DOP853.C, [1.0], DOP853.C_EXTRA])
+assert (START, END) == (0, 12)  # so each stage's number serves as its slot
 FIRST_ACCURATE = 5  # the stages between START and this only serve to build the others
 ACCURATE_STAGES = (START, *range(FIRST_ACCURATE, END + 1))
 assert np.allclose(A.sum(axis=1), C, atol=1e-13)
@@ -23,7 +18,7 @@ assert np.allclose(A.sum(axis=1), C, atol=1e-13)
 def _precise_curve() -> np.ndarray:
     """Weights (DEGREE, stages) for y(x) = y + h * sum(x^(d+1) * weights[d] @ k), of order 7."""
     start, end, change = np.eye(ALL_STAGES)[START], np.eye(ALL_STAGES)[END], A[END]
-    terms = [change, start - change, 2 * change - start - end, *DOP853.D]
+    terms = [change, start - change, 2 * change - start - end, *D]
     weights, basis = np.zeros((DEGREE, ALL_STAGES)), Polynomial([1.0])
     for index, term in enumerate(terms):
         basis = basis * Polynomial([1, -1] if index % 2 else [0, 1])
@@ -52,5 +47,5 @@ assert np.allclose(PRECISE_CURVE.sum(axis=0), A[END]) and np.allclose(FREE_CURVE
 FIFTH_ERROR, THIRD_SLOPE = 0, 1
 write_free_curve = for_one_lane(FREE_CURVE)
 stage_slope, advance_to_stage = weighted(A), advancing(A, STAGE_SLOTS)
-embedded = weighted(np.array([DOP853.E5[:END], DOP853.B - DOP853.E3[:END]]))
+embedded = weighted(np.array([E5, A[END] - E3]))
 curve_slope = weighted(PRECISE_CURVE)
