@@ -36,12 +36,14 @@ def python(*arguments: Any, **environment: str) -> float:
 
 def starting(folder: Path) -> None:
     file = folder / "one.toml"
-    file.write_text('model = "food_chain"')
     run = ("-m", "sweep", "run", file, "--overwrite")
-    cold = python(*run, PULSESWEEP_CACHE=str(folder / "cold"))
+    for model in "climate", "food_chain":  # the first has switches, which are one more part
+        file.write_text(f'model = "{model}"')
+        cold = [python(*run, PULSESWEEP_CACHE=str(folder / f"{model}{i}")) for i in range(7)]
+        times = f"{min(cold):.1f} to {max(cold):.1f} s, median {statistics.median(cold):.1f}"
+        print(f"first run on a machine, to the end of one cell of {model}: {times} (target 12)")
     python(*run)
     ratios = [python(*run) / python("-c", "import numba, xarray, zarr, dask") for _ in range(7)]
-    print(f"first run on a machine, which compiles the integrator: {cold:.1f} s (target 12)")
     print(f"one cell against the imports: {statistics.median(ratios):.2f} (target 1.5)")
     print(f"--help: {min(python('-m', 'sweep', '--help') for _ in range(5)):.2f} s (target 0.3)")
 
