@@ -37,7 +37,7 @@ def hide_all_but(module: binding.ModuleRef, visible: Container[str]) -> None:
 
 def optimised(module: binding.ModuleRef) -> binding.ModuleRef:
     """Optimise a module in place. Its code is in vectors already, so LLVM need not look for any."""
-    options = binding.create_pipeline_tuning_options(1)  # level 2 is slower, and its code no faster
+    options = binding.create_pipeline_tuning_options(1)  # level 2 takes longer and gains nothing
     options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
     with _lock:
         target = machine()
