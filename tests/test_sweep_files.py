@@ -157,6 +157,7 @@ record.times record.pulses cluster.jobs grid
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @settings(max_examples=1500)
 @given(st.sampled_from(KEYS), JUNK)
 def test_any_value_under_any_key_is_read_or_refused(key, junk):

@@ -92,6 +92,8 @@ def check_for_markers(
 
 def suspects(values: Sequence[float]) -> list[tuple[float, bool]]:
     """The values that look like markers and stand apart from the rest, and whether that is sure."""
+    if not len(values):
+        return []
     distinct = np.unique(np.array(values, float))
     is_odd = np.array([bool(_NINES.fullmatch(f"{x:.10g}")) for x in distinct.tolist()], bool)
     is_odd |= (abs(distinct) >= _FILL_VALUE) & (np.median(abs(distinct)) < _FILL_VALUE / 1e10)
