@@ -51,7 +51,7 @@ def inline(function: F) -> F:
 
 
 def routine(function: F) -> F:
-    """Have Numba compile a function, leaving it to LLVM whether to inline it."""
+    """Have Numba compile a function, which LLVM may inline if it is short."""
     _register(function, is_inlined=False)
     return function
 

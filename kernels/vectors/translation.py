@@ -30,6 +30,9 @@ from kernels.vectors.routines import ROUTINES, Routine
 from kernels.vectors.scalars import SUBSTITUTES
 
 _PAIR = "pair_first", "pair_second"
+# LLVM inlines any routine that has one caller, and then optimises it again at each level of the
+# calls. With more instructions than this, that slows the build and gains nothing.
+_LONGEST_INLINED = 250
 
 
 class _Collector:
@@ -148,7 +151,12 @@ def _lower(routine: Routine, collector: _Collector) -> ir.Module:
             inline=routine.is_inlined, noalias=False, abi_tags=(),
         )  # fmt: skip
         _Lowering(context, collector, description, body, {}).lower()
-    return collector.modules[-1]
+    module = collector.modules[-1]
+    function = module.get_global(routine.name)
+    length = sum(len(block.instructions) for block in function.blocks)
+    if length > _LONGEST_INLINED and not routine.is_inlined:
+        function.attributes.add("noinline")
+    return module
 
 
 @global_compiler_lock
