@@ -40,7 +40,7 @@ class _Collector:
 
     def __init__(self) -> None:
         self.modules: list[ir.Module] = []
-        self.libraries: dict[Any, None] = {}  # Numba's own functions, such as a tuple's `[]`
+        self.libraries: dict[Any, None] = {}  # of any of Numba's own functions that are called
 
     def create_ir_module(self, name: str) -> ir.Module:
         return ir.Module(name)
@@ -120,13 +120,38 @@ def _context() -> Any:
     typing.resolve_getattr = cache(typing.resolve_getattr)
     context = compiler._make_subtarget(target, _flags())
     context.get_function = cache(context.get_function)
+    context.get_abi_sizeof = cache(context.get_abi_sizeof)
     return context
+
+
+def _instructions(identity: Any) -> Any:
+    """A function's bytecode without its padding, which in Python 3.11 is most of it."""
+    code = bytecode.ByteCode(identity)
+    last = code.table[0]
+    for offset, instruction in list(code.table.items()):
+        if instruction.opname == "CACHE":
+            last.next = code.table.pop(offset).next
+        else:
+            last = instruction
+    return code
+
+
+def _fix_indices(block: Any) -> None:
+    """Mark the constant indices. Otherwise Numba compiles a function for each one of a tuple."""
+    constants = {}
+    for statement in block.find_insts(Assign):
+        value = statement.value
+        if isinstance(value, Const) and statement.target.is_temp:
+            constants[statement.target.name] = value.value
+        elif isinstance(value, Expr) and value.op == "getitem" and value.index.name in constants:
+            index = constants[value.index.name]
+            statement.value = Expr.static_getitem(value.value, index, value.index, value.loc)
 
 
 def _read(routine: Routine) -> Any:
     """A routine in Numba's form, with our builtins in place of its own."""
     identity = bytecode.FunctionIdentity.from_function(routine.function)
-    body = _Interpreter(identity).interpret(bytecode.ByteCode(identity))
+    body = _Interpreter(identity).interpret(_instructions(identity))
     for block in body.blocks.values():
         for statement in block.find_insts(Assign):
             value = statement.value
@@ -137,6 +162,7 @@ def _read(routine: Routine) -> Any:
                 statement.value = Global("substitute", SUBSTITUTES[value.value], statement.loc)
             elif isinstance(value, Expr) and value.op == "binop":
                 value.fn = SUBSTITUTES.get(value.fn, value.fn)
+        _fix_indices(block)
     return body
 
 
