@@ -37,6 +37,16 @@ def comparing(x: Floats, out: Floats) -> None:
     out[4], out[5], out[6] = min(x[0], 1), x[0] ** 2, 2.0 ** x[1]
 
 
+@routine
+def indexing(x: Floats, out: Floats) -> None:
+    mixed, alike = (int(x[0]), x[1], x[0] < x[1]), (x[0], x[1], x[TWO])
+    out[0], out[1], out[2], out[3] = mixed[0], mixed[1], mixed[TWO], alike[-1]
+    index = 0
+    out[4] = alike[index]
+    index = int(x[0] > 0)  # no longer a constant
+    out[5], out[6] = alike[index], alike[TWO if x[1] > 0 else 1]
+
+
 def check(function, *choices):
     name = f"__main__.{function.__name__}"
     module = translate([name], ())
@@ -54,4 +64,5 @@ def check(function, *choices):
 if __name__ == "__main__":
     ends = [-7, -1.9, 0, 0.9, 1, 2, 6.5]
     check(counting, ends, ends, [-3, -1, 1, 2, 9])
+    check(indexing, [-1.5, 2.5], [-4.0, 3.0], [7.0])
     check(comparing, *[[math.nan, -math.inf, math.inf, -0.0, 0.0, -3.0, 5.0]] * 3)
