@@ -32,7 +32,7 @@ from kernels.vectors.scalars import SUBSTITUTES
 _PAIR = "pair_first", "pair_second"
 # LLVM inlines any routine that has one caller, and then optimises it again at each level of the
 # calls. With more instructions than this, that slows the build and gains nothing.
-_LONGEST_INLINED = 250
+_LONGEST_INLINED = 400
 
 
 class _Collector:
