@@ -137,7 +137,10 @@ def _instructions(identity: Any) -> Any:
 
 
 def _fix_indices(block: Any) -> None:
-    """Mark the constant indices. Otherwise Numba compiles a function for each one of a tuple."""
+    """Mark the constant indices. Otherwise Numba compiles a function for each one of a tuple.
+
+    Its own `RewriteConstGetitems` marks slices too, which Python 3.11 cannot hash for our caches.
+    """
     constants = {}
     for statement in block.find_insts(Assign):
         value = statement.value
