@@ -13,7 +13,9 @@ from kernels.system import System
 
 # The rows of `p`: when the step began and 1 / h, and then LAG_ROWS for each lag.
 ORIGIN, PER_H, FIRST_LAG = range(3)
-DELAY, IS_INSTANT, FIRST_TERM = range(3)  # a delay is instant if it is lost in the time's rounding
+# A delay is instant if it is lost in the time's rounding. A lag is in its history until the run
+# has lasted for the delay.
+DELAY, IS_INSTANT, IS_IN_HISTORY, FIRST_TERM = range(4)
 LAG_TERMS = 8
 LAG_ROWS = FIRST_TERM + LAG_TERMS
 
@@ -27,12 +29,15 @@ class Lags:
         self.all, self.first_row = lags_of(system), len(constants.values)
         self.meanings: dict[Expr, Expr] = {}
         self.plain_populations: set[Expr] = set()
+        self.history_times: dict[Expr, Expr] = {}  # by delay: the time at which a history is read
         if not self.all:
             return
         moment = (time - constants.new_slot()) * constants.new_slot()
         for i, delay in self.all:
             constants.append(delay)
-            is_instant, *terms = (constants.new_slot() for _ in range(1 + LAG_TERMS))
+            is_instant, is_in_history, *terms = (constants.new_slot() for _ in range(LAG_ROWS - 1))
+            # It stands still afterwards, so that the history's switches cut no more steps.
+            self.history_times.setdefault(delay, node("where", is_in_history, time, 0) - delay)
             held, earlier = leaf("y", i), ZERO
             for term in reversed(terms):
                 earlier = earlier * moment + term

@@ -13,7 +13,7 @@ from kernels.codegen.builder import Builder
 from kernels.codegen.emit import Function
 from kernels.codegen.noise import add_noise
 from kernels.codegen.outlook import add_outlook
-from kernels.codegen.past import add_past
+from kernels.codegen.past import add_past, list_history_switches
 from kernels.codegen.pulses import add_pulses
 from kernels.codegen.rates import add_flow
 from kernels.codegen.zeros import can_run_out
@@ -36,9 +36,10 @@ class Program:
 def lower(system: System, perturbed: bool = False) -> Program:
     """Lower a system. With `perturbed`, it carries a perturbation for the Lyapunov exponent."""
     builder = Builder(system, perturbed)
-    add_flow(builder)
-    add_pulses(builder)
     add_past(builder)
+    add_flow(builder)
+    list_history_switches(builder)
+    add_pulses(builder)
     add_noise(builder, system)
     add_outlook(builder, without_draws(system))
     _add_setup(builder)

@@ -10,7 +10,8 @@ from kernels.target import WIDTH
 # the polynomial of each state that is kept.
 BEGIN, PER_H, ORDER, CURVES = range(4)
 NODES = WIDTH  # moments of a step at which the past is read
-CHEBYSHEV_NODES = (1 - np.cos(np.pi * (np.arange(NODES) + 0.5) / NODES)) / 2
+# They include both ends, since the fastest changes follow a pulse, at whose echo a step begins.
+CHEBYSHEV_NODES = (1 - np.cos(np.linspace(0, np.pi, NODES))) / 2
 
 
 def segment_size(kept: int) -> int:
@@ -30,12 +31,15 @@ class Past(Structure):
     shortest: Row  # of the delays that are not instant
     longest: Row
     cursor: Rows  # by lag: the first segment that it still needs
+    last_read: Rows  # by lag: the last segment that the step reads
     echo_cursor: Rows  # by lag: the first that may yet echo
     next_echo: Row
+    history_step: Row  # the longest step, while a history that changes is being read
     nodes: Rows  # one row
     samples: Rows  # (lags, NODES): the past, at the nodes of the step
     changes: Rows  # (NODES): one lag's samples, less its last
     out: Rows  # of the model's `past`
+    point_error: Row  # the largest that one polynomial has at a point other than its nodes
     misfit: Row  # of the polynomials, as a share of what is tolerable
     held_back: Row  # how many steps a delay has kept short
     slack: Rows  # by state: how far below zero its errors may take it

@@ -78,7 +78,9 @@ class Model(Structure):
     echo_depth: int  # a jump in a lower derivative than this is echoed
     past: int
     lag_states: Integers
-    has_history: Integers  # by lag
+    histories: Integers  # by lag: the kind of its state's history
+    history_switches: int
+    history_switch_numbers: Integers
     kept_places: Integers  # by state: its place among those kept, or -1
     drained: Integers  # by state; see `structure/inflows.py`
 

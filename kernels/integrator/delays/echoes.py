@@ -6,6 +6,7 @@ from kernels.codegen.lags import DELAY, IS_INSTANT
 from kernels.codegen.past import SMOOTH
 from kernels.codegen.vector import Mask, at_least, at_most, equal, where
 from kernels.integrator.delays.fitting import refresh_lags
+from kernels.integrator.delays.histories import flipped_histories, read_before_any_jump
 from kernels.integrator.delays.ring import (
     held_zero,
     hold_still,
@@ -65,6 +66,8 @@ def start_past(w: Work, fresh: Mask) -> None:
         for pulse in range(w.model.pulses):
             past.erasure[pulse, lane] = math.inf
     refresh_lags(w, fresh)
+    if w.model.history_switches:
+        read_before_any_jump(w, fresh)
 
 
 @routine
@@ -139,7 +142,7 @@ def pass_echoes(w: Work, lanes: Mask, pulsed: Mask) -> Mask:
         for lane in lanes & is_delayed(w, lag):
             if scan_echoes(w, lane, lag):
                 w.scratch[0, lane] = 1.0
-    echoed = w.scratch[0] > 0.0
+    echoed = (w.scratch[0] > 0.0) | flipped_histories(w, lanes)
     if echoed:
         refresh_lags(w, echoed)
     return echoed

@@ -11,17 +11,25 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 from kernels.codegen.lags import DELAY, FIRST_TERM, LAG_TERMS, ORIGIN, PER_H
 from kernels.codegen.vector import Lanes, Mask, at_least, at_most, equal, where
-from kernels.integrator.delays.ring import is_delayed, read_past, rows_of
+from kernels.integrator.delays.histories import note_histories, sample_histories
+from kernels.integrator.delays.ring import (
+    curve_of,
+    is_delayed,
+    read_from,
+    read_past,
+    rows_of,
+    segment,
+)
 from kernels.integrator.rows import HUGE, LARGE_LOG, now
-from kernels.layout.delays import CHEBYSHEV_NODES, NODES
+from kernels.layout.delays import BEGIN, CHEBYSHEV_NODES, NODES
 from kernels.layout.work import Work
 from kernels.vectors.lanes import splat
-from kernels.vectors.pointers import call
 from kernels.vectors.routines import inline, routine
 from kernels.vectors.sums import weighted
 
 LEFT_OUT = 4  # of Chebyshev's terms beyond the fit, whose sizes measure its error
 FIT_SLACK = 2.0  # times rtol, since the past itself ripples by about that
+POINT_SLACK = 8.0  # times the misfit allowed: one point may be off by the errors of several fits
 ROUNDING = 4e-15  # of a value: a misfit this small says nothing of the step
 RESOLUTION = 1000.0  # instants: a jump that no echo announced is crossed in a step this short
 SLOPE_SPAN = 1e4  # instants, over which a slope is taken
@@ -38,30 +46,6 @@ def _fitting_matrix() -> np.ndarray:
 fitted = weighted(_fitting_matrix())
 
 
-@inline
-def is_in_history(w: Work, lag: int) -> Mask:
-    """The lanes in which a lag reads a `history`. No step leaves it, since the start echoes."""
-    is_before = now(w) - rows_of(w, lag)[DELAY] < w.run.start[:] - w.run.instant[:]
-    return (
-        is_before if w.model.has_history[lag] and not w.cells.has_levels else is_before & ~is_before
-    )
-
-
-@routine
-def read_history(w: Work, lanes: Mask, node: int, ahead: Lanes) -> bool:
-    """Take one node's samples from the histories. Return whether any lane reads one."""
-    is_any = False
-    for lag in range(w.model.lags):
-        reads = lanes & is_in_history(w, lag)
-        if reads:
-            if not is_any:
-                w.scratch[w.model.dynamic] = now(w) + ahead
-                call(w.model.past, (w.scratch, w.p, w.past.out))
-            row, is_any = lag * NODES + node, True
-            w.past.samples[row] = where(reads, w.past.out[lag], w.past.samples[row])
-    return is_any
-
-
 @routine
 def sample_past(w: Work, lanes: Mask) -> None:
     """Fill `samples` for the step. Those that lie after the present are yet to be mended."""
@@ -69,11 +53,12 @@ def sample_past(w: Work, lanes: Mask) -> None:
     for lag in range(w.model.lags):
         for lane in lanes & is_delayed(w, lag):
             h = w.step.h[lane]
-            past.changes[0] = read_past(w, lane, lag, h * past.nodes[0], h)
+            inward = 1.0 - 2.0 * past.nodes[0]
+            past.changes[0] = read_past(w, lane, lag, h * past.nodes[0], inward, h)
             for node in range(NODES):
                 past.samples[lag * NODES + node, lane] = past.changes[0, node]
     for node in range(NODES):
-        if not read_history(w, lanes, node, w.step.h[:] * past.nodes[0, node]):
+        if not sample_histories(w, lanes, node, w.step.h[:] * past.nodes[0, node]):
             break
 
 
@@ -98,31 +83,53 @@ def present_value(w: Work, lag: int) -> Lanes:
 
 
 @routine
+def error_between_nodes(w: Work, lane: int, lag: int) -> float:
+    """A polynomial's largest error where the segments of the past begin.
+
+    A brief event may lie wholly between two nodes, but it has segments of its own.
+    """
+    ring, terms = w.past.ring, rows_of(w, lag) + FIRST_TERM
+    then, h, instant = read_from(w, lane, lag), w.step.h[lane], w.run.instant[lane]
+    curve, worst = curve_of(w, w.model.lag_states[lag]), 0.0
+    for number in range(int(w.past.cursor[lag, lane]) + 1, int(w.past.last_read[lag, lane]) + 1):
+        base = segment(w, lane, number)
+        since = ring[base + BEGIN] - then
+        if instant < since < h - instant:
+            moment, value = since / h, terms[LAG_TERMS - 1, lane]
+            for power in range(LAG_TERMS - 2, -1, -1):
+                value = value * moment + terms[power, lane]
+            if value != ring[base + curve]:  # both may be the logarithm of zero
+                worst = max(worst, abs(value - ring[base + curve]))
+    return worst
+
+
+@routine
 def fit_lag(w: Work, lag: int, lanes: Mask) -> Lanes:
     """Fit one polynomial, and return its misfit."""
-    samples, changes, terms = (
-        w.past.samples + lag * NODES,
-        w.past.changes,
-        rows_of(w, lag) + FIRST_TERM,
-    )
+    past, terms = w.past, rows_of(w, lag) + FIRST_TERM
+    samples, changes = past.samples + lag * NODES, past.changes
     last, misfit = samples[NODES - 1], splat(0.0)
     for node in range(NODES):
         changes[node] = where(equal(samples[node], last), 0.0, samples[node] - last)
     for row in range(LAG_TERMS, LAG_TERMS + LEFT_OUT):
         misfit = misfit + abs(fitted(row, changes))
     is_smooth = misfit < math.inf  # not so where a logarithm's population comes or goes
-    start = last + where(is_smooth, fitted(0, changes), 0.0)
+    start, present = last + where(is_smooth, fitted(0, changes), 0.0), present_value(w, lag)
     # It begins where the last one ended, or a switch that has just flipped could flip back.
-    offset = present_value(w, lag) - start
-    offset = where(abs(offset) < math.inf, offset, 0.0)
-    terms[0] = where(lanes, start + offset, terms[0])
+    is_joined = abs(present - start) < math.inf
+    offset = where(is_joined, present - start, 0.0)
+    terms[0] = where(lanes, where(is_joined, present, start), terms[0])
     for power in range(1, LAG_TERMS):
         term = where(is_smooth, fitted(power, changes), 0.0)
         terms[power] = where(lanes, term - offset if power == 1 else term, terms[power])
-    size = sample_size(w, lag)
+    past.point_error[:] = abs(offset)
+    for lane in lanes & is_smooth & (past.last_read[lag] > past.cursor[lag] + 1.0):
+        past.point_error[lane] = max(past.point_error[lane], error_between_nodes(w, lane, lag))
+    misfit = at_least(misfit, past.point_error[:] * (1 / POINT_SLACK))
     blur = abs(changes[0]) * w.run.instant[:] / w.step.h[:]  # from the rounding of the time
     noise = ROUNDING * at_most(abs(last), HUGE) + blur
-    return where(is_smooth, (misfit - noise) / (FIT_SLACK * w.options.rtol * size), HUGE)
+    allowed = FIT_SLACK * w.options.rtol * sample_size(w, lag)
+    return where(is_smooth, (misfit - noise) / allowed, HUGE)
 
 
 @routine
@@ -143,15 +150,15 @@ def fit_lags(w: Work, lanes: Mask) -> None:
 def refresh_lags(w: Work, lanes: Mask) -> None:
     """Give each lag its value and its slope just after the present, where it may have jumped."""
     past, shared = w.past, w.p + w.model.lag_row
+    note_histories(w, lanes)
     for lag in range(w.model.lags):
         for lane in lanes & is_delayed(w, lag):
-            instant = w.run.instant[lane]
-            ahead = instant + SLOPE_SPAN * instant * w.dense.spacing[0]
-            past.changes[0] = read_past(w, lane, lag, ahead, instant + SLOPE_SPAN * instant)
+            span = SLOPE_SPAN * w.run.instant[lane]
+            past.changes[0] = read_past(w, lane, lag, span * w.dense.spacing[0], splat(1.0), span)
             past.samples[lag * NODES, lane] = past.changes[0, 0]
             past.samples[lag * NODES + 1, lane] = past.changes[0, NODES - 1]
-    read_history(w, lanes, 0, w.run.instant[:] * 0.0)
-    read_history(w, lanes, 1, w.run.instant[:] * SLOPE_SPAN)
+    sample_histories(w, lanes, 0, w.run.instant[:] * 0.0)
+    sample_histories(w, lanes, 1, w.run.instant[:] * SLOPE_SPAN)
     for lag in range(w.model.lags):
         terms, value = rows_of(w, lag) + FIRST_TERM, past.samples[lag * NODES]
         rise = past.samples[lag * NODES + 1] - value

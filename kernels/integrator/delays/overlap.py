@@ -4,7 +4,7 @@ It is then taken with a guess at that, and again with what it gave, until the tw
 """
 
 from kernels.codegen.lags import DELAY
-from kernels.codegen.vector import Lanes, Mask, at_least, equal, where
+from kernels.codegen.vector import Lanes, Mask, at_least, at_most, equal, where
 from kernels.integrator.delays.fitting import fit_lags, sample_past, sample_size
 from kernels.integrator.delays.ring import is_delayed, rows_of
 from kernels.integrator.rows import END, START, stages
@@ -26,11 +26,17 @@ HOPELESS = 1e4  # an error that no better guess will mend
 
 @routine
 def limit_to_delays(w: Work) -> None:
-    """Shorten the steps that would be only a little longer than a delay."""
-    h, shortest = w.control.h[:], w.past.shortest[:]
+    """Shorten the steps that would be a little longer than a delay, or too long for a history."""
+    h, shortest = at_most(w.control.h[:], w.past.history_step[:]), w.past.shortest[:]
     is_limited = (h > shortest) & (h < WORTH_ROUNDS * shortest)
     w.control.h[:] = where(is_limited, shortest, h)
     w.past.held_back[:] = w.past.held_back[:] + where(is_limited, 1.0, 0.0)
+
+
+@inline
+def overlaps(w: Work, delay: Lanes) -> Mask:
+    """The lanes whose step reads its own solution through this delay."""
+    return w.step.h[:] > delay + w.run.instant[:]
 
 
 @inline
@@ -50,7 +56,8 @@ def sample_own_step(w: Work, lanes: Mask, is_guess: bool) -> Mask:
     moved = lanes & ~lanes
     for lag in range(w.model.lags):
         behind, samples = rows_of(w, lag)[DELAY] / w.step.h[:], w.past.samples + lag * NODES
-        overlapping, largest = lanes & is_delayed(w, lag) & (behind < 1.0), splat(0.0)
+        overlapping = lanes & is_delayed(w, lag) & overlaps(w, rows_of(w, lag)[DELAY])
+        largest = splat(0.0)
         if not overlapping:
             continue
         for node in range(NODES):
@@ -86,7 +93,7 @@ def iterate(w: Work, running: Mask, lanes: Mask) -> None:
 def attempt_with_delays(w: Work, running: Mask) -> None:
     """Do what a solver's `attempt_step` does, for a model with delays."""
     sample_past(w, running)
-    overlapping = running & (w.step.h[:] * w.past.nodes[0, NODES - 1] > w.past.shortest[:])
+    overlapping = running & overlaps(w, w.past.shortest[:])
     if overlapping:
         sample_own_step(w, overlapping, True)
     fit_lags(w, running)

@@ -57,6 +57,6 @@ def blend_in_past(w: Work, lane: int, first: int) -> None:
     for lag in range(w.model.lags):
         if not rows_of(w, lag)[IS_INSTANT, lane]:
             ahead, entry = ODD_SHARE * rows_of(w, lag)[DELAY, lane], first + w.model.lag_states[lag]
-            earlier = greatest(read_past(w, lane, lag, splat(ahead), ahead))
+            earlier = greatest(read_past(w, lane, lag, splat(ahead), splat(0.0), ahead))
             if math.isfinite(earlier):
                 w.history.table[entry] = (w.history.table[entry] + earlier) / 2

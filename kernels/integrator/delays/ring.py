@@ -4,7 +4,7 @@ import math
 
 from kernels.codegen.lags import DELAY, FIRST_LAG, IS_INSTANT, LAG_ROWS
 from kernels.codegen.past import SMOOTH
-from kernels.codegen.vector import Lanes, Mask, at_least, equal, where
+from kernels.codegen.vector import Lanes, Mask, at_least, at_most, equal, where
 from kernels.codes import Lead, Status
 from kernels.integrator.rows import PENDING, end_cell, now, time_of
 from kernels.integrator.stepping.dense_output import TERMS
@@ -65,23 +65,36 @@ def oldest_needed(w: Work, lane: int) -> int:
     return int(oldest)
 
 
+@inline
+def read_from(w: Work, lane: int, lag: int) -> float:
+    """The time that a lag reads at the start of the step."""
+    return time_of(w, lane) - rows_of(w, lag)[DELAY, lane]
+
+
 @routine
-def read_past(w: Work, lane: int, lag: int, ahead: Lanes, reach: float) -> Lanes:
-    """A lag's values at some times `ahead` of the present, of which `reach` is the last."""
+def read_past(w: Work, lane: int, lag: int, ahead: Lanes, side: Lanes, reach: float) -> Lanes:
+    """A lag's values at some times `ahead` of the present, of which `reach` is the last.
+
+    Within an instant of a jump, the value is from after it where `side` is 1, and before it at -1.
+    """
     past, ring, count = w.past, w.past.ring, int(w.past.count[lane])
-    then, number = time_of(w, lane) - rows_of(w, lag)[DELAY, lane], int(past.cursor[lag, lane])
-    passed = then - w.run.instant[lane]
+    then, number = read_from(w, lane, lag), int(past.cursor[lag, lane])
+    passed, earliest = then - w.run.instant[lane], -w.run.instant[lane] * side
     while number + 1 < count and ring[segment(w, lane, number + 1) + BEGIN] < passed:
         number += 1
     past.cursor[lag, lane] = number
     values, curve = splat(math.nan), curve_of(w, w.model.lag_states[lag])
-    while number < count and ring[segment(w, lane, number) + BEGIN] <= then + reach:
+    first, last = number, then + max(reach, w.run.instant[lane])
+    while number < count and ring[segment(w, lane, number) + BEGIN] <= last:
         base = segment(w, lane, number)
         since = ahead + (then - ring[base + BEGIN])
-        moments, value = since * ring[base + PER_H], splat(ring[base + curve + DEGREE])
+        moments = at_most(at_least(since * ring[base + PER_H], 0.0), 1.0)
+        value = splat(ring[base + curve + DEGREE])
         for power in range(DEGREE - 1, -1, -1):
             value = value * moments + ring[base + curve + power]
-        values, number = where(since >= 0.0, value, values), number + 1
+        values = value if number == first else where(since >= earliest, value, values)
+        number += 1
+    past.last_read[lag, lane] = number - 1
     return values
 
 
