@@ -18,7 +18,6 @@ from kernels.monitor import Monitor
 from kernels.settings import Settings
 from kernels.solvers import EXPLICIT, SOLVERS, STIFF
 from kernels.system import System
-from kernels.tables import segments_until
 from kernels.workspace import allocate
 
 DEFAULT_STEPS = 1_000_000  # for a cell: far more than a healthy one takes
@@ -117,8 +116,11 @@ class Driver:
         return parts.ALWAYS | needed
 
     def _forcing_until(self, end: float) -> Forcing:
-        knots, segments = segments_until(self.system.tables, end)
-        return Forcing(knot_count=len(knots), knots=knots, segments=segments)
+        segments = [table.segments_until(end) for table in self.system.tables]
+        return Forcing(
+            bounds=np.cumsum([0, *map(len, segments)], dtype=np.int64),
+            segments=np.concatenate([np.zeros((0, 3)), *segments]),
+        )
 
     def _options(self, purpose: Purpose) -> Options:
         settings, records = self.settings, purpose.records

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from kernels.batch import CLOCK_FIELDS, Batch
+from kernels.codegen.cancellation import ERROR_ROWS
 from kernels.codegen.rates import STAGE_SLOTS
 from kernels.codegen.switches import READINGS
 from kernels.layout.chance import Chance
@@ -26,7 +27,7 @@ from kernels.layout.fates import (
 from kernels.layout.problem import Cells, Forcing, Model, Options, Run
 from kernels.layout.results import Results
 from kernels.layout.solver import SolverInterface
-from kernels.layout.stepping import Control, DenseOutput, Sliding, Step, Turns
+from kernels.layout.stepping import Cancellation, Control, DenseOutput, Sliding, Step, Turns
 from kernels.layout.summaries import Cycles, Firings, Recording, Summary, Window
 from kernels.layout.work import Work
 from kernels.memory import Integers, rows
@@ -74,7 +75,12 @@ def allocate(
             curve=rows(outputs * DEGREE),
         ),
         control=Control(),
-        schedules=Schedules(**{name: rows(model.pulses) for name in by_pulse}),
+        cancellation=Cancellation(
+            out=rows(ERROR_ROWS * model.cancelling), **{name: rows(n) for name in ("floor", "slack", "overdraft")},
+        ),
+        schedules=Schedules(
+            segment=rows(model.tables), **{name: rows(model.pulses) for name in by_pulse}
+        ),
         switching=Switching(
             readings=rows(READINGS * model.switches + model.pulses),
             kept=rows(2 * model.switches),
@@ -156,7 +162,7 @@ def _past(model: Model, segments: int) -> Past:
         ring=np.empty(WIDTH * capacity * size),
         **{name: rows(model.lags) for name in ("cursor", "last_read", "echo_cursor")},
         out=rows(2 * model.lags),
-        **{name: rows(model.states) for name in ("slack", "last_present", "area", "last_area")},
+        **{name: rows(model.states) for name in ("last_present", "area", "last_area")},
         nodes=nodes,
         samples=rows(model.lags * NODES),
         changes=rows(NODES),

@@ -15,6 +15,7 @@ MEMBERS = 10_000  # of one index
 STATES = 500
 PULSES = 500
 TABLES = 100
+TABLE_READS = 1_000  # a table counts once for each lag at which it is read
 LISTED_TIMES = 10_000
 AXES = 24
 AXIS_VALUES = 1_000_000

@@ -12,6 +12,7 @@ from kernels.structure.noise import sources
 from kernels.symbolic.algebra import differentiate, factor
 from kernels.symbolic.expressions import TIME, ZERO, Expr, leaf, node, rewrite, substitute
 from kernels.system import System, is_signed
+from kernels.tables import LAG
 
 
 class Builder:
@@ -55,13 +56,14 @@ class Builder:
         self.lists: dict[str, list[int]] = {}
 
     def _tables(self) -> dict[Expr, Expr]:
-        """Give the tables the first rows of `p`: the last knot, then each value and slope."""
-        count = len(self.system.tables)
-        if not count:
-            return {}
-        elapsed = self.time - self.constants.new_slot()
-        new_slot = self.constants.new_slot
-        return {leaf("table", i): new_slot() + new_slot() * elapsed for i in range(count)}
+        """Give the tables the first rows of `p`, as `kernels/tables.py` lays them out."""
+        meanings = {}
+        for index, table in enumerate(self.system.tables):
+            knot, value, slope = (self.constants.new_slot() for _ in range(LAG))
+            cycles = node("floor", table.lag / table.repeat) * table.repeat if table.repeat else 0
+            self.constants.append(table.lag - cycles)
+            meanings[leaf("table", index)] = value + slope * (self.time - knot)
+        return meanings
 
     def in_held_terms(self, roots: list[Expr]) -> list[Expr]:
         """Write expressions in the rows of `y`, in place of the states and the time."""

@@ -8,7 +8,6 @@ import math
 
 from kernels.codegen.builder import Builder
 from kernels.codegen.switches import defined_past_the_switch
-from kernels.structure.inflows import is_drained
 from kernels.symbolic.expressions import TIME, ZERO, Expr, leaves, node, substitute
 from kernels.system import State
 
@@ -36,7 +35,6 @@ def add_past(builder: Builder) -> None:
         "lag_states": [lag.state for lag in lags],
         "histories": [_kind_of_history(system.states[lag.state]) for lag in lags],
         "kept_places": [kept.index(i) if i in kept else -1 for i in range(builder.n)],
-        "drained": [int(bool(lags) and is_drained(system, i)) for i in range(builder.n)],
     }
 
 

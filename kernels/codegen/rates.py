@@ -4,22 +4,25 @@ import math
 from itertools import accumulate
 
 from kernels.codegen.builder import Builder
+from kernels.codegen.cancellation import add_rate_errors
 from kernels.codegen.logarithms import logarithm
 from kernels.codegen.switches import BAND, EQUALITY, RATES, Switch, defined_past_the_switch
 from kernels.symbolic.algebra import differentiate
 from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, leaves, node, walk
+from kernels.symbolic.rounding import can_cancel
 from kernels.system import is_signed
 
 STAGE_SLOTS = 17  # 16 stages, and one more so that rows fall in different cache sets
 
 
 def add_flow(builder: Builder) -> None:
-    """Add `rates`, `observe`, `switch` and the observables."""
+    """Add `rates`, `observe`, `switch`, `rate_errors` and the observables."""
     rates, integrands = _rates(builder), _smooth(builder, _integrands(builder))
     conditions = _conditions(builder)
     switches = builder.switches.inside_out()
     _add_rates(builder, rates, integrands, switches)
     _add_switches(builder, switches, conditions)
+    add_rate_errors(builder, rates)
 
 
 def _conditions(builder: Builder) -> list[Expr]:
@@ -78,10 +81,7 @@ def _add_rates(
     _add_observables(builder, [*levels, *guards])
     builder.sizes |= {"guards": len(guards), "outputs": len(outputs), "observed": len(observed)}
     builder.lists["cancels"] = [
-        int(
-            is_signed(builder.system, expr) or any(x.op == "sub" and x.varies for x in walk([expr]))
-        )
-        for expr in _integrands(builder)
+        int(is_signed(builder.system, expr) or can_cancel(expr)) for expr in _integrands(builder)
     ]
 
 

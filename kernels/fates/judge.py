@@ -143,7 +143,7 @@ def doubt_drained(w: Work, lane: int) -> None:
     """Doubt a drained state that rests at no more than the errors of its past could leave."""
     for state in range(w.model.states):
         is_at_rest = w.judging.findings.course[state] in (STILL, SETTLING, RECURRING)
-        if is_at_rest and 0 < w.step.y[state, lane] < w.past.slack[state, lane] < math.inf:
+        if is_at_rest and 0 < w.step.y[state, lane] < w.cancellation.slack[state, lane] < math.inf:
             w.judging.findings.is_doubtful[state] = 1
 
 
@@ -195,7 +195,7 @@ def find_all_courses(w: Work, lane: int) -> bool:
             found.is_doubtful[state] = found.course[state] == UNSETTLED or not is_calm
     if w.model.pulses > w.model.named_pulses:
         doubt_near_absorption(w, lane)
-    if w.model.lags:
+    if w.model.drains:
         doubt_drained(w, lane)
     spread(w, found.is_doubtful)
     return has_snapshots

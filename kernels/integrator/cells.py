@@ -5,6 +5,7 @@ import math
 from kernels.batch import CLOCK_FIELDS
 from kernels.integrator.events.schedules import start_schedules
 from kernels.integrator.rows import INVALID_PARAMETERS, integrands, is_population
+from kernels.integrator.stepping.cancellation import start_cancellation
 from kernels.integrator.stepping.changeover import start_solver
 from kernels.integrator.stepping.progress import CHECK_STEPS
 from kernels.integrator.summaries.cycles import start_cycles
@@ -92,6 +93,7 @@ def start_next_cell(w: Work, lane: int) -> None:
     load_cell(w, lane)
     reset_lane(w, lane)
     start_solver(w, lane)
+    start_cancellation(w, lane)
     start_perturbation(w, lane)
     start_schedules(w, lane)
     start_cycles(w, lane)

@@ -18,8 +18,10 @@ from kernels.integrator.events.pulses import fire_due_pulses
 from kernels.integrator.events.rebounds import check_rebounds, watch_rebounds
 from kernels.integrator.events.retries import retry_steps
 from kernels.integrator.events.saltation import delay_perturbation, recall_perturbation
-from kernels.integrator.events.schedules import advance_tables, schedule_next
+from kernels.integrator.events.schedules import schedule_next
+from kernels.integrator.events.tables import load_segments
 from kernels.integrator.rows import END, OK, START, end_cell, integrands, levels, now, stages
+from kernels.integrator.stepping.cancellation import note_drained, set_floors
 from kernels.integrator.stepping.changeover import watch_stiffness
 from kernels.integrator.stepping.control import (
     adapt_step,
@@ -171,8 +173,8 @@ def reach_stop(w: Work, lanes: Mask) -> None:
         if update_window(w, lane) and w.results.status[w.cell[lane]] != OK:
             close_window(w, lane)
     if w.model.tables:
-        for lane in on_time:
-            advance_tables(w, lane)
+        for lane in on_time & (w.schedules.next_knot[:] <= now(w) + w.run.instant[:]):
+            load_segments(w, lane)
     for lane in lanes & (now(w) >= w.run.end[:] - w.run.instant[:]):
         end_cell(w, lane, OK)
 
@@ -199,6 +201,8 @@ def take_step(w: Work, running: Mask) -> Mask:
     if w.model.lags:
         limit_to_delays(w)
     choose_step(w)
+    if w.model.cancelling and running & (w.cancellation.is_watched[:] > 0.0):
+        set_floors(w)
     if w.model.lags:
         attempt_with_delays(w, running)
     else:
@@ -223,7 +227,9 @@ def take_step(w: Work, running: Mask) -> Mask:
     if w.options.sample_count or (w.options.strobe_count and not w.model.named_pulses):
         record_step(w, accepted)
     if w.model.lags:
-        keep_step(w, accepted)
+        stopped = stopped | keep_step(w, accepted)
+    if w.model.drains:
+        note_drained(w, accepted)
     accept_step(w, accepted)
     if w.model.triggers and accepted & (w.switching.is_rebounding[:] > 0.0):
         check_rebounds(w, accepted & (w.switching.is_rebounding[:] > 0.0))

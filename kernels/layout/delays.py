@@ -42,7 +42,6 @@ class Past(Structure):
     point_error: Row  # the largest that one polynomial has at a point other than its nodes
     misfit: Row  # of the polynomials, as a share of what is tolerable
     held_back: Row  # how many steps a delay has kept short
-    slack: Rows  # by state: how far below zero its errors may take it
     last_present: Rows  # by state: when it was last other than zero, if it is kept
     erasure: Rows  # by absorbing pulse: when it is due, infinity if none is, or -infinity if done
     area: Rows  # by state: its integral in this period, and in the last

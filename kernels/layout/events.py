@@ -18,7 +18,8 @@ class Schedules(Structure):
     was_true: Rows
     fired_at: Rows
     last_firing: Row
-    knot: Row
+    segment: Rows  # by table: the one that is in `p`
+    last_knot: Row  # of any table, as is the next
     next_knot: Row
     longest: Row  # the periodic pulse with the longest period, or -1
 

@@ -71,6 +71,13 @@ class Model(Structure):
     arbitrary: Floats  # an abundance at which to try the inflows
     tables: int
 
+    # Rates that can lose their digits: `codegen/cancellation.py`.
+    cancelling: int
+    rate_errors: int
+    cancelling_states: Integers
+    drains: int  # whether any state is drained
+    drained: Integers  # by state; see `structure/inflows.py`
+
     # Delays: `codegen/lags.py` and `codegen/past.py`.
     lags: int
     lag_row: int  # of `p`
@@ -82,7 +89,6 @@ class Model(Structure):
     history_switches: int
     history_switch_numbers: Integers
     kept_places: Integers  # by state: its place among those kept, or -1
-    drained: Integers  # by state; see `structure/inflows.py`
 
     # Chance: `codegen/draws.py` and `codegen/noise.py`.
     has_chance: int
@@ -107,11 +113,10 @@ class Model(Structure):
 
 @laid_out
 class Forcing(Structure):
-    """Tables as straight segments between shared knots."""
+    """Tables as straight segments, which begin at their knots."""
 
-    knot_count: int
-    knots: Floats
-    segments: Floats  # (knots, tables, 2): the value and the slope
+    bounds: Integers  # by table: its first segment
+    segments: Floats  # (segments, 3): the knot, and the value and the slope there
 
 
 @laid_out

@@ -47,6 +47,17 @@ class Control(Structure):
 
 
 @laid_out
+class Cancellation(Structure):
+    """What `stepping/cancellation.py` knows of the errors in the rates."""
+
+    out: Rows  # of the model's `rate_errors`
+    is_watched: Row  # whether they have begun to matter
+    floor: Rows  # by row of `y`: what they add to the size that a step's error is measured against
+    slack: Rows  # by state: how far below zero those of its earlier steps may yet take it
+    overdraft: Rows  # by state: the most that they have taken it below zero in one step
+
+
+@laid_out
 class DenseOutput(Structure):
     """One cell's step, spread across the lanes."""
 

@@ -7,7 +7,7 @@ from kernels.layout.fates import History, Judging
 from kernels.layout.problem import Cells, Forcing, Model, Options, Run
 from kernels.layout.results import Results
 from kernels.layout.solver import SolverInterface
-from kernels.layout.stepping import Control, DenseOutput, Sliding, Step, Turns
+from kernels.layout.stepping import Cancellation, Control, DenseOutput, Sliding, Step, Turns
 from kernels.layout.summaries import Cycles, Firings, Recording, Summary, Window
 from kernels.memory import Integers, Row, Rows, Structure, laid_out
 
@@ -26,6 +26,7 @@ class Work(Structure):
     results: Results
     step: Step
     control: Control
+    cancellation: Cancellation
     schedules: Schedules
     switching: Switching
     sliding: Sliding

@@ -31,6 +31,7 @@ class Clocks:
         changes = [time for s in schedules if isinstance(s, Listed) for time in s.times]
         changes += [*map(_last_change, periodic), *switching_times(system)]
         self._tables = [table for table in system.tables if not table.repeat]
+        self._table_lags = system.in_inputs([table.lag for table in self._tables])
         self.has_trend = has_trend(system)
         self._ends = system.in_inputs([system.end, system.longest])
         self._pulses = system.in_inputs([_if_endless(s, s.every, 0) for s in periodic])
@@ -56,11 +57,13 @@ class Clocks:
         common = _common_period([*pulses, *cycles], slowest, end)
         calm, runs_out = reduce(np.maximum, values(self._changes), zero - math.inf), zero > 0
         last = np.maximum(end, longest)
-        for table in self._tables:  # one of steps keeps its last value, which may come early
-            is_over = table.is_step & (table.times[-1] <= np.maximum(end, longest) / 2)
-            calm = np.where(is_over, np.maximum(calm, table.times[-1]), calm)
+        for table, lag in zip(self._tables, values(self._table_lags), strict=True):
+            last_row = table.times[-1] + lag
+            # One of steps keeps its last value, which may come early.
+            is_over = table.is_step & (last_row <= np.maximum(end, longest) / 2)
+            calm = np.where(is_over, np.maximum(calm, last_row), calm)
             runs_out = runs_out | ~is_over
-            last = last if table.is_step else np.maximum(np.minimum(last, table.times[-1]), end)
+            last = last if table.is_step else np.maximum(np.minimum(last, last_row), end)
         [delay] = values(self._delay)  # for which the start, and each change, is remembered
         calm = np.where(delay > 0, np.maximum(calm, 0) + delay, calm)
         is_in_step = ~np.isnan(common) & ~runs_out

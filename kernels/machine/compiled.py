@@ -16,7 +16,9 @@ from kernels.structure.inflows import arbitrary
 from kernels.symbolic.expressions import walk
 from kernels.system import System
 
-_CALLED = "setup rates observe switch gap_changes outlook inflows past noise pace".split()
+_CALLED = (
+    "setup rates observe switch gap_changes rate_errors outlook inflows past noise pace".split()
+)
 
 
 def _fingerprint(program: Program) -> str:

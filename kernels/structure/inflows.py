@@ -8,11 +8,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from kernels.symbolic.algebra import factor
+from kernels.symbolic.algebra import factor, signed_terms
 from kernels.symbolic.evaluate import evaluate_leaves
 from kernels.symbolic.expressions import (
     CONDITIONS,
     DELAYS,
+    TIME,
     ZERO,
     Expr,
     leaf,
@@ -64,7 +65,7 @@ def is_drained(system: System, index: int) -> bool:
     state, own = system.states[index], leaf("state", index)
     past = [expr for expr in walk([state.rate]) if expr.op == "delayed"]
     if state.signed or not past:
-        return False
+        return not state.signed and _loses_earlier_forcing(system, state.rate, own)
     names = {name: arbitrary(-3 - k) for k, name in enumerate(leaves([state.rate], "parameter"))}
     values = {leaf("parameter", name): 0.5 * value for name, value in names.items()}
     values |= {leaf("state", j): arbitrary(j) for j in leaves([state.rate], "state")}
@@ -75,6 +76,16 @@ def is_drained(system: System, index: int) -> bool:
     tries = [{kept[x]: _FEW for x in past if x.args[1] is delay} for delay in delays]
     rates = [evaluate_leaves(rate, values | none | some) for some in tries]
     return bool((np.array(rates) < evaluate_leaves(rate, values | none)).any())
+
+
+def _loses_earlier_forcing(system: System, rate: Expr, own: Expr) -> bool:
+    """Whether a rate takes away a function of an earlier time, as f(t) - f(t - tau) does."""
+    losses = [term for sign, term in signed_terms(rate) if sign < 0 and factor(term, own) is None]
+    return any(
+        (expr.op == "sub" and expr.args[0] is TIME and not expr.args[1].varies)
+        or (expr.op == "table" and system.tables[expr.value].lag is not ZERO)
+        for expr in walk(losses)
+    )
 
 
 def gains(system: System, index: int) -> Expr:

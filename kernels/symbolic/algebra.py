@@ -5,6 +5,8 @@ from collections.abc import Generator, Mapping, Sequence
 
 from kernels.symbolic.expressions import CONDITIONS, ONE, ZERO, Expr, node, walk
 
+_MOST_TERMS = 5000  # sums that share their parts can double in length at each level
+
 
 def factor(root: Expr, state: Expr) -> Expr | None:
     """Return g such that root = state * g, for a state that is never negative, or None."""
@@ -48,6 +50,19 @@ def _factor(expr: Expr) -> Generator[Expr, Expr | None, Expr | None]:
     return None
 
 
+def signed_terms(root: Expr) -> list[tuple[int, Expr]]:
+    """The terms of a sum, each with its sign, which is 1 or -1."""
+    terms, stack = [], [(1, root)]
+    while stack:
+        sign, expr = stack.pop()
+        if expr.varies and expr.op in ("add", "sub", "neg") and len(terms) < _MOST_TERMS:
+            stack.append((sign if expr.op == "add" else -sign, expr.args[-1]))
+            stack += [(sign, expr.args[0])] * (expr.op != "neg")
+        else:
+            terms.append((sign, expr))
+    return terms
+
+
 def differentiate(roots: Sequence[Expr], changes: Mapping[Expr, Expr]) -> list[Expr]:
     """How fast each root changes, given how fast some nodes do. Other leaves stand still."""
     found = dict(changes)
@@ -55,11 +70,11 @@ def differentiate(roots: Sequence[Expr], changes: Mapping[Expr, Expr]) -> list[E
         if expr not in found:
             inner = [found.get(arg, ZERO) for arg in expr.args]
             moves = any(change is not ZERO for change in inner)
-            found[expr] = _chain_rule(expr, inner) if moves else ZERO
+            found[expr] = chain_rule(expr, inner) if moves else ZERO
     return [found[root] for root in roots]
 
 
-def _chain_rule(expr: Expr, changes: list[Expr]) -> Expr:
+def chain_rule(expr: Expr, changes: list[Expr]) -> Expr:
     """How fast one operation's value changes, given how fast its arguments do."""
     a, b, da, db = expr.args[0], expr.args[-1], changes[0], changes[-1]
     match expr.op:

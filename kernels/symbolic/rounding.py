@@ -2,12 +2,16 @@
 
 from collections.abc import Collection, Sequence
 
-from kernels.symbolic.expressions import Expr, node, rebuild, rewrite, walk
+from kernels.symbolic.algebra import chain_rule
+from kernels.symbolic.expressions import CONDITIONS, ZERO, Expr, node, rebuild, rewrite, walk
 
-RESIDUE = 4e-16  # of the terms' sizes: twice the spacing of floats
+SPACING = 2e-16  # of floats, as a share of their size
+RESIDUE = 2 * SPACING  # of the terms' sizes
 # Of the terms' sizes. It covers the overshoot of a located firing, and noise from earlier pulses.
 NOISE = 1e-10
 SUMS = ("add", "sub")
+_PRODUCTS = ("mul", "div")
+_SIGNED = ("neg", "sin", "cos", "tan")
 
 
 def magnitude(root: Expr, logarithms: Collection[Expr] = ()) -> Expr:
@@ -31,6 +35,49 @@ def magnitude(root: Expr, logarithms: Collection[Expr] = ()) -> Expr:
         else:
             sizes[expr] = node("abs", expr) + float(expr in logarithms)
     return sizes[root]
+
+
+def rounding_errors(roots: Sequence[Expr]) -> list[Expr]:
+    """Bounds on how far rounding moves each expression from one evaluation to the next."""
+    errors: dict[Expr, Expr] = {}
+    for expr in walk(roots, enter=lambda expr: expr.varies and expr.op != "population"):
+        is_exact = not expr.varies or expr.op in (*CONDITIONS, "slot", "floor")
+        inner = [] if is_exact else [errors.get(arg, ZERO) for arg in expr.args]
+        own = ZERO if is_exact else node("abs", expr) * SPACING
+        errors[expr] = own + _passed_on(expr, inner) if inner and expr.op != "population" else own
+    return [errors[root] for root in roots]
+
+
+def _passed_on(expr: Expr, errors: list[Expr]) -> Expr:
+    """The error of one operation that comes from those of its arguments."""
+    if expr.op in ("where", "usually"):
+        return node("where", expr.args[0], *errors[1:])
+    if expr.op == "sqrt" or (expr.op == "pow" and not expr.args[1].varies):
+        # The slope of a power may be zero or infinite just where its base has cancelled.
+        base, exponent = node("abs", expr.args[0]), expr.args[1:]
+        return node("abs", node(expr.op, base + errors[0], *exponent) - node("abs", expr))
+    total = ZERO
+    for place, error in enumerate(errors):
+        if error is not ZERO:
+            changes = [error if other == place else ZERO for other in range(len(errors))]
+            total = total + node("abs", chain_rule(expr, changes))
+    return total
+
+
+def can_cancel(root: Expr) -> bool:
+    """Whether an expression may lose its digits, as 1 - 1 / (1 + x) and log(1 + x) do."""
+    return any(expr.varies and _loses_digits(expr) for expr in walk([root]))
+
+
+def can_be_negative(term: Expr) -> bool:
+    """Whether a product is written with a factor that may be negative."""
+    factors = walk([term], enter=lambda expr: expr.op in _PRODUCTS)
+    return any(x.op in _SIGNED or (x.op == "number" and x.value < 0) for x in factors)
+
+
+def _loses_digits(expr: Expr) -> bool:
+    is_difference = expr.op == "add" and any(map(can_be_negative, expr.args))
+    return is_difference or expr.op in ("sub", "log", "log10")
 
 
 def without_residue(constants: Sequence[Expr]) -> list[Expr]:

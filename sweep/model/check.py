@@ -197,8 +197,8 @@ class _Checker:
         for name, family in self.families["tables"].items():
             self.scope.meanings[name] = Meaning({}, family.indices, 1, is_table=True)
         read = {}
-        for index, (family, members) in enumerate(self._members("tables")):
-            self._give_leaf(family, members, leaf("table", index))
+        for family, members in self._members("tables"):
+            self._give_leaf(family, members, self.scope.table_leaf(label(family.name, members)))
             given = (key for key in TABLE_KEYS if self.entries.giving(family, members, key))
             keys = {key: self.entries.setting(family, members, key, None) for key in given}
             if members and "file" in keys:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
-from kernels.symbolic.expressions import ZERO, Expr, leaf, leaves
+from kernels.symbolic.expressions import ZERO, Expr, leaf, leaves, walk
 from sweep.errors import InputError
 from sweep.model.entries import VALUE, Entries
 from sweep.model.expressions.folding import Value, as_expr
@@ -103,6 +103,9 @@ def _solved(
     needs: Mapping[Member, list[Member]],
 ) -> dict[Expr, Value]:  # fmt: skip
     """Solve for members of one parameter. Any other loop is a mistake."""
+    for expr in walk(map(as_expr, equations.values())):
+        if expr.op == "at" and leaves(expr.args[1:2], "y"):
+            raise _uses_its_past(expr.args[0].value)
     is_one_parameter = family.key[0] == "parameters" and {x[0] for x in loop} == {family.name}
     solution = None
     if is_one_parameter and not _uses_itself(entries, family):
@@ -114,6 +117,15 @@ def _solved(
             remark = ". Such a loop is solved only if it is linear, and has one solution"
             raise InputError(f"{error}{remark * is_one_parameter}") from None
     return solution or {}
+
+
+def _uses_its_past(name: str) -> InputError:
+    return InputError(
+        f"a definition cannot use its own past, as '{name}' does. Only a state's past is kept. Make "
+        f'it a signed state that follows its value closely: rate = "k * (VALUE - {name})", where '
+        "VALUE is the definition and k is 10,000 times the model's fastest rate. Its history then "
+        "gives its past before the run"
+    )
 
 
 def _uses_itself(entries: Entries, family: Family) -> bool:

@@ -119,6 +119,7 @@ class Entries:
             self.mistakes.add(key, str(error))
             self.mistakes.raise_any()
         except InputError as error:
+            self.scope.has_mistakes = True
             if key not in self._failed:
                 self._failed.add(key)
                 is_new = "[" in member and member not in f"{key} {error}"

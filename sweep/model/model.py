@@ -1,6 +1,6 @@
 """A checked model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -43,6 +43,11 @@ class Model:
     @cached_property
     def has_chance(self) -> bool:
         return has_chance(self.states.values(), self.pulses.values())
+
+    @cached_property
+    def table_reads(self) -> list[tuple[str, Table]]:
+        """Each table once for every lag at which it is read, in the order of their leaves."""
+        return [(name, replace(self.tables[name], lag=lag)) for name, lag in self.scope.table_reads]
 
     @property
     def cast(self) -> str:

@@ -33,6 +33,7 @@ from sweep.plan.members import SET_BY_THE_CALLER, member_labels, respell, spelt
 from sweep.plan.recipe import Recipe, read_recipe
 from sweep.plan.requirements import OF_THE_SWEEP, breaches
 from sweep.plan.settings import SECTIONS, read_settings
+from sweep.plan.special_requirements import table_coverage
 from sweep.reading.section import Mistakes, Section, shown
 from sweep.reading.text import plain_name
 from sweep.reading.toml import Key, Places, read_toml
@@ -140,6 +141,8 @@ def read_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Pla
         _check_values(recipe, axes, swept, mistakes)
     mistakes.raise_any()
     notes += _notes_on_chance(recipe, "replicates" in top)
+    uncovered = breaches([*table_coverage(recipe.model)], recipe.system, recipe.fixed, axes)
+    notes += dict.fromkeys(requirement.wording for requirement, _, _ in uncovered)
     name = _model_name(top.data["model"], config, recipe.model)
     return Plan(recipe, tuple(axes), name, chunk_cells, cluster, places, notes)
 

@@ -120,7 +120,7 @@ def read_recipe(top: Section, model: Model, swept: Mapping[str, Key]) -> Recipe:
         end=end,
         longest=longest,
         absorbing=settings.extinction.absorbing,
-        tables=tuple(model.tables.values()),
+        tables=tuple(table for _, table in model.table_reads),
         replicate=replicate,
     )
     written = {name: fixed.get(name, value) for name, value in section.data.items()}

@@ -14,6 +14,7 @@ from sweep.plan.requirements import Requirement
 from sweep.reading.toml import Key
 
 _HISTORY_POINTS = 8  # at which a history is checked. The kernel fails a cell for any other
+_SOUND_DELAY = "at least 0, and finite"
 _MOST_REPLICATES = 2**32  # one word of the generator's counter
 
 
@@ -24,7 +25,7 @@ def delay_requirements(model: Model, end: Expr) -> Iterator[Requirement]:
     for delay, (index, key) in {lag.delay: (lag.state, key) for lag, key in keys.items()}.items():
         title = f"the delay of {names[index]}"
         is_sound = node("and", node("le", 0, delay), node("lt", delay, math.inf))
-        yield Requirement(key, delay, is_sound, "at least 0, and finite", title=title)
+        yield Requirement(key, delay, is_sound, _SOUND_DELAY, title=title)
         for schedule in dict.fromkeys(periodic):
             firings = node("min", schedule.count, node("min", delay, end) / schedule.every)
             wording = (
@@ -35,11 +36,29 @@ def delay_requirements(model: Model, end: Expr) -> Iterator[Requirement]:
                 "and", node("lt", limits.DELAYED_FIRINGS, firings), node("lt", 0, schedule.every)
             )
             yield Requirement(key, delay, node("not", is_long), wording, title=title)
+    for name, table in model.table_reads:
+        is_sound = node("and", node("le", 0, table.lag), node("lt", table.lag, math.inf))
+        if table.lag is not ZERO:
+            title = f"the lag of {name}"
+            yield Requirement(("tables", name), table.lag, is_sound, _SOUND_DELAY, title=title)
     for index, delay in keys:
         if history := states[index].history:
             yield from _history(
                 ("states", names[index], "history"), history, delay, states[index].signed
             )
+
+
+def table_coverage(model: Model) -> Iterator[Requirement]:
+    """What lags must be for tables to reach back far enough. A longer one gets only a note."""
+    for name, table in model.table_reads:
+        if table.lag is not ZERO and not table.repeat:
+            first = float(table.times[0])
+            wording = (
+                f"The table '{name}' is read with a lag, from before its first row at the time "
+                f"{first:g}. Its first value, {table.values[0]:g}, stands for those times. To give "
+                "others, add earlier rows"
+            )
+            yield Requirement(("tables", name), table.lag, node("le", table.lag, -first), wording)
 
 
 def _history(key: Key, history: Expr, delay: Expr, is_signed: bool) -> Iterator[Requirement]:

@@ -8,6 +8,8 @@ from kernels.codegen.vector import Mask, at_least, at_most, equal, where
 from kernels.integrator.delays.fitting import refresh_lags
 from kernels.integrator.delays.histories import flipped_histories, read_before_any_jump
 from kernels.integrator.delays.ring import (
+    JUMP,
+    KINK,
     held_zero,
     hold_still,
     is_delayed,
@@ -23,7 +25,6 @@ from kernels.vectors.lanes import splat
 from kernels.vectors.routines import routine
 
 SHORTEST = 16.0  # instants: a shorter delay is none
-JUMP, KINK = 0.0, 1.0  # the orders of a break
 
 
 @routine
@@ -58,9 +59,6 @@ def start_past(w: Work, fresh: Mask) -> None:
                 hold_still(w, base, state, w.step.y[state, lane])
             past.last_present[state, lane] = start if is_kept else -math.inf
             past.area[state, lane] = past.last_area[state, lane] = 0.0
-            # Where the past is made up, it need not fit what a drained state holds.
-            is_made_up = w.cells.has_levels or w.model.tally >= 0
-            past.slack[state, lane] = math.inf if w.model.drained[state] and is_made_up else 0.0
         for lag in range(w.model.lags):
             past.cursor[lag, lane] = past.echo_cursor[lag, lane] = 0.0
         for pulse in range(w.model.pulses):
@@ -155,7 +153,7 @@ def mark_break(w: Work, lanes: Mask, pulsed: Mask) -> None:
     if w.model.guards:
         kinked = kinked | (w.switching.cut_by[:] >= 0.0)
     if w.model.tables:
-        kinked = kinked | (w.p[0] >= now(w) - w.run.instant[:])
+        kinked = kinked | (w.schedules.last_knot[:] >= now(w) - w.run.instant[:])
     for state in range(w.model.states):
         if w.model.kept_places[state] >= 0:
             jumped = jumped | ~equal(w.step.y[state], w.step.trial[state])

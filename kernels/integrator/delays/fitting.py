@@ -69,7 +69,7 @@ def sample_size(w: Work, lag: int) -> Lanes:
     size = at_least(at_least(abs(samples[0]), abs(samples[NODES // 2])), abs(samples[NODES - 1]))
     if w.model.logarithmic[state]:
         return at_least(at_most(size, HUGE) * (1 / LARGE_LOG), 1.0)
-    return size + w.options.floors[state]
+    return size + w.cancellation.floor[state] + w.options.floors[state]
 
 
 @inline

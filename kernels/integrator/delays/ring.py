@@ -17,7 +17,7 @@ from kernels.vectors.lanes import splat
 from kernels.vectors.routines import inline, routine
 
 HISTORY_TOO_LONG, CRAMPED = int(Status.HISTORY_TOO_LONG), int(Lead.CRAMPED)
-DRAIN_ERROR = 300.0  # times rtol, of its highest so far: what a drained state's errors add up to
+JUMP, KINK = 0.0, 1.0  # the orders of a break
 
 
 @inline
@@ -135,17 +135,28 @@ def step_area(w: Work, state: int) -> Lanes:
 
 
 @routine
-def keep_step(w: Work, accepted: Mask) -> None:
-    """Add the accepted steps to the past, before their lanes move on."""
-    past = w.past
+def keep_zero(w: Work, state: int, accepted: Mask) -> Mask:
+    """Mend the past of a state whose errors take it below zero. Return where it has just emptied."""
+    is_zero = accepted & equal(w.step.trial[state], 0.0) & (w.cancellation.overdraft[state] > 0.0)
+    for lane in is_zero & equal(w.step.y[state], 0.0):
+        hold_still(w, segment(w, lane, int(w.past.count[lane]) - 1), state, 0.0)
+    emptied = is_zero & (w.step.y[state] > 0.0)
+    w.past.order[:] = where(emptied, JUMP, w.past.order[:])
+    return emptied
+
+
+@routine
+def keep_step(w: Work, accepted: Mask) -> Mask:
+    """Add the accepted steps to the past, before their lanes move on.
+
+    Return the lanes that must stop, since a population has been made zero.
+    """
+    past, emptied = w.past, accepted & ~accepted
     if not w.model.guards:
         fit_curve(w, accepted)
     for lane in accepted:
         add_segment(w, lane)
     for state in range(w.model.states):
-        if w.model.drained[state]:
-            slack = where(accepted, DRAIN_ERROR * w.options.rtol * w.step.trial[state], 0.0)
-            past.slack[state] = at_least(past.slack[state], slack)
         if w.model.kept_places[state] >= 0:
             zero = held_zero(w, state)
             is_there = accepted & ~(equal(w.step.y[state], zero) & equal(w.step.trial[state], zero))
@@ -153,3 +164,6 @@ def keep_step(w: Work, accepted: Mask) -> None:
             past.last_present[state] = where(is_there, reached, past.last_present[state])
             if w.model.can_repeat:
                 past.area[state] = past.area[state] + where(accepted, step_area(w, state), 0.0)
+            if w.cancellation.overdraft[state] > 0.0:
+                emptied = emptied | keep_zero(w, state, accepted)
+    return emptied

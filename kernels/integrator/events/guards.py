@@ -71,7 +71,8 @@ def move_end(w: Work, cut: Mask) -> None:
         if not w.model.logarithmic[row] and is_population(w, row):
             # The polynomial of one that rises from zero may ripple below it at first.
             rises = equal(w.step.y[row], 0.0) & (w.step.trial[row] >= 0.0)
-            value = where(rises & (value < 0.0), 0.0, flushed(w, row, value))
+            is_error = value > -(w.cancellation.slack[row] + w.cancellation.overdraft[row])
+            value = where((rises | is_error) & (value < 0.0), 0.0, flushed(w, row, value))
         w.step.trial[row] = where(cut, value, w.step.trial[row])
     w.step.trial[n] = where(cut, now(w) + w.step.h[:] * share, w.step.trial[n])
     evaluate(w, w.model.observe, w.step.trial, w.p, w.step.k + END)

@@ -1,11 +1,11 @@
-"""When pulses and the knots of tables fall due."""
+"""When pulses fall due."""
 
 import math
 
 from kernels.codegen.pulses import COUNT, EVERY, FIRST
 from kernels.codegen.vector import Mask, where
 from kernels.integrator.chance.draws import draw_interval
-from kernels.integrator.rows import time_of
+from kernels.integrator.events.tables import start_tables
 from kernels.layout.events import LISTED, PERIODIC, RANDOM
 from kernels.layout.work import Work
 from kernels.vectors.routines import routine
@@ -59,9 +59,8 @@ def firings_before_start(w: Work, lane: int, pulse: int) -> float:
 def start_schedules(w: Work, lane: int) -> None:
     """Ready a new cell's pulses and tables, and find the pulse with the longest period."""
     longest = 0.0
-    w.schedules.longest[lane], w.schedules.knot[lane] = -1.0, 0.0
-    w.schedules.next_knot[lane] = 0.0 if w.model.tables else math.inf
-    advance_tables(w, lane)
+    w.schedules.longest[lane] = -1.0
+    start_tables(w, lane)
     for pulse in range(w.model.pulses):
         w.schedules.was_true[pulse, lane] = w.schedules.passed[pulse, lane] = 0.0
         w.schedules.fired_at[pulse, lane] = -math.inf
@@ -72,17 +71,3 @@ def start_schedules(w: Work, lane: int) -> None:
             if every > longest:
                 longest, w.schedules.longest[lane] = every, pulse
         w.schedules.fired[pulse, lane] = firings_before_start(w, lane, pulse)
-
-
-@routine
-def advance_tables(w: Work, lane: int) -> None:
-    """Load the segment of each table that begins at the last knot reached."""
-    forcing, schedules, tables = w.forcing, w.schedules, w.model.tables
-    while schedules.next_knot[lane] <= time_of(w, lane) + w.run.instant[lane]:
-        knot = int(schedules.knot[lane])
-        w.p[0, lane] = forcing.knots[knot]
-        for entry in range(2 * tables):
-            w.p[1 + entry, lane] = forcing.segments[knot * 2 * tables + entry]
-        schedules.knot[lane] = knot + 1
-        is_last = knot + 1 == forcing.knot_count
-        schedules.next_knot[lane] = math.inf if is_last else forcing.knots[knot + 1]

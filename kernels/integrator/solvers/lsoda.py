@@ -126,6 +126,7 @@ def choose_variables(w: Work, lane: int) -> None:
         if is_population(w, i) and not w.model.logarithmic[i]:
             unknowable = stages(w, i)[START, lane] * TIME_ROUNDING * time_of(w, lane)
             scale = max(scale, unknowable / inner_tolerance(w))
+        scale = max(scale, w.cancellation.floor[i, lane] * w.options.rtol / inner_tolerance(w))
         workspace(w).origin[i], workspace(w).start[i] = y, 0.0
         workspace(w).scale[i] = max(scale, change / LARGEST_CHANGE)
 

@@ -19,6 +19,7 @@ from kernels.integrator.rows import (
     stages,
     time_of,
 )
+from kernels.integrator.stepping.cancellation import forgive_overdrafts
 from kernels.integrator.stepping.mixing import evaluate
 from kernels.layout.constants import TINY
 from kernels.layout.work import Work
@@ -36,8 +37,6 @@ def flushed(w: Work, i: int, value: Lanes) -> Lanes:
     """A plain population's value after a step, made zero if it has just reached zero."""
     travel = w.step.y[i] + abs(w.step.trial[i]) + w.step.h[:] * abs(stages(w, i)[START])
     slack = OVERSHOOT * travel + TINY
-    if w.model.drained[i]:
-        slack = slack + w.past.slack[i]
     return where((value < TINY) & (value > -slack), 0.0, value)
 
 
@@ -58,6 +57,8 @@ def flush_tiny(w: Work) -> Mask:
 @routine
 def reject_overshoots(w: Work, lanes: Mask) -> None:
     """Reject the steps that take a population below zero, though its rate at zero would not."""
+    if w.model.cancelling:
+        lanes = forgive_overdrafts(w, lanes)
     for i in range(w.model.dynamic + 1):
         is_plain = i < w.model.states and is_population(w, i) and not w.model.logarithmic[i]
         w.scratch[i] = at_least(w.step.trial[i], 0.0) if is_plain else w.step.trial[i]

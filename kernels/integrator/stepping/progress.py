@@ -14,6 +14,7 @@ from kernels.integrator.rows import (
     stages,
     time_of,
 )
+from kernels.integrator.stepping.cancellation import watch_for_rounding
 from kernels.layout.work import Work
 from kernels.vectors.routines import inline, routine
 
@@ -75,5 +76,7 @@ def count_step(w: Work, running: Mask) -> None:
     control.until_check[:] = control.until_check[:] - 1.0
     control.saw_nan[:] = where(is_nan(w.step.error[:]), 1.0, control.saw_nan[:])
     is_due = (control.until_check[:] <= 0.0) | (control.steps[:] >= control.allowance[:])
+    if w.model.cancelling and running & is_due:
+        watch_for_rounding(w, running & is_due)
     for lane in running & is_due:
         check_progress(w, lane)

@@ -22,6 +22,8 @@ def state_size(w: Work, row: int) -> Lanes:
         # One that the time drives up from zero has no size yet, and is known only as the time is.
         rise = at_least(w.step.trial[row] - w.step.y[row], 0.0) / w.step.h[:]
         size = size + rise * now(w) * (INSTANT / w.options.rtol)
+    if w.model.cancelling:
+        size = size + w.cancellation.floor[row]
     return size + w.options.floors[row]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from kernels.symbolic.expressions import DRAWS, TIME, Expr, leaves, walk
+from kernels.symbolic.expressions import DRAWS, TIME, ZERO, Expr, leaf, leaves, walk
 from sweep import limits
 from sweep.errors import InputError
 from sweep.model.expressions.parser import CONSTANTS, FUNCTIONS, YIELDING, Grammar
@@ -61,13 +61,16 @@ class Scope:
         self.meanings: dict[str, Meaning] = {"t": Meaning({(): TIME})}
         self.changing: dict[Expr, str] = {TIME: "t"}  # the name of each leaf that varies
         self.has_past: set[str] = set()  # the names that can be read at an earlier time
+        # The leaf of each table as it is read at a lag, which may be zero, in their order.
+        self.table_reads: dict[tuple[str, Expr], Expr] = {}
+        self.has_mistakes = False  # after one, a name may be zero only for want of its meaning
         self.has_bare_e = False  # whether Euler's number is used, other than as a power's base
         self.operations = self.terms = 0
 
     def copy(self) -> "Scope":
         other = Scope(self.indices)
         other.meanings, other.changing = dict(self.meanings), self.changing
-        other.has_past = self.has_past
+        other.has_past, other.table_reads = self.has_past, dict(self.table_reads)
         return other
 
     @property
@@ -80,6 +83,20 @@ class Scope:
         meaning = self.meanings[name]
         is_called = meaning.arguments or name in FUNCTIONS
         return bool(meaning.indices or (self.indices and not is_called))
+
+    def table_leaf(self, name: str, lag: Expr = ZERO) -> Expr:
+        """What stands for a table that is read this long before the present."""
+        found = self.table_reads.setdefault((name, lag), leaf("table", len(self.table_reads)))
+        self.changing[found] = name
+        return found
+
+    def lagged_table(self, table: Expr, delay: Expr) -> Expr:
+        name, lag = list(self.table_reads)[table.value]
+        if len(self.table_reads) >= limits.TABLE_READS:
+            raise TooLarge(
+                f"tables are read at more than the limit of {limits.TABLE_READS:,} different lags"
+            )
+        return self.table_leaf(name, lag + delay)
 
     def require_constant(self, expr: Expr) -> Expr:
         """Refuse an expression that does not stay the same through a run."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from kernels.symbolic.expressions import TIME, ZERO, Expr, leaf, leaves, walk
+from kernels.symbolic.expressions import ZERO, Expr, leaf, leaves, walk
 from sweep.errors import InputError
 from sweep.model.expressions.delays import value_at
 from sweep.model.expressions.folding import Value, as_expr, as_value, fold
@@ -149,10 +149,10 @@ def _call(formula: Formula, call: Expr, args: list[Value], bound: Bound) -> Valu
     meaning = formula.scope.meanings[reference.name]
     if not meaning.arguments:
         return _earlier(formula, reference, args[0], bound)
-    if meaning.is_table and args[0] is not TIME:
-        raise InputError(f"a table is read at the present time only: write {reference.name}(t)")
     members = members_of(formula, reference, bound)
     body = ZERO if members is None else meaning.values.get(members, ZERO)
+    if meaning.is_table:
+        return value_at(formula.scope, reference.name, body, args[0])
     values = {leaf("argument", i): x for i, x in enumerate(args)}
     for place in leaves([body], "place"):
         if place.is_in_function:
@@ -164,7 +164,7 @@ def _call(formula: Formula, call: Expr, args: list[Value], bound: Bound) -> Valu
 def _earlier(formula: Formula, reference: Reference, time: Value, bound: Bound) -> Value:
     name, value = reference.name, _named(formula, reference, bound)
     assert not isinstance(value, str)
-    if reference.subscripts is None and not as_expr(value).varies:
+    if reference.subscripts is None and not (as_expr(value).varies or formula.scope.has_mistakes):
         raise InputError(
             f"'{name}' does not change, so it has no delay: a * is missing, as in {name} * (...)"
         )

@@ -1,0 +1,102 @@
+"""Allowing for rates whose terms cancel, so that step control does not chase their rounding.
+
+Error control is relative, but a state near zero cannot be known better than its rate is. A cell
+pays for finding that limit only once it has been seen to matter.
+"""
+
+import math
+
+from kernels.codegen.cancellation import DAMPING, ERROR_ROWS, ROUNDING_ERROR, TERM_SIZE
+from kernels.codegen.vector import Lanes, Mask, at_least, where
+from kernels.integrator.rows import is_population
+from kernels.layout.work import Work
+from kernels.vectors.pointers import call
+from kernels.vectors.routines import inline, routine
+
+# The stages' weights magnify the errors of the rates about eightfold, and steps grow only while
+# their error is under a twelfth of the tolerance.
+MARGIN = 100.0
+FIT_ERROR = 16.0  # times rtol: the most that a lag may be off, as a share of it
+DRAIN_ERROR = 300.0  # times rtol, of its highest so far: what a drained state's errors add up to
+
+
+@routine
+def start_cancellation(w: Work, lane: int) -> None:
+    cancellation = w.cancellation
+    cancellation.is_watched[lane] = 0.0
+    # Where the past is made up, it need not fit what a drained state holds.
+    is_made_up = w.model.lags > 0 and (w.cells.has_levels != 0 or w.model.tally >= 0)
+    for index in range(w.model.cancelling):
+        state = w.model.cancelling_states[index]
+        cancellation.floor[state, lane] = cancellation.overdraft[state, lane] = 0.0
+        cancellation.slack[state, lane] = math.inf if w.model.drained[state] and is_made_up else 0.0
+
+
+@routine
+def note_drained(w: Work, accepted: Mask) -> None:
+    """Allow each drained state for the errors that it has taken on in these steps."""
+    for index in range(w.model.cancelling):
+        state = w.model.cancelling_states[index]
+        if w.model.drained[state]:
+            error = where(accepted, DRAIN_ERROR * w.options.rtol * w.step.trial[state], 0.0)
+            w.cancellation.slack[state] = at_least(w.cancellation.slack[state], error)
+
+
+@inline
+def step_rounding(w: Work, index: int) -> Lanes:
+    """The least error that can be asked of one of the cancelling states over the step."""
+    rows = w.cancellation.out + ERROR_ROWS * index
+    return MARGIN * rows[ROUNDING_ERROR] / (1.0 / w.step.h[:] + rows[DAMPING])
+
+
+@routine
+def set_floors(w: Work) -> None:
+    """Set `floor` for the coming step, in the lanes that are watched."""
+    call(w.model.rate_errors, (w.step.y, w.p, w.cancellation.out))
+    is_watched = w.cancellation.is_watched[:] > 0.0
+    for index in range(w.model.cancelling):
+        state = w.model.cancelling_states[index]
+        floor = step_rounding(w, index) / w.options.rtol + w.cancellation.overdraft[state]
+        w.cancellation.floor[state] = where(is_watched, floor, 0.0)
+
+
+@routine
+def watch_for_rounding(w: Work, lanes: Mask) -> None:
+    """Begin to watch those of these lanes whose last step was limited by rounding."""
+    call(w.model.rate_errors, (w.step.y, w.p, w.cancellation.out))
+    for index in range(w.model.cancelling):
+        state = w.model.cancelling_states[index]
+        tolerance = w.options.rtol * (abs(w.step.y[state]) + w.options.floors[state])
+        matters = lanes & (step_rounding(w, index) > tolerance)
+        w.cancellation.is_watched[:] = where(matters, 1.0, w.cancellation.is_watched[:])
+
+
+@routine
+def forgive_overdrafts(w: Work, lanes: Mask) -> Mask:
+    """Make zero the populations that only the errors of their rates have taken below it.
+
+    Return the lanes in which one is still below.
+    """
+    cancellation, negative = w.cancellation, lanes & ~lanes
+    call(w.model.rate_errors, (w.step.y, w.p, cancellation.out))
+    for index in range(w.model.cancelling):
+        state = w.model.cancelling_states[index]
+        overdraft, allowed = -w.step.trial[state], step_rounding(w, index)
+        if not (is_population(w, state) and lanes & (overdraft > 0.0)):
+            continue
+        if w.model.drained[state]:  # the past that drains it is known only to the tolerance
+            turnover = w.step.h[:] * cancellation.out[ERROR_ROWS * index + TERM_SIZE]
+            allowed = allowed + FIT_ERROR * w.options.rtol * turnover
+        left = cancellation.slack[state] - at_least(overdraft - allowed, 0.0)
+        is_error = lanes & (overdraft > 0.0) & (left >= 0.0)
+        w.step.trial[state] = where(is_error, 0.0, w.step.trial[state])
+        cancellation.slack[state] = where(is_error, left, cancellation.slack[state])
+        most = at_least(cancellation.overdraft[state], where(is_error, overdraft, 0.0))
+        cancellation.overdraft[state] = most
+        cancellation.is_watched[:] = where(is_error, 1.0, cancellation.is_watched[:])
+        # What is left on paper may be too little to see, and yet grow again.
+        w.history.is_lost[state] = where(is_error, 1.0, w.history.is_lost[state])
+    for state in range(w.model.states):
+        if is_population(w, state) and not w.model.logarithmic[state]:
+            negative = negative | (lanes & (w.step.trial[state] < 0.0))
+    return negative
