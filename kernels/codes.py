@@ -23,18 +23,7 @@ class Status(IntEnum):
     INVALID_DRAW = 11
 
 
-REMEDIES = {
-    Status.BLEW_UP: "a state or its rate grew without bound; check for missing density dependence",
-    Status.NOT_A_NUMBER: "an expression was undefined; look for 0/0, or log or sqrt of a negative",
-    Status.NEGATIVE: "a state or species fell below zero; mend its losses, or set signed = true",
-    Status.OUT_OF_STEPS: "the solver ran out of steps; raise max_steps under [solver]",
-    Status.ENDLESS_PULSES: "a `when` pulse kept firing; make it move well clear of its condition",
-    Status.ENDLESS_SWITCHING: "switches flipped without end, or interact; smooth them with tanh",
-    Status.INVALID_PARAMETERS: "a derived value was out of range; try the cell in `sweep simulate`",
-    Status.HISTORY_TOO_LONG: "a delay spans too many steps for memory; shorten it or raise rtol",
-    Status.STIFF_DELAY: "a delay kept the steps short; set a tiny one to 0, or raise max_steps",
-    Status.INVALID_DRAW: "a draw had impossible arguments, or gave a negative time between pulses",
-}
+FAILURES = tuple(status for status in Status if status > Status.OK)
 
 
 class Solver(IntEnum):

@@ -21,4 +21,5 @@ class Settings:
     invasion: bool = False
     invader: int | None = None  # the one species whose invasion rate is wanted
     sign_only: bool = False  # nothing is wanted but that rate, and only until its sign is sure
+    is_nudged: bool = False  # whether the cells have the input of `structure/nudging.py`
     firings: int = 0  # how many to log; asking for any also records the species at `times`

@@ -17,6 +17,7 @@ from kernels.longrun.setbacks import withdraw_the_frail
 from kernels.monitor import Cancelled, Monitor
 from kernels.settings import Settings
 from kernels.structure.delays import lags_of
+from kernels.structure.nudging import nudged
 from kernels.system import System
 
 __all__ = ["Arrays", "Cancelled", "Inputs", "Kernel", "Monitor", "Settings"]
@@ -32,6 +33,7 @@ class Kernel:
     """A system compiled for this CPU. Any number of threads may call `solve` at once."""
 
     def __init__(self, system: System, settings: Settings) -> None:
+        system = nudged(system) if settings.is_nudged else system
         self._system, self._settings, self._clocks = system, settings, Clocks(system)
         self._driver = Driver(system, settings)
         self._perturbed = Driver(system, settings, perturbed=True) if settings.lyapunov else None

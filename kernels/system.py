@@ -16,6 +16,13 @@ class State:
     history: Expr | None = None  # its values before time 0, if not `initial`
     noise: Expr = ZERO  # the factor of its own Itô increment
     place: str = ""  # what tells those increments from any others
+    # The place and the factor of each source of noise that it may share with other states.
+    shared_noise: tuple[tuple[str, Expr], ...] = ()
+
+    @property
+    def noises(self) -> dict[str, Expr]:
+        """The factor of every increment that moves it, by place."""
+        return dict(self.shared_noise) | ({} if self.noise is ZERO else {self.place: self.noise})
 
 
 @dataclass(frozen=True)
@@ -105,7 +112,7 @@ class System:
 def equations(system: System) -> list[Expr]:
     """Every expression that moves a state, or that makes a species of them."""
     found = [state.rate for state in system.states] + list(system.species)
-    found += [state.noise for state in system.states]
+    found += [noise for state in system.states for noise in state.noises.values()]
     for pulse in system.pulses:
         found += [*pulse.assignments.values(), pulse.condition]
     return found

@@ -76,7 +76,8 @@ def allocate(
         ),
         control=Control(),
         cancellation=Cancellation(
-            out=rows(ERROR_ROWS * model.cancelling), **{name: rows(n) for name in ("floor", "slack", "overdraft")},
+            out=rows(ERROR_ROWS * model.cancelling),
+            **{name: rows(n) for name in ("floor", "slack", "overdraft")},
         ),
         schedules=Schedules(
             segment=rows(model.tables), **{name: rows(model.pulses) for name in by_pulse}
@@ -121,7 +122,8 @@ def allocate(
         ),
         past=_past(model, segments),
         chance=Chance(
-            totals=rows(model.sources + species),
+            **{name: rows(n + species) for name in ("factors", "means", "mean_squares")},
+            **{name: rows(n) for name in ("before", "after")},
             out=rows(2 * model.draws + n + species + 2 if model.has_chance else 0),
             remaining=rows(model.sources),
         ),

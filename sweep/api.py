@@ -191,7 +191,11 @@ def verify(
         recomputed at `rtol` in how many the `fates_agree` or are `fates_opposed`, and gives for
         some `values` the share that `agree` and the `median` and `worst` relative error. It also
         counts the cells that `failed` now, those `first_solved_by_lsoda`, and those that
-        `stopped_elsewhere` than at their stored `end_time`, whose values are not compared.
+        `stopped_elsewhere` than at their stored `end_time`, whose values are not compared. Of the
+        cells whose values differ, some are `sensitive`, as in chaos, and the others are
+        `unexplained`, with the parameters of one as an `example`. For a model with `delays`, that
+        key says how many `cells` a solver with its own code for them checked, how many it
+        `followed_to_the_end`, the mean `share_followed`, the `worst` error, and the `unexplained`.
 
     Example:
         >>> cube = sweep.run({"model": "malthus", "grid": {"a": [0.2, 1]}}, "malthus.zarr")

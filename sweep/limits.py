@@ -14,6 +14,7 @@ TERMS = 3_000_000  # that are looked at in writing it out, with those that prove
 MEMBERS = 10_000  # of one index
 STATES = 500
 PULSES = 500
+NOISE_SOURCES = 2_000  # that states share
 TABLES = 100
 TABLE_READS = 1_000  # a table counts once for each lag at which it is read
 LISTED_TIMES = 10_000

@@ -6,13 +6,15 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 JUST = 1e-11
+PRECISELY = {"method": "DOP853", "rtol": 1e-12, "atol": 1e-16}
 
 
-def solve(rates, initial, history, delays, end, pulses=(), trigger=None):
+def solve(rates, initial, history, delays, end, pulses=(), trigger=None, breaks=(), **options):
     """Return the solution as a function of time, which gives the value before any pulse.
 
     `rates(t, y, past)` and each pulse's `jump(y, t, past)` read earlier states as `past(time)`.
-    `pulses` are (time, jump), and `trigger` is (condition(t, y, past), jump).
+    `pulses` are (time, jump), and `trigger` is (condition(t, y, past), jump). `breaks` are the
+    times at which the history or the rates have a jump or a kink. `options` are SciPy's.
     """
     ends, pieces = [], []
 
@@ -33,7 +35,7 @@ def solve(rates, initial, history, delays, end, pulses=(), trigger=None):
             s, z, lambda time: past(time + np.clip(s, start + JUST, stop - JUST) - s)
         )
 
-    stops = echoes(0.0).union(*(echoes(time) for time, _ in pulses))
+    stops = echoes(0.0).union(*(echoes(time) for time, _ in pulses), *map(echoes, breaks))
     t, y = 0.0, np.array(initial, float)
     while t < end - JUST:
         for time, jump in pulses:
@@ -44,8 +46,8 @@ def solve(rates, initial, history, delays, end, pulses=(), trigger=None):
         if event:
             event.terminal, event.direction = True, 1
         found = solve_ivp(
-            inside(rates, t, stop), (t, stop), y, "DOP853", dense_output=True, events=event,
-            rtol=1e-12, atol=1e-16, first_step=(stop - t) / 1000,
+            inside(rates, t, stop), (t, stop), y, dense_output=True, events=event,
+            first_step=(stop - t) / 1000, **PRECISELY | options,
         )  # fmt: skip
         t, y = found.t[-1], found.y[:, -1]
         ends.append(t)

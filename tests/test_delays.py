@@ -216,7 +216,9 @@ def test_results_do_not_depend_on_the_neighbours():
         ("x(1 + sin(t))", "a * is missing"),
         ("tau(t - 1)", "'tau' is not a function"),
         ("constant(t - 1)", "'constant' does not change"),
-        ("warmth(t - 1)", "the table 'heat', which cannot be delayed"),
+        ("heat(t - x)", "this one depends on 'x'"),
+        ("heat(t / 2)", "tau is made of parameters alone"),
+        ("warmth(t - tau + 3)", "the lag of heat is -2"),
     ],
 )
 def test_a_wrong_delay_is_refused_by_name(rate, message):

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from kernels.codes import Noise
-from kernels.structure.noise import sources
+from kernels.structure.noise import all_terms
 from kernels.symbolic.algebra import factor
 from kernels.symbolic.expressions import Expr, leaf, leaves, node, substitute, walk
 from kernels.system import Pulse, System, Triggered, is_signed
@@ -25,7 +25,7 @@ def with_absorption(system: System) -> System:
         replace(state, rate=_rate_that_stops(state.rate, i, is_lost[i])) if i in is_lost else state
         for i, state in enumerate(system.states)
     ]
-    for i, kind, _ in sources(system):  # such noise would take it below zero again at once
+    for i, _, kind, _, _ in all_terms(system):  # such noise would take it below zero again at once
         if kind == Noise.ADDITIVE and i in is_lost:
             is_absent = node("and", node("le", leaf("state", i), 0), is_lost[i])
             states[i] = replace(states[i], rate=node("where", is_absent, 0, system.states[i].rate))

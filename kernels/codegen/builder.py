@@ -8,7 +8,7 @@ from kernels.codegen.logarithms import compare_logarithms
 from kernels.codegen.switches import Switches
 from kernels.codegen.zeros import zero_where_absent
 from kernels.codes import Noise
-from kernels.structure.noise import sources
+from kernels.structure.noise import all_terms
 from kernels.symbolic.algebra import differentiate, factor
 from kernels.symbolic.expressions import TIME, ZERO, Expr, leaf, node, rewrite, substitute
 from kernels.system import System, is_signed
@@ -30,9 +30,9 @@ class Builder:
             None if state.signed or state.rate is ZERO else factor(state.rate, leaf("state", i))
             for i, state in enumerate(system.states)
         ]
-        for source in sources(system):  # such noise can lift a population from zero
-            if source.kind == Noise.ADDITIVE:
-                self.per_capita[source.state] = None
+        for term in all_terms(system):  # such noise can lift a population from zero
+            if term.kind == Noise.ADDITIVE:
+                self.per_capita[term.state] = None
         if system.has_tally:  # a rare guild's size may pass any number
             self.per_capita[-1] = self.per_capita[-1] or ZERO
         self.logarithmic = [rate is not None for rate in self.per_capita]

@@ -1,7 +1,8 @@
 """The function with which the integrator allows for rounding in rates that lose their digits.
 
-For each such state, `rate_errors` writes a bound on the rounding error of its rate, how fast the
-state forgets an error, and the size of the rate's terms.
+`rate_errors` finds the step's size in the row `step_row` of `p`. For each such state, and for those
+that it feeds, it writes a bound on the error that rounding leaves in the state over the step, and
+then the size of the terms of its rate.
 """
 
 import math
@@ -9,36 +10,41 @@ import math
 from kernels.codegen.builder import Builder
 from kernels.structure.inflows import is_drained
 from kernels.symbolic.algebra import differentiate, factor, signed_terms
-from kernels.symbolic.expressions import ONE, Expr, leaf, node
+from kernels.symbolic.expressions import ONE, Expr, leaf, leaves, node
 from kernels.symbolic.rounding import can_be_negative, can_cancel, magnitude, rounding_errors
 
-ERROR_ROWS = 3
-ROUNDING_ERROR, DAMPING, TERM_SIZE = range(ERROR_ROWS)
+ERROR_ROWS = 2
+ROUNDING_ERROR, TERM_SIZE = range(ERROR_ROWS)
+_LINKS = 2  # through which noise is followed: each state that it passes through smooths it
 
 
 def add_rate_errors(builder: Builder, rates: list[Expr]) -> None:
     """Add `rate_errors`, given the rates of the states as they are held."""
-    drained = [is_drained(builder.system, i) for i in range(builder.n)]
+    system, h = builder.system, builder.constants.new_slot()
+    drained = [is_drained(system, i) for i in range(builder.n)]
     # An absolute error in the rate of a logarithm does no harm.
-    states = [
-        i
-        for i, state in enumerate(builder.system.states)
-        if not builder.logarithmic[i] and (drained[i] or _can_be_noise(state.rate, leaf("state", i)))
-    ]
-    results = []
-    for i, error in zip(states, rounding_errors([rates[i] for i in states]), strict=True):
-        [slope] = differentiate([rates[i]], {builder.held[i]: ONE})
-        results += map(_finite_and_positive, (error, -slope, magnitude(rates[i])))
+    reads = {i: set(leaves([x], "y")) for i, x in enumerate(rates) if not builder.logarithmic[i]}
+    reached = [i for i in reads if drained[i] or _can_be_noise(system.states[i].rate, i)]
+    errors: dict[int, Expr] = {}
+    for _ in range(1 + _LINKS):
+        known = {builder.held[i]: error for i, error in errors.items()}
+        in_rates = rounding_errors([rates[i] for i in reached], known)
+        for i, error in zip(reached, in_rates, strict=True):
+            [slope] = differentiate([rates[i]], {builder.held[i]: ONE})
+            # A state that relaxes within the step forgets the earlier part of its error.
+            errors[i] = _finite_and_positive(error / (ONE / h + _finite_and_positive(-slope)))
+        reached = [i for i in reads if i not in errors and not reads[i].isdisjoint(reached)]
+    results = [x for i in errors for x in (errors[i], _finite_and_positive(magnitude(rates[i])))]
     builder.add_function("rate_errors", results, plain=False)
-    builder.sizes |= {"cancelling": len(states), "drains": int(any(drained))}
-    builder.lists |= {"cancelling_states": states, "drained": [*map(int, drained)]}
+    builder.sizes |= {"cancelling": len(errors), "drains": int(any(drained)), "step_row": h.value}
+    builder.lists |= {"cancelling_states": list(errors), "drained": [*map(int, drained)]}
 
 
-def _can_be_noise(rate: Expr, own: Expr) -> bool:
+def _can_be_noise(rate: Expr, index: int) -> bool:
     """Whether a rate may have errors that are not in proportion to its state or to its inflow."""
+    own = leaf("state", index)
     others = [(sign, term) for sign, term in signed_terms(rate) if factor(term, own) is None]
-    is_varying = any(term.varies for _, term in others)
-    return is_varying and any(
+    return any(term.varies for _, term in others) and any(
         sign < 0 or can_be_negative(term) or can_cancel(term) for sign, term in others
     )
 

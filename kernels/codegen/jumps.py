@@ -1,7 +1,17 @@
 """A pulse's assignments, made proof against rounding. They are exact on paper, and act once."""
 
 from kernels.symbolic.algebra import factor
-from kernels.symbolic.expressions import ONE, ZERO, Expr, node, rebuild, rewrite, substitute, walk
+from kernels.symbolic.expressions import (
+    DRAWS,
+    ONE,
+    ZERO,
+    Expr,
+    node,
+    rebuild,
+    rewrite,
+    substitute,
+    walk,
+)
 from kernels.symbolic.rounding import NOISE, RESIDUE, SUMS, magnitude
 
 _TRACE = 1e-300  # the next step makes it zero, and notes that it was lost
@@ -20,6 +30,23 @@ def allow_for_rounding(value: Expr) -> Expr:
         return rebuild(expr, args)
 
     return rewrite([value], rule)[0]
+
+
+def without_overdrafts(values: list[Expr]) -> list[Expr]:
+    """Let a binomial draw that a pulse takes away be no more than its n, which is rounded.
+
+    Otherwise A - binomial(A, p) would be negative when the last 0.6 of A is drawn as one.
+    """
+    taken = [x.args[-1] for x in walk(values) if x.op in ("sub", "neg")]
+    withdrawals = set(walk(taken, enter=lambda expr: expr.op not in DRAWS))
+
+    def rule(expr: Expr, args: list[Expr]) -> Expr:
+        value = rebuild(expr, args)
+        if expr.op != "binomial" or expr not in withdrawals or not args[1].varies:
+            return value
+        return node("where", node("lt", args[1] * (1 + NOISE), value), args[1], value)
+
+    return rewrite(values, rule)
 
 
 def cancels(value: Expr, state: Expr, is_signed: bool) -> Expr:

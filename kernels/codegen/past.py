@@ -56,7 +56,7 @@ def _history(builder: Builder, index: int, delay: Expr) -> tuple[Expr, Expr]:
     """A state's history as it is held, frozen and not. A population's is NaN where negative."""
     state, time = builder.system.states[index], builder.lags.history_times[delay]
     [true] = substitute([state.history or ZERO], {TIME: time})
-    frozen = defined_past_the_switch(*builder.switches.freeze([true]), true)
+    frozen = defined_past_the_switch(builder.switches.freeze([true])[0], true)
     frozen, true = substitute([frozen, true], {time: node("min", time, _JUST_BEFORE_ZERO)})
     if builder.logarithmic[index]:
         return node("log", node("where", node("lt", frozen, 0), true, frozen)), node("log", true)

@@ -4,7 +4,7 @@ import math
 
 from kernels.codegen.builder import Builder
 from kernels.codegen.draws import add_draws
-from kernels.codegen.jumps import allow_for_rounding, cancels, keep_a_trace
+from kernels.codegen.jumps import allow_for_rounding, cancels, keep_a_trace, without_overdrafts
 from kernels.codegen.logarithms import held_logarithm
 from kernels.codes import Schedule
 from kernels.structure.chance import has_chance
@@ -16,7 +16,10 @@ EVERY, FIRST, COUNT = range(3)  # a periodic pulse's rows of `p`. A random one h
 
 def add_pulses(builder: Builder) -> None:
     """Add each pulse's jump, and the schedules."""
-    values = [list(map(allow_for_rounding, p.assignments.values())) for p in builder.pulses]
+    values = [
+        without_overdrafts([*map(allow_for_rounding, pulse.assignments.values())])
+        for pulse in builder.pulses
+    ]
     for index, written in enumerate(add_draws(builder, values)):
         _add_jump(builder, index, written)
     _add_schedules(builder)

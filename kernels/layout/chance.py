@@ -8,7 +8,11 @@ class Chance(Structure):
     """Room for draws, and how far each lane's noise has come."""
 
     out: Rows  # of an occasion's function, or of `noise`
-    totals: Rows  # of the outputs of `noise`, over a step
+    factors: Rows  # of a shared source's function
+    means: Rows  # of the outputs of either, over a step
+    mean_squares: Rows
+    before: Rows  # the states on the two sides of a kick
+    after: Rows
     drawn: Row
     invalid_at: Row  # when a draw last had impossible arguments
     frame: Row  # its number; `chance/noise.py` has the terms

@@ -74,6 +74,7 @@ class Model(Structure):
     # Rates that can lose their digits: `codegen/cancellation.py`.
     cancelling: int
     rate_errors: int
+    step_row: int  # of `p`
     cancelling_states: Integers
     drains: int  # whether any state is drained
     drained: Integers  # by state; see `structure/inflows.py`
@@ -99,15 +100,21 @@ class Model(Structure):
     draw_kinds: Integers  # by draw, as are the next two
     draw_rows: Integers
     draw_depths: Integers
-    sources: int  # of noise
+    sources: int  # of noise: first those that one state has to itself, and then the shared ones
+    own_sources: int
+    has_radicands: int
     is_noise_timed: int  # whether the time enters its strength
     noise_changes: int  # the times at which a test such as t > 50 changes its answer
     noise_change_row: int  # of `p`
     noise: int
     pace: int
-    source_states: Integers
-    source_kinds: Integers
-    is_absorbed: Integers  # by source: whether its state is part of a species that zero absorbs
+    least_radicand: int
+    shared_noises: Integers  # their functions
+    term_bounds: Integers  # by shared source. Each of the others has the term of its own number
+    term_states: Integers  # by term, as are the next three
+    term_kinds: Integers
+    is_linked: Integers
+    is_absorbed: Integers  # whether its state is part of a species that zero absorbs
     species_noises: Integers
 
 

@@ -17,8 +17,9 @@ from kernels.symbolic.expressions import walk
 from kernels.system import System
 
 _CALLED = (
-    "setup rates observe switch gap_changes rate_errors outlook inflows past noise pace".split()
-)
+    "setup rates observe switch gap_changes rate_errors outlook inflows past noise pace "
+    "least_radicand"
+).split()
 
 
 def _fingerprint(program: Program) -> str:
@@ -60,6 +61,9 @@ class CompiledModel:
             "occasions": [
                 address(name) if (name := f"occasion{i}") in program.functions else 0
                 for i in range(2 * sizes["pulses"] + 1)
+            ],
+            "shared_noises": [
+                address(f"shared{i}") for i in range(sizes["sources"] - sizes["own_sources"])
             ],
             "observables": [
                 address(f"observable{i}") for i in range(sizes["species"] + sizes["guards"])

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
-from kernels.symbolic.expressions import DRAWS, ZERO, Expr, rebuild, rewrite, walk
+from kernels.symbolic.expressions import DRAWS, Expr, rebuild, rewrite, walk
 from kernels.system import Periodic, Pulse, Random, State, System
 
 
@@ -13,7 +13,7 @@ def draws_in(roots: Iterable[Expr]) -> list[Expr]:
 
 
 def has_noise(states: Collection[State]) -> bool:
-    return any(state.noise is not ZERO for state in states)
+    return any(state.noises for state in states)
 
 
 def has_chance(states: Collection[State], pulses: Collection[Pulse]) -> bool:

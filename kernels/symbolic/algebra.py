@@ -52,7 +52,8 @@ def _factor(expr: Expr) -> Generator[Expr, Expr | None, Expr | None]:
 
 def signed_terms(root: Expr) -> list[tuple[int, Expr]]:
     """The terms of a sum, each with its sign, which is 1 or -1."""
-    terms, stack = [], [(1, root)]
+    terms: list[tuple[int, Expr]] = []
+    stack = [(1, root)]
     while stack:
         sign, expr = stack.pop()
         if expr.varies and expr.op in ("add", "sub", "neg") and len(terms) < _MOST_TERMS:

@@ -1,6 +1,6 @@
 """Telling a value from the rounding noise that is left when the terms of a sum cancel."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from kernels.symbolic.algebra import chain_rule
 from kernels.symbolic.expressions import CONDITIONS, ZERO, Expr, node, rebuild, rewrite, walk
@@ -37,13 +37,13 @@ def magnitude(root: Expr, logarithms: Collection[Expr] = ()) -> Expr:
     return sizes[root]
 
 
-def rounding_errors(roots: Sequence[Expr]) -> list[Expr]:
-    """Bounds on how far rounding moves each expression from one evaluation to the next."""
+def rounding_errors(roots: Sequence[Expr], known: Mapping[Expr, Expr]) -> list[Expr]:
+    """Bounds on how far rounding moves each expression, given larger errors of some leaves."""
     errors: dict[Expr, Expr] = {}
     for expr in walk(roots, enter=lambda expr: expr.varies and expr.op != "population"):
         is_exact = not expr.varies or expr.op in (*CONDITIONS, "slot", "floor")
         inner = [] if is_exact else [errors.get(arg, ZERO) for arg in expr.args]
-        own = ZERO if is_exact else node("abs", expr) * SPACING
+        own = ZERO if is_exact else node("abs", expr) * SPACING + known.get(expr, ZERO)
         errors[expr] = own + _passed_on(expr, inner) if inner and expr.op != "population" else own
     return [errors[root] for root in roots]
 
@@ -95,6 +95,19 @@ def without_residue(constants: Sequence[Expr]) -> list[Expr]:
         return node("where", node("lt", node("abs", value), terms[expr] * RESIDUE), 0, value)
 
     return rewrite(constants, rule)
+
+
+def with_exact_zeros(roots: Sequence[Expr]) -> list[Expr]:
+    """Take a difference of two sides that agree to ten digits as zero."""
+
+    def rule(expr: Expr, args: list[Expr]) -> Expr:
+        value = rebuild(expr, args)
+        if expr.op != "sub" or not expr.varies:
+            return value
+        is_tie = node("lt", node("abs", value), node("abs", args[0]) * NOISE)
+        return node("where", is_tie, 0, value)
+
+    return rewrite(roots, rule)
 
 
 def with_ties(condition: Expr) -> Expr:

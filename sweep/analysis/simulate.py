@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 import xarray as xr
 
-from kernels.codes import REMEDIES, Status
+from kernels.codes import Status
 from sweep.errors import SweepError
 from sweep.evaluate.points import evaluate
 from sweep.evaluate.request import Request
@@ -16,6 +16,7 @@ from sweep.plan.plan import Plan
 from sweep.plan.settings import Record
 from sweep.results.catalogue import RESULTS, variables
 from sweep.results.declaration import Arrays
+from sweep.results.remedies import remedy
 from sweep.store.dataset import in_memory
 
 _EVEN_SAMPLES = 2001  # more than a figure has pixels across
@@ -88,5 +89,5 @@ def _evaluate(
     request = Request.of(plan.recipe, ["status", *outputs], thresholds, firings=firings)
     results = evaluate(request, plan.values_at(np.arange(plan.cells)), Threads(1))
     if (status := Status(int(results["status"].min()))) != Status.OK:
-        raise CellFailed(f"the cell failed ({status.name.lower()}): {REMEDIES[status]}")
+        raise CellFailed(f"the cell failed ({status.name.lower()}): {remedy(status, plan.recipe)}")
     return results

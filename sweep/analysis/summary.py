@@ -8,7 +8,7 @@ from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
-from kernels.codes import OPEN, REMEDIES, Evidence, Fate, Solver, Status
+from kernels.codes import FAILURES, OPEN, Evidence, Fate, Solver, Status
 from kernels.fates import older
 from kernels.fates.rule import is_alive
 from sweep.analysis.blocks import compute, map_blocks
@@ -18,6 +18,7 @@ from sweep.plan.axes import REPLICATE
 from sweep.plan.chunks import Region
 from sweep.results.declaration import Arrays
 from sweep.results.regimes import Regime
+from sweep.results.remedies import remedy
 from sweep.store.view import Cube, CubeView, view_of
 
 Counts = dict[str, int]  # cells, by a word
@@ -100,7 +101,7 @@ def summarize(cube: Cube) -> Summary:
         "threshold": {name: thresholds[name] for name in species},
         "cells": dataset["status"].size,
         "pending": totals["status", Status.PENDING],
-        "failed": sum(totals["status", code] for code in REMEDIES),
+        "failed": sum(totals["status", code] for code in FAILURES),
         "status": by_word("status", Status),
         "solver": by_word("solver", Solver),
         "species": view.living_species,
@@ -177,7 +178,7 @@ def _count(view: CubeView) -> tuple[Counter[Any], dict[int, np.ndarray]]:
             counts[key, _ANY] = int(by_cell.any(axis=1).sum())
         examples = {
             int(code): np.argwhere(status == code)[0] + [part.start for part in region]
-            for code in REMEDIES
+            for code in FAILURES
             if counts["status", code]
         }
         return counts, examples
@@ -213,4 +214,4 @@ def _count_outcomes(view: CubeView, block: Arrays) -> Counter[Any]:
 def _failure(view: CubeView, code: int, position: np.ndarray) -> Failure:
     cell = view.isel(dict(zip(view.dims, map(int, position), strict=True))).dataset
     example = {name: cell[name].values.item() for name in view.parameters}
-    return {"remedy": REMEDIES[Status(code)], "example": example}
+    return {"remedy": remedy(Status(code), view.recipe), "example": example}

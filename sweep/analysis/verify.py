@@ -1,53 +1,25 @@
 """Checking a cube: its files by their checksums, and its values by another solver."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import TypedDict, cast
 
 import numpy as np
 import xarray as xr
 
-from kernels.codes import Fate, Solver, Status
-from kernels.fates.rule import is_alive
+from kernels.codes import Status
 from sweep.analysis.blocks import compute
+from sweep.analysis.recompute import COMPARED, Recomputation, Sample, recompute
 from sweep.errors import InputError
-from sweep.evaluate.points import evaluate
-from sweep.evaluate.request import Request
 from sweep.execute.choice import Resources
 from sweep.plan.chunks import extent
-from sweep.plan.recipe import Recipe
 from sweep.results.catalogue import RESULTS, inner_coordinates
-from sweep.results.declaration import Arrays
 from sweep.store.cube import StoredCube, load_cube
 from sweep.store.dataset import store_of
 from sweep.store.folders import Location, folder_at
 from sweep.store.repair import inspect_files, repair_files
 from sweep.store.view import Cube, CubeView, is_dataset, view_of
 
-AGREEMENT = 1e-3  # relative: the digits that a figure or a table would show
-_COMPARED = ("final", "average", "minimum", "maximum")
-_DRAWN = (*_COMPARED, "status", "solver", "fate")
-_TIGHTER = 100  # so that the second solver's own error does not count
-_TIGHTEST = 1e-12  # LSODA's rounding allows no less
+_DRAWN = (*COMPARED, "status", "solver", "fate")
 _OVERSAMPLING = 30  # enough to find the finished cells of a cube that is a few percent done
-_NEGLIGIBLE = 1e-250  # smaller populations are flushed to zero at different moments
-
-
-class Agreement(TypedDict):
-    agree: float
-    median: float
-    worst: float
-
-
-class Recomputation(TypedDict):
-    cells: int
-    failed: int
-    rtol: float
-    first_solved_by_lsoda: int
-    stopped_elsewhere: int
-    fates_agree: int
-    fates_opposed: int
-    values: dict[str, Agreement]
 
 
 class Verification(TypedDict):
@@ -59,17 +31,6 @@ class Verification(TypedDict):
     problems: list[str]
     repaired: bool
     sample: Recomputation | None
-
-
-@dataclass(frozen=True)
-class _Sample:
-    """Some cells of a cube, and what it holds for them."""
-
-    recipe: Recipe
-    thresholds: list[float]
-    points: Arrays
-    stored: Arrays
-    members: Mapping[str, list[int]]  # the states and species that it holds, by the model's order
 
 
 def verify_cube(cube: Cube, size: int, repair: bool, resources: Resources) -> Verification:
@@ -92,7 +53,7 @@ def verify_cube(cube: Cube, size: int, repair: bool, resources: Resources) -> Ve
     if size and view and not found["problems"]:
         sample = _draw_from_view(view, size)
     if sample:
-        found["sample"] = _recompute(sample, resources)
+        found["sample"] = recompute(sample, resources)
     return found
 
 
@@ -100,7 +61,7 @@ def _pick(cells: int, size: int) -> np.ndarray:
     return np.sort(np.random.default_rng(0).choice(cells, min(size, cells), replace=False))
 
 
-def _draw_from_files(cube: StoredCube, numbers: list[int], size: int) -> _Sample:
+def _draw_from_files(cube: StoredCube, numbers: list[int], size: int) -> Sample:
     """Random cells of these chunks, read without touching any other."""
     files, chunking = cube.files, cube.chunking
     starts = np.cumsum([0, *map(chunking.cells, numbers)])
@@ -117,10 +78,10 @@ def _draw_from_files(cube: StoredCube, numbers: list[int], size: int) -> _Sample
         cells.append(rows)
     stored = {name: np.concatenate([part[name] for part in parts]) for name in names}
     recipe, points = cube.plan.recipe, cube.plan.values_at(np.concatenate(cells))
-    return _Sample(recipe, cube.fate_thresholds, points, stored, {})
+    return Sample(recipe, cube.fate_thresholds, points, stored, {})
 
 
-def _draw_from_view(view: CubeView, size: int) -> _Sample | None:
+def _draw_from_view(view: CubeView, size: int) -> Sample | None:
     """Random finished cells of a dataset, with whichever states and species it has."""
     view.require(*_DRAWN)
     status, labels = view.dataset["status"], inner_coordinates(view.recipe)
@@ -152,52 +113,4 @@ def _draw_from_view(view: CubeView, size: int) -> _Sample | None:
         dim: list(map(labels[dim].tolist().index, view.labels(dim))) for dim in ("state", "species")
     }
     thresholds, points = list(view.thresholds().values()), view.points_at(positions, len(picks))
-    return _Sample(view.recipe, thresholds, points, stored, members)
-
-
-def _recompute(sample: _Sample, resources: Resources) -> Recomputation:
-    """Solve the sample's good cells again with LSODA, and compare."""
-    recipe, solver = sample.recipe, sample.recipe.settings.solver
-    rtol = max(solver.rtol / _TIGHTER, _TIGHTEST)
-    request = Request.of(
-        recipe, sample.stored, sample.thresholds,
-        method="lsoda", rtol=rtol, atol=solver.atol / _TIGHTER, max_steps=None,
-    )  # fmt: skip
-    was_ok = sample.stored["status"] == Status.OK
-    resources.progress.warn_of_compiling()
-    points = {name: column[was_ok] for name, column in sample.points.items()}
-    with resources.executor() as executor, resources.progress.counting(executor.cells_done, None):
-        fresh = evaluate(request, points, executor)
-    fresh = {name: values[: was_ok.sum()] for name, values in fresh.items()}  # a lone failed cell
-    is_ok = fresh["status"] == Status.OK
-    old = {name: values[was_ok][is_ok] for name, values in sample.stored.items()}
-    new = {name: values[is_ok] for name, values in fresh.items()}
-    for name, values in new.items():
-        for dim in sample.members.keys() & RESULTS[name].dims:
-            new[name] = values[:, sample.members[dim]]
-    opposed = (is_alive(old["fate"]) & (new["fate"] == Fate.EXTINCT)) | (
-        is_alive(new["fate"]) & (old["fate"] == Fate.EXTINCT)
-    )
-    floor = _NEGLIGIBLE + solver.atol / AGREEMENT * any(s.signed for s in recipe.system.states)
-    # A cell that is decided sooner or later than it was has the summaries of another window.
-    is_alike = old["end_time"] == new["end_time"] if "end_time" in old else is_ok[is_ok]
-    compared = {n: (old[n][is_alike], new[n][is_alike]) for n in _COMPARED if is_alike.any()}
-    return {
-        "cells": int(is_ok.sum()),
-        "failed": int((~is_ok).sum()),
-        "rtol": rtol,
-        "first_solved_by_lsoda": int((old["solver"] == Solver.LSODA).sum()),
-        "stopped_elsewhere": int((~is_alike).sum()),
-        "fates_agree": int((old["fate"] == new["fate"]).all(axis=1).sum()),
-        "fates_opposed": int(opposed.any(axis=1).sum()),
-        "values": {name: _agreement(*pair, floor) for name, pair in compared.items()},
-    }
-
-
-def _agreement(old: np.ndarray, new: np.ndarray, floor: float) -> Agreement:
-    error = abs(old - new) / (np.maximum(abs(old), abs(new)) + floor)
-    return {
-        "agree": float((error <= AGREEMENT).mean()),
-        "median": float(np.median(error)),
-        "worst": float(error.max()),
-    }
+    return Sample(view.recipe, thresholds, points, stored, members)

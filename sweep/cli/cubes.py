@@ -108,13 +108,15 @@ def verify(
     """Check a cube's files, and recompute some cells with another solver."""
     found = sweep.verify(cube, sample=sample, repair=repair, workers=workers, client=scheduler)
     print_json(found) if as_json else _print_verdict(found, cube)
-    is_opposed = found["sample"] and found["sample"]["fates_opposed"]
-    if is_opposed or (not repair and (found["problems"] or found["missing"])):
+    check = found["sample"]
+    disagrees = check and (check["fates_opposed"] or check["unexplained"])
+    if disagrees or (not repair and (found["problems"] or found["missing"])):
         raise typer.Exit(Exit.OTHER)
 
 
 def _print_verdict(found: "Verification", cube: str) -> None:
-    from sweep.analysis.verify import AGREEMENT
+    from sweep.analysis.differences import AGREEMENT
+    from sweep.show.verification import recomputation_notes
 
     sound = found["chunks"] - found["missing"] - found["damaged"]
     print(
@@ -131,23 +133,7 @@ def _print_verdict(found: "Verification", cube: str) -> None:
         print_table(
             title, [("", f"within {AGREEMENT:g}", "median error", "worst"), *rows], numeric=True
         )
-        notes = [
-            f"All fates agree in {check['fates_agree']:,} cells. In {check['fates_opposed']:,}, "
-            "a species survives by one solver and is extinct by the other."
-        ]
-        if check["stopped_elsewhere"]:
-            notes.append(
-                f"{check['stopped_elsewhere']:,} of them were decided at another time than in the "
-                "cube, so only their fates are compared."
-            )
-        if check["failed"]:
-            notes.append(f"LSODA could not finish {check['failed']:,} more cells.")
-        if check["first_solved_by_lsoda"]:
-            notes.append(
-                f"LSODA also made {check['first_solved_by_lsoda']:,} of them, so those test only "
-                "the tolerance."
-            )
-        print_paragraphs(notes)
+        print_paragraphs(recomputation_notes(check))
     if found["problems"] and not found["repaired"]:
         say(f"\nNext: sweep verify {quoted(cube)} --repair")
     elif found["damaged"] or found["missing"]:

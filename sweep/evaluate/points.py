@@ -2,16 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from sweep.evaluate.request import Request
+from kernels.monitor import Monitor
 from sweep.execute.executor import Executor, Worker
 from sweep.results.declaration import Arrays
 
 _FEWEST_IN_A_BATCH = 8  # fewer would leave most of a vector's lanes empty
 _MOST_IN_A_BATCH = 8192  # so that workers that join late, or finish early, find work
+
+
+class AnyRequest(Protocol):
+    """What is wanted of some cells, as plain data that can be sent to workers."""
+
+    @property
+    def outputs(self) -> tuple[str, ...]: ...
+
+    def evaluate(self, points: Arrays, count: int, monitor: Monitor | None) -> Arrays: ...
 
 
 class _Batch(NamedTuple):
@@ -22,7 +31,7 @@ class _Batch(NamedTuple):
 
 @dataclass(frozen=True)
 class _PointsJob:
-    request: Request
+    request: AnyRequest
     returns_results: bool = True
 
     def check_worker(self) -> None:
@@ -33,7 +42,7 @@ class _PointsJob:
             return self.request.evaluate(task.points, task.cells, worker.monitor)
 
 
-def evaluate(request: Request, points: Mapping[str, np.ndarray], executor: Executor) -> Arrays:
+def evaluate(request: AnyRequest, points: Mapping[str, np.ndarray], executor: Executor) -> Arrays:
     """The wanted results at each point. With no swept parameters, there is one point."""
     count = len(next(iter(points.values()))) if points else 1
     wanted = max(min(executor.cores, count // _FEWEST_IN_A_BATCH), -(-count // _MOST_IN_A_BATCH), 1)

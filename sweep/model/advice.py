@@ -1,7 +1,7 @@
 """Notes on what is allowed in a model, but is unlikely to do what its author meant."""
 
 from kernels.structure.delays import lags_in
-from kernels.symbolic.algebra import differentiate
+from kernels.symbolic.algebra import differentiate, signed_terms
 from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, leaves, walk
 from sweep.model.model import Model
 from sweep.reading.toml import Key
@@ -9,7 +9,47 @@ from sweep.reading.toml import Key
 
 def advice(model: Model) -> list[str]:
     euler = "'e' is taken as Euler's number, 2.718. If it is a parameter, give it a value"
-    return [*_on_instants(model), *_on_histories(model), *[euler] * model.scope.has_bare_e]
+    notes = [*_on_instants(model), *_on_histories(model), *_on_noise(model)]
+    return notes + [euler] * model.scope.has_bare_e
+
+
+def _on_noise(model: Model) -> list[str]:
+    """A note where states' own noise is written as if they shared it, or had several sources."""
+    mend = (
+        "For noise that states share, as in a transition from one to another, write each source "
+        'under [noise]: NAME.add = { FROM = "-sqrt(flow)", TO = "sqrt(flow)" }'
+    )
+    noises = {name: x.noise for name, x in model.states.items() if x.noise is not ZERO}
+    users: dict[Expr, dict[str, None]] = {}
+    for name, noise in noises.items():
+        for _, term in signed_terms(noise):
+            users.setdefault(_varying_part(term), {})[name] = None
+    for part, names in users.items():
+        if len(names) > 1 and leaves([part], "state"):
+            first, second, *_ = names
+            return [f"The noise of '{first}' is independent of that of '{second}'. {mend}"]
+    for name, noise in noises.items():
+        terms = signed_terms(noise)
+        if sum(_varying_part(term).op == "sqrt" for _, term in terms) > 1:
+            return [f"The terms in the noise of '{name}' are added up as one source. {mend}"]
+        if len(terms) == 1 and (terms[0][0] < 0 or _has_minus_sign(noise)):
+            return [f"The minus sign in the noise of '{name}' does nothing. {mend}"]
+    return []
+
+
+def _varying_part(term: Expr) -> Expr:
+    """A product without its sign, and without the constant factors on its outside."""
+    while term.op in ("neg", "mul", "div"):
+        varying = [arg for arg in term.args if arg.varies]
+        if len(varying) != 1 or (term.op == "div" and varying[0] is term.args[1]):
+            break
+        [term] = varying
+    return term
+
+
+def _has_minus_sign(product: Expr) -> bool:
+    factors = walk([product], enter=lambda expr: expr.op in ("mul", "div"))
+    return any(x.op == "neg" or (x.op == "number" and x.value < 0) for x in factors)
 
 
 def _on_histories(model: Model) -> list[str]:

@@ -20,6 +20,7 @@ from sweep.model.indexed.families import Family
 from sweep.model.indexed.indices import Index, Members, label, read_indices
 from sweep.model.loops import in_order
 from sweep.model.model import Model, Parameter
+from sweep.model.noise import noise_fields, with_shared_noise
 from sweep.model.parameters import derived_members, parameter_fields, read_parameter
 from sweep.model.pulses import pulse_fields, pulse_members, read_pulse
 from sweep.model.states import EXPRESSIONS, read_state, state_fields
@@ -29,9 +30,10 @@ from sweep.reading.section import Mistakes, Section, as_list
 from sweep.reading.toml import Places
 
 _LABELS = ("description", "source", "time_units")
-_SECTIONS = ("parameters", "define", "states", "pulses", "species", "integrals", "tables")
+_SECTIONS = ("parameters", "define", "states", "pulses", "noise", "species", "integrals", "tables")
 _MOST = dict.fromkeys(("states", "species", "integrals"), limits.STATES)
-_MOST |= {"pulses": limits.PULSES, "tables": limits.TABLES}
+_MOST |= {"pulses": limits.PULSES, "noise": limits.NOISE_SOURCES, "tables": limits.TABLES}
+_PLURALS = {"noise": "sources of noise"}
 
 
 def check_model(
@@ -76,7 +78,7 @@ class _Checker:
         tables = self._tables(labels["time_units"])
         write_definitions(self.entries, self._definitions(), self.opened)
         species, parameters = self._expressions("species"), self._parameters()
-        states = dict(self._states())
+        states = with_shared_noise(self.entries, self.families["noise"], dict(self._states()))
         pulses = {
             label(name, members): read_pulse(self.entries, family, members, list(states))
             for name, family in self.families["pulses"].items()
@@ -85,7 +87,8 @@ class _Checker:
         integrals, end = self._expressions("integrals"), self.top.positive("end", None)
         self.mistakes.raise_any()
         equations = [x for state in states.values() for x in (state.initial, state.rate)]
-        equations += [x for state in states.values() for x in (state.noise, state.history) if x]
+        equations += [x for state in states.values() for x in state.noises.values()]
+        equations += [state.history for state in states.values() if state.history]
         equations += [x for pulse in pulses.values() for x in pulse.assignments.values()]
         self.entries.refuse_undefined([*equations, *species.values(), *integrals.values()])
         indexed = {name: f for name, f in self.families["parameters"].items() if f.indices}
@@ -123,6 +126,7 @@ class _Checker:
             "parameters": partial(parameter_fields, notes=self.notes),
             "states": state_fields,
             "pulses": pulse_fields,
+            "noise": noise_fields,
             "tables": _table_fields,
         }
         indices = self.scope.indices
@@ -153,7 +157,8 @@ class _Checker:
                 largest = families[sizes.index(max(sizes))]
                 self.mistakes.add(
                     largest.key if largest.indices else (title,),
-                    f"there are {sum(sizes):,} {title}, which is more than the limit of {limit}",
+                    f"there are {sum(sizes):,} {_PLURALS.get(title, title)}, which is more than "
+                    f"the limit of {limit:,}",
                 )
                 self.mistakes.raise_any()
 

@@ -121,10 +121,10 @@ def _solved(
 
 def _uses_its_past(name: str) -> InputError:
     return InputError(
-        f"a definition cannot use its own past, as '{name}' does. Only a state's past is kept. Make "
-        f'it a signed state that follows its value closely: rate = "k * (VALUE - {name})", where '
-        "VALUE is the definition and k is 10,000 times the model's fastest rate. Its history then "
-        "gives its past before the run"
+        f"a definition cannot use its own past, as '{name}' does, since only a state's past is "
+        f'kept. Make it a signed state that follows its value closely, with rate = "k * (VALUE - '
+        f"{name})\", where VALUE is the definition and k is 10,000 times the model's fastest rate. "
+        "Its history then gives its past before the run"
     )
 
 

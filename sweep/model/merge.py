@@ -27,7 +27,7 @@ def merge(base: dict[str, Any], extension: dict[str, Any], notes: list[str]) -> 
 
 def _relabelled(base: dict[str, Any], extension: dict[str, Any]) -> dict[str, Any]:
     """A base without the claims that an extension with other equations may make false."""
-    if extension.keys().isdisjoint(("indices", "define", "states", "pulses", "tables")):
+    if extension.keys().isdisjoint(("indices", "define", "states", "pulses", "noise", "tables")):
         return base
     base, source = {k: v for k, v in base.items() if k != "description"}, base.get("source")
     is_original = isinstance(source, str) and not source.startswith(_ADAPTED)

@@ -60,8 +60,9 @@ class Model:
         """What is worked out as a cell runs, by the key of the member that it belongs to."""
         found: dict[Key, list[Expr]] = {}
         for name, state in self.states.items():
-            for field in ("initial", "rate", "noise"):
-                found["states", name, field] = [getattr(state, field)]
+            found["states", name, "initial"] = [state.initial]
+            found["states", name, "rate"] = [state.rate]
+            found["states", name, "noise"] = list(state.noises.values())
         for name, pulse in self.pulses.items():
             found["pulses", name, "set"] = list(pulse.assignments.values())
             found["pulses", name, "when"] = [pulse.condition]

@@ -1,24 +1,22 @@
 """Reading a model's pulses: when each fires, and what it sets."""
 
-import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from kernels.symbolic.expressions import CONDITIONS, ONE, ZERO, Expr, leaf, number
 from kernels.symbolic.rounding import with_ties
 from kernels.system import Listed, Periodic, Pulse, Random, Schedule, Triggered
 from sweep import limits
-from sweep.errors import InputError, require_known
-from sweep.model.entries import Entries, Given
+from sweep.errors import InputError
+from sweep.model.assignments import read_assignments
+from sweep.model.entries import Entries
 from sweep.model.expressions.folding import as_expr, as_value, fold
-from sweep.model.expressions.formula import Formula
 from sweep.model.expressions.places import drawn_for
-from sweep.model.expressions.write_out import read_constant, write_out
-from sweep.model.indexed.families import Entry, Family, split_heading, split_subscripts
-from sweep.model.indexed.indices import Bound, Index, Members, label
+from sweep.model.expressions.write_out import read_constant
+from sweep.model.indexed.families import Entry, Family
+from sweep.model.indexed.indices import Index, Members, label
 from sweep.reading.section import Section, as_list
-from sweep.reading.toml import Key
 
 SCHEDULES = ("every", "at", "when")
 DROPPED = "dropped"  # the field of an entry that is false
@@ -44,7 +42,7 @@ def read_pulse(entries: Entries, family: Family, members: Members, states: list[
     if (entry := entries.giving(family, members, "set")) is None:
         entries.complain_of_missing(family, members, "set")
     else:
-        assignments = _assignments(entries, family, entry, members, states)
+        assignments = read_assignments(entries, family, entry, "set", members, states)
         entries.written["pulses", label(family.name, members), "set"] = (*entry.key, "set")
     schedule: Schedule = Triggered(ZERO)
     only_if = ONE
@@ -100,61 +98,3 @@ def _condition(entries: Entries, family: Family, members: Members) -> Expr:
     if condition.op not in CONDITIONS and condition.varies:
         raise InputError('when takes a condition, such as "pest > 100"')
     return condition
-
-
-def _assignments(
-    entries: Entries, family: Family, entry: Entry, members: Members, states: list[str]
-) -> dict[int, Expr]:
-    """The new value of each state. Of two keys for one state, that which sets fewer holds."""
-    by_key: dict[str, dict[int, Expr]] = {}
-    for target, value in entry.fields["set"].items():
-        with entries.at((*entry.key, "set", target), label(family.name, members)):
-            key = (*entry.key, "set", target)
-            found = list(_changes(entries, key, value, family.bound(entry, members), states))
-            if len(dict(found)) < len(found):
-                raise InputError("it sets one state more than once")
-            by_key[target] = dict(found)
-    assignments: dict[int, Expr] = {}
-    owners: dict[int, str] = {}
-    for target, changes in sorted(by_key.items(), key=lambda item: -len(item[1])):
-        with entries.at((*entry.key, "set", target)):
-            for state in changes.keys() & owners.keys():
-                if not changes.keys() < by_key[owners[state]].keys():
-                    raise InputError(f"{states[state]} is also set by {owners[state]}")
-        assignments |= changes
-        owners |= dict.fromkeys(changes, target)
-    return assignments
-
-
-def _changes(
-    entries: Entries, key: Key, value: Any, bound: Bound, states: list[str]
-) -> Iterator[tuple[int, Expr]]:
-    """What one key of `set` does. An index that the pulse's own name lacks takes every member."""
-    scope, target = entries.scope, key[-1]
-    name, subscripts = split_heading(target) if scope.indices else (target, None)
-    require_known("state", name, dict.fromkeys(split_heading(state)[0] for state in states))
-    texts = split_subscripts(subscripts, scope.indices) if subscripts else []
-    words = dict.fromkeys(word for text in texts for word in _words(text, scope.indices))
-    free = [scope.indices[word] for word in words if word not in bound]
-    names = [*bound, *(index.name for index in free)]
-    scope.require_room(math.prod(map(len, free)))
-    state_of, given = Formula(scope, target, names), Given(scope, value, free, names, (), key)
-    entries.used |= given.needs
-    given.require_room(math.prod(map(len, free)))
-    for chosen in itertools.product(*(index.places for index in free)):
-        inner = {**bound, **{index.name: m for index, m in zip(free, chosen, strict=True)}}
-        if (state := write_out(state_of, inner)).op == "state":  # or it is outside its index
-            try:
-                yield state.value, given.at(inner)
-            except InputError as error:
-                raise type(error)(
-                    f"for {states[state.value]}: " * bool(free) + str(error)
-                ) from None
-
-
-def _words(subscript: str, indices: Mapping[str, Index]) -> list[str]:
-    """The indices that a subscript uses."""
-    if subscript not in indices and any(index.find(subscript) for index in indices.values()):
-        return []
-    words = "".join(c if c.isalnum() or c in "_'\"" else " " for c in subscript).split()
-    return [word for word in words if word in indices]

@@ -2,7 +2,7 @@
 
 from kernels.structure.chance import has_noise
 from kernels.structure.delays import lags_in
-from kernels.symbolic.expressions import ZERO, leaves, walk
+from kernels.symbolic.expressions import leaves, walk
 from sweep.model.model import Model
 from sweep.plan.settings import Settings
 from sweep.reading.section import Mistakes
@@ -39,7 +39,7 @@ def _why_no_exponent(model: Model, settings: Settings, has_delays: bool) -> str 
 
 def _check_noise(model: Model, has_delays: bool, mistakes: Mistakes) -> None:
     names = list(model.states)
-    noisy = [i for i, state in enumerate(model.states.values()) if state.noise is not ZERO]
+    noisy = [i for i, state in enumerate(model.states.values()) if state.noises]
     if has_delays:
         mistakes.add(
             ("model", *model.written["states", names[noisy[0]], "noise"]),

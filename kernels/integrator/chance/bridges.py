@@ -48,7 +48,7 @@ def absorb(w: Work, species: int, lanes: Mask) -> None:
 @routine
 def note_bridge(w: Work, species: int, h: Lanes, lanes: Mask) -> None:
     """Take in a species' extremes, given its levels before the kick at START and after at END."""
-    variance, power = h * w.chance.out[w.model.sources + species], power_of(w, species)
+    variance, power = h * w.chance.out[w.model.own_sources + species], power_of(w, species)
     before = levels(w, species)[START]
     lanes = (
         lanes & (variance > 0.0) & (abs(before) < math.inf) & (levels(w, species)[END] > -math.inf)

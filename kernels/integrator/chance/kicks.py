@@ -12,16 +12,23 @@ from kernels.vectors.lanes import splat
 from kernels.vectors.routines import inline, routine
 
 PROPORTIONAL, DEMOGRAPHIC = int(Noise.PROPORTIONAL), int(Noise.DEMOGRAPHIC)
+ADDITIVE = int(Noise.ADDITIVE)
 # What a source's random numbers are used for. Each try at a gamma number takes two more.
 INCREMENT, FAMILIES, FIRST_TRY = range(3)
+USES = 1024  # for each piece of a kick. Only a linked source cuts one into pieces
 MANY_FAMILIES = 1000.0  # Milstein's step is then within 1e-5 of the exact distribution
 ROOT_HALF = math.sqrt(0.5)
 
 
+@inline
+def abundance(w: Work, state: int) -> Lanes:
+    return population(w.step.y[state]) if w.model.logarithmic[state] else w.step.y[state]
+
+
 @routine
-def gamma(w: Work, place: int, shape: Lanes, z: Lanes, lanes: Mask) -> Lanes:
+def gamma(w: Work, place: int, use: int, shape: Lanes, z: Lanes, lanes: Mask) -> Lanes:
     """Gamma numbers of a shape of 1 or more (Marsaglia and Tsang 2000). `z` is tried first."""
-    frame, steps, use = w.chance.frame[:], w.chance.steps[:], FIRST_TRY
+    frame, steps = w.chance.frame[:], w.chance.steps[:]
     centre, value = shape - 1 / 3, splat(0.0)
     while lanes:
         root = 1.0 + z / sqrt(9.0 * centre)
@@ -34,7 +41,9 @@ def gamma(w: Work, place: int, shape: Lanes, z: Lanes, lanes: Mask) -> Lanes:
 
 
 @routine
-def feller_factor(w: Work, source: int, families: Lanes, z: Lanes, lanes: Mask) -> Lanes:
+def feller_factor(
+    w: Work, source: int, piece: int, families: Lanes, z: Lanes, lanes: Mask
+) -> Lanes:
     """The factor by which Feller's diffusion changes a population.
 
     It is a Poisson number of families, with this mean, each of an exponential size.
@@ -42,32 +51,35 @@ def feller_factor(w: Work, source: int, families: Lanes, z: Lanes, lanes: Mask) 
     factor = 1.0 + z * sqrt(2.0 / families) + (z * z - 1.0) / (2.0 * families)
     few = lanes & (families < MANY_FAMILIES) & (families > 0.0)
     if few:  # z is shared between the two numbers, so that more of it always gives more
-        place, drawn = w.model.draws + source, w.chance.drawn
-        other = normal_pair(w, place, w.chance.frame[:], w.chance.steps[:], FAMILIES)[0]
+        place, drawn, first = w.model.draws + source, w.chance.drawn, piece * USES
+        other = normal_pair(w, place, w.chance.frame[:], w.chance.steps[:], first + FAMILIES)[0]
         w.scratch[0], drawn[:] = families, ROOT_HALF * (z + other)
         for lane in few:
             drawn[lane] = poisson(drawn[lane], w.scratch[0, lane])
-        size = gamma(w, place, drawn[:], ROOT_HALF * (z - other), few & (drawn[:] > 0.0))
+        has_any = few & (drawn[:] > 0.0)
+        size = gamma(w, place, first + FIRST_TRY, drawn[:], ROOT_HALF * (z - other), has_any)
         factor = where(few, size / families, factor)
     return factor
 
 
 @inline
-def kicked(w: Work, source: int, increment: Lanes, h: Lanes, lanes: Mask) -> Lanes:
-    """A source's state, as it is held, after this increment of its Wiener process."""
-    state, kind = w.model.source_states[source], w.model.source_kinds[source]
-    y, strength, is_logarithm = w.step.y[state], w.chance.out[source], w.model.logarithmic[state]
+def kicked(
+    w: Work, source: int, term: int, strength: Lanes, increment: Lanes, h: Lanes, lanes: Mask
+) -> Lanes:
+    """A term's state, as it is held, after this increment of its source's Wiener process."""
+    state, kind = w.model.term_states[term], w.model.term_kinds[term]
+    y, is_logarithm = w.step.y[state], w.model.logarithmic[state]
     if kind == PROPORTIONAL:
         change = strength * (increment - 0.5 * strength * h)
         if is_logarithm:
             return where(y > -math.inf, y + change, y)
         return where(y > 0.0, y * exp(change), y)
-    x = population(y) if is_logarithm else y
+    x = abundance(w, state)
     if kind == DEMOGRAPHIC:
-        factor = feller_factor(w, source, 2.0 * x / (strength * h), increment / sqrt(h), lanes)
+        factor = feller_factor(w, source, 0, 2.0 * x / (strength * h), increment / sqrt(h), lanes)
         factor = where(equal(x, 0.0) | equal(strength, 0.0), 1.0, factor)
         return y + log(factor) if is_logarithm else y * factor
     after = x + strength * increment
-    if w.model.is_absorbed[source]:
+    if w.model.is_absorbed[term]:
         after = where(x > 0.0, at_least(after, 0.0), x)
     return after

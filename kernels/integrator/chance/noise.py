@@ -9,20 +9,22 @@ import math
 
 from kernels.codegen.vector import Lanes, Mask, at_least, at_most, equal, floor, sqrt, where
 from kernels.integrator.chance.bridges import note_bridge
-from kernels.integrator.chance.kicks import DEMOGRAPHIC, INCREMENT, kicked
+from kernels.integrator.chance.domain import note_before_kick, stay_in_domain
+from kernels.integrator.chance.kicks import INCREMENT, kicked
 from kernels.integrator.chance.numbers import normal_pair
+from kernels.integrator.chance.shared import kick_shared
+from kernels.integrator.chance.strengths import find_strengths
 from kernels.integrator.rows import END, now
 from kernels.integrator.stepping.mixing import evaluate
 from kernels.layout.work import Work
 from kernels.vectors.lanes import splat
 from kernels.vectors.pointers import call
-from kernels.vectors.routines import inline, routine
+from kernels.vectors.routines import routine
 
 FRAMES = 200  # in a run
 STRIDE = 0.2  # a step times the pace: the variance about an equilibrium is then 0.7% too small
 LAST_STEPS = 7.9  # in what is left of the run, until that is within the horizon
 SHORTEST = 8.0  # instants
-MOMENTS = 16  # of a step, over which a strength that depends on the time is averaged
 
 
 @routine
@@ -83,30 +85,6 @@ def next_increment(w: Work, source: int, h: Lanes, lanes: Mask) -> Lanes:
     return increment
 
 
-@inline
-def is_variance(w: Work, row: int) -> bool:
-    return row >= w.model.sources or w.model.source_kinds[row] == DEMOGRAPHIC
-
-
-@routine
-def find_strengths(w: Work, h: Lanes) -> None:
-    """Put the outputs of `noise` in `out`, with the variance that they have over the whole step."""
-    model, out, totals = w.model, w.chance.out, w.chance.totals
-    if not model.is_noise_timed:
-        call(model.noise, (w.step.y, w.p, out))
-        return
-    for i in range(model.dynamic):
-        w.scratch[i] = w.step.y[i]
-    for moment in range(MOMENTS):
-        w.scratch[model.dynamic] = w.chance.since[:] + h * ((moment + 0.5) / MOMENTS)
-        call(model.noise, (w.scratch, w.p, out))
-        for row in range(model.sources + model.species):
-            term = out[row] if is_variance(w, row) else out[row] * out[row]
-            totals[row] = term * (1 / MOMENTS) + (totals[row] if moment else splat(0.0))
-    for row in range(model.sources + model.species):
-        out[row] = totals[row] if is_variance(w, row) else sqrt(totals[row])
-
-
 @routine
 def add_noise(w: Work, lanes: Mask) -> None:
     """Kick the lanes that are in the middle of a step of the noise."""
@@ -116,10 +94,18 @@ def add_noise(w: Work, lanes: Mask) -> None:
         return
     h = chance.until[:] - chance.since[:]
     find_strengths(w, h)
+    least = note_before_kick(w) if model.has_radicands else splat(0.0)
     for source in range(model.sources):
-        state = model.source_states[source]
-        after = kicked(w, source, next_increment(w, source, h, lanes), h, lanes)
-        w.step.y[state] = where(lanes, after, w.step.y[state])
+        increment = next_increment(w, source, h, lanes)
+        if source < model.own_sources:
+            state = model.term_states[source]
+            after = kicked(w, source, source, chance.out[source], increment, h, lanes)
+            w.step.y[state] = where(lanes, after, w.step.y[state])
+        else:
+            kick_shared(w, source - model.own_sources, increment, h, lanes)
+        if model.has_radicands and source >= model.own_sources - 1:  # the next reads the states
+            stay_in_domain(w, least, lanes)
+            least = note_before_kick(w)
     evaluate(w, model.observe, w.step.y, w.p, w.step.k + END)
     for species in range(model.species):
         if model.species_noises[species]:

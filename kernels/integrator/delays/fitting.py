@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from kernels.codegen.lags import DELAY, FIRST_TERM, LAG_TERMS, ORIGIN, PER_H
+from kernels.codegen.lags import FIRST_TERM, LAG_TERMS, ORIGIN, PER_H
 from kernels.codegen.vector import Lanes, Mask, at_least, at_most, equal, where
 from kernels.integrator.delays.histories import note_histories, sample_histories
 from kernels.integrator.delays.ring import (

@@ -136,7 +136,7 @@ def step_area(w: Work, state: int) -> Lanes:
 
 @routine
 def keep_zero(w: Work, state: int, accepted: Mask) -> Mask:
-    """Mend the past of a state whose errors take it below zero. Return where it has just emptied."""
+    """Mend the past of a state that errors take below zero. Return where it has just emptied."""
     is_zero = accepted & equal(w.step.trial[state], 0.0) & (w.cancellation.overdraft[state] > 0.0)
     for lane in is_zero & equal(w.step.y[state], 0.0):
         hold_still(w, segment(w, lane, int(w.past.count[lane]) - 1), state, 0.0)

@@ -6,13 +6,15 @@ pays for finding that limit only once it has been seen to matter.
 
 import math
 
-from kernels.codegen.cancellation import DAMPING, ERROR_ROWS, ROUNDING_ERROR, TERM_SIZE
+from kernels.codegen.cancellation import ERROR_ROWS, ROUNDING_ERROR, TERM_SIZE
 from kernels.codegen.vector import Lanes, Mask, at_least, where
+from kernels.codes import Solver
 from kernels.integrator.rows import is_population
 from kernels.layout.work import Work
 from kernels.vectors.pointers import call
 from kernels.vectors.routines import inline, routine
 
+LSODA = int(Solver.LSODA)
 # The stages' weights magnify the errors of the rates about eightfold, and steps grow only while
 # their error is under a twelfth of the tolerance.
 MARGIN = 100.0
@@ -23,7 +25,8 @@ DRAIN_ERROR = 300.0  # times rtol, of its highest so far: what a drained state's
 @routine
 def start_cancellation(w: Work, lane: int) -> None:
     cancellation = w.cancellation
-    cancellation.is_watched[lane] = 0.0
+    # LSODA would chase the rounding within one of our steps, long before any check.
+    cancellation.is_watched[lane] = 1.0 if w.solver.code == LSODA else 0.0
     # Where the past is made up, it need not fit what a drained state holds.
     is_made_up = w.model.lags > 0 and (w.cells.has_levels != 0 or w.model.tally >= 0)
     for index in range(w.model.cancelling):
@@ -43,16 +46,21 @@ def note_drained(w: Work, accepted: Mask) -> None:
 
 
 @inline
+def find_rate_errors(w: Work) -> None:
+    w.p[w.model.step_row] = w.step.h[:]
+    call(w.model.rate_errors, (w.step.y, w.p, w.cancellation.out))
+
+
+@inline
 def step_rounding(w: Work, index: int) -> Lanes:
     """The least error that can be asked of one of the cancelling states over the step."""
-    rows = w.cancellation.out + ERROR_ROWS * index
-    return MARGIN * rows[ROUNDING_ERROR] / (1.0 / w.step.h[:] + rows[DAMPING])
+    return MARGIN * w.cancellation.out[ERROR_ROWS * index + ROUNDING_ERROR]
 
 
 @routine
 def set_floors(w: Work) -> None:
     """Set `floor` for the coming step, in the lanes that are watched."""
-    call(w.model.rate_errors, (w.step.y, w.p, w.cancellation.out))
+    find_rate_errors(w)
     is_watched = w.cancellation.is_watched[:] > 0.0
     for index in range(w.model.cancelling):
         state = w.model.cancelling_states[index]
@@ -63,7 +71,7 @@ def set_floors(w: Work) -> None:
 @routine
 def watch_for_rounding(w: Work, lanes: Mask) -> None:
     """Begin to watch those of these lanes whose last step was limited by rounding."""
-    call(w.model.rate_errors, (w.step.y, w.p, w.cancellation.out))
+    find_rate_errors(w)
     for index in range(w.model.cancelling):
         state = w.model.cancelling_states[index]
         tolerance = w.options.rtol * (abs(w.step.y[state]) + w.options.floors[state])
@@ -78,7 +86,7 @@ def forgive_overdrafts(w: Work, lanes: Mask) -> Mask:
     Return the lanes in which one is still below.
     """
     cancellation, negative = w.cancellation, lanes & ~lanes
-    call(w.model.rate_errors, (w.step.y, w.p, cancellation.out))
+    find_rate_errors(w)
     for index in range(w.model.cancelling):
         state = w.model.cancelling_states[index]
         overdraft, allowed = -w.step.trial[state], step_rounding(w, index)

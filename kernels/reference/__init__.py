@@ -1,0 +1,1 @@
+"""A second solver for delays, in plain Python, which shares no code with the integrator."""

@@ -1,0 +1,149 @@
+"""Solving some of a cube's cells again by other means, and judging the differences."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypedDict
+
+import numpy as np
+
+from kernels.codes import Fate, Solver, Status
+from kernels.fates.rule import is_alive
+from kernels.structure.delays import lags_of
+from sweep.analysis.delay_check import DelayCheck, check_delays
+from sweep.analysis.differences import (
+    AGREEMENT,
+    allowed_error,
+    is_explained,
+    relative_error,
+    select,
+    sensitivity,
+)
+from sweep.evaluate.points import evaluate
+from sweep.evaluate.request import Request
+from sweep.execute.choice import Resources
+from sweep.execute.executor import Executor
+from sweep.plan.recipe import Recipe
+from sweep.results.catalogue import RESULTS
+from sweep.results.declaration import Arrays
+
+COMPARED = ("final", "average", "minimum", "maximum")
+_TIGHTER = 100  # so that the second solver's own error does not count
+_TIGHTEST = 1e-12  # LSODA's rounding allows no less
+
+
+class Agreement(TypedDict):
+    agree: float
+    median: float
+    worst: float
+
+
+class Recomputation(TypedDict):
+    cells: int
+    failed: int
+    rtol: float
+    first_solved_by_lsoda: int
+    stopped_elsewhere: int
+    fates_agree: int
+    fates_opposed: int
+    values: dict[str, Agreement]
+    sensitive: int
+    unexplained: int
+    example: dict[str, float] | None
+    delays: DelayCheck | None
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Some cells of a cube, and what it holds for them."""
+
+    recipe: Recipe
+    thresholds: list[float]
+    points: Arrays
+    stored: Arrays
+    members: Mapping[str, list[int]]  # the states and species that it holds, by the model's order
+
+
+def recompute(sample: Sample, resources: Resources) -> Recomputation:
+    """Solve the sample's good cells again with LSODA, and with delays by a solver of their own."""
+    resources.progress.warn_of_compiling()
+    was_ok = np.flatnonzero(sample.stored["status"] == Status.OK)
+    points, old = select(sample.points, was_ok), select(sample.stored, was_ok)
+    with resources.executor() as executor, resources.progress.counting(executor.cells_done, None):
+        rtol, new = _by_lsoda(sample, points, len(was_ok), executor)
+        is_ok = new["status"] == Status.OK
+        # A cell that is decided sooner or later than it was has the summaries of another window.
+        is_alike = is_ok & (old["end_time"] == new["end_time"] if "end_time" in old else True)
+        errors = {name: relative_error(sample.recipe, old[name], new[name]) for name in COMPARED}
+        worst = np.where(is_alike, np.hstack(list(errors.values())).max(axis=1), 0.0)
+        is_sensitive, is_wrong = _judge(sample.recipe, points, worst, executor)
+        delays = None
+        if lags_of(sample.recipe.system):
+            finals = np.full((len(was_ok), len(sample.recipe.system.states)), np.nan)
+            finals[:, sample.members.get("state", slice(None))] = old["final"]
+            ends = (
+                old["end_time"] if "end_time" in old else _ends(sample.recipe, points, len(was_ok))
+            )
+            delays, disagrees = check_delays(sample.recipe, points, ends, finals, executor)
+            is_sensitive, is_wrong = is_sensitive & ~disagrees, is_wrong | disagrees
+    before, now = old["fate"][is_ok], new["fate"][is_ok]
+    opposed = (is_alive(before) & (now == Fate.EXTINCT)) | (
+        is_alive(now) & (before == Fate.EXTINCT)
+    )
+    example = (
+        {name: float(x[is_wrong][0]) for name, x in points.items()} if is_wrong.any() else None
+    )
+    return {
+        "cells": int(is_ok.sum()),
+        "failed": int((~is_ok).sum()),
+        "rtol": rtol,
+        "first_solved_by_lsoda": int((old["solver"][is_ok] == Solver.LSODA).sum()),
+        "stopped_elsewhere": int((is_ok & ~is_alike).sum()),
+        "fates_agree": int((before == now).all(axis=1).sum()),
+        "fates_opposed": int(opposed.any(axis=1).sum()),
+        "values": {name: _agreement(x[is_alike]) for name, x in errors.items() if is_alike.any()},
+        "sensitive": int(is_sensitive.sum()),
+        "unexplained": int(is_wrong.sum()),
+        "example": example,
+        "delays": delays,
+    }
+
+
+def _by_lsoda(
+    sample: Sample, points: Arrays, count: int, executor: Executor
+) -> tuple[float, Arrays]:
+    """The tolerance that it was given, and its results for the sample's states and species."""
+    solver = sample.recipe.settings.solver
+    rtol = max(solver.rtol / _TIGHTER, _TIGHTEST)
+    request = Request.of(
+        sample.recipe, sample.stored, sample.thresholds,
+        method="lsoda", rtol=rtol, atol=solver.atol / _TIGHTER, max_steps=None,
+    )  # fmt: skip
+    found = evaluate(request, points, executor)
+    found = {name: values[:count] for name, values in found.items()}  # a lone failed cell
+    for name, values in found.items():
+        for dim in sample.members.keys() & RESULTS[name].dims:
+            found[name] = values[:, sample.members[dim]]
+    return rtol, found
+
+
+def _judge(
+    recipe: Recipe, points: Arrays, worst: np.ndarray, executor: Executor
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of the cells that differ: those whose sensitivity explains it, and the others."""
+    differs, is_sensitive = ~(worst <= allowed_error(recipe)), np.zeros(len(worst), bool)
+    if len(cells := np.flatnonzero(differs)):
+        moved = sensitivity(recipe, COMPARED, select(points, cells), len(cells), executor)
+        is_sensitive[cells] = is_explained(worst[cells], np.hstack([*moved.values()]).max(axis=1))
+    return is_sensitive, differs & ~is_sensitive
+
+
+def _ends(recipe: Recipe, points: Arrays, count: int) -> np.ndarray:
+    return np.broadcast_to(recipe.value(recipe.system.end, points), count)
+
+
+def _agreement(error: np.ndarray) -> Agreement:
+    return {
+        "agree": float((error <= AGREEMENT).mean()),
+        "median": float(np.median(error)),
+        "worst": float(error.max()),
+    }
