@@ -36,10 +36,12 @@ def web(species=SPECIES, links=LINKS, **keys):
 
 
 def stored(*files, **keys):
+    """The members, the links, and the notes beside the one that says who eats whom."""
     plan = read_plan(web(*files, **keys))
     document = plan.recipe.model.document
     members, links = document["indices"]["i"]["values"], document["parameters"]["eats[i, j]"]
-    return members, links["value"], plan.notes
+    [said] = [note for note in plan.notes if "If that is upside down" in note]
+    return members, links["value"], [note for note in plan.notes if note != said]
 
 
 @pytest.mark.parametrize(
@@ -108,16 +110,17 @@ def test_one_workbook_may_hold_both_tables():
 def test_a_list_that_follows_the_rows_of_a_file_is_pointed_out():
     config = web()
     config["model"]["parameters"]["size[i]"] = [1, 2, 3]
-    assert "goes wrong if they are sorted" in read_plan(config).notes[0]
+    assert "goes wrong if they are sorted" in read_plan(config).notes[-1]
 
 
 def test_other_headings_are_read_from_the_left_with_a_note_unless_they_are_named():
-    links = '"","prey","predator","share"\n1,alga,water flea,0.5\n2,water flea,cod,2\n'
-    _, values, [note] = stored(SPECIES, links)
+    links = '"","one","other","share"\n1,alga,water flea,0.5\n2,water flea,cod,2\n'
+    _, values, [note, doubt] = stored(SPECIES, links)
+    assert "seems to be read upside down" in doubt
     assert values == {"alga": {"water flea": 0.5}, "water flea": {"cod": 2}}
-    assert '"prey" as i, "predator" as j, "share" as the value' in note
-    assert stored(SPECIES, links, columns=["predator", "prey", "share"])[1:] == (EATS, [])
-    assert stored(SPECIES, links, columns=["predator", "prey"])[1]["cod"] == {"water flea": 1}
+    assert '"one" as i, "other" as j, "share" as the value' in note
+    assert stored(SPECIES, links, columns=["other", "one", "share"])[1:] == (EATS, [])
+    assert stored(SPECIES, links, columns=["other", "one"])[1]["cod"] == {"water flea": 1}
 
 
 @pytest.mark.parametrize(
@@ -184,7 +187,7 @@ def test_a_column_that_is_not_used_is_pointed_out():
     config["model"] = {"extends": "food_web"} | {
         k: config["model"][k] for k in ("indices", "parameters")
     }
-    [note] = read_plan(config).notes
+    [_, note] = read_plan(config).notes
     assert "does not use the column 'mas'" in note and "Did you mean 'mass'" in note
 
 

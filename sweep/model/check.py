@@ -24,7 +24,8 @@ from sweep.model.noise import noise_fields, with_shared_noise
 from sweep.model.parameters import derived_members, parameter_fields, read_parameter
 from sweep.model.pulses import pulse_fields, pulse_members, read_pulse
 from sweep.model.states import EXPRESSIONS, read_state, state_fields
-from sweep.model.tables import TABLE_KEYS, calendar_start, describe_table, make_table, read_rows
+from sweep.model.table_zones import in_utc, on_one_calendar
+from sweep.model.tables import TABLE_KEYS, describe_table, make_table, read_rows
 from sweep.reading.dates import as_sure_date
 from sweep.reading.section import Mistakes, Section, as_list
 from sweep.reading.toml import Places
@@ -216,12 +217,13 @@ class _Checker:
             with self.entries.at(key, name):
                 section = Section(keys, key, self.mistakes)
                 read[name] = section, read_rows(section, self.notes)
-        start, tables = calendar_start(read), {}
+        start, tables = None, {}
         if "start" in self.top:
             with self.top.at("start"):
                 start = as_sure_date(self.top.data["start"])
-                self.top.data["start"] = start.isoformat()
-        for name, (section, series) in read.items():
+                self.top.data["start"] = in_utc(start).isoformat()
+        start, dated = on_one_calendar(start, read, self.notes)
+        for name, (section, series) in dated.items():
             with self.entries.at(section.key, name):
                 tables[name] = make_table(section, series, start, time_units, self.notes)
         return tables

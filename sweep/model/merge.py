@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from sweep.model.indexed.indices import NAME_COLUMN
+from sweep.model.parameters import OF_A_FILE
 from sweep.model.pulses import SCHEDULES
 
-_SOURCES = ("value", "file", "columns", "encoding")  # of a parameter: a later one replaces them all
+_SOURCES = ("value", *OF_A_FILE)  # of a parameter: a later one replaces them all
 _ADAPTED = "Adapted from: "
 
 

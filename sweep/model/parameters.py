@@ -13,12 +13,16 @@ from kernels.symbolic.expressions import ZERO, Expr, walk
 from sweep.errors import InputError
 from sweep.model.entries import VALUE, Entries
 from sweep.model.indexed.families import Family, split_heading
+from sweep.model.indexed.feeding import consumer_index
 from sweep.model.indexed.indices import Index, Members, label
+from sweep.model.indexed.member_file import Wanted
 from sweep.model.indexed.value_file import read_value_file
 from sweep.model.model import Parameter
 from sweep.reading.section import Section, as_list
-from sweep.reading.sheet import TableFile
+from sweep.reading.sheet import FILE_KEYS, table_file
 from sweep.reading.text import plain_name
+
+OF_A_FILE = ("file", "columns", "transpose", *FILE_KEYS)
 
 
 def parameter_fields(
@@ -30,21 +34,44 @@ def parameter_fields(
     entry = section.section(heading)
     if free and any(map(free[0].find, entry.data.keys() - {VALUE, "file"})):
         raise InputError("values by name go under value, as in { value = { cod = 1, ... } }")
-    entry.allow(
-        VALUE, "units", "doc", "min", "max", *(("file", "columns", "encoding") if free else ())
-    )
+    entry.allow(VALUE, "units", "doc", "min", "max", *(OF_A_FILE if free else ()))
     if free and "file" in entry:
         if VALUE in entry:
             raise InputError("give either value or file")
-        file = TableFile(Path(entry.text("file")), entry.text("encoding"))
-        name = split_heading(heading)[0]
-        entry.data.pop("encoding", None)
-        titles = [plain_name(str(title)) for title in as_list(entry.data.pop("columns", []))]
-        del entry.data["file"]
-        entry.data[VALUE] = read_value_file(file, name, free, titles, notes)
+        file = table_file(entry, Path(entry.text("file")))
+        wanted = _wanted(entry, split_heading(heading)[0], free, _by_member(section, free))
+        entry.data = {key: x for key, x in entry.data.items() if key not in OF_A_FILE}
+        entry.data[VALUE] = read_value_file(file, wanted, notes)
         section.data[heading] = entry.data
+    elif stray := next((key for key in ("transpose", "decimal", "codes") if key in entry), None):
+        raise InputError(f"{stray} says how to read a file, and there is none")
     bounds = {key: entry.number(key, math.nan) for key in ("min", "max") if key in entry}
     return entry.data | bounds | {key: entry.text(key) for key in ("units", "doc") if key in entry}
+
+
+def _wanted(
+    entry: Section, name: str, free: tuple[Index, ...], traits: Mapping[str, Mapping[str, Any]]
+) -> Wanted:
+    titles = [plain_name(str(title)) for title in as_list(entry.data.get("columns", []))]
+    if not all(titles):
+        raise InputError("a heading under columns is empty")
+    transpose = entry.flag("transpose") if "transpose" in entry else None
+    consumer = consumer_index(name, entry.text("doc"), free) if len(free) == 2 else None
+    return Wanted(name, free, titles, transpose, consumer, traits)
+
+
+def _by_member(section: Section, indices: tuple[Index, ...]) -> dict[str, Mapping[str, Any]]:
+    """The parameters that are written with a value for each member of these indices."""
+    found: dict[str, Mapping[str, Any]] = {}
+    for heading, entry in section.data.items():
+        name, subscript = split_heading(heading)
+        value = entry.get(VALUE) if isinstance(entry, Mapping) else entry
+        for index in (index for index in indices if index.name == subscript):
+            if isinstance(value, Mapping):
+                found[name] = value
+            elif isinstance(value, list):
+                found[name] = dict(zip(index.places, value, strict=False))
+    return found
 
 
 def read_parameter(entries: Entries, family: Family, members: Members, value: Expr) -> Parameter:

@@ -10,8 +10,8 @@ from sweep import limits
 from sweep.errors import InputError, suggestion
 from sweep.model.indexed.index_file import read_index_file
 from sweep.model.merge import merge
-from sweep.reading.section import Mistakes, shown
-from sweep.reading.sheet import TableFile
+from sweep.reading.section import Mistakes, Section, shown
+from sweep.reading.sheet import FILE_KEYS, table_file
 from sweep.reading.text import plain_name
 from sweep.reading.toml import Key, Places, read_toml
 
@@ -80,7 +80,7 @@ def _with_paths(source: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         if isinstance(entries := document.get(title), Mapping):
             document[title] = {
                 name: {**entry, "file": str(beside(folder, os.fspath(entry["file"])))}
-                if _has_file(entry)
+                if _has_file(entry) and os.fspath(entry["file"]).strip()  # a blank one is refused
                 else entry
                 for name, entry in entries.items()
             }
@@ -100,9 +100,9 @@ def _with_members(
     indices, mistakes = dict(document["indices"]), Mistakes(places)
     used = _indexed_names(document, base)
     for name, entry in document["indices"].items():
-        if _has_file(entry) and entry.keys() <= {"file", "encoding"}:
+        if _has_file(entry) and entry.keys() <= {"file", *FILE_KEYS}:
             with mistakes.at(("indices", name)):
-                file = TableFile(Path(entry["file"]), str(entry.get("encoding", "")))
+                file = table_file(Section(entry, ("indices", name), mistakes), Path(entry["file"]))
                 indices[name] = {"values": read_index_file(file, name, used, notes)}
     if mistakes.found:
         raise FileMistakes("\n".join(mistakes.found))

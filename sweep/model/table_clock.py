@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import InputError
+from sweep.model.table_units import DAYS, in_model_units, own_unit, unit_name
 from sweep.reading.section import Section, as_number
 
-_DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 _LONG_GAP = 5.5  # usual intervals: a long weekend is less
 _EVEN = 0.15  # of the usual interval: months differ by less
 
@@ -21,14 +21,12 @@ def shown(time: float | datetime) -> str:
     )
 
 
-def _unit_name(time_units: str) -> str:
-    return time_units.partition(" since ")[0].strip().lower().removesuffix("s")
-
-
 def _unit(time_units: str) -> timedelta:
-    if _unit_name(time_units) not in _DAYS:
-        raise InputError(f"the table holds dates, so set time_units to one of {', '.join(_DAYS)}")
-    return timedelta(_DAYS[_unit_name(time_units)])
+    if unit_name(time_units) not in DAYS:
+        raise InputError(
+            f"the table holds dates, so set the model's time_units to one of {', '.join(DAYS)}"
+        )
+    return timedelta(DAYS[unit_name(time_units)])
 
 
 def from_dates(dates: list[datetime], start: datetime, repeat: Any, time_units: str) -> np.ndarray:
@@ -43,7 +41,7 @@ def from_dates(dates: list[datetime], start: datetime, repeat: Any, time_units: 
 
 def _same_season(start: datetime, first: datetime, cycle: timedelta) -> datetime:
     """The start, moved to a yearly table's own year, so that leap days do not shift the seasons."""
-    years = round(cycle / timedelta(_DAYS["year"]))
+    years = round(cycle / timedelta(DAYS["year"]))
     if not years or not timedelta(365 * years) <= cycle <= timedelta(366 * years):
         return start
     year = first.year + (start.year - first.year) % years
@@ -69,17 +67,17 @@ def origin_of(
     notes: list[str],
 ) -> float:  # fmt: skip
     """The plain number that is time 0. `counts` is the part of a date that its heading names."""
-    origin, name, unit = section.number("origin", 0.0), section.key[-1], _unit_name(time_units)
-    own_unit = counts.partition(" ")[0]
-    if own_unit in _DAYS and unit in _DAYS and own_unit != unit:
-        notes.append(
-            f"The times of the table '{name}' are headed as {own_unit}s, but are read as {unit}s, "
-            "the model's time_units. Dates, such as 2021-01 for a month, suit any units"
-        )
+    origin, name = section.number("origin", 0.0), section.key[-1]
+    unit = own_unit(section) or unit_name(time_units)
     if start is None or "file" not in section:
         return origin
-    is_elapsed = counts == "month" and not (least >= 1 and section.data.get("repeat") == 12)
-    by_calendar = _number_at(start, counts, least) if own_unit == unit and not is_elapsed else None
+    repeat = section.data.get("repeat")
+    is_yearly = isinstance(repeat, int | float) and (
+        abs(repeat / in_model_units(section, time_units) - 12) < 0.05
+    )
+    is_elapsed = counts == "month" and not (least >= 1 and is_yearly)
+    is_placed = counts.partition(" ")[0] == unit and not is_elapsed
+    by_calendar = _number_at(start.replace(tzinfo=None), counts, least) if is_placed else None
     if by_calendar is None:
         notes.append(
             f"The table '{name}' has no dates, so its time {origin:g} is taken for {shown(start)}, "
@@ -92,6 +90,17 @@ def origin_of(
             f"its {origin:g}. Remove origin, and the calendar places the table"
         )
     return origin if "origin" in section else by_calendar
+
+
+def cycle_of(times: list[Any], scale: float, time_units: str) -> float:
+    """The length of a cycle that ends where the row after the last would be."""
+    first, before, last = times[0], times[-2], times[-1]
+    if not isinstance(last, datetime):
+        return float((2 * last - before - first) * scale)
+    following = last + (last - before)
+    if before.day == last.day <= 28 and timedelta(28) <= last - before <= timedelta(31):
+        following = last + timedelta(calendar.monthrange(last.year, last.month)[1])
+    return float((following - first) / _unit(time_units))
 
 
 def long_gaps(name: str, times: list[float] | list[datetime]) -> Iterator[str]:

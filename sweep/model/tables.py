@@ -1,9 +1,11 @@
 """Forcing tables, such as daily weather."""
 
+import json
 import math
-from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import groupby, pairwise
+from numbers import Real
 from typing import Any, cast
 
 import numpy as np
@@ -11,12 +13,23 @@ import numpy as np
 from kernels.tables import ROUNDING, Table
 from sweep import limits
 from sweep.errors import InputError
-from sweep.model.table_clock import from_dates, long_gaps, origin_of, shown, unfilled_cycle
+from sweep.model.table_clock import (
+    cycle_of,
+    from_dates,
+    long_gaps,
+    origin_of,
+    shown,
+    unfilled_cycle,
+)
 from sweep.model.table_file import Series, read_series
+from sweep.model.table_units import check_units, in_model_units, since_its_epoch, unit_name
+from sweep.model.table_zones import check_offsets
+from sweep.reading.codes import as_written, read_codes
 from sweep.reading.columns import is_number
 from sweep.reading.dates import as_date, as_sure_date
-from sweep.reading.gaps import Markers, suspects
+from sweep.reading.markers import suspects
 from sweep.reading.section import Section, as_list, as_number
+from sweep.reading.sheet import FILE_KEYS
 
 TABLE_KEYS = (
     "file",
@@ -29,7 +42,8 @@ TABLE_KEYS = (
     "missing",
     "dates",
     "origin",
-    "encoding",
+    "time_units",
+    *FILE_KEYS,
 )
 _REACH = 1e-9  # relative: a run may pass a table's end by this, as when its times were rounded
 
@@ -66,29 +80,29 @@ def check_covers(table: Table, end: float) -> None:
 
 def read_rows(section: Section, notes: list[str]) -> Series:
     """A table's rows, from its file or from its lists."""
-    if "file" in section:
-        return read_series(section, notes)
+    series = read_series(section, notes) if "file" in section else _listed(section, notes)
+    if not series.is_dated:
+        series = replace(series, times=since_its_epoch(section, series.times))
+    elif "time_units" in section:
+        raise InputError("a table's time_units is for plain times, and these are dates. Remove it")
+    check_offsets(series)
+    return series
+
+
+def _listed(section: Section, notes: list[str]) -> Series:
     times, cells = (as_list(section.data.get(key, [])) for key in ("time", "value"))
-    markers = Markers(section.data.get("missing"))
-    values = [None if markers.are_named and markers.is_gap(x) else as_number(x) for x in cells]
-    for marker, _ in suspects([x for x in values if x is not None]) if markers.are_checked else ():
+    codes = read_codes(section)
+    meanings = (codes.read(x if isinstance(x, Real) else str(x)) for x in cells)
+    values = [None if x is None else as_number(x) for x in meanings]
+    known = [x for x in values if x is not None and x not in codes.codes.values()]
+    if codes.are_checked and (markers := list(suspects(known))):
         notes.append(
-            f"The table '{section.key[-1]}' holds {marker:g}. If that marks a missing value, "
-            f"set missing = {marker:g}"
+            f"The table '{section.key[-1]}' holds {' and '.join(map(as_written, markers))}. "
+            f"If that marks a missing value, set {codes.key_for_gaps(markers)}"
         )
     if times and not is_number(times[0]) and as_date(times[0]):
         return Series([as_sure_date(time) for time in times], values)
     return Series([as_number(time) for time in times], values)
-
-
-def calendar_start(tables: Mapping[str, tuple[Section, Series]]) -> datetime | None:
-    """The date of time 0 in a model that names none: the first of the tables that do not repeat."""
-    dated = [
-        (bool(section.data.get("repeat")), min(x.times))
-        for section, x in tables.values()
-        if x.times and isinstance(x.times[0], datetime)
-    ]
-    return cast(datetime, min(dated)[1]) if dated else None
 
 
 def make_table(
@@ -100,8 +114,9 @@ def make_table(
         raise InputError("a table needs at least two rows, each with a time and a value")
     rows = sorted(zip(series.times, series.values, strict=True), key=lambda row: row[0])
     if repeated := [a for (a, _), (b, _) in pairwise(rows) if a == b]:
+        parts = json.dumps(series.fuller_time or ["year", "month", "day"], ensure_ascii=False)
         several = (
-            'If the date is split over columns, list them: time = ["year", "month", "day"]. '
+            f"If the date is split over columns, list them: time = {parts}. "
             "If the file holds several stations, keep the rows of one"
         )
         raise InputError(
@@ -118,22 +133,45 @@ def make_table(
             f"values, which are bridged. The longest gap is {longest:,} rows"
         )
     first, repeat = known[0][0], section.data.get("repeat", False)
+    times, scale = [time for time, _ in rows], 1.0
+    if isinstance(repeat, str):
+        repeat = as_number(repeat)
     if not isinstance(first, datetime):
+        check_units(section, series.counts, times, time_units, notes)
+        scale = in_model_units(section, time_units)
         origin = origin_of(section, series.counts, rows[0][0], start, time_units, notes)
-        t = np.array([time for time, _ in known], float) - origin
+        t = (np.array([time for time, _ in known], float) - origin) * scale
     elif "origin" in section:
-        raise InputError("origin is for plain times. For dates, give the model a start")
+        raise InputError(
+            f"origin is for plain times, and these are read as dates, from {shown(first)}. "
+            "Remove it, and give the model a start"
+            + '. If they are plain numbers, set dates = "none"'
+            * ("time_units" not in section)
+        )
     else:
         known += [] if repeat else _end_of_the_month(known)
         t = from_dates([time for time, _ in known], cast(datetime, start), repeat, time_units)
     v = np.array([value for _, value in known], float)
-    table = Table(t, v, is_step, _repeat(repeat, t, v))
+    cycle = cycle_of(times, scale, time_units)
+    table = Table(t, v, is_step, _repeat(repeat, t, v, cycle))
     if t[0] > 0 and not table.repeat:
-        raise InputError(_begins_late(first, start))
+        raise InputError(_begins_late(first, start, "" if "time_units" in section else time_units))
     if "file" in section:
-        notes += long_gaps(str(section.key[-1]), [time for time, _ in rows])
+        notes += long_gaps(str(section.key[-1]), times)
+        if repeat is True and _is_a_year_short_of_a_row(times):
+            notes.append(
+                f"The table '{section.key[-1]}' repeats after {table.repeat:g}, since its last "
+                f"value equals its first. If it holds one whole year, set repeat = {cycle:.10g}"
+            )
         notes += unfilled_cycle(str(section.key[-1]), t, table.repeat) if table.repeat else []
     return table
+
+
+def _is_a_year_short_of_a_row(times: list[Any]) -> bool:
+    """Whether these dates fill a year without closing it, as 1 January to 31 December do."""
+    if not isinstance(times[0], datetime):
+        return False
+    return times[-1] - times[0] < timedelta(365) <= timedelta(cycle_of(times, 1, "day"))
 
 
 def _end_of_the_month(rows: list[tuple[Any, float]]) -> list[tuple[datetime, float]]:
@@ -144,7 +182,7 @@ def _end_of_the_month(rows: list[tuple[Any, float]]) -> list[tuple[datetime, flo
     return [(last + (following - last) / 2, value)] * is_monthly
 
 
-def _begins_late(first: float | datetime, start: datetime | None) -> str:
+def _begins_late(first: float | datetime, start: datetime | None, time_units: str) -> str:
     if start and isinstance(first, datetime):
         return (
             f"its values begin on {shown(first)}, but the run begins on {shown(start)}. "
@@ -154,10 +192,12 @@ def _begins_late(first: float | datetime, start: datetime | None) -> str:
         f"its values begin at the time {shown(first)}, but the run begins at 0. To count from "
         f"there, set origin = {shown(first)}. Or add rows, or set repeat. If the times are "
         "dates, write them as 2021-03-31"
+        + f". If they are not in {unit_name(time_units)}s, also say so in the table, as in "
+        'time_units = "hour"' * bool(time_units)
     )
 
 
-def _repeat(setting: Any, times: np.ndarray, values: np.ndarray) -> float | None:
+def _repeat(setting: Any, times: np.ndarray, values: np.ndarray, cycle: float) -> float | None:
     """The length of a table's cycle, checked against its rows, or None if it has none."""
     span = float(times[-1] - times[0])
     if setting is False:
@@ -165,7 +205,7 @@ def _repeat(setting: Any, times: np.ndarray, values: np.ndarray) -> float | None
     if setting is True and values[0] != values[-1]:
         raise InputError(
             "say how long one cycle is, since the last row does not close it: "
-            f"perhaps repeat = {span + times[-1] - times[-2]:g}"
+            f"perhaps repeat = {cycle:.10g}"
         )
     period = span if setting is True else as_number(setting)
     if period < span * (1 - ROUNDING):

@@ -13,13 +13,15 @@ from sweep.errors import InputError, require_known, suggestion
 from sweep.model.sources import beside
 from sweep.plan.axes import Axis, AxisKind, as_column
 from sweep.reading import columns
-from sweep.reading.gaps import Markers, cell_of, check_for_markers, without_units
+from sweep.reading.codes import Codes, is_blank
+from sweep.reading.markers import check_for_markers
+from sweep.reading.remarks import without_units
 from sweep.reading.section import Section, as_list
-from sweep.reading.sheet import Sheet, TableFile, read_sheet
+from sweep.reading.sheet import FILE_KEYS, Sheet, read_sheet, table_file
 from sweep.reading.text import plain_name
 
 Member = Callable[[str], str | None]  # the cube's name for a heading that is a member's, if it is
-_OF_A_FILE = ("columns", "missing", "skip_incomplete", "encoding")
+_OF_A_FILE = ("columns", "missing", "skip_incomplete", *FILE_KEYS)
 _NO_NAME = re.compile(r"\W*|[(\[].*|units?|text|name|n/?a", re.IGNORECASE)  # in a row of units
 _SKIP = "To leave out such rows, set skip_incomplete = true"
 
@@ -58,12 +60,13 @@ def _from_file(
     mapping = cases.section("columns")
     headings = {
         member(name) or require_known("parameter", name, ["name", *known]): plain_name(
-            mapping.text(name)
+            mapping.word(name, name)
         )
         for name in mapping.data
     }
-    file = TableFile(path, cases.text("encoding"))
+    file = table_file(cases, path)
     sheet = read_sheet(file, set(headings.values()) or {"name", *known}, notes)
+    sheet.check_widths()
     if headings:
         sheet, used = _only(sheet, headings), [x for x in headings if x != "name" or x in known]
     else:
@@ -73,14 +76,13 @@ def _from_file(
         )
         used = _used(sheet, dict.fromkeys([*known, *filter(None, members)]), notes)
     has_names = "name" in sheet.header and "name" not in used
-    markers = Markers(cases.data.get("missing"))
-    is_named = has_names and not _NO_NAME.fullmatch(str(cell_of(sheet, sheet.rows[0], "name")))
+    is_named = has_names and not _NO_NAME.fullmatch(str(sheet.cell(sheet.rows[0], "name")))
     if used and not is_named:
         sheet = without_units(sheet, used, notes)
-    sheet = _complete(sheet, used, has_names, markers, cases.flag("skip_incomplete"), notes)
-    table: dict[str, list[Any]] = dict(columns.numbers(sheet, used))
-    for name in used if markers.are_checked else ():
-        mend = "To leave out such rows, set missing = {marker} and skip_incomplete = true"
+    sheet = _complete(sheet, used, has_names, cases.flag("skip_incomplete"), notes)
+    table: dict[str, list[Any]] = dict(columns.numbers(sheet, used, notes))
+    for name in used:
+        mend = "set {missing} and skip_incomplete = true to leave out such rows"
         check_for_markers(sheet, name, table[name], mend, notes)
     if has_names:
         table["name"] = names = [str(cell) for _, cell in sheet.cells("name")]
@@ -93,8 +95,9 @@ def _only(sheet: Sheet, headings: dict[str, str]) -> Sheet:
     headings = ({"name": "name"} if "name" in sheet.header else {}) | headings
     for heading in headings.values():
         sheet.require(heading)
-    rows = [(row[0], [cell_of(sheet, row, x) for x in headings.values()]) for row in sheet.rows]
-    return replace(sheet, header=list(headings), rows=rows)
+    rows = [(row[0], [sheet.cell(row, x) for x in headings.values()]) for row in sheet.rows]
+    written = {name: sheet.written.get(x, x) for name, x in headings.items()}
+    return replace(sheet, header=list(headings), rows=rows, written=written)
 
 
 def _used(sheet: Sheet, known: Collection[str], notes: list[str]) -> list[str]:
@@ -112,14 +115,14 @@ def _used(sheet: Sheet, known: Collection[str], notes: list[str]) -> list[str]:
 
 
 def _complete(
-    sheet: Sheet, used: list[str], has_names: bool, markers: Markers, skips: bool, notes: list[str]
+    sheet: Sheet, used: list[str], has_names: bool, skips: bool, notes: list[str]
 ) -> Sheet:
     """A sheet without its incomplete rows, if they may be left out."""
     lacking = {}
     for row in sheet.rows:
-        gaps = [name for name in used if markers.is_gap(cell_of(sheet, row, name))]
-        if gaps := gaps + ["name"] * (has_names and cell_of(sheet, row, "name") == ""):
-            lacking[row[0]] = gaps[0], cell_of(sheet, row, gaps[0])
+        gaps = [name for name in used if _is_gap(sheet.cell(row, name), sheet.file.codes)]
+        if gaps := gaps + ["name"] * (has_names and sheet.cell(row, "name") == ""):
+            lacking[row[0]] = gaps[0], sheet.cell(row, gaps[0])
     if lacking and not skips:
         lines = [
             sheet.complaint(line, name, cell) for line, (name, cell) in list(lacking.items())[:10]
@@ -135,11 +138,15 @@ def _complete(
     return replace(sheet, rows=[row for row in sheet.rows if row[0] not in lacking])
 
 
+def _is_gap(cell: Any, codes: Codes) -> bool:
+    return (meaning := codes.read(cell)) is None or is_blank(meaning)
+
+
 def _check_unused(sheet: Sheet, name: str, missing: list[str], notes: list[str]) -> None:
     """Pass over a column with a note, but refuse one of numbers that looks like a misspelling."""
     hint = suggestion(name, missing)
     try:
-        columns.numbers(sheet, [name])
+        columns.numbers(sheet, [name], [])
     except InputError:
         hint = ""
     if hint.startswith("Did you mean"):

@@ -138,7 +138,7 @@ def _read_length(time: Section, key: str, default: float | None) -> float | str 
         try:
             as_number(value)
         except InputError:
-            return value
+            return time.word(key) or default
     return time.positive(key, default, high=LONGEST_RUN)
 
 

@@ -8,13 +8,13 @@ from sweep import limits
 from sweep.errors import InputError
 
 Span = tuple[int, int]
-_WORD = re.compile(r'"[^"]*"|\S+')
+_WORD = re.compile(r'"[^"]*"|\S+(?: {1,2}[#$](?!\S))?')  # a flag may stand apart, as in --- #
 _MOSTLY = 0.8  # of the rows: so many must stand under their headings for places to count
 
 
 def _words(line: str) -> list[re.Match[str]]:
     line = re.sub(r"^(\s*)#", r"\1 ", line.expandtabs())  # a header may be written as a comment
-    return list(_WORD.finditer(line))[: limits.TABLE_COLUMNS]
+    return list(_WORD.finditer(line))[: limits.TABLE_COLUMNS + 1]
 
 
 def _texts(words: list[re.Match[str]]) -> list[str]:
@@ -33,7 +33,10 @@ def rows_under(text: str, header_line: int, path: Path) -> Iterator[tuple[int, l
     rule = _words(lines[0]) if lines and not lines[0].strip("-= ") else []
     if is_ruled := len(rule) == len(headings):  # dashes show how wide each column is
         headings = [word.span() for word in rule]
-    sample = [row for row in map(_words, lines[:1000]) if row]
+    end = len(lines)  # of the table, before any closing remarks
+    while end > 1 and _is_prose(_words(lines[end - 1]), headings):
+        end -= 1
+    sample = [row for row in map(_words, lines[: min(end, 1000)]) if row]
     is_lined_up = sum(_is_lined_up(x, headings, is_ruled) for x in sample) >= _MOSTLY * len(sample)
     for number, line in enumerate(lines, start=header_line + 1):
         if not (words := _words(line)) or not line.strip("-=_ "):
@@ -42,11 +45,20 @@ def rows_under(text: str, header_line: int, path: Path) -> Iterator[tuple[int, l
             yield number, _by_place(words, headings)
         elif len(words) == len(headings):
             yield number, _texts(words)
+        elif number > header_line + end:
+            yield number, [line.strip()]
         elif re.search(r"\d", line):  # or it holds units, or a remark
             raise InputError(
                 f"{path}, line {number}: there are {len(words)} values for {len(headings)} "
                 "columns, and they are not lined up. Write NA for a value that is missing"
             )
+
+
+def _is_prose(words: list[re.Match[str]], headings: list[Span]) -> bool:
+    """Whether a line is empty or a sentence, and so is not a row with a value missing."""
+    has_digits = [bool(re.search(r"\d", word[0])) for word in words]
+    is_wordy = not any(has_digits[:1]) and sum(has_digits) <= len(words) / 2
+    return is_wordy and len(words) != len(headings)
 
 
 def _is_remark(word: re.Match[str], headings: list[Span]) -> bool:

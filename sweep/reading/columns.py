@@ -2,40 +2,72 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from sweep.errors import InputError
+from sweep.reading.codes import is_blank
 from sweep.reading.section import as_boolean
 from sweep.reading.sheet import Sheet
 from sweep.reading.text import parse_number
 
+Column = list[tuple[int, Any]]  # each cell, with its line
+_PLAIN = re.compile(r"-?[0-9]{1,100}(\.[0-9]{0,100})?")
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: a decimal or a thousand?
 _SPACES = re.compile(r"(?<=\d)[\s'’](?=\d{3}(\D|$))")
+_OTHER_MARK = {".": ",", ",": "."}
+_NEARER_A_THOUSAND = math.sqrt(1000)  # times a number: beyond this is nearer to 1,000 times it
+_ROWS_SAMPLED = 200  # of the columns that are not read, for their decimal mark
 _MOST_SHOWN = 10
 
 
-def numbers(sheet: Sheet, names: Sequence[str]) -> dict[str, list[float | bool]]:
-    """Read columns together, since any of them may show which mark is the decimal one."""
+def numbers(
+    sheet: Sheet, names: Sequence[str], notes: list[str], beside: Sequence[str] = ()
+) -> dict[str, list[float | bool]]:
+    """Read columns together, since any of them may show which mark is the decimal one.
+
+    So may the columns `beside` them, which are the rest of a series of times and values.
+    """
     cells = {name: list(sheet.cells(name)) for name in names}
-    mark = _decimal_mark(sheet, [cell for column in cells.values() for cell in column])
+    if (codes := sheet.file.codes).codes:
+        cells = {
+            name: [(line, x if (value := codes.read(x)) is None else value) for line, x in column]
+            for name, column in cells.items()
+        }
+    mark = sheet.file.decimal or _decimal_mark(sheet, cells, beside, notes)
     columns: dict[str, list[float | bool]] = {name: [] for name in names}
-    wrong: list[str] = []
+    wrong: list[tuple[int, str, Any]] = []
     for name, column in cells.items():
         for line, cell in column:
             value = _number(cell, mark)
-            if value is not None:
+            if value is None or (codes.codes and isinstance(cell, str) and codes.lists(cell)):
+                wrong.append((line, name, cell))
+            else:
                 columns[name].append(value)
-            elif len(wrong) < _MOST_SHOWN:
-                wrong.append(sheet.complaint(line, name, cell))
     if wrong:
-        raise InputError("\n".join(wrong))
+        lines = [sheet.complaint(*cell) for cell in wrong[:_MOST_SHOWN]]
+        raise InputError("\n".join([*lines, *_mend(sheet, [cell for *_, cell in wrong])]))
     return columns
+
+
+def _mend(sheet: Sheet, cells: list[Any]) -> list[str]:
+    """How to name the cells that are not numbers, unless they are numbers of another form."""
+    codes = sheet.file.codes
+    words = [x for x in dict.fromkeys(cells) if is_code(x) and not codes.lists(x)]
+    if not 0 < len(words) <= _MOST_SHOWN:
+        return []
+    key = codes.key_for_values(dict.fromkeys(words, 0))
+    return [f"Write the number in each such cell. Or, if they all stand for 0, set {key}"]
+
+
+def is_code(cell: Any) -> bool:
+    """Whether a cell that is not a number is a word or a sign, and not a number such as 90%."""
+    return is_blank(cell) or (isinstance(cell, str) and not re.search(r"(?<![<.,\d])\d", cell))
 
 
 def is_number(cell: Any) -> bool:
     """Whether a cell can be a number, with either decimal mark."""
-    return any(_number(cell, mark) is not None for mark in ".,")
+    return _number(cell, ".") is not None or _number(cell, ",") is not None
 
 
 def doubts_about_names(sheet: Sheet, names: Sequence[str], fate_of_a_row: str) -> list[str]:
@@ -44,41 +76,87 @@ def doubts_about_names(sheet: Sheet, names: Sequence[str], fate_of_a_row: str) -
     return [f"{sheet.path}: the last row, '{names[-1]}', {fate_of_a_row}"] * is_total
 
 
-def _decimal_mark(sheet: Sheet, cells: list[tuple[int, Any]]) -> str:
-    """Whether these cells use a decimal point or a comma. Doubt is an error."""
+def _marks_shown(cells: Iterable[tuple[int, Any]]) -> dict[str, tuple[int, str]]:
+    """Each mark that some cell proves to be the decimal one, with the first such cell."""
     shown: dict[str, tuple[int, str]] = {}
-    doubtful: dict[str, tuple[int, str]] = {}
     for line, cell in cells:
-        marks = re.findall("[.,]", cell) if isinstance(cell, str) else []
-        if marks and _GROUPED.fullmatch(cell):
-            doubtful.setdefault(marks[0], (line, cell))
-        elif marks and marks.count(marks[-1]) == 1 and _number(cell, marks[-1]) is not None:
-            shown.setdefault(marks[-1], (line, cell))
+        for mark, other in _OTHER_MARK.items() if isinstance(cell, str) else ():
+            is_telling = mark not in shown and (mark in cell or other in cell)
+            if is_telling and _number(cell, mark) is not None and _number(cell, other) is None:
+                shown[mark] = line, cell
+    return shown
+
+
+def _decimal_mark(
+    sheet: Sheet, cells: dict[str, Column], beside: Sequence[str], notes: list[str]
+) -> str:
+    """Whether these columns use a decimal point or a comma."""
+    by_column = {name: _marks_shown(column) for name, column in cells.items()}
+    shown = {mark: cell for marks in reversed(by_column.values()) for mark, cell in marks.items()}
     if len(shown) > 1:
         raise InputError(
             f"{sheet.path} mixes decimal points and commas: '{shown['.'][1]}' on line "
             f"{shown['.'][0]}, and '{shown[','][1]}' on line {shown[','][0]}. Use one of them"
         )
-    if shown:
-        return next(iter(shown))
+    doubtful = {
+        name: [(line, x) for line, x in column if isinstance(x, str) and _GROUPED.fullmatch(x)]
+        for name, column in cells.items()
+        if not by_column[name]
+    }
+    if not shown and any(doubtful.values()):
+        shown = _marks_shown((row[0], sheet.cell(row, x)) for x in beside for row in sheet.rows)
+    is_shown = len(shown) == 1
     # Semicolons are what spreadsheets write where the decimal mark is a comma.
-    usual = "," if sheet.delimiter == ";" else "."
-    for mark, (line, cell) in doubtful.items():
-        if mark != usual:
+    mark = next(iter(shown)) if is_shown else "," if sheet.delimiter == ";" else "."
+    for name, found in doubtful.items():
+        if not is_shown and (other := next((x for x in found if mark not in x[1]), None)):
             raise InputError(
-                f"{sheet.path}, line {line}: '{cell}' may be a decimal or a number of thousands. "
-                f"Write {cell}0 or {cell.replace(mark, '')}"
+                _either_way(sheet, *other, "may be a decimal or a number of thousands")
             )
-    return usual
+        if decimals := [x for x in found if mark in x[1]]:
+            _check_decimals(sheet, cells[name], decimals, is_shown, bool(beside), notes)
+    return mark
+
+
+def _check_decimals(
+    sheet: Sheet, column: Column, decimals: Column, is_shown: bool, is_series: bool,
+    notes: list[str],
+) -> None:  # fmt: skip
+    """Question a column in which every decimal could be a number of thousands, as 1.250 could."""
+    mark = decimals[0][1][-4]
+    if not is_shown:
+        sample = ((line, x) for line, cells in sheet.rows[:_ROWS_SAMPLED] for x in cells)
+        is_shown = list(_marks_shown(sample)) == [mark]
+    wholes = [abs(_number(x, mark) or 0) for _, x in column if mark not in str(x)]
+    least = min(abs(_number(cell, mark) or 0) for _, cell in decimals)
+    fits_as_thousands = max(wholes, default=0) > _NEARER_A_THOUSAND * least
+    # Whatever writes 850 without decimals would write 1.25 without its last zero.
+    is_padded = any(cell.endswith("0") for _, cell in decimals)
+    if fits_as_thousands and not is_shown and (is_series or is_padded):
+        problem = f"may be a decimal or a number of thousands, among others such as {max(wholes):g}"
+        raise InputError(_either_way(sheet, *decimals[0], problem))
+    is_usual = sheet.delimiter in (",", ";") and not is_series and not any(wholes)
+    if fits_as_thousands or not (is_shown or is_usual):
+        notes.append(_either_way(sheet, *decimals[0], "is read as a decimal, not as thousands"))
+
+
+def _either_way(sheet: Sheet, line: int, cell: str, problem: str) -> str:
+    mark = cell[-4]
+    return (
+        f"{sheet.path}, line {line}: '{cell}' {problem}. If it means {cell.replace(mark, '')}, set "
+        f'decimal = "{_OTHER_MARK[mark]}". If it is a decimal, set decimal = "{mark}"'
+    )
 
 
 def _number(cell: Any, mark: str) -> float | bool | None:
     if not isinstance(cell, str):
         return cell if isinstance(cell, int | float) and math.isfinite(cell) else None
+    if (plain := _PLAIN.fullmatch(cell)) and (mark == "." or plain[1] is None):
+        return float(cell)
     truth = as_boolean(cell)
     if truth is not None:
         return truth
-    text, group = _SPACES.sub("", cell), "," if mark == "." else "."
+    text, group = _SPACES.sub("", cell), _OTHER_MARK[mark]
     if group in text:
         if not re.fullmatch(rf"[-+−]?[1-9]\d{{0,2}}(\{group}\d{{3}})+(\{mark}\d*)?", text):
             return None

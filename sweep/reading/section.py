@@ -17,6 +17,7 @@ from sweep.reading.toml import Key, Places
 
 T = TypeVar("T")
 _MOST_SHOWN = 30
+EMPTY = "it is empty. Give it a value, or remove the key"
 
 
 class Mistakes:
@@ -153,9 +154,15 @@ class Section:
             return ""
         return value
 
+    def word(self, name: str, default: str = "") -> str:
+        """Read a text that names something. Unlike a label, it may not be blank."""
+        if isinstance(value := self.data.get(name), str) and not value.strip():
+            self.complain(name, EMPTY)
+        return text if (text := self.text(name)).strip() else default
+
     def choice(self, name: str, choices: Sequence[str]) -> str:
         """Read one of some words. The first is the default."""
-        value = self.text(name).strip().lower() or choices[0]
+        value = self.word(name, choices[0]).strip().lower()
         if value not in choices:
             self.complain(name, f"'{value[:60]}' is not a choice. {suggestion(value, choices)}")
             return choices[0]

@@ -3,42 +3,94 @@
 import csv
 import io
 import itertools
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from sweep import limits
 from sweep.errors import InputError, suggestion
 from sweep.reading import aligned
-from sweep.reading.text import decode, guessed_encoding, plain_name, read_bytes
+from sweep.reading.codes import Codes, read_codes
+from sweep.reading.section import Section, shown
+from sweep.reading.text import (
+    decode,
+    guessed_encoding,
+    parse_number,
+    plain_name,
+    read_bytes,
+    within_column_limit,
+)
 from sweep.reading.workbook import NoValue, worksheets
 
 Row = tuple[int, list[Any]]  # a line number, and its cells
 _DELIMITERS = ",;\t|"
 HEADER_WITHIN = 50  # rows
 _NAMED_HEADER_WITHIN = 300  # some weather services begin with pages of description
+FILE_KEYS = ("encoding", "decimal", "codes")  # which may stand beside any table's `file`
+
+
+class TableFile(NamedTuple):
+    """A file, and what the user has said about how to read it."""
+
+    path: Path
+    encoding: str = ""
+    decimal: str = ""
+    codes: Codes = Codes()
+
+
+def table_file(entry: Section, path: Path) -> TableFile:
+    if isinstance(written := entry.data["file"], str) and not written.strip():
+        raise InputError('file is empty. Name one, as in file = "table.csv"')
+    decimal = entry.word("decimal")
+    if decimal not in ("", ".", ","):
+        raise InputError(f'decimal is "." or ",", not {shown(decimal)}')
+    return TableFile(path, entry.word("encoding"), decimal, read_codes(entry))
 
 
 @dataclass(frozen=True)
 class Sheet:
-    path: Path
+    file: TableFile
     header: list[str]  # with the wanted names spelt as they were asked for
     rows: list[Row]
     delimiter: str  # empty for a workbook
     doubt: str = ""  # about its encoding, which may explain a heading that is not found
+    written: Mapping[str, str] = field(default_factory=dict)  # each heading, as the file has it
 
-    def require(self, name: str) -> None:
-        if name not in self.header:
-            hint = suggestion(name, filter(None, self.header))
-            raise InputError(f"{self.path} has no column '{name}'. {hint} {self.doubt}".strip())
+    @property
+    def path(self) -> Path:
+        return self.file.path
+
+    def quoted(self, name: str) -> str:
+        """A heading for a message."""
+        return f"'{self.written.get(name, name)}'"
+
+    def require(self, heading: str) -> None:
+        if (name := plain_name(heading)) not in self.header:
+            hint = suggestion(heading, (self.written.get(x, x) for x in self.header if x))
+            raise InputError(f"{self.path} has no column '{heading}'. {hint} {self.doubt}".strip())
         if self.header.count(name) > 1:
-            raise InputError(f"{self.path} has more than one column '{name}'")
+            raise InputError(f"{self.path} has more than one column {self.quoted(name)}")
+
+    def check_widths(self) -> None:
+        for line, cells in self.rows if self.delimiter else ():
+            if any(cells[len(self.header) :]):
+                raise InputError(
+                    f"{self.path}, line {line}: there are more values than columns. "
+                    "If these are decimal commas, put the numbers in quotes or use points"
+                )
 
     def complaint(self, line: int, name: str, cell: Any) -> str:
         """What to say of a cell that should hold a number."""
         what = "is empty" if cell == "" else f"holds '{str(cell)[:40]}', not a number"
-        return f"{self.path}, line {line}: column '{name}' {getattr(cell, 'problem', what)}"
+        if parse_number(str(cell)) is not None and self.file.codes.read(cell) is None:
+            what = f"holds {cell}, which marks a missing value"
+        problem = getattr(cell, "problem", what)
+        return f"{self.path}, line {line}: column {self.quoted(name)} {problem}"
+
+    def cell(self, row: Row, name: str) -> Any:
+        column = self.header.index(name)
+        return row[1][column] if column < len(row[1]) else ""
 
     def cells(self, name: str) -> Iterator[tuple[int, Any]]:
         self.require(name)
@@ -50,11 +102,6 @@ class Sheet:
         return iter(found)
 
 
-class TableFile(NamedTuple):
-    path: Path
-    encoding: str = ""  # if the user has named it
-
-
 class Ways(NamedTuple):
     """The ways to read a file."""
 
@@ -64,7 +111,10 @@ class Ways(NamedTuple):
 
 
 def read_sheet(file: TableFile, wanted: Collection[str], notes: list[str]) -> Sheet:
-    """Read a text file or workbook. Its header is the row with the most of the wanted names."""
+    """Read a text file or workbook. Its header is the row with the most of the wanted names.
+
+    The caller checks the widths of the rows, once it has set any remarks aside.
+    """
     ways, path = ways_to_read(file, notes), file.path
     best: tuple[tuple[int, int], str, Row, Iterator[Row]] | None = None
     searched: list[Row] = []
@@ -85,10 +135,17 @@ def read_sheet(file: TableFile, wanted: Collection[str], notes: list[str]) -> Sh
         if _matches(by_spaces[1], wanted) > matches:
             matches, delimiter, header_row = len(wanted), " ", by_spaces
             rows = aligned.rows_under(ways.text, by_spaces[0], path)
+        searched += words
+    check_column_limit([header_row] if matches else searched, path)
     if matches < len(wanted):  # a cell with no value may stand for one of the other names
         check_headings([header_row] if matches else searched, path)
-    sheet = sheet_of(path, spell(header_row[1], wanted), rows, delimiter)
-    return replace(sheet, doubt=ways.doubt)
+    sheet = sheet_of(file, spell(header_row[1], wanted), rows, delimiter)
+    return replace(sheet, doubt=ways.doubt, written=spellings_in(header_row[1]))
+
+
+def spellings_in(headings: list[Any]) -> dict[str, str]:
+    """The headings that are written otherwise than they are matched, as ºC is matched by oC."""
+    return {plain_name(x): x for x in headings if isinstance(x, str) and plain_name(x) != x}
 
 
 def _matches(cells: list[Any], wanted: Collection[str]) -> int:
@@ -107,20 +164,24 @@ def ways_to_read(file: TableFile, notes: list[str]) -> Ways:
     return Ways([(mark, _delimited(text, mark, path)) for mark in _DELIMITERS], text, doubt)
 
 
-def sheet_of(path: Path, header: list[str], rows: Iterable[Row], delimiter: str) -> Sheet:
-    """A sheet, once its rows are known to fit its header."""
+def sheet_of(file: TableFile, header: list[str], rows: Iterable[Row], delimiter: str) -> Sheet:
+    """A sheet, once its rows are known to be within the limits."""
     body = list(itertools.islice(rows, limits.TABLE_ROWS + 1))
     if len(body) > limits.TABLE_ROWS:
-        raise InputError(f"{path} has more than the limit of {limits.TABLE_ROWS:,} rows")
+        raise InputError(f"{file.path} has more than the limit of {limits.TABLE_ROWS:,} rows")
     if not body:
-        raise InputError(f"{path} has no rows under its header")
-    for line, cells in body:
-        if delimiter and any(cells[len(header) :]):
+        raise InputError(f"{file.path} has no rows under its header")
+    check_column_limit(body, file.path)
+    return Sheet(file, header, body, delimiter)
+
+
+def check_column_limit(rows: Iterable[Row], path: Path) -> None:
+    for line, cells in rows:
+        if len(cells) > limits.TABLE_COLUMNS:
             raise InputError(
-                f"{path}, line {line}: there are more values than columns. "
-                "If these are decimal commas, put the numbers in quotes or use points"
+                f"{path}, line {line}: there are more than the limit of {limits.TABLE_COLUMNS:,} "
+                "columns. Keep only those that are needed, or give a square table as a list"
             )
-    return Sheet(path, header, body, delimiter)
 
 
 def check_headings(rows: list[Row], path: Path) -> None:
@@ -149,7 +210,7 @@ def _delimited(text: str, delimiter: str, path: Path) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
-            cells = [cell.strip() for cell in row[: limits.TABLE_COLUMNS]]
+            cells = within_column_limit([cell.strip() for cell in row])
             if any(cells):
                 yield reader.line_num, cells
     except csv.Error as error:

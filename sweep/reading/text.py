@@ -4,7 +4,9 @@ import codecs
 import re
 import unicodedata
 from pathlib import Path
+from typing import Any
 
+from sweep import limits
 from sweep.errors import InputError
 
 _MARKS = (
@@ -74,6 +76,14 @@ def guessed_encoding(path: Path, can_be_named: bool = True) -> str:
         f"{path} is not Unicode, so it was read as Windows-1252. "
         f"If its letters look wrong, {naming}save it as UTF-8"
     )
+
+
+def within_column_limit(cells: list[Any]) -> list[Any]:
+    """A row's cells up to the limit, and one more if any beyond it is filled, to be refused."""
+    if len(cells) <= limits.TABLE_COLUMNS:
+        return cells
+    beyond = [cell for cell in cells[limits.TABLE_COLUMNS :] if cell != ""]
+    return cells[: limits.TABLE_COLUMNS] + beyond[:1]
 
 
 def plain_name(name: str) -> str:

@@ -3,20 +3,23 @@
 import itertools
 import statistics
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sweep import limits
 from sweep.errors import InputError
+from sweep.reading.codes import is_blank
+from sweep.reading.columns import is_number
 from sweep.reading.sheet import (
     HEADER_WITHIN,
     Row,
     Sheet,
     TableFile,
+    check_column_limit,
     check_headings,
     sheet_of,
     spell,
+    spellings_in,
     ways_to_read,
 )
 
@@ -27,10 +30,15 @@ Cells = list[Any]
 class Rows:
     """All of a file's rows, titles included."""
 
-    path: Path
+    file: TableFile
     rows: list[Row]
     first: int  # the first row that is as wide as the table
     delimiter: str
+    margin: int  # the empty columns to the left of the table, which have been cut off
+
+    def untitled(self, column: int) -> str:
+        """The heading of a column that has none."""
+        return f"number {self.margin + column + 1}"
 
     def headed(self, wanted: Collection[str], is_data: Callable[[Cells], bool]) -> Sheet | None:
         """The table under its header, or None if it has none.
@@ -50,21 +58,35 @@ class Rows:
             return self.under(first - 1, wanted, shift=1) if is_short else None
         below = range(first + 1, min(len(rows), HEADER_WITHIN))
         data = next((row for row in below if is_data(rows[row][1])), first + 1)
-        return self.under(max(range(first, data), key=fit), wanted)
+        candidates = [first, *filter(self._could_be_header, range(first + 1, data))]
+        return self.under(max(candidates, key=fit), wanted)
+
+    def _could_be_header(self, row: int) -> bool:
+        """Whether a row is unlike one of data with gaps.
+
+        A header names each column of numbers, and its names do not recur in their columns.
+        """
+        below = (cells for _, cells in self.rows[row + 1 : row + HEADER_WITHIN])
+        for place, (heading, *column) in enumerate(
+            itertools.zip_longest(self.rows[row][1], *below, fillvalue="")
+        ):
+            is_gap = is_blank(heading) and heading not in ("m", "M")  # which may head masses
+            lacks_a_name = is_gap and place > 0 and any(map(is_number, column))
+            if lacks_a_name or (not is_gap and heading in column):
+                return False
+        return True
 
     def under(self, row: int, wanted: Collection[str], shift: int = 0) -> Sheet:
-        check_headings([self.rows[row]], self.path)
-        return self.sheet([""] * shift + spell(self.rows[row][1], wanted), row + 1)
+        check_headings([self.rows[row]], self.file.path)
+        sheet = self.sheet([""] * shift + spell(self.rows[row][1], wanted), row + 1)
+        return replace(sheet, written=spellings_in(self.rows[row][1]))
 
     def sheet(self, header: list[str], start: int) -> Sheet:
         """The rows from one on, under a header. A column with no heading gets its number."""
-        header = [name or untitled(column) for column, name in enumerate(header)]
-        rows = self.rows[start:]
-        return sheet_of(self.path, header, rows, self.delimiter)
-
-
-def untitled(column: int) -> str:
-    return f"number {column + 1}"
+        header = [name or self.untitled(column) for column, name in enumerate(header)]
+        sheet = sheet_of(self.file, header, self.rows[start:], self.delimiter)
+        sheet.check_widths()
+        return sheet
 
 
 def width(cells: Cells) -> int:
@@ -101,4 +123,12 @@ def read_rows(
             "those with any cells is read. Hide the others to choose one"
         )
     most = limits.TABLE_ROWS + HEADER_WITHIN + 1  # enough for the sheet to see that it is too long
-    return Rows(path, list(itertools.islice(best[1], most)), *best[2:])
+    table_rows, first = list(itertools.islice(best[1], most)), best[2]
+    check_column_limit(table_rows, path)
+    margin = min(_indent(cells) for _, cells in table_rows[first:])
+    table_rows = [(line, cells[min(margin, _indent(cells)) :]) for line, cells in table_rows]
+    return Rows(file, table_rows, first, best[3], margin)
+
+
+def _indent(cells: Cells) -> int:
+    return next(column for column, cell in enumerate(cells) if cell != "")

@@ -12,6 +12,7 @@ from typing import Any
 
 from sweep import limits
 from sweep.errors import InputError
+from sweep.reading.text import within_column_limit
 
 _MOST_UNPACKED = 5 * limits.TABLE_BYTES
 # What openpyxl does not tell, from the workbook's XML.
@@ -77,7 +78,7 @@ def _rows(
     with _reading(path):
         both = itertools.zip_longest(values.rows, formulas.rows if formulas else (), fillvalue=())
         for line, (row, written) in enumerate(both, start=1):
-            cells = [_content(cell) for cell in row[: limits.TABLE_COLUMNS]]
+            cells = within_column_limit([_content(cell) for cell in row])
             for column, cell in enumerate(written[: limits.TABLE_COLUMNS]):
                 if cell.data_type == "f" and _is_placeholder(row[column], signs):
                     cells[column] = _NOT_CALCULATED

@@ -17,12 +17,19 @@ NAME_COLUMN = "name"
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,14}")
 
 
+class FileColumns(dict[str, list[Any]]):
+    """The columns that an index's file gives a model, which are all that a cube stores."""
+
+    cells: dict[str, list[Any]]  # every column as it was written, words and gaps included
+
+
 @dataclass(frozen=True, eq=False)
 class Index:
     name: str
     places: dict[str, int]  # its members, in order
     is_ordered: bool = True  # not so for the rows of a file, which may be sorted in any way
     columns: dict[str, list[Any]] = field(default_factory=dict)
+    traits: dict[str, dict[str, Any]] = field(default_factory=dict)  # all columns, by member
 
     def __len__(self) -> int:
         return len(self.places)
@@ -103,7 +110,10 @@ def _read_index(section: Section, name: str) -> Index:
     columns = {title: as_list(column) for title, column in entry.section("values").data.items()}
     if NAME_COLUMN not in columns or len(set(map(len, columns.values()))) > 1:
         raise InputError(f"values needs the column {NAME_COLUMN}, and columns of the same length")
-    return Index(name, _places(columns.pop(NAME_COLUMN)), False, columns)
+    places, values = _places(columns.pop(NAME_COLUMN)), entry.data["values"]
+    cells = (values.cells if isinstance(values, FileColumns) else {}) | columns
+    traits = {title: dict(zip(places, column, strict=True)) for title, column in cells.items()}
+    return Index(name, places, False, columns, traits)
 
 
 def _places(values: Sequence[Any]) -> dict[str, int]:
