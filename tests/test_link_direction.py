@@ -16,6 +16,7 @@ LINKS = [
     ("Perch", "Water flea"),
     ("Perch", "Snail"),
 ]
+SPECIES = "\n".join(["name", *NAMES])
 RIGHT = dict.fromkeys(LINKS, 1)
 SAID = "Perch eats Snail; the producers are Green alga and Diatom"
 NODES = """"node","category","functional.group","M","N"
@@ -39,7 +40,7 @@ def square(corner="", top=NAMES, side=NAMES, has_prey_down=True, zero="0", one="
     return "\n".join(",".join(map(str, line)) for line in lines)
 
 
-def web(links, species="name\n" + "\n".join(NAMES), name="eats", index=None, **keys):
+def web(links, species=SPECIES, name="eats", index=None, **keys):
     Path("species").write_text(species, "utf-8")
     if links:
         Path("links").write_text(links, "utf-8")
@@ -66,6 +67,7 @@ def links_of(config):
     [
         listed('"resource","consumer"', '"{r}","{c}"'),
         listed("Prey_name;Predator_name", "{r};{c}"),
+        listed("resourcename,consumername", "{r},{c}"),
         listed("presa,depredador", "{r},{c}"),
         listed("prey,species", "{r},{c}"),
         listed("consumer,resource", "{c},{r}"),
@@ -157,6 +159,7 @@ def test_headings_turn_only_a_parameter_whose_direction_is_known():
             '{k},"Anon (2001)","{c}",-999,"{r}",0.01',
         ),
         listed("link_id,prey,predator", "10{k},{r},{c}"),
+        listed("prey,predator,latitude", "{r},{c},52.1"),
         listed("X,prey,predator", "{k},{r},{c}"),
         listed("prey,predator,year", "{r},{c},1998"),
         listed("prey,predator,value", "{r},{c},NA"),
@@ -171,6 +174,8 @@ def test_confirming_the_columns_changes_nothing(keys):
     links = listed("prey,predator,share", "{r},{c},0.{k}")
     confirmed = web(links, **keys, **advised(noted(web(links, **keys)), "columns"))
     assert links_of(confirmed) == {link: (k + 1) / 10 for k, link in enumerate(LINKS)}
+    unweighted = advised(noted(web(links, **keys)), "columns", "If not")
+    assert links_of(web(links, **keys, **unweighted)) == RIGHT
 
 
 @pytest.mark.parametrize("prefix", ["V", "X"])
@@ -219,6 +224,24 @@ def test_a_square_table_may_begin_at_any_cell():
 def test_a_first_species_without_numbers_is_not_taken_for_the_header(species):
     config = web(listed("i,j", "{c},{r}", LINKS[1:]), species)
     assert read_plan(config).recipe.model.scope.indices["i"].members == NAMES
+
+
+def test_a_first_species_without_numbers_under_r_s_short_header():
+    species = listed("M\nGreen alga,NA", "{c},{k}", [(x, 0) for x in NAMES[1:]])
+    config = web(listed("i,j", "{c},{r}", LINKS[1:]), species)
+    assert read_plan(config).recipe.model.scope.indices["i"].members == NAMES
+
+
+def test_a_row_that_lists_several_foods_is_not_cut_short_in_silence():
+    rows = "Water flea,Green alga,Diatom\nPerch,Water flea,Snail"
+    assert "a row of its own" in refused(web(rows))
+    assert "'prey2' holds members too" in noted(web(f"predator,prey1,prey2\n{rows}"))
+
+
+def test_a_marker_among_the_weights_or_the_traits_gets_a_note():
+    assert "holds -999" in noted(web(listed("i,j,value", "{c},{r},0.{k}") + "\nPerch,Diatom,-999"))
+    species = listed("name,producer", "{c},{r}", zip(NAMES, [1, 1, 0, -999, 0], strict=True))
+    assert "holds -999" in noted(web(listed("i,j", "{c},{r}"), species))
 
 
 def test_columns_past_the_limit_are_refused():

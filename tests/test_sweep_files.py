@@ -134,6 +134,25 @@ def test_single_values_and_descending_ranges():
     )
 
 
+@pytest.mark.parametrize("blank", ["", " "])
+@pytest.mark.parametrize(
+    "key",
+    """time.end time.longest solver.method model.end model.start model.tables.T.file
+    model.tables.T.time model.tables.T.value model.tables.T.interpolate model.tables.T.repeat
+    model.tables.T.dates model.tables.T.encoding model.tables.T.decimal model.tables.T.time_units
+    """.split(),
+)
+def test_a_blank_string_is_no_value(key, blank):
+    Path("T.csv").write_text("time,value\n0,1\n1000,1")
+    table = config = {"model": {"extends": "malthus", "tables": {"T": {"file": "T.csv"}}}}
+    assert read_plan(config).cells == 1
+    *parents, last = key.split(".")
+    for parent in parents:
+        table = table.setdefault(parent, {})
+    table[last] = blank
+    assert last in refusal(config)
+
+
 JUNK = st.recursive(
     st.booleans() | st.floats() | st.integers() | st.sampled_from(["", "x", "a", "t", "1", "log"]),
     lambda inner: (

@@ -118,6 +118,41 @@ def test_decimals_that_could_all_be_thousands_get_a_note_unless_the_file_shows_i
     assert not noted(config())
 
 
+def test_a_few_typed_numbers_are_still_read_but_counts_are_not():
+    write([0, 1.125, 100])
+    assert values() == [0, 1.125, 100] and "not as thousands" in noted(config())
+    write([853, 921, "1.253", 764, 645])
+    assert values(**advised(refused(config()), "decimal"))[2] == 1253
+
+
+def test_listed_values_may_be_numpy_s_numbers():
+    cells = [np.float32(1), np.float64(-999), np.nan, None, np.int64(4)]
+    table = {"time": range(5), "value": cells, "missing": np.float64(-999)}
+    plan = read_plan({"model": model(1, tables={"T": table}, x=(0, "T(t)"))})
+    assert plan.recipe.model.tables["T"].values.tolist() == [1, 4]
+
+
+def test_a_marker_with_a_thousands_separator():
+    write(coded([f"{x:,}".replace(",", ".") for x in COUNTS], "-9.999", [1]))
+    keys = {"decimal": ","} | advised(refused(config(decimal=",")), "missing")
+    assert values(**keys) == [COUNTS[0], *COUNTS[2:]]
+
+
+def test_a_workbook_s_error_can_stand_for_a_value_or_a_gap():
+    book = openpyxl.Workbook()
+    for row in [("date", "T"), *enumerate(coded(RAIN, "#N/A"))]:
+        book.active.append(row)
+    book.save("weather")
+    message = refused(config())
+    assert values(**advised(message, "codes")) == RAIN
+    assert len(values(**advised(message, "missing"))) == len(RAIN) - 3
+
+
+def test_months_under_a_year_that_is_written_once_are_no_remarks():
+    Path("weather").write_text("year,month,T\n2021,Jan,1\n2021,Feb,2\n,Mar,3\n,Apr,4")
+    assert "line 4" in refused(config(time=["year", "month"]))
+
+
 def test_cases_take_codes_and_a_decimal_mark():
     Path("cases").write_text("name\tR_init\ta\nfox\t850\tnil\nlynx\t1.250\t2\nwolf\t90\t-9")
     cases = {"file": "cases", "codes": {"nil": 0, -9: "missing"}, "skip_incomplete": True}

@@ -75,7 +75,9 @@ def test_a_day_may_end_at_24_00(form):
     assert times() == [0, 12, 24, 36]
 
 
-@pytest.mark.parametrize("time", [["YY", "MM", "DD", "hh", "mm"], "mm", "DD"])
+@pytest.mark.parametrize(
+    "time", [["YY", "MM", "DD", "hh", "mm"], ["#YY", "MM", "DD", "hh", "mm"], "mm", "DD"]
+)
 @pytest.mark.parametrize("year", ["2023", "98"])
 def test_a_buoy_s_month_and_minute_share_their_letters(time, year):
     rows = [f"{year:4} 03 01 0{k // 2} {k % 2 * 3}0  120 {k:5.1f}" for k in range(4)]
@@ -114,6 +116,15 @@ def test_other_doubtful_units_get_a_note_whose_advice_holds(heading, first):
     keys = {"units": "day", "time": heading} | ({"origin": first} if first < 1e6 else {})
     keys |= advised(noted(config(**keys)), "time_units") | {"origin": first}
     assert times(**keys) == [0, 0.25, 0.5, 0.75] and not noted(config(**keys))
+
+
+def test_the_unit_that_is_advised_is_that_of_the_heading_or_the_row_of_units():
+    write([0, 6, 12], "time,T\nhours since 2020-01-01,K")
+    assert times(units="day", **advised(noted(config(units="day")), "time_units")) == [0, 0.25, 0.5]
+    write([1990, 1991], "year,T")
+    message = refused(config(units="day", time="year"))
+    keys = advised(message, "origin") | advised(message, "time_units")
+    assert times(units="day", time="year", **keys) == [0, 365.25]
 
 
 def test_julian_days_are_still_days():

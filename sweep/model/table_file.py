@@ -38,7 +38,9 @@ def read_series(section: Section, notes: list[str]) -> Series:
     sheet = read_sheet(file, (*names, value), notes)
     for name in (*written, section.word("value", "value")):
         sheet.require(name)
-    sheet = without_remarks(without_units(sheet, [*names, value], notes), names, value, notes)
+    top, sheet = sheet.rows[0], without_units(sheet, [*names, value], notes)
+    units = "" if top is sheet.rows[0] else str(sheet.cell(top, names[0]))
+    sheet = without_remarks(sheet, names, value, notes)
     sheet.check_widths()
     # The times come first, so that a row which is no data is not mistaken for a gap.
     uncoded = replace(sheet, file=file._replace(codes=Codes()))
@@ -47,7 +49,7 @@ def read_series(section: Section, notes: list[str]) -> Series:
     return Series(
         times,
         read_values(sheet, value, names, notes),
-        date_parts.unit_in(names[0]),
+        date_parts.unit_in(names[0]) or date_parts.unit_in(f"time {units}"),
         (*names, *clock) if clock and isinstance(times[0], datetime) else (),
     )
 

@@ -10,6 +10,7 @@ from sweep.reading.codes import as_written, is_blank
 from sweep.reading.markers import check_for_markers, is_usual_marker
 from sweep.reading.sheet import Sheet
 from sweep.reading.text import parse_number
+from sweep.reading.workbook import NoValue
 
 _FLAGS = "*#$"  # as the Met Office marks an estimate, or a change of instrument
 _FLAGGED = re.compile(rf"(.*[\d-])\s*[{_FLAGS}]+")
@@ -25,6 +26,10 @@ def read_values(sheet: Sheet, name: str, times: list[str], notes: list[str]) -> 
     meanings = list(map(sheet.file.codes.read, cells))
     _refuse_unknown_codes(sheet, name, cells, words)
     column = sheet.header.index(name)
+    cells = [  # a workbook's #N/A can be read only as the value that it has been given
+        meaning if isinstance(cell, NoValue) and meaning is not None else cell
+        for cell, meaning in zip(cells, meanings, strict=True)
+    ]
     rows = [
         (line, [*row[:column], *[""] * (column - len(row)), cell, *row[column + 1 :]])
         for (line, row), cell, meaning in zip(sheet.rows, cells, meanings, strict=True)
@@ -101,7 +106,8 @@ def _doubts_about_gaps(sheet: Sheet, name: str, gaps: list[Any]) -> list[str]:
     codes = sheet.file.codes
     doubtful = [x for x in dict.fromkeys(gaps) if _may_mean_none(x) and not codes.lists(x)]
     return [
-        f"{sheet.path}: '{as_written(cell)}' in column {sheet.quoted(name)} is bridged as a gap. "
+        f"{sheet.path}: {repr(as_written(cell)) if cell != '' else 'an empty cell'} in column "
+        f"{sheet.quoted(name)} is bridged as a gap. "
         "If it stands for none, or for a trace of rain, that adds to the total, so set "
         f"{codes.key_for_values({cell: 0})}"
         for cell in doubtful

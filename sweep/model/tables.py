@@ -5,7 +5,6 @@ import math
 from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import groupby, pairwise
-from numbers import Real
 from typing import Any, cast
 
 import numpy as np
@@ -22,7 +21,7 @@ from sweep.model.table_clock import (
     unfilled_cycle,
 )
 from sweep.model.table_file import Series, read_series
-from sweep.model.table_units import check_units, in_model_units, since_its_epoch, unit_name
+from sweep.model.table_units import DAYS, check_units, in_model_units, since_its_epoch, unit_name
 from sweep.model.table_zones import check_offsets
 from sweep.reading.codes import as_written, read_codes
 from sweep.reading.columns import is_number
@@ -91,8 +90,12 @@ def read_rows(section: Section, notes: list[str]) -> Series:
 
 def _listed(section: Section, notes: list[str]) -> Series:
     times, cells = (as_list(section.data.get(key, [])) for key in ("time", "value"))
-    codes = read_codes(section)
-    meanings = (codes.read(x if isinstance(x, Real) else str(x)) for x in cells)
+    codes, cells = (
+        read_codes(section),
+        [x.item() if isinstance(x, np.generic) else x for x in cells],
+    )
+    # As text, None and NaN are among the words for a gap.
+    meanings = (codes.read(x if is_number(x) else str(x)) for x in cells)
     values = [None if x is None else as_number(x) for x in meanings]
     known = [x for x in values if x is not None and x not in codes.codes.values()]
     if codes.are_checked and (markers := list(suspects(known))):
@@ -134,8 +137,8 @@ def make_table(
         )
     first, repeat = known[0][0], section.data.get("repeat", False)
     times, scale = [time for time, _ in rows], 1.0
-    if isinstance(repeat, str):
-        repeat = as_number(repeat)
+    if isinstance(repeat, str) and not is_number(repeat):
+        raise InputError(f"repeat is the length of a cycle, or true, and not '{repeat[:60]}'")
     if not isinstance(first, datetime):
         check_units(section, series.counts, times, time_units, notes)
         scale = in_model_units(section, time_units)
@@ -155,7 +158,7 @@ def make_table(
     cycle = cycle_of(times, scale, time_units)
     table = Table(t, v, is_step, _repeat(repeat, t, v, cycle))
     if t[0] > 0 and not table.repeat:
-        raise InputError(_begins_late(first, start, "" if "time_units" in section else time_units))
+        raise InputError(_begins_late(first, start) + _other_units(section, series, time_units))
     if "file" in section:
         notes += long_gaps(str(section.key[-1]), times)
         if repeat is True and _is_a_year_short_of_a_row(times):
@@ -182,7 +185,7 @@ def _end_of_the_month(rows: list[tuple[Any, float]]) -> list[tuple[datetime, flo
     return [(last + (following - last) / 2, value)] * is_monthly
 
 
-def _begins_late(first: float | datetime, start: datetime | None, time_units: str) -> str:
+def _begins_late(first: float | datetime, start: datetime | None) -> str:
     if start and isinstance(first, datetime):
         return (
             f"its values begin on {shown(first)}, but the run begins on {shown(start)}. "
@@ -192,9 +195,16 @@ def _begins_late(first: float | datetime, start: datetime | None, time_units: st
         f"its values begin at the time {shown(first)}, but the run begins at 0. To count from "
         f"there, set origin = {shown(first)}. Or add rows, or set repeat. If the times are "
         "dates, write them as 2021-03-31"
-        + f". If they are not in {unit_name(time_units)}s, also say so in the table, as in "
-        'time_units = "hour"' * bool(time_units)
     )
+
+
+def _other_units(section: Section, series: Series, time_units: str) -> str:
+    """A reminder that plain times are in the model's units, unless the table says otherwise."""
+    unit, headed = unit_name(time_units), series.counts.partition(" ")[0]
+    other = headed or ("day" if unit == "hour" else "hour")
+    if series.is_dated or "time_units" in section or unit not in DAYS or other == unit:
+        return ""
+    return f'. If they are {other}s and not {unit}s, also set time_units = "{other}" in the table'
 
 
 def _repeat(setting: Any, times: np.ndarray, values: np.ndarray, cycle: float) -> float | None:

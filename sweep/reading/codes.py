@@ -28,7 +28,7 @@ def as_written(code: Any) -> str:
     """A cell as one would name it in `codes` or `missing`."""
     if isinstance(code, NoValue):
         return "#N/A"
-    return repr(code).removesuffix(".0") if isinstance(code, float) else str(code)
+    return repr(float(code)).removesuffix(".0") if isinstance(code, float) else str(code)
 
 
 def _identity(code: Any) -> str | float:

@@ -17,6 +17,7 @@ _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234: a decimal or
 _SPACES = re.compile(r"(?<=\d)[\s'’](?=\d{3}(\D|$))")
 _OTHER_MARK = {".": ",", ",": "."}
 _NEARER_A_THOUSAND = math.sqrt(1000)  # times a number: beyond this is nearer to 1,000 times it
+_FEWEST_COUNTS = 4  # different whole numbers, for a series to seem one of counts
 _ROWS_SAMPLED = 200  # of the columns that are not read, for their decimal mark
 _MOST_SHOWN = 10
 
@@ -29,18 +30,17 @@ def numbers(
     So may the columns `beside` them, which are the rest of a series of times and values.
     """
     cells = {name: list(sheet.cells(name)) for name in names}
-    if (codes := sheet.file.codes).codes:
-        cells = {
-            name: [(line, x if (value := codes.read(x)) is None else value) for line, x in column]
-            for name, column in cells.items()
-        }
+    wrong: list[tuple[int, str, Any]] = []
+    for name, column in cells.items() if sheet.file.codes.codes else ():
+        meanings = [(line, cell, sheet.file.codes.read(cell)) for line, cell in column]
+        wrong += [(line, name, cell) for line, cell, meaning in meanings if meaning is None]
+        cells[name] = [(line, meaning) for line, _, meaning in meanings if meaning is not None]
     mark = sheet.file.decimal or _decimal_mark(sheet, cells, beside, notes)
     columns: dict[str, list[float | bool]] = {name: [] for name in names}
-    wrong: list[tuple[int, str, Any]] = []
     for name, column in cells.items():
         for line, cell in column:
             value = _number(cell, mark)
-            if value is None or (codes.codes and isinstance(cell, str) and codes.lists(cell)):
+            if value is None:
                 wrong.append((line, name, cell))
             else:
                 columns[name].append(value)
@@ -80,7 +80,9 @@ def _marks_shown(cells: Iterable[tuple[int, Any]]) -> dict[str, tuple[int, str]]
     """Each mark that some cell proves to be the decimal one, with the first such cell."""
     shown: dict[str, tuple[int, str]] = {}
     for line, cell in cells:
-        for mark, other in _OTHER_MARK.items() if isinstance(cell, str) else ():
+        if not isinstance(cell, str) or ("." in shown and _PLAIN.fullmatch(cell)):
+            continue
+        for mark, other in _OTHER_MARK.items():
             is_telling = mark not in shown and (mark in cell or other in cell)
             if is_telling and _number(cell, mark) is not None and _number(cell, other) is None:
                 shown[mark] = line, cell
@@ -108,36 +110,40 @@ def _decimal_mark(
     is_shown = len(shown) == 1
     # Semicolons are what spreadsheets write where the decimal mark is a comma.
     mark = next(iter(shown)) if is_shown else "," if sheet.delimiter == ";" else "."
-    for name, found in doubtful.items():
-        if not is_shown and (other := next((x for x in found if mark not in x[1]), None)):
-            raise InputError(
-                _either_way(sheet, *other, "may be a decimal or a number of thousands")
-            )
-        if decimals := [x for x in found if mark in x[1]]:
-            _check_decimals(sheet, cells[name], decimals, is_shown, bool(beside), notes)
+    found = (cell for column in doubtful.values() for cell in column if mark not in cell[1])
+    if not is_shown and (other := next(found, None)):
+        raise InputError(_either_way(sheet, *other, "may be a decimal or a number of thousands"))
+    decimals = {name: [x for x in column if mark in x[1]] for name, column in doubtful.items()}
+    if not is_shown and any(decimals.values()):
+        sample = ((line, x) for line, row in sheet.rows[:_ROWS_SAMPLED] for x in row)
+        is_shown = list(_marks_shown(sample)) == [mark]
+    doubts = [
+        _doubt_about_decimals(sheet, cells[name], column, is_shown, bool(beside))
+        for name, column in decimals.items()
+        if column
+    ]
+    notes += [doubt for doubt in doubts if doubt][:1]
     return mark
 
 
-def _check_decimals(
-    sheet: Sheet, column: Column, decimals: Column, is_shown: bool, is_series: bool,
-    notes: list[str],
-) -> None:  # fmt: skip
-    """Question a column in which every decimal could be a number of thousands, as 1.250 could."""
+def _doubt_about_decimals(
+    sheet: Sheet, column: Column, decimals: Column, is_shown: bool, is_series: bool
+) -> str:
+    """Refuse or question a column in which every decimal could be thousands, as 1.250 could."""
     mark = decimals[0][1][-4]
-    if not is_shown:
-        sample = ((line, x) for line, cells in sheet.rows[:_ROWS_SAMPLED] for x in cells)
-        is_shown = list(_marks_shown(sample)) == [mark]
     wholes = [abs(_number(x, mark) or 0) for _, x in column if mark not in str(x)]
     least = min(abs(_number(cell, mark) or 0) for _, cell in decimals)
     fits_as_thousands = max(wholes, default=0) > _NEARER_A_THOUSAND * least
     # Whatever writes 850 without decimals would write 1.25 without its last zero.
     is_padded = any(cell.endswith("0") for _, cell in decimals)
-    if fits_as_thousands and not is_shown and (is_series or is_padded):
+    are_counts = is_series and len(set(wholes)) >= _FEWEST_COUNTS
+    if fits_as_thousands and not is_shown and (are_counts or is_padded):
         problem = f"may be a decimal or a number of thousands, among others such as {max(wholes):g}"
         raise InputError(_either_way(sheet, *decimals[0], problem))
     is_usual = sheet.delimiter in (",", ";") and not is_series and not any(wholes)
     if fits_as_thousands or not (is_shown or is_usual):
-        notes.append(_either_way(sheet, *decimals[0], "is read as a decimal, not as thousands"))
+        return _either_way(sheet, *decimals[0], "is read as a decimal, not as thousands")
+    return ""
 
 
 def _either_way(sheet: Sheet, line: int, cell: str, problem: str) -> str:

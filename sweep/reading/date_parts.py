@@ -35,7 +35,7 @@ _PARTS = {heading: part for part, headings in _HEADINGS.items() for heading in h
 
 def part_of(heading: str) -> str:
     """The part of a date that a heading names, if it names one."""
-    return _PARTS.get(re.sub(r"[\s.-]+", "_", heading.casefold()), "")
+    return _PARTS.get(re.sub(r"[\s.-]+", "_", heading.casefold().lstrip("#")), "")
 
 
 def unit_in(heading: str) -> str:
@@ -123,7 +123,9 @@ def _with_centuries(
 ) -> list[tuple[int, Any]]:
     """Years of two digits in full, under YY. Under another heading they may count from 1."""
     texts = [str(cell).removesuffix(".0") for _, cell in cells]
-    if heading.casefold() != "yy" or not all(re.fullmatch(r"[0-9]{1,2}", x) for x in texts):
+    if heading.casefold().lstrip("#") != "yy" or not all(
+        re.fullmatch(r"[0-9]{1,2}", x) for x in texts
+    ):
         return cells
     notes.append(century_note(sheet))
     return [(line, with_century(int(x))) for (line, _), x in zip(cells, texts, strict=True)]

@@ -132,7 +132,10 @@ def _whole(
     whole = [[found for found in reading if found] for reading in readings if all(reading)]
     if not whole:
         line, cell = cells[max(reading.index(None) for reading in readings)]
-        raise InputError(f"{sheet.path}, line {line}: '{cell}' is not a date like the others")
+        raise InputError(
+            f"{sheet.path}, line {line}: '{cell}' is not a date like the others. "
+            "Correct it, or remove the row if it holds no data"
+        )
     if whole[0] != whole[-1]:
         line, cell = next(c for c, a, b in zip(cells, *whole, strict=True) if a != b)
         raise InputError(

@@ -8,6 +8,7 @@ import numpy as np
 from sweep.errors import InputError
 from sweep.reading.codes import as_written
 from sweep.reading.sheet import Sheet
+from sweep.reading.text import parse_number
 
 _NINES = re.compile(r"-?9{2,}(\.9*)?|-9\.9+|-[678]999|-?(7777|8888|32767|32768)")
 _FILL_VALUE = 1e20  # NetCDF's markers are at least this large
@@ -49,6 +50,12 @@ def _advice(
 ) -> str:
     codes, line = sheet.file.codes, sheet.rows[values.index(markers[0])][0]
     said = " and ".join(map(as_written, markers))
+    # A marker with a thousands separator must be named as it is written.
+    cells = {x: str(sheet.cell(sheet.rows[values.index(x)], name)) for x in markers}
+    names = {
+        x: x if parse_number(cell.replace(",", ".")) == x else cell for x, cell in cells.items()
+    }
+    gaps = codes.key_for_gaps(names.values())
     traces = [x for x in markers if -10 < x < 0 and not is_usual_marker(x)]
     zero = codes.key_for_values(dict.fromkeys(traces, 0))
     return (
@@ -56,8 +63,8 @@ def _advice(
         "marker and not a measurement. "
         + f"If it stands for none, or for a trace of rain, set {zero}. " * bool(traces)
         + "If it marks a missing value, "
-        + (mend or "write the true one in its place").format(missing=codes.key_for_gaps(markers))
-        + f". If it is a true value, set {codes.key_for_values({x: x for x in markers})}"
+        + (mend or "write the true one in its place").format(missing=gaps)
+        + f". If it is a true value, set {codes.key_for_values({names[x]: x for x in markers})}"
     )
 
 
@@ -94,9 +101,10 @@ def _odd_in_a_series(values: Sequence[float]) -> dict[float, bool]:
     """Markers of no known form. Only a series can show them, since traits differ too widely."""
     distinct = np.unique(np.array(values, float))
     negative, found = distinct[distinct < 0].tolist(), []
-    if len(distinct) - len(negative) > 2:
+    is_symmetric = bool(negative) and negative[0] == -distinct[-1]  # as a wave of 1, 0 and -1 is
+    if len(distinct) - len(negative) > 1 and not is_symmetric:
         has_many_zeros = values.count(0) > _MANY_ZEROS * len(values)
-        is_lone = len(negative) == 1 and negative[0].is_integer()
+        is_lone = len(negative) == 1 and negative[0].is_integer() and len(distinct) > 3
         if is_lone or (has_many_zeros and len(negative) <= _MOST_NEGATIVE_CODES):
             found += negative
     if len(distinct) > _FEWEST_TO_JUDGE:

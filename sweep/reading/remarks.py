@@ -11,6 +11,10 @@ from sweep.reading.sheet import Row, Sheet
 
 _MOST_UNIT_ROWS = 3
 _DATUM = re.compile(r"(?!\d+[sdn]$)[-+−]?\d(?!/)")  # not 1/day, nor a width such as USGS's 14n
+_SUMMARY = re.compile(
+    r"(totals?|sum\w*|mean|average|m[eé]dia|promedio|moyenne|mittel\w*|m[aá]x\w*|m[ií]n\w*)\b",
+    re.IGNORECASE,
+)
 _LETTER = re.compile(r"[^\W\d_]")
 
 
@@ -39,19 +43,19 @@ def without_units(sheet: Sheet, names: Sequence[str], notes: list[str]) -> Sheet
 def without_remarks(sheet: Sheet, times: Sequence[str], value: str, notes: list[str]) -> Sheet:
     """A sheet without the rows that have neither a time nor a value.
 
-    Below the last time, a row with words in place of its time is a remark too, as "Mean" is.
+    Below the last time, so is a row such as "Total", or a sentence that spills over the columns.
     """
     rows, remarks = [], []
     for row in reversed(sheet.rows):
-        cells = [sheet.cell(row, name) for name in times]
-        if any(map(_is_time, cells)):
+        cells, cell = [sheet.cell(row, name) for name in times], sheet.cell(row, value)
+        has_value = not isinstance(cell, str) or columns.is_number(cell)
+        if (has_value and str(cells[0])[:1].isdigit()) or any(map(_is_time, cells)):
             rows.append(row)
             continue
-        cell = sheet.cell(row, value)
-        has_value = not isinstance(cell, str) or columns.is_number(cell)
-        has_words = any(_LETTER.match(x.lstrip("(*")) and not is_blank(x) for x in cells)
         is_comment = str(row[1][0]).startswith("#") and not is_blank(row[1][0])
-        if has_value and not is_comment and (rows or not has_words or _has_digits(cells)):
+        is_summary = not rows and any(_SUMMARY.match(str(x)) for x in (row[1][0], *cells))
+        is_sentence = not rows and cells[0] != "" and any(row[1][len(sheet.header) :])
+        if has_value and not (is_comment or is_summary or is_sentence):
             rows.append(row)
         elif any(re.search(r"\w", str(x)) for x in row[1]):
             remarks.append(row)
@@ -65,14 +69,10 @@ def without_remarks(sheet: Sheet, times: Sequence[str], value: str, notes: list[
     return replace(sheet, rows=rows[::-1])
 
 
-def _has_digits(cells: list[str]) -> bool:
-    return any(re.search(r"\d", cell) for cell in cells)
-
-
 def _is_time(cell: Any) -> bool:
     """Whether a cell is meant as a time or a part of one, even if it is mistyped."""
     if not isinstance(cell, str):
         return True
     if not _LETTER.search(cell):
-        return not cell.startswith("#") and _has_digits([cell])
+        return not cell.startswith("#") and bool(re.search(r"\d", cell))
     return columns.is_number(cell) or dates.is_date(cell)

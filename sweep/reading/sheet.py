@@ -196,6 +196,7 @@ def spell(cells: list[Any], wanted: Collection[str]) -> list[str]:
     names = ["" if isinstance(cell, NoValue) else plain_name(str(cell)) for cell in cells]
     if names and names[0] not in wanted:  # a header may be written as a comment
         names[0] = names[0].removeprefix("#").lstrip() or names[0]
+        names[0] = f"#{names[0]}" if f"#{names[0]}" in wanted else names[0]
     spellings: dict[str, list[str]] = {}
     for name in wanted:
         spellings.setdefault(name.casefold(), []).append(name)

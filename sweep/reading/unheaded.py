@@ -52,8 +52,9 @@ class Rows:
             matches = sum(name in wanted for name in spell(rows[row][1], wanted))
             return matches, row * (row > first and rows[row][0] > rows[row - 1][0] + 1)
 
-        if is_data(rows[first][1]) and fit(first)[0] < 2:
-            is_short = first and width(rows[first - 1][1]) + 1 == width(rows[first][1])
+        is_short = first and width(rows[first - 1][1]) + 1 == width(rows[first][1])
+        has_gaps = is_short and not fit(first)[0] and self._lacks_a_heading(first)
+        if has_gaps or (is_data(rows[first][1]) and fit(first)[0] < 2):
             # R gives no heading to its column of row names.
             return self.under(first - 1, wanted, shift=1) if is_short else None
         below = range(first + 1, min(len(rows), HEADER_WITHIN))
@@ -62,19 +63,20 @@ class Rows:
         return self.under(max(candidates, key=fit), wanted)
 
     def _could_be_header(self, row: int) -> bool:
-        """Whether a row is unlike one of data with gaps.
+        """Whether a row is unlike one of data with gaps, whose words may recur in their columns."""
+        recurs = any(heading and heading in column for heading, *column in self._columns(row))
+        return not recurs and not self._lacks_a_heading(row)
 
-        A header names each column of numbers, and its names do not recur in their columns.
-        """
-        below = (cells for _, cells in self.rows[row + 1 : row + HEADER_WITHIN])
-        for place, (heading, *column) in enumerate(
-            itertools.zip_longest(self.rows[row][1], *below, fillvalue="")
-        ):
-            is_gap = is_blank(heading) and heading not in ("m", "M")  # which may head masses
-            lacks_a_name = is_gap and place > 0 and any(map(is_number, column))
-            if lacks_a_name or (not is_gap and heading in column):
-                return False
-        return True
+    def _lacks_a_heading(self, row: int) -> bool:
+        """Whether a row has a gap above a column of numbers, other than a first that counts."""
+        return any(
+            is_blank(heading) and heading not in ("m", "M") and any(map(is_number, column))
+            for heading, *column in self._columns(row)[1:]
+        )
+
+    def _columns(self, row: int) -> list[tuple[Any, ...]]:
+        rows = (cells for _, cells in self.rows[row : row + HEADER_WITHIN])
+        return list(itertools.zip_longest(*rows, fillvalue=""))
 
     def under(self, row: int, wanted: Collection[str], shift: int = 0) -> Sheet:
         check_headings([self.rows[row]], self.file.path)

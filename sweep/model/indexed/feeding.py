@@ -31,7 +31,7 @@ def subject_of(verb: Any) -> str:
 
 def role_of(heading: Any) -> str:
     """The role of the species under a heading. Under "eats" or "predator of" are resources."""
-    words = words_in(heading)
+    words = [re.sub(r"(?<=.)(name|species|taxon|id)$", "", word) for word in words_in(heading)]
     roles = {_ROLES[word] for word in words if word in _ROLES}
     role = subject_of(heading) or "".join(roles) * (len(roles) == 1)
     if role and (subject_of(heading) or words[-1] == "of"):

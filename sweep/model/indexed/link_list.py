@@ -17,7 +17,8 @@ from sweep.reading.unheaded import width
 
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d|(true|false)$", re.IGNORECASE)
 _ENDS = {"from": "from", "source": "from", "to": "to", "target": "to"}  # of an edge in a graph
-_LABELS = {"id", "no", "nr", "row", "year", "date", "doi", "reference"}  # which measure nothing
+_LABELS = "id no nr row year date doi reference latitude longitude lat lon".split()
+_WEIGHTS = {"weight", "strength", "share", "count", "rank", "preference", "frequency"}
 
 
 def read_list(file: MemberFile) -> Reading:
@@ -36,6 +37,7 @@ def read_list(file: MemberFile) -> Reading:
     members = list(_members(file, sheet, ordered))
     value = "".join(wanted.titles[count:]) if wanted.titles else _value_column(file, sheet, advised)
     if not wanted.titles:
+        _check_for_more_members(file, sheet, [*keys, value])
         _note_guesses(file, sheet, ordered, advised, value)
     values: Values = {}
     for (line, link), number in zip(members, _numbers(file, sheet, advised, value), strict=True):
@@ -107,7 +109,10 @@ def _key_columns(file: MemberFile, sheet: Sheet) -> list[str]:
             keys.append(index.name)
             continue
         if not spare:
-            raise InputError(f"{file.path} needs a column for the index {index.name}")
+            raise InputError(
+                f"{file.path} needs a column for the index {index.name}. Set its columns apart by "
+                "commas or tabs, since a name may hold spaces"
+            )
         holding = (t for t in spare if any(file.find(x, index) for x in _texts(sheet, t)))
         keys.append(next(holding, spare[0]))
         spare.remove(keys[-1])
@@ -130,6 +135,22 @@ def _two_ends(file: MemberFile, sheet: Sheet, spare: list[str]) -> list[str]:
         if len(best) == 2 and all(fit(title)[0] for title in best):
             return sorted(best, key=spare.index)
     return []
+
+
+def _check_for_more_members(file: MemberFile, sheet: Sheet, used: list[str]) -> None:
+    """Question a further column of members, as in a row that lists all of a consumer's foods."""
+    if not file.wanted.are_links or any(index.is_numbered for index in file.indices):
+        return
+    for title in _spare_columns(file, sheet, used):
+        rows = zip(*(_texts(sheet, x) for x in (title, *used[:2])), strict=True)
+        if any(cell not in link and file.is_member(cell) for cell, *link in rows):
+            problem = (
+                f"{file.path}: column {sheet.quoted(title)} holds members too, but only two "
+                "columns of them can be read. Give each link a row of its own"
+            )
+            if not _titled(file, sheet):
+                raise InputError(problem)
+            file.notes.append(problem)
 
 
 def _consumer_column(file: MemberFile, sheet: Sheet, keys: list[str]) -> tuple[Sheet, int | None]:
@@ -186,9 +207,10 @@ def _value_column(file: MemberFile, sheet: Sheet, keys: list[str]) -> str:
 
 
 def _is_a_label(file: MemberFile, sheet: Sheet, title: str) -> bool:
-    """Whether a column's numbers only identify its rows, so that they are no weights."""
+    """Whether a column's numbers only identify or place its rows, so that they are no weights."""
     words, texts = feeding.words_in(title), _texts(sheet, title)
     counts_rows = any(texts == [str(k + first) for k in range(len(texts))] for first in (0, 1))
+    counts_rows = counts_rows and _WEIGHTS.isdisjoint(words)
     is_label = bool(words) and words[-1] in _LABELS
     return len(file.indices) > 1 and (is_label or (counts_rows and len(texts) > 3))
 
@@ -206,9 +228,13 @@ def _note_guesses(
     if not titled:
         header = [*(names if advised == keys else names[::-1]), *[VALUE_COLUMN] * bool(value)]
         mend = f"To confirm that, give it a header, such as {','.join(header)}"
+    elif value and keys[1:]:
+        mend = (
+            f'If "{value}" is the strength of a link, confirm it with '
+            f"{_naming([*advised, value])}. If not, count each link as 1 with {_naming(advised)}"
+        )
     else:
         mend = f"To confirm that, add {_naming([*advised, *[value] * bool(value)])}"
-        mend += f'. To count each link as 1, leave out "{value}"' * bool(value and keys[1:])
     file.notes.append(
         f"{file.path}: {file.wanted.name} reads column {read_as}"
         f"{'' if value else ', and each row as 1'}. {mend}"

@@ -27,8 +27,8 @@ def notes_on_links(path: Path, wanted: Wanted, reading: Reading) -> list[str]:
         return [] if is_symmetric else [f"{path}: {_example(wanted, reading, pairs)}, {mend}"]
     links = [(b, a) if wanted.consumer else (a, b) for a, b in pairs]
     notes = [
-        f"{path}: {_web(wanted, reading, links)}. The consumers are {reading.sides[wanted.consumer]}. "
-        f"If that is upside down, {mend}"
+        f"{path}: {_web(wanted, reading, links)}. The consumers are "
+        f"{reading.sides[wanted.consumer]}. If that is upside down, {mend}"
     ]
     sources = [*(index.traits for index in wanted.indices), wanted.traits]
     traits = {title: column for source in sources for title, column in source.items()}
@@ -78,7 +78,8 @@ def _listed(names: Sequence[str]) -> str:
 def _by_size(traits: Traits, links: Sequence[Link]) -> Iterator[str]:
     """Each column, such as mass or trophic level, in which most consumers are below their food."""
     for title, column in traits.items():
-        if title == "M" or not _RISING.isdisjoint(words_in(title)):  # cheddar heads masses M
+        # The R package cheddar heads its masses M.
+        if title in ("M", "log10M", "Log10M") or not _RISING.isdisjoint(words_in(title)):
             read = {m: parse_number(str(x).replace(",", ".")) for m, x in column.items()}
             sizes = {member: x for member, x in read.items() if x is not None and x > -99}
             known = [(a, b) for a, b in links if a in sizes and b in sizes and sizes[a] != sizes[b]]
