@@ -2,7 +2,7 @@
 
 A job really runs, from FOLDER/home unless it asks otherwise. Files in FOLDER steer the queue:
 jobs wait while `hold` exists, qstat fails while `down` does, and qsub refuses the jobs whose
-numbers `refuse` lists.
+numbers `refuse` lists. As in stock Grid Engine, a job with no -S goes to csh, whatever its #! line.
 """
 
 import itertools
@@ -42,6 +42,8 @@ def qsub():
             sys.exit(f"qsub: directive error: {flag} {values}")
         if re.match(r"(walltime|h_rt)=(?!\d+:\d\d:\d\d$)", "".join(values)):
             sys.exit(f"qsub: illegal value: {values}")
+        if kind == "pbs" and flag in ("-o", "-e") and not values[0].isascii():
+            sys.exit(f"qsub: illegal {flag} value")
     (job / "script").write_text(script)
     line = [sys.executable, __file__, kind, folder, "execute", job.name]
     quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
@@ -63,7 +65,8 @@ def execute():
         logs = [Path(asked[flag][0], name) for flag, name in names.items()]
         start = None if "-cwd" in asked else folder / "home"
         with logs[0].open("a") as out, logs[1].open("a") as err:
-            subprocess.run(["bash", job / "script"], cwd=start, stdout=out, stderr=err)
+            [shell] = asked.get("-S", ["/bin/csh" if kind == "sge" else "bash"])
+            subprocess.run([shell, job / "script"], cwd=start, stdout=out, stderr=err)
     finally:
         (job / "ended").touch()
 

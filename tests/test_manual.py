@@ -17,7 +17,7 @@ FIRST_PAGES = [ROOT / "README.md", ROOT / "docs/tutorial.md"]
 PAGES = [page for page in sorted((ROOT / "docs").glob("*.md")) if page not in FIRST_PAGES]
 EXAMPLES = sorted((ROOT / "configs").glob("*.toml"))
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.M | re.S)
-RUN_ELSEWHERE = ("console", "slurm")  # by .ci/run, and by the Slurm tests
+RUN_ELSEWHERE = ("console", "slurm", "sge", "pbs")  # by .ci/run, and by the tests of the queues
 
 
 def test_the_readme_and_then_the_tutorial(command):

@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, assert_same_bits, not_on_windows, start, wait_until
+from helpers import ROOT, assert_same_bits, documented, not_on_windows, start, wait_until
 
 import sweep
 from sweep.execute.threads import count_workers
@@ -101,7 +101,7 @@ def on(*kinds):
 
 
 @on("pbs", "sge", SLURM)
-@pytest.mark.parametrize("folder", ["my work", 'it\'s 50%j, "$HOME": #1 é'])
+@pytest.mark.parametrize("folder", ["my work", "écologie", 'it\'s 50%j, "$HOME": #1 é'])
 def test_keys_and_logs_are_found_from_any_folder(site, folder):
     site.work_in(folder)
     site.start(walltime="1-02:00:00")
@@ -115,6 +115,44 @@ def test_a_log_folder_that_the_queue_cannot_name_is_refused(site):
     site.configure(log_directory="a,b")
     site.start()
     assert "sge cannot write logs to" in site.finish(status=2)
+
+
+@on("pbs")
+def test_pbs_needs_a_log_folder_without_accents_and_the_advice_works(site):
+    site.configure(log_directory="журнал")
+    site.start()
+    assert "the letters A to Z" in site.finish(status=2)
+    site.configure(log_directory="journal")
+    site.start()
+    site.finish()
+
+
+@on("sge")
+@pytest.mark.parametrize(
+    ("settings", "shell"),
+    [
+        ({}, "/bin/bash"),
+        ({"job_extra_directives": ["-S /opt/bash"]}, "/opt/bash"),
+        ({"job_script_prologue": ["#$ -S /bin/sh", "true"]}, "/bin/sh"),
+    ],
+)
+def test_sge_is_told_one_shell(site, settings, shell):
+    site.configure(**settings)
+    assert re.findall(r"^#\$ -S (.*)", site.script(), re.M) == [shell]
+
+
+@pytest.mark.parametrize(("kind", "index"), [("sge", "SGE_TASK_ID"), ("pbs", "PBS_ARRAY_INDEX")])
+def test_the_manual_s_job_arrays(kind, index, tmp_path):
+    [script] = documented("docs/cluster.md", kind)
+    assert kind != "sge" or {"#$ -S /bin/bash", "#$ -cwd"} <= set(script.splitlines())
+    Path("big.toml").write_text('model = "malthus"\ngrid.a = [0.1, 0.2]\ncube.chunk_cells = 1')
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    Path("home").mkdir()
+    for part in "1234":
+        given = {"PATH": path, index: part, "PBS_O_WORKDIR": str(tmp_path)}
+        start = "home" if kind == "pbs" else "."
+        subprocess.run(["bash", "-c", script], cwd=start, env=os.environ | given, check=True)
+    assert_same_bits(sweep.open("big.zarr"), sweep.run(SMALL))
 
 
 @on("pbs")

@@ -20,7 +20,8 @@ _LOG_FOLDER = "sweep-logs"
 _PRIVATE_DASHBOARD = "127.0.0.1:0"  # Dask serves HTTP even with no dashboard
 _OURS_TO_SET = ("protocol", "security")
 # PBS and SGE give a meaning to other characters, such as : , and $, and have no way to escape them.
-_PLAIN_PATH = r"[\w ./+@-]+"
+# OpenPBS also refuses any byte outside ASCII in the path that it is given.
+_PLAIN_PATH = {"sge": r"[\w ./+@-]+", "pbs": r"(?a)[\w ./+@-]+"}
 
 
 def log_folder(cluster: Cluster) -> Path:
@@ -47,7 +48,7 @@ def options(cluster: Cluster, logs: Path, last_command: str, progress: Progress)
     if kind != "slurm":
         chosen["walltime"] = _without_days(chosen["walltime"])
     if kind == "sge":
-        directives = [*_sge_resources(cluster, directives), *directives]
+        directives = [*_sge_directives(cluster, directives), *directives]
         if "account" in chosen:
             chosen["project"] = chosen.pop("account")
     return {
@@ -104,10 +105,14 @@ def _without_days(walltime: str) -> str:
     return f"{24 * int(found[1]) + int(found[2]):02}{found[3]}"
 
 
-def _sge_resources(cluster: Cluster, directives: list[str]) -> list[str]:
-    """Slots and memory by the names that SGE ships with, unless the user gave the site's own."""
-    given = " ".join([*directives, str(configured("sge", "resource-spec") or "")])
+def _sge_directives(cluster: Cluster, directives: list[str]) -> list[str]:
+    """The shell, slots and memory that SGE is asked for, unless the user gave the site's own."""
+    prologue = "\n".join(_listed("sge", "job-script-prologue", "env-extra"))
+    written = re.findall(r"^#\$(.*)", prologue, re.M)
+    given = " ".join([*directives, *written, str(configured("sge", "resource-spec") or "")])
     lines = []
+    if "-S" not in given.split():  # stock Grid Engine ignores the #! line, and runs csh
+        lines.append("-S /bin/bash")
     if cluster.cores > 1 and "-pe" not in given.split():
         lines.append(f"-pe smp {cluster.cores}")
     if not re.search(r"(mem\w*|_rss|_data|virtual_free|ram_free|\bvf|\bmf)=", given):
@@ -144,9 +149,9 @@ def _for_a_directive(kind: str, folder: Path) -> str:
             return str(folder).replace("%", "%%").replace('"', '\\"')
     else:
         for path in str(folder), os.path.relpath(folder):  # qsub takes it from where it is run
-            if re.fullmatch(_PLAIN_PATH, path):
+            if re.fullmatch(_PLAIN_PATH[kind], path):
                 return path
     raise InputError(
         f"{kind} cannot write logs to {folder}. In Dask's configuration, give a log-directory "
-        "made of letters, digits, spaces and _ . + @ -"
+        "made of the letters A to Z, digits, spaces and _ . + @ -"
     )
