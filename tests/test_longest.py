@@ -54,6 +54,37 @@ def test_a_summary_gives_the_line_to_add_and_reuse_keeps_the_decided_cells(comma
     assert (was_copied == (short.outcome >= 0)).all()
 
 
+def invader(speed, end=20):
+    """A resource rises to 1 at this speed, after which the rare species grows at 0.5."""
+    written = model(end, {"a": 1}, R=(0.01, "a * R * (1 - R)"), x=(0, "x * (R - 0.5)"))
+    written["species"] = {"x": "x"}
+    return {"model": written, "grid": {"a": speed}, "record": {"invasion": True}}
+
+
+def test_reuse_computes_an_unsettled_invasion_rate_again_and_copies_a_settled_one():
+    config = invader([0.001, 5])
+    short = sweep.run(config)
+    assert (short.outcome == 0).all() and short.invasion_rate[0] < 0
+    short["average"][:] = -1  # no run gives this, so it shows which cells were copied
+    sweep.classify(short, 1e-6, store="short")
+    longer = sweep.run(config | {"time": {"longest": 1e6}}, reuse="short")
+    close(longer.invasion_rate, 0.5, 1e-5)
+    assert (longer.average[:, 0] == -1).values.tolist() == [False, True]
+
+
+def test_reuse_does_not_carry_an_invasion_rate_into_a_sweep_with_less_time():
+    config = invader([0.01])
+    close(sweep.run(config | {"time": {"longest": 1e5}}, "long").invasion_rate, 0.5, 1e-5)
+    assert_same_bits(sweep.run(config, reuse="long"), sweep.run(config))
+
+
+def test_reuse_follows_a_table_further_though_no_species_has_a_fate():
+    tables = {"w": {"time": [0, 100], "value": [2, 2]}}
+    config = {"model": model(10, tables=tables, x=(0, "w(t)", True))}
+    sweep.run(config, "short")
+    close(sweep.run(config | {"time": {"longest": 50}}, reuse="short").final, 100)
+
+
 def test_a_cell_that_ran_on_is_not_reused_by_a_sweep_that_would_not():
     sweep.run(LONGER, "long")
     assert_same_bits(sweep.run(SLOW, reuse="long"), sweep.run(SLOW))

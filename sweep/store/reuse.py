@@ -9,6 +9,7 @@ import pandas as pd
 from kernels.codes import OPEN, Evidence, Status
 from kernels.fates import older
 from kernels.fates.rule import JUDGED, judge
+from kernels.longrun.invasion import PRECISELY
 from sweep.errors import InputError
 from sweep.plan.axes import Axis
 from sweep.plan.chunks import extent
@@ -77,13 +78,24 @@ class OldCells:
                     arrays[name][cells[chosen][is_kept]] = found[name][is_kept]
 
     def _stands(self, cells: Arrays, recipe: Recipe, inputs: Arrays) -> np.ndarray:
-        """Whether each cell was given the same time to be decided in, or was decided in time."""
+        """Whether each cell had the same `longest`, or has no result that another could change."""
         before, longest = (r.value(r.system.longest, inputs) for r in (self.plan.recipe, recipe))
         judged = dict(cells)
         judge(judged, recipe.thresholds, recipe.signed_species)
-        is_in_time = (judged["outcome"] != OPEN) & (cells["end_time"] <= longest)
-        is_in_time &= (cells["evidence"] != Evidence.RUN).all(axis=-1)  # it holds for no other run
-        return np.asarray(is_in_time | (before == longest))
+        is_final = (judged["outcome"] != OPEN) & (cells["end_time"] <= longest)
+        is_final &= (cells["evidence"] != Evidence.OLDER_RULE).all(axis=-1)
+        # Under a table that does not repeat, `longest` sets the length of every run.
+        is_final &= all(table.repeat for table in recipe.model.tables.values())
+        if "invasion_rate" in cells:  # it comes from another run, whose length is not stored
+            is_final &= (longest > before) & _has_settled_rates(cells)
+        return np.asarray(is_final | (before == longest))
+
+
+def _has_settled_rates(cells: Arrays) -> np.ndarray:
+    """Whether each cell's invasion rates are all as precise as a run seeks, or do not exist."""
+    rate, error = cells["invasion_rate"], cells["invasion_error"]
+    is_precise = np.isfinite(error) & (error <= PRECISELY.precision * abs(rate))
+    return np.asarray((is_precise | np.isnan(error)).all(axis=-1))
 
 
 def _members(recipe: Recipe, other: Recipe) -> dict[str, float]:
