@@ -6,15 +6,18 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import xarray as xr
 
+from kernels.codes import Status
 from sweep.analysis.boundary import find_boundary
 from sweep.analysis.simulate import time_course
 from sweep.analysis.verify import Verification, verify_cube
+from sweep.errors import InputError
 from sweep.execute.choice import Resources
 from sweep.execute.progress import Progress, is_watched
 from sweep.plan.plan import Plan
-from sweep.reading.section import as_integer
+from sweep.reading.section import as_integer, as_list, as_number
 from sweep.running.estimate import Estimate, estimate
 from sweep.running.run import Options, fill_memory, fill_store
 from sweep.running.sources import Source, cell_plan, sweep_plan
@@ -101,9 +104,12 @@ def simulate(
     Args:
         model: a built-in name, a model file or dict, or a sweep or cube whose settings to use.
         parameters: values or expressions. Each parameter that a sweep varies needs one, unless
-            one value of it has been selected from the cube.
+            one value of it has been selected from the cube. `case` takes them from the case with
+            that name or number, and `sample` from that sample. Numbers count from 0.
         end: the length of the run.
-        times: when to sample; by default evenly, and closely around each pulse.
+        times: when to sample; by default evenly, and closely around each pulse. The result has a
+            row for each, even if it is repeated. Rows are in order of time, with a warning if
+            these were not.
         replicates: for a model with chance, how many to run. By default they are those of the
             sweep or cube, up to 100, unless the parameter `replicate` picks one.
 
@@ -123,10 +129,36 @@ def simulate(
     overrides = dict(parameters or {})
     if end is not None:
         overrides["time.end"] = end
-    if times is not None:
+    rows = None
+    if isinstance(times, Mapping):  # a range, as in a sweep file
         overrides["record.times"] = times
+    elif times is not None:
+        overrides["record.times"], rows = _distinct_times(times)
     plan, thresholds = cell_plan(model, overrides, replicates)
-    return time_course(_with_warnings(plan), thresholds)
+    course = time_course(_with_warnings(plan), thresholds)
+    if failed := int((course["status"] != Status.OK).sum()):
+        warnings.warn(
+            f"{failed:,} of the {course['status'].size:,} replicates failed, and hold NaN. The "
+            "others are not a fair sample. `sweep.summarize` names the cause.",
+            stacklevel=2,
+        )
+    return course if rows is None else course.isel(time=rows)
+
+
+def _distinct_times(times: Sequence[float]) -> tuple[list[float], np.ndarray]:
+    """The distinct times in order, and for each row of the result, which of them it has."""
+    try:
+        given = [as_number(time) for time in as_list(times)]
+    except InputError as error:
+        raise InputError(f"times: {error}") from None
+    if given != sorted(given):
+        warnings.warn(
+            "The times are not in order, but the rows of the result are. Sort your own data by "
+            "time before comparing them row by row.",
+            stacklevel=3,
+        )
+    distinct, rows = np.unique(sorted(given), return_inverse=True)
+    return distinct.tolist(), rows
 
 
 def boundary(

@@ -5,12 +5,13 @@ import io
 import os
 import signal
 import sys
+import warnings
 from typing import Annotated
 
 import typer
 
 from sweep.cli import answers, cubes, running, starting
-from sweep.cli.common import Exit
+from sweep.cli.common import Exit, say
 from sweep.errors import InputError, SweepError
 from sweep.version import __version__
 
@@ -53,6 +54,7 @@ def main() -> None:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
             stream.reconfigure(encoding="utf-8", errors=stream.errors)  # for Greek on Windows
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     arguments = sys.argv[1:]
     if sys.platform == "win32":  # Typer would also match patterns, and take run1 for run[1]
         arguments = [os.path.expanduser(argument) for argument in arguments]

@@ -141,8 +141,10 @@ def simulate(
     y: Annotated[str | None, typer.Option("--y", "-y", help="Its other species.")] = None,
 ) -> None:
     """Show one cell's time course."""
+    from sweep.analysis.selection import format_value
     from sweep.analysis.simulate import CellFailed, end_time, time_course
     from sweep.execute.progress import Progress
+    from sweep.running.rows import ROW_DIMS
     from sweep.running.sources import cell_plan
     from sweep.show.output import PICTURES, check_target, replacing
 
@@ -153,6 +155,9 @@ def simulate(
     overrides: dict[str, object] = {**pairs(settings), **({} if end is None else {"time.end": end})}
     plan, thresholds = cell_plan(model, overrides, replicates)
     say("\n".join(plan.notes))
+    if not overrides.keys().isdisjoint(ROW_DIMS.values()):  # so that a miscounted row is noticed
+        values = [f"{name} = {format_value(x)}" for name, x in plan.recipe.parameters.items()]
+        say(f"The cell has {', '.join(values)}.")
     Progress(True).warn_of_compiling()
     try:
         if not is_picture and not plan.recipe.settings.record.times:

@@ -9,12 +9,19 @@ from typing import Any
 import xarray as xr
 
 from sweep import limits
-from sweep.errors import InputError, as_known
+from sweep.errors import InputError
 from sweep.model.sources import builtin_models, find_model
 from sweep.plan.axes import REPLICATE
 from sweep.plan.plan import Config, Plan, read_plan
 from sweep.reading.section import as_integer
 from sweep.reading.toml import read_toml
+from sweep.running.rows import (
+    ROW_DIMS,
+    require_values,
+    rows_of_cube,
+    rows_of_plan,
+    with_rows_chosen,
+)
 from sweep.store.cube import load_cube
 from sweep.store.folders import folder_at, is_url
 from sweep.store.replan import plan_of
@@ -74,17 +81,39 @@ def _point_plan(source: Source, overrides: Mapping[str, Any]) -> tuple[Plan, lis
     if not is_builtin and (is_dataset(source) or is_stored(source)):
         return _cell_of_cube(_view(source), overrides)
     document = source if isinstance(source, Mapping) else read_toml(find_model(source, Path()))[0]
+    if "model" in document and document.keys() & ROW_DIMS.keys():
+        return _cell_of_rows(source, overrides), None
     plan = sweep_plan(source if "model" in document else {"model": source}, overrides)
-    swept = [x for x in plan.recipe.swept if x != REPLICATE or not plan.recipe.has_replicates]
-    if swept:
-        raise InputError(f"one cell needs one value for each of: {', '.join(swept)}")
+    require_values(_unfixed(plan), {})
     return plan, None
+
+
+def _unfixed(plan: Plan) -> list[str]:
+    return [x for x in plan.recipe.swept if x != REPLICATE or not plan.recipe.has_replicates]
+
+
+def _cell_of_rows(source: Source, overrides: Mapping[str, Any]) -> Plan:
+    """One cell of a sweep with cases or samples. Those must be read before one can be chosen."""
+    given = {name.removeprefix("parameters."): value for name, value in overrides.items()}
+    keys = [name for name in given if "." in name.partition("[")[0] or name == REPLICATE]
+    settings = {key: given.pop(key) for key in keys}
+    try:
+        whole = sweep_plan(source, settings)
+    except InputError:  # the file may be sound only with the values that were set
+        values = {name: x for name, x in given.items() if name not in ROW_DIMS.values()}
+        whole = sweep_plan(source, settings | values)
+    rows = rows_of_plan(whole)
+    given = with_rows_chosen(rows, given, whole.recipe.swept)
+    require_values([name for name in _unfixed(whole) if name not in given], rows)
+    plan = read_plan({k: v for k, v in whole.describe().items() if k not in ROW_DIMS}, given)
+    notes = list(dict.fromkeys([*whole.notes, *plan.notes]))
+    return replace(plan, model_name=whole.model_name, notes=notes)
 
 
 def _cell_of_cube(view: CubeView, overrides: Mapping[str, Any]) -> tuple[Plan, list[float] | None]:
     """Fix each swept parameter at the one value that has been selected, or at its override."""
     coords, swept = view.dataset.coords, view.recipe.swept
-    overrides = {as_known(name, swept): value for name, value in overrides.items()}
+    overrides = with_rows_chosen(rows := rows_of_cube(view), overrides, swept)
     values = {n: coords[n].values.item() for n in swept if n in coords and coords[n].size == 1}
     sweep: dict[str, Any] = view.sweep_without_axes() | {"record": {}}
     given = [*values, *overrides]
@@ -95,8 +124,7 @@ def _cell_of_cube(view: CubeView, overrides: Mapping[str, Any]) -> tuple[Plan, l
     elif view.has_replicates and REPLICATE not in given:
         sweep["grid"] = {REPLICATE: coords[REPLICATE].values[: _USUAL_FAN + 1].tolist()}
         given.append(REPLICATE)
-    if missing := [name for name in swept if name not in given]:
-        raise InputError(f"one cell needs one value for each of: {', '.join(missing)}")
+    require_values([name for name in swept if name not in given], rows)
     plan = read_plan(sweep, values | dict(overrides))
     is_as_run = plan.recipe.settings.extinction == view.recipe.settings.extinction
     has_fates = is_as_run and "fate" in view.dataset.data_vars

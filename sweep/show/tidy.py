@@ -138,7 +138,8 @@ class TidyTable:
 def course_table(course: xr.Dataset) -> pd.DataFrame:
     """A row for each time and any replicate: the states, then the species that are not states."""
     index = [dim for dim in (REPLICATE, "time") if dim in course.dims]
-    rows = course.stack(row=index) if index[1:] else course
+    courses = course[["trajectory", "abundance"]]  # the others may have no firings to stack
+    rows = courses.stack(row=index) if index[1:] else courses
     states, species = (
         pd.DataFrame(rows[name].transpose(..., dim).to_pandas())
         for name, dim in (("trajectory", "state"), ("abundance", "species"))
