@@ -180,7 +180,8 @@ def boundary(
         along: the grid axis to search along, between cells with opposite fates.
         tolerance: the relative width to narrow each bracket to.
         level: for a model with chance, the risk of extinction whose crossing is sought; by
-            default, 0.5. The brackets are then 95% intervals.
+            default, 0.5. The brackets are then 95% intervals. Replicates that fail widen them,
+            with a warning, and `value` is NaN if those could move it.
         workers, client, progress: as for `run`.
 
     Returns:

@@ -68,15 +68,18 @@ def test_the_interval_is_wilsons(cube):
     close(np.column_stack([found.low.values.ravel(), found.high.values.ravel()]), ends, rtol=1e-12)
 
 
-def test_failed_and_pending_replicates_are_left_out():
+def test_failed_and_pending_replicates_are_unknown():
     failing = config(cube={"chunk_cells": 500})
     failing["model"]["states"]["safe"]["initial"] = "normal(1, 1)"
     cube = sweep.run(failing, "cube", part=(1, 2))
-    found, is_ok = sweep.risk(cube).sel(species="x"), cube.status == 1
-    assert (found["count"] == is_ok.sum("replicate")).all()
+    with pytest.warns(UserWarning, match="failed or are pending"):
+        found = sweep.risk(cube).sel(species="x").load()
+    assert (found["count"] == (cube.status == 1).sum("replicate")).all()
     assert 0 < found["count"].max() < 1000
-    close(found.probability, (cube.fate.sel(species="x") == 3).where(is_ok).mean("replicate"))
-    assert "left out" in sweep.plot(cube).get_label()
+    exact, is_begun = lost_by_then(found.m, found.x0), found["count"] > 0
+    assert (((found.low <= exact) & (exact <= found.high)) == is_begun).all()
+    assert found.probability.isnull().all()
+    assert "failed or are pending" in sweep.plot(cube).get_label()
 
 
 @pytest.mark.slow

@@ -61,6 +61,7 @@ def test_names_that_are_numbers_are_never_taken_for_places():
         sweep.simulate(plots, {"case": 0})
 
 
+@pytest.mark.slow
 def test_the_advice_on_choosing_a_case_works(command):
     Path("s.toml").write_text(
         'model = "malthus"\n[cases]\nvalues = { name = ["small", "large"], a = [0.2, 1] }'

@@ -1,5 +1,7 @@
 """Where a species changes between surviving and dying out."""
 
+import warnings
+
 import numpy as np
 import xarray as xr
 
@@ -9,7 +11,7 @@ from sweep.analysis.blocks import map_blocks
 from sweep.analysis.brackets import Brackets, Method
 from sweep.analysis.naming import distinct_names
 from sweep.analysis.narrowing import Search
-from sweep.analysis.risk import risks
+from sweep.analysis.risk import doubt_about_risks, risks
 from sweep.analysis.risk_level import RiskSearch, check_level, sides
 from sweep.errors import InputError, as_known, require_known
 from sweep.execute.choice import Resources
@@ -49,6 +51,8 @@ def find_boundary(
         lines, brackets = _find_brackets(view, species, along, dims, search, level)
         is_whole, starts = _is_whole(view, brackets), range(0, max(len(lines), 1), _BATCH)
         parts = [search.refine(brackets[start : start + _BATCH], is_whole) for start in starts]
+    if isinstance(search, RiskSearch):
+        _warn_of_unknown(view, search)
     found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     order = np.argsort(lines, kind="stable")
@@ -72,6 +76,18 @@ def find_boundary(
         variables[title] = ([*dims, crossing], values, attrs)
     attrs = {"species": species, "along": along, "tolerance": tolerance}
     return xr.Dataset(variables, coords, attrs | ({"level": level} if level else {})).load()
+
+
+def _warn_of_unknown(view: CubeView, search: RiskSearch) -> None:
+    doubt = doubt_about_risks(view)
+    if search.unknown and not doubt:
+        doubt = f"{search.unknown:,} replicates failed between the cube's points."
+    if doubt:
+        warnings.warn(
+            f"{doubt} A crossing that they could move has a wider bracket and no value, and one "
+            "that they hide is not found.",
+            stacklevel=4,
+        )
 
 
 def part_names(boundary: xr.Dataset) -> dict[str, str]:

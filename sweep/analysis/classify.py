@@ -13,7 +13,7 @@ from sweep.plan.members import by_species
 from sweep.plan.settings import Threshold, changed_thresholds
 from sweep.results.catalogue import variables
 from sweep.store.cube import load_cube
-from sweep.store.dataset import open_cube, store_of
+from sweep.store.dataset import AS_COMPUTED, open_cube, store_of
 from sweep.store.folders import Location, folder_at
 from sweep.store.reclassify import classify_copy, classify_in_place
 from sweep.store.save import save_cube
@@ -124,5 +124,6 @@ def _judged(view: CubeView, threshold: Threshold) -> dict[str, xr.Variable]:
             old = view.variable(name)
             new = new.isel({dim: 0 for dim in new.dims if dim not in old.dims}).transpose(*old.dims)
             new.attrs = old.attrs | ({"threshold": limits} if name == "fate" else {})
+            new.encoding = AS_COMPUTED
             found[view.name_of(name)] = new
     return found

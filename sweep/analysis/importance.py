@@ -1,35 +1,29 @@
 """Which parameters matter: the share of a result's variance that each explains alone."""
 
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import xarray as xr
+import pandas as pd
 
 from kernels.codes import OPEN, Fate, Status
 from sweep.analysis.blocks import map_blocks
+from sweep.analysis.groupings import FLAT, Sums, groupings_along, shares_from_sums
+from sweep.analysis.main_effects import Share
 from sweep.analysis.risk import DERIVED, over_replicates
 from sweep.analysis.selection import is_categorical, nearest, one_per_cell
-from sweep.analysis.smoothing import Share, between_levels, smoothed
 from sweep.plan.chunks import Region
 from sweep.store.view import Cube, CubeView, view_of
 
-_MOST_KINDS = 64  # of a categorical result in one block; rarer ones are pooled
-_MOST_LEVELS = 8192  # of a sampled parameter: past this, neighbours are pooled
-_FEWEST_AT_A_LEVEL = 10  # on average, for a column of cases to count as a few repeated values
-_FLAT = 1e-9  # of its size: a result whose spread is less has only rounding errors
+_MOST_KINDS, _SUMS_FOR_THE_RARE = 64, 32  # the outcomes that are followed apart, and the rest
 _WIDEST = 0.3  # of an interval that still tells something
-_BLOCKS_AT_ONCE = 32
+_BLOCKS_AT_ONCE = 16
 _NO_ANSWER = {"outcome": OPEN, "fate": Fate.UNDECIDED}
 _FEWEST_SAMPLES = 32  # with fewer, a parameter without effect can seem to have one
 _MOST_LEFT_OUT = 0.02  # of the cells
-
-# For one parameter and one kind of result: the count, or the sum, at each of its levels.
-Sums = dict[tuple[str, Any], np.ndarray]
-Estimator = Callable[[np.ndarray, np.ndarray, float], Share]
 
 
 @dataclass(frozen=True)
@@ -89,8 +83,8 @@ def importance(
     Returns:
         Each parameter's first-order share, largest first. What the shares leave of 1 comes from
         parameters acting together. They are exact on a full grid. For samples and cases they are
-        estimates. It warns if there are too few, or if many cells are left out.
-        `sweep info` gives their intervals.
+        estimates, which add up to at most 1 unless the parameters are correlated. It warns if
+        there are too few, or if many cells are left out. `sweep info` gives their intervals.
 
     Example:
         >>> cube = sweep.run({"model": "malthus", "grid": {"a": [0, 1], "R_init": [1, 9]}})
@@ -98,7 +92,7 @@ def importance(
         {'a': 1.0, 'R_init': 0.0}
     """
     view = view_of(cube)
-    if variable in DERIVED and not view.has(variable):
+    if variable in DERIVED and variable not in view.own:
         view = over_replicates(view)
     found = explain(view.isel(nearest(view.dataset, select or {})[0]), variable, log)
     for doubt in found.doubts:
@@ -108,10 +102,10 @@ def importance(
 
 def explain(view: CubeView, variable: str, log: bool = False) -> Explanation:
     """The shares and their intervals, of a variable whose further dimensions are selected."""
-    cube, array, dims = view.dataset, one_per_cell(view, variable), view.dims
-    levels = {name: _levels(cube[name]) for name in view.parameters}
-    along = {name: dims.index(str(cube[name].dims[0])) for name in levels}
-    arrays, is_code = {"values": array, "status": cube.status}, is_categorical(array)
+    array, dims = one_per_cell(view, variable), view.dims
+    groupings = [each for axis in range(len(dims)) for each in groupings_along(view, axis)]
+    nothing = dict.fromkeys(view.parameters, Share(0.0, 0.0, 0.0))
+    arrays, is_code = {"values": array, "status": view.status_of(array)}, is_categorical(array)
 
     def answers(block: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """A block's values, and which of them count."""
@@ -122,32 +116,44 @@ def explain(view: CubeView, variable: str, log: bool = False) -> Explanation:
             values = np.log(values) if log else values.astype(float)
         return values, known & np.isfinite(values)
 
-    def extremes(_: Region, block: dict[str, np.ndarray]) -> tuple[float, float]:
+    def extremes(_: Region, block: dict[str, np.ndarray]) -> tuple[float, float, float]:
         values, known = answers(block)
-        return values.min(where=known, initial=np.inf), values.max(where=known, initial=-np.inf)
+        return (
+            values.min(where=known, initial=np.inf),
+            values.max(where=known, initial=-np.inf),
+            known.sum(),
+        )
 
+    def commonest(_: Region, block: dict[str, np.ndarray]) -> Counter[int]:
+        values, known = answers(block)
+        return Counter(pd.Series(values[known]).value_counts().head(_MOST_KINDS).to_dict())
+
+    common = None
+    if array.name == "outcome" and 2 ** len(view.all_species) > _MOST_KINDS:
+        counted = sum(map_blocks(commonest, arrays, dims, _BLOCKS_AT_ONCE), Counter[int]())
+        common = np.array([kind for kind, _ in counted.most_common(_MOST_KINDS)], np.int64)
     middle, half = 0.0, 1.0
     if not is_code:  # values are brought within -1 and 1, since their squares may be out of range
-        ends = np.array(list(map_blocks(extremes, arrays, dims, _BLOCKS_AT_ONCE))) / 2
-        least, greatest = ends[:, 0].min(), ends[:, 1].max()
-        if not greatest > least or (half := greatest - least) <= _FLAT * abs(
+        ends = np.array(list(map_blocks(extremes, arrays, dims, _BLOCKS_AT_ONCE)))
+        least, greatest = ends[:, 0].min() / 2, ends[:, 1].max() / 2
+        if not greatest > least or (half := greatest - least) <= FLAT * abs(
             middle := least + greatest
         ):
-            return Explanation(dict.fromkeys(levels, Share(0.0, 0.0, 0.0)), varies=False)
+            return Explanation(nothing, varies=False, left_out=1 - ends[:, 2].sum() / array.size)
 
     def tally(region: Region, block: dict[str, np.ndarray]) -> tuple[Sums, float]:
         values, known = answers(block)
         terms = (
-            _indicators(values, known)
+            _indicators(values, known, common)
             if is_code
             else {"value": np.where(known, values / half - middle / half, 0)}
         )
         sums: Sums = {}
-        for name, axis in along.items():
-            others = tuple(i for i in range(len(dims)) if i != axis)
-            level, size = levels[name][region[axis]], levels[name].max() + 1
+        for number, each in enumerate(groupings):
+            others = tuple(i for i in range(len(dims)) if i != each.axis)
+            groups, size = each.groups[region[each.axis]], each.groups.max() + 1
             for kind, term in {"cells": known, **terms}.items():
-                sums[name, kind] = np.bincount(level, term.sum(axis=others), size)
+                sums[number, kind] = np.bincount(groups, term.sum(axis=others), size)
         return sums, float(known.sum() if is_code else (terms["value"] ** 2).sum())
 
     totals: Sums = {}
@@ -155,60 +161,29 @@ def explain(view: CubeView, variable: str, log: bool = False) -> Explanation:
     for sums, more in map_blocks(tally, arrays, dims, _BLOCKS_AT_ONCE):
         totals |= {key: totals.get(key, 0) + value for key, value in sums.items()}
         squares += more
-    samples = view.sweep.get("samples", {})
-    patterned = samples["ranges"] if samples.get("method") == "sobol" else ()
-    # The only parameter along a dimension is crossed with all the others, like an axis of a grid.
-    sampled = [
-        name
-        for name in levels
-        if _is_sampled(cube[name]) and list(along.values()).count(along[name]) > 1
-    ]
-    estimators: dict[str, Estimator] = {
-        name: partial(smoothed, is_patterned=name in patterned)
-        if name in sampled
-        else between_levels
-        for name in levels
-    }
-    answered = max((totals[name, "cells"].sum() for name in levels), default=array.size)
-    return replace(
-        _from_sums(totals, squares, estimators),
-        is_small=any(cube[name].size < _FEWEST_SAMPLES for name in sampled),
-        left_out=float(1 - answered / array.size),
-    )
+    if not groupings:
+        return Explanation(nothing, varies=False)
+    left_out = float(1 - totals[0, "cells"].sum() / array.size)
+    found = shares_from_sums(groupings, totals, squares, len(dims) == 1)
+    is_small = any(x.columns is not None and len(x.groups) < _FEWEST_SAMPLES for x in groupings)
+    ranked = sorted((nothing | found).items(), key=lambda item: -item[1].value)
+    return Explanation(dict(ranked), bool(found), is_small, left_out)
 
 
-def _indicators(values: np.ndarray, known: np.ndarray) -> dict[Any, np.ndarray]:
-    kinds, counts = np.unique(values[known], return_counts=True)
-    kinds = kinds[np.argsort(-counts)]
-    terms: dict[Any, np.ndarray] = {int(x): known & (values == x) for x in kinds[:_MOST_KINDS]}
-    if len(kinds) > _MOST_KINDS:
-        terms["rare"] = known & np.isin(values, kinds[_MOST_KINDS:])
+def _indicators(
+    values: np.ndarray, known: np.ndarray, common: np.ndarray | None
+) -> dict[Any, np.ndarray]:
+    """For each kind of result, which cells have it. Only the `common` kinds are kept apart.
+
+    Rare kinds share a few sums, each with a sign that is as good as random (a count sketch).
+    Without the signs, they would count as one common kind.
+    """
+    kinds = np.unique(values[known])
+    own = kinds if common is None else np.intersect1d(kinds, common)
+    terms: dict[Any, np.ndarray] = {int(x): known & (values == x) for x in own}
+    if len(own) < len(kinds):
+        mixed = pd.util.hash_array(values.ravel().astype(np.int64)).reshape(values.shape)
+        signs = np.where(mixed % 2, 1, -1).astype(np.int8) * (known & ~np.isin(values, own))
+        shared = mixed // 2 % _SUMS_FOR_THE_RARE
+        terms |= {f"rare {i}": signs * (shared == i) for i in range(_SUMS_FOR_THE_RARE)}
     return terms
-
-
-def _is_sampled(coordinate: xr.DataArray) -> bool:
-    """Whether a parameter's values are too many for the mean at each to be known."""
-    is_axis = coordinate.name in coordinate.dims
-    return not is_axis and len(np.unique(coordinate.values)) > coordinate.size // _FEWEST_AT_A_LEVEL
-
-
-def _levels(coordinate: xr.DataArray) -> np.ndarray:
-    """Number the values of a parameter, in order."""
-    distinct, level = np.unique(coordinate.values, return_inverse=True)
-    is_pooled = len(distinct) > _MOST_LEVELS and _is_sampled(coordinate)
-    return level * _MOST_LEVELS // len(distinct) if is_pooled else level
-
-
-def _from_sums(totals: Sums, squares: float, estimators: dict[str, Estimator]) -> Explanation:
-    shares, varies = dict.fromkeys(estimators, Share(0.0, 0.0, 0.0)), False
-    for name, estimate in estimators.items():
-        counts = totals[name, "cells"]
-        sums = np.array(
-            [x for (whose, kind), x in totals.items() if whose == name and kind != "cells"]
-        )
-        if not counts.any():
-            continue
-        scatter = squares - (sums.sum(axis=1) ** 2).sum() / counts.sum()
-        if varies := scatter > _FLAT * squares:
-            shares[name] = estimate(counts[counts > 0], sums[:, counts > 0], scatter)
-    return Explanation(dict(sorted(shares.items(), key=lambda item: -item[1].value)), bool(varies))

@@ -1,5 +1,10 @@
-"""The risk of extinction, from a cube's replicates."""
+"""The risk of extinction, from a cube's replicates.
 
+A replicate without a fate is unknown. It is never simply left out, since those that fail are often
+the very ones in which the species was dying.
+"""
+
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +20,11 @@ from sweep.store.view import Cube, CubeView, view_of
 
 Z_95 = 1.959963984540054  # a normal number is within this of its mean 95 times in 100
 DERIVED = (*RISKS, "mean_richness")  # the results that only `over_replicates` has
+_MOST_UNKNOWN = 0.01  # of a point's replicates: with more, it has no estimate and no mean
+UNKNOWN_REPLICATES = (
+    "Each may or may not have lost the species, so the intervals of the risk span both, and no "
+    "estimate is given where they could change it."
+)
 
 
 def risk(cube: Cube) -> xr.Dataset:
@@ -25,9 +35,13 @@ def risk(cube: Cube) -> xr.Dataset:
 
     Returns:
         A dataset with the cube's other axes and the species, which is lazy if the cube is. It has
-        the `probability`, and its Wilson 95% interval from `low` to `high`. Replicates that failed
-        or are pending are left out, and `count` says how many were used. With none, the others are
-        NaN. A name that an axis has taken gets a trailing underscore.
+        the `probability`, and its Wilson 95% interval from `low` to `high`. `count` is the number
+        of replicates that have a fate. With none, the others are NaN. A name that an axis has
+        taken gets a trailing underscore.
+
+        Replicates that failed or are pending bring a warning. `low` counts them as survivals, and
+        `high` as extinctions. The `probability` is NaN if they are over 1%, or could move it by
+        more than its sampling error.
 
     Example:
         >>> model = {
@@ -41,6 +55,8 @@ def risk(cube: Cube) -> xr.Dataset:
     """
     view = view_of(cube)
     found = risks(view)
+    if doubt := doubt_about_risks(view):
+        warnings.warn(doubt, stacklevel=2)
     thresholds = list(map(view.thresholds().get, view.species))
     return xr.Dataset(found, attrs={"model_name": view.model_name, "threshold": thresholds})
 
@@ -54,6 +70,22 @@ def wilson(lost: Any, count: Any) -> tuple[Any, Any]:
     return low, 1 - (count - lost) ** 2 / (count * (count - lost + squared / 2 + half))
 
 
+def interval(lost: Any, count: Any, total: int) -> tuple[Any, Any]:
+    """A risk's 95% interval, whatever became of the `total - count` replicates without a fate."""
+    return wilson(lost, total)[0], wilson(lost + (total - count), total)[1]
+
+
+def has_an_estimate(lost: Any, count: Any, total: int) -> Any:
+    """Whether the replicates without a fate are too few to change `lost / count` noticeably."""
+    low, high = wilson(lost, np.maximum(count, 1))
+    is_within_error = (low <= lost / total) & ((lost + (total - count)) / total <= high)
+    return is_within_error & _are_nearly_all(count, total)
+
+
+def _are_nearly_all(count: Any, total: int) -> Any:
+    return total - count <= _MOST_UNKNOWN * total
+
+
 def has_fate(fate: Any) -> Any:
     return (fate != Fate.UNKNOWN) & (fate != Fate.UNDECIDED)
 
@@ -65,13 +97,29 @@ def risks(view: CubeView) -> dict[str, xr.DataArray]:
             "this cube has no risk, since its model has no chance in it. See fate for the verdicts"
         )
     fate = _by_replicate(view, view.along("species", "fate")).drop_attrs(deep=False)
-    count = has_fate(fate).sum(REPLICATE)
-    lost, known = (fate == Fate.EXTINCT).sum(REPLICATE).astype(float), count.where(count > 0)
-    values = dict(zip(RISKS, (lost / known, *wilson(lost, known), count), strict=True))
+    total, count = fate.sizes[REPLICATE], has_fate(fate).sum(REPLICATE)
+    lost = (fate == Fate.EXTINCT).sum(REPLICATE).astype(float).where(count > 0)
+    estimate = (lost / np.maximum(count, 1)).where(has_an_estimate(lost, count, total))
+    values = dict(zip(RISKS, (estimate, *interval(lost, count, total), count), strict=True))
     return {
         view.name_of(name): x.rename(view.name_of(name)).assign_attrs(long_name=RESULTS[name].title)
         for name, x in values.items()
     }
+
+
+def doubt_about_risks(view: CubeView) -> str:
+    """A warning if any replicate lacks the fate of a species that should have one, or else ""."""
+    living = [index for index, name in enumerate(view.species) if not view.is_signed(name)]
+    is_unknown = ~has_fate(view.along("species", "fate").isel(species=living)).all("species")
+    is_pending = view.variable("status") == Status.PENDING
+    unknown, pending = map(int, compute(is_unknown.sum(), (is_unknown & is_pending).sum()))
+    if not unknown:
+        return ""
+    causes = ["failed"] * (unknown > pending) + ["are pending"] * (pending > 0)
+    return (
+        f"{unknown:,} of the {is_unknown.size:,} replicates {' or '.join(causes)}. "
+        f"{UNKNOWN_REPLICATES}"
+    )
 
 
 def _by_replicate(view: CubeView, array: xr.DataArray) -> xr.DataArray:
@@ -86,34 +134,53 @@ def _by_replicate(view: CubeView, array: xr.DataArray) -> xr.DataArray:
     return array.drop_vars(REPLICATE, errors="ignore").expand_dims(REPLICATE)
 
 
-def over_replicates(view: CubeView) -> CubeView:
-    """A view with one cell for each point, which holds the risks and the mean of each quantity.
+def worst_status(status: xr.DataArray, dims: list[str]) -> xr.DataArray:
+    """Along some dimensions: the status of a cell that failed, or else pending if any cell is."""
+    failure, least = status.max(dims), status.min(dims)
+    return failure.where(failure > Status.OK, least).assign_attrs(status.attrs)
 
-    A point is ok if any replicate is, and otherwise has the status of one that failed, if any.
+
+def means(view: CubeView, arrays: dict[str, xr.DataArray]) -> CubeView:
+    """A view with one cell for each point, which holds the mean of each array there.
+
+    A point is ok only if all its replicates are.
     """
-    found = risks(view)
     status = _by_replicate(view, view.variable("status"))
     is_ok = status == Status.OK
-    overall = status.max(REPLICATE).where(~is_ok.any(REPLICATE), Status.OK)
-    found["status"] = overall.astype(status.dtype).assign_attrs(status.attrs)
+    is_known = _are_nearly_all(is_ok.sum(REPLICATE), status.sizes[REPLICATE])
+    found = {"status": worst_status(status, [REPLICATE])}
+    for name, array in arrays.items():
+        values = _by_replicate(view, array)
+        values = values.where(np.isfinite(values) & is_ok)  # a lost species grows at -inf
+        known = values.notnull().sum(REPLICATE)
+        average = values.sum(REPLICATE) / known.where((known > 0) & is_known)
+        found[name] = average.drop_attrs(deep=False).assign_attrs(array.attrs)
+    coords = {k: x for k, x in view.dataset.coords.items() if REPLICATE not in (k, *x.dims)}
+    dataset = xr.Dataset(found, coords, view.dataset.attrs)
+    return replace(view, dataset=dataset, own=view.own & arrays.keys(), is_pooled=True)
 
-    def mean(array: xr.DataArray, title: str) -> xr.DataArray:
-        array = _by_replicate(view, array)
-        array = array.where(np.isfinite(array))  # the growth rate of a lost species is -inf
-        known = array.notnull().sum(REPLICATE)
-        average = array.sum(REPLICATE) / known.where(known > 0)
-        return average.drop_attrs(deep=False).assign_attrs(array.attrs | {"long_name": title})
 
-    for name, array in view.dataset.data_vars.items():
-        if array.dtype.kind == "f":
-            found[str(name)] = mean(array, f"{array.attrs.get('long_name', name)}, on average")
+def titled_as_a_mean(array: xr.DataArray) -> xr.DataArray:
+    return array.assign_attrs(long_name=f"{array.attrs.get('long_name', array.name)}, on average")
+
+
+def over_replicates(view: CubeView) -> CubeView:
+    """A view with one cell for each point, which holds the risks and the mean of each quantity."""
+    found = risks(view)
+    if "species" not in view.dataset.dims:
+        found = {name: x.squeeze("species") for name, x in found.items()}
+    quantities = {
+        str(name): titled_as_a_mean(array)
+        for name, array in view.dataset.data_vars.items()
+        if array.dtype.kind == "f" and name not in view.own
+    }
     if view.has("richness"):
         richness = view.variable("richness").drop_attrs(deep=False)
-        title = RESULTS["mean_richness"].title
-        found[view.name_of("mean_richness")] = mean(richness.where(richness != OPEN), title)
-    if "species" not in view.dataset.dims:
-        found = {k: x.squeeze("species") if "species" in x.dims else x for k, x in found.items()}
-    return replace(view, dataset=xr.Dataset(found, attrs=view.dataset.attrs))
+        quantities[view.name_of("mean_richness")] = richness.where(richness != OPEN).assign_attrs(
+            long_name=RESULTS["mean_richness"].title
+        )
+    averaged = means(view, quantities)
+    return replace(averaged, dataset=averaged.dataset.assign(found))
 
 
 def most_varied_species(averaged: CubeView) -> str:

@@ -1,14 +1,15 @@
 """Narrowing brackets around where a risk passes a level.
 
 Each value is tried with the cube's own replicates. A bracket ends where the risk's interval leaves
-out the level, so it is a 95% interval for the crossing, and only more replicates can narrow it.
+out the level, so it is a 95% interval for the crossing. Replicates that fail widen it, and if they
+could move the crossing, it has no best estimate.
 """
 
 import numpy as np
 
 from kernels.codes import Fate
 from sweep.analysis.brackets import Brackets, Method, bisect
-from sweep.analysis.risk import has_fate, wilson
+from sweep.analysis.risk import has_an_estimate, has_fate, interval, wilson
 from sweep.errors import InputError
 from sweep.evaluate.points import evaluate
 from sweep.evaluate.request import Request
@@ -50,16 +51,19 @@ class RiskSearch:
             view.dataset[REPLICATE].values,
         )
         self._level, self._tolerance, self._executor = level, tolerance, executor
+        self.unknown = 0  # how many of the replicates that it has tried had no fate
 
     def refine(self, brackets: Brackets, is_whole: bool) -> Arrays:
         """Narrow each bracket, and return the parts of the boundary."""
         brackets = bisect(brackets[:], self._side, self._tolerance, is_whole, _EDGE)
-        inner = brackets[:]
+        inner, total, is_known = brackets[:], len(self._replicates), np.ones(len(brackets), bool)
         for _ in range(_HALVINGS):
             x = (inner.dead + inner.alive) / 2
             x = np.floor(x) if is_whole else x
             lost, count = self._tally(inner, x)
             is_safe = lost < self._level * count
+            is_sure = (lost >= self._level * total) | (lost + total - count < self._level * total)
+            is_known &= is_sure | has_an_estimate(lost, count, total)
             inner.dead, inner.alive = (
                 np.where(is_safe, inner.dead, x),
                 np.where(is_safe, x, inner.alive),
@@ -67,14 +71,13 @@ class RiskSearch:
         return {
             "low": brackets.low,
             "high": brackets.high,
-            "value": (inner.dead + inner.alive) / 2,
+            "value": np.where(is_known, (inner.dead + inner.alive) / 2, np.nan),
             "method": np.full(len(brackets), Method.RISK),
             "survives_above": brackets.alive > brackets.dead,
         }
 
     def _side(self, brackets: Brackets, values: np.ndarray) -> np.ndarray:
-        with np.errstate(invalid="ignore"):
-            return sides(*wilson(*self._tally(brackets, values)), self._level)
+        return sides(*interval(*self._tally(brackets, values), len(self._replicates)), self._level)
 
     def _tally(self, brackets: Brackets, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """At each value, how many replicates lose the species, and how many have a fate."""
@@ -87,4 +90,5 @@ class RiskSearch:
             fate = evaluate(self._request, cells, self._executor)["fate"][:, self._index]
             lost += np.bincount(line, fate == Fate.EXTINCT, len(values))
             count += np.bincount(line, has_fate(fate), len(values))
+        self.unknown += int(n * len(values) - count.sum())
         return lost, count

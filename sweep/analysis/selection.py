@@ -68,7 +68,10 @@ def one_per_cell(view: CubeView, variable: str) -> xr.DataArray:
     """
     known = [*map(str, view.dataset.data_vars), *variables(view.recipe), *filter(view.has, RESULTS)]
     require_known("variable", variable, dict.fromkeys(known))
-    array = outcome_codes(view) if variable == "outcome" else view.variable(variable)
+    if variable in view.own:
+        array = _of_the_user(view, variable)
+    else:
+        array = outcome_codes(view) if variable == "outcome" else view.variable(variable)
     if array.name == view.name_of("richness"):
         array = array.where(array != OPEN)
     for dim in map(str, array.dims):
@@ -80,6 +83,16 @@ def one_per_cell(view: CubeView, variable: str) -> xr.DataArray:
                 )
             array = array.squeeze(dim)
     return array
+
+
+def _of_the_user(view: CubeView, variable: str) -> xr.DataArray:
+    """A user's variable in every cell. It has no name, so that none can pass it off as a result."""
+    array = view.dataset[variable]
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"'{variable}' does not hold numbers")
+    values = array if is_categorical(array) else array.astype(float)
+    values = values.broadcast_like(view.dataset["status"]).rename("")
+    return values.assign_attrs({"long_name": variable} | array.attrs)
 
 
 def meanings(array: xr.DataArray) -> dict[int, str]:

@@ -37,11 +37,12 @@ class Affected(TypedDict):
 
 
 class Risk(TypedDict):
-    mean: float
-    least: float
-    greatest: float
+    mean: float | None
+    least: float | None
+    greatest: float | None
     low: float
     high: float
+    unknown: int
 
 
 class Summary(TypedDict):
@@ -126,18 +127,27 @@ def summarize(cube: Cube) -> Summary:
 
 
 def _risk(view: CubeView) -> dict[str, Risk]:
-    """For each species that has a fate in some cell."""
-    probability, low, high, count = risks(view).values()
-    dims, is_known = [dim for dim in view.dims if dim != REPLICATE], count > 0
+    """For each species that can have a fate, over the points that have been begun."""
+    probability, low, high, _ = risks(view).values()
+    dims = [dim for dim in view.dims if dim != REPLICATE]
+    is_begun = (view.variable("status") != Status.PENDING).any(REPLICATE)
     points, *columns = compute(
-        is_known.sum(dims), probability.sum(dims), probability.fillna(1).min(dims),
-        probability.fillna(0).max(dims), low.fillna(1).min(dims), high.fillna(0).max(dims),
+        is_begun.sum(), (is_begun & probability.isnull()).sum(dims), probability.sum(dims),
+        probability.fillna(1).min(dims), probability.fillna(0).max(dims),
+        low.fillna(0).where(is_begun, 1).min(dims), high.fillna(1).where(is_begun, 0).max(dims),
     )  # fmt: skip
-    rows = zip(view.species, points.values, *(x.values.tolist() for x in columns), strict=True)
+    rows = zip(view.species, *(x.values.tolist() for x in columns), strict=True)
     return {
-        name: {"mean": total / int(n), "least": a, "greatest": b, "low": lowest, "high": highest}
-        for name, n, total, a, b, lowest, highest in rows
-        if n
+        name: {
+            "mean": None if unknown else total / int(points),
+            "least": None if unknown else least,
+            "greatest": None if unknown else greatest,
+            "low": lowest,
+            "high": highest,
+            "unknown": int(unknown),
+        }
+        for name, unknown, total, least, greatest, lowest, highest in rows
+        if points and not view.is_signed(name)
     }
 
 

@@ -12,6 +12,10 @@ from sweep.cli.common import CubePath, Scheduler, Selection, Workers, output, pa
 Level = Annotated[
     float | None, typer.Option(help="With chance: the risk at the boundary. Default: 0.5.")
 ]
+_MEND_THE_FAILURES = (
+    "Where it has no best estimate, more replicates will not help: mend the failures, which "
+    "`sweep info` or `sweep simulate` names."
+)
 
 
 def plot(
@@ -89,7 +93,7 @@ def boundary(
             )
     names = part_names(found)
     value, low, high = (found[names[part]] for part in ("value", "low", "high"))
-    lines = value.isel({names["crossing"]: 0})
+    lines = low.isel({names["crossing"]: 0})
     what = (
         f"crossings of a risk of {found.level:g}" if "level" in found.attrs else "changes of fate"
     )
@@ -101,7 +105,9 @@ def boundary(
     are_neighbours = (high - low == 1) & (low % 1 == 0)
     wide = (high - low > 2 * tolerance * abs(value)) & ~are_neighbours
     if "level" in found.attrs:
-        say("From low to high is a 95% interval. Four times the replicates would halve it.")
+        is_known = bool((value.notnull() == low.notnull()).all())
+        mend = "Four times the replicates would halve it." if is_known else _MEND_THE_FAILURES
+        say(f"From low to high is a 95% interval. {mend}" * bool(len(table)))
     elif wide.any():
         say(
             f"{int(wide.sum()):,} brackets are wider than the tolerance: the runs between low "
@@ -121,14 +127,17 @@ def export(
     cube: CubePath,
     file: Annotated[Path, output("A .csv, .parquet or .nc.")],
     table: Annotated[
-        str, typer.Option(help="species, replicates, trajectory or strobe.")
+        str, typer.Option(help="species, compact, replicates, trajectory or strobe.")
     ] = "species",
 ) -> None:
     """Write the results for R, MATLAB or a spreadsheet."""
-    from sweep.show.wording import OLDER_RULE
+    from kernels.codes import OPEN
+    from sweep.show.wording import OLDER_RULE, OPEN_IN_NETCDF
     from sweep.store.view import view_of
 
     view = view_of(cube)
     sweep.export(view.dataset, file, table=table)
     say(OLDER_RULE if view.has_older_fates() else "")
+    if file.suffix.lower() == ".nc" and view.has("outcome"):
+        say(OPEN_IN_NETCDF if (view.variable("outcome") == OPEN).any() else "")
     print(f"Wrote {file}")

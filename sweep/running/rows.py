@@ -37,7 +37,8 @@ def with_rows_chosen(
     rows: Rows, overrides: Mapping[str, Any], swept: Sequence[str]
 ) -> dict[str, Any]:
     """The overrides, with a choice such as case = "small" replaced by the values of that row."""
-    given, values = {as_known(name, swept): value for name, value in overrides.items()}, {}
+    given = {as_known(name, swept): value for name, value in overrides.items()}
+    values: dict[str, Any] = {}
     for dim, (labels, columns) in rows.items():
         if dim in given or len(labels) == 1:
             row = _position(dim, labels, given.pop(dim, labels[0]))

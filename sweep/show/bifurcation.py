@@ -30,7 +30,8 @@ def bifurcation_frame(
     """The frame of the state that was selected, or else of the first that varies."""
     if not view.recipe.settings.record.pulses:
         raise InputError(
-            "a bifurcation diagram needs recorded states. Add pulses = 64 under [record]"
+            "a bifurcation diagram needs recorded states. Add pulses = 64 under [record], and "
+            "run the sweep into a new cube"
         )
     view.require("strobe")
     select, states = dict(select), view.labels("state")

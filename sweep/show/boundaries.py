@@ -30,7 +30,7 @@ def draw_boundary(frame: Frame, found: list[Panel], boundary: xr.Dataset) -> Non
         )
         places, limits = positions(lines[across]), (axes.get_xlim(), axes.get_ylim())
         is_upright = along == frame.axes[1]
-        counts = np.isfinite(lines[names["value"]].values).sum(axis=0)
+        counts = np.isfinite(lines[names["low"]].values).sum(axis=0)
         for value, low, high, side in zip(
             *(lines[names[n]].values for n in ("value", "low", "high", "survives_above")),
             strict=True,

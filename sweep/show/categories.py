@@ -105,10 +105,14 @@ def _in_turn(codes: list[int], usual: dict[int, str]) -> dict[int, str]:
     return colours | dict(zip([code for code in codes if code not in usual], spare, strict=False))
 
 
-def gaps(values: np.ndarray, status: np.ndarray, word: str = "no value") -> Categories:
+def gaps(values: np.ndarray, status: np.ndarray, word: str, is_pooled: bool) -> Categories:
     """The cells of a quantity that have no number to show. The others have the index -1."""
     is_ok = status == Status.OK
-    return _numbered([(word, GREY, is_ok & np.isnan(values)), *_without_result(status, is_ok)])
+    unfinished = [
+        (f"replicates {cause}" if is_pooled else cause, colour, cells)
+        for cause, colour, cells in _without_result(status, is_ok)
+    ]
+    return _numbered([(word, GREY, is_ok & np.isnan(values)), *unfinished])
 
 
 def _without_result(status: np.ndarray, is_ok: np.ndarray) -> list[tuple[str, str, np.ndarray]]:

@@ -1,5 +1,7 @@
 """A cube as tidy CSV or Parquet, or as NetCDF, written a block at a time."""
 
+import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -9,16 +11,23 @@ import pyarrow as pa
 import xarray as xr
 from pyarrow import csv, parquet
 
-from sweep.analysis.risk import over_replicates, risks
+from sweep.analysis.naming import distinct_names
+from sweep.analysis.risk import doubt_about_risks, over_replicates, risks
 from sweep.errors import InputError, require_known
 from sweep.results.catalogue import RISKS, variables
 from sweep.results.conventions import for_netcdf
+from sweep.running.estimate import size_in_words
+from sweep.show.framing import thinned
 from sweep.show.output import check_target, replacing
-from sweep.show.tidy import TABLES, TidyTable
+from sweep.show.tidy import RECORDED, TABLES, TidyTable
 from sweep.store.folders import Location
 from sweep.store.view import Cube, CubeView, view_of
 
 FORMATS = (".csv", ".parquet", ".nc")
+_HUGE = 100e6  # bytes of CSV, past which the user is told first
+_SAMPLED_CELLS = 16  # from which the size of a table is judged
+_WIDEST_VALUE = 25  # characters of a number, with its comma
+_RECORDED_BY = {"trajectory": "times = [0, 1]", "strobe": "pulses = 64"}
 
 
 def export(cube: Cube, path: Location, *, table: str = "species") -> None:
@@ -28,9 +37,11 @@ def export(cube: Cube, path: Location, *, table: str = "species") -> None:
         cube: a dataset or a path. It may be partial, or larger than memory.
         path: a name ending in .csv, .parquet or .nc. NetCDF holds every variable.
         table: for the other two, "species" has a row for each cell and species, with codes as
-            words, and "trajectory" and "strobe" have a row for each recorded value. Of a cube
-            with replicates, "species" has the risk at each point, "replicates" has the single
-            runs, and NetCDF holds both.
+            words, and "trajectory" and "strobe" have a row for each recorded value. "compact" is
+            "species" without the outcome and the columns for each state, pulse or integral, so it
+            suits many species. Of a cube with replicates, "species" has the risk at each point,
+            "replicates" and "compact" have the single runs, and NetCDF holds both. A CSV file of
+            over 100 MB is announced by a warning before it is written.
 
     Example:
         >>> import pandas
@@ -42,20 +53,28 @@ def export(cube: Cube, path: Location, *, table: str = "species") -> None:
     require_known("table", table, [*TABLES, "replicates"])
     shows_risk = view.has_replicates and view.has("fate") and table == "species"
     table = "species" if table == "replicates" else table
-    if table != "species":
+    if table in RECORDED:
         if table not in variables(view.recipe):
-            raise InputError(f"this cube has no {table}. Ask for it under [record], and run again")
+            raise InputError(
+                f"this cube has no {table}. Ask for it under [record], as in "
+                f"{_RECORDED_BY[table]}, and run the sweep into a new cube"
+            )
         view.require(table)
+    if shows_risk and (doubt := doubt_about_risks(view)):
+        warnings.warn(doubt, stacklevel=2)
     with replacing(target) as temporary:
         if temporary.suffix == ".nc":
             write_netcdf(view.dataset.assign(_risks_beside(view) if shows_risk else {}), temporary)
         else:
             view = _only_risks(view) if shows_risk else view
+            if temporary.suffix == ".csv":
+                _announce_size(view, table)
             _write_rows(TidyTable(view, table, temporary.suffix == ".csv").batches(), temporary)
 
 
 def _risks_beside(view: CubeView) -> dict[str, xr.DataArray]:
     found = risks(view)
+    found = dict(zip(distinct_names(list(found), view.own), found.values(), strict=True))
     return (
         found
         if "species" in view.dataset.dims
@@ -66,6 +85,36 @@ def _risks_beside(view: CubeView) -> dict[str, xr.DataArray]:
 def _only_risks(view: CubeView) -> CubeView:
     averaged = over_replicates(view)
     return replace(averaged, dataset=averaged.dataset[["status", *map(view.name_of, RISKS)]])
+
+
+def _announce_size(view: CubeView, table: str) -> None:
+    """Warn of a huge CSV file, and name a smaller form."""
+    tidy = TidyTable(view, table, True)
+    names = sum(len(name) + 3 for name in view.all_species)  # an outcome may hold them all
+    if tidy.rows * (tidy.columns * _WIDEST_VALUE + names) < _HUGE:
+        return
+    if (size := _csv_bytes(view, table)) < _HUGE:
+        return
+    mend = "A .parquet or .nc file would be smaller."
+    if table == "species" and (compact := _csv_bytes(view, "compact")) < size / 2:
+        mend = (
+            "Each row repeats the values of every state. The compact table does not, and would "
+            f'take about {size_in_words(compact)}: use --table compact, or table="compact".'
+        )
+    warnings.warn(f"This table will take about {size_in_words(size)}. {mend}", stacklevel=3)
+
+
+def _csv_bytes(view: CubeView, table: str) -> float:
+    """The size of a table, judged from a few cells that are spread over the cube."""
+    sizes = {dim: view.dataset.sizes[dim] for dim in view.dims}
+    longest = sorted(sizes, key=lambda dim: -sizes[dim])[: int(math.log2(_SAMPLED_CELLS))]
+    each = int(_SAMPLED_CELLS ** (1 / max(len(longest), 1)))
+    spread = {dim: thinned(n, each) if dim in longest else [n // 2] for dim, n in sizes.items()}
+    few = view.isel(spread)
+    rows = next(TidyTable(replace(few, dataset=few.dataset.chunk(-1)), table, True).batches())
+    counter = pa.MockOutputStream()
+    csv.write_csv(rows, counter, csv.WriteOptions(include_header=False))
+    return float(counter.size() / len(rows) * TidyTable(view, table, True).rows)
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:

@@ -21,7 +21,13 @@ _QUANTILES = (0.05, 0.5, 0.95)
 def draw_fan(canvas: Canvas, view: CubeView, log: bool | None, notes: list[str]) -> None:
     """Draw some replicates, the median of them all, and the band that holds nine in ten."""
     view.require("abundance", "fate")
-    view = view.isel({REPLICATE: view.variable("status").values == Status.OK})
+    is_ok = view.variable("status").values == Status.OK
+    view, failed = view.isel({REPLICATE: is_ok}), int((~is_ok).sum())
+    if failed:
+        notes.append(
+            f"{failed:,} of the {len(is_ok):,} replicates failed, and are not drawn. The others "
+            "are not a fair sample."
+        )
     species, axes = view.species[:_MOST_SPECIES], canvas.single((7.5, 3.6))
     if len(species) < len(view.species):
         notes.append(f"Showing the first {len(species)} of the {len(view.species)} species.")
@@ -42,7 +48,8 @@ def draw_fan(canvas: Canvas, view: CubeView, log: bool | None, notes: list[str])
         axes.add_collection(LineCollection(lines, colors=colour, linewidths=0.4, alpha=0.4))
         low, median, high = np.quantile(courses, _QUANTILES, axis=0, method="nearest")
         axes.fill_between(time, low, high, color=colour, alpha=0.18, linewidth=0)
-        label = name if view.is_signed(name) else f"{name} (lost in {count} of {len(courses)})"
+        losses = f"{count} to {count + failed}" if failed else count
+        label = name if view.is_signed(name) else f"{name} (lost in {losses} of {len(is_ok)})"
         handles += axes.plot(time, median, color=colour, linewidth=1.5, label=plain(label, 30))
     handles += [
         Line2D([], [], color=MID_GREY, linewidth=1.5, label="median"),
@@ -52,4 +59,7 @@ def draw_fan(canvas: Canvas, view: CubeView, log: bool | None, notes: list[str])
     units = written_units(view.dataset.time.attrs)
     axes.set(xlabel=plain(with_units("time", units)), ylabel="abundance")
     axes.margins(x=0)
-    canvas.legend(handles=handles)
+    title = f"Only {is_ok.sum():,} replicates are drawn:\nthe other {failed:,} failed." * bool(
+        failed
+    )
+    canvas.legend(handles=handles, title=title or None, alignment="left")

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from sweep.analysis.importance import Explanation, explain
+from sweep.analysis.main_effects import Share
 from sweep.analysis.risk import most_varied_species, over_replicates
-from sweep.analysis.smoothing import Share
 from sweep.analysis.summary import Summary
 from sweep.show.wording import main_result
 from sweep.store.view import CubeView
@@ -33,6 +33,11 @@ class Influence(NamedTuple):
         if not self.explanation.shares:
             return []
         if not self.explanation.varies:
+            if self.explanation.left_out:  # it may vary among the cells that were left out
+                return [
+                    f"{self.explanation.left_out:.0%} of the cells have no answer, so it is not "
+                    "known which parameters matter."
+                ]
             return [f"No parameter matters here: {self.result} does not vary."]
         return self.explanation.doubts
 

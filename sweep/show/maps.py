@@ -32,14 +32,15 @@ _PENDING_HATCH = "////"
 
 def draw_map(canvas: Canvas, frame: Frame, variable: str, log: bool | None) -> None:
     """Draw a variable over the frame's sides, with a key or a colour bar."""
-    array, status = compute(one_per_cell(frame.view, variable), frame.cube.status)
-    array = array.transpose(*status.dims)
     view = frame.view
+    [array] = compute(one_per_cell(view, variable).transpose(*view.dims))
+    [status] = compute(view.status_of(array))
     is_code, is_count = has_categories(array, view), scales.is_count(array, view)
     if is_code:
         kinds = categorize(array, status.values, view, frame.whole)
     else:
-        kinds = gaps(array.values, status.values, "undecided" if is_count else "no value")
+        word = "undecided" if is_count else "no value"
+        kinds = gaps(array.values, status.values, word, view.is_pooled)
     data = xr.Dataset({"value": array, "kind": array.copy(data=kinds.index)})
     if array.name == view.name_of("probability"):
         data = data.assign({f"{x} end": one_per_cell(view, x).variable for x in ("low", "high")})
@@ -54,7 +55,7 @@ def draw_map(canvas: Canvas, frame: Frame, variable: str, log: bool | None) -> N
         if len(frame.axes) == 1 and not is_code:
             _line(axes, part, frame, kinds, is_log)
             if scales.is_risk(array, view) and not is_log:
-                axes.set_ylim(-0.02, 1.02)
+                axes.set_ylim(-0.02, 1.07 if kinds.words else 1.02)
             if is_count:
                 axes.yaxis.set_major_locator(scales.whole_numbers())
         elif frame.is_grid or (len(frame.axes) == 1 and part[frame.axes[0]].size < 2):
@@ -165,9 +166,11 @@ def _line(axes: Axes, part: xr.Dataset, frame: Frame, kinds: Categories, is_log:
     axes.update_datalim([(x.min(), 1), (x.max(), 1)], updatey=False)
     if is_log:
         set_log_values(axes, values)
-    for index, colour in enumerate(kinds.colours):  # cells without a value, along the bottom
+    # Cells without a value are marked along the bottom, or above 1 where that would be a risk of 0.
+    height = 0.985 if "low end" in part else 0.02
+    for index, colour in enumerate(kinds.colours):
         missing = x[part["kind"].values == index]
         axes.scatter(
-            missing, np.full(len(missing), 0.02), 12, colour, marker="s", edgecolors="#777777",
+            missing, np.full(len(missing), height), 12, colour, marker="s", edgecolors="#777777",
             linewidths=0.3, transform=axes.get_xaxis_transform(),
         )  # fmt: skip

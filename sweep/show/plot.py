@@ -10,11 +10,20 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from kernels.codes import Status
 from kernels.fates.rule import JUDGED
 from sweep import api
 from sweep.analysis.blocks import compute
 from sweep.analysis.outcomes import is_cut, shows_too_many
-from sweep.analysis.risk import DERIVED, most_varied_species, over_replicates
+from sweep.analysis.risk import (
+    DERIVED,
+    doubt_about_risks,
+    means,
+    most_varied_species,
+    over_replicates,
+    titled_as_a_mean,
+    worst_status,
+)
 from sweep.analysis.selection import nearest
 from sweep.analysis.simulate import time_course
 from sweep.errors import InputError, require_known
@@ -113,7 +122,10 @@ def plot(
             slices, notes = frame.slices, frame.notes
         else:
             choose = partial(choose_frame, axes=(x, y), row=row, col=col)
-            if (pools and not _is_a_code(view, variable)) or variable in (*DERIVED, "risk"):
+            if variable in view.own and not isinstance(variable, _Default):
+                named = [x, y, row, col, *select] if boundary is None else view.dims
+                frame = choose(_for_the_user(view, variable, named, pools), variable, select=select)
+            elif (pools and not _is_a_code(view, variable)) or variable in (*DERIVED, "risk"):
                 select = {"species": boundary} | select if isinstance(boundary, str) else select
                 variable, frame = _risk_frame(view, variable, select, choose)
             else:
@@ -122,7 +134,7 @@ def plot(
                 raise InputError("no axis is left for the side of the figure")
             draw_map(canvas, frame, variable, log)
             slices, notes = frame.slices, frame.notes
-            if variable in JUDGED and frame.view.has_older_fates():
+            if variable in JUDGED and variable not in view.own and frame.view.has_older_fates():
                 notes = [*notes, OLDER_RULE]
             if isinstance(boundary, str):
                 boundary = _find_boundary(view, frame, boundary, level)
@@ -140,6 +152,8 @@ def plot(
 
 def _map_frame(view: CubeView, variable: str, choose: Callable[[str], Frame]) -> tuple[str, Frame]:
     """The variable that is to be mapped, and its frame."""
+    if variable in view.own:  # it was not asked for, so only the cube's own will do
+        view.require(variable)
     if variable is not UNLESS_TOO_MANY:
         return variable, choose(variable)
     if not is_cut(view) and not shows_too_many((frame := choose("outcome")).view):
@@ -147,6 +161,21 @@ def _map_frame(view: CubeView, variable: str, choose: Callable[[str], Frame]) ->
     frame = choose("richness")
     note = "The outcomes are too many to tell apart, so this shows the richness."
     return "richness", replace(frame, notes=[note, *frame.notes])
+
+
+def _for_the_user(view: CubeView, variable: str, named: list[Any], pools: bool) -> CubeView:
+    """The view in which to map a variable of the user's own.
+
+    It is not held at any value of an axis that it lacks, since it sums up all the cells along that.
+    """
+    array = view.dataset[variable]
+    kept = {dim for name in named if name in view.dataset.coords for dim in view.dataset[name].dims}
+    if lacking := [dim for dim in view.dims if dim not in (*array.dims, *kept)]:
+        status = worst_status(view.variable("status"), lacking)
+        view = replace(view, dataset=view.dataset.drop_dims(lacking).assign(status=status))
+    if pools and REPLICATE in array.dims and array.dtype.kind == "f":
+        return means(view, {variable: titled_as_a_mean(array)})
+    return view
 
 
 def _is_a_code(view: CubeView, variable: str) -> bool:
@@ -172,11 +201,9 @@ def _risk_frame(
     if variable in RISKS and all(map(view.is_signed, frame.view.species)):
         raise InputError(f"'{frame.view.species[0]}' is built on a signed state, so it has no risk")
     frame = replace(frame, view=replace(frame.view, dataset=_loaded(frame)))
-    count, replicates = frame.view.variable("count").values, view.dataset.sizes.get(REPLICATE, 1)
-    if short := int(((count > 0) & (count < replicates)).sum()):
-        notes.append(
-            f"At {short:,} points, some replicates failed or are pending, and are left out."
-        )
+    if (frame.cube.status != Status.OK).any():
+        notes.append(doubt_about_risks(view.isel(frame.positions)))
+        notes.append("The variables low and high give the ends of those intervals.")
     return variable, replace(frame, notes=[*notes, *frame.notes])
 
 
@@ -204,7 +231,7 @@ def _one_cell(
         cell.setdefault(REPLICATE, view.dataset[REPLICATE].values[0])
     positions, slices = nearest(view.dataset, cell)
     notes = [f"Took {phrase}." for phrase in slices if "nearest" in phrase]
-    if "abundance" not in view.dataset.data_vars:
+    if not view.has("abundance"):
         plan, thresholds = cell_plan(view.dataset.isel(positions), {})
         view = view_of(time_course(plan, thresholds, kind == "phase").sel(species=view.species))
     else:

@@ -131,6 +131,7 @@ def map_data(
             for name in ranked
         ],
         "status": _encoded(status),
+        "isPooled": view.is_pooled,
         "layers": layers,
         "firstLayer": _first_layer(layers, species, len(ranked)),
         "logOffset": _LOG_OFFSET,

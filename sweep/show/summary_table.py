@@ -45,7 +45,9 @@ def summarize(cube: Cube) -> Summary:
         fates come from the rule of format 1. Those three need the variable `evidence`.
         With chance, each replicate counts as a cell, and `replicates` is the number at a point.
         `risk` then gives by species the `mean`, `least` and `greatest` probability of extinction
-        over the points, and the lowest `low` and the highest `high` of their intervals.
+        over the points, and the lowest `low` and the highest `high` of their intervals. `unknown`
+        counts the points at which failed or pending replicates leave no estimate. If there are any,
+        the first three are None. Points that have not been begun are left out.
 
     Example:
         >>> cube = sweep.run({"model": "malthus", "grid": {"a": [-1, 1, 2]}})

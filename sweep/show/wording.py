@@ -7,13 +7,18 @@ from typing import Any
 
 from kernels.codes import OUTCOME_BITS
 from sweep.analysis.outcomes import are_too_many, fitted_name
+from sweep.analysis.risk import UNKNOWN_REPLICATES
 from sweep.analysis.selection import format_value
-from sweep.analysis.summary import Affected, Summary
+from sweep.analysis.summary import Affected, Risk, Summary
 
 _MOST_ROWS = 12
 _MOST_NAMED = 6  # species in a sentence
 OLDER_RULE = "Fates here come from the older rule of format 1, which can be wrong. See sweep info."
 TABLE_RUNS_OUT = "A table runs out, so the fates describe the end of the run, and not the long run."
+OPEN_IN_NETCDF = (
+    "outcome and richness are -1 where a fate is open, and R's ncdf4 reads that as a number. "
+    "After reading either as x, set x[x < 0] <- NA."
+)
 WITH_CHANCE = (
     "The model has chance in it, so a fate only says whether a species is there at the end."
 )
@@ -98,22 +103,27 @@ def fate_rows(summary: Summary) -> list[tuple[str, str]]:
 
 
 def risk_rows(summary: Summary) -> list[tuple[str, str]]:
-    """A row for each species, or for those most at risk."""
-    risks, is_one_point = summary.get("risk", {}), summary["cells"] == summary.get("replicates")
-    names = list(risks)
-    if len(names) > _MOST_ROWS:
-        names.sort(key=lambda name: -risks[name]["mean"])
-    form = (
-        "{mean:.1%}, with a 95% interval of {low:.1%} to {high:.1%}"
-        if is_one_point
-        else "{mean:.1%} on average, and from {least:.1%} to {greatest:.1%}"
-    )
-    rows = [(name, form.format(**risks[name])) for name in names]
+    """A row for each species, or for those that may be most at risk."""
+    risks = summary.get("risk", {})
+    points = summary["cells"] // summary.get("replicates", 1)
+    most = {name: x["high"] if x["mean"] is None else x["mean"] for name, x in risks.items()}
+    names = sorted(risks, key=lambda name: -most[name]) if len(risks) > _MOST_ROWS else list(risks)
+    rows = [(name, _risk_in_words(risks[name], points)) for name in names]
     if rest := names[_MOST_ROWS:]:
-        rows[_MOST_ROWS:] = [
-            (f"{len(rest)} others", f"{risks[rest[0]]['mean']:.1%} or less on average")
-        ]
+        rows[_MOST_ROWS:] = [(f"{len(rest)} others", f"{most[rest[0]]:.1%} or less on average")]
     return rows
+
+
+def _risk_in_words(risk: Risk, points: int) -> str:
+    if points == 1:
+        estimate = "unknown" if risk["unknown"] else "{mean:.1%}"
+        return (estimate + ", with a 95% interval of {low:.1%} to {high:.1%}").format(**risk)
+    if risk["unknown"]:
+        return (
+            "unknown at {unknown:,} of the {points:,} points; the 95% intervals reach from "
+            "{low:.1%} to {high:.1%}"
+        ).format(points=points, **risk)
+    return "{mean:.1%} on average, and from {least:.1%} to {greatest:.1%}".format(**risk)
 
 
 def species_table(summary: Summary) -> tuple[str, list[tuple[str, str]]]:
@@ -158,8 +168,8 @@ def cautions(summary: Summary) -> list[str]:
     if summary["pending"]:
         found.append(f"{cells(summary['pending'])} pending. Run the sweep again to finish them.")
     found += failures(summary)
-    if summary.get("risk") and summary["failed"]:
-        found.append("The risks leave out the replicates that failed, which may bias them.")
+    if summary.get("risk") and (summary["failed"] or summary["pending"]):
+        found.append(f"A replicate that failed or is pending is unknown. {UNKNOWN_REPLICATES}")
     if any("end" in counts for counts in summary["evidence"].values()):
         found.append(WITH_CHANCE + ONE_REPLICATE * (summary.get("replicates", 1) == 1))
     if undecided := summary["outcomes"].get("undecided"):

@@ -16,6 +16,9 @@ from sweep.store.chunks import stored_chunks
 from sweep.store.cube import StoredCube, load_cube
 from sweep.store.folders import Location, folder_at
 
+# The encoding of a result in memory. Arithmetic drops it, which shows that a user has changed one.
+AS_COMPUTED = {"source": "pulsesweep"}
+
 
 def open_cube(store: Location) -> xr.Dataset:
     """Open a stored cube. Unlike plain xarray, refuse one that has lost files.
@@ -106,7 +109,7 @@ def in_memory(plan: Plan, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
     described = catalogue.variables(plan.recipe).items()
     return xr.Dataset(
         {
-            variable.name: (dims + variable.dims, arrays[name], variable.attrs)
+            variable.name: (dims + variable.dims, arrays[name], variable.attrs, AS_COMPUTED)
             for name, variable in described
         },
         schema.coordinates(plan),

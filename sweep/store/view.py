@@ -14,15 +14,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kernels.codes import Evidence
+from kernels.codes import Evidence, Status
 from kernels.fates.rule import richness
 from sweep.errors import InputError
 from sweep.plan.axes import REPLICATE, AxisKind
 from sweep.plan.recipe import Recipe, load_recipe
 from sweep.plan.settings import SECTIONS
-from sweep.results.catalogue import RESULTS, RISKS, inner_coordinates, variables
+from sweep.results.catalogue import RESULTS, inner_coordinates, variables
 from sweep.store.dataset import open_cube, open_netcdf, with_member_coordinates
 from sweep.store.folders import Location
+from sweep.store.user_variables import separate
 
 Cube = xr.Dataset | Location
 _RUN_AGAIN = "Its cube is of format 1. To get that, run it again: sweep run OLD -o NEW"
@@ -35,6 +36,8 @@ class CubeView:
     dataset: xr.Dataset
     sweep: Mapping[str, Any]  # the whole sweep, with the keys of a sweep file
     recipe: Recipe
+    own: frozenset[str] = frozenset()  # the user's variables, even those with a result's name
+    is_pooled: bool = False  # whether each cell stands for all the replicates of a point
 
     @property
     def model_name(self) -> str:
@@ -111,7 +114,12 @@ class CubeView:
         return RESULTS[name].name_in(self.recipe) if name in RESULTS else name
 
     def has(self, name: str) -> bool:
-        return self.name_of(name) in self.dataset.data_vars
+        return self.name_of(name) in self.dataset.data_vars and self.name_of(name) not in self.own
+
+    def status_of(self, array: xr.DataArray) -> xr.DataArray:
+        """The status of each value. A pooled value is ok if it is given at all."""
+        status = self.dataset["status"]
+        return status.where(array.isnull(), Status.OK) if self.is_pooled else status
 
     @property
     def is_format_1(self) -> bool:
@@ -134,6 +142,11 @@ class CubeView:
 
     def require(self, *names: str) -> None:
         """Refuse a dataset that lacks any of these results."""
+        if replaced := [name for name in names if self.name_of(name) in self.own]:
+            raise InputError(
+                f"this dataset lacks the cube's own {replaced[0]}, which has been overwritten or "
+                "averaged. Keep it as it was, and give your own variable another name"
+            )
         if lacking := [name for name in names if not self.has(name)]:
             is_too_old = self.is_format_1 and any(
                 RESULTS[name].since > 1 for name in lacking if name in RESULTS
@@ -199,7 +212,8 @@ def view_of(cube: Cube) -> CubeView:
             f"this dataset lacks one status for each cell: it has one for each {dim}. "
             f"Select one {dim} before masking with it"
         )
-    return CubeView(_as_declared(cube, recipe), sweep, recipe)
+    dataset, own = separate(_unstacked(cube), recipe)
+    return CubeView(dataset, sweep, recipe, own)
 
 
 def is_dataset(source: object) -> bool:
@@ -220,21 +234,9 @@ def _read_sweep(text: str) -> tuple[dict[str, Any], Recipe]:
     return sweep, load_recipe(json.dumps({"model": sweep["model"], "swept": swept, **sections}))
 
 
-def _as_declared(dataset: xr.Dataset, recipe: Recipe) -> xr.Dataset:
-    """Undo what `stack` and `where` do to types. A cell that was masked reads as pending."""
+def _unstacked(dataset: xr.Dataset) -> xr.Dataset:
+    """Make plain coordinates of the index that `stack` leaves."""
     stacked = [
         dim for dim, index in dataset.indexes.items() if dim in dataset.dims and index.nlevels > 1
     ]
-    dataset = with_member_coordinates(dataset.reset_index(stacked) if stacked else dataset)
-    if recipe.has_replicates and "fate" in dataset:  # an export's risks may be out of date
-        risks = [RESULTS[name].name_in(recipe) for name in RISKS]
-        dataset = dataset.drop_vars(risks, errors="ignore")
-    for declared in variables(recipe).values():
-        if (name := declared.name) in dataset.data_vars:
-            array = dataset[name]
-            # Those of the recipe may be out of date, after `classify`.
-            usual = {key: value for key, value in declared.attrs.items() if key != "threshold"}
-            if array.dtype != declared.dtype and declared.dtype != "f8":
-                array = array.fillna(declared.fill).astype(declared.dtype)
-            dataset[name] = array.assign_attrs(usual | dataset[name].attrs).variable
-    return dataset
+    return with_member_coordinates(dataset.reset_index(stacked) if stacked else dataset)

@@ -110,6 +110,7 @@ function colouring(layer) {
 
 // Why a cell has no number to show, if it has none.
 function gapAt(layer, cell) {
+  if (data.isPooled && !Number.isNaN(layer.values[cell])) return undefined;
   if (statuses[cell] !== 1) return statuses[cell] ? "failed" : "pending";
   return Number.isNaN(layer.values[cell]) ? "no value" : undefined;
 }
