@@ -107,7 +107,8 @@ def _sine_about(x: Lanes, half_turns: Lanes) -> Lanes:
     """sin(x - half_turns * pi), which must lie within a quarter turn of zero."""
     for part in PI_PARTS:
         x = x - half_turns * part
-    return x * polynomial(x * x, SINE_SERIES)
+    # Rounding may take the series past 1, where sqrt(1 - cos(x)) would not be a number.
+    return at_least(at_most(x * polynomial(x * x, SINE_SERIES), 1.0), -1.0)
 
 
 def sin(x: Lanes) -> Lanes:
