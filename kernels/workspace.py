@@ -77,7 +77,7 @@ def allocate(
         control=Control(),
         cancellation=Cancellation(
             out=rows(ERROR_ROWS * model.cancelling),
-            **{name: rows(n) for name in ("floor", "slack", "overdraft")},
+            **{name: rows(outputs) for name in ("floor", "slack", "overdraft")},
         ),
         schedules=Schedules(
             segment=rows(model.tables), **{name: rows(model.pulses) for name in by_pulse}

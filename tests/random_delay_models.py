@@ -88,7 +88,7 @@ def exact(history, breaks, is_logistic, v):
     pulses = [(time, lambda y, t, past: y * [v.keep, 1, 1]) for time in times]
     y, x, z = solve(
         rates, [0.2, start, 1], lambda t: [history(t, v), start, 1], [v.a, v.b], END, pulses,
-        breaks=[*breaks(v), 1.5 + v.lag, 3 + v.lag], method="Radau", rtol=1e-8, atol=1e-10,
+        breaks=[*breaks(v), 1.5 + v.lag, 3 + v.lag], method="Radau", rtol=1e-10, atol=1e-12,
     )(END)  # fmt: skip
     return np.array([y, math.exp(x), z])
 

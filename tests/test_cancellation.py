@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from following import noted
 from helpers import assert_same_bits, close, model, run, words
 from scipy.integrate import solve_ivp
 from test_delays import with_history
@@ -60,6 +61,7 @@ def outbreak(end=100, waning=0):
     return with_history(written, I=0) | {"define": {"cases": "b * S * I / 1000"}}
 
 
+@pytest.mark.filterwarnings("ignore:.*feeds itself")
 def test_an_outbreak_that_fades_leaves_its_final_size(solver):
     rates = np.array([0.1, 0.8, 2])
     cube = run(outbreak(200), grid={"b": rates}, solver=solver | FEW_STEPS)
@@ -67,6 +69,15 @@ def test_an_outbreak_that_fades_leaves_its_final_size(solver):
     close(np.log(990 / left), 4 * rates * (1 - left / 1000), rtol=1e-5)
     close(cube.final.sel(state="I"), 0, atol=1e-5)
     assert not {"persistent", "intermittent"} & {*words(cube.fate.sel(species="I"))}
+
+
+def test_only_a_fixed_stage_that_feeds_itself_gets_a_note():
+    assert "'I' is a stage of fixed length that feeds itself" in noted({"model": outbreak()})
+    laying = {"A": (1, "A(t - 1) - A^2"), "J": (1, "A - A(t - 1)")}
+    eaten = model(**laying, P=(1, "P * J - P"))
+    assert not noted({"model": eaten})
+    carried = model(I=(1, "V - V(t - 1)"), V=(1, "2 * I - V"))
+    assert "'I' is a stage" in noted({"model": carried})
 
 
 @pytest.mark.parametrize("survival", [0, 0.3])

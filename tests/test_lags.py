@@ -1,12 +1,14 @@
 """What a lag reads: fast states, broken histories and tables, against closed forms."""
 
 import math
+import tomllib
 import warnings
 
 import numpy as np
 import pytest
-from helpers import assert_same_bits, close, model, refusal, run, words
+from helpers import assert_same_bits, close, documented, model, refusal, run, words
 from method_of_steps import solve
+from scipy import stats
 from scipy.integrate import quad
 from test_delays import with_history
 
@@ -153,3 +155,11 @@ def test_a_delay_that_varies_is_pointed_to_a_chain_of_stages(rate):
 def test_a_slip_in_a_definition_is_not_blamed_on_its_delay():
     message = refusal({"model": model(y=(1, "Q(t - 1)")) | {"define": {"Q": "2 * yy"}}})
     assert "unknown name 'yy'" in message and "missing" not in message
+
+
+def test_the_chain_of_stages_in_the_manual_has_the_gamma_distribution_of_times():
+    written = tomllib.loads(documented("docs/delays.md", 'toml title="stages.toml"')[0])
+    written["states"]["J[1]"] = {"initial": 1, "rate": "-pace * J[1] - 0.03 * J[1]"}
+    written["integrals"] = {"matured": "pace * J[50] * exp(0.03 * t)"}
+    developed = 2 * (25 + 0.5 * 365 / (2 * math.pi) * (1 - math.cos(2 * math.pi * 25 / 365)))
+    close(run(written | {"end": 25}).integral, stats.gamma(50).cdf(developed))

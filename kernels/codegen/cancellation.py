@@ -2,7 +2,7 @@
 
 `rate_errors` finds the step's size in the row `step_row` of `p`. For each such state, and for those
 that it feeds, it writes a bound on the error that rounding leaves in the state over the step, and
-then the size of the terms of its rate.
+then the size of the terms of its rate. The same follows for the integrands that lose their digits.
 """
 
 import math
@@ -10,7 +10,7 @@ import math
 from kernels.codegen.builder import Builder
 from kernels.structure.inflows import is_drained
 from kernels.symbolic.algebra import differentiate, factor, signed_terms
-from kernels.symbolic.expressions import ONE, Expr, leaf, leaves, node
+from kernels.symbolic.expressions import ONE, ZERO, Expr, leaf, leaves, node
 from kernels.symbolic.rounding import can_be_negative, can_cancel, magnitude, rounding_errors
 
 ERROR_ROWS = 2
@@ -18,8 +18,8 @@ ROUNDING_ERROR, TERM_SIZE = range(ERROR_ROWS)
 _LINKS = 2  # through which noise is followed: each state that it passes through smooths it
 
 
-def add_rate_errors(builder: Builder, rates: list[Expr]) -> None:
-    """Add `rate_errors`, given the rates of the states as they are held."""
+def add_rate_errors(builder: Builder, rates: list[Expr], integrands: list[Expr]) -> None:
+    """Add `rate_errors`, given the rates of the states as they are held, and the integrands."""
     system, h = builder.system, builder.constants.new_slot()
     drained = [is_drained(system, i) for i in range(builder.n)]
     # An absolute error in the rate of a logarithm does no harm.
@@ -35,9 +35,19 @@ def add_rate_errors(builder: Builder, rates: list[Expr]) -> None:
             errors[i] = _finite_and_positive(error / (ONE / h + _finite_and_positive(-slope)))
         reached = [i for i in reads if i not in errors and not reads[i].isdisjoint(reached)]
     results = [x for i in errors for x in (errors[i], _finite_and_positive(magnitude(rates[i])))]
+    noisy = [index for index, integrand in enumerate(integrands) if can_cancel(integrand)]
+    for error in rounding_errors([integrands[index] for index in noisy], {}):
+        results += [_finite_and_positive(error * h), ZERO]
     builder.add_function("rate_errors", results, plain=False)
-    builder.sizes |= {"cancelling": len(errors), "drains": int(any(drained)), "step_row": h.value}
-    builder.lists |= {"cancelling_states": list(errors), "drained": [*map(int, drained)]}
+    builder.sizes |= {
+        "cancelling": len(errors) + len(noisy),
+        "cancelling_states": len(errors),
+        "drains": int(any(drained)),
+        "step_row": h.value,
+    }
+    first = builder.n + len(builder.perturbations)
+    rows = [*errors, *(first + index for index in noisy)]
+    builder.lists |= {"cancelling_rows": rows, "drained": [*map(int, drained)]}
 
 
 def _can_be_noise(rate: Expr, index: int) -> bool:

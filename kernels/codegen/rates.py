@@ -22,7 +22,7 @@ def add_flow(builder: Builder) -> None:
     switches = builder.switches.inside_out()
     _add_rates(builder, rates, integrands, switches)
     _add_switches(builder, switches, conditions)
-    add_rate_errors(builder, rates)
+    add_rate_errors(builder, rates, integrands)
 
 
 def _conditions(builder: Builder) -> list[Expr]:

@@ -75,7 +75,8 @@ class Model(Structure):
     cancelling: int
     rate_errors: int
     step_row: int  # of `p`
-    cancelling_states: Integers
+    cancelling_rows: Integers  # of the outputs
+    cancelling_states: int  # how many of those are states; integrands follow them
     drains: int  # whether any state is drained
     drained: Integers  # by state; see `structure/inflows.py`
 

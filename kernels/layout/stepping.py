@@ -52,7 +52,7 @@ class Cancellation(Structure):
 
     out: Rows  # of the model's `rate_errors`
     is_watched: Row  # whether they have begun to matter
-    floor: Rows  # by row of `y`: what they add to the size that a step's error is measured against
+    floor: Rows  # by output: what they add to the size that a step's error is measured against
     slack: Rows  # by state: how far below zero those of its earlier steps may yet take it
     overdraft: Rows  # by state: the most that they have taken it below zero in one step
 

@@ -78,6 +78,23 @@ def is_drained(system: System, index: int) -> bool:
     return bool((np.array(rates) < evaluate_leaves(rate, values | none)).any())
 
 
+def feeds_itself(system: System, index: int) -> bool:
+    """Whether a state is a factor of its own gains, directly or through those of other states."""
+    gains_of = [
+        [term for sign, term in signed_terms(state.rate) if sign > 0] for state in system.states
+    ]
+    reached, waiting = set[int](), [index]
+    while waiting and index not in reached:
+        source = leaf("state", waiting.pop())
+        for target, terms in enumerate(gains_of):
+            past = [x for x in walk(terms) if x.op == "delayed" and x.args[0] is source]
+            zeros = dict.fromkeys([source, *past], ZERO)
+            if target not in reached and any(x is ZERO for x in without(terms, zeros)):
+                reached.add(target)
+                waiting.append(target)
+    return index in reached
+
+
 def _loses_earlier_forcing(system: System, rate: Expr, own: Expr) -> bool:
     """Whether a rate takes away a function of an earlier time, as f(t) - f(t - tau) does."""
     losses = [term for sign, term in signed_terms(rate) if sign < 0 and factor(term, own) is None]

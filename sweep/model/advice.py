@@ -1,8 +1,10 @@
 """Notes on what is allowed in a model, but is unlikely to do what its author meant."""
 
 from kernels.structure.delays import lags_in
+from kernels.structure.inflows import feeds_itself, is_drained
 from kernels.symbolic.algebra import differentiate, signed_terms
 from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, leaves, walk
+from kernels.system import System
 from sweep.model.model import Model
 from sweep.reading.toml import Key
 
@@ -11,6 +13,17 @@ def advice(model: Model) -> list[str]:
     euler = "'e' is taken as Euler's number, 2.718. If it is a parameter, give it a value"
     notes = [*_on_instants(model), *_on_histories(model), *_on_noise(model)]
     return notes + [euler] * model.scope.has_bare_e
+
+
+def advice_on_stages(model: Model, system: System) -> list[str]:
+    """A note on a stage of fixed length whose errors can grow as a population does."""
+    return [
+        f"'{name}' is a stage of fixed length that feeds itself. It is known only to about 300 * "
+        "rtol of its peak, so its course after a deeper trough is wrong. If it has such troughs, "
+        "use a chain of stages, which has no such limit: docs/delays.md has an example"
+        for index, name in enumerate(model.states)
+        if is_drained(system, index) and feeds_itself(system, index)
+    ][:1]
 
 
 def _on_noise(model: Model) -> list[str]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from sweep import limits
 from sweep.errors import InputError
-from sweep.model.advice import advice
+from sweep.model.advice import advice, advice_on_stages
 from sweep.model.check import check_model
 from sweep.model.model import Model
 from sweep.model.sources import FileMistakes, load_document
@@ -141,6 +141,7 @@ def read_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Pla
         _check_values(recipe, axes, swept, mistakes)
     mistakes.raise_any()
     notes += _notes_on_chance(recipe, "replicates" in top)
+    notes += advice_on_stages(model, recipe.system)
     uncovered = breaches([*table_coverage(recipe.model)], recipe.system, recipe.fixed, axes)
     notes += dict.fromkeys(requirement.wording for requirement, _, _ in uncovered)
     name = _model_name(top.data["model"], config, recipe.model)

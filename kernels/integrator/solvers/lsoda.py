@@ -202,6 +202,7 @@ def tolerable_misfit(w: Work, lane: int, row: int) -> float:
         if index < w.model.species and not w.window.is_open[lane]:
             return math.inf
         floor = h * w.options.signed_floor if w.model.cancels[index] else TINY
+        floor += w.cancellation.floor[row, lane]
         return w.options.rtol * (w.summary.unsigned_total[index, lane] + abs(change) + floor)
     if h < GUARD_RESOLUTION * w.run.scale[lane] or not math.isfinite(change):
         return math.inf

@@ -10,6 +10,7 @@ from kernels.codegen.cancellation import ERROR_ROWS, ROUNDING_ERROR, TERM_SIZE
 from kernels.codegen.vector import Lanes, Mask, at_least, where
 from kernels.codes import Solver
 from kernels.integrator.rows import is_population
+from kernels.integrator.stepping.tolerances import integrand_size
 from kernels.layout.work import Work
 from kernels.vectors.pointers import call
 from kernels.vectors.routines import inline, routine
@@ -30,16 +31,17 @@ def start_cancellation(w: Work, lane: int) -> None:
     # Where the past is made up, it need not fit what a drained state holds.
     is_made_up = w.model.lags > 0 and (w.cells.has_levels != 0 or w.model.tally >= 0)
     for index in range(w.model.cancelling):
-        state = w.model.cancelling_states[index]
-        cancellation.floor[state, lane] = cancellation.overdraft[state, lane] = 0.0
+        row = w.model.cancelling_rows[index]
+        cancellation.floor[row, lane] = cancellation.overdraft[row, lane] = 0.0
+    for state in range(w.model.states):
         cancellation.slack[state, lane] = math.inf if w.model.drained[state] and is_made_up else 0.0
 
 
 @routine
 def note_drained(w: Work, accepted: Mask) -> None:
     """Allow each drained state for the errors that it has taken on in these steps."""
-    for index in range(w.model.cancelling):
-        state = w.model.cancelling_states[index]
+    for index in range(w.model.cancelling_states):
+        state = w.model.cancelling_rows[index]
         if w.model.drained[state]:
             error = where(accepted, DRAIN_ERROR * w.options.rtol * w.step.trial[state], 0.0)
             w.cancellation.slack[state] = at_least(w.cancellation.slack[state], error)
@@ -53,7 +55,7 @@ def find_rate_errors(w: Work) -> None:
 
 @inline
 def step_rounding(w: Work, index: int) -> Lanes:
-    """The least error that can be asked of one of the cancelling states over the step."""
+    """The least error that can be asked of one of the cancelling rows over the step."""
     return MARGIN * w.cancellation.out[ERROR_ROWS * index + ROUNDING_ERROR]
 
 
@@ -63,9 +65,9 @@ def set_floors(w: Work) -> None:
     find_rate_errors(w)
     is_watched = w.cancellation.is_watched[:] > 0.0
     for index in range(w.model.cancelling):
-        state = w.model.cancelling_states[index]
-        floor = step_rounding(w, index) / w.options.rtol + w.cancellation.overdraft[state]
-        w.cancellation.floor[state] = where(is_watched, floor, 0.0)
+        row = w.model.cancelling_rows[index]
+        floor = step_rounding(w, index) / w.options.rtol + w.cancellation.overdraft[row]
+        w.cancellation.floor[row] = where(is_watched, floor, 0.0)
 
 
 @routine
@@ -73,9 +75,12 @@ def watch_for_rounding(w: Work, lanes: Mask) -> None:
     """Begin to watch those of these lanes whose last step was limited by rounding."""
     find_rate_errors(w)
     for index in range(w.model.cancelling):
-        state = w.model.cancelling_states[index]
-        tolerance = w.options.rtol * (abs(w.step.y[state]) + w.options.floors[state])
-        matters = lanes & (step_rounding(w, index) > tolerance)
+        row = w.model.cancelling_rows[index]
+        if index < w.model.cancelling_states:
+            size = abs(w.step.y[row]) + w.options.floors[row]
+        else:
+            size = integrand_size(w, row - w.model.dynamic)
+        matters = lanes & (step_rounding(w, index) > w.options.rtol * size)
         w.cancellation.is_watched[:] = where(matters, 1.0, w.cancellation.is_watched[:])
 
 
@@ -87,8 +92,8 @@ def forgive_overdrafts(w: Work, lanes: Mask) -> Mask:
     """
     cancellation, negative = w.cancellation, lanes & ~lanes
     find_rate_errors(w)
-    for index in range(w.model.cancelling):
-        state = w.model.cancelling_states[index]
+    for index in range(w.model.cancelling_states):
+        state = w.model.cancelling_rows[index]
         overdraft, allowed = -w.step.trial[state], step_rounding(w, index)
         if not (is_population(w, state) and lanes & (overdraft > 0.0)):
             continue

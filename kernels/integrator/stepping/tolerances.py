@@ -33,6 +33,8 @@ def integrand_size(w: Work, index: int) -> Lanes:
     size = w.summary.unsigned_total[index] + abs(w.step.gain[index]) + TINY
     if w.model.forced + w.model.lags:
         size = size + abs(w.step.gain[index]) / w.step.h[:] * now(w) * (INSTANT / w.options.rtol)
+    if w.model.cancelling:
+        size = size + w.cancellation.floor[w.model.dynamic + index]
     return size + w.step.h[:] * w.options.signed_floor if w.model.cancels[index] else size
 
 
