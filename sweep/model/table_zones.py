@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta, timezone
 
-from sweep.errors import InputError
-from sweep.model.table_file import Series
+from sweep.model.tables.file import Series
 from sweep.reading.section import Section
 
 Tables = Mapping[str, tuple[Section, Series]]
@@ -14,16 +13,6 @@ Tables = Mapping[str, tuple[Section, Series]]
 def in_utc(date: datetime) -> datetime:
     """A date without its offset, as a cube stores it."""
     return _in_zone(date, UTC)
-
-
-def check_offsets(series: Series) -> None:
-    """Refuse a table in which only some dates have an offset."""
-    offsets = {time.utcoffset() for time in series.times} if series.is_dated else set()
-    if None in offsets and any(offsets):
-        bare = next(time for time in series.times if not time.tzinfo)
-        raise InputError(
-            f"{bare.isoformat()} has no offset from UTC, but other dates have. Give one to each"
-        )
 
 
 def on_one_calendar(

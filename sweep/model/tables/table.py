@@ -1,4 +1,4 @@
-"""Forcing tables, such as daily weather."""
+"""Making a forcing table from its rows, and checking that it covers a run."""
 
 import json
 import math
@@ -12,7 +12,7 @@ import numpy as np
 from kernels.tables import ROUNDING, Table
 from sweep import limits
 from sweep.errors import InputError
-from sweep.model.table_clock import (
+from sweep.model.tables.clock import (
     cycle_of,
     from_dates,
     long_gaps,
@@ -20,9 +20,8 @@ from sweep.model.table_clock import (
     shown,
     unfilled_cycle,
 )
-from sweep.model.table_file import Series, read_series
-from sweep.model.table_units import DAYS, check_units, in_model_units, since_its_epoch, unit_name
-from sweep.model.table_zones import check_offsets
+from sweep.model.tables.file import Series, read_series
+from sweep.model.tables.units import DAYS, check_units, in_model_units, since_its_epoch, unit_name
 from sweep.reading.codes import as_written, read_codes
 from sweep.reading.columns import is_number
 from sweep.reading.dates import as_date, as_sure_date
@@ -84,8 +83,18 @@ def read_rows(section: Section, notes: list[str]) -> Series:
         series = replace(series, times=since_its_epoch(section, series.times))
     elif "time_units" in section:
         raise InputError("a table's time_units is for plain times, and these are dates. Remove it")
-    check_offsets(series)
+    _check_offsets(series)
     return series
+
+
+def _check_offsets(series: Series) -> None:
+    """Refuse a table in which only some dates have an offset."""
+    offsets = {time.utcoffset() for time in series.times} if series.is_dated else set()
+    if None in offsets and any(offsets):
+        bare = next(time for time in series.times if not time.tzinfo)
+        raise InputError(
+            f"{bare.isoformat()} has no offset from UTC, but other dates have. Give one to each"
+        )
 
 
 def _listed(section: Section, notes: list[str]) -> Series:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import InputError
-from sweep.model.table_units import DAYS, in_model_units, own_unit, unit_name
+from sweep.model.tables.units import DAYS, in_model_units, own_unit, unit_name
 from sweep.reading.section import Section, as_number
 
 _LONG_GAP = 5.5  # usual intervals: a long weekend is less

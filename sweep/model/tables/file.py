@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import InputError
-from sweep.model.table_values import read_values
+from sweep.model.tables.values import read_values
 from sweep.reading import columns, date_parts, dates
 from sweep.reading.codes import Codes
 from sweep.reading.remarks import without_remarks, without_units
