@@ -248,3 +248,29 @@ def test_columns_past_the_limit_are_refused():
     names = [f"s{k}" for k in range(1001)]
     rows = [",".join(["", *names]), ",".join(["s0", *"0" * 1001])]
     assert "limit of 1,000 columns" in refused(web("\n".join(rows), index=names[:5]))
+
+
+@pytest.mark.parametrize(
+    ("corner", "has_prey_down"),
+    [
+        ("Predators → / Prey ↓", True),
+        ("Prey → / Predator ↓", False),
+        ("predator (columns) / prey (rows)", True),
+        ("columns: prey / rows: consumers", False),
+        ("predators in columns", True),
+    ],
+)
+def test_a_corner_may_say_which_side_each_word_is_for(corner, has_prey_down):
+    config = web(square(corner, has_prey_down=has_prey_down))
+    assert links_of(config) == RIGHT and SAID in noted(config)
+
+
+def test_a_rate_per_year_is_no_label():
+    links = listed("predator,prey,kills per year", "{c},{r},0.{k}")
+    assert links_of(web(links)) == {link: (k + 1) / 10 for k, link in enumerate(LINKS)}
+
+
+@pytest.mark.parametrize(("yes", "no"), [("Yes", "No"), ("T", "F")])
+def test_rows_that_deny_a_link_get_a_note_whose_advice_drops_them(yes, no):
+    links = listed("predator,prey,seen", "{c},{r}," + yes) + f"\nSnail,Green alga,{no}"
+    assert links_of(web(links, **advised(noted(web(links)), "codes"))) == RIGHT

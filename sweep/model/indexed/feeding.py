@@ -17,6 +17,7 @@ _ROLES = {noun + s: role for role, x in _NOUNS.items() for noun in x.split() for
 # The role of whoever is the subject of each verb. Several are GloBI's.
 _VERBS = dict.fromkeys(("eats", "consumes", "preys on", "feeds on", "grazes"), CONSUMER)
 _VERBS |= dict.fromkeys(("eaten by", "consumed by", "preyed upon by", "preyed on by"), RESOURCE)
+_ALONG_THE_TOP = dict.fromkeys(("column", "columns", "cols"), True) | {"row": False, "rows": False}
 
 
 def words_in(text: Any) -> list[str]:
@@ -48,7 +49,12 @@ def consumer_among(roles: Sequence[str]) -> int | None:
 
 def consumer_in_a_corner(corner: Any) -> int | None:
     """0 if a square table's corner puts the consumers down its side, and 1 if along its top."""
-    words = [word for word in words_in(corner) if word not in ("name", "species", "taxon")]
+    spelt = re.sub("→|->", " columns ", str(corner).replace("↓", " rows "))
+    words = [word for word in words_in(spelt) if word not in ("name", "species", "taxon", "in")]
+    sides = [_ALONG_THE_TOP[word] for word in words if word in _ALONG_THE_TOP]
+    if sides and len(sides) == len(set(sides)) == sum(word in _ROLES for word in words):
+        roles = dict(zip(sides, (_ROLES[word] for word in words if word in _ROLES), strict=True))
+        return consumer_among([roles.get(False, ""), roles.get(True, "")])
     if not 0 < len(words) <= 2 or not all(word in _ROLES for word in words):
         return None
     return consumer_among([*(_ROLES[word] for word in words), ""])

@@ -18,6 +18,7 @@ from sweep.reading.unheaded import width
 _NUMERIC = re.compile(r"[-+−]?[.,]?\d|(true|false)$", re.IGNORECASE)
 _ENDS = {"from": "from", "source": "from", "to": "to", "target": "to"}  # of an edge in a graph
 _LABELS = "id no nr row year date doi reference latitude longitude lat lon".split()
+_ANSWERS = {"yes": 1, "y": 1, "t": 1, "present": 1, "no": 0, "n": 0, "f": 0, "absent": 0}
 _WEIGHTS = {"weight", "strength", "share", "count", "rank", "preference", "frequency"}
 
 
@@ -39,6 +40,7 @@ def read_list(file: MemberFile) -> Reading:
     if not wanted.titles:
         _check_for_more_members(file, sheet, [*keys, value])
         _note_guesses(file, sheet, ordered, advised, value)
+        file.notes += [] if value else _doubts_about_denials(file, sheet, keys)
     values: Values = {}
     for (line, link), number in zip(members, _numbers(file, sheet, advised, value), strict=True):
         if link in values:
@@ -153,6 +155,18 @@ def _check_for_more_members(file: MemberFile, sheet: Sheet, used: list[str]) -> 
             file.notes.append(problem)
 
 
+def _doubts_about_denials(file: MemberFile, sheet: Sheet, keys: list[str]) -> Iterator[str]:
+    """A note on a column of yes and no, in a list whose every row is counted as 1."""
+    for title in _spare_columns(file, sheet, keys):
+        meanings = {cell: _ANSWERS.get(cell.casefold(), -1) for cell in _texts(sheet, title)}
+        if min(meanings.values()) == 0:
+            denial = min(meanings, key=meanings.__getitem__)
+            yield (
+                f"{file.path}: the rows with '{denial}' in column {sheet.quoted(title)} count as 1 "
+                f"too. To count them as 0, set {sheet.file.codes.key_for_values(meanings)}"
+            )
+
+
 def _consumer_column(file: MemberFile, sheet: Sheet, keys: list[str]) -> tuple[Sheet, int | None]:
     """Which of two columns the file calls the consumers, by its headings or by a column of verbs.
 
@@ -211,7 +225,7 @@ def _is_a_label(file: MemberFile, sheet: Sheet, title: str) -> bool:
     words, texts = feeding.words_in(title), _texts(sheet, title)
     counts_rows = any(texts == [str(k + first) for k in range(len(texts))] for first in (0, 1))
     counts_rows = counts_rows and _WEIGHTS.isdisjoint(words)
-    is_label = bool(words) and words[-1] in _LABELS
+    is_label = bool(words) and words[-1] in _LABELS and "per" not in words
     return len(file.indices) > 1 and (is_label or (counts_rows and len(texts) > 3))
 
 
