@@ -235,3 +235,45 @@ def test_columns_past_the_limit_are_refused(mark):
             book.active.append(row)
         book.save("weather")
     assert "limit of 1,000 columns" in refused(config())
+
+
+@pytest.mark.parametrize("mark", [",", ";", "\t"])
+@pytest.mark.parametrize(("remark", "rows"), [('"wet', [5]), ('"', [5, 6]), ('"', [5, 9])])
+def test_a_stray_quote_does_not_swallow_rows(mark, remark, rows):
+    remarks = coded(["dry"] * len(COUNTS), remark, rows)
+    cells = [f"{x}{mark}{text}" for x, text in zip(COUNTS, remarks, strict=True)]
+    write(cells, mark.join(["date", "T", "remark"]), "{d}" + mark + "{x}")
+    assert 'line 7: a quote (") is not closed' in refused(config())
+    Path("weather").write_text(Path("weather").read_text().replace('"', ""))
+    assert values() == COUNTS
+
+
+def test_a_remark_may_still_have_several_lines():
+    write(COUNTS, "date,T,remark", '{d},{x},"Trap moved.\nWet, cold, and windy"')
+    assert values() == COUNTS
+
+
+def test_bare_thousands_do_not_slip_into_an_empty_column():
+    write(COUNTS, "date,T,remark", "{d},{x:,},")
+    assert "line 4: there are more values than columns. If 1,250 is one" in refused(config())
+    write(COUNTS, "date,T,remark", '{d},"{x:,}",')
+    assert values(decimal=".") == COUNTS
+
+
+@pytest.mark.parametrize("cells", [[0, 1.234, 45.678, 100, 60, 70], [100, "50.000", "6.250"]])
+def test_three_decimals_among_percentages_are_decimals(cells):
+    write(cells)
+    assert values() == list(map(float, cells)) and "not as thousands" in noted(config())
+
+
+def test_a_marker_that_was_stored_in_single_precision():
+    harsh = [-35, 35, 20, -20, 5, 1, 2, 3, 4, 6.5, 7, 8, 9, 10]
+    write(coded(harsh, "-99.900002", [1]))
+    assert values(**advised(refused(config()), "missing")) == [harsh[0], *harsh[2:]]
+
+
+@pytest.mark.parametrize("mark", [" ", "\t"])
+def test_r_s_row_names_are_named_as_the_cause(mark):
+    rows = [f'"{k + 1}"{mark}{k}{mark}{x}' for k, x in enumerate(WARMTH)]
+    Path("weather").write_text("\n".join([f'"date"{mark}"T"', *rows]))
+    assert "row.names = FALSE" in refused(config())

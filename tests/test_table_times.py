@@ -145,3 +145,25 @@ def test_plain_numbers_are_not_each_tried_as_a_date(monkeypatch):
     monkeypatch.setattr(dates, "as_date", lambda x, *a, **k: tried.append(x) or as_date(x, *a, **k))
     write([k / 4 for k in range(500)])
     assert times() == [k / 4 for k in range(500)] and len(tried) < 10
+
+
+@pytest.mark.parametrize(
+    ("form", "columns"),
+    [
+        ("%Y-%m-%d,%I:%M %p", "date,time"),
+        ("%Y-%m-%d,%I:%M,%p", "date,time,half"),
+        ("%Y-%m-%d,%H:%M+10:00", "date,time"),
+        ("%d-%b-%Y %H:%M:%S", "time"),
+        ("%Y%m%d%H%M%S", "time"),
+    ],
+)
+def test_times_of_day_as_loggers_write_them(form, columns):
+    hours = [0, 3, 12, 16, 29]
+    clocks = (dt.datetime(2021, 1, 1) + dt.timedelta(hours=hour) for hour in hours)
+    write([clock.strftime(form) for clock in clocks], f"{columns},T")
+    assert times("2021-01-01", time=columns.split(",")) == hours
+
+
+def test_four_digits_within_the_first_hour_are_minutes():
+    write(["2021-01-01,0000", "2021-01-01,0015"], "date,time,T")
+    assert times(time=["date", "time"]) == [0, 0.25]

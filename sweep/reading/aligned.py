@@ -9,6 +9,7 @@ from sweep.errors import InputError
 
 Span = tuple[int, int]
 _WORD = re.compile(r'"[^"]*"|\S+(?: {1,2}[#$](?!\S))?')  # a flag may stand apart, as in --- #
+ROW_NAMES = "If the first is R's row name, write the file with row.names = FALSE"
 _MOSTLY = 0.8  # of the rows: so many must stand under their headings for places to count
 
 
@@ -51,6 +52,8 @@ def rows_under(text: str, header_line: int, path: Path) -> Iterator[tuple[int, l
             raise InputError(
                 f"{path}, line {number}: there are {len(words)} values for {len(headings)} "
                 "columns, and they are not lined up. Write NA for a value that is missing"
+                + f". {ROW_NAMES}"
+                * (len(words) == len(headings) + 1 and _texts(words)[0] == "1")
             )
 
 

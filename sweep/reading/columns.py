@@ -18,6 +18,7 @@ _SPACES = re.compile(r"(?<=\d)[\s'’](?=\d{3}(\D|$))")
 _OTHER_MARK = {".": ",", ",": "."}
 _NEARER_A_THOUSAND = math.sqrt(1000)  # times a number: beyond this is nearer to 1,000 times it
 _FEWEST_COUNTS = 4  # different whole numbers, for a series to seem one of counts
+_GREATEST_PERCENTAGE = 100  # whole numbers up to this are as likely to be rounded measurements
 _ROWS_SAMPLED = 200  # of the columns that are not read, for their decimal mark
 _MOST_SHOWN = 10
 
@@ -137,7 +138,8 @@ def _doubt_about_decimals(
     # Whatever writes 850 without decimals would write 1.25 without its last zero.
     is_padded = any(cell.endswith("0") for _, cell in decimals)
     are_counts = is_series and len(set(wholes)) >= _FEWEST_COUNTS
-    if fits_as_thousands and not is_shown and (are_counts or is_padded):
+    are_hundreds = max(wholes, default=0) > _GREATEST_PERCENTAGE
+    if fits_as_thousands and not is_shown and sum([are_counts, is_padded, are_hundreds]) > 1:
         problem = f"may be a decimal or a number of thousands, among others such as {max(wholes):g}"
         raise InputError(_either_way(sheet, *decimals[0], problem))
     is_usual = sheet.delimiter in (",", ";") and not is_series and not any(wholes)

@@ -7,10 +7,11 @@ from datetime import datetime, time, timedelta
 from typing import Any
 
 from sweep.errors import InputError
-from sweep.reading.dates import century_note, in_a_column, with_century
+from sweep.reading.dates import as_date, century_note, in_a_column, with_century
 from sweep.reading.sheet import Sheet
 
 _MOST_WEEKS = 53  # a count that goes no higher need not be of days
+_QUALIFIED = re.compile(r"\d+:[\d:]+(\s*[ap]m|[-+][\d:]+|Z| UTC| GMT)", re.IGNORECASE)
 _MONTHS = {
     name.casefold(): k
     for names in (calendar.month_abbr, calendar.month_name)
@@ -150,7 +151,9 @@ def _has_months(sheet: Sheet, names: Sequence[str]) -> bool:
 def _as_clock_times(cells: list[tuple[int, Any]]) -> list[tuple[int, Any]]:
     """A logger's 1330 as 13:30, unless the column holds only hours."""
     texts = [str(cell).removesuffix(".0") for _, cell in cells]
-    if not all(re.fullmatch(r"\d{1,4}", text) for text in texts) or max(map(int, texts)) < 100:
+    if not all(re.fullmatch(r"\d{1,4}", text) for text in texts):
+        return cells
+    if max(map(int, texts)) < 100 and min(map(len, texts)) < 4:  # 0010 is ten past midnight
         return cells
     return [
         (line, "{}:{}".format(*divmod(int(x), 100)))
@@ -179,6 +182,9 @@ def _joined(values: list[Any], has_months: bool) -> datetime:
 
 def _at_time(day: datetime, clock: list[Any]) -> datetime:
     """A day at the time that some cells give: an hour and a minute, or 13:30."""
+    text = " ".join(map(str, clock))
+    if _QUALIFIED.fullmatch(text) and (found := as_date(f"{day.date()} {text}")):
+        return found
     if clock and (isinstance(clock[0], time) or ":" in str(clock[0])):
         clock = str(clock[0]).split(":")
     hour, minute, second = [*map(float, clock), 0, 0, 0][:3]

@@ -19,9 +19,10 @@ _DOTTED_MONTH = re.compile(r"(\d{4})\.(0[1-9]|1[012]?)")  # a spreadsheet drops 
 _HALF_DAY = re.compile(r"(.*\s)(\d{1,2})(:\d\d(?::\d\d)?)\s*([ap])m", re.IGNORECASE)
 _YEAR_FIRST = re.compile(r"^(\d{4})[./-](\d{1,2})[./-](\d{1,2})")
 _YEAR_MONTH = re.compile(r"(\d{4})[-/](\d{1,2})|(\d{1,2})[-/](\d{4})")
+_WITH_A_TIME = re.compile(r"([^:]*\d{4}) (\d\d?:\d\d.*)")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ][01]\d:\d\d(:\d\d)?)?", re.ASCII)
 _END_OF_DAY = re.compile(r"(?<=[T ])24(?=:00(:00(\.0+)?)?(?![\d:.]))")
-_COMPACT_DIGITS = (6, 7, 8, 10, 12)  # up to the month, day of the year, day, hour or minute
+_COMPACT_DIGITS = (6, 7, 8, 10, 12, 14)  # to the month, day of the year, day, and so to seconds
 _YEARS = range(1700, 2301)  # of a date that is all digits: any other is just a number
 _SERIALS = 10_000, 80_000  # a spreadsheet's numbers for the days of 1927 and 2119
 _SERIAL_ZERO = datetime(1899, 12, 30)
@@ -158,13 +159,13 @@ def _compact(cell: Any) -> datetime | None:
     if len(text) == 7:
         found = datetime(year, 1, 1) + timedelta(int(text[4:]) - 1)
         return found if found.year == year else None
-    hour, minute = int(text[8:10] or 0), int(text[10:] or 0)
+    hour, minute, second = (int(text[place : place + 2] or 0) for place in (8, 10, 12))
     with suppress(ValueError):
         day = datetime(year, int(text[4:6]), int(text[6:8] or 1))
         return (
             day + timedelta(1)
-            if (hour, minute) == (24, 0)
-            else day.replace(hour=hour, minute=minute)
+            if (hour, minute, second) == (24, 0, 0)
+            else day.replace(hour=hour, minute=minute, second=second)
         )
     return None
 
@@ -205,6 +206,8 @@ def as_sure_date(value: Any) -> datetime:
 def _spelt(text: str) -> datetime | None:
     if not any(map(str.isalpha, text)):
         return None
+    if (timed := _WITH_A_TIME.fullmatch(text)) and (day := _spelt(timed[1])):
+        return as_date(f"{day.date()} {timed[2]}")
     words = " ".join(re.findall(r"\d+|[^\d\s,./-]+", text))
     for form in ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%b %Y", "%B %Y"):
         with suppress(ValueError):

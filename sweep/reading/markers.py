@@ -69,7 +69,10 @@ def _advice(
 
 
 def is_usual_marker(value: float) -> bool:
-    return bool(_NINES.fullmatch(f"{value:.10g}"))
+    """Whether a number is one such as -99.9, which single precision turns into -99.900002."""
+    if not _NINES.fullmatch(short := f"{value:.7g}"):
+        return bool(_NINES.fullmatch(f"{value:.10g}"))
+    return bool(np.float32(short) == np.float32(value) or _NINES.fullmatch(f"{value:.10g}"))
 
 
 def suspects(values: Sequence[float]) -> dict[float, bool]:

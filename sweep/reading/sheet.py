@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -25,6 +26,7 @@ from sweep.reading.workbook import NoValue, worksheets
 
 Row = tuple[int, list[Any]]  # a line number, and its cells
 _DELIMITERS = ",;\t|"
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}(\.\d+)?")
 HEADER_WITHIN = 50  # rows
 _NAMED_HEADER_WITHIN = 300  # some weather services begin with pages of description
 FILE_KEYS = ("encoding", "decimal", "codes")  # which may stand beside any table's `file`
@@ -75,10 +77,32 @@ class Sheet:
     def check_widths(self) -> None:
         for line, cells in self.rows if self.delimiter else ():
             if any(cells[len(self.header) :]):
+                mend = "If these are decimal commas, put the numbers in quotes or use points"
                 raise InputError(
                     f"{self.path}, line {line}: there are more values than columns. "
-                    "If these are decimal commas, put the numbers in quotes or use points"
+                    + (aligned.ROW_NAMES if self._has_row_names() else mend)
                 )
+        if self.delimiter == ",":
+            self._check_for_split_thousands()
+
+    def _has_row_names(self) -> bool:
+        """Whether the rows are numbered in a column with no heading, as R writes them."""
+        return self.delimiter != "," and all(
+            len(cells) == len(self.header) + 1 and cells[0] == str(count)
+            for count, (_, cells) in enumerate(self.rows, start=1)
+        )
+
+    def _check_for_split_thousands(self) -> None:
+        """Refuse a bare 1,250 whose second half has slipped into an empty last column."""
+        width = len(self.header)
+        longer = [row for row in self.rows if len(row[1]) > width]
+        last = {cells[-1] for _, cells in self.rows if len(cells) == width} if longer else set()
+        split = [(line, ",".join(cells[width - 2 : width])) for line, cells in longer]
+        if last == {""} and all(_THOUSANDS.fullmatch(number) for _, number in split):
+            raise InputError(
+                f"{self.path}, line {split[0][0]}: there are more values than columns. If "
+                f"{split[0][1]} is one number, put it in quotes or write it without the comma"
+            )
 
     def complaint(self, line: int, name: str, cell: Any) -> str:
         """What to say of a cell that should hold a number."""
@@ -210,9 +234,27 @@ def spell(cells: list[Any], wanted: Collection[str]) -> list[str]:
 def _delimited(text: str, delimiter: str, path: Path) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
+        line = 0
         for row in reader:
+            if reader.line_num > line + 1:
+                _check_quotes(row, delimiter, f"{path}, line {line + 1}")
+            line = reader.line_num
             cells = within_column_limit([cell.strip() for cell in row])
             if any(cells):
-                yield reader.line_num, cells
+                yield line, cells
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
+
+
+def _check_quotes(row: list[str], delimiter: str, place: str) -> None:
+    """Refuse a cell of several lines that has swallowed rows, as one with a stray quote does."""
+    for column, cell in enumerate(row):
+        for line in cell.split("\n")[1:]:
+            cells = line.split(delimiter)
+            is_as_wide = len(cells) > 1 and len(cells) in (len(row), column + 1)
+            are_numbered = cells[0][:1].isdigit() and row[0][:1].isdigit()
+            if is_as_wide and (are_numbered or f"{delimiter} " not in line):
+                raise InputError(
+                    f'{place}: a quote (") is not closed on this line, so its cell takes in the '
+                    f"row '{line[:40]}'. Remove the quote, or put the cell's text on one line"
+                )
