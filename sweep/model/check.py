@@ -24,8 +24,8 @@ from sweep.model.noise import noise_fields, with_shared_noise
 from sweep.model.parameters import derived_members, parameter_fields, read_parameter
 from sweep.model.pulses import pulse_fields, pulse_members, read_pulse
 from sweep.model.states import EXPRESSIONS, read_state, state_fields
-from sweep.model.table_zones import in_utc, on_one_calendar
 from sweep.model.tables import TABLE_KEYS, describe_table, make_table, read_rows
+from sweep.model.tables.zones import in_utc, on_one_calendar
 from sweep.reading.dates import as_sure_date
 from sweep.reading.section import Mistakes, Section, as_list
 from sweep.reading.toml import Places
