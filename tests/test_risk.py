@@ -68,18 +68,29 @@ def test_the_interval_is_wilsons(cube):
     close(np.column_stack([found.low.values.ravel(), found.high.values.ravel()]), ends, rtol=1e-12)
 
 
-def test_failed_and_pending_replicates_are_unknown():
+def test_pending_replicates_are_left_out():
+    cube = sweep.run(config(cube={"chunk_cells": 500}), "cube", part=(1, 2))
+    found, is_ok = sweep.risk(cube).sel(species="x").load(), cube.status == 1
+    assert (found["count"] == is_ok.sum("replicate")).all()
+    assert 0 < found["count"].max() < cube.sizes["replicate"]
+    shares = (cube.fate.sel(species="x") == 3).where(is_ok).mean("replicate")
+    close(found.probability, shares)
+    close(sweep.summarize(cube)["risk"]["x"]["mean"], float(shares.mean()))
+    assert "pending, and are left out" in sweep.plot(cube).get_label()
+
+
+def test_failed_replicates_are_unknown_in_a_partial_cube():
     failing = config(cube={"chunk_cells": 500})
     failing["model"]["states"]["safe"]["initial"] = "normal(1, 1)"
     cube = sweep.run(failing, "cube", part=(1, 2))
-    with pytest.warns(UserWarning, match="failed or are pending"):
+    with pytest.warns(UserWarning, match="replicates failed"):
         found = sweep.risk(cube).sel(species="x").load()
     assert (found["count"] == (cube.status == 1).sum("replicate")).all()
     assert 0 < found["count"].max() < 1000
     exact, is_begun = lost_by_then(found.m, found.x0), found["count"] > 0
     assert (((found.low <= exact) & (exact <= found.high)) == is_begun).all()
     assert found.probability.isnull().all()
-    assert "failed or are pending" in sweep.plot(cube).get_label()
+    assert "replicates failed" in sweep.plot(cube).get_label()
 
 
 @pytest.mark.slow

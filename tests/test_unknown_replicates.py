@@ -67,6 +67,17 @@ def test_without_failures_there_is_no_warning(cube):
     close(found.probability[:, 0], cube.kill, rtol=0, atol=0.03)
 
 
+@pytest.mark.filterwarnings("error")
+def test_masked_replicates_leave_the_risk_of_the_others(cube):
+    whole = cube.sel(fail=0)
+    masked, kept = whole.where(whole.replicate < 300), whole.isel(replicate=slice(300))
+    xr.testing.assert_identical(sweep.risk(masked), sweep.risk(kept))
+    sweep.export(masked, "risk.csv")
+    assert pd.read_csv("risk.csv").status.tolist() == ["ok"] * 3
+    lines = [sweep.plot(x, variable="final").axes[0].lines[0].get_ydata() for x in (masked, kept)]
+    close(*lines)
+
+
 def test_a_population_that_overshoots_zero_is_not_called_safe():
     steps = {"year": {"every": 1, "set": {"x": "x + normal(-1, 1)"}}}
     cube = run(model(8.5, pulses=steps, x=(3, 0)), replicates={"n": 1000})

@@ -1,7 +1,7 @@
 """The risk of extinction, from a cube's replicates.
 
-A replicate without a fate is unknown. It is never simply left out, since those that fail are often
-the very ones in which the species was dying.
+A replicate that failed is unknown. It is never simply left out, since those that fail are often the
+very ones in which the species was dying. A pending one says nothing either way, and is left out.
 """
 
 import warnings
@@ -39,9 +39,9 @@ def risk(cube: Cube) -> xr.Dataset:
         of replicates that have a fate. With none, the others are NaN. A name that an axis has
         taken gets a trailing underscore.
 
-        Replicates that failed or are pending bring a warning. `low` counts them as survivals, and
-        `high` as extinctions. The `probability` is NaN if they are over 1%, or could move it by
-        more than its sampling error.
+        Pending replicates are left out. Those that failed bring a warning. `low` counts them as
+        survivals, and `high` as extinctions. The `probability` is NaN if they are over 1%, or could
+        move it by more than its sampling error.
 
     Example:
         >>> model = {
@@ -70,19 +70,19 @@ def wilson(lost: Any, count: Any) -> tuple[Any, Any]:
     return low, 1 - (count - lost) ** 2 / (count * (count - lost + squared / 2 + half))
 
 
-def interval(lost: Any, count: Any, total: int) -> tuple[Any, Any]:
+def interval(lost: Any, count: Any, total: Any) -> tuple[Any, Any]:
     """A risk's 95% interval, whatever became of the `total - count` replicates without a fate."""
     return wilson(lost, total)[0], wilson(lost + (total - count), total)[1]
 
 
-def has_an_estimate(lost: Any, count: Any, total: int) -> Any:
+def has_an_estimate(lost: Any, count: Any, total: Any) -> Any:
     """Whether the replicates without a fate are too few to change `lost / count` noticeably."""
     low, high = wilson(lost, np.maximum(count, 1))
     is_within_error = (low <= lost / total) & ((lost + (total - count)) / total <= high)
     return is_within_error & _are_nearly_all(count, total)
 
 
-def _are_nearly_all(count: Any, total: int) -> Any:
+def _are_nearly_all(count: Any, total: Any) -> Any:
     return total - count <= _MOST_UNKNOWN * total
 
 
@@ -97,7 +97,8 @@ def risks(view: CubeView) -> dict[str, xr.DataArray]:
             "this cube has no risk, since its model has no chance in it. See fate for the verdicts"
         )
     fate = _by_replicate(view, view.along("species", "fate")).drop_attrs(deep=False)
-    total, count = fate.sizes[REPLICATE], has_fate(fate).sum(REPLICATE)
+    count = has_fate(fate).sum(REPLICATE)
+    total = _finished(view).drop_attrs(deep=False).broadcast_like(count).where(count > 0)
     lost = (fate == Fate.EXTINCT).sum(REPLICATE).astype(float).where(count > 0)
     estimate = (lost / np.maximum(count, 1)).where(has_an_estimate(lost, count, total))
     values = dict(zip(RISKS, (estimate, *interval(lost, count, total), count), strict=True))
@@ -107,19 +108,20 @@ def risks(view: CubeView) -> dict[str, xr.DataArray]:
     }
 
 
+def _finished(view: CubeView) -> xr.DataArray:
+    """How many replicates have been run at each point, whether or not they failed."""
+    return (_by_replicate(view, view.variable("status")) != Status.PENDING).sum(REPLICATE)
+
+
 def doubt_about_risks(view: CubeView) -> str:
-    """A warning if any replicate lacks the fate of a species that should have one, or else ""."""
+    """A warning if a finished replicate lacks the fate of a living species, or else ""."""
     living = [index for index, name in enumerate(view.species) if not view.is_signed(name)]
     is_unknown = ~has_fate(view.along("species", "fate").isel(species=living)).all("species")
-    is_pending = view.variable("status") == Status.PENDING
-    unknown, pending = map(int, compute(is_unknown.sum(), (is_unknown & is_pending).sum()))
-    if not unknown:
+    is_finished = view.variable("status") != Status.PENDING
+    failed, finished = map(int, compute((is_unknown & is_finished).sum(), is_finished.sum()))
+    if not failed:
         return ""
-    causes = ["failed"] * (unknown > pending) + ["are pending"] * (pending > 0)
-    return (
-        f"{unknown:,} of the {is_unknown.size:,} replicates {' or '.join(causes)}. "
-        f"{UNKNOWN_REPLICATES}"
-    )
+    return f"{failed:,} of the {finished:,} replicates failed. {UNKNOWN_REPLICATES}"
 
 
 def _by_replicate(view: CubeView, array: xr.DataArray) -> xr.DataArray:
@@ -143,12 +145,12 @@ def worst_status(status: xr.DataArray, dims: list[str]) -> xr.DataArray:
 def means(view: CubeView, arrays: dict[str, xr.DataArray]) -> CubeView:
     """A view with one cell for each point, which holds the mean of each array there.
 
-    A point is ok only if all its replicates are.
+    A point has the status of a replicate that failed, if any did, and is pending if all are.
     """
     status = _by_replicate(view, view.variable("status"))
     is_ok = status == Status.OK
-    is_known = _are_nearly_all(is_ok.sum(REPLICATE), status.sizes[REPLICATE])
-    found = {"status": worst_status(status, [REPLICATE])}
+    is_known = _are_nearly_all(is_ok.sum(REPLICATE), _finished(view))
+    found = {"status": status.max(REPLICATE).assign_attrs(status.attrs)}
     for name, array in arrays.items():
         values = _by_replicate(view, array)
         values = values.where(np.isfinite(values) & is_ok)  # a lost species grows at -inf

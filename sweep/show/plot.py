@@ -201,9 +201,12 @@ def _risk_frame(
     if variable in RISKS and all(map(view.is_signed, frame.view.species)):
         raise InputError(f"'{frame.view.species[0]}' is built on a signed state, so it has no risk")
     frame = replace(frame, view=replace(frame.view, dataset=_loaded(frame)))
-    if (frame.cube.status != Status.OK).any():
+    if (frame.cube.status > Status.OK).any():
         notes.append(doubt_about_risks(view.isel(frame.positions)))
         notes.append("The variables low and high give the ends of those intervals.")
+    count, replicates = frame.view.variable("count"), view.dataset.sizes.get(REPLICATE, 1)
+    if short := int(((frame.cube.status == Status.OK) & (count > 0) & (count < replicates)).sum()):
+        notes.append(f"At {short:,} points, some replicates are pending, and are left out.")
     return variable, replace(frame, notes=[*notes, *frame.notes])
 
 

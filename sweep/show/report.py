@@ -23,7 +23,7 @@ _PAGE = Path(__file__).parent / "page"
 _HINT = "Point at a cell to see its values, and click to hold them."
 _OF_REPLICATES = (
     "A risk is a probability of extinction. The rest are means over replicates. A point is marked "
-    "as failed or pending where too many of its replicates are: see the bounds of its risk."
+    "as failed where too many of its replicates have failed: see the bounds of its risk."
 )
 
 

@@ -46,8 +46,8 @@ def summarize(cube: Cube) -> Summary:
         With chance, each replicate counts as a cell, and `replicates` is the number at a point.
         `risk` then gives by species the `mean`, `least` and `greatest` probability of extinction
         over the points, and the lowest `low` and the highest `high` of their intervals. `unknown`
-        counts the points at which failed or pending replicates leave no estimate. If there are any,
-        the first three are None. Points that have not been begun are left out.
+        counts the points at which failed replicates leave no estimate. If there are any, the first
+        three are None. Pending replicates are left out.
 
     Example:
         >>> cube = sweep.run({"model": "malthus", "grid": {"a": [-1, 1, 2]}})

@@ -168,8 +168,8 @@ def cautions(summary: Summary) -> list[str]:
     if summary["pending"]:
         found.append(f"{cells(summary['pending'])} pending. Run the sweep again to finish them.")
     found += failures(summary)
-    if summary.get("risk") and (summary["failed"] or summary["pending"]):
-        found.append(f"A replicate that failed or is pending is unknown. {UNKNOWN_REPLICATES}")
+    if summary.get("risk") and summary["failed"]:
+        found.append(f"A replicate that failed is unknown. {UNKNOWN_REPLICATES}")
     if any("end" in counts for counts in summary["evidence"].values()):
         found.append(WITH_CHANCE + ONE_REPLICATE * (summary.get("replicates", 1) == 1))
     if undecided := summary["outcomes"].get("undecided"):
