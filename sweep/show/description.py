@@ -22,6 +22,9 @@ def equation_rows(model: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         for name, state in model["states"].items():
             if key in state:
                 yield form.format(name), _brief(state[key])
+    for name, source in model.get("noise", {}).items():
+        terms = (f"{_brief(term)} to {state}" for state, term in source.get("add", {}).items())
+        yield f"noise {name} adds", ";  ".join(terms)
     for name, pulse in model.get("pulses", {}).items():
         if pulse is False:
             yield f"pulse {name}:", "none"

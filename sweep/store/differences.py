@@ -12,7 +12,7 @@ from sweep.plan.plan import Plan
 from sweep.plan.recipe import Recipe
 
 _LABELS = ("description", "source", "doc", "units")
-_ORDERED = ("states", "species", "pulses", "integrals")
+_ORDERED = ("states", "species", "pulses", "noise", "integrals")
 
 
 def sweep_differences(old: Plan, new: Plan) -> list[str]:
@@ -52,7 +52,7 @@ def _tie(recipe: Recipe, name: str) -> Expr | None:
 
 def _content(recipe: Recipe) -> dict[str, Any]:
     model = {key: value for key, value in recipe.model.document.items() if key not in _LABELS}
-    for title in ("parameters", "states", "pulses"):
+    for title in ("parameters", "states", "pulses", "noise"):
         model[title] = {
             name: {k: v for k, v in entry.items() if k not in _LABELS}
             if isinstance(entry, dict)
