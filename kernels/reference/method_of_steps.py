@@ -175,7 +175,7 @@ class _Run:
         is_absent = self.has_logarithm & ~is_logarithm
 
         def plain(held: np.ndarray) -> np.ndarray:
-            return np.where(is_logarithm, np.exp(held), np.where(is_absent, 0.0, held))
+            return np.exp(held, out=np.where(is_absent, 0.0, held), where=is_logarithm)
 
         def leaves(time: float, y: np.ndarray) -> Callable[[Expr], float]:
             self.budget -= _CALL + len(formulas)

@@ -44,8 +44,11 @@ def check_delays(
 ) -> tuple[DelayCheck, np.ndarray]:
     """Compare some cells' courses, and their stored final states. Also say which disagree."""
     count, times = len(ends), tuple((_SHARES * ends.max(initial=0)).tolist())
-    errors, reached = np.zeros((count, len(times) + 1)), np.zeros((count, len(times) + 1), bool)
-    disagrees = np.zeros(count, bool)
+    errors = np.zeros((count, len(times) + 1, len(recipe.system.states)))
+    reached = np.zeros(errors.shape[:2], bool)
+
+    def differs() -> np.ndarray:
+        return np.asarray((errors > allowed_error(recipe)).any(axis=(1, 2)))
 
     def reference(cells: np.ndarray, tolerance: Tolerance, cost: float) -> np.ndarray:
         budget = cost * max(_BUDGET / count, _LEAST_BUDGET)
@@ -57,19 +60,18 @@ def check_delays(
         ours = np.hstack([evaluate(request, points, executor)["trajectory"], finals[:, None]])
         quick = reference(np.arange(count), _QUICK, 1)
         reached = ~np.isnan(quick).any(axis=2)
-        errors = np.nan_to_num(relative_error(recipe, ours, quick)).max(axis=2)
-        if len(cells := np.flatnonzero(errors.max(axis=1) > allowed_error(recipe))):
+        errors = np.nan_to_num(relative_error(recipe, ours, quick))
+        if len(cells := np.flatnonzero(differs())):
             precise = reference(cells, _PRECISE, _PRECISE_COST)
             error = relative_error(recipe, ours[cells], precise)
             is_sure = relative_error(recipe, quick[cells], precise) <= _SURE * error
-            errors[cells] = np.where(is_sure, error, 0.0).max(axis=2)
-        if len(cells := np.flatnonzero(errors.max(axis=1) > allowed_error(recipe))):
+            errors[cells] = np.where(is_sure, error, 0.0)
+        if len(cells := np.flatnonzero(differs())):
             outputs, chosen = ["trajectory", "final"], select(points, cells)
             moved = sensitivity(recipe, outputs, chosen, len(cells), executor, times=times)
-            during = np.where(ends[cells, None] < times, 0.0, moved["trajectory"].max(axis=2))
-            so_far = np.maximum.accumulate(np.column_stack([during, moved["final"].max(axis=1)]), 1)
+            during = np.where((ends[cells, None] < times)[..., None], 0.0, moved["trajectory"])
+            so_far = np.maximum.accumulate(np.hstack([during, moved["final"][:, None]]), axis=1)
             errors[cells] = np.where(is_explained(errors[cells], so_far), 0.0, errors[cells])
-            disagrees = errors.max(axis=1) > allowed_error(recipe)
     compared = np.where(reached, np.column_stack([np.tile(times, (count, 1)), ends]), 0.0)
     shares = compared.max(axis=1) / ends
     check: DelayCheck = {
@@ -77,6 +79,6 @@ def check_delays(
         "followed_to_the_end": int(reached[:, -1].sum()),
         "share_followed": float(shares.mean()) if count else 0.0,
         "worst": float(errors.max(initial=0.0)),
-        "unexplained": int(disagrees.sum()),
+        "unexplained": int(differs().sum()),
     }
-    return check, disagrees
+    return check, differs()

@@ -20,6 +20,9 @@ _NUDGE, _LARGEST_NUDGE = 10, 1e-6  # times rtol, so that it outweighs a step's e
 # With four, the chance is slight that all the runs of a chaotic cell end close to each other.
 _NUDGES = np.array([-1, -1 / 3, 1 / 3, 1])
 _EXPLAINS = 0.03  # of a difference: nudges that move a cell this far account for it
+# Of a difference: the least that the value itself must move. In chaos one value may move little by
+# luck, but a value that the nudges leave alone is not excused by another that they move.
+_TAKES_PART = 1e-3
 
 
 def relative_error(recipe: Recipe, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -50,8 +53,9 @@ def sensitivity(
 
 
 def is_explained(error: np.ndarray, moved: np.ndarray) -> np.ndarray:
-    """Whether a difference is no more than a cell's sensitivity would give it."""
-    return np.asarray(moved >= _EXPLAINS * error)
+    """Whether sensitivity accounts for each difference. The last axis holds one cell's values."""
+    furthest = moved.max(axis=-1, keepdims=True)
+    return np.asarray((furthest >= _EXPLAINS * error) & (moved >= _TAKES_PART * error))
 
 
 def select(points: Arrays, cells: np.ndarray) -> Arrays:

@@ -74,8 +74,8 @@ def recompute(sample: Sample, resources: Resources) -> Recomputation:
         # A cell that is decided sooner or later than it was has the summaries of another window.
         is_alike = is_ok & (old["end_time"] == new["end_time"] if "end_time" in old else True)
         errors = {name: relative_error(sample.recipe, old[name], new[name]) for name in COMPARED}
-        worst = np.where(is_alike, np.hstack(list(errors.values())).max(axis=1), 0.0)
-        is_sensitive, is_wrong = _judge(sample.recipe, points, worst, executor)
+        compared = np.where(is_alike[:, None], np.hstack(list(errors.values())), 0.0)
+        is_sensitive, is_wrong = _judge(sample, points, compared, executor)
         delays = None
         if lags_of(sample.recipe.system):
             finals = np.full((len(was_ok), len(sample.recipe.system.states)), np.nan)
@@ -118,22 +118,30 @@ def _by_lsoda(
         sample.recipe, sample.stored, sample.thresholds,
         method="lsoda", rtol=rtol, atol=solver.atol / _TIGHTER, max_steps=None,
     )  # fmt: skip
-    found = evaluate(request, points, executor)
-    found = {name: values[:count] for name, values in found.items()}  # a lone failed cell
-    for name, values in found.items():
-        for dim in sample.members.keys() & RESULTS[name].dims:
-            found[name] = values[:, sample.members[dim]]
-    return rtol, found
+    if not count:  # with no swept parameters, `evaluate` would solve the lone failed cell
+        return rtol, {name: values[:0] for name, values in sample.stored.items()}
+    return rtol, _of_members(sample, evaluate(request, points, executor))
+
+
+def _of_members(sample: Sample, results: Arrays) -> Arrays:
+    """The same results, for only the sample's states and species."""
+    return results | {
+        name: values[:, sample.members[dim]]
+        for name, values in results.items()
+        for dim in sample.members.keys() & RESULTS[name].dims
+    }
 
 
 def _judge(
-    recipe: Recipe, points: Arrays, worst: np.ndarray, executor: Executor
+    sample: Sample, points: Arrays, errors: np.ndarray, executor: Executor
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of the cells that differ: those whose sensitivity explains it, and the others."""
-    differs, is_sensitive = ~(worst <= allowed_error(recipe)), np.zeros(len(worst), bool)
+    agrees = errors <= allowed_error(sample.recipe)
+    differs, is_sensitive = ~agrees.all(axis=1), np.zeros(len(errors), bool)
     if len(cells := np.flatnonzero(differs)):
-        moved = sensitivity(recipe, COMPARED, select(points, cells), len(cells), executor)
-        is_sensitive[cells] = is_explained(worst[cells], np.hstack([*moved.values()]).max(axis=1))
+        moved = sensitivity(sample.recipe, COMPARED, select(points, cells), len(cells), executor)
+        by_value = np.hstack([*_of_members(sample, moved).values()])
+        is_sensitive[cells] = (agrees[cells] | is_explained(errors[cells], by_value)).all(axis=1)
     return is_sensitive, differs & ~is_sensitive
 
 

@@ -21,7 +21,7 @@ def recomputation_notes(check: Recomputation) -> list[str]:
             f"LSODA also made {check['first_solved_by_lsoda']:,} of them, so those test only "
             "the tolerance."
         )
-    if check["delays"]:
+    if check["delays"] and (check["cells"] or check["failed"]):
         notes.append(_on_delays(check["delays"]))
     if check["sensitive"]:
         notes.append(
