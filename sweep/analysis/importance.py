@@ -139,7 +139,8 @@ def explain(view: CubeView, variable: str, log: bool = False) -> Explanation:
         if not greatest > least or (half := greatest - least) <= FLAT * abs(
             middle := least + greatest
         ):
-            return Explanation(nothing, varies=False, left_out=1 - ends[:, 2].sum() / array.size)
+            left_out = float(1 - ends[:, 2].sum() / array.size)
+            return Explanation(nothing, varies=False, left_out=left_out)
 
     def tally(region: Region, block: dict[str, np.ndarray]) -> tuple[Sums, float]:
         values, known = answers(block)
