@@ -143,6 +143,8 @@ class CubeView:
     def require(self, *names: str) -> None:
         """Refuse a dataset that lacks any of these results."""
         if replaced := [name for name in names if self.name_of(name) in self.own]:
+            for dim in RESULTS[replaced[0]].dims:
+                self.labels(dim)  # a dimension that has been renamed is the likelier cause
             raise InputError(
                 f"this dataset lacks the cube's own {replaced[0]}, which has been overwritten or "
                 "averaged. Keep it as it was, and give your own variable another name"
