@@ -84,7 +84,6 @@ class Lead(IntFlag):
     FRAIL = 16  # evidence has been withdrawn that a longer run may restore
     SWINGS = 32  # it may be on a cycle that nothing keeps time for
     SETTLED = 64  # some evidence rests on an orbit, which may be unstable
-    CRAMPED = 128  # it is pending, since its past needs more memory
 
 
 class Fate(IntEnum):

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any, get_type_hints, overload
+from itertools import accumulate
+from typing import Any, Self, get_type_hints, overload
 
 import numpy as np
 
@@ -64,24 +65,41 @@ class Integers(Pointer):
 class Structure(ctypes.Structure):
     """A C structure of ints, floats, Pointers and other Structures, all constant during a run.
 
-    A Row is allocated unasked. An int that is given a Structure holds its address.
+    A Row is allocated unasked, and Rows are if they are given as a count. All those lie together
+    in `block`. An int that is given a Structure holds its address.
     """
 
     def __init__(self, **values: Any) -> None:
         super().__init__()
-        unasked = [
-            name for name, kind in self.kinds().items() if kind is Row and name not in values
-        ]
-        self.keep_alive = values, (block := rows(len(unasked)))
-        first, size = block.ctypes.data, WIDTH * _FLOAT
-        values |= {name: first + index * size for index, name in enumerate(unasked)}
-        for name, kind in self.kinds().items():
-            value = values[name]
+        counts = {
+            name: values.get(name, 1)
+            for name, kind in self.kinds().items()
+            if (kind is Row and name not in values) or (kind is Rows and type(values[name]) is int)
+        }
+        self.block, self.arrays = rows(sum(counts.values())), dict[str, Any]()
+        starts = accumulate(counts.values(), initial=0)
+        values |= {name: self.block[start:] for name, start in zip(counts, starts, strict=False)}
+        self.point_to(**{name: values[name] for name in self.kinds()})
+
+    @classmethod
+    def unset(cls, **values: Any) -> Self:
+        """One whose other fields are zero, until they are pointed to something."""
+        return cls(**dict.fromkeys(cls.kinds(), 0) | values)
+
+    def point_to(self, **values: Any) -> None:
+        """Change some fields between two calls of compiled code, and keep their memory alive."""
+        self.arrays |= values
+        self.point_to_borrowed(values)
+
+    def point_to_borrowed(self, values: Mapping[str, Any]) -> None:
+        """The same, where the caller keeps the memory alive for as long as it is used."""
+        kinds = self.kinds()
+        for name, value in values.items():
             if isinstance(value, np.ndarray):
                 assert value.flags.c_contiguous
-                assert value.dtype == (np.int64 if kind is Integers else np.float64), name
+                assert value.dtype == (np.int64 if kinds[name] is Integers else np.float64), name
                 value = value.ctypes.data
-            elif kind is int and isinstance(value, Structure):
+            elif kinds[name] is int and isinstance(value, Structure):
                 value = ctypes.addressof(value)
             setattr(self, name, value)
 
@@ -95,11 +113,12 @@ _annotations: Callable[[type], dict[str, type]] = cache(get_type_hints)
 
 
 def laid_out(cls: Any) -> Any:
-    """Give a Structure the C layout of its annotations."""
+    """Give a Structure the C layout of its annotations, after that of the one that it extends."""
     scalars = {int: ctypes.c_int64, float: ctypes.c_double}
     cls._fields_ = [
         (name, ctypes.c_void_p if issubclass(kind, Pointer) else scalars.get(kind, kind))
         for name, kind in cls.kinds().items()
+        if name in cls.__annotations__
     ]
     return cls
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 class Settings:
     """How to integrate, and what to record."""
 
+    wanted: frozenset[str] = frozenset()  # the names of the kernel's results
     window: float = 0.25
     method: str = "auto"
     rtol: float = 1e-7
@@ -17,8 +18,6 @@ class Settings:
     patience: float = 1.0  # times `end`: the least that `longest` is taken to be
     times: tuple[float, ...] = ()  # ascending
     strobes: int = 0
-    lyapunov: bool = False
-    invasion: bool = False
     invader: int | None = None  # the one species whose invasion rate is wanted
     sign_only: bool = False  # nothing is wanted but that rate, and only until its sign is sure
     is_nudged: bool = False  # whether the cells have the input of `structure/nudging.py`

@@ -1,142 +1,156 @@
-"""The kernel's front door: parameter arrays in, summaries out."""
+"""The kernel's front door: parameter arrays in, and the results that were asked for out."""
 
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from kernels.batch import Arrays, Batch, Inputs
-from kernels.codes import Evidence, Lead, Status, Tendency
-from kernels.driver import Driver, Purpose
-from kernels.layout.results import RESULTS
-from kernels.longrun.clocks import Clocks, extended
-from kernels.longrun.community import Community
-from kernels.longrun.invasion import Invasions
-from kernels.longrun.orbits import Orbits
-from kernels.longrun.sections import Sections
-from kernels.longrun.setbacks import withdraw_the_frail
+from kernels.codes import Evidence, Status
+from kernels.fates.clocks import Clocks
+from kernels.fates.decide import Decider
+from kernels.fates.judge import Judge
+from kernels.fates.second_looks.community import Community
+from kernels.fates.second_looks.examiner import Examiner
+from kernels.fates.second_looks.invasion import Invasions
+from kernels.fates.tendency import tendencies
+from kernels.flow.batch import Arrays, Inputs, join, take
+from kernels.flow.flow import Flow, strobes_in_order
+from kernels.flow.recorders import Recorders
+from kernels.layout.results import OUTPUTS
 from kernels.monitor import Cancelled, Monitor
 from kernels.settings import Settings
-from kernels.structure.delays import lags_of
+from kernels.structure.chance import has_chance
 from kernels.structure.nudging import nudged
-from kernels.system import System
+from kernels.system import System, Triggered
 
-__all__ = ["Arrays", "Cancelled", "Inputs", "Kernel", "Monitor", "Settings"]
+__all__ = ["Arrays", "Cancelled", "Inputs", "Kernel", "Monitor", "Points", "Settings"]
 
-_JUST_BEFORE = 0.9  # of the time at which a cell blew up
-_PERTURBED = [name for name, result in RESULTS.items() if result.perturbed]
-_TENDENCIES = np.zeros(len(Evidence), np.int8)  # by the evidence, where that says which
-_TENDENCIES[[Evidence.ABSENT, Evidence.RATE]] = Tendency.VANISHING
-_TENDENCIES[[Evidence.ORBIT, Evidence.RECURRENCE]] = Tendency.LEVEL
+Points = tuple[Inputs, int]  # the inputs of some cells, and their number
+
+_FROM_EVIDENCE = {"evidence", "peak_low", "peak_high", "tendency"}
+_PERTURBED = [name for name, output in OUTPUTS.items() if output.recorder == "perturbed"]
+_WHEN_RARE = {"invasion_rate", "invasion_error"}
+_MADE_FROM = {"tendency": "growth_rate", "strobe": "strobe_ring"}  # the flow's output for each
+
+
+def _recorders(settings: Settings, has_evidence: bool) -> Recorders:
+    """Those that the wanted results need."""
+    names = {_MADE_FROM.get(name, name) for name in settings.wanted}
+    asked = {OUTPUTS[name].recorder for name in names if name in OUTPUTS}
+    asked |= {"extrema"} if has_evidence else set()
+    has_window = asked & {"extrema", "averages", "strobes"} or "cycle_time" in names
+    return Recorders(
+        **{name: name in asked for name in ("extrema", "averages", "crossings", "counts")},
+        window=settings.window if has_window else 0.0,
+        times=settings.times if asked & {"times", "firings"} else (),
+        strobes=settings.strobes * ("strobes" in asked),
+        firings=settings.firings * ("firings" in asked),
+    )
+
+
+def _pared(system: System, wanted: frozenset[str], needs_species: bool) -> System:
+    """The system without the integrals and species that nothing reads."""
+    system = system if "integral" in wanted else replace(system, integrals=())
+    return (
+        system if needs_species or system.absorbing else replace(system, species=(), thresholds=())
+    )
 
 
 class Kernel:
-    """A system compiled for this CPU. Any number of threads may call `solve` at once."""
+    """A system compiled for this CPU. Any number of threads may use it at once."""
 
     def __init__(self, system: System, settings: Settings) -> None:
-        system = nudged(system) if settings.is_nudged else system
-        self._system, self._settings, self._clocks = system, settings, Clocks(system)
-        self._driver = Driver(system, settings)
-        self._perturbed = Driver(system, settings, perturbed=True) if settings.lyapunov else None
-        self._sections = Sections(self._driver)
-        self._community, self._has_delays = Community(system), bool(lags_of(system))
-        self._invasions = Invasions(system, settings, self._clocks, self._community)
+        system, wanted = nudged(system) if settings.is_nudged else system, settings.wanted
+        self._system, self._settings = system, settings
+        if settings.sign_only:
+            return
+        has_evidence = bool(wanted & _FROM_EVIDENCE)
+        has_triggers = any(isinstance(pulse.schedule, Triggered) for pulse in system.pulses)
+        # Where cells run on, every result depends on when the evidence stops them.
+        may_run_on = system.longest is not system.end or settings.patience > 1
+        is_judged = has_evidence or may_run_on or (has_triggers and "growth_rate" in wanted)
+        self._recorders = recorders = _recorders(settings, has_evidence)
+        self._decider, self._perturbed = None, None
+        if is_judged and not has_chance(system.states, system.pulses):
+            judge = Judge(_pared(system, wanted, True), settings, recorders)
+            examiner = Examiner(judge.flow, self._clocks, self._community, self._invasions)
+            self._flow, self._decider = judge.flow, Decider(judge, examiner, may_run_on)
+        else:
+            needs_species = bool(recorders.window or recorders.crossings or recorders.firings)
+            self._flow = Flow(_pared(system, wanted, needs_species), settings, recorders)
+        if wanted.intersection(_PERTURBED):  # a run of its own, so that it changes no other result
+            bare = _pared(system, frozenset(), False)
+            self._perturbed = Flow(bare, settings, Recorders(), perturbed=True)
 
     def solve(self, inputs: Inputs, count: int, monitor: Monitor | None = None) -> Arrays:
         """Integrate `count` cells.
 
         Each input is one number or an array (count,). Results have the shape (count, ...).
         """
-        batch = self._clocks.batch(inputs, count, self._settings.patience)
-        monitor = monitor or Monitor()
+        [results] = self.solve_each([(inputs, count)], monitor)
+        return results
+
+    def solve_each(self, batches: Iterable[Points], monitor: Monitor | None) -> Iterator[Arrays]:
+        """The same for one batch after another. A few may be begun before the first is yielded."""
+        monitor, patience = monitor or Monitor(), self._settings.patience
         if self._settings.sign_only:
-            return self._invasions.rates(batch, monitor)
-        results = self._decide(batch, monitor)
-        foreseen = _TENDENCIES.take(results["evidence"])
-        results["tendency"] = np.where(foreseen, foreseen, results["tendency"])
+            for points in batches:
+                yield self._invasions.rates(self._clocks.batch(*points, patience), monitor)
+        elif self._decider:
+            cells = (self._clocks.batch(*points, patience) for points in batches)
+            for group, results in self._decider.decide(cells, monitor):
+                self._finish(results, join([batch.inputs for batch in group]), monitor)
+                stops = np.cumsum([len(batch) for batch in group])
+                for batch, stop in zip(group, stops, strict=True):
+                    yield take(results, slice(stop - len(batch), stop))
+        else:
+            for inputs, count in batches:
+                plain = self._flow.batch(inputs, count)
+                results = self._flow.run(plain, self._recorders, monitor, is_progress=True)
+                if self._settings.wanted & _FROM_EVIDENCE:
+                    results |= self._presence(results)
+                self._finish(results, inputs, monitor)
+                yield results
+
+    def _presence(self, results: Arrays) -> Arrays:
+        """With chance, what is there at the end stands in for the bounds on the peaks."""
+        peaks = np.where(self._flow.model.signed_species, np.nan, results["final_species"])
+        evidence = np.where(np.isnan(peaks), Evidence.NONE, Evidence.END)
+        return {"evidence": evidence, "peak_low": peaks, "peak_high": peaks.copy()}
+
+    def _finish(self, results: Arrays, inputs: Inputs, monitor: Monitor) -> None:
+        """Add the results that follow from the others, or that take runs of their own."""
+        settings, wanted = self._settings, self._settings.wanted
+        if "tendency" in wanted:
+            results["tendency"] = tendencies(
+                results, self._flow.model.signed_species, settings.rtol
+            )
+        if self._recorders.strobes:
+            results["strobe"] = strobes_in_order(results)
+        if not (self._perturbed or wanted & _WHEN_RARE):
+            return
+        count, extras = len(results["status"]), Arrays()
         ok = np.flatnonzero(results["status"] == Status.OK)
-        extras: Arrays = {}
-        if self._perturbed:  # a run of its own, so that asking for it changes no other result
-            same = batch[ok].timed(end=results["end_time"][ok])
-            second = self._perturbed.integrate(same, Purpose(judges=False), monitor)
-            extras |= {name: second[name] for name in _PERTURBED}
-        if self._settings.invasion:
-            extras |= self._invasions.rates(batch[ok], monitor)
-        results = {name: array for name, array in results.items() if name not in _PERTURBED}
+        cells = self._clocks.batch(inputs, count, settings.patience)[ok]
+        if self._perturbed:
+            same = cells.timed(end=results["end_time"][ok])
+            found = self._perturbed.run(same, Recorders(window=settings.window), monitor)
+            extras |= {name: found[name] for name in _PERTURBED}
+        if wanted & _WHEN_RARE:
+            extras |= self._invasions.rates(cells, monitor)
         for name, values in extras.items():
             results[name] = np.full((count, *values.shape[1:]), np.nan)
             results[name][ok] = values
-        return results
-
-    def _decide(self, batch: Batch, monitor: Monitor) -> Arrays:
-        """Run every cell to its `end`, and run on with those that are undecided there."""
-        can_run_on = batch.clock.longest > batch.clock.end
-        if not can_run_on.any():
-            return self._weigh(batch, monitor, counts=True)
-        results = self._weigh(batch.timed(longest=batch.clock.end), monitor)
-        cells = np.flatnonzero(self._is_undecided(results) & can_run_on)
-        monitor.count_done(len(batch) - len(cells))
-        while len(cells):  # the integrator runs on by itself, but knows nothing of setbacks
-            longer = extended(batch[cells].timed(end=results["end_time"][cells]))
-            found = self._weigh(longer, monitor)
-            self._stop_short(longer, found, monitor)
-            for name, values in found.items():
-                results[name][cells] = values
-            is_frail = (found["leads"] & Lead.FRAIL > 0) & self._is_undecided(found)
-            goes_on = is_frail & (found["end_time"] < longer.clock.longest)
-            monitor.count_done(int((~goes_on).sum()))
-            cells = cells[goes_on]
-        return results
-
-    def _stop_short(self, batch: Batch, results: Arrays, monitor: Monitor) -> None:
-        """Judge the cells that outgrew every number while running on, just before they did."""
-        cells = np.flatnonzero(results["status"] == Status.BLEW_UP)
-        if not len(cells):
-            return
-        end = np.maximum(_JUST_BEFORE * results["failed_at"][cells], batch.clock.scale[cells])
-        found = self._weigh(batch[cells].timed(end=end, longest=end), monitor)
-        is_decided = (found["status"] == Status.OK) & ~self._is_undecided(found)
-        is_decided &= (found["evidence"] == Evidence.UNBOUNDED).any(axis=1)
-        for name, values in found.items():
-            results[name][cells[is_decided]] = values[is_decided]
-
-    def _weigh(self, batch: Batch, monitor: Monitor, counts: bool = False) -> Arrays:
-        """Integrate and judge the cells, and follow up the leads that this gives."""
-        results = self._driver.integrate(batch, Purpose(records=True, counts=counts), monitor)
-        if results["leads"].any():
-            self._follow_cycles(batch, results, monitor)
-            withdraw_the_frail(self._driver, self._community, self._clocks, batch, results, monitor)
-            unstable = self._orbits.find_unstable(batch, results, monitor)
-            self._community.withdraw(results, unstable, range(len(self._system.states)))
-            results["leads"][unstable] |= Lead.FRAIL
-            self._orbits.decide(batch, results, monitor)
-            results["leads"][~self._is_undecided(results)] &= Lead.LOST
-            self._invasions.back_the_returning(batch, results, monitor)
-            self._invasions.check_the_lost(batch, results, monitor)
-        return results
-
-    def _follow_cycles(self, batch: Batch, results: Arrays, monitor: Monitor) -> None:
-        """Take the evidence of the cells that prove to be on a cycle."""
-        ended = batch.timed(end=results["end_time"], longest=results["end_time"])
-        cells, found = self._sections.follow(ended, results, Purpose(), monitor)
-        is_exact = np.isin(found["evidence"], (Evidence.ABSENT, Evidence.ORBIT, Evidence.RATE))
-        is_cycle = (is_exact | np.isnan(found["peak_low"])).all(axis=1)
-        is_cycle &= (found["status"] == Status.OK) & (found["leads"] & Lead.RECURRED == 0)
-        for name in ("evidence", "peak_low", "peak_high"):
-            results[name][cells[is_cycle]] = found[name][is_cycle]
-        if self._has_delays:  # nothing else can show that swings which seem to recur are drifting
-            drifting = cells[~is_cycle & (found["leads"] & Lead.RECURRED == 0)]
-            self._community.withdraw(results, drifting, range(len(self._system.states)))
-            results["leads"][drifting] = results["leads"][drifting] & Lead.LOST | Lead.FRAIL
-        # A cycle that is very small may only be the start of a spiral away from an equilibrium.
-        leads = results["leads"][cells[is_cycle]]
-        has_map = leads & Lead.SLOW > 0
-        results["leads"][cells[is_cycle]] = leads & Lead.LOST | Lead.SETTLED * has_map
-
-    def _is_undecided(self, results: Arrays) -> np.ndarray:
-        limits = np.array(self._system.thresholds)
-        is_open = (results["peak_low"] < limits) & (results["peak_high"] >= limits)
-        return np.asarray(is_open.any(axis=1))
 
     @cached_property
-    def _orbits(self) -> Orbits:
-        return Orbits(self._driver, self._clocks)
+    def _clocks(self) -> Clocks:
+        return Clocks(self._system)
+
+    @cached_property
+    def _community(self) -> Community:
+        return Community(self._system)
+
+    @cached_property
+    def _invasions(self) -> Invasions:
+        return Invasions(self._system, self._settings, self._clocks, self._community)

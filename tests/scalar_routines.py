@@ -49,7 +49,7 @@ def indexing(x: Floats, out: Floats) -> None:
 
 def check(function, *choices):
     name = f"__main__.{function.__name__}"
-    module = translate([name], ())
+    module = translate([name])
     module.link_in(c_entry(name, "entry"))
     native.hide_all_but(module, {"entry"})
     library = native.Library(native.object_code(native.optimised(module)))

@@ -12,7 +12,7 @@ from method_of_steps import solve
 from scipy.special import lambertw
 
 import sweep
-from kernels import driver, workspace
+from kernels.flow import allocation, flow
 
 LOGISTIC = {"parameters": {"r": 1, "tau": 1}, "x": (0.3, "r * x * (1 - x(t - tau))")}
 
@@ -191,7 +191,8 @@ def test_the_past_grows_as_needed_and_fails_by_name_when_it_cannot(monkeypatch):
     phase = 20 * (400 - delays)
     exact = (np.sin(phase) - 20 * np.cos(phase)) / (20 * 401)
     close(run(written, grid={"tau": delays}).final[:, 1], exact, atol=1e-8)
-    monkeypatch.setattr(workspace, "_MOST_PAST_BYTES", 2**20)
+    monkeypatch.setattr(allocation, "_MOST_PAST_BYTES", 2**20)
+    written |= {"end": written["end"] + 1}  # so that it gets a workspace of its own
     assert words(run(written, grid={"tau": delays}).status) == ["ok", "history_too_long"]
 
 
@@ -241,6 +242,6 @@ def test_what_a_delay_cannot_go_with_is_refused_by_name():
 
 
 def test_a_switch_that_chatters_through_a_tiny_delay_runs_out_of_steps(monkeypatch):
-    monkeypatch.setattr(driver, "DEFAULT_STEPS", 5000)
+    monkeypatch.setattr(flow, "DEFAULT_STEPS", 5000)
     written = model(20, x=(0.5, "x * (1 - where(x(t - 1e-6) > 1, 2, 0))"))
     assert words(run(written).status) in ("stiff_delay", "out_of_steps")

@@ -15,7 +15,8 @@ from llvmlite import binding
 
 from kernels import target
 from kernels.errors import MachineCodeError
-from kernels.machine import native, objects, parts
+from kernels.flow.parts import ALWAYS
+from kernels.machine import native, objects
 from kernels.machine.building import Build
 
 FUNCTIONS = "exp(a) + log10(a) + a^2.3 + sin(a) + cos(a) + 10^a + 2^a + floor(a)"
@@ -119,7 +120,7 @@ def test_wrong_values_stop_a_run_and_leave_nothing_cached(name, value, tmp_path,
     monkeypatch.chdir(tmp_path)
     Path("s.toml").write_text(FILE)
     run(model(1, x=(1, "-x")))
-    integrator = [native._path_of(part) for part in parts.ALWAYS]
+    integrator = [native._path_of(part.name) for part in ALWAYS]
     monkeypatch.setenv("PULSESWEEP_CACHE", str(tmp_path / "cache"))
     for path in integrator:
         shutil.copy(path, native.cache_folder())
@@ -160,6 +161,9 @@ finally:
 
 
 def test_a_build_that_fails_gives_its_reason():
-    with closing(Build("no_such_part")) as build, pytest.raises(MachineCodeError) as error:
+    with (
+        closing(Build('{"name": "x", "entries": ["no_such_part.f"]}')) as build,
+        pytest.raises(MachineCodeError) as error,
+    ):
         build.object_code()
     assert "did not compile" in str(error.value) and "no_such_part" in str(error.value)

@@ -9,7 +9,7 @@ import sweep
 from sweep.evaluate.request import Request
 from sweep.plan.plan import read_plan
 from sweep.results.catalogue import RESULTS
-from sweep.results.declaration import Result
+from sweep.results.declaration import Result, Rule
 
 CONFIG = {"model": "malthus", "grid": {"a": [0.2, 1], "D": [0.5, 0.9]}, "cube": {"chunk_cells": 1}}
 
@@ -20,7 +20,8 @@ def swing(results, recipe, thresholds):
 
 @pytest.fixture
 def declare(monkeypatch):
-    result = Result("swing", ("species",), "range over the window", rule=swing)
+    rule = Rule(lambda recipe: ["maximum", "minimum"], swing)
+    result = Result("swing", ("species",), "range over the window", rule=rule)
     return lambda: monkeypatch.setitem(RESULTS, "swing", result)
 
 
@@ -45,6 +46,6 @@ def test_a_cube_from_before_it_still_resumes_and_is_checked(declare):
 def test_a_request_records_only_what_its_results_need():
     record = {"times": [1], "pulses": 8, "lyapunov": True}
     recipe = read_plan({"model": "malthus", "record": record}).recipe
-    fates, regime = (Request.of(recipe, [name]).settings for name in ("fate", "regime"))
-    assert (fates.times, fates.strobes, fates.lyapunov) == ((), 0, False)
-    assert (regime.times, regime.strobes, regime.lyapunov) == ((), 8, True)
+    fates, regime = (Request.of(recipe, [name]).settings.wanted for name in ("fate", "regime"))
+    assert fates == {"peak_low", "peak_high", "minimum"}
+    assert {"strobe", "log_growth"} <= regime and "trajectory" not in regime

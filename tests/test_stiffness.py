@@ -163,9 +163,13 @@ def test_only_the_parts_that_a_run_needs_are_loaded():
 import sweep
 from kernels.machine import parts
 decay = {"end": 1, "parameters": {"k": 1}, "states": {"x": {"initial": 1, "rate": "2 - k * x"}}}
-for k in 1, 1e8:
-    sweep.run({"model": decay, "parameters": {"k": k}})
-    print(*sorted(parts._codes))
+for k, record in (1, {"keep": ["final"]}), (1, {}), (1e8, {}):
+    sweep.run({"model": decay, "parameters": {"k": k}, "record": record})
+    print(*sorted(parts._libraries))
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert done.stdout.splitlines() == ["cells loop", "cells loop rosenbrock"]
+    assert done.stdout.splitlines() == [
+        "cells loop",
+        "cells evidence loop",
+        "cells evidence loop rosenbrock",
+    ]

@@ -101,10 +101,12 @@ def test_chaos_in_one_species_does_not_excuse_a_wrong_value_in_another():
 @pytest.fixture
 def wrong_lag(monkeypatch):
     """Make the lag 9% too long in the integrator, and so for LSODA too."""
-    solve = Kernel.solve
-    monkeypatch.setattr(
-        Kernel, "solve", lambda self, x, *rest: solve(self, x | {"tau": 1.09 * x["tau"]}, *rest)
-    )
+    solve_each = Kernel.solve_each
+
+    def wrongly(self, batches, monitor):
+        return solve_each(self, ((x | {"tau": 1.09 * x["tau"]}, n) for x, n in batches), monitor)
+
+    monkeypatch.setattr(Kernel, "solve_each", wrongly)
 
 
 def test_a_wrong_lag_is_found_though_lsoda_confirms_it(wrong_lag, capsys):

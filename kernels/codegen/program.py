@@ -7,18 +7,19 @@ then each switch's gap and slope. `switch` writes each switch's reading, gap, si
 then whether each pulse's condition holds. `gap_changes` writes how a perturbation moves each gap.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from kernels.codegen.builder import Builder
 from kernels.codegen.emit import Function
 from kernels.codegen.noise import add_noise
-from kernels.codegen.outlook import add_outlook
 from kernels.codegen.past import add_past, list_history_switches
 from kernels.codegen.pulses import add_pulses
 from kernels.codegen.rates import add_flow
 from kernels.codegen.zeros import can_run_out
-from kernels.structure.chance import at_means, without_draws
-from kernels.symbolic.expressions import ONE, leaf, node, substitute
+from kernels.structure.chance import at_means
+from kernels.structure.guilds import flattened
+from kernels.symbolic.expressions import ONE, leaf, leaves, node, substitute
 from kernels.symbolic.rounding import without_residue
 from kernels.system import System
 
@@ -33,7 +34,11 @@ class Program:
     places: tuple[str, ...] = ()  # of each draw, and then of each source of noise
 
 
-def lower(system: System, perturbed: bool = False) -> Program:
+# Adds a client's own functions, sizes and lists to a program, so that they can read its `p`.
+Extension = Callable[[Builder, System], None]
+
+
+def lower(system: System, perturbed: bool = False, extend: Extension | None = None) -> Program:
     """Lower a system. With `perturbed`, it carries a perturbation for the Lyapunov exponent."""
     builder = Builder(system, perturbed)
     add_past(builder)
@@ -41,7 +46,9 @@ def lower(system: System, perturbed: bool = False) -> Program:
     list_history_switches(builder)
     add_pulses(builder)
     add_noise(builder, system)
-    add_outlook(builder, without_draws(system))
+    _list_species(builder)
+    if extend:
+        extend(builder, system)
     _add_setup(builder)
     builder.sizes |= {
         "states": builder.n,
@@ -51,6 +58,7 @@ def lower(system: System, perturbed: bool = False) -> Program:
         "pulses": len(builder.pulses),
         "named_pulses": builder.named_pulses,
         "inputs": len(builder.system.inputs),
+        "tally": builder.n - 1 if system.has_tally else -1,
         "constants": len(builder.constants.values),
     }
     builder.lists |= {
@@ -62,6 +70,16 @@ def lower(system: System, perturbed: bool = False) -> Program:
         ],
     }
     return Program(builder.functions, builder.sizes, builder.lists, tuple(builder.places))
+
+
+def _list_species(builder: Builder) -> None:
+    """List the states of each species, and where its highest level is kept."""
+    species, lists = builder.system.species, builder.lists
+    lists["parts"], lists["part_bounds"] = flattened([leaves([x], "state") for x in species])
+    rows = {leaf("state", i): i for i, is_log in enumerate(builder.logarithmic) if is_log}
+    others = [x for x in dict.fromkeys(species) if x not in rows]
+    rows |= {x: builder.n + index for index, x in enumerate(others)}
+    lists["high_rows"], builder.sizes["highs"] = [rows[x] for x in species], builder.n + len(others)
 
 
 def _add_setup(builder: Builder) -> None:

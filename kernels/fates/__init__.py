@@ -1,1 +1,1 @@
-"""Every decision about fates: where a species is heading, and what that means at a threshold."""
+"""Fates: a client of the flow, which weighs its snapshots and runs cells on."""

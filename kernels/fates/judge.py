@@ -1,253 +1,227 @@
-"""Weighing the evidence for one cell. `docs/fates.md` gives the rule, in the same order."""
+"""Running cells with snapshots, weighing their evidence, and running on while it is lacking."""
 
+import ctypes
 import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from kernels.codes import Evidence
-from kernels.fates.courses import (
-    ABSENT,
-    BY_ITSELF,
-    FALLING,
-    RECURRING,
-    RETURNING,
-    RISING,
-    SETTLING,
-    STILL,
-    UNSEEN_RANGE,
-    UNSETTLED,
-    find_absent,
-    find_courses,
-    is_trend,
-    solver_error,
+import numpy as np
+
+from kernels.fates.clocks import Cells, extended
+from kernels.fates.equations import add_outlook
+from kernels.fates.layout import (
+    ALIKE,
+    LATER,
+    RACING,
+    RUNGS,
+    SERIES_ROWS,
+    Criteria,
+    Equations,
+    Findings,
+    Judging,
+    Times,
+    Verdicts,
 )
-from kernels.fates.outlook import doubt_seasonal_inflows, doubt_unregulated, look_ahead, prepare
-from kernels.fates.peaks import bound_peaks, set_bounds, survey
-from kernels.fates.snapshots import entry, last_snapshot, span
-from kernels.layout.fates import TIME
-from kernels.layout.work import Work
-from kernels.memory import Integers
-from kernels.vectors.pointers import call
-from kernels.vectors.routines import inline, routine
+from kernels.flow.allocation import snapshot_columns
+from kernels.flow.batch import Arrays, join, joined, take
+from kernels.flow.checkpoints import Checkpoints
+from kernels.flow.flow import Flow
+from kernels.flow.recorders import Recorders
+from kernels.layout.recorders import SNAPSHOTS
+from kernels.layout.results import OUTPUTS, Results
+from kernels.machine import parts
+from kernels.memory import Integers, rows
+from kernels.monitor import Monitor
+from kernels.settings import Settings
+from kernels.structure.inflows import arbitrary
+from kernels.system import System
+from kernels.target import WIDTH
 
-DESCRIBES_THE_RUN = int(Evidence.RUN)
-
-FEWEST_INTERVALS = 2
-FEWEST_CYCLES = 4  # of the longest delay, and of forcing that the snapshots are not in step with
-KEEPS_UP = 0.25  # of the decline of its guild
-NUDGED = 0.05  # in ln abundance
-CEASED = 2.5  # times the longest wait between snapshots: a pulse this overdue has stopped firing
-
-
-@routine
-def spread(w: Work, marks: Integers) -> bool:
-    """Mark every state that depends on a marked one. Return whether any is left unmarked."""
-    model, found, is_new, is_any_left = w.model, w.judging.findings, True, False
-    while is_new:
-        is_new = is_any_left = False
-        for state in range(model.states):
-            if marks[state] or found.course[state] == ABSENT:
-                continue
-            for index in range(model.influence_bounds[state], model.influence_bounds[state + 1]):
-                marks[state] |= marks[model.influences[index]]
-            is_new |= marks[state] == 1
-            is_any_left |= marks[state] == 0
-    return is_any_left
+_ENTRY = "kernels.fates.evidence.verdict.write_verdicts"
+EVIDENCE = parts.Part("evidence", entries=(_ENTRY,))
+_BLOCK_BYTES, _MOST_IN_A_BLOCK = 2**25, 8192
+_FEWEST_IN_A_BLOCK = 4 * WIDTH  # with fewer, the slowest cell would leave most lanes empty
+_FOR_SECOND_LOOKS = ("is_lost", "snapshot_interval")  # of the outputs that come with snapshots
 
 
-@routine
-def has_enough_snapshots(w: Work, lane: int) -> bool:
-    """Whether the snapshots can stand for what is to come."""
-    last, trigger = last_snapshot(w, lane), int(w.history.trigger[lane])
-    if last < FEWEST_INTERVALS:
-        return False
-    if not w.run.is_in_step[lane] and span(w, lane) < FEWEST_CYCLES * w.run.slowest[lane]:
-        return False
-    if w.model.lags and span(w, lane) < FEWEST_CYCLES * w.past.longest[lane]:
-        return False
-    if trigger < 0:
-        return True
-    table, wait = w.history.table, 0.0
-    for k in range(last):
-        wait = max(wait, table[entry(w, lane, k + 1, TIME)] - table[entry(w, lane, k, TIME)])
-    return w.run.end[lane] - w.schedules.fired_at[trigger, lane] <= CEASED * wait
+class Precision(NamedTuple):
+    """What is wanted of a rare guild's rate, as a share of it."""
+
+    exact: float = 0.0
+    statistical: float = 0.0
 
 
-@routine
-def test_trends(w: Work, lane: int) -> None:
-    """Keep only the trends whose sign is beyond their error, which is statistical amid noise."""
-    found = w.judging.findings
-    for state in range(w.model.states):
-        is_irregular = found.course[state] in (RECURRING, RETURNING) and state != w.model.tally
-        is_forced = not w.run.is_in_step[lane] and found.course[state] != ABSENT
-        found.is_noisy[state] = is_irregular or is_forced
-    spread(w, found.is_noisy)
-    for state in range(w.model.states):
-        course = found.course[state]
-        if found.is_noisy[state] and (is_trend(course) or state == w.model.tally):
-            rate, error = found.mean_rate[state], found.mean_rate_error[state]
-            found.rate[state] = rate
-            found.least_rate[state], found.greatest_rate[state] = rate - error, rate + error
-        is_unsure = course == FALLING and not found.greatest_rate[state] < 0
-        # A rise that slows, as under a steady inflow, is left to the outlook.
-        is_unsure |= course == RISING and found.is_noisy[state] and not found.least_rate[state] > 0
-        found.course[state] = UNSETTLED if is_unsure else course
+@dataclass(frozen=True)
+class Judged:
+    """Some cells, at the end of a stretch of their runs."""
+
+    cells: Cells
+    numbers: np.ndarray  # by which a caller knows them, in whatever order they finish
+    results: Arrays
+    checkpoints: Checkpoints | None  # if any may run on
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, chosen: np.ndarray) -> "Judged":
+        checkpoints = self.checkpoints and self.checkpoints[chosen]
+        results = take(self.results, chosen)
+        return Judged(self.cells[chosen], self.numbers[chosen], results, checkpoints)
+
+    @staticmethod
+    def joined(parts: Sequence["Judged"]) -> "Judged":
+        saved = [part.checkpoints for part in parts if part.checkpoints]
+        return Judged(
+            joined([part.cells for part in parts]),
+            np.concatenate([part.numbers for part in parts]),
+            join([part.results for part in parts]),
+            Checkpoints.joined(saved) if saved else None,
+        )
+
+    @property
+    def can_run_on(self) -> np.ndarray:
+        if not self.checkpoints:
+            return np.zeros(len(self), bool)
+        return (self.checkpoints.used > 0) & (self.cells.clock.end < self.cells.clock.longest)
 
 
-@routine
-def fall_together(w: Work, lane: int) -> None:
-    """Let a state whose own decline is erratic share that of its guild, if its peaks keep up."""
-    found, cores = w.judging.findings, w.model.cores
-    for leader in range(w.model.states):
-        if found.course[leader] != FALLING or cores[leader] < 0:
-            continue
-        fall = KEEPS_UP * found.rate[leader] * span(w, lane) / 2
-        for state in range(cores[leader], w.model.states):
-            is_open = found.course[state] in (UNSETTLED, RETURNING, RECURRING)
-            if is_open and cores[state] == cores[leader] and found.peak_change[state] < fall:
-                found.course[state], found.needs_regulation[state] = FALLING, 0
-                found.rate[state] = found.rate[leader]
-                found.greatest_rate[state] = found.greatest_rate[leader]
+class Judge:
+    """A system's flow, with the compiled rule that reads its snapshots."""
+
+    def __init__(self, system: System, settings: Settings, wanted: Recorders | None = None) -> None:
+        self._recorders = replace(
+            wanted or Recorders(), window=settings.window, extrema=True, snapshots=True, levels=True
+        )
+        with parts.building([EVIDENCE]):
+            self.flow = Flow(system, settings, self._recorders, extend=add_outlook)
+            address = parts.address(EVIDENCE, parts.entry_symbol(_ENTRY))
+        self._write_verdicts = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address)
+        self._idle: list[tuple[Judging, Arrays]] = []
+
+    @property
+    def block_cells(self) -> int:
+        """How many cells to weigh at once, so that their snapshots take little memory."""
+        size = self.flow.cell_bytes(replace(self._recorders, checkpoints=True))
+        return min(max(_BLOCK_BYTES // size, _FEWEST_IN_A_BLOCK), _MOST_IN_A_BLOCK)
+
+    def blocks(self, count: int) -> Iterator[slice]:
+        """Cut some cells into blocks of even size."""
+        start = 0
+        while start < count or not count:
+            left = count - start
+            size = -(-left // max(-(-left // self.block_cells), 1))
+            yield slice(start, start + size)
+            if not count:
+                return
+            start += size
+
+    def weigh(
+        self,
+        cells: Cells,
+        monitor: Monitor,
+        precision: Precision = Precision(),  # noqa: B008
+        *,
+        saves: bool = False,
+        resume: Checkpoints | None = None,
+        is_progress: bool = False,
+    ) -> Judged:
+        """Integrate a block of cells to their `end`, and weigh the evidence there."""
+        try:
+            judging, room = self._idle.pop()
+        except IndexError:
+            judging, room = _allocate(self.flow), {"snapshots": np.zeros(0)}
+        recorders = replace(self._recorders, checkpoints=True) if saves else self._recorders
+        found = self.flow.run(
+            cells, recorders, monitor, resume=resume, is_progress=is_progress, room=room
+        )
+        verdicts = _no_verdicts(judging.model, len(cells))
+        times = {name: np.array(getattr(cells.clock, name), float) for name in Times.kinds()}
+        judging.count, judging.has_growth_rates = len(cells), recorders.averages
+        judging.options.precision, judging.options.noisy_precision = precision
+        judging.flow.point_to_borrowed(found)
+        judging.run.point_to_borrowed(times)
+        judging.verdicts.point_to_borrowed(verdicts)
+        self._write_verdicts(ctypes.addressof(judging))
+        self._idle.append((judging, room))
+        checkpoints = Checkpoints.taken_from(found) if saves else None
+        kept = {
+            name: array
+            for name, array in found.items()
+            if OUTPUTS[name].recorder != "snapshots" or name in _FOR_SECOND_LOOKS
+        }
+        return Judged(cells, np.arange(len(cells)), kept | verdicts, checkpoints)
+
+    def run_on(
+        self,
+        judged: Judged,
+        monitor: Monitor,
+        precision: Precision = Precision(),  # noqa: B008
+    ) -> Iterator[Judged]:
+        """Double these cells' runs until the evidence suffices, and yield those that stop."""
+        while len(judged):
+            longer = extended(judged.cells)
+            found = self.weigh(longer, monitor, precision, saves=True, resume=judged.checkpoints)
+            found = replace(found, numbers=judged.numbers)
+            goes_on = (found.results["may_change"] > 0) & found.can_run_on
+            if not goes_on.all():
+                yield found[~goes_on]
+            judged = found[goes_on]
 
 
-@routine
-def admit_followers(w: Work, lane: int) -> None:
-    """Count as recurring a state with a source of its own, that recurring ones only nudge."""
-    found, model, is_any = w.judging.findings, w.model, False
-    for state in range(model.states):
-        is_any |= found.course[state] == RECURRING
-        w.judging.y[state] = 0.0
-    if not is_any:
-        return
-    call(model.inflows, (w.judging.y, w.p, w.judging.out))
-    for state in range(model.states):
-        is_nudged = found.is_noisy[state] and found.spread[state] <= NUDGED
-        has_source = w.judging.out[model.states + state, lane] > 0
-        if is_nudged and has_source and found.course[state] not in (STILL, SETTLING, RECURRING):
-            found.course[state], found.needs_regulation[state] = RECURRING, BY_ITSELF
+def _no_verdicts(model: Equations, count: int) -> Arrays:
+    return {
+        "evidence": np.zeros((count, model.species), np.int64),
+        "peak_low": np.full((count, model.species), math.nan),
+        "peak_high": np.full((count, model.species), math.nan),
+        "rare_rate": np.full((count, 2 * (model.tally >= 0)), math.nan),
+        "may_change": np.zeros(count, np.int64),
+        "leads": np.zeros(count, np.int64),
+        "course": np.empty((count, model.states), np.int64),
+        "snapshot_times": np.empty((count, SNAPSHOTS)),
+        "snapshot_levels": np.empty((count, SNAPSHOTS, model.states)),
+        "returning_peak": np.empty((count, model.species)),
+    }
 
 
-@routine
-def doubt_near_absorption(w: Work, lane: int) -> None:
-    """Doubt the states of a species whose troughs may yet reach a threshold that absorbs."""
-    model = w.model
-    for species in range(model.species):
-        courses, _, leeway, _ = survey(w, species)
-        room = w.summary.minimum[species, lane] - w.options.thresholds[species]
-        leeway /= UNSEEN_RANGE if courses >> RECURRING & 1 else 1.0  # one such trough is the end
-        if 0 <= room < leeway and not courses >> FALLING:
-            for index in range(model.part_bounds[species], model.part_bounds[species + 1]):
-                w.judging.findings.is_doubtful[model.parts[index]] = 1
-
-
-@routine
-def doubt_drained(w: Work, lane: int) -> None:
-    """Doubt a drained state that rests at no more than the errors of its past could leave."""
-    for state in range(w.model.states):
-        is_at_rest = w.judging.findings.course[state] in (STILL, SETTLING, RECURRING)
-        if is_at_rest and 0 < w.step.y[state, lane] < w.cancellation.slack[state, lane] < math.inf:
-            w.judging.findings.is_doubtful[state] = 1
-
-
-@routine
-def weigh_snapshots(w: Work, lane: int) -> None:
-    """Find each state's course, and doubt those that may change."""
-    found = w.judging.findings
-    if not find_courses(w, lane):
-        for state in range(w.model.states):
-            found.course[state], found.is_doubtful[state] = UNSETTLED, 1
-        return
-    test_trends(w, lane)
-    fall_together(w, lane)
-    admit_followers(w, lane)
-    for state in range(w.model.states):
-        is_open = found.course[state] in (UNSETTLED, RETURNING)
-        found.is_doubtful[state] = is_open and state != w.model.tally
-    if not spread(w, found.is_doubtful):
-        return
-    courses = needs_regulation = 0
-    for state in range(w.model.states):
-        courses |= 1 << found.course[state]
-        needs_regulation |= found.needs_regulation[state]
-    has_trends = courses >> FALLING or w.model.has_trend
-    if has_trends or needs_regulation:
-        prepare(w, lane)
-    if needs_regulation:
-        doubt_unregulated(w, lane)
-    if courses >> FALLING & 1 and w.model.forced + w.model.triggers:
-        doubt_seasonal_inflows(w, lane)
-    if has_trends:
-        look_ahead(w, lane)
-
-
-@routine
-def find_all_courses(w: Work, lane: int) -> bool:
-    """Fill in the findings. Return whether they rest on snapshots."""
-    found = w.judging.findings
-    find_absent(w, lane)
-    is_calm = w.run.calm[lane] < w.run.end[lane] - w.run.instant[lane]
-    repeats = w.cycles.periods_left_out[lane] > 0
-    has_snapshots = is_calm and not repeats and has_enough_snapshots(w, lane)
-    if has_snapshots:
-        weigh_snapshots(w, lane)
-    else:
-        for state in range(w.model.states):
-            if found.course[state] != ABSENT:
-                found.course[state] = STILL if repeats else UNSETTLED
-            found.is_doubtful[state] = found.course[state] == UNSETTLED or not is_calm
-    if w.model.pulses > w.model.named_pulses:
-        doubt_near_absorption(w, lane)
-    if w.model.drains:
-        doubt_drained(w, lane)
-    spread(w, found.is_doubtful)
-    return has_snapshots
-
-
-@inline
-def is_decided(w: Work, species: int) -> bool:
-    """Whether a species' peaks are surely on one side of its threshold, or it has no fate."""
-    threshold = w.options.thresholds[species]
-    is_open = w.judging.low[species] < threshold <= w.judging.high[species]
-    return bool(w.model.signed_species[species]) or not is_open
-
-
-@routine
-def tally_rate(w: Work, lane: int, has_snapshots: bool) -> tuple[float, float]:
-    """A rare guild's growth rate, and a bound on its error."""
-    found, tally = w.judging.findings, w.model.tally
-    if found.course[tally] == ABSENT:
-        return -math.inf, 0.0
-    if w.cycles.periods_left_out[lane]:
-        return 0.0, found.leeway[tally] / (w.run.end[lane] - w.run.start[lane])
-    if not has_snapshots:
-        return math.nan, math.inf
-    rate = found.rate[tally]
-    error = max(rate - found.least_rate[tally], found.greatest_rate[tally] - rate)
-    return rate, math.inf if found.is_doubtful[tally] and not w.run.runs_out[lane] else error
-
-
-@routine
-def is_rate_known(w: Work, lane: int, has_snapshots: bool) -> bool:
-    """Whether a rare guild's rate is as precise as was asked, or as the solver allows."""
-    rate, error = tally_rate(w, lane, has_snapshots)
-    is_noisy = w.judging.findings.is_noisy[w.model.tally]
-    precision = w.options.noisy_precision if is_noisy else w.options.precision
-    floor = 4 * solver_error(w, lane) if has_snapshots else 0.0
-    return error <= floor or error < precision * abs(rate)
-
-
-@routine
-def judge(w: Work, lane: int) -> tuple[bool, bool]:
-    """Bound each species' peaks. Return whether that decides the cell, and rests on snapshots."""
-    has_snapshots = find_all_courses(w, lane)
-    if w.model.tally >= 0:
-        return is_rate_known(w, lane, has_snapshots), has_snapshots
-    is_all_decided = True
-    for species in range(w.model.species):
-        if not w.model.signed_species[species]:
-            bound_peaks(w, lane, species)
-        if w.run.runs_out[lane]:  # there is no long run, so the fate describes this one
-            peak = (
-                w.summary.peak[species, lane] if w.judging.high[species] > -math.inf else -math.inf
-            )
-            set_bounds(w, species, DESCRIBES_THE_RUN, peak, peak)
-        is_all_decided &= is_decided(w, species)
-    return is_all_decided, has_snapshots
+def _allocate(flow: Flow) -> Judging:
+    model, settings = flow.model.layout, flow.settings
+    n, series, rungs = model.states, rows(2 * SERIES_ROWS), rows(4)
+    rungs[:] = [2 * ALIKE, 2 * RACING, 2 * LATER, np.arange(WIDTH) // RUNGS]
+    findings = {
+        name: np.zeros(n, np.int64 if kind is Integers else float)
+        for name, kind in Findings.kinds().items()
+    }
+    return Judging(
+        model=Equations(**flow.model.fields, arbitrary=np.array([arbitrary(i) for i in range(n)])),
+        options=Criteria.unset(
+            rtol=settings.rtol,
+            signed_floor=settings.atol / settings.rtol,
+            floors=np.array(flow.floors()),
+            thresholds=flow.threshold_levels(),
+        ),
+        count=0,
+        has_growth_rates=0,
+        run=Times.unset(),
+        flow=Results.unset(),
+        columns=snapshot_columns(model),
+        verdicts=Verdicts.unset(),
+        prepared_cell=np.zeros(1, np.int64),
+        findings=Findings(**findings),
+        times=np.zeros(SNAPSHOTS),
+        values=series[:SERIES_ROWS],
+        peaks=series[SERIES_ROWS:],
+        series=series,
+        by_family=np.zeros(4 * n),
+        frequency=np.zeros(model.named_pulses),
+        members=4,
+        rungs=rungs,
+        y=n + 2,
+        p=model.constants,
+        out=2 * n + model.species + model.named_pulses * (n + 1),
+        effect=n,
+        gain=n,
+        low=np.zeros(model.species),
+        high=np.zeros(model.species),
+        evidence=np.zeros(model.species, np.int64),
+    )

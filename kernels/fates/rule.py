@@ -1,6 +1,6 @@
 """The fate of each species and the outcome of each cell, from the bounds on its peaks."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 
@@ -34,6 +34,13 @@ def fates(
     below = (minimum < limit).view(np.int8) + 2 * (low < limit).view(np.int8)
     below += 2 * (high < limit).view(np.int8) + 6 * np.isnan(low).view(np.int8)
     return _FATES.take(below)
+
+
+def is_undecided(results: Mapping[str, np.ndarray], thresholds: Sequence[float]) -> np.ndarray:
+    """The cells in which the bounds on some species' peaks lie on both sides of its threshold."""
+    limits = np.array(thresholds)
+    is_open = (results["peak_low"] < limits) & (results["peak_high"] >= limits)
+    return np.asarray(is_open.any(axis=1))
 
 
 def is_alive(fate: np.ndarray) -> np.ndarray:

@@ -1,18 +1,28 @@
-"""Starting a cell in a lane, and letting one run on."""
+"""Starting a cell in a lane, taking one up again, and completing one."""
 
 import math
 
-from kernels.batch import CLOCK_FIELDS
+from kernels.integrator.checkpoints import restore_checkpoint, save_checkpoint
 from kernels.integrator.events.schedules import start_schedules
-from kernels.integrator.rows import INVALID_PARAMETERS, integrands, is_population
+from kernels.integrator.events.tables import load_segments
+from kernels.integrator.recorders.cycles import start_cycles
+from kernels.integrator.recorders.perturbation import start_perturbation
+from kernels.integrator.recorders.results import write_results
+from kernels.integrator.recorders.snapshots import plan_snapshots, update_snapshots
+from kernels.integrator.recorders.window import plan_window, update_window
+from kernels.integrator.rows import (
+    INVALID_PARAMETERS,
+    OK,
+    end_cell,
+    integrands,
+    is_population,
+    time_of,
+)
 from kernels.integrator.stepping.cancellation import start_cancellation
 from kernels.integrator.stepping.changeover import start_solver
 from kernels.integrator.stepping.progress import CHECK_STEPS
-from kernels.integrator.summaries.cycles import start_cycles
-from kernels.integrator.summaries.history import plan_history, update_history
-from kernels.integrator.summaries.perturbation import start_perturbation
-from kernels.integrator.summaries.window import plan_window, update_window
-from kernels.layout.constants import CELLS_DONE, CELLS_TAKEN, INSTANT, LONGER, SHORTEST_EXTENSION
+from kernels.layout.constants import CELLS_DONE, CELLS_TAKEN, INSTANT
+from kernels.layout.problem import CLOCK_FIELDS
 from kernels.layout.work import Work
 from kernels.target import WIDTH
 from kernels.vectors.pointers import call
@@ -36,7 +46,7 @@ def prepare_group(w: Work, first: int) -> None:
 def reset_lane(w: Work, lane: int) -> None:
     """Clear the counters and summaries that the lane's last cell left."""
     control, recording, summary = w.control, w.recording, w.summary
-    w.is_done[lane] = w.history.error[lane] = 0.0
+    control.errors[lane] = 0.0
     w.step.y[w.model.dynamic, lane] = start = w.run.start[lane]
     control.steps[lane] = control.restart[lane] = control.is_restarting[lane] = 0.0
     control.checked_time[lane] = control.last_switch[lane] = w.schedules.last_firing[lane] = start
@@ -47,25 +57,31 @@ def reset_lane(w: Work, lane: int) -> None:
     recording.strobed_species[lane] = -1.0
     control.cuts[lane] = w.switching.is_rebounding[lane] = 0.0
     for index in range(integrands(w)):
-        summary.total[index, lane] = summary.unsigned_total[index, lane] = 0.0
+        w.totals.signed[index, lane] = w.totals.unsigned[index, lane] = 0.0
     for species in range(w.model.species):
-        summary.lowest[species, lane] = math.inf
+        # Unless it is wanted, nothing can beat this record, so no trough is sought for it.
+        summary.lowest[species, lane] = math.inf if w.options.crossings else -math.inf
         summary.first_below[species, lane] = summary.last_fall[species, lane] = math.nan
     for i in range(w.model.states):
-        w.history.is_lost[i, lane] = 0.0
+        w.step.is_lost[i, lane] = 0.0
     for pulse in range(w.model.named_pulses):
         w.firings.longest_wait[pulse, lane] = math.nan
 
 
 @routine
+def load_clock(w: Work, lane: int) -> None:
+    for row in range(CLOCK_ROWS):
+        w.run.clock[row, lane] = w.cells.clocks[row * w.cells.count + w.cell[lane]]
+    w.run.instant[lane] = INSTANT * max(w.run.end[lane], w.run.scale[lane])
+    w.is_done[lane] = w.is_complete[lane] = 0.0
+
+
+@routine
 def load_cell(w: Work, lane: int) -> None:
-    """Give a lane its cell's constants, clock and first state."""
+    """Give a lane its cell's constants and first state."""
     cell, cells = w.cell[lane], w.cells
     for row in range(w.model.constants):
         w.p[row, lane] = cells.prepared[row, cell % WIDTH]
-    for row in range(CLOCK_ROWS):
-        w.run.clock[row, lane] = cells.clocks[row * cells.count + cell]
-    w.run.instant[lane] = INSTANT * max(w.run.end[lane], w.run.scale[lane])
     for i in range(w.model.states):
         value = w.p[w.model.initial_row + i, lane]
         if cells.has_levels:
@@ -75,21 +91,7 @@ def load_cell(w: Work, lane: int) -> None:
 
 
 @routine
-def start_next_cell(w: Work, lane: int) -> None:
-    """Start the next valid cell in this lane, or leave the lane empty."""
-    w.cell[lane] = -1
-    while w.cell[lane] < 0 and w.signals[CELLS_TAKEN] < w.cells.count:
-        cell = w.signals[CELLS_TAKEN]
-        w.signals[CELLS_TAKEN] = cell + 1
-        if cell % WIDTH == 0:
-            prepare_group(w, cell)
-        if w.cells.prepared[w.model.valid_row, cell % WIDTH]:
-            w.cell[lane] = cell
-        else:
-            w.results.status[cell], w.results.solver[cell] = INVALID_PARAMETERS, w.solver.code
-            w.signals[CELLS_DONE] += w.options.counts
-    if w.cell[lane] < 0:
-        return
+def start_afresh(w: Work, lane: int) -> None:
     load_cell(w, lane)
     reset_lane(w, lane)
     start_solver(w, lane)
@@ -98,21 +100,54 @@ def start_next_cell(w: Work, lane: int) -> None:
     start_schedules(w, lane)
     start_cycles(w, lane)
     plan_window(w, lane)
-    plan_history(w, lane)
+    plan_snapshots(w, lane)
 
 
 @routine
-def run_on(w: Work, lane: int) -> None:
-    """Give a cell that is undecided at its end a later one."""
-    run, before = w.run, w.run.end[lane]
-    length = LONGER * (before - run.start[lane])
-    is_last = run.start[lane] + SHORTEST_EXTENSION * length > run.longest[lane]
-    run.end[lane] = end = run.longest[lane] if is_last else run.start[lane] + length
-    run.instant[lane] = INSTANT * max(end, run.scale[lane])
+def resume(w: Work, lane: int) -> None:
+    """Take a cell up where it stopped, before that moment's pulses, and give it a new window."""
+    restore_checkpoint(w, lane)
     if w.options.steps_per_stop:  # a limit that the user has set is for the whole run
-        w.control.allowance[lane] += w.options.max_steps * (end - before) / run.scale[lane]
+        further = (w.run.end[lane] - time_of(w, lane)) / w.run.scale[lane]
+        w.control.allowance[lane] += w.options.max_steps * further
     w.cycles.holds_to_end[lane] = 0.0
     plan_window(w, lane)
-    plan_history(w, lane)
-    update_history(w, lane)
+    plan_snapshots(w, lane)
+    update_snapshots(w, lane)
     update_window(w, lane)
+    load_segments(w, lane)
+
+
+@routine
+def start_next_cell(w: Work, lane: int) -> None:
+    """Start the next valid cell in this lane, or leave the lane empty."""
+    w.cell[lane], cells = -1, w.cells
+    while w.cell[lane] < 0 and w.signals[CELLS_TAKEN] < cells.count:
+        cell = w.signals[CELLS_TAKEN]
+        w.signals[CELLS_TAKEN] = cell + 1
+        if cell % WIDTH == 0 and not cells.resumes:
+            prepare_group(w, cell)
+        if cells.resumes or cells.prepared[w.model.valid_row, cell % WIDTH]:
+            w.cell[lane] = cell
+        else:
+            w.results.status[cell], w.results.solver[cell] = INVALID_PARAMETERS, w.solver.code
+            w.signals[CELLS_DONE] += w.options.is_progress
+    if w.cell[lane] < 0:
+        return
+    load_clock(w, lane)
+    if cells.resumes:
+        resume(w, lane)
+    else:
+        start_afresh(w, lane)
+
+
+@routine
+def complete_cell(w: Work, lane: int) -> None:
+    """Write the results of a cell whose window is complete."""
+    write_results(w, lane)
+    if w.options.checkpoints and not w.cycles.periods_left_out[lane]:
+        save_checkpoint(w, lane)
+    w.is_complete[lane] = 1.0
+    w.control.allowance[lane] = math.inf  # it is ok now, so its samples must be finished
+    if not (w.options.sample_count or w.options.strobe_count or w.options.firing_count):
+        end_cell(w, lane, OK)  # with something to record, it runs on to the end

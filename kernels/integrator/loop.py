@@ -6,7 +6,7 @@ Lanes share instructions but never values, so a cell's result does not depend on
 import math
 
 from kernels.codegen.vector import Mask, at_most, equal, where
-from kernels.integrator.cells import run_on, start_next_cell
+from kernels.integrator.cells import complete_cell, start_next_cell
 from kernels.integrator.chance.draws import draw_start
 from kernels.integrator.chance.noise import add_noise, plan_noise, start_noise
 from kernels.integrator.delays.echoes import mark_break, pass_echoes, start_past
@@ -20,6 +20,13 @@ from kernels.integrator.events.retries import retry_steps
 from kernels.integrator.events.saltation import delay_perturbation, recall_perturbation
 from kernels.integrator.events.schedules import schedule_next
 from kernels.integrator.events.tables import load_segments
+from kernels.integrator.recorders.cycles import skip_settled
+from kernels.integrator.recorders.extrema import note_jump, note_steps
+from kernels.integrator.recorders.perturbation import note_size_at_firings, renormalise
+from kernels.integrator.recorders.record import record_step
+from kernels.integrator.recorders.results import write_status
+from kernels.integrator.recorders.snapshots import note_highs, update_snapshots
+from kernels.integrator.recorders.window import update_window
 from kernels.integrator.rows import END, OK, START, end_cell, integrands, levels, now, stages
 from kernels.integrator.stepping.cancellation import note_drained, set_floors
 from kernels.integrator.stepping.changeover import watch_stiffness
@@ -40,14 +47,6 @@ from kernels.integrator.stepping.faults import (
 )
 from kernels.integrator.stepping.mixing import evaluate
 from kernels.integrator.stepping.progress import count_step
-from kernels.integrator.summaries.cycles import skip_settled
-from kernels.integrator.summaries.extrema import note_jump, note_steps
-from kernels.integrator.summaries.history import note_error, note_highs, update_history
-from kernels.integrator.summaries.perturbation import note_size_at_firings, renormalise
-from kernels.integrator.summaries.record import record_step
-from kernels.integrator.summaries.results import write_results, write_status
-from kernels.integrator.summaries.verdict import reach_verdict
-from kernels.integrator.summaries.window import update_window
 from kernels.layout.constants import ACCEPTED_STEPS, CANCELLED, LANE_STEPS, STEPS_TAKEN
 from kernels.layout.work import Work
 from kernels.vectors.lanes import count
@@ -67,7 +66,8 @@ def carry_outputs(w: Work, lanes: Mask) -> None:
     for output in range(w.model.observed):
         k = stages(w, output)
         k[START] = where(lanes, k[END], k[START])
-    note_highs(w)
+    if w.options.snapshots:
+        note_highs(w)
     for lane in find_faults(w, lanes):
         end_cell(w, lane, diagnose(w, lane))
 
@@ -78,11 +78,11 @@ def start_cells(w: Work, free: Mask) -> Mask:
     for lane in free:
         start_next_cell(w, lane)
     fresh = free & is_running(w)
-    if w.model.has_chance:
-        draw_start(w, fresh)
-        start_noise(w, fresh)
-    if w.model.lags:
-        start_past(w, fresh)
+    if w.cells.resumes:
+        return fresh
+    draw_start(w, fresh)
+    start_noise(w, fresh)
+    start_past(w, fresh)
     for pulse in range(w.model.pulses):
         schedule_next(w, pulse, fresh)
     if fresh & (w.window.start[:] <= now(w) + w.run.instant[:]):
@@ -108,7 +108,7 @@ def head_for_next_stop(w: Work, lanes: Mask) -> None:
         plan_noise(w, lanes, stop)
         stop = at_most(stop, w.chance.kick[:])
     stop = at_most(stop, w.window.stop[:])
-    stop = where(w.history.stop[:] < stop - instant, w.history.stop[:], stop)
+    stop = where(w.snapshots.stop[:] < stop - instant, w.snapshots.stop[:], stop)
     if w.model.lags:
         stop = where(w.past.next_echo[:] < stop - instant, w.past.next_echo[:], stop)
     stop = where(stop >= w.run.end[:] - instant, w.run.end[:], stop)
@@ -149,29 +149,17 @@ def leave_stop(w: Work, lanes: Mask, fresh: Mask) -> None:
 
 
 @routine
-def close_window(w: Work, lane: int) -> None:
-    """Write the results of a cell whose window is complete, unless it must run on."""
-    if not reach_verdict(w, lane):
-        run_on(w, lane)
-        return
-    write_results(w, lane)
-    w.control.allowance[lane] = math.inf  # it is ok now, so its records must be finished
-    if not (w.options.sample_count or w.options.strobe_count or w.options.firing_count):
-        end_cell(w, lane, OK)  # with something to record, it runs on to the end
-
-
-@routine
 def reach_stop(w: Work, lanes: Mask) -> None:
     """Do what comes before any pulse at a stop: skip periods, close blocks and end cells."""
     on_time = lanes & (w.schedules.stop[:] <= now(w) + w.run.instant[:])
     w.control.allowance[:] = w.control.allowance[:] + where(on_time, w.options.steps_per_stop, 0.0)
     if w.model.can_repeat:
         skip_settled(w, on_time)
-    for lane in on_time & (w.history.stop[:] <= now(w) + w.run.instant[:]):
-        update_history(w, lane)
+    for lane in on_time & (w.snapshots.stop[:] <= now(w) + w.run.instant[:]):
+        update_snapshots(w, lane)
     for lane in on_time & (w.window.stop[:] <= now(w) + w.run.instant[:]):
-        if update_window(w, lane) and w.results.status[w.cell[lane]] != OK:
-            close_window(w, lane)
+        if update_window(w, lane) and not w.is_complete[lane]:
+            complete_cell(w, lane)
     if w.model.tables:
         for lane in on_time & (w.schedules.next_knot[:] <= now(w) + w.run.instant[:]):
             load_segments(w, lane)
@@ -185,11 +173,11 @@ def accept_step(w: Work, accepted: Mask) -> None:
     note_steps(w, accepted)
     for index in range(integrands(w)):
         gain = where(accepted, w.step.gain[index], 0.0)
-        w.summary.total[index] = w.summary.total[index] + gain
-        w.summary.unsigned_total[index] = w.summary.unsigned_total[index] + abs(gain)
+        w.totals.signed[index] = w.totals.signed[index] + gain
+        w.totals.unsigned[index] = w.totals.unsigned[index] + abs(gain)
     for row in range(w.model.dynamic + 1):
         w.step.y[row] = where(accepted, w.step.trial[row], w.step.y[row])
-    note_error(w, accepted)
+    w.control.errors[:] = w.control.errors[:] + where(accepted, w.step.error[:], 0.0)
     carry_outputs(w, accepted)
     if w.model.dynamic > w.model.states:
         renormalise(w, accepted)
@@ -198,8 +186,7 @@ def accept_step(w: Work, accepted: Mask) -> None:
 @inline
 def take_step(w: Work, running: Mask) -> Mask:
     """Try a step in each lane, and return the lanes that have come to a stop."""
-    if w.model.lags:
-        limit_to_delays(w)
+    limit_to_delays(w)
     choose_step(w)
     if w.model.cancelling and running & (w.cancellation.is_watched[:] > 0.0):
         set_floors(w)
@@ -226,8 +213,7 @@ def take_step(w: Work, running: Mask) -> Mask:
     correct_slopes(w, accepted)
     if w.options.sample_count or (w.options.strobe_count and not w.model.named_pulses):
         record_step(w, accepted)
-    if w.model.lags:
-        stopped = stopped | keep_step(w, accepted)
+    stopped = stopped | keep_step(w, accepted)
     if w.model.drains:
         note_drained(w, accepted)
     accept_step(w, accepted)
@@ -243,20 +229,19 @@ def take_step(w: Work, running: Mask) -> Mask:
 def integrate(w: Work) -> None:
     """Integrate every cell, unless cancelled."""
     w.is_done[:] = 1.0
-    running = stopped = start_cells(w, ~is_running(w))
-    fresh = running
+    running = stopped = started = start_cells(w, ~is_running(w))
     while running and not w.signals[CANCELLED]:
         if stopped:
-            leave_stop(w, stopped, fresh)
+            leave_stop(w, stopped, started & ~started if w.cells.resumes else started)
         stopped = take_step(w, running & is_running(w))
         w.signals[STEPS_TAKEN] += 1
         w.signals[LANE_STEPS] += count(running)
         if stopped:
             reach_stop(w, stopped)
         done = running & ~is_running(w)
-        fresh = done & ~done
+        started = done & ~done
         if done:
             for lane in done:
                 write_status(w, lane)
-            fresh = start_cells(w, done)
-            running, stopped = is_running(w), (stopped & ~done) | fresh
+            started = start_cells(w, done)
+            running, stopped = (running & ~done) | started, (stopped & ~done) | started

@@ -6,4 +6,4 @@ TINY = 1e-280  # a population that is held plainly is zero below this, well clea
 SIGNALS = 6  # the entries of `Work.signals`
 CANCELLED, CELLS_TAKEN, CELLS_DONE, STEPS_TAKEN, LANE_STEPS, ACCEPTED_STEPS = range(SIGNALS)
 INSTANT = 1e-13  # of the run: times this close are one moment, given hundreds of roundings
-LONGER, SHORTEST_EXTENSION = 2.0, 1.5  # a run is doubled, or taken to `longest` if that is near
+NEEDS_ROOM = -1  # in place of a status: the cell must run again, with more memory for its past

@@ -27,15 +27,12 @@ class Model(Structure):
     valid_row: int
     forced: int  # whether time enters the equations directly
     can_repeat: int  # whether time enters only through periodic pulses
-    has_trend: int  # whether time enters other than in cycles and in changes that pass
-    tally: int  # the state that holds the size of a rare guild, or -1
+    tally: int  # the state that holds the size of a rare guild, which has no limit, or -1
     setup: int
     rates: int
     observe: int
     switch: int
     gap_changes: int
-    outlook: int
-    inflows: int
     jumps: Integers
     observables: Integers  # the level of each species, then each guard
     logarithmic: Integers
@@ -58,17 +55,10 @@ class Model(Structure):
     schedule: Integers
     schedule_bounds: Integers  # the rows of `p` that hold each pulse's numbers
     overlaps: Integers  # (pulses, pulses): whether they set a state in common
-    highs: int  # the rows of `History.high`
+    highs: int  # the rows of `Snapshots.high`
     high_rows: Integers  # by species: its row there, which is a state's if it is that state
-    influences: Integers  # for each state, the others that it depends on
-    influence_bounds: Integers
     parts: Integers  # for each species, its states
     part_bounds: Integers
-    families: Integers  # by state, as are the next four; `structure/guilds.py` has the terms
-    cores: Integers
-    loops: Integers
-    hubs: Integers  # see `codegen/outlook.py`
-    arbitrary: Floats  # an abundance at which to try the inflows
     tables: int
 
     # Rates that can lose their digits: `codegen/cancellation.py`.
@@ -133,16 +123,17 @@ class Run(Structure):
 
     start: Row
     end: Row
-    longest: Row  # the latest that `end` may become
     scale: Row  # the length of run that limits on steps are shares of
     period: Row  # of all the forcing if it has one, or else of the slowest pulse, or 0
     phase: Row  # a time at which that pulse fires
     slowest: Row  # the longest period of any forcing, or of a beat between two
     calm: Row  # when the last change is made that does not recur
     is_in_step: Row  # whether the forcing repeats with `period`, or there is none
-    runs_out: Row  # whether a table ends, so that there is no long run
     clock: Rows  # all of the above
     instant: Row  # times closer than this are the same moment
+
+
+CLOCK_FIELDS = tuple(Run.kinds())[:-2]
 
 
 @laid_out
@@ -159,10 +150,14 @@ class Options(Structure):
     changes_over: (
         int  # whether stiff cells go to `stiff_solver`, or wait as pending for want of one
     )
-    judges: int  # `driver.Purpose` describes these four
+    is_progress: int  # whether its cells count as done
+    extrema: int  # `flow/recorders.py` describes these
+    averages: int
+    snapshots: int
+    crossings: int
     counts: int
-    precision: float
-    noisy_precision: float
+    levels: int
+    checkpoints: int
     sample_count: int
     sample_times: Floats
     strobe_count: int
@@ -182,5 +177,18 @@ class Cells(Structure):
     clocks: Floats  # (the rows of `Run.clock`, count)
     has_levels: int
     levels: Floats  # (count, states): where each starts
+    resumes: int
+    checkpoints: Floats  # (count, checkpoint_size): where each is taken up again
+    checkpoint_size: int
     inputs: Rows  # one group of cells
     prepared: Rows  # their rows of `p`
+
+
+@laid_out
+class Checkpointing(Structure):
+    """The rows that hold a cell's state from step to step, but for its outputs and its past."""
+
+    blocks: int
+    addresses: Integers  # by block
+    lengths: Integers
+    size: int  # of a new checkpoint, with room for the longest past

@@ -1,99 +1,92 @@
-"""Each result that the kernel computes, declared once."""
+"""Each output of the flow, declared once, with the recorder that writes it."""
 
 from dataclasses import dataclass
 from typing import Annotated, get_type_hints
 
-import numpy as np
-
-from kernels.layout.fates import SNAPSHOTS
-from kernels.layout.problem import Model, Options
+from kernels.layout.recorders import SNAPSHOTS, WINDOW_LEVELS
 from kernels.memory import Floats, Integers, Structure, laid_out
 
 
 @dataclass(frozen=True)
-class Result:
-    """How a result is allocated and finished. Floats start as NaN, and integers as 0."""
+class Output:
+    """How an output is allocated. Floats start as NaN, and integers as 0."""
 
-    shape: tuple[str | int, ...] = ()  # for one cell: numbers, or names from `_dimensions`
-    blanked: bool = False  # made NaN for a failed cell, which may have written part of it
-    is_lead: bool = False  # left unset, but for the cells whose `leads` call for it
-    perturbed: bool = False  # from the run that carries a perturbation, and absent without one
+    recorder: str = ""  # the field of `Recorders` that asks for it, if it is not always written
+    shape: tuple[str | int, ...] = ()  # for one cell: numbers, or names of dimensions
+    is_cleared: bool = True  # or else left unset, where a cell does not write it
+    is_gradual: bool = False  # written as the cell runs, so a failed one may have written a part
 
 
-_BY_SPECIES = Result(("species",))
+def _by_species(recorder: str) -> Output:
+    return Output(recorder, ("species",))
+
+
+def _with_snapshots(*shape: str | int) -> Output:
+    return Output("snapshots", shape, is_cleared=False)
 
 
 @laid_out
 class Results(Structure):
-    """The results as flat arrays, with the cell as the slowest index."""
+    """The outputs as flat arrays, with the cell as the slowest index."""
 
-    status: Annotated[Integers, Result()]
-    solver: Annotated[Integers, Result()]
-    end_time: Annotated[Floats, Result()]
-    final: Annotated[Floats, Result(("state",))]
-    average: Annotated[Floats, _BY_SPECIES]
-    minimum: Annotated[Floats, _BY_SPECIES]
-    maximum: Annotated[Floats, _BY_SPECIES]
-    recent_maximum: Annotated[Floats, _BY_SPECIES]
-    growth_rate: Annotated[Floats, _BY_SPECIES]
-    lowest: Annotated[Floats, _BY_SPECIES]
-    trough: Annotated[Floats, _BY_SPECIES]
-    first_below: Annotated[Floats, _BY_SPECIES]
-    extinction_time: Annotated[Floats, _BY_SPECIES]
-    tendency: Annotated[Integers, _BY_SPECIES]
-    evidence: Annotated[Integers, _BY_SPECIES]
-    peak_low: Annotated[Floats, _BY_SPECIES]
-    peak_high: Annotated[Floats, _BY_SPECIES]
-    cycle_time: Annotated[Floats, Result(("pulse",))]
-    integral: Annotated[Floats, Result(("integral",))]
-    pulse_count: Annotated[Floats, Result(("pulse",))]
-    trajectory: Annotated[Floats, Result(("sample", "state"), blanked=True)]
-    species_trajectory: Annotated[Floats, Result(("species_sample", "species"), blanked=True)]
-    strobe: Annotated[Floats, Result(("strobe", "state"), blanked=True)]  # written as a ring
-    strobes_taken: Annotated[Integers, Result()]
-    firings: Annotated[Floats, Result(("firing", 2))]  # when, and which pulse
-    lyapunov: Annotated[Floats, Result(blanked=True, perturbed=True)]
-    # ln of the perturbation's growth in each half of the window
-    log_growth: Annotated[Floats, Result((2,), blanked=True, perturbed=True)]
-    rare_rate: Annotated[Floats, Result((2,), is_lead=True)]  # and its error, for a rare guild
-    failed_at: Annotated[Floats, Result(is_lead=True)]  # for a cell that is not ok
-    leads: Annotated[Integers, Result()]
-    final_level: Annotated[Floats, Result(("state",), is_lead=True)]  # also set if none is judged
-    course: Annotated[Integers, Result(("state",), is_lead=True)]
-    is_lost: Annotated[Integers, Result(("state",), is_lead=True)]
-    interval: Annotated[Floats, Result(is_lead=True)]  # between snapshots
-    snapshot_times: Annotated[Floats, Result((SNAPSHOTS,), is_lead=True)]  # NaN after the last
-    snapshots: Annotated[Floats, Result((SNAPSHOTS, "state"), is_lead=True)]  # as `final_level`
-    returning_peak: Annotated[Floats, Result(("species",), is_lead=True)]
+    status: Annotated[Integers, Output()]
+    solver: Annotated[Integers, Output()]
+    end_time: Annotated[Floats, Output()]
+    failed_at: Annotated[Floats, Output(is_cleared=False)]
+    final: Annotated[Floats, Output("", ("state",))]
+    integral: Annotated[Floats, Output("", ("integral",))]
+
+    minimum: Annotated[Floats, _by_species("extrema")]
+    maximum: Annotated[Floats, _by_species("extrema")]
+    recent_maximum: Annotated[Floats, _by_species("extrema")]
+    final_species: Annotated[Floats, _by_species("extrema")]
+
+    average: Annotated[Floats, _by_species("averages")]
+    growth_rate: Annotated[Floats, _by_species("averages")]
+    window_start: Annotated[Floats, Output("window")]
+
+    lowest: Annotated[Floats, _by_species("crossings")]
+    trough: Annotated[Floats, _by_species("crossings")]
+    first_below: Annotated[Floats, _by_species("crossings")]
+    extinction_time: Annotated[Floats, _by_species("crossings")]
+
+    pulse_count: Annotated[Floats, Output("counts", ("pulse",))]
+    cycle_time: Annotated[Floats, Output("counts", ("pulse",))]
+
+    final_level: Annotated[Floats, Output("levels", ("state",))]  # populations are logarithms
+
+    trajectory: Annotated[Floats, Output("times", ("sample", "state"), is_gradual=True)]
+    species_trajectory: Annotated[Floats, Output("firings", ("sample", "species"), is_gradual=True)]
+    firings: Annotated[Floats, Output("firings", ("firing", 2), is_gradual=True)]  # time and pulse
+    strobe_ring: Annotated[Floats, Output("strobes", ("strobe", "state"), is_gradual=True)]
+    strobes_taken: Annotated[Integers, Output("strobes", is_gradual=True)]
+    pulses_ceased: Annotated[Integers, Output("strobes")]  # so that the strobes describe nothing
+
+    lyapunov: Annotated[Floats, Output("perturbed")]
+    log_growth: Annotated[Floats, Output("perturbed", (2,))]  # in each half of the window
+
+    snapshots: Annotated[Floats, _with_snapshots(SNAPSHOTS, "column")]  # states as they are held
+    snapshot_count: Annotated[Integers, _with_snapshots()]
+    snapshot_interval: Annotated[Floats, _with_snapshots()]
+    trigger: Annotated[Integers, _with_snapshots()]  # the `when` pulse that they follow, or -1
+    triggered_at: Annotated[Floats, _with_snapshots()]  # when it last fired
+    trigger_ceased: Annotated[Integers, _with_snapshots()]
+    repeats: Annotated[Integers, Output("snapshots")]  # so that its last periods were left out
+    last_block_start: Annotated[Floats, _with_snapshots()]  # of the window
+    window_levels: Annotated[Floats, _with_snapshots("species", WINDOW_LEVELS)]
+    final_held: Annotated[Floats, _with_snapshots("state")]
+    is_lost: Annotated[Integers, _with_snapshots("state")]  # it fell below the smallest number
+    # How far the errors of its past may have taken a state from its true value.
+    slack: Annotated[Floats, _with_snapshots("state")]
+    last_present: Annotated[Floats, _with_snapshots("state")]  # for a state whose past is read
+    longest_delay: Annotated[Floats, _with_snapshots()]
+    constants: Annotated[Floats, _with_snapshots("constant")]  # the rows of `p`
+
+    checkpoint: Annotated[Floats, Output("checkpoints", ("checkpoint",), is_cleared=False)]
+    checkpoint_used: Annotated[Integers, Output("checkpoints")]  # 0 for a cell that has none
 
 
-RESULTS: dict[str, Result] = {
+OUTPUTS: dict[str, Output] = {
     name: hint.__metadata__[0]
     for name, hint in get_type_hints(Results, include_extras=True).items()
 }
-
-
-def _dimensions(model: Model, options: Options) -> dict[str, int]:
-    """The length of each dimension that a result's shape may name."""
-    return {
-        "state": model.states,
-        "species": model.species,
-        "integral": model.integrals,
-        "pulse": model.named_pulses,
-        "sample": options.sample_count,
-        "species_sample": options.sample_count if options.firing_count else 0,
-        "strobe": options.strobe_count,
-        "firing": options.firing_count,
-    }
-
-
-def empty_results(model: Model, options: Options, count: int) -> dict[str, np.ndarray]:
-    """Allocate every result for `count` cells."""
-    lengths, arrays = _dimensions(model, options), dict[str, np.ndarray]()
-    for name, result in RESULTS.items():
-        shape = (count, *(lengths[x] if isinstance(x, str) else x for x in result.shape))
-        is_integer = Results.kinds()[name] is Integers
-        arrays[name] = np.empty(shape, np.int64 if is_integer else float)
-        if not result.is_lead:
-            arrays[name].fill(0 if is_integer else np.nan)
-    return arrays

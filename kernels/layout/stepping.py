@@ -13,6 +13,7 @@ class Step(Structure):
     k: Rows  # the output of `rates` at each stage
     gain: Rows  # by integrand
     curve: Rows  # (dynamic + integrands, DEGREE): the precise polynomial
+    is_lost: Rows  # by state: whether it has fallen below the smallest number
     h: Row
     share: Row  # of h that was used, where a guard cut the step short
     error: Row  # 1 is just tolerable
@@ -44,6 +45,17 @@ class Control(Structure):
     rapid_switches: Row
     rapid_firings: Row
     cuts: Row  # how many steps a guard has cut short
+    solver: Row  # the code of the stiff one, once that has been used
+    errors: Row  # the sum of those of the steps, in tolerances
+
+
+@laid_out
+class Totals(Structure):
+    """The integrals over time, which are under error control."""
+
+    signed: Rows  # by integrand: a species over this block of the window, or else over the run
+    unsigned: Rows  # the same without cancellation
+    has_species: Row  # whether the species are being integrated
 
 
 @laid_out

@@ -26,10 +26,10 @@ def _environment() -> dict[str, str]:
 class Build:
     """A build that has begun. It must be closed."""
 
-    def __init__(self, part: str) -> None:
+    def __init__(self, description: str) -> None:
         self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         self._code, self._log = Path(self._folder.name, "part"), Path(self._folder.name, "log")
-        command = [sys.executable, "-P", "-m", "kernels.integrator.build", part, str(self._code)]
+        command = [sys.executable, "-P", "-m", "kernels.build", description, str(self._code)]
         with self._log.open("wb") as log:
             self._process = subprocess.Popen(
                 command, env=_environment(), stdin=subprocess.DEVNULL, stdout=log, stderr=log

@@ -9,17 +9,11 @@ from llvmlite import binding
 
 from kernels.codegen.emit import emit_module
 from kernels.codegen.jacobian import linearise
-from kernels.codegen.program import Program, lower
+from kernels.codegen.program import Extension, Program, lower
 from kernels.layout.problem import Model
 from kernels.machine import native
-from kernels.structure.inflows import arbitrary
 from kernels.symbolic.expressions import walk
 from kernels.system import System
-
-_CALLED = (
-    "setup rates observe switch gap_changes rate_errors outlook inflows past noise pace "
-    "least_radicand"
-).split()
 
 
 def _fingerprint(program: Program) -> str:
@@ -48,8 +42,10 @@ def _arrays(lists: dict[str, list[int]]) -> dict[str, np.ndarray]:
 class CompiledModel:
     """A system's machine code, and the `layout` through which the integrator calls it."""
 
-    def __init__(self, system: System, perturbed: bool = False) -> None:
-        self._program = program = lower(system, perturbed)
+    def __init__(
+        self, system: System, perturbed: bool = False, extend: Extension | None = None
+    ) -> None:
+        self._program = program = lower(system, perturbed, extend)
         self._library, self._lock = _load(program), threading.Lock()
         self._linear: dict[str, Any] = {}
         address, sizes = self._library.address, program.sizes
@@ -69,13 +65,10 @@ class CompiledModel:
                 address(f"observable{i}") for i in range(sizes["species"] + sizes["guards"])
             ],
         } | program.lists
-        self.layout = Model(
-            **sizes,
-            **_arrays(lists),
-            **{name: address(name) for name in _CALLED},
-            arbitrary=np.array([arbitrary(i) for i in range(sizes["states"])]),
-            tables=len(system.tables),
-        )
+        functions = {name: address(name) for name in program.functions}
+        # The sizes, the lists and the functions' addresses by name, an extension's included.
+        self.fields = sizes | _arrays(lists) | functions | {"tables": len(system.tables)}
+        self.layout = Model(**self.fields)
         self.signed_species, self.places = program.lists["signed_species"], program.places
 
     def linearised(self) -> dict[str, Any]:

@@ -56,13 +56,10 @@ def object_code(module: binding.ModuleRef) -> bytes:
 
 
 class Library:
-    """Loaded machine code, which lives as long as this object.
+    """Loaded machine code, which lives as long as this object. It may call the C library."""
 
-    Its pieces may call each other, and the C library. They must never call what is `absent`.
-    """
-
-    def __init__(self, *codes: bytes, absent: Container[str] = ()) -> None:
-        addresses = {_VERBATIM + name: at for name, at in symbols.resolve(codes, absent).items()}
+    def __init__(self, code: bytes) -> None:
+        addresses = {_VERBATIM + name: at for name, at in symbols.resolve(code).items()}
         declarations = ir.Module()
         for name in addresses:
             ir.Function(declarations, ir.FunctionType(ir.VoidType(), []), name)
@@ -71,8 +68,7 @@ class Library:
             self._engine = binding.create_mcjit_compiler(module, machine())
             for function in module.functions:  # for this engine alone, unlike `add_symbol`
                 self._engine.add_global_mapping(function, addresses[function.name])
-            for code in codes:
-                self._engine.add_object_file(binding.ObjectFileRef.from_data(code))
+            self._engine.add_object_file(binding.ObjectFileRef.from_data(code))
             self._engine.finalize_object()
 
     def address(self, name: str) -> int:

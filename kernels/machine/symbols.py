@@ -6,14 +6,11 @@ else from whichever loaded library has it. On Windows several do, and some compu
 
 import ctypes
 import sys
-from collections.abc import Container, Iterable
 from contextlib import suppress
 from functools import cache
 
 from kernels.errors import MachineCodeError
 from kernels.machine.objects import undefined_symbols
-
-_OURS = "kernels."  # routines are named by their modules
 
 
 @cache
@@ -36,18 +33,10 @@ def address_of(name: str) -> int | None:
     return None
 
 
-def resolve(codes: Iterable[bytes], absent: Container[str]) -> dict[str, int]:
-    """The address of every symbol that object files need from outside, those that LLVM added too.
-
-    Our own routines are found in the files, but for the `absent` ones, which must never be called.
-    """
-    needed = {symbol: name for code in codes for symbol, name in undefined_symbols(code).items()}
+def resolve(code: bytes) -> dict[str, int]:
+    """The address of each symbol that an object file needs from outside, those of LLVM's too."""
     addresses = {}
-    for symbol, name in needed.items():
-        if name in absent:
-            name = "abort"
-        elif name.startswith(_OURS):
-            continue
+    for symbol, name in undefined_symbols(code).items():
         if not (address := address_of(name)):
             raise MachineCodeError(
                 f"the compiled code calls '{name}', which this system's C library does not have. "

@@ -6,8 +6,9 @@ from typing import Any, TypeVar
 
 from llvmlite import ir
 from numba import types
+from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic
+from numba.extending import infer_getattr, intrinsic, lower_cast, lower_getattr_generic
 
 from kernels import memory
 from kernels.codegen.vector import FLOATS
@@ -32,10 +33,17 @@ class StructureType(types.Type):
         self.structure = structure
         super().__init__(structure.__name__)
 
+    def can_convert_to(self, typing: Any, other: types.Type) -> Conversion | None:
+        """A structure begins with the one that it extends, so it can stand for that."""
+        extends = isinstance(other, StructureType) and issubclass(self.structure, other.structure)
+        return Conversion.safe if extends else None
+
 
 represent(RowType, DOUBLE.as_pointer())
 represent(RowsType, DOUBLE.as_pointer())
 represent(StructureType, BYTES)
+
+lower_cast(StructureType, StructureType)(lambda context, builder, given, wanted, value: value)
 
 rows = RowsType("rows")
 _FIELD_TYPES: dict[type, types.Type] = {
@@ -122,6 +130,16 @@ def structure_at(structure: type[S]) -> Callable[[int], S]:
         return builder.inttoptr(args[0], BYTES)
 
     return intrinsic(lambda typing, address: (StructureType(structure)(address), lower))
+
+
+def _rows_at(typing: Any, address: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> ir.Value:
+        return builder.inttoptr(args[0], DOUBLE.as_pointer())
+
+    return rows(address), lower
+
+
+rows_at: Callable[[int], memory.Rows] = intrinsic(_rows_at)
 
 
 def _call(typing: Any, address: Any, arguments: Any) -> Any:

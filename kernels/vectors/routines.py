@@ -9,12 +9,13 @@ from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 from kernels.codegen.vector import Lanes, Mask, declare
-from kernels.vectors.lanes import lanes, mask
+from kernels.vectors.lanes import INDEX, lanes, mask
 from kernels.vectors.pointers import numba_type
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -36,12 +37,30 @@ class Routine:
 
     def call(self, context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
         """Emit a call. Its status is ignored, since nothing here raises."""
-        callee = self.declared_in(builder.module, context)
+        if self.name in ELSEWHERE:
+            return self._call_if_loaded(context, builder, args)
+        return self._call(context, builder, self.declared_in(builder.module, context), args)
+
+    def _call(self, context: Any, builder: ir.IRBuilder, callee: ir.Value, args: Any) -> ir.Value:
         returned, taken = self.signature.return_type, self.signature.args
         return context.call_conv.call_function(builder, callee, returned, taken, args)[1]
 
+    def _call_if_loaded(self, context: Any, builder: ir.IRBuilder, args: Any) -> ir.Value:
+        """Call a routine of another part. If that was left out, do nothing and return zero."""
+        structure, returned = self.signature.args[0].structure, self.signature.return_type
+        assert structure.shared_routines.offset == 0
+        kind = context.call_conv.get_function_type(returned, self.signature.args).as_pointer()
+        table = builder.load(builder.bitcast(args[0], kind.as_pointer().as_pointer()))
+        callee = builder.load(builder.gep(table, [INDEX(ELSEWHERE[self.name])]))
+        result = cgutils.alloca_once_value(builder, context.get_constant_null(returned))
+        with builder.if_then(cgutils.is_not_null(builder, callee)):
+            builder.store(self._call(context, builder, callee, args), result)
+        return builder.load(result)
+
 
 ROUTINES: dict[str, Routine] = {}  # of the modules imported so far
+# The routines that other parts than the one being built share, by their place in `shared_routines`.
+ELSEWHERE: dict[str, int] = {}
 
 
 def inline(function: F) -> F:

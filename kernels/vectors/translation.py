@@ -4,7 +4,7 @@ Left to itself, Numba would optimise and load each function, with all that it ca
 caller and for each constant argument. That takes several times as long.
 """
 
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -189,12 +189,12 @@ def _lower(routine: Routine, collector: _Collector) -> ir.Module:
 
 
 @global_compiler_lock
-def translate(roots: Iterable[str], outside: Container[str]) -> binding.ModuleRef:
-    """One module with the named routines and all that they call, but for those `outside`."""
+def translate(roots: Iterable[str]) -> binding.ModuleRef:
+    """One module with the named routines, and all that they call in the same part."""
     collector, names = _Collector(), list(roots)
     for name in names:
         called = (function.name for function in _lower(ROUTINES[name], collector).functions)
-        names += [x for x in called if x in ROUTINES and x not in names and x not in outside]
+        names += [x for x in called if x in ROUTINES and x not in names]
     whole, *others = (binding.parse_assembly(str(module)) for module in collector.modules)
     for module in others:
         whole.link_in(module)

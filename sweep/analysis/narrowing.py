@@ -36,7 +36,7 @@ class Search:
         outputs = ["fate", "evidence", "peak_low", "peak_high"]
         self._fates = Request.of(recipe, outputs, patience=_PATIENCE)
         self._rates = Request.of(
-            recipe, ["invasion_rate", "invasion_error"], invasion=True, invader=self._index,
+            recipe, ["invasion_rate", "invasion_error"], invader=self._index,
             sign_only=True, rtol=min(recipe.settings.solver.rtol, _RATE_RTOL), max_steps=None,
         )  # fmt: skip
         self._can_be_rare = not recipe.settings.extinction.absorbing

@@ -13,6 +13,7 @@ from sweep.evaluate.points import evaluate
 from sweep.evaluate.request import Request
 from sweep.execute.threads import Threads
 from sweep.plan.plan import Plan
+from sweep.plan.recipe import Recipe
 from sweep.plan.settings import Record
 from sweep.results.catalogue import RESULTS, variables
 from sweep.results.declaration import Arrays
@@ -42,7 +43,7 @@ def time_course(
     times = plan.recipe.settings.record.times or _sample_times(
         plan, _FINE_SAMPLES if is_fine else _EVEN_SAMPLES
     )
-    recipe = replace(plan.recipe, settings=replace(plan.recipe.settings, record=Record(times)))
+    recipe = _recording(plan.recipe, Record(times))
     declared = variables(recipe)
     plan = replace(plan, recipe=recipe)
     results = _evaluate(plan, [*declared, "abundance", "firing_time", "firing_pulse"], thresholds)
@@ -60,6 +61,10 @@ def time_course(
     }
     dims = tuple(axis.name for axis in plan.axes)
     return course.assign({name: (dims + RESULTS[name].dims, x) for name, x in extras.items()})
+
+
+def _recording(recipe: Recipe, record: Record) -> Recipe:
+    return replace(recipe, settings=replace(recipe.settings, record=record))
 
 
 def end_time(plan: Plan) -> float:
@@ -85,8 +90,10 @@ def _sample_times(plan: Plan, count: int) -> tuple[float, ...]:
 def _evaluate(
     plan: Plan, outputs: Iterable[str], thresholds: Sequence[float] | None = None
 ) -> Arrays:
+    """Every run asks for the usual results too, so that all take the very same steps."""
     firings = min(_MOST_FIRINGS, _MOST_OF_A_FAN // plan.cells)
-    request = Request.of(plan.recipe, ["status", *outputs], thresholds, firings=firings)
+    usual = variables(_recording(plan.recipe, Record()))
+    request = Request.of(plan.recipe, {*usual, *outputs}, thresholds, firings=firings)
     results = evaluate(request, plan.values_at(np.arange(plan.cells)), Threads(1))
     if (status := Status(int(results["status"].min()))) != Status.OK:
         raise CellFailed(f"the cell failed ({status.name.lower()}): {remedy(status, plan.recipe)}")

@@ -36,9 +36,10 @@ _SMALL_CUBE = (
 @contextmanager
 def _compiling_meanwhile() -> Iterator[None]:
     """On a new machine, begin the integrator's build before a command's slow imports."""
-    from kernels.machine import parts
+    from kernels.flow.parts import ALWAYS
+    from kernels.machine.parts import building
 
-    with parts.building():
+    with building(ALWAYS):
         yield
 
 

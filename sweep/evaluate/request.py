@@ -1,13 +1,13 @@
 """What is wanted of some cells, and working it out on the calling thread."""
 
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 from kernels.errors import MachineCodeError
-from kernels.solve import Inputs, Kernel, Monitor, Settings
+from kernels.solve import Inputs, Kernel, Monitor, Points, Settings
 from sweep.errors import SweepError
 from sweep.plan.recipe import Recipe, load_recipe
 from sweep.results.catalogue import RESULTS
@@ -35,18 +35,18 @@ class Request:
         thresholds: Sequence[float] | None = None,
         **changes: Any,
     ) -> "Request":
-        """Ask for these results, and record nothing that they do not need.
+        """Ask for these results, and compute nothing that they do not need.
 
         Args:
             thresholds: those for fates, if not the recipe's own.
             changes: to the kernel's settings, such as another `method`.
         """
-        outputs, settings = tuple(outputs), replace(recipe.settings.for_kernel(), **changes)
-        optional = {field for result in RESULTS.values() for field in result.needs}
-        needed = {field for name in outputs for field in RESULTS[name].needs}
-        defaults = {field: getattr(Settings, field) for field in optional - needed}
-        limits = tuple(thresholds or recipe.thresholds)
-        return cls(recipe.dumps(), outputs, replace(settings, **defaults), limits)
+        outputs, wanted = tuple(outputs), set[str]()
+        for name in outputs:
+            rule = RESULTS[name].rule
+            wanted.update(rule.reads(recipe) if rule else [name])
+        settings = replace(recipe.settings.for_kernel(), wanted=frozenset(wanted), **changes)
+        return cls(recipe.dumps(), outputs, settings, tuple(thresholds or recipe.thresholds))
 
     def compile(self) -> Kernel:
         """Build the machine code, or find it built."""
@@ -58,12 +58,18 @@ class Request:
 
     def evaluate(self, points: Inputs, count: int, monitor: Monitor | None = None) -> Arrays:
         """The wanted results for `count` cells, given the values of their swept parameters."""
+        [results] = self.evaluate_each([(points, count)], monitor)
+        return results
+
+    def evaluate_each(self, batches: Iterable[Points], monitor: Monitor | None) -> Iterator[Arrays]:
+        """The same for one batch after another, with the cells that run on pooled."""
         kernel, recipe = self.compile(), load_recipe(self.recipe)
-        results = kernel.solve({**recipe.fixed, **points}, count, monitor)
-        for rule in dict.fromkeys(RESULTS[name].rule for name in self.outputs):
-            if rule:
-                results.update(rule(results, recipe, self.thresholds))
-        return {name: results[name] for name in self.outputs}
+        rules = [rule for rule in dict.fromkeys(RESULTS[x].rule for x in self.outputs) if rule]
+        inputs = (({**recipe.fixed, **points}, count) for points, count in batches)
+        for results in kernel.solve_each(inputs, monitor):
+            for rule in rules:
+                results.update(rule.apply(results, recipe, self.thresholds))
+            yield {name: results[name] for name in self.outputs}
 
 
 @lru_cache(maxsize=_KERNELS_KEPT)

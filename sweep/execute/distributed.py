@@ -1,11 +1,13 @@
 """The executor for dask.distributed, whose workers may join and leave at any time."""
 
 import queue
+import threading
 import time
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from typing import Any, Generic
 
 from distributed import Client, Future, KilledWorker
@@ -28,6 +30,9 @@ class Distributed:
     def __init__(self, client: Client, progress: Progress) -> None:
         self.client, self._progress = client, progress
         self.finished_cells = 0
+        self.counting = threading.Lock()
+        self.topic = f"pulsesweep-{uuid.uuid4().hex}"
+        self.cells_of_running: dict[int, int] = {}  # by task: how many it has reported as done
         self._threads, self._counted = 0, -float("inf")
         self._last_staffed = time.monotonic()
         self.ask(_check_versions, client)
@@ -45,7 +50,8 @@ class Distributed:
         return self._threads
 
     def cells_done(self) -> int:
-        return self.finished_cells
+        with self.counting:
+            return self.finished_cells + sum([*self.cells_of_running.values()])
 
     def map(self, job: Job[T, R], tasks: Iterable[T], collect: Callable[[T, R], None]) -> None:
         """Run every task, with few in flight at once, since a large graph swamps the scheduler."""
@@ -54,6 +60,7 @@ class Distributed:
             if problem:
                 raise SweepError(f"the worker at {address} {problem}")
         flight, waiting = _Flight(self, job, collect), iter(tasks)
+        self.ask(self.client.subscribe_topic, self.topic, self._note_report)
         try:
             while True:
                 room = _TASKS_FOR_A_THREAD * (self.cores + 1) - len(flight.tasks)
@@ -66,6 +73,14 @@ class Distributed:
         finally:
             for future in list(flight.tasks):
                 future.release()
+            with suppress(SweepError):
+                self.ask(self.client.unsubscribe_topic, self.topic)
+
+    def _note_report(self, event: tuple[float, Any]) -> None:
+        number, cells = event[1]
+        with self.counting:
+            if number in self.cells_of_running:
+                self.cells_of_running[number] += cells
 
     def ask(self, question: Callable[..., Any], *args: Any, **options: Any) -> Any:
         """Call on the scheduler, and say plainly if it is gone or has started afresh."""
@@ -106,7 +121,8 @@ class _Flight(Generic[T, R]):
 
     def submit(self, task: T) -> None:
         executor, key = self.executor, f"chunk-{task.number}-{uuid.uuid4().hex}"
-        arguments = self.shared, task, version.__version__
+        arguments = self.shared, task, version.__version__, executor.topic
+        executor.cells_of_running[task.number] = 0
         future = executor.ask(executor.client.submit, _run_on_worker, *arguments, key=key)
         self.tasks[future] = task
         future.add_done_callback(self.ended.put)
@@ -123,7 +139,9 @@ class _Flight(Generic[T, R]):
                 self.collect(task, self.executor.ask(future.result))
             elif future.status != "finished":
                 self.executor.ask(future.result)  # which raises its error
-            self.executor.finished_cells += task.cells
+            with self.executor.counting:
+                self.executor.finished_cells += task.cells
+                del self.executor.cells_of_running[task.number]
         except KilledWorker:
             self._resubmit(task)
 
@@ -169,15 +187,19 @@ def _hold(job: Job[T, R]) -> Job[T, R]:
     return job
 
 
-def _run_on_worker(job: Job[T, R], task: T, client_version: str) -> R:
+def _run_on_worker(job: Job[T, R], task: T, client_version: str, topic: str) -> R:
     """Run a task. The version is checked again, for a worker that joined after the start."""
     from distributed import get_worker
+
+    def report(cells: int) -> None:
+        if cells < task.cells:  # or else the task's own end says so
+            get_worker().log_event(topic, (task.number, cells))
 
     try:
         if client_version != version.__version__:
             raise SweepError(
                 f"it runs pulsesweep {version.__version__}, but the client runs {client_version}"
             )
-        return job.run(task, Worker())
+        return job.run(task, Worker(report=report))
     except SweepError as error:
         raise SweepError(f"the worker at {get_worker().address} cannot go on: {error}") from None

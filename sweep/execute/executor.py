@@ -31,11 +31,13 @@ class Worker:
         monitor: for calls of the kernel, so that they can be watched and cancelled.
         core: to hold while the CPU is busy, and not while the disk is.
         skip: to count cells that are done without the kernel.
+        report: to count those of a long task that are done, where there is no monitor to watch.
     """
 
     monitor: Monitor | None = None
     core: AbstractContextManager[Any] = field(default_factory=nullcontext)
     skip: Callable[[int], None] = lambda cells: None
+    report: Callable[[int], None] = lambda cells: None
 
 
 class Job(Protocol[T_contra, R_co]):

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 
-from kernels.machine import parts
+from kernels.flow.parts import ALWAYS
+from kernels.machine.parts import is_built
 
 _BAR_SECONDS, _LOG_SECONDS = 0.2, 30.0  # between updates
 _TICK = 1e-3  # seconds: Windows' clock may not have moved at all
@@ -42,7 +43,7 @@ class Progress:
                 print(message, file=sys.stderr, flush=True)
 
     def warn_of_compiling(self) -> None:
-        if self.is_shown and not parts.is_built():
+        if self.is_shown and not is_built(ALWAYS):
             self.say("Compiling the integrator for this CPU. This takes under a minute, once.")
 
     def _line(self, done: int, total: int | None) -> str:

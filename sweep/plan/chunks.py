@@ -49,6 +49,11 @@ def extent(region: Region) -> tuple[int, ...]:
     return tuple(part.stop - part.start for part in region)
 
 
+def pooled_cells(states: int, cell_bytes: int) -> int:
+    """The most cells in the chunks that share the work of running on."""
+    return min(_USUAL_CELLS // max(states // _USUAL_STATES, 1), _MOST_BYTES // cell_bytes)
+
+
 def usual_cells(total: int, states: int, cell_bytes: int, stretch: float = 1.0) -> int:
     """How many cells go in a chunk. It depends on the sweep alone, so that processes agree.
 

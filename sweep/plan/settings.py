@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from kernels import settings as kernel
+from kernels.flow.solvers import SOLVERS
 from kernels.layout.constants import INSTANT
-from kernels.solvers import SOLVERS
 from sweep import limits
 from sweep.errors import InputError, require_known
 from sweep.model.model import Model
@@ -51,6 +51,7 @@ class Record:
     pulses: int = 0
     lyapunov: bool = False
     invasion: bool = False
+    keep: tuple[str, ...] = ()  # the only results to store beside `status`, if any are named
 
     @property
     def strobes(self) -> int:
@@ -92,8 +93,6 @@ class Settings:
             seed=self.replicates.seed if self.replicates else 0,
             times=self.record.times,
             strobes=self.record.strobes,
-            lyapunov=self.record.lyapunov,
-            invasion=self.record.invasion,
         )
 
 
@@ -182,4 +181,5 @@ def _read_record(record: Section, end: float | str | None, states: int) -> Recor
     if (len(times) + pulses) * states > limits.RECORDED_VALUES:
         message = f"this is more than the limit of {limits.RECORDED_VALUES:,} values for a cell"
         record.mistakes.add(record.key, message)
-    return Record(tuple(times), pulses, record.flag("lyapunov"), record.flag("invasion"))
+    keep = tuple(record.data.get("keep", ()))
+    return Record(tuple(times), pulses, record.flag("lyapunov"), record.flag("invasion"), keep)

@@ -10,7 +10,7 @@ from kernels.codes import OPEN, OUTCOME_BITS, Evidence, Fate, Solver, Status, Te
 from kernels.fates.rule import judge
 from kernels.system import Triggered
 from sweep.plan.recipe import Recipe
-from sweep.results.declaration import Arrays, Result, Units, Variable
+from sweep.results.declaration import Arrays, Result, Rule, Units, Variable
 from sweep.results.regimes import Regime, regimes
 
 _CELL, _SPECIES = (), ("species",)
@@ -73,6 +73,15 @@ def _course(results: Arrays, recipe: Recipe, thresholds: Sequence[float]) -> Arr
     }
 
 
+def _read_for_regimes(recipe: Recipe) -> list[str]:
+    read = ["minimum", "maximum", "tendency", "strobe", "strobes_taken"]
+    return read + ["log_growth"] * recipe.settings.record.lyapunov
+
+
+_FATES = Rule(lambda recipe: ("peak_low", "peak_high", "minimum"), _fates)
+_REGIMES = Rule(_read_for_regimes, _regimes)
+_COURSE = Rule(lambda recipe: ("species_trajectory", "firings"), _course)
+
 # fmt: off
 _RESULTS = [
     Result("status", _CELL, "status", codes=Status),
@@ -94,35 +103,34 @@ _RESULTS = [
     Result("evidence", _SPECIES, "evidence for the fate", codes=Evidence, since=2, report_rank=6),
     Result("peak_low", _SPECIES, "lower bound on the peaks in the long run", since=2),
     Result("peak_high", _SPECIES, "upper bound on the peaks in the long run", since=2),
-    Result("fate", _SPECIES, "fate", codes=Fate, adapt=_at_a_threshold, rule=_fates, report_rank=3),
-    Result("outcome", _CELL, "surviving species", adapt=_a_bit_for_each_species, rule=_fates,
+    Result("fate", _SPECIES, "fate", codes=Fate, adapt=_at_a_threshold, rule=_FATES, report_rank=3),
+    Result("outcome", _CELL, "surviving species", adapt=_a_bit_for_each_species, rule=_FATES,
            report_rank=1),
-    Result("richness", _CELL, "number of surviving species", adapt=_a_count_of_species, rule=_fates,
+    Result("richness", _CELL, "number of surviving species", adapt=_a_count_of_species, rule=_FATES,
            since=2, report_rank=2),
     Result("integral", ("quantity",), "integral over the run", report_rank=12),
     Result("pulse_count", ("pulse",), "number of pulses"),
     Result("cycle_time", ("pulse",), "time between firings", Units.TIME, since=2,
            asked_by=_has_a_trigger),
     Result("invasion_rate", _SPECIES, "growth rate when rare", Units.PER_TIME, since=2,
-           asked_by=lambda recipe: recipe.settings.record.invasion, needs=("invasion",),
+           asked_by=lambda recipe: recipe.settings.record.invasion,
            report_rank=5),
     Result("invasion_error", _SPECIES, "error of the growth rate when rare", Units.PER_TIME,
-           since=2, asked_by=lambda recipe: recipe.settings.record.invasion, needs=("invasion",)),
-    Result("trajectory", ("time", "state"), "value", needs=("times",)),
-    Result("strobe", ("cycle", "state"), "value before a pulse", adapt=_at_peaks_without_pulses,
-           needs=("strobes",)),
-    Result("regime", _CELL, "regime", codes=Regime, asked_by=_has_strobes,
-           needs=("strobes", "lyapunov"), rule=_regimes, report_rank=7),
+           since=2, asked_by=lambda recipe: recipe.settings.record.invasion),
+    Result("trajectory", ("time", "state"), "value"),
+    Result("strobe", ("cycle", "state"), "value before a pulse", adapt=_at_peaks_without_pulses),
+    Result("regime", _CELL, "regime", codes=Regime, asked_by=_has_strobes, rule=_REGIMES,
+           report_rank=7),
     Result("cycle_length", _CELL, "length of the cycle, in pulse periods or peaks",
-           asked_by=_has_strobes, needs=("strobes", "lyapunov"), rule=_regimes, report_rank=8),
+           asked_by=_has_strobes, rule=_REGIMES, report_rank=8),
     Result("lyapunov", _CELL, "largest Lyapunov exponent", Units.PER_TIME,
-           asked_by=lambda recipe: recipe.settings.record.lyapunov, needs=("lyapunov",),
+           asked_by=lambda recipe: recipe.settings.record.lyapunov,
            report_rank=9),
     # No cube holds these. `simulate` asks for them.
     Result("abundance", ("time", "species"), "abundance", asked_by=lambda recipe: False,
-           needs=("times", "firings"), rule=_course),
-    Result("firing_time", ("firing",), "time of a firing", needs=("firings",), rule=_course),
-    Result("firing_pulse", ("firing",), "pulse that fired", needs=("firings",), rule=_course),
+           rule=_COURSE),
+    Result("firing_time", ("firing",), "time of a firing", rule=_COURSE),
+    Result("firing_pulse", ("firing",), "pulse that fired", rule=_COURSE),
     # Nor these, which are made from a cube's replicates.
     *(Result(name, dims, title, asked_by=lambda recipe: False, since=2) for name, dims, title in [
         ("probability", _SPECIES, "probability of extinction"),
@@ -159,7 +167,9 @@ def variables(recipe: Recipe) -> dict[str, Variable]:
     return {
         name: result.variable(recipe, sizes)
         for name, result in RESULTS.items()
-        if result.asked_by(recipe) and sizes.keys() >= set(result.dims)
+        if result.asked_by(recipe)
+        and sizes.keys() >= set(result.dims)
+        and (not recipe.settings.record.keep or name in ("status", *recipe.settings.record.keep))
     }
 
 

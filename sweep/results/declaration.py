@@ -1,10 +1,10 @@
 """How a result is declared, and the variable that it becomes in the cube of one recipe."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, IntEnum, auto
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,14 @@ from sweep.results.conventions import conforming
 
 Arrays = dict[str, np.ndarray]  # by name, each with the cell as its first axis
 Attributes = dict[str, Any]
-# From the results so far, the recipe and the thresholds for fates, to one or more new results.
-Rule = Callable[[Arrays, Recipe, Sequence[float]], Mapping[str, np.ndarray]]
+
+
+class Rule(NamedTuple):
+    """How some results follow from the kernel's."""
+
+    reads: Callable[[Recipe], Iterable[str]]
+    # From those, the recipe and the thresholds for fates, to one or more new results.
+    apply: Callable[[Arrays, Recipe, Sequence[float]], Mapping[str, np.ndarray]]
 
 
 class Units(Enum):
@@ -53,7 +59,6 @@ class Result:
         codes: what its values mean, if they are codes and not quantities.
         adapt: any change to its variable that depends on the recipe.
         asked_by: whether the cube of a recipe holds it.
-        needs: the optional fields of the kernel's settings that it depends on.
         rule: how it is derived. Without one, it is the kernel's result of the same name.
         report_rank: where it comes among the report's maps, if it is one of them.
         since: the first format of cube that has it.
@@ -66,7 +71,6 @@ class Result:
     codes: type[IntEnum] | None = None
     adapt: Callable[[Variable, Recipe], Variable] = lambda variable, recipe: variable
     asked_by: Callable[[Recipe], bool] = lambda recipe: True
-    needs: tuple[str, ...] = ()
     rule: Rule | None = None
     report_rank: int | None = None
     since: int = 1

@@ -1,8 +1,9 @@
 """A run from start to finish: check, compile, create or resume the cube, and fill it."""
 
 import json
+import math
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 
@@ -15,12 +16,12 @@ from sweep.evaluate.request import Request
 from sweep.execute.choice import Resources
 from sweep.execute.executor import Executor
 from sweep.execute.progress import Progress
-from sweep.plan.chunks import Chunking, extent
+from sweep.plan.chunks import Chunking, extent, pooled_cells
 from sweep.plan.plan import Plan
 from sweep.results import catalogue
 from sweep.results.declaration import Arrays
 from sweep.running.estimate import estimate, largest_size, size_in_words
-from sweep.running.task import Chunk, ChunkJob, Reuse
+from sweep.running.task import Chunk, ChunkJob, Chunks, Reuse
 from sweep.store import schema
 from sweep.store.cube import StoredCube, attach, chunking_for, existing_cube, load_cube
 from sweep.store.dataset import store_of
@@ -29,6 +30,8 @@ from sweep.store.metadata import results_fingerprint
 from sweep.store.reclassify import finish_classification
 from sweep.store.view import Cube
 from sweep.version import __version__
+
+_TASKS_FOR_A_CORE = 2  # of those that are left, so that the cores finish at about the same time
 
 
 @dataclass(frozen=True)
@@ -77,9 +80,8 @@ def fill_store(plan: Plan, folder: Folder, options: Options) -> StoredCube:
         if len(numbers):
             cells = sum(map(cube.chunking.cells, numbers.tolist()))
             with options.progress.counting(executor.cells_done, cells):
-                executor.map(
-                    job, _chunks(cube.plan, cube.chunking, numbers.tolist()), lambda *_: None
-                )
+                tasks = _tasks(cube.plan, cube.chunking, numbers.tolist(), executor)
+                executor.map(job, tasks, lambda *_: None)
     if cube.finished().all():
         cube.remove_partial_files()
     return cube
@@ -97,25 +99,33 @@ def fill_memory(plan: Plan, options: Options) -> Arrays:
     chunking, variables = chunking_for(plan), catalogue.variables(plan.recipe)
     arrays = {name: variable.blank(plan.shape) for name, variable in variables.items()}
 
-    def keep(chunk: Chunk, results: Arrays) -> None:
-        for name, values in results.items():
-            arrays[name][chunk.region] = values.reshape(
-                extent(chunk.region) + variables[name].shape
-            )
+    def keep(task: Chunks, found: list[Arrays]) -> None:
+        for chunk, results in zip(task.chunks, found, strict=True):
+            for name, values in results.items():
+                shape = extent(chunk.region) + variables[name].shape
+                arrays[name][chunk.region] = values.reshape(shape)
 
     request = Request.of(plan.recipe, variables)
     request.compile()
     with options.executor(plan) as executor, _reusing(old, options.progress) as reuse:
-        chunks = _chunks(plan, chunking, range(len(chunking)))
+        tasks = _tasks(plan, chunking, range(len(chunking)), executor)
         with options.progress.counting(executor.cells_done, plan.cells):
-            executor.map(ChunkJob(request, None, reuse), chunks, keep)
+            executor.map(ChunkJob(request, None, reuse), tasks, keep)
     return arrays
 
 
-def _chunks(plan: Plan, chunking: Chunking, numbers: Iterable[int]) -> Iterator[Chunk]:
-    for number in numbers:
-        region = chunking.region(number)
-        yield Chunk(number, region, plan.columns(region))
+def _tasks(
+    plan: Plan, chunking: Chunking, numbers: Sequence[int], executor: Executor
+) -> Iterator[Chunks]:
+    """Where cells can run on, a task has several chunks, but fewer as the work runs out."""
+    system, start = plan.recipe.system, 0
+    pooled = pooled_cells(len(system.states), catalogue.cell_bytes(plan.recipe))
+    most = pooled // math.prod(chunking.chunk) if system.longest is not system.end else 1
+    while start < len(numbers):
+        fair_share = (len(numbers) - start) // max(_TASKS_FOR_A_CORE * executor.cores - 1, 1)
+        chosen = numbers[start : (start := start + max(min(most, fair_share), 1))]
+        regions = {number: chunking.region(number) for number in chosen}
+        yield Chunks([Chunk(number, box, plan.columns(box)) for number, box in regions.items()])
 
 
 def _prepare(plan: Plan, options: Options) -> StoredCube | None:

@@ -1,6 +1,8 @@
-"""The job that fills a cube. Each task computes a whole chunk, and may safely run twice."""
+"""The job that fills a cube. Each task computes some whole chunks, and may safely run twice."""
 
 import math
+from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
@@ -44,6 +46,20 @@ class Chunk(NamedTuple):
         return math.prod(extent(self.region))
 
 
+class Chunks(NamedTuple):
+    """One task. Its chunks pool the cells that run on, and each is stored as soon as it is done."""
+
+    chunks: list[Chunk]
+
+    @property
+    def number(self) -> int:
+        return self.chunks[0].number
+
+    @property
+    def cells(self) -> int:
+        return sum(chunk.cells for chunk in self.chunks)
+
+
 @dataclass(frozen=True)
 class ChunkJob:
     request: Request
@@ -64,38 +80,68 @@ class ChunkJob:
                 "Put the cube on a shared disk or in object storage"
             ) from None
 
-    def run(self, task: Chunk, worker: Worker) -> Arrays:
-        """Compute a chunk, and either store it or return it."""
+    def run(self, task: Chunks, worker: Worker) -> list[Arrays]:
+        """Compute some chunks, and either store them or return them."""
+        computed = self._compute(self._unfinished(task, worker), worker)
         if self.files is None:
             with worker.core:
-                return self._compute(task, worker)
-        self.files.check_fingerprint()
-        if self.files.is_done(task.number):  # another run got there first
-            worker.skip(task.cells)
-            return {}
-        with worker.core:
-            encoded = self.files.encode(task.number, self._compute(task, worker))
-        self.files.commit(task.number, encoded)
-        return {}
+                return [arrays for _, arrays in computed]
+        while True:
+            with worker.core:
+                if not (found := next(computed, None)):
+                    return []
+                chunk, encoded = found[0], self.files.encode(found[0].number, found[1])
+            self.files.commit(chunk.number, encoded)
+            worker.report(chunk.cells)
 
-    def _compute(self, chunk: Chunk, worker: Worker) -> Arrays:
+    def _unfinished(self, task: Chunks, worker: Worker) -> Iterator[Chunk]:
+        for chunk in task.chunks:
+            if self.files:
+                self.files.check_fingerprint()
+            if self.files and self.files.is_done(chunk.number):  # another run got there first
+                worker.skip(chunk.cells)
+            else:
+                yield chunk
+
+    def _compute(self, chunks: Iterable[Chunk], worker: Worker) -> Iterator[tuple[Chunk, Arrays]]:
         """Copy the cells that an older cube holds, and evaluate the rest."""
-        request, points = self.request, cross(chunk.columns, chunk.region)
-        recipe, old = load_recipe(request.recipe), self.reuse and _old_cells(self.reuse)
-        if not old:
-            arrays = request.evaluate(points, chunk.cells, worker.monitor)
-            if "evidence" not in arrays:  # a cube of format 1 keeps to the older rule
-                judge(arrays, request.thresholds, recipe.signed_species)
-            return arrays
+        request, begun = self.request, deque[tuple[Chunk, Arrays | None]]()
+        recipe = load_recipe(request.recipe)
+
+        def new_cells() -> Iterator[tuple[Arrays, int]]:
+            for chunk in chunks:
+                points = cross(chunk.columns, chunk.region)
+                begun.append((chunk, copied := self._copied(chunk, points)))
+                if copied is None:
+                    yield points, chunk.cells
+                    continue
+                new = np.flatnonzero(copied["status"] == Status.PENDING)
+                worker.skip(chunk.cells - len(new))
+                yield {name: column[new] for name, column in points.items()}, len(new)
+
+        for found in request.evaluate_each(new_cells(), worker.monitor):
+            chunk, copied = begun.popleft()
+            if copied is not None:
+                new = np.flatnonzero(copied["status"] == Status.PENDING)
+                for name, values in found.items():
+                    copied[name][new] = values
+            # An old cube's thresholds may differ, and one of format 1 keeps to the older rule.
+            if (
+                "fate" in found
+                and (copied is not None or "evidence" not in found)
+                and not recipe.settings.record.keep
+            ):
+                judge(copied or found, request.thresholds, recipe.signed_species)
+            yield chunk, copied or found
+
+    def _copied(self, chunk: Chunk, points: Arrays) -> Arrays | None:
+        """The chunk's results as far as an older cube holds them, if there is one."""
+        if not (old := self.reuse and _old_cells(self.reuse)):
+            return None
+        recipe = load_recipe(self.request.recipe)
         declared = variables(recipe)
-        arrays = {name: declared[name].blank((chunk.cells,)) for name in request.outputs}
-        old.copy_into(arrays, recipe, points, request.thresholds)
-        new = np.flatnonzero(arrays["status"] == Status.PENDING)
-        chosen = {name: column[new] for name, column in points.items()}
-        for name, values in request.evaluate(chosen, len(new), worker.monitor).items():
-            arrays[name][new] = values
-        judge(arrays, request.thresholds, recipe.signed_species)  # the old cube's may differ
-        worker.skip(chunk.cells - len(new))
+        arrays = {name: declared[name].blank((chunk.cells,)) for name in self.request.outputs}
+        old.copy_into(arrays, recipe, points, self.request.thresholds)
         return arrays
 
 

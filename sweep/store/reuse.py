@@ -9,7 +9,7 @@ import pandas as pd
 from kernels.codes import OPEN, Evidence, Status
 from kernels.fates import older
 from kernels.fates.rule import JUDGED, judge
-from kernels.longrun.invasion import PRECISELY
+from kernels.fates.second_looks.invasion import PRECISELY
 from sweep.errors import InputError
 from sweep.plan.axes import Axis
 from sweep.plan.chunks import extent
@@ -94,7 +94,7 @@ class OldCells:
 def _has_settled_rates(cells: Arrays) -> np.ndarray:
     """Whether each cell's invasion rates are all as precise as a run seeks, or do not exist."""
     rate, error = cells["invasion_rate"], cells["invasion_error"]
-    is_precise = np.isfinite(error) & (error <= PRECISELY.precision * abs(rate))
+    is_precise = np.isfinite(error) & (error <= PRECISELY.exact * abs(rate))
     return np.asarray((is_precise | np.isnan(error)).all(axis=-1))
 
 

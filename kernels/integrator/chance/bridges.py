@@ -6,8 +6,8 @@ from kernels.codegen.elementary import exp, log
 from kernels.codegen.vector import Lanes, Mask, at_least, at_most, is_nan, sqrt, where
 from kernels.integrator.chance.kicks import DEMOGRAPHIC, PROPORTIONAL
 from kernels.integrator.chance.numbers import uniform_pair
+from kernels.integrator.recorders.extrema import note_falls_now, note_level
 from kernels.integrator.rows import END, START, levels, slopes
-from kernels.integrator.summaries.extrema import note_falls_now, note_level
 from kernels.layout.work import Work
 from kernels.vectors.routines import inline, routine
 

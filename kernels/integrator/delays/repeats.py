@@ -8,6 +8,7 @@ from kernels.integrator.delays.ring import oldest_needed, read_past, rows_of, se
 from kernels.layout.constants import TINY
 from kernels.layout.delays import BEGIN
 from kernels.layout.work import Work
+from kernels.memory import Floats
 from kernels.vectors.lanes import greatest, splat
 from kernels.vectors.routines import routine
 
@@ -15,12 +16,12 @@ ODD_SHARE = 0.381966  # of a delay: no cycle is likely to be in step with it
 
 
 @routine
-def remembered_change(w: Work, lanes: Mask, change: Lanes) -> Lanes:
+def remembered_change(w: Work, lanes: Mask, change: Lanes, period: Lanes) -> Lanes:
     """The largest change over a period within the longest delay, given that of the last.
 
     What a state does between two pulses counts too, by its integral.
     """
-    past, period = w.past, w.cycles.period[:]
+    past = w.past
     for state in range(w.model.states):
         area, before = past.area[state], past.last_area[state]
         gap = abs(area - before) / (period if w.model.logarithmic[state] else abs(area) + TINY)
@@ -49,7 +50,7 @@ def shift_past(w: Work, lane: int, time: float) -> None:
 
 
 @routine
-def blend_in_past(w: Work, lane: int, first: int) -> None:
+def blend_in_past(w: Work, lane: int, table: Floats, first: int) -> None:
     """Average each delayed state of a snapshot, which begins at `first`, with an earlier value.
 
     A condition may pin a state at every firing, while the cycle that it is on still changes.
@@ -59,4 +60,4 @@ def blend_in_past(w: Work, lane: int, first: int) -> None:
             ahead, entry = ODD_SHARE * rows_of(w, lag)[DELAY, lane], first + w.model.lag_states[lag]
             earlier = greatest(read_past(w, lane, lag, splat(ahead), splat(0.0), ahead))
             if math.isfinite(earlier):
-                w.history.table[entry] = (w.history.table[entry] + earlier) / 2
+                table[entry] = (table[entry] + earlier) / 2

@@ -5,18 +5,18 @@ import math
 from kernels.codegen.lags import DELAY, FIRST_LAG, IS_INSTANT, LAG_ROWS
 from kernels.codegen.past import SMOOTH
 from kernels.codegen.vector import Lanes, Mask, at_least, at_most, equal, where
-from kernels.codes import Lead, Status
-from kernels.integrator.rows import PENDING, end_cell, now, time_of
+from kernels.codes import Status
+from kernels.integrator.rows import end_cell, now, time_of
 from kernels.integrator.stepping.dense_output import TERMS
 from kernels.integrator.stepping.dispatch import fit_curve
-from kernels.layout.constants import DEGREE
+from kernels.layout.constants import DEGREE, NEEDS_ROOM
 from kernels.layout.delays import BEGIN, CURVES, ORDER, PER_H
 from kernels.layout.work import Work
-from kernels.memory import Rows
+from kernels.memory import Floats, Rows
 from kernels.vectors.lanes import splat
 from kernels.vectors.routines import inline, routine
 
-HISTORY_TOO_LONG, CRAMPED = int(Status.HISTORY_TOO_LONG), int(Lead.CRAMPED)
+HISTORY_TOO_LONG = int(Status.HISTORY_TOO_LONG)
 JUMP, KINK = 0.0, 1.0  # the orders of a break
 
 
@@ -102,9 +102,27 @@ def read_past(w: Work, lane: int, lag: int, ahead: Lanes, side: Lanes, reach: fl
 def run_out_of_room(w: Work, lane: int) -> None:
     """End a cell whose ring is full, even if it was only running on to finish its records."""
     if not w.is_done[lane]:
-        w.results.status[w.cell[lane]] = PENDING
-        w.results.leads[w.cell[lane]] = CRAMPED if w.past.can_grow else 0
-    end_cell(w, lane, PENDING if w.past.can_grow else HISTORY_TOO_LONG)
+        w.is_complete[lane] = 0.0
+    end_cell(w, lane, NEEDS_ROOM if w.past.can_grow else HISTORY_TOO_LONG)
+
+
+@routine
+def save_past(w: Work, lane: int, out: Floats, first: int) -> int:
+    """Write the segments that a cell still needs from `out[first]` on, and return their size."""
+    size = 0
+    for number in range(oldest_needed(w, lane), int(w.past.count[lane])):
+        for entry in range(w.past.size):
+            out[first + size + entry] = w.past.ring[segment(w, lane, number) + entry]
+        size += w.past.size
+    return size
+
+
+@routine
+def restore_past(w: Work, lane: int, saved: Floats, first: int) -> None:
+    for number in range(oldest_needed(w, lane), int(w.past.count[lane])):
+        for entry in range(w.past.size):
+            w.past.ring[segment(w, lane, number) + entry] = saved[first + entry]
+        first += w.past.size
 
 
 @routine

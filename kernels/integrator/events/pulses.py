@@ -6,10 +6,10 @@ from kernels.integrator.events.arrival import follow_switches
 from kernels.integrator.events.modes import condition
 from kernels.integrator.events.schedules import schedule_next
 from kernels.integrator.events.sliding import read_both_sides
+from kernels.integrator.recorders.growth import time_firing
+from kernels.integrator.recorders.record import write_firing, write_strobe
+from kernels.integrator.recorders.snapshots import note_firing
 from kernels.integrator.rows import ENDLESS_PULSES, end_cell, now, time_of
-from kernels.integrator.summaries.growth import time_firing
-from kernels.integrator.summaries.history import note_firing
-from kernels.integrator.summaries.record import write_firing, write_strobe
 from kernels.layout.events import LISTED, TRIGGERED
 from kernels.layout.work import Work
 from kernels.vectors.pointers import call
@@ -53,7 +53,7 @@ def fire(w: Work, pulse: int, lanes: Mask) -> None:
     """Apply a pulse's assignments, count it, and schedule its next firing."""
     if w.model.schedule[pulse] == TRIGGERED:
         time_firing(w, pulse, lanes)
-        for lane in lanes & equal(w.history.trigger[:], pulse):
+        for lane in lanes & equal(w.snapshots.trigger[:], pulse):
             note_firing(w, pulse, lane)
     if w.model.occasions[pulse]:
         draw_for_pulse(w, pulse, lanes)

@@ -72,7 +72,7 @@ def finish_step(w: Work) -> Lanes:
         weight = h / state_size(w, i)
         e5, e3 = embedded(FIFTH_ERROR, k) * weight, gap * weight
         fifth, third = fifth + e5 * e5, third + e3 * e3
-    in_window = w.window.is_open[:] > 0.0
+    in_window = w.totals.has_species[:] > 0.0
     for index in range(0 if in_window else w.model.species, integrands(w)):
         k = stages(w, w.model.dynamic + index)
         slope = stage_slope(END, k)

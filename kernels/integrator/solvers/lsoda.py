@@ -199,11 +199,11 @@ def tolerable_misfit(w: Work, lane: int, row: int) -> float:
         return w.options.rtol * max(abs(w.step.trial[row, lane]), workspace(w).scale[row])
     if index < integrands(w):
         w.step.gain[index, lane] = change
-        if index < w.model.species and not w.window.is_open[lane]:
+        if index < w.model.species and not w.totals.has_species[lane]:
             return math.inf
         floor = h * w.options.signed_floor if w.model.cancels[index] else TINY
         floor += w.cancellation.floor[row, lane]
-        return w.options.rtol * (w.summary.unsigned_total[index, lane] + abs(change) + floor)
+        return w.options.rtol * (w.totals.unsigned[index, lane] + abs(change) + floor)
     if h < GUARD_RESOLUTION * w.run.scale[lane] or not math.isfinite(change):
         return math.inf
     guard = index - integrands(w)

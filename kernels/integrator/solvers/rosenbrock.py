@@ -70,7 +70,7 @@ def own_stages(w: Work, row: int) -> Rows:
 @inline
 def first_counted(w: Work, lanes: Mask) -> int:
     """The first row of an integrand that some lane needs. Species count only in the window."""
-    return w.model.dynamic + (0 if lanes & (w.window.is_open[:] > 0.0) else w.model.species)
+    return w.model.dynamic + (0 if lanes & (w.totals.has_species[:] > 0.0) else w.model.species)
 
 
 @inline
@@ -151,7 +151,7 @@ def step_error(w: Work, lanes: Mask) -> Lanes:
         w.step.gain[index] = where(lanes, stage_change(STAGES, k), w.step.gain[index])
         error = k[STAGES - 1] / (INTEGRAL_SLACK * integrand_size(w, index))
         if index < w.model.species:
-            error = where(w.window.is_open[:] > 0.0, error, 0.0)
+            error = where(w.totals.has_species[:] > 0.0, error, 0.0)
         at_end = at_end + error * error
     worst = where(is_nan(inside), inside, at_least(at_end, inside * (1 / CURVE_SLACK**2)))
     return sqrt(where(is_nan(at_end), at_end, worst)) * (1 / (w.options.rtol * math.sqrt(n)))

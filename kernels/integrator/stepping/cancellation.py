@@ -108,7 +108,7 @@ def forgive_overdrafts(w: Work, lanes: Mask) -> Mask:
         cancellation.overdraft[state] = most
         cancellation.is_watched[:] = where(is_error, 1.0, cancellation.is_watched[:])
         # What is left on paper may be too little to see, and yet grow again.
-        w.history.is_lost[state] = where(is_error, 1.0, w.history.is_lost[state])
+        w.step.is_lost[state] = where(is_error, 1.0, w.step.is_lost[state])
     for state in range(w.model.states):
         if is_population(w, state) and not w.model.logarithmic[state]:
             negative = negative | (lanes & (w.step.trial[state] < 0.0))

@@ -26,7 +26,7 @@ def start_solver(w: Work, lane: int) -> None:
     control.wants_stiff[lane] = 1.0 if w.solver.correct_slopes else 0.0
     control.until_test[lane], control.votes[lane] = TEST_STEPS, 0.0
     control.worthwhile[lane] = WORTHWHILE
-    w.results.solver[w.cell[lane]] = w.solver.code
+    control.solver[lane] = w.solver.code
 
 
 @routine
@@ -39,7 +39,7 @@ def test_explicit(w: Work, lane: int) -> None:
     control.until_test[lane] = 1 if is_limited else TEST_STEPS
     if control.votes[lane] >= VOTES:
         control.wants_stiff[lane], control.credit[lane] = 1.0, FIRST_CREDIT
-        w.results.solver[w.cell[lane]] = w.stiff_solver.code
+        control.solver[lane] = w.stiff_solver.code
         if w.stiff_solver.code == w.solver.code:
             end_cell(w, lane, PENDING)
 

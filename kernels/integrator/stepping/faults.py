@@ -49,7 +49,7 @@ def flush_tiny(w: Work) -> Mask:
             w.step.trial[i] = flushed(w, i, w.step.trial[i])
             fades = equal(w.step.trial[i], 0.0) & (w.step.y[i] > 0.0) & (w.step.y[i] < FADED)
             if fades:
-                w.history.is_lost[i] = where(fades, 1.0, w.history.is_lost[i])
+                w.step.is_lost[i] = where(fades, 1.0, w.step.is_lost[i])
             negative = negative | (w.step.trial[i] < 0.0)
     return negative
 

@@ -30,7 +30,7 @@ def state_size(w: Work, row: int) -> Lanes:
 @inline
 def integrand_size(w: Work, index: int) -> Lanes:
     """The size that the error of a step's contribution to an integral is measured against."""
-    size = w.summary.unsigned_total[index] + abs(w.step.gain[index]) + TINY
+    size = w.totals.unsigned[index] + abs(w.step.gain[index]) + TINY
     if w.model.forced + w.model.lags:
         size = size + abs(w.step.gain[index]) / w.step.h[:] * now(w) * (INSTANT / w.options.rtol)
     if w.model.cancelling:

@@ -1,0 +1,160 @@
+"""Each cell's clock: when it ends, what period its forcing has, and when that stops changing."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from kernels.flow.batch import Batch, Clock, Inputs
+from kernels.structure.delays import longest_delay
+from kernels.structure.timing import cycle_periods, has_trend, switching_times
+from kernels.symbolic.evaluate import evaluate
+from kernels.symbolic.expressions import Expr, node, number
+from kernels.system import Listed, Periodic, System
+
+_MOST_MULTIPLES = 12  # of the longest period, that are tried as a common one
+_FEWEST_COMMON_PERIODS = 8  # in a run: a longer multiple would leave too few snapshots
+_WHOLE = 1e-12  # relative: a ratio of periods this close to a whole number is one
+_OVERTONES = 4.5  # of a season, that can beat with another period
+_JUST_AFTER = 1e-6  # of the run
+_LONGER, _SHORTEST_EXTENSION = 2.0, 1.5  # a run is doubled, or taken to `longest` if that is near
+
+
+@dataclass(frozen=True)
+class OpenClock(Clock):
+    """The clock of cells that may run on."""
+
+    longest: np.ndarray  # the latest that `end` may become
+    runs_out: np.ndarray  # whether a table ends, so that there is no long run
+
+
+Cells = Batch[OpenClock]
+
+
+class Clocks:
+    """Makes the clocks of a system's cells."""
+
+    def __init__(self, system: System) -> None:
+        schedules = [pulse.schedule for pulse in system.pulses]
+        periodic = [schedule for schedule in schedules if isinstance(schedule, Periodic)]
+        repeats = [number(table.repeat) for table in system.tables if table.repeat]
+        changes = [time for s in schedules if isinstance(s, Listed) for time in s.times]
+        changes += [*map(_last_change, periodic), *switching_times(system)]
+        self._tables = [table for table in system.tables if not table.repeat]
+        self._table_lags = system.in_inputs([table.lag for table in self._tables])
+        self.has_trend = has_trend(system)
+        self._ends = system.in_inputs([system.end, system.longest])
+        self._pulses = system.in_inputs([_if_endless(s, s.every, 0) for s in periodic])
+        self._distinct = [self._pulses.index(every) for every in dict.fromkeys(self._pulses)]
+        self._phases = system.in_inputs([schedule.first for schedule in periodic])
+        self._cycles = system.in_inputs([*cycle_periods(system), *repeats])
+        self._changes = system.in_inputs(changes)
+        self._delay = system.in_inputs([longest_delay(system)])
+
+    def batch(self, inputs: Inputs, count: int, patience: float = 1.0) -> Cells:
+        """These cells, from time 0 to their `end`. They may run on for `patience` times that."""
+
+        def values(roots: list[Expr]) -> list[np.ndarray]:
+            return [np.nan_to_num(evaluate(root, inputs), posinf=0, neginf=0) for root in roots]
+
+        (end, longest), zero = values(self._ends), np.zeros(())
+        pulses, cycles = values(self._pulses), values(self._cycles)
+        longest_pulse, phase = zero, zero
+        for every, first in zip(pulses, values(self._phases), strict=True):
+            phase = np.where(every > longest_pulse, first, phase)
+            longest_pulse = np.maximum(every, longest_pulse)
+        slowest = reduce(np.maximum, cycles, longest_pulse)
+        common = _common_period([*pulses, *cycles], slowest, end)
+        calm, runs_out = reduce(np.maximum, values(self._changes), zero - math.inf), zero > 0
+        last = np.maximum(end, longest)
+        for table, lag in zip(self._tables, values(self._table_lags), strict=True):
+            last_row = table.times[-1] + lag
+            # One of steps keeps its last value, which may come early.
+            is_over = table.is_step & (last_row <= np.maximum(end, longest) / 2)
+            calm = np.where(is_over, np.maximum(calm, last_row), calm)
+            runs_out = runs_out | ~is_over
+            last = last if table.is_step else np.maximum(np.minimum(last, last_row), end)
+        [delay] = values(self._delay)  # for which the start, and each change, is remembered
+        calm = np.where(delay > 0, np.maximum(calm, 0) + delay, calm)
+        is_in_step = ~np.isnan(common) & ~runs_out
+        columns = {
+            "start": zero,
+            "end": np.where(runs_out, last, end),  # nothing before then is evidence of the rest
+            "longest": np.where(runs_out, last, np.maximum(patience * end, longest)),
+            "scale": end,
+            "period": np.where(is_in_step, common, longest_pulse),
+            "phase": phase,
+            "slowest": np.maximum(
+                slowest, _longest_beat([pulses[i] for i in self._distinct], cycles)
+            ),
+            "calm": calm,
+            "is_in_step": is_in_step,
+            "runs_out": runs_out,
+        }
+        return Batch(inputs, OpenClock(**{k: np.full(count, x) for k, x in columns.items()}))
+
+    def restarted(self, ended: Cells, levels: np.ndarray, length: np.ndarray) -> Cells:
+        """These cells for a while from some levels, under the forcing from their `end`."""
+        start = self._like_the_end(ended.clock)
+        stop = start + length
+        timed = ended.timed(start=start, end=stop, longest=stop, scale=ended.clock.end)
+        return replace(timed, levels=levels)
+
+    def _like_the_end(self, clock: Clock) -> np.ndarray:
+        """The earliest time from which the forcing is as it is from `end`."""
+        settled = np.maximum(clock.calm, 0) + _JUST_AFTER * clock.end
+        with np.errstate(all="ignore"):
+            in_phase = clock.end - np.floor((clock.end - settled) / clock.period) * clock.period
+        is_timeless = clock.is_in_step & (settled < clock.end) & (not self.has_trend)
+        return np.where(is_timeless, np.where(clock.period > 0, in_phase, settled), clock.end)
+
+
+def extended(batch: Cells) -> Cells:
+    """The same cells, up to the time at which they are judged next."""
+    start, longest = batch.clock.start, batch.clock.longest
+    length = _LONGER * (batch.clock.end - start)
+    is_last = start + _SHORTEST_EXTENSION * length > longest
+    return batch.timed(end=np.where(is_last, longest, start + length))
+
+
+def _if_endless(schedule: Periodic, endless: Expr, otherwise: Expr | float) -> Expr:
+    return node("where", node("lt", schedule.count, math.inf), otherwise, endless)
+
+
+def _last_change(schedule: Periodic) -> Expr:
+    """When a pulse fires for the last time, or else one period before it begins."""
+    before = schedule.first - schedule.every
+    last = node("where", node("lt", 0, schedule.count), before + schedule.count * schedule.every, 0)
+    return _if_endless(schedule, before, last)
+
+
+def _common_period(periods: list[np.ndarray], slowest: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """The shortest time in which every period fits whole: NaN if it is long, and 0 with none."""
+    if len(periods) < 2:
+        return slowest
+    common = np.full(np.broadcast(slowest, end).shape, np.nan)
+    for multiple in range(_MOST_MULTIPLES, 0, -1):
+        length = multiple * slowest
+        fits = (length * _FEWEST_COMMON_PERIODS <= end) | (multiple == 1)
+        for period in periods:
+            ratio = length / np.where(period > 0, period, np.inf)
+            fits = fits & (abs(ratio - np.round(ratio)) <= _WHOLE * ratio)
+        common = np.where(fits, length, common)
+    return common
+
+
+def _longest_beat(pulses: list[np.ndarray], cycles: list[np.ndarray]) -> np.ndarray:
+    """The longest time in which two periods that nearly fit each other slip by a whole one."""
+    longest = np.zeros(())
+    for i, a in enumerate([*pulses, *cycles]):
+        for j, b in enumerate([*pulses, *cycles]):
+            for multiple in (1, 2) if i != j else ():
+                with np.errstate(all="ignore"):
+                    fits = multiple * a / b
+                    slip = abs(fits - np.round(fits))
+                    # A pulse has every overtone, but the high ones of a season are faint.
+                    is_loud = (fits <= _OVERTONES) | (i < len(pulses) and multiple == 1)
+                    beats = (a >= b) & (b > 0) & is_loud & (slip > _WHOLE * fits)
+                    longest = np.maximum(longest, np.where(beats, a / slip, 0.0))
+    return longest

@@ -1,0 +1,1 @@
+"""The evidence in one cell's snapshots. It is compiled, since every cell needs it."""

@@ -1,0 +1,150 @@
+"""The structures that the compiled evidence reads and writes."""
+
+from kernels.layout.recorders import SNAPSHOTS, Columns
+from kernels.layout.results import Results
+from kernels.memory import Floats, Integers, Rows, Structure, laid_out
+from kernels.target import WIDTH
+
+SERIES_ROWS = -(-SNAPSHOTS // WIDTH)  # that one number from each snapshot fills
+NOISE, LEAST_NOISE, MOST_NOISE = 100, 1e-10, 1e-2  # of a snapshot: times rtol, within these limits
+RUNGS = 8  # of the outlook, for each of its two starting points. The first is that point itself
+
+# By rung: the e-foldings by which every trend is carried on, or by which the fastest is while the
+# others keep their own pace; and how many times later it is.
+ALIKE = (0, 1, 4, 16, 200, 0, 0, 0)
+RACING = (0, 0, 0, 0, 0, 10, 50, 200)
+LATER = (1, 1.03, 1.5, 3, 1e15, 10, 100, 1e4)
+NEAR, WELL_ON, FAR, FAR_RACING = 1, 3, 4, 7  # some of the rungs
+
+
+@laid_out
+class Equations(Structure):
+    """What is known of a system. `layout/problem.py` describes the fields that its flow has too."""
+
+    states: int
+    species: int
+    pulses: int
+    named_pulses: int
+    triggers: int
+    constants: int
+    forced: int
+    lags: int
+    drains: int
+    tally: int
+    logarithmic: Integers
+    signed_species: Integers
+    schedule: Integers
+    jump_rows: Integers
+    jump_bounds: Integers
+    high_rows: Integers
+    parts: Integers
+    part_bounds: Integers
+
+    has_trend: int  # whether time enters other than in cycles and in changes that pass
+    outlook: int  # `equations.py` describes these two functions
+    inflows: int
+    influences: Integers  # for each state, the others that it depends on
+    influence_bounds: Integers
+    families: Integers  # by state, as are the next four; `structure/guilds.py` has the terms
+    cores: Integers
+    loops: Integers
+    hubs: Integers  # see `equations.py`
+    arbitrary: Floats  # an abundance at which to try the inflows
+
+
+@laid_out
+class Criteria(Structure):
+    """What counts as known."""
+
+    rtol: float
+    signed_floor: float
+    floors: Floats  # by state
+    thresholds: Floats  # as levels
+    precision: float  # wanted of a rare guild's rate, as a share of it
+    noisy_precision: float  # the same where its error is statistical
+
+
+@laid_out
+class Times(Structure):
+    """The clocks, by cell."""
+
+    start: Floats
+    end: Floats
+    scale: Floats
+    period: Floats
+    slowest: Floats
+    calm: Floats
+    is_in_step: Floats
+    runs_out: Floats
+
+
+@laid_out
+class Verdicts(Structure):
+    """What is found, with the cell as the slowest index."""
+
+    evidence: Integers  # by species, as are the next two
+    peak_low: Floats
+    peak_high: Floats
+    rare_rate: Floats  # and its error, for a rare guild
+    may_change: Integers  # whether a longer run could decide more
+    leads: Integers
+    # The rest are written only for the cells whose `leads` call for them.
+    course: Integers  # by state
+    snapshot_times: Floats  # NaN after the last
+    snapshot_levels: Floats  # (SNAPSHOTS, states): as another run can start from them
+    returning_peak: Floats  # by species
+
+
+@laid_out
+class Findings(Structure):
+    """What is known of each state of the cell that is being judged."""
+
+    course: Integers
+    lag: Integers
+    is_noisy: Integers  # whether it, or something that it depends on, does not repeat
+    is_doubtful: Integers  # whether its course, or that of something it depends on, may change
+    has_lost_kin: Integers  # of a family's first state: whether one has run out of digits
+    needs_regulation: Integers  # how its abundance must act back on it, for its course to count
+    spread: Floats  # the range of its values
+    peak_change: Floats  # from its highest in the first half to that in the second
+    leeway: Floats  # how far its ln abundance may yet move
+    rate: Floats
+    least_rate: Floats  # that it may come to
+    greatest_rate: Floats
+    mean_rate: Floats
+    mean_rate_error: Floats
+    value: Floats  # at the last snapshot
+    high: Floats  # in the last part
+    typical_peak: Floats
+
+
+@laid_out
+class Judging(Structure):
+    """What the flow wrote of some cells, and room to judge one of them."""
+
+    model: Equations
+    options: Criteria
+    count: int
+    run: Times
+    flow: Results
+    has_growth_rates: int  # whether the flow wrote any
+    columns: Columns
+    verdicts: Verdicts
+    prepared_cell: Integers  # one number: that whose constants are in `p`
+    findings: Findings
+    times: Floats
+    values: Floats  # one series
+    peaks: Floats
+    series: Rows  # `values`, then `peaks`, as rows
+    by_family: Floats  # (states, 2, 2): the rate and the top of those that fall, and that rise
+    frequency: Floats  # by pulse
+    members: Rows  # four, which describe the state that each lane tests for regulation
+    rungs: Rows  # ALIKE, RACING, LATER, and 1 in the lanes of the second starting point
+    y: Rows
+    p: Rows
+    out: Rows
+    effect: Rows  # by state
+    gain: Rows  # by state: its growth per capita, or -inf where some loss is part of that
+    low: Floats  # by species: bounds on the level of its peaks
+    high: Floats
+    evidence: Integers

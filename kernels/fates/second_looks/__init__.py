@@ -1,0 +1,1 @@
+"""The evidence that takes further runs of a cell, in NumPy."""

@@ -1,0 +1,214 @@
+"""Reaching the orbit that a cell is slowly heading for, by Newton's method on its period map.
+
+A step goes only as far along the linearised map as keeps every population within a small factor,
+so the steps follow the path that the run would take. The orbit is accepted if it is stable and
+near, if the run was closing in on it, and if nothing on the way could magnify an error.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kernels.codes import Course, Evidence, Lead, Status
+from kernels.fates.clocks import Cells, Clocks
+from kernels.flow.batch import Arrays
+from kernels.flow.flow import Flow
+from kernels.flow.recorders import Recorders
+from kernels.monitor import Monitor
+from kernels.structure.guilds import Feeding
+from kernels.system import Triggered
+
+_RTOL = 1e-10  # so that differences of the map are accurate to about _NOISE / _NUDGE
+_NUDGE, _NOISE = 1e-4, 1e-9  # in ln abundance
+_MAP = Recorders(window=1.0, extrema=True, counts=True, levels=True)
+
+_UNSTABLE = 3 * _NOISE / _NUDGE  # growth of a perturbation in one interval, beyond the noise
+_NEAR = 2e-3  # in ln abundance, in one interval: a state that moves more is on a longer cycle
+_STEADY = (Course.STILL, Course.SETTLING, Course.RECURRING, Course.RETURNING)
+
+_MOST_STEPS = 30
+_DOUBLINGS = 17  # a step spans at most 2^17 intervals: a slower approach is lost in the noise
+_STRIDE = 0.5  # in ln abundance: the most that a step may raise a population
+_FALL, _FURTHER = 1.0, 0.5  # it may lower one by this, or by this share of its fall so far
+_FARTHEST_RISE = 2.5  # in ln abundance: an orbit further off is not the one that the run is near
+_GONE = 30.0  # e-foldings down, a population acts on nothing
+_RARE = -200.0  # the level at which those that are gone are kept
+_MOST_MAGNIFIED = 1.0  # in e-foldings, over the whole path
+_DIED_OUT, _ARRIVED = 1e-3, 1e-6  # what is left of a perturbation, and of the distance
+_LEEWAY = 1e-5  # in ln abundance: of a peak on the orbit
+_MOST_VALUES = 2_000_000  # in the Jacobians of one batch
+
+
+@dataclass
+class _Search:
+    """The cells whose orbit is still being sought. Arrays are (cells, states), or by cell."""
+
+    cells: np.ndarray
+    batch: Cells  # over one interval
+    origin: np.ndarray
+    level: np.ndarray
+    unit: np.ndarray  # 1 for a population, whose level is a logarithm; else the state's size
+    is_gone: np.ndarray
+    magnified: np.ndarray
+
+    def __getitem__(self, chosen: np.ndarray) -> "_Search":
+        return _Search(**{name: value[chosen] for name, value in vars(self).items()})
+
+    @property
+    def is_free(self) -> np.ndarray:
+        """The states that Newton's method moves."""
+        return np.asarray(np.isfinite(self.level) & ~self.is_gone)
+
+
+class Orbits:
+    def __init__(self, flow: Flow, clocks: Clocks) -> None:
+        self._flow, self._clocks, system = flow, clocks, flow.system
+        self._is_signed = np.array([state.signed for state in system.states])
+        self._families = np.array(Feeding(system).families())
+        self._applies = not clocks.has_trend
+        self._triggers = np.array([isinstance(p.schedule, Triggered) for p in system.pulses], bool)
+
+    def decide(self, batch: Cells, results: Arrays, monitor: Monitor) -> None:
+        """Give evidence to the undecided cells whose orbit can be reached."""
+        for search in self._searches(batch, results, Lead.SLOW):
+            for _ in range(_MOST_STEPS):
+                if len(search.cells):
+                    with np.errstate(all="ignore"):
+                        search = self._advance(search, results, monitor)
+
+    def find_unstable(self, batch: Cells, results: Arrays, monitor: Monitor) -> np.ndarray:
+        """The cells that seem settled, but are only passing an orbit that is unstable."""
+        unstable = [np.zeros(0, int)]
+        for search in self._searches(batch, results, Lead.SETTLED):
+            search.is_gone = ~np.isin(results["course"][search.cells], _STEADY)
+            with np.errstate(all="ignore"):
+                found, jacobian, _ = self._linearise(search, monitor)
+                change = abs(found["final_level"] - search.level) / search.unit
+            is_near = (np.where(search.is_free, change, 0.0) <= _NEAR).all(axis=1)
+            is_near &= np.isfinite(jacobian).all(axis=(1, 2))
+            unstable.append(search.cells[is_near][_radius(jacobian[is_near]) > 1 + _UNSTABLE])
+        return np.concatenate(unstable)
+
+    def _searches(self, batch: Cells, results: Arrays, lead: Lead) -> Iterator[_Search]:
+        """Begin with the cells that have a lead, as many at a time as fit in memory."""
+        cells = np.flatnonzero((results["leads"] & lead) * self._applies)
+        size = max(_MOST_VALUES // (len(self._is_signed) + 1) ** 2, 1)
+        for first in range(0, len(cells), size):
+            yield self._begin(batch, results, cells[first : first + size])
+
+    def _begin(self, batch: Cells, results: Arrays, cells: np.ndarray) -> _Search:
+        ended = batch[cells].timed(end=results["end_time"][cells])
+        level = results["final_level"][cells]
+        floor = self._flow.settings.atol / self._flow.settings.rtol
+        return _Search(
+            cells,
+            self._clocks.restarted(ended, level, results["snapshot_interval"][cells]),
+            origin=level,
+            level=level.copy(),
+            unit=np.where(self._is_signed, abs(level) + floor, 1.0),
+            is_gone=results["course"][cells] == Course.ABSENT,
+            magnified=np.zeros(len(cells)),
+        )
+
+    def _advance(self, search: _Search, results: Arrays, monitor: Monitor) -> _Search:
+        """Take one step, write the evidence of the cells that have arrived, and return the rest."""
+        found, jacobian, is_sound = self._linearise(search, monitor)
+        image, is_free = found["final_level"], search.is_free
+        change = np.where(is_free, (image - search.level) / search.unit, 0.0)
+        is_sound &= np.isfinite(change).all(axis=1) & np.isfinite(jacobian).all(axis=(1, 2))
+        is_sound &= ~(np.isneginf(search.level) & np.isfinite(image) & ~search.is_gone).any(axis=1)
+        jacobian[~is_sound], change[~is_sound] = 0.0, 0.0
+
+        fallen = np.where(self._is_signed | ~is_free, 0.0, search.origin - search.level)
+        falls = np.where(self._is_signed, _STRIDE, np.maximum(_FALL, _FURTHER * fallen))
+        step, intervals, has_died_out = _longest_step(jacobian, change, falls)
+        search.magnified += intervals * np.log(np.maximum(_radius(jacobian), 1.0))
+        is_sound &= search.magnified <= _MOST_MAGNIFIED
+
+        declines = (image - search.level < -_NOISE) | np.isneginf(image) | ~search.is_gone
+        is_there = is_sound & has_died_out & (abs(step).max(axis=1) <= _ARRIVED)
+        is_stable = is_there & declines.all(axis=1)
+        self._accept(search[is_stable], found["maximum"][is_stable], results, monitor)
+
+        search.level = np.where(is_free, search.level + step * search.unit, image)
+        distance = np.where(is_free, (search.level - search.origin) / search.unit, 0.0)
+        search.is_gone |= ~self._is_signed & (distance < -_GONE)
+        search.level = self._kept_rare(search)
+        is_near = np.where(self._is_signed, abs(distance), distance).max(axis=1) <= _FARTHEST_RISE
+        return search[is_sound & is_near & ~is_there]
+
+    def _linearise(
+        self, search: _Search, monitor: Monitor
+    ) -> tuple[Arrays, np.ndarray, np.ndarray]:
+        """The results of one interval, the free states' Jacobian, and which cells are ok."""
+        (count, states), is_free = search.level.shape, search.is_free
+        cells, nudged = np.nonzero(is_free)
+        levels = np.concatenate([search.level, search.level[cells]])
+        levels[count + np.arange(len(cells)), nudged] += _NUDGE * search.unit[cells, nudged]
+        copies = search.batch[np.concatenate([np.arange(count), cells])]
+        found = self._flow.run(replace(copies, levels=levels), _MAP, monitor, rtol=_RTOL)
+        # Where a `when` pulse fires, the map depends on more than the state.
+        has_fired = found["pulse_count"][:, self._triggers].any(axis=1)
+        is_ok = (found["status"] == Status.OK) & ~has_fired
+        image = np.where(is_ok[:, None], found["final_level"], np.nan)
+        columns = (image[count:] - image[cells]) / (_NUDGE * search.unit[cells])
+        jacobian = np.zeros((count, states, states))
+        jacobian[cells, :, nudged] = np.where(is_free[cells], columns, 0.0)
+        first = {"final_level": image[:count], "maximum": found["maximum"][:count]}
+        return first, jacobian, is_ok[:count]
+
+    def _kept_rare(self, search: _Search, level: float = _RARE) -> np.ndarray:
+        """The levels, with those that are gone moved to one that neither acts nor underflows."""
+        gone = np.where(search.is_gone, search.level, -np.inf)
+        tops = np.stack([gone[:, self._families == f].max(axis=1) for f in self._families], axis=1)
+        return np.where(np.isfinite(gone), gone - tops + level, search.level)
+
+    def _accept(self, orbit: _Search, peak: np.ndarray, results: Arrays, monitor: Monitor) -> None:
+        """Write the evidence of the cells whose run was closing in on their orbit."""
+        if not len(orbit.cells):
+            return
+        snapshots = results["snapshot_levels"][orbit.cells]
+        taken = (~np.isnan(results["snapshot_times"][orbit.cells])).sum(axis=1, keepdims=True)
+        gaps = abs(snapshots - orbit.level[:, None]) / orbit.unit[:, None]
+        distances = np.where(orbit.is_free[:, None] & ~np.isnan(gaps), gaps, 0.0).max(axis=2)
+        is_late = 2 * np.arange(distances.shape[1]) >= taken
+        early, late = (np.where(half, distances, 0.0).max(axis=1) for half in (~is_late, is_late))
+        # A species that falls with the states that are gone is gone too.
+        rarer = replace(orbit.batch, levels=self._kept_rare(orbit, _RARE - _GONE))
+        lower = self._flow.run(rarer, _MAP, monitor, rtol=_RTOL)["maximum"]
+        vanishes = (lower <= peak * np.exp(-_GONE / 2)) | (peak == 0)
+        stays = abs(lower - peak) <= _LEEWAY * peak
+        is_open = results["peak_low"][orbit.cells] < results["peak_high"][orbit.cells]
+        is_new = (late <= early + _NOISE)[:, None] & is_open & (vanishes | stays)
+        for name, value in (
+            ("evidence", np.where(vanishes, Evidence.RATE, Evidence.ORBIT)),
+            ("peak_low", np.where(vanishes, 0.0, peak * np.exp(-_LEEWAY))),
+            ("peak_high", np.where(vanishes, 0.0, peak * np.exp(_LEEWAY))),
+        ):
+            results[name][orbit.cells] = np.where(is_new, value, results[name][orbit.cells])
+
+
+def _radius(jacobian: np.ndarray) -> np.ndarray:
+    """The largest size of an eigenvalue of each matrix, or a bound on it if that is below 1."""
+    radius = abs(jacobian).sum(axis=2).max(axis=1)
+    radius[radius > 1] = abs(np.linalg.eigvals(jacobian[radius > 1])).max(axis=1)
+    return np.asarray(radius)
+
+
+def _longest_step(
+    jacobian: np.ndarray, change: np.ndarray, falls: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Follow the linearised map for as many intervals as the limits allow, by doubling.
+
+    Returns the step, the intervals that it spans, and whether a perturbation dies out in them.
+    """
+    step, power, intervals = change, jacobian, np.ones(len(change))
+    goes_on = np.ones(len(change), bool)
+    for _ in range(_DOUBLINGS):
+        longer = step + (power * step[:, None, :]).sum(axis=2)
+        goes_on &= ((longer <= _STRIDE) & (longer >= -falls)).all(axis=1)
+        step = np.where(goes_on[:, None], longer, step)
+        power = np.where(goes_on[:, None, None], power @ power, power)
+        intervals = np.where(goes_on, 2 * intervals, intervals)
+    return step, intervals, goes_on & (abs(power).sum(axis=2).max(axis=1) < _DIED_OUT)

@@ -1,0 +1,57 @@
+"""Following a cycle that no pulse or season keeps time for, from one turn of it to the next.
+
+Snapshots at even times catch such a cycle at any phase, so it only seems to recur. Here a pulse
+that changes nothing fires as one state rises through the middle of its range, and the snapshots
+follow that pulse: a Poincaré section.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from kernels.codes import Course, Lead
+from kernels.fates.clocks import Cells
+from kernels.fates.judge import Judge
+from kernels.flow.batch import Arrays
+from kernels.settings import Settings
+from kernels.symbolic.expressions import leaf, node
+from kernels.system import Pulse, System, Triggered
+
+_STATE, _LEVEL = "section state", "section level"  # no model's name has a space
+
+
+class Sections:
+    def __init__(self, system: System, settings: Settings) -> None:
+        self._system, self._settings = system, settings
+
+    def marked(self, batch: Cells, results: Arrays) -> tuple[np.ndarray, Cells]:
+        """The numbers of the cells that swing freely, and those cells as `judge` needs them."""
+        cells = np.flatnonzero(results["leads"] & Lead.SWINGS)
+        if not len(cells):
+            return cells, batch[cells]
+        levels = results["snapshot_levels"][cells]
+        with np.errstate(invalid="ignore"):
+            middle = np.nanmean(levels, axis=1, keepdims=True)
+            returns = ((levels[:, :-1] < middle) & (levels[:, 1:] >= middle)).sum(axis=1)
+        swings = np.isin(results["course"][cells], (Course.RECURRING, Course.RETURNING))
+        # Where cycles drive one another, the one that returns least often takes in the others.
+        state = np.where(swings & (returns > 0), returns, np.inf).argmin(axis=1)
+        level = middle[np.arange(len(cells)), 0, state]
+        is_signed = np.array([s.signed for s in self._system.states])[state]
+        with np.errstate(over="ignore"):
+            section = {
+                _STATE: state.astype(float),
+                _LEVEL: np.where(is_signed, level, np.exp(level)),
+            }
+        chosen = batch[cells]
+        return cells, replace(chosen, inputs={**chosen.inputs, **section})
+
+    @cached_property
+    def judge(self) -> Judge:
+        system, value = self._system, leaf("state", 0)
+        for i in range(1, len(system.states) - system.has_tally):
+            value = node("where", node("eq", leaf("parameter", _STATE), i), leaf("state", i), value)
+        marker = Pulse(Triggered(node("le", leaf("parameter", _LEVEL), value)), {})
+        inputs, pulses = (*system.inputs, _STATE, _LEVEL), (*system.pulses, marker)
+        return Judge(replace(system, inputs=inputs, pulses=pulses, integrals=()), self._settings)

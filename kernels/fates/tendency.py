@@ -1,0 +1,31 @@
+"""Where each species is heading over the window, whatever its threshold."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kernels.codes import Evidence, Status, Tendency
+from kernels.fates.layout import LEAST_NOISE, MOST_NOISE, NOISE
+from kernels.flow.batch import Arrays
+
+_MATERIAL = 0.5  # a change in ln abundance that matters
+_BY_EVIDENCE = np.zeros(len(Evidence), np.int8)  # where that says which
+_BY_EVIDENCE[[Evidence.ABSENT, Evidence.RATE]] = Tendency.VANISHING
+_BY_EVIDENCE[[Evidence.ORBIT, Evidence.RECURRENCE]] = Tendency.LEVEL
+_BY_CHANGE = np.array(
+    [Tendency.VANISHING, Tendency.SINKING, Tendency.LEVEL, Tendency.EDGING_UP, Tendency.RISING],
+    np.int8,
+)
+
+
+def tendencies(results: Arrays, is_signed: Sequence[int], rtol: float) -> np.ndarray:
+    """By the evidence, and else by the growth over the window."""
+    noise = min(max(NOISE * rtol, LEAST_NOISE), MOST_NOISE)
+    change = results["growth_rate"] * (results["end_time"] - results["window_start"])[:, None]
+    rises = (change > noise).view(np.int8) + (change > _MATERIAL).view(np.int8)
+    falls = (change < -noise).view(np.int8) + (change == -np.inf).view(np.int8)
+    foreseen = _BY_EVIDENCE.take(results["evidence"])
+    found = np.where(foreseen, foreseen, _BY_CHANGE.take(2 + rises - falls))
+    return np.asarray(
+        found * ((results["status"] == Status.OK)[:, None] & np.logical_not(is_signed))
+    )

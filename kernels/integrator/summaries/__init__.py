@@ -1,1 +1,0 @@
-"""What is kept of a run, and writing it to the results."""
