@@ -14,6 +14,7 @@ from kernels.codegen.vector import Lanes, Operand
 from kernels.target import WIDTH
 
 _CACHE_LINE, _FLOAT = 64, 8  # in bytes
+_INTEGER, _DOUBLE = np.dtype(np.int64), np.dtype(np.float64)
 
 
 class Pointer:
@@ -97,8 +98,8 @@ class Structure(ctypes.Structure):
         for name, value in values.items():
             if isinstance(value, np.ndarray):
                 assert value.flags.c_contiguous
-                assert value.dtype == (np.int64 if kinds[name] is Integers else np.float64), name
-                value = value.ctypes.data
+                assert value.dtype == (_INTEGER if kinds[name] is Integers else _DOUBLE), name
+                value = _address_of(value)
             elif kinds[name] is int and isinstance(value, Structure):
                 value = ctypes.addressof(value)
             setattr(self, name, value)
@@ -110,6 +111,12 @@ class Structure(ctypes.Structure):
 
 
 _annotations: Callable[[type], dict[str, type]] = cache(get_type_hints)
+
+
+def _address_of(array: np.ndarray) -> int:
+    """`array.ctypes.data`, which takes three times as long."""
+    is_plain = array.size and array.flags.writeable
+    return ctypes.addressof(ctypes.c_char.from_buffer(array)) if is_plain else array.ctypes.data
 
 
 def laid_out(cls: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from kernels.flow.batch import Batch, Clock, Inputs
 from kernels.structure.delays import longest_delay
 from kernels.structure.timing import cycle_periods, has_trend, switching_times
-from kernels.symbolic.evaluate import evaluate
+from kernels.symbolic.evaluate import evaluate_all
 from kernels.symbolic.expressions import Expr, node, number
 from kernels.system import Listed, Periodic, System
 
@@ -56,7 +56,7 @@ class Clocks:
         """These cells, from time 0 to their `end`. They may run on for `patience` times that."""
 
         def values(roots: list[Expr]) -> list[np.ndarray]:
-            return [np.nan_to_num(evaluate(root, inputs), posinf=0, neginf=0) for root in roots]
+            return [np.where(np.isfinite(x), x, 0.0) for x in evaluate_all(roots, inputs)]
 
         (end, longest), zero = values(self._ends), np.zeros(())
         pulses, cycles = values(self._pulses), values(self._cycles)

@@ -1,5 +1,7 @@
 """Deciding batches of cells. Those that need more work are pooled, to fill the vectors."""
 
+import time
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
@@ -14,6 +16,10 @@ from kernels.flow.batch import Arrays, join, take
 from kernels.monitor import Monitor
 
 _JUST_BEFORE = 0.9  # of the time at which a cell blew up
+_WORTH_A_ROUND = (
+    512  # cells: with fewer, the slowest and Python's own work would take a large share
+)
+_POOLING_SECONDS = 2.0  # after which batches are finished, so that an interruption loses little
 _WORKING_NOTES = {"course", "snapshot_times", "snapshot_levels", "returning_peak", "is_lost"}
 _WORKING_NOTES |= {"snapshot_interval", "final_level", "leads", "may_change", "failed_at"}
 
@@ -26,12 +32,13 @@ class _Group:
     count: int = 0
     first_results: list[Arrays] = field(default_factory=list)  # by block
     later_results: list[tuple[np.ndarray, Arrays]] = field(default_factory=list)
-    to_examine: list[Judged] = field(default_factory=list)
-    to_run_on: list[Judged] = field(default_factory=list)
-    undecided: int = 0  # how many were so at `end`, and can run on
+    # The open cells, by how often their runs have been doubled.
+    to_examine: defaultdict[int, list[Judged]] = field(default_factory=lambda: defaultdict(list))
+    to_run_on: defaultdict[int, list[Judged]] = field(default_factory=lambda: defaultdict(list))
+    began: float = field(default_factory=time.monotonic)
 
-    def revise(self, judged: Judged) -> None:
-        self.later_results.append((judged.numbers, _findings(judged)))
+    def revise(self, judged: Judged, chosen: np.ndarray) -> None:
+        self.later_results.append((judged.numbers[chosen], take(_findings(judged), chosen)))
 
     def results(self) -> Arrays:
         results = join(self.first_results)
@@ -45,12 +52,6 @@ def _findings(judged: Judged) -> Arrays:
     return {name: x for name, x in judged.results.items() if name not in _WORKING_NOTES}
 
 
-def _drained(pool: list[Judged]) -> Judged:
-    judged = Judged.joined(pool)
-    pool.clear()
-    return judged
-
-
 class Decider:
     def __init__(self, judge: Judge, examiner: Examiner, may_run_on: bool) -> None:
         self._judge, self._examiner, self._may_run_on = judge, examiner, may_run_on
@@ -61,13 +62,12 @@ class Decider:
     ) -> Iterator[tuple[list[Cells], Arrays]]:
         """Yield the batches in groups, each with the results of all its cells.
 
-        A group ends once it has as many cells to run on as its last batch has in all. So it takes
-        at most twice as long as one batch in which every cell ran on.
+        How they are grouped depends on the machine's speed, but changes no result.
         """
         group = _Group()
         for batch in batches:
             self._begin(batch, group, monitor)
-            if not 0 < group.undecided < len(batch):
+            if not self._may_run_on or time.monotonic() - group.began > _POOLING_SECONDS:
                 self._work_off(group, monitor, least=1)
                 yield group.batches, group.results()
                 group = _Group()
@@ -84,36 +84,44 @@ class Decider:
             judged = replace(judged, numbers=group.count + judged.numbers)
             group.count += len(judged)
             group.first_results.append(_findings(judged))
-            goes_on = self._is_undecided(judged) & judged.can_run_on
-            is_open = goes_on | (judged.results["leads"] > 0)
-            group.undecided += int(goes_on.sum())
+            is_open = self._is_undecided(judged) & judged.can_run_on
+            is_open |= judged.results["leads"] > 0
             monitor.count_done(int((~is_open).sum()) * saves)
             if is_open.any():
-                group.to_examine.append(judged[is_open])
-            self._work_off(group, monitor, least=self._judge.block_cells // 2)
+                group.to_examine[0].append(judged[is_open])
+            self._work_off(group, monitor, min(self._judge.block_cells // 2, _WORTH_A_ROUND))
 
     def _work_off(self, group: _Group, monitor: Monitor, least: int) -> None:
-        """Empty each pool that holds at least this many cells."""
-        if sum(map(len, group.to_examine)) >= least:
-            judged = _drained(group.to_examine)
-            # A cell that is decided at `end` must not depend on `longest`.
-            cells = judged.cells.timed(longest=judged.cells.clock.end)
-            self._examiner.examine(cells, judged.results, monitor)
-            self._sort(judged, self._is_undecided(judged), group, monitor)
-        while sum(map(len, group.to_run_on)) >= least:
-            judged = Judged.joined([*self._judge.run_on(_drained(group.to_run_on), monitor)])
-            self._examiner.examine(judged.cells, judged.results, monitor)
-            self._stop_short(judged, monitor)
-            is_frail = judged.results["leads"] & Lead.FRAIL > 0
-            self._sort(judged, is_frail & self._is_undecided(judged), group, monitor)
+        """Empty each pool that holds at least this many cells, from the shortest runs on."""
+        doublings = 0
+        while doublings <= max([*group.to_examine, *group.to_run_on], default=-1):
+            if sum(map(len, group.to_examine[doublings])) >= least:
+                judged = Judged.joined(group.to_examine.pop(doublings))
+                self._examine(judged, doublings, group, monitor)
+            if sum(map(len, group.to_run_on[doublings])) >= least:
+                judged = Judged.joined(group.to_run_on.pop(doublings))
+                for block in self._judge.blocks(len(judged)):
+                    longer = self._judge.run_on(judged[block], monitor)
+                    group.to_examine[doublings + 1].append(longer)
+            doublings += 1
 
-    def _sort(self, judged: Judged, is_open: np.ndarray, group: _Group, monitor: Monitor) -> None:
-        """Note the results so far, and pool the open cells that can run on."""
-        group.revise(judged)
-        goes_on = is_open & judged.can_run_on
+    def _examine(self, judged: Judged, doublings: int, group: _Group, monitor: Monitor) -> None:
+        """Take the second looks, note the results, and pool the cells that must run on."""
+        results, cells = judged.results, judged.cells
+        if doublings:
+            goes_on = (results["may_change"] > 0) & judged.can_run_on
+            results["leads"][goes_on] = 0  # second looks would seldom save what they cost
+            self._examiner.examine(cells, results, monitor)
+            self._stop_short(judged, monitor)
+            goes_on |= results["leads"] & Lead.FRAIL > 0
+        else:  # a cell that is decided at `end` must not depend on `longest`
+            self._examiner.examine(cells.timed(longest=cells.clock.end), results, monitor)
+            goes_on = np.ones(len(judged), bool)
+        goes_on &= self._is_undecided(judged) & judged.can_run_on
+        group.revise(judged, ~goes_on)
         monitor.count_done(int((~goes_on).sum()) * self._may_run_on)
         if goes_on.any():
-            group.to_run_on.append(replace(judged, results={})[goes_on])
+            group.to_run_on[doublings].append(replace(judged, results={})[goes_on])
 
     def _stop_short(self, judged: Judged, monitor: Monitor) -> None:
         """Judge the cells that outgrew every number while running on, just before they did."""

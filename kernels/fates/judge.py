@@ -64,13 +64,15 @@ class Judged:
     def __len__(self) -> int:
         return len(self.numbers)
 
-    def __getitem__(self, chosen: np.ndarray) -> "Judged":
+    def __getitem__(self, chosen: np.ndarray | slice) -> "Judged":
         checkpoints = self.checkpoints and self.checkpoints[chosen]
         results = take(self.results, chosen)
         return Judged(self.cells[chosen], self.numbers[chosen], results, checkpoints)
 
     @staticmethod
     def joined(parts: Sequence["Judged"]) -> "Judged":
+        if len(parts) == 1:
+            return parts[0]
         saved = [part.checkpoints for part in parts if part.checkpoints]
         return Judged(
             joined([part.cells for part in parts]),
@@ -157,16 +159,11 @@ class Judge:
         judged: Judged,
         monitor: Monitor,
         precision: Precision = Precision(),  # noqa: B008
-    ) -> Iterator[Judged]:
-        """Double these cells' runs until the evidence suffices, and yield those that stop."""
-        while len(judged):
-            longer = extended(judged.cells)
-            found = self.weigh(longer, monitor, precision, saves=True, resume=judged.checkpoints)
-            found = replace(found, numbers=judged.numbers)
-            goes_on = (found.results["may_change"] > 0) & found.can_run_on
-            if not goes_on.all():
-                yield found[~goes_on]
-            judged = found[goes_on]
+    ) -> Judged:
+        """Take a block of cells up again for as long as they have run, and weigh them anew."""
+        longer = extended(judged.cells)
+        found = self.weigh(longer, monitor, precision, saves=True, resume=judged.checkpoints)
+        return replace(found, numbers=judged.numbers)
 
 
 def _no_verdicts(model: Equations, count: int) -> Arrays:

@@ -23,7 +23,7 @@ class Checkpoints:
         records = {name: x for name, x in results.items() if OUTPUTS[name].is_gradual}
         return cls(results.pop("checkpoint"), results.pop("checkpoint_used"), records)
 
-    def __getitem__(self, chosen: np.ndarray) -> "Checkpoints":
+    def __getitem__(self, chosen: np.ndarray | slice) -> "Checkpoints":
         used = self.used[chosen]
         rows = self.rows[chosen, : used.max(initial=0)]
         return Checkpoints(rows, used, take(self.records, chosen))

@@ -1,11 +1,12 @@
 """Expressions on NumPy arrays, for what must be known before a run."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from kernels.symbolic.expressions import Expr, leaf, leaves, walk
+from kernels.symbolic.expressions import Expr, walk
 from kernels.symbolic.rounding import without_residue
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -33,18 +34,34 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 
 def evaluate(root: Expr, parameters: Mapping[str, Any]) -> np.ndarray:
     """The value of an expression of parameters, which broadcast against each other."""
-    known = {leaf("parameter", name): parameters[name] for name in leaves([root], "parameter")}
-    return evaluate_leaves(without_residue([root])[0], known)
+    return evaluate_all((root,), parameters)[0]
+
+
+def evaluate_all(roots: Sequence[Expr], parameters: Mapping[str, Any]) -> list[np.ndarray]:
+    """The same for several, which share the work on what they have in common."""
+    exact, order = _prepared(tuple(roots))
+    values = _values(order, lambda leaf: parameters[leaf.value])
+    return [values[root] for root in exact]
 
 
 def evaluate_leaves(root: Expr, known: Mapping[Expr, Any]) -> np.ndarray:
     """The value of an expression, given that of each leaf but the numbers."""
+    return _values(walk([root]), known.__getitem__)[root]
+
+
+@lru_cache(maxsize=256)  # since each batch of a run evaluates the same few
+def _prepared(roots: tuple[Expr, ...]) -> tuple[list[Expr], list[Expr]]:
+    exact = without_residue(roots)
+    return exact, list(walk(exact))
+
+
+def _values(order: Iterable[Expr], value_of: Callable[[Expr], Any]) -> dict[Expr, np.ndarray]:
     values: dict[Expr, np.ndarray] = {}
     with np.errstate(all="ignore"):
-        for expr in walk([root]):
+        for expr in order:
             if expr.args:
-                value = _OPERATIONS[expr.op](*(values[arg] for arg in expr.args))
+                value = _OPERATIONS[expr.op](*[values[arg] for arg in expr.args])
             else:
-                value = expr.value if expr.op == "number" else known[expr]
+                value = expr.value if expr.op == "number" else value_of(expr)
             values[expr] = np.asarray(value, dtype=float)
-    return values[root]
+    return values

@@ -15,6 +15,7 @@ _BY_ROOT = 36  # times the root of the sweep's size: a small sweep has both fewe
 _FEWEST_CHUNKS = 8  # so that a laptop's cores all get some
 _MOST_CELLS = 1_048_576  # so that an interruption loses little
 _FEWEST_STRETCHED = 4 * WIDTH  # with fewer, the slowest cell would leave most lanes empty
+_WORTH_ITS_FILES = 64  # a chunk this many times smaller than usual costs about what its files do
 _MOST_BYTES = 128 * 2**20  # so that each core needs little memory
 _LEEWAY = 1.1  # a chunk may be this much larger, to spare a cut
 _FEW_CHUNKS = 640  # a cluster's quota counts files, and each chunk is one for each variable
@@ -64,7 +65,8 @@ def usual_cells(total: int, states: int, cell_bytes: int, stretch: float = 1.0) 
     cells = max(min(_BY_ROOT * math.isqrt(total), shared_out, usual), total // _FEW_CHUNKS)
     # Few cells run that long, but they lie together. A chunk of them must still be short.
     stretched = min(cells / math.sqrt(stretch), _MOST_CELLS / stretch)
-    cells = int(max(stretched, min(cells, _FEWEST_STRETCHED)))
+    fewest = max(min(usual // _WORTH_ITS_FILES, _MOST_CELLS / stretch), _FEWEST_STRETCHED)
+    cells = int(max(stretched, min(cells, fewest)))
     return max(min(cells, _MOST_BYTES // cell_bytes), 1)
 
 

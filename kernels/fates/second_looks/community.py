@@ -10,7 +10,7 @@ from kernels.fates.clocks import Cells
 from kernels.flow.batch import Arrays
 from kernels.structure.guilds import Feeding, influences, reach
 from kernels.structure.inflows import inflows
-from kernels.symbolic.evaluate import evaluate
+from kernels.symbolic.evaluate import evaluate_all
 from kernels.symbolic.expressions import Expr, leaf, leaves, walk
 from kernels.system import System
 
@@ -37,9 +37,11 @@ class Community:
 
     def by_feeding(self, batch: Cells) -> Iterator[tuple[np.ndarray, Feeding]]:
         """Group the cells by which coefficients of the inflows are zero, as a release may be."""
+        if not len(batch):
+            return
         patterns = np.zeros((len(batch), len(self._coefficients)), bool)
-        for column, coefficient in enumerate(self._coefficients):
-            patterns[:, column] = evaluate(coefficient, batch.inputs) == 0
+        for column, values in enumerate(evaluate_all(self._coefficients, batch.inputs)):
+            patterns[:, column] = values == 0
         left = np.arange(len(batch))
         while len(left):
             pattern = patterns[left[0]]
@@ -72,7 +74,8 @@ class Community:
         return guilds
 
     def _parameters(self, batch: Cells) -> dict[Expr, np.ndarray]:
-        return {name: evaluate(x, batch.inputs) for name, x in self._meanings.items()}
+        values = evaluate_all([*self._meanings.values()], batch.inputs)
+        return dict(zip(self._meanings, values, strict=True))
 
     @cached_property
     def _dependencies(self) -> list[set[int]]:

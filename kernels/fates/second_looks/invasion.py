@@ -154,8 +154,8 @@ def _at_last(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rates and the status, once each cell has run for as long as it needs."""
     rates, status = judged.results["rare_rate"], judged.results["status"]
-    goes_on = (judged.results["may_change"] > 0) & judged.can_run_on
-    for stopped in judge.run_on(replace(judged, results={})[goes_on], monitor, precision):
-        rates[stopped.numbers] = stopped.results["rare_rate"]
-        status[stopped.numbers] = stopped.results["status"]
+    while (goes_on := (judged.results["may_change"] > 0) & judged.can_run_on).any():
+        judged = judge.run_on(replace(judged, results={})[goes_on], monitor, precision)
+        rates[judged.numbers] = judged.results["rare_rate"]
+        status[judged.numbers] = judged.results["status"]
     return rates, status
