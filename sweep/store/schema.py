@@ -4,6 +4,7 @@ import json
 import platform
 import re
 from collections.abc import Mapping
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -24,6 +25,7 @@ _PLAIN_NAME = re.compile(
     r"""(?!__|(con|prn|aux|nul|com\d|lpt\d)$)\w+(\[[^\0-\x1f/\\:*?"<>|]+\])?""", re.IGNORECASE
 )
 _LIBRARIES = ("numba", "llvmlite", "numpy", "scipy", "dask", "xarray", "zarr")
+_version_of = cache(metadata.version)  # which parses a whole file
 
 Coordinate = tuple[str, np.ndarray, dict[str, Any]]  # its dimension, values and attributes
 
@@ -56,7 +58,7 @@ def coordinates(plan: Plan) -> dict[str, Coordinate]:
 
 def attributes(plan: Plan) -> dict[str, Any]:
     software = {"pulsesweep": __version__, "python": platform.python_version()}
-    software |= {name: metadata.version(name) for name in _LIBRARIES}
+    software |= {name: _version_of(name) for name in _LIBRARIES}
     return {
         "format": "pulsesweep",
         "format_version": FORMAT_VERSION,
