@@ -12,6 +12,7 @@ from webs import bioenergetic, lotka_volterra, niche_web
 import sweep
 from kernels.codegen.pieces import length
 from kernels.codegen.program import lower
+from kernels.fates.second_looks import invasion
 from kernels.structure import rare
 from kernels.symbolic.expressions import walk
 from sweep.plan.plan import read_plan
@@ -89,9 +90,9 @@ def test_a_web_has_the_same_invasion_rates_in_one_rare_system_as_in_many(absorbi
     web = lotka_volterra(interactions - 0.01, growth, end=100, pulses=thin)
     web["states"]["x[8]"] = {"rate": "x[i] * (-log(x[i]) - 0.01 * x[1])"}  # undefined at zero
     settings = {"record": {"invasion": True}, "extinction": {"absorbing": absorbing}}
-    assert len(rare.kindred(read_plan({"model": web, **settings}).recipe.system)) == 8
+    assert len(rare.interchangeable(read_plan({"model": web, **settings}).recipe.system)) == 8
     together = run(web, **settings)
-    monkeypatch.setattr(rare, "_FEWEST_KINDRED", 9)
+    monkeypatch.setattr(rare, "_FEWEST_INTERCHANGEABLE", 9)
     apart = run(web | {"description": "compiled afresh"}, **settings)
     assert (together.invasion_error < 1e-3).all()
     close(together.invasion_rate, apart.invasion_rate, 1e-5)
@@ -156,3 +157,21 @@ def test_a_link_can_be_removed_or_added_by_a_sweep_even_in_a_loop():
         eats[2, 3], eats[3, 0] = cube["eats[c, d]"][case], cube["eats[d, a]"][case]
         expected = bioenergetic(eats, [0.5] * 4, np.zeros(4), 40, 100, 1.2, 0, 0.3, 25)
         close(cube.final[case], expected)
+
+
+def test_a_chain_shares_one_rare_system_and_waits_only_for_what_acts_on_each(monkeypatch):
+    """The last competitor never settles, but it acts on none of the others."""
+    chain = {
+        "end": 60,
+        "indices": {"i": {"n": 12}},
+        "parameters": {"c": 0.3},
+        "states": {
+            "x[i]": {"initial": 0.5, "rate": "x[i] * (1 - x[i] - c * x[i - 1])"},
+            "x[12]": {"rate": "x[12] * (1e-4 * (1 - x[12]) + 1e-5 * x[11])"},
+        },
+    }
+    monkeypatch.setattr(invasion, "with_rare_guild", None)  # which would compile one for each
+    cube = run(chain, grid={"c": [0.3, 0.6]}, record={"invasion": True})
+    c = cube.c.values[:, None]
+    close(cube.invasion_rate[:, :11], (1 - (-c) ** np.arange(1, 12)) / (1 + c))
+    assert (cube.invasion_error[:, :11] < 1e-5).all()

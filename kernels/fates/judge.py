@@ -35,6 +35,7 @@ from kernels.memory import Integers, rows
 from kernels.monitor import Monitor
 from kernels.settings import Settings
 from kernels.structure.inflows import arbitrary
+from kernels.structure.rare import RARE_STATE
 from kernels.system import System
 from kernels.target import WIDTH
 
@@ -141,6 +142,7 @@ class Judge:
         times = {name: np.array(getattr(cells.clock, name), float) for name in Times.kinds()}
         judging.count, judging.has_growth_rates = len(cells), recorders.averages
         judging.options.precision, judging.options.noisy_precision = precision
+        judging.options.rare_state = int(cells.inputs.get(RARE_STATE, -1))
         judging.flow.point_to_borrowed(found)
         judging.run.point_to_borrowed(times)
         judging.verdicts.point_to_borrowed(verdicts)

@@ -60,6 +60,7 @@ class Criteria(Structure):
     signed_floor: float
     floors: Floats  # by state
     thresholds: Floats  # as levels
+    rare_state: int  # whose rate per capita the size of the rare guild follows, or -1
     precision: float  # wanted of a rare guild's rate, as a share of it
     noisy_precision: float  # the same where its error is statistical
 

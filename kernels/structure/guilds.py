@@ -41,7 +41,11 @@ def reach(links: Links, starts: Iterable[int]) -> set[int]:
 
 
 def loops(links: Links) -> list[int]:
-    """For each state, the first of those that the links lead to from it and back again."""
+    """For each state, the first of those that the links lead to from it and back again.
+
+    These are the strongly connected components. Every run needs them, and importing SciPy's routine
+    would add a fifth to the time that a command takes to start.
+    """
     backwards, firsts = _reversed(links), [-1] * len(links)
     for i in range(len(links)):
         for member in reach(links, [i]) & reach(backwards, [i]) if firsts[i] < 0 else ():

@@ -9,7 +9,6 @@ from dataclasses import replace
 from functools import reduce
 
 from kernels.structure.delays import lags_of
-from kernels.structure.guilds import influences, loops
 from kernels.structure.inflows import inflows, is_drained, without
 from kernels.symbolic.algebra import differentiate, factor
 from kernels.symbolic.expressions import ONE, ZERO, Expr, leaf, leaves, node, number, substitute
@@ -21,7 +20,7 @@ _VANISHING = 1e-60
 # A pulse leaves this share of a guild that has a past, since that is measured against its size.
 _LEAST_SURVIVAL = 1e-9
 RARE_STATE = "rare state"  # no model's name has a space
-_FEWEST_KINDRED = 8  # fewer compile quickly one by one, and each then waits only for what it needs
+_FEWEST_INTERCHANGEABLE = 8  # fewer compile quickly one by one, and each then runs faster
 
 
 def with_rare_guild(system: System, guild: Collection[int]) -> System:
@@ -103,25 +102,24 @@ def _counted(system: System, guild: Collection[int]) -> list[int]:
     return sorted(set(guild) - drained) or sorted(guild)
 
 
-def kindred(system: System) -> dict[int, frozenset[int]]:
-    """For each state in a large web, the others that can share one rare system with it.
+def interchangeable(system: System) -> frozenset[int]:
+    """The states of a large model that can share one rare system, so that it is compiled once.
 
-    They all depend on each other, and each is a factor of its own rate and of its pulses.
+    Each is a factor of its own rate and of its pulses.
     """
     parts = [leaves([species], "state") for species in system.species if system.absorbing]
     absorbed_with_others = {i for states in parts if states[1:] for i in states}
-    groups: dict[int, set[int]] = {}
-    for i, (state, loop) in enumerate(zip(system.states, loops(influences(system)), strict=True)):
+    found = set()
+    for i, state in enumerate(system.states):
         terms = [state.rate, *(p.assignments[i] for p in system.pulses if i in p.assignments)]
         is_factor = all(factor(term, leaf("state", i)) is not None for term in terms)
         if is_factor and not (state.signed or state.rate is ZERO or i in absorbed_with_others):
-            groups.setdefault(loop, set()).add(i)
-    large = [frozenset(group) for group in groups.values() if len(group) >= _FEWEST_KINDRED]
-    return {i: group for group in large for i in group}
+            found.add(i)
+    return frozenset(found if len(found) >= _FEWEST_INTERCHANGEABLE else ())
 
 
 def with_any_rare(system: System, group: Collection[int]) -> System:
-    """A system in which the input RARE_STATE says which of some kindred states is rare.
+    """A system in which the input RARE_STATE says which of some states is rare.
 
     That one starts at zero and stays there, while the size grows at its rate per capita.
     """

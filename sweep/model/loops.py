@@ -1,7 +1,8 @@
 """Things that are defined in terms of each other: putting them in order, and solving a loop."""
 
 import graphlib
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import TypeVar
 
 from kernels.symbolic.expressions import Expr, walk
@@ -26,19 +27,24 @@ def in_order(needs: Mapping[str, Iterable[str]]) -> list[str]:
 def in_groups(needs: Mapping[T, Iterable[T]]) -> list[list[T]]:
     """The same, where those that need each other make one group."""
     keys = list(needs)
-    group_of = {key: number for number, key in enumerate(keys)}
-    while True:
-        groups: dict[int, list[T]] = {}
-        links: dict[int, set[int]] = {}
-        for key, group in group_of.items():
-            groups.setdefault(group, []).append(key)
-            others = {group_of[other] for other in needs[key] if other in group_of}
-            links.setdefault(group, set()).update(others - {group})
-        try:
-            return [groups[group] for group in graphlib.TopologicalSorter(links).static_order()]
-        except graphlib.CycleError as error:
-            circle = error.args[1]
-            group_of |= {key: circle[0] for group in circle for key in groups[group]}
+    number_of = {key: number for number, key in enumerate(keys)}
+    links = [[number_of[other] for other in needs[key] if other in number_of] for key in keys]
+    with suppress(graphlib.CycleError):  # as is usual, which spares the slow import of SciPy
+        return _in_groups_of(keys, links, range(len(keys)))
+    from scipy.sparse import csgraph, csr_array
+
+    pairs = [(key, other) for key, others in enumerate(links) for other in others]
+    graph = csr_array(([1] * len(pairs), tuple(zip(*pairs, strict=True))), (len(keys),) * 2)
+    return _in_groups_of(keys, links, csgraph.connected_components(graph, connection="strong")[1])
+
+
+def _in_groups_of(keys: list[T], links: list[list[int]], group_of: Sequence[int]) -> list[list[T]]:
+    groups: dict[int, list[T]] = {}
+    needs: dict[int, set[int]] = {}
+    for key, others, group in zip(keys, links, group_of, strict=True):
+        groups.setdefault(group, []).append(key)
+        needs.setdefault(group, set()).update({group_of[other] for other in others} - {group})
+    return [groups[group] for group in graphlib.TopologicalSorter(needs).static_order()]
 
 
 def solve(scope: Scope, equations: Mapping[Expr, Expr]) -> dict[Expr, Value] | None:

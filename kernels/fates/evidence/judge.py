@@ -58,7 +58,10 @@ def spread(w: Judging, marks: Integers) -> bool:
         for state in range(model.states):
             if marks[state] or found.course[state] == ABSENT:
                 continue
-            for index in range(model.influence_bounds[state], model.influence_bounds[state + 1]):
+            # Where any of many states may be the rare one, only what acts on that one counts.
+            rare = w.options.rare_state
+            own = rare if state == model.tally and rare >= 0 else state
+            for index in range(model.influence_bounds[own], model.influence_bounds[own + 1]):
                 marks[state] |= marks[model.influences[index]]
             is_new |= marks[state] == 1
             is_any_left |= marks[state] == 0

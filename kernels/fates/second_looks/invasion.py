@@ -15,7 +15,7 @@ from kernels.fates.second_looks.sections import Sections
 from kernels.flow.batch import Arrays
 from kernels.monitor import Monitor
 from kernels.settings import Settings
-from kernels.structure.rare import RARE_STATE, kindred, with_any_rare, with_rare_guild
+from kernels.structure.rare import RARE_STATE, interchangeable, with_any_rare, with_rare_guild
 from kernels.system import System
 
 Rarefy = Callable[[System, frozenset[int]], System]
@@ -99,17 +99,17 @@ class Invasions:
             levels[:, sorted(guild)] = -np.log(len(guild))
             batch = replace(batch, levels=levels)
         rates = np.full((len(batch), 2), np.nan)
-        if batch.levels is None and len(guild) == 1 and (group := self._kindred.get(min(guild))):
+        if batch.levels is None and len(guild) == 1 and guild <= self._interchangeable:
             chosen = replace(batch, inputs={**batch.inputs, RARE_STATE: float(min(guild))})
-            rates = self._follow(with_any_rare, group, chosen, precision, monitor)
+            rates = self._follow(with_any_rare, self._interchangeable, chosen, precision, monitor)
         # A rate per capita may be undefined at zero itself, as Gompertz's is.
         if len(left := np.flatnonzero(np.isnan(rates[:, 0]) & ~np.isinf(rates[:, 1]))):
             rates[left] = self._follow(with_rare_guild, guild, batch[left], precision, monitor)
         return rates
 
     @cached_property
-    def _kindred(self) -> dict[int, frozenset[int]]:
-        return kindred(self._system)
+    def _interchangeable(self) -> frozenset[int]:
+        return interchangeable(self._system)
 
     def _follow(
         self,
@@ -119,7 +119,7 @@ class Invasions:
         precision: Precision,
         monitor: Monitor,
     ) -> np.ndarray:
-        """The same, in one kind of rare system."""
+        """The rates of a guild in the linearised system that `rarefy` makes for some states."""
         with self._lock:
             if (rarefy, states) not in self._judges:
                 system = rarefy(self._system, states)
