@@ -229,6 +229,8 @@ def verify(
         `unexplained`, with the parameters of one as an `example`. For a model with `delays`, that
         key says how many `cells` a solver with its own code for them checked, how many it
         `followed_to_the_end`, the mean `share_followed`, the `worst` error, and the `unexplained`.
+        With `keep`, only what the cube holds is compared, and the counts of fates are None if it
+        has none of `fate`, `outcome` and `richness`.
 
     Example:
         >>> cube = sweep.run({"model": "malthus", "grid": {"a": [0.2, 1]}}, "malthus.zarr")

@@ -98,6 +98,7 @@ def part_names(boundary: xr.Dataset) -> dict[str, str]:
 
 def _check(view: CubeView, species: str, along: str, tolerance: float) -> None:
     require_known("species", species, view.all_species)
+    view.require("fate")
     if species not in view.species:
         raise InputError(f"this selection lacks the species '{species}'")
     shared = {view.parameter(name).dims for name in view.recipe.swept if name not in view.dims}

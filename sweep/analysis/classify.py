@@ -11,7 +11,8 @@ from kernels.fates.rule import JUDGED, judge, needed
 from sweep.errors import InputError
 from sweep.plan.members import by_species
 from sweep.plan.settings import Threshold, changed_thresholds
-from sweep.results.catalogue import variables
+from sweep.results.catalogue import kept_verdicts, recordable
+from sweep.results.keeping import require_grounds_for_fates
 from sweep.store.cube import load_cube
 from sweep.store.dataset import AS_COMPUTED, open_cube, store_of
 from sweep.store.folders import Location, folder_at
@@ -36,6 +37,7 @@ def classify(
 
     Args:
         cube: a dataset or a path. It needs all its species, since one's fate can rest on another.
+            With `keep`, it needs `peak_low`, `peak_high` and `minimum`.
         threshold: one number, or a dict of numbers for some species.
         store: a new folder or URL, to keep a copy of the cube with these fates.
         in_place: rewrite the fates in the store that the cube is in, or was opened from.
@@ -84,17 +86,18 @@ def _whole_store(view: CubeView) -> str:
 
 def _judged(view: CubeView, threshold: Threshold) -> dict[str, xr.Variable]:
     """The new `fate`, `outcome` and `richness`, with the dimensions that the old ones have."""
-    grounds = needed(view.results)
-    if not all(map(view.has, grounds)) and all(map(view.has, older.NEEDED)):
+    require_grounds_for_fates(view.recipe)
+    grounds, verdicts = needed(view.results), kept_verdicts(view.recipe)
+    if not (view.is_lean or all(map(view.has, grounds))) and all(map(view.has, older.NEEDED)):
         warnings.warn(_OLDER_RULE, stacklevel=3)
         grounds = older.NEEDED
-    view.require("fate", "outcome", *grounds)
+    view.require(*(name for name in verdicts if name != "richness" or view.is_lean), *grounds)
     if lacking := [name for name in view.all_species if name not in view.species]:
         raise InputError(
             f"fates need all the species, and this lacks {lacking[0]}. "
             "Classify the cube first, then select"
         )
-    recipe, declared = view.recipe, variables(view.recipe)
+    recipe, declared = view.recipe, recordable(view.recipe)
     limits = list(
         changed_thresholds(
             recipe.settings.extinction, view.thresholds(), by_species(recipe.model, threshold)
@@ -123,7 +126,7 @@ def _judged(view: CubeView, threshold: Threshold) -> dict[str, xr.Variable]:
         if view.has(name):
             old = view.variable(name)
             new = new.isel({dim: 0 for dim in new.dims if dim not in old.dims}).transpose(*old.dims)
-            new.attrs = old.attrs | ({"threshold": limits} if name == "fate" else {})
+            new.attrs = old.attrs | ({"threshold": limits} if name == verdicts[0] else {})
             new.encoding = AS_COMPUTED
             found[view.name_of(name)] = new
     return found

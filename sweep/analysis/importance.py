@@ -13,7 +13,7 @@ from kernels.codes import OPEN, Fate, Status
 from sweep.analysis.blocks import map_blocks
 from sweep.analysis.groupings import FLAT, Sums, groupings_along, shares_from_sums
 from sweep.analysis.main_effects import Share
-from sweep.analysis.risk import DERIVED, over_replicates
+from sweep.analysis.risk import DERIVED, over_replicates, require_source
 from sweep.analysis.selection import is_categorical, nearest, one_per_cell
 from sweep.plan.chunks import Region
 from sweep.store.view import Cube, CubeView, view_of
@@ -93,6 +93,7 @@ def importance(
     """
     view = view_of(cube)
     if variable in DERIVED and variable not in view.own:
+        require_source(view, variable)
         view = over_replicates(view)
     found = explain(view.isel(nearest(view.dataset, select or {})[0]), variable, log)
     for doubt in found.doubts:

@@ -1,12 +1,12 @@
 """Solving some of a cube's cells again by other means, and judging the differences."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypedDict
 
 import numpy as np
 
-from kernels.codes import Fate, Solver, Status
+from kernels.codes import OPEN, Fate, Solver, Status
 from kernels.fates.rule import is_alive
 from kernels.structure.delays import lags_of
 from sweep.analysis.delay_check import DelayCheck, check_delays
@@ -23,8 +23,9 @@ from sweep.evaluate.request import Request
 from sweep.execute.choice import Resources
 from sweep.execute.executor import Executor
 from sweep.plan.recipe import Recipe
-from sweep.results.catalogue import RESULTS
+from sweep.results.catalogue import RESULTS, variables
 from sweep.results.declaration import Arrays
+from sweep.results.keeping import left_out
 
 COMPARED = ("final", "average", "minimum", "maximum")
 _TIGHTER = 100  # so that the second solver's own error does not count
@@ -43,8 +44,8 @@ class Recomputation(TypedDict):
     rtol: float
     first_solved_by_lsoda: int
     stopped_elsewhere: int
-    fates_agree: int
-    fates_opposed: int
+    fates_agree: int | None
+    fates_opposed: int | None
     values: dict[str, Agreement]
     sensitive: int
     unexplained: int
@@ -62,6 +63,10 @@ class Sample:
     stored: Arrays
     members: Mapping[str, list[int]]  # the states and species that it holds, by the model's order
 
+    @property
+    def compared(self) -> list[str]:
+        return [name for name in COMPARED if name in self.stored]
+
 
 def recompute(sample: Sample, resources: Resources) -> Recomputation:
     """Solve the sample's good cells again with LSODA, and with delays by a solver of their own."""
@@ -69,26 +74,25 @@ def recompute(sample: Sample, resources: Resources) -> Recomputation:
     was_ok = np.flatnonzero(sample.stored["status"] == Status.OK)
     points, old = select(sample.points, was_ok), select(sample.stored, was_ok)
     with resources.executor() as executor, resources.progress.counting(executor.cells_done, None):
-        rtol, new = _by_lsoda(sample, points, len(was_ok), executor)
+        old |= _not_kept(sample, points, len(was_ok), executor)
+        rtol, new = _by_lsoda(replace(sample, stored=old), points, len(was_ok), executor)
         is_ok = new["status"] == Status.OK
         # A cell that is decided sooner or later than it was has the summaries of another window.
         is_alike = is_ok & (old["end_time"] == new["end_time"] if "end_time" in old else True)
-        errors = {name: relative_error(sample.recipe, old[name], new[name]) for name in COMPARED}
-        compared = np.where(is_alike[:, None], np.hstack(list(errors.values())), 0.0)
+        errors = {x: relative_error(sample.recipe, old[x], new[x]) for x in sample.compared}
+        by_value = np.hstack([np.zeros((len(was_ok), 0)), *errors.values()])
+        compared = np.where(is_alike[:, None], by_value, 0.0)
         is_sensitive, is_wrong = _judge(sample, points, compared, executor)
         delays = None
         if lags_of(sample.recipe.system):
             finals = np.full((len(was_ok), len(sample.recipe.system.states)), np.nan)
-            finals[:, sample.members.get("state", slice(None))] = old["final"]
+            finals[:, sample.members.get("state", slice(None))] = old.get("final", np.nan)
             ends = (
                 old["end_time"] if "end_time" in old else _ends(sample.recipe, points, len(was_ok))
             )
             delays, disagrees = check_delays(sample.recipe, points, ends, finals, executor)
             is_sensitive, is_wrong = is_sensitive & ~disagrees, is_wrong | disagrees
-    before, now = old["fate"][is_ok], new["fate"][is_ok]
-    opposed = (is_alive(before) & (now == Fate.EXTINCT)) | (
-        is_alive(now) & (before == Fate.EXTINCT)
-    )
+    agree, opposed = _compare_verdicts(select(old, is_ok), select(new, is_ok))
     example = (
         {name: float(x[is_wrong][0]) for name, x in points.items()} if is_wrong.any() else None
     )
@@ -98,14 +102,35 @@ def recompute(sample: Sample, resources: Resources) -> Recomputation:
         "rtol": rtol,
         "first_solved_by_lsoda": int((old["solver"][is_ok] == Solver.LSODA).sum()),
         "stopped_elsewhere": int((is_ok & ~is_alike).sum()),
-        "fates_agree": int((before == now).all(axis=1).sum()),
-        "fates_opposed": int(opposed.any(axis=1).sum()),
+        "fates_agree": agree,
+        "fates_opposed": opposed,
         "values": {name: _agreement(x[is_alike]) for name, x in errors.items() if is_alike.any()},
         "sensitive": int(is_sensitive.sum()),
         "unexplained": int(is_wrong.sum()),
         "example": example,
         "delays": delays,
     }
+
+
+def _not_kept(sample: Sample, points: Arrays, count: int, executor: Executor) -> Arrays:
+    """When each cell stopped and by which solver, if it must be run again to tell."""
+    if not (names := left_out(sample.recipe, ["end_time", "solver"])) or not count:
+        return {name: np.zeros(0) for name in names}
+    request = Request.of(sample.recipe, [*variables(sample.recipe), *names])
+    return evaluate(replace(request, outputs=tuple(names)), points, executor)
+
+
+def _compare_verdicts(old: Arrays, new: Arrays) -> tuple[int | None, int | None]:
+    """In how many cells all the verdicts agree, and in how many some are opposed."""
+    if "fate" in old:
+        before, now = old["fate"], new["fate"]
+        is_lost = is_alive(before) & (now == Fate.EXTINCT)
+        is_opposed = is_lost | (is_alive(now) & (before == Fate.EXTINCT))
+        return int((before == now).all(axis=1).sum()), int(is_opposed.any(axis=1).sum())
+    for name in old.keys() & {"outcome", "richness"}:  # a sample has at most one
+        is_same, is_decided = old[name] == new[name], (old[name] != OPEN) & (new[name] != OPEN)
+        return int(is_same.sum()), int((is_decided & ~is_same).sum())
+    return None, None
 
 
 def _by_lsoda(
@@ -139,7 +164,9 @@ def _judge(
     agrees = errors <= allowed_error(sample.recipe)
     differs, is_sensitive = ~agrees.all(axis=1), np.zeros(len(errors), bool)
     if len(cells := np.flatnonzero(differs)):
-        moved = sensitivity(sample.recipe, COMPARED, select(points, cells), len(cells), executor)
+        moved = sensitivity(
+            sample.recipe, sample.compared, select(points, cells), len(cells), executor
+        )
         by_value = np.hstack([*_of_members(sample, moved).values()])
         is_sensitive[cells] = (agrees[cells] | is_explained(errors[cells], by_value)).all(axis=1)
     return is_sensitive, differs & ~is_sensitive

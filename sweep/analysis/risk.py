@@ -16,6 +16,7 @@ from sweep.analysis.blocks import compute
 from sweep.errors import InputError
 from sweep.plan.axes import REPLICATE
 from sweep.results.catalogue import RESULTS, RISKS
+from sweep.results.keeping import left_out, require_kept
 from sweep.store.view import Cube, CubeView, view_of
 
 Z_95 = 1.959963984540054  # a normal number is within this of its mean 95 times in 100
@@ -168,7 +169,7 @@ def titled_as_a_mean(array: xr.DataArray) -> xr.DataArray:
 
 def over_replicates(view: CubeView) -> CubeView:
     """A view with one cell for each point, which holds the risks and the mean of each quantity."""
-    found = risks(view)
+    found = {} if left_out(view.recipe, ["fate"]) and view.has_replicates else risks(view)
     if "species" not in view.dataset.dims:
         found = {name: x.squeeze("species") for name, x in found.items()}
     quantities = {
@@ -176,13 +177,21 @@ def over_replicates(view: CubeView) -> CubeView:
         for name, array in view.dataset.data_vars.items()
         if array.dtype.kind == "f" and name not in view.own
     }
-    if view.has("richness"):
+    if view.gives("richness"):
         richness = view.variable("richness").drop_attrs(deep=False)
         quantities[view.name_of("mean_richness")] = richness.where(richness != OPEN).assign_attrs(
             long_name=RESULTS["mean_richness"].title
         )
     averaged = means(view, quantities)
     return replace(averaged, dataset=averaged.dataset.assign(found))
+
+
+def require_source(view: CubeView, derived: str) -> None:
+    """Refuse one of DERIVED if the cube has not kept what it is made from."""
+    if derived in RISKS:
+        require_kept(view.recipe, "fate")
+    elif derived in DERIVED and not view.gives("richness"):
+        require_kept(view.recipe, "richness")
 
 
 def most_varied_species(averaged: CubeView) -> str:

@@ -10,7 +10,7 @@ from kernels.codes import OPEN
 from sweep.analysis.outcomes import outcome_codes
 from sweep.errors import InputError, require_known
 from sweep.reading.section import as_boolean, as_number
-from sweep.results.catalogue import RESULTS, variables
+from sweep.results.catalogue import RESULTS, recordable
 from sweep.store.view import CubeView
 
 _EXACT = 1e-9  # relative: a value this close to the one asked for needs no remark
@@ -66,7 +66,11 @@ def one_per_cell(view: CubeView, variable: str) -> xr.DataArray:
 
     An outcome tells apart any number of species, and a richness that is open is NaN.
     """
-    known = [*map(str, view.dataset.data_vars), *variables(view.recipe), *filter(view.has, RESULTS)]
+    known = [
+        *map(str, view.dataset.data_vars),
+        *recordable(view.recipe),
+        *filter(view.has, RESULTS),
+    ]
     require_known("variable", variable, dict.fromkeys(known))
     if variable in view.own:
         array = _of_the_user(view, variable)

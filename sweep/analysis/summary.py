@@ -17,6 +17,7 @@ from sweep.analysis.risk import risks
 from sweep.plan.axes import REPLICATE
 from sweep.plan.chunks import Region
 from sweep.results.declaration import Arrays
+from sweep.results.keeping import left_out
 from sweep.results.regimes import Regime
 from sweep.results.remedies import remedy
 from sweep.store.view import Cube, CubeView, view_of
@@ -67,9 +68,10 @@ class Summary(TypedDict):
     fates: dict[str, Counts]
     failures: dict[str, Failure]
     evidence: dict[str, Counts]
-    fraction_of_an_individual: Affected
-    unbounded: Affected
+    fraction_of_an_individual: Affected | None
+    unbounded: Affected | None
     older_rule: int
+    kept: NotRequired[list[str]]
     replicates: NotRequired[int]
     risk: NotRequired[dict[str, Risk]]
 
@@ -77,7 +79,8 @@ class Summary(TypedDict):
 def summarize(cube: Cube) -> Summary:
     """Count a cube's cells by what became of them. `sweep.summarize` has the details."""
     view = view_of(cube)
-    view.require("solver", "fate", "outcome", "lowest")
+    usual = ["solver", "fate", "outcome", "lowest"]
+    view.require(*(name for name in usual if not left_out(view.recipe, [name])))
     dataset, species, thresholds = view.dataset, view.species, view.thresholds()
     totals, first_failures = _count(view)
 
@@ -90,6 +93,7 @@ def summarize(cube: Cube) -> Summary:
 
     counted = sorted(code for key, code in totals if key == "richness")
     witnessed = species if view.has("evidence") or view.is_format_1 else []
+    judged, knows_bounds = species * view.has("fate"), view.has("evidence") or not view.is_lean
     titles = ["parameters", "time", "solver", "extinction"]
     titles += ["replicates"] * ("replicates" in view.sweep)
     summary: Summary = {
@@ -108,22 +112,29 @@ def summarize(cube: Cube) -> Summary:
         "species": view.living_species,
         "outcomes": {name: n for (key, name), n in totals.most_common() if key == "outcome"},
         "richness": {str(number): totals["richness", number] for number in counted},
-        "fates": {name: by_word(("fate", index), Fate) for index, name in enumerate(species)},
+        "fates": {name: by_word(("fate", index), Fate) for index, name in enumerate(judged)},
         "failures": {
             Status(code).name.lower(): _failure(view, code, position)
             for code, position in sorted(first_failures.items())
         },
         "evidence": {name: by_word(("evidence", i), Evidence) for i, name in enumerate(witnessed)},
-        "fraction_of_an_individual": affected(_DIPPED),
-        "unbounded": affected(_UNBOUNDED),
+        "fraction_of_an_individual": affected(_DIPPED) if _shows_dips(view) else None,
+        "unbounded": affected(_UNBOUNDED) if knows_bounds else None,
         "older_rule": totals[_OLDER, _ANY],
     }
     if "regime" in dataset.data_vars:
         summary["regime"] = by_word("regime", Regime)
+    if view.is_lean:
+        summary["kept"] = view.results
     if view.recipe.has_replicates:
         summary["replicates"] = dataset.sizes.get(REPLICATE, 1)
-        summary["risk"] = _risk(view) if view.has_replicates else {}
+        summary["risk"] = _risk(view) if view.has_replicates and judged else {}
     return summary
+
+
+def _shows_dips(view: CubeView) -> bool:
+    """Whether it can be told which survivors had been below their thresholds."""
+    return not view.is_lean or all(map(view.has, ("fate", "lowest", "trough")))
 
 
 def _risk(view: CubeView) -> dict[str, Risk]:
@@ -154,16 +165,19 @@ def _risk(view: CubeView) -> dict[str, Risk]:
 def _count(view: CubeView) -> tuple[Counter[Any], dict[int, np.ndarray]]:
     """Count cells by (variable or species' index, code), and place the first of each failure."""
     coded = [name for name in ("status", "solver", "regime") if name in view.dataset.data_vars]
+    coded = [name for name in coded if not left_out(view.recipe, [name])]
     thresholds = np.array(list(map(view.thresholds().get, view.species)))
     can_dip = not view.recipe.settings.extinction.absorbing
 
     def count(region: Region, block: Arrays) -> tuple[Counter[Any], dict[int, np.ndarray]]:
-        status, fate = block["status"], block["fate"]
+        status = block["status"]
+        shape = (*status.shape, len(thresholds))
+        fate = block.get("fate", np.broadcast_to(np.int8(Fate.UNKNOWN), shape))
         evidence = block.get("evidence", np.zeros_like(fate))
         if view.is_format_1:
             evidence = np.where(fate == Fate.UNKNOWN, Evidence.NONE, Evidence.OLDER_RULE)
-        lowest = block["lowest"]
-        if "trough" in block or block.keys() >= {*older.TROUGH_NEEDS}:
+        lowest = block.get("lowest", np.broadcast_to(np.nan, shape))
+        if "trough" in block or block.keys() >= {"lowest", *older.TROUGH_NEEDS}:
             trough = block["trough"] if "trough" in block else older.trough(block)
             lowest = np.where(np.isnan(trough), lowest, trough)
         columns: dict[Hashable, np.ndarray] = {name: block[name] for name in coded}
@@ -195,11 +209,14 @@ def _count(view: CubeView) -> tuple[Counter[Any], dict[int, np.ndarray]]:
 
     totals: Counter[Any] = Counter()
     first: dict[int, np.ndarray] = {}
-    arrays = {name: view.dataset[name] for name in (*coded, "outcome")}
-    if view.has("richness") or (is_cut(view) and view.species == view.all_species):
+    arrays = {name: view.dataset[name] for name in coded}
+    if view.gives("outcome"):
+        arrays["outcome"] = view.variable("outcome")
+    is_needed = is_cut(view) and view.has("fate") and view.species == view.all_species
+    if view.has("richness") or is_needed:
         arrays["richness"] = view.variable("richness")
     wanted = ("evidence", *(("trough",) if view.has("trough") else older.TROUGH_NEEDS))
-    by_species = ("fate", "lowest", *filter(view.has, wanted))
+    by_species = filter(view.has, ("fate", "lowest", *wanted))
     arrays |= {name: view.along("species", name) for name in by_species}
     for counts, examples in map_blocks(count, arrays, view.dims):
         totals.update(counts)
@@ -209,15 +226,18 @@ def _count(view: CubeView) -> tuple[Counter[Any], dict[int, np.ndarray]]:
 
 def _count_outcomes(view: CubeView, block: Arrays) -> Counter[Any]:
     is_ok = block["status"] == Status.OK
-    outcome = block["outcome"][is_ok]
-    names, which = name_outcomes(view, outcome, block["fate"][is_ok] if is_cut(view) else None)
+    richness = block["richness"][is_ok] if "richness" in block else np.zeros(0, int)
     counts: Counter[Any] = Counter()
-    for name, count in zip(names, np.bincount(which).tolist(), strict=True):
-        counts["outcome", name] += count
-    if "richness" in block or not is_cut(view):
-        richness = block["richness"][is_ok] if "richness" in block else np.bitwise_count(outcome)
-        for number, count in enumerate(np.bincount(richness[outcome != OPEN]).tolist()):
-            counts.update({("richness", number): count} if count else {})
+    if "outcome" in block:
+        outcome = block["outcome"][is_ok]
+        fate = block["fate"][is_ok] if is_cut(view) and "fate" in block else None
+        names, which = name_outcomes(view, outcome, fate)
+        for name, count in zip(names, np.bincount(which).tolist(), strict=True):
+            counts["outcome", name] += count
+        if "richness" not in block and not is_cut(view):
+            richness = np.bitwise_count(outcome[outcome != OPEN]).astype(int)
+    for number, count in enumerate(np.bincount(richness[richness != OPEN]).tolist()):
+        counts.update({("richness", number): count} if count else {})
     return counts
 
 

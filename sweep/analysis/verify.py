@@ -11,14 +11,15 @@ from sweep.analysis.recompute import COMPARED, Recomputation, Sample, recompute
 from sweep.errors import InputError
 from sweep.execute.choice import Resources
 from sweep.plan.chunks import extent
-from sweep.results.catalogue import RESULTS, inner_coordinates
+from sweep.plan.recipe import Recipe
+from sweep.results.catalogue import RESULTS, inner_coordinates, kept_verdicts
+from sweep.results.keeping import left_out
 from sweep.store.cube import StoredCube, load_cube
 from sweep.store.dataset import store_of
 from sweep.store.folders import Location, folder_at
 from sweep.store.repair import inspect_files, repair_files
 from sweep.store.view import Cube, CubeView, is_dataset, view_of
 
-_DRAWN = (*COMPARED, "status", "solver", "fate")
 _OVERSAMPLING = 30  # enough to find the finished cells of a cube that is a few percent done
 
 
@@ -57,6 +58,18 @@ def verify_cube(cube: Cube, size: int, repair: bool, resources: Resources) -> Ve
     return found
 
 
+def _drawn(recipe: Recipe, has_end_time: bool) -> list[str]:
+    """The variables that are checked, of those that the cube has kept."""
+    names = [
+        *COMPARED,
+        "status",
+        "solver",
+        *kept_verdicts(recipe)[:1],
+        *["end_time"] * has_end_time,
+    ]
+    return [name for name in names if not left_out(recipe, [name])]
+
+
 def _pick(cells: int, size: int) -> np.ndarray:
     return np.sort(np.random.default_rng(0).choice(cells, min(size, cells), replace=False))
 
@@ -67,7 +80,7 @@ def _draw_from_files(cube: StoredCube, numbers: list[int], size: int) -> Sample:
     starts = np.cumsum([0, *map(chunking.cells, numbers)])
     picks = _pick(starts[-1], size)
     owners = np.searchsorted(starts, picks, side="right") - 1
-    cells, parts, names = [], [], [*_DRAWN, *["end_time"] * (not cube.is_format_1)]
+    cells, parts, names = [], [], _drawn(cube.plan.recipe, not cube.is_format_1)
     for owner in np.unique(owners):
         rows, region = picks[owners == owner] - starts[owner], chunking.region(numbers[owner])
         parts.append({name: files.read(name, numbers[owner])[rows] for name in names})
@@ -83,7 +96,7 @@ def _draw_from_files(cube: StoredCube, numbers: list[int], size: int) -> Sample:
 
 def _draw_from_view(view: CubeView, size: int) -> Sample | None:
     """Random finished cells of a dataset, with whichever states and species it has."""
-    view.require(*_DRAWN)
+    view.require(*_drawn(view.recipe, False))
     status, labels = view.dataset["status"], inner_coordinates(view.recipe)
 
     def positions_of(cells: np.ndarray) -> dict[str, xr.Variable]:
@@ -98,7 +111,7 @@ def _draw_from_view(view: CubeView, size: int) -> Sample | None:
         return None
     picks = picks[_pick(len(picks), size)]
     positions = positions_of(picks)
-    chosen, names = view.isel(positions), [*_DRAWN, *["end_time"] * view.has("end_time")]
+    chosen, names = view.isel(positions), _drawn(view.recipe, view.has("end_time"))
     arrays = [
         chosen.along(RESULTS[name].dims[0], name).transpose(..., *RESULTS[name].dims)
         if RESULTS[name].dims

@@ -31,7 +31,7 @@ def print_outcomes(summary: "Summary", influence: "Influence | None" = None) -> 
     from sweep.show import wording
 
     print(wording.headline(summary))
-    print_table("Surviving species", wording.outcome_rows(summary), numeric=True)
+    print_table(*wording.outcome_table(summary), numeric=True)
     print_table(*wording.species_table(summary))
     print_table(
         "Regimes", wording.share_rows(summary.get("regime", {}), summary["cells"]), numeric=True
@@ -56,8 +56,10 @@ def info(cube: CubePath, as_json: AsJson = False) -> None:
     view = view_of(cube)
     summary = sweep.summarize(view.dataset)
     if as_json:
-        is_risk = view.has_replicates
-        found = main_influence(view, summary).explanation if is_risk else explain(view, "outcome")
+        is_outcome = not (view.has_replicates or view.is_lean)
+        found = (
+            explain(view, "outcome") if is_outcome else main_influence(view, summary).explanation
+        )
         intervals = {name: [share.low, share.high] for name, share in found.shares.items()}
         return print_json(
             {**summary, "importance": found.values, "importance_intervals": intervals}
@@ -130,9 +132,11 @@ def _print_verdict(found: "Verification", cube: str) -> None:
             for name, v in check["values"].items()
         ]
         title = f"{check['cells']:,} cells recomputed with LSODA at rtol {check['rtol']:g}"
-        print_table(
-            title, [("", f"within {AGREEMENT:g}", "median error", "worst"), *rows], numeric=True
-        )
+        if rows:
+            header = ("", f"within {AGREEMENT:g}", "median error", "worst")
+            print_table(title, [header, *rows], numeric=True)
+        else:
+            print(f"\n{title}")
         print_paragraphs(recomputation_notes(check))
     if found["problems"] and not found["repaired"]:
         say(f"\nNext: sweep verify {quoted(cube)} --repair")

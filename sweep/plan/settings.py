@@ -1,7 +1,7 @@
 """The sections of a sweep file that say how each cell is integrated and recorded."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -13,7 +13,7 @@ from sweep.errors import InputError, require_known
 from sweep.model.model import Model
 from sweep.plan.axes import read_values
 from sweep.plan.members import by_species
-from sweep.reading.section import Section, as_number
+from sweep.reading.section import Section, as_list, as_number, shown
 
 Threshold = float | Mapping[str, float]  # for all species, or for some by name
 
@@ -51,7 +51,7 @@ class Record:
     pulses: int = 0
     lyapunov: bool = False
     invasion: bool = False
-    keep: tuple[str, ...] = ()  # the only results to store beside `status`, if any are named
+    keep: tuple[str, ...] = ()  # the only results to store, sorted and with `status`; or else all
 
     @property
     def strobes(self) -> int:
@@ -181,5 +181,19 @@ def _read_record(record: Section, end: float | str | None, states: int) -> Recor
     if (len(times) + pulses) * states > limits.RECORDED_VALUES:
         message = f"this is more than the limit of {limits.RECORDED_VALUES:,} values for a cell"
         record.mistakes.add(record.key, message)
-    keep = tuple(record.data.get("keep", ()))
-    return Record(tuple(times), pulses, record.flag("lyapunov"), record.flag("invasion"), keep)
+    keep: tuple[str, ...] = ()
+    if record.data.get("keep") is not None:
+        with record.at("keep"):
+            keep = tuple(sorted({"status", *read_variable_names(record.data["keep"])}))
+    lyapunov = record.flag("lyapunov") or "lyapunov" in keep
+    invasion = record.flag("invasion") or "invasion_rate" in keep or "invasion_error" in keep
+    return Record(tuple(times), pulses, lyapunov, invasion, keep)
+
+
+def read_variable_names(value: Any) -> list[str]:
+    """A list of names, or a text with commas between them. `results.keeping` checks each name."""
+    names = list(value) if isinstance(value, Set) else as_list(value)
+    for name in names:
+        if not isinstance(name, str):
+            raise InputError(f'expected names such as "final" or "fate", not {shown(name)}')
+    return [part.strip() for name in names for part in name.split(",")]

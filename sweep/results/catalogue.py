@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from kernels.codes import OPEN, OUTCOME_BITS, Evidence, Fate, Solver, Status, Tendency
-from kernels.fates.rule import judge
+from kernels.fates.rule import JUDGED, judge
 from kernels.system import Triggered
 from sweep.plan.recipe import Recipe
 from sweep.results.declaration import Arrays, Result, Rule, Units, Variable
@@ -15,6 +15,7 @@ from sweep.results.regimes import Regime, regimes
 
 _CELL, _SPECIES = (), ("species",)
 _BITS_IN_A_BYTE = 7  # beside the sign
+GROUNDS_FOR_FATES = ("peak_low", "peak_high", "minimum")
 
 
 def _at_a_threshold(variable: Variable, recipe: Recipe) -> Variable:
@@ -78,7 +79,7 @@ def _read_for_regimes(recipe: Recipe) -> list[str]:
     return read + ["log_growth"] * recipe.settings.record.lyapunov
 
 
-_FATES = Rule(lambda recipe: ("peak_low", "peak_high", "minimum"), _fates)
+_FATES = Rule(lambda recipe: GROUNDS_FOR_FATES, _fates)
 _REGIMES = Rule(_read_for_regimes, _regimes)
 _COURSE = Rule(lambda recipe: ("species_trajectory", "firings"), _course)
 
@@ -161,18 +162,38 @@ def inner_coordinates(recipe: Recipe) -> dict[str, np.ndarray]:
     return {dim: values for dim, values in coordinates.items() if len(values)}
 
 
-def variables(recipe: Recipe) -> dict[str, Variable]:
-    """The variables of a new cube."""
+def recordable(recipe: Recipe) -> dict[str, Variable]:
+    """The variables of a new cube, were it to keep them all."""
     sizes = {dim: len(values) for dim, values in inner_coordinates(recipe).items()}
     return {
         name: result.variable(recipe, sizes)
         for name, result in RESULTS.items()
-        if result.asked_by(recipe)
-        and sizes.keys() >= set(result.dims)
-        and (not recipe.settings.record.keep or name in ("status", *recipe.settings.record.keep))
+        if result.asked_by(recipe) and sizes.keys() >= set(result.dims)
     }
+
+
+def variables(recipe: Recipe) -> dict[str, Variable]:
+    """The variables of a new cube."""
+    keep, verdicts = recipe.settings.record.keep, kept_verdicts(recipe)
+    found = {name: v for name, v in recordable(recipe).items() if not keep or name in keep}
+    if verdicts:
+        found[verdicts[0]] = _at_a_threshold(found[verdicts[0]], recipe)
+    return found
+
+
+def kept_verdicts(recipe: Recipe) -> list[str]:
+    """Which of `fate`, `outcome` and `richness` are kept. The first holds their thresholds."""
+    keep = recipe.settings.record.keep
+    return [name for name in JUDGED if not keep or name in keep]
 
 
 def cell_bytes(recipe: Recipe) -> int:
     """The size of one cell's results, before compression."""
     return sum(variable.blank(()).nbytes for variable in variables(recipe).values())
+
+
+def working_bytes(recipe: Recipe) -> int:
+    """The same, with the results that are computed only to derive those that are kept."""
+    kept = variables(recipe)
+    read = {x for name in kept if (rule := RESULTS[name].rule) for x in rule.reads(recipe)}
+    return sum(v.blank(()).nbytes for x, v in recordable(recipe).items() if x in kept or x in read)

@@ -76,7 +76,8 @@ def fill_store(plan: Plan, folder: Folder, options: Options) -> StoredCube:
             numbers = numbers[numbers % options.part[1] == options.part[0] - 1]
         if done.any():
             _announce_resumption(cube, done, options.progress)
-        job = ChunkJob(Request.of(plan.recipe, files.variables, cube.fate_thresholds), files, reuse)
+        request = Request.of(plan.recipe, files.variables, cube.fate_thresholds)
+        job = ChunkJob(request, files, reuse, cube.is_format_1)
         if len(numbers):
             cells = sum(map(cube.chunking.cells, numbers.tolist()))
             with options.progress.counting(executor.cells_done, cells):

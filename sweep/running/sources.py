@@ -13,8 +13,10 @@ from sweep.errors import InputError
 from sweep.model.sources import builtin_models, find_model
 from sweep.plan.axes import REPLICATE
 from sweep.plan.plan import Config, Plan, read_plan
-from sweep.reading.section import as_integer
+from sweep.reading.section import Mistakes, as_integer
 from sweep.reading.toml import read_toml
+from sweep.results.catalogue import kept_verdicts
+from sweep.results.keeping import mistakes_in_keep, notes_on_keep
 from sweep.running.rows import (
     ROW_DIMS,
     require_values,
@@ -42,6 +44,15 @@ def _view(source: Source) -> CubeView:
 
 def sweep_plan(source: Source, overrides: Mapping[str, Any] | None = None) -> Plan:
     """The plan of a sweep file or dict, or the one that gives a cube's cells again."""
+    plan = _read(source, overrides)
+    mistakes = Mistakes(plan.places)
+    for mistake in mistakes_in_keep(plan.recipe):
+        mistakes.add(("record", "keep"), mistake)
+    mistakes.raise_any()
+    return replace(plan, notes=[*plan.notes, *notes_on_keep(plan.recipe)])
+
+
+def _read(source: Source, overrides: Mapping[str, Any] | None) -> Plan:
     if is_dataset(source):
         plan = plan_of(_view(source))[0]
     elif is_stored(source):
@@ -75,6 +86,7 @@ def cell_plan(
 
 
 def _point_plan(source: Source, overrides: Mapping[str, Any]) -> tuple[Plan, list[float] | None]:
+    overrides = {**overrides, "record.keep": None}  # a course has every variable
     if "time.end" in overrides:  # a course of a given length does not run on
         overrides = {"time.longest": None, **overrides}
     is_builtin = isinstance(source, str) and source in builtin_models()
@@ -127,6 +139,8 @@ def _cell_of_cube(view: CubeView, overrides: Mapping[str, Any]) -> tuple[Plan, l
     require_values([name for name in swept if name not in given], rows)
     plan = read_plan(sweep, values | dict(overrides))
     is_as_run = plan.recipe.settings.extinction == view.recipe.settings.extinction
-    has_fates = is_as_run and "fate" in view.dataset.data_vars
+    has_fates = is_as_run and any(
+        view.name_of(name) in view.dataset.data_vars for name in kept_verdicts(view.recipe)[:1]
+    )
     thresholds = list(view.thresholds().values()) if has_fates else None
     return replace(plan, model_name=view.model_name), thresholds

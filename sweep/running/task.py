@@ -65,6 +65,7 @@ class ChunkJob:
     request: Request
     files: ChunkFiles | None  # with no store, a task returns its arrays
     reuse: Reuse | None = None
+    is_format_1: bool = False  # such a cube keeps to the older rule for fates
 
     @property
     def returns_results(self) -> bool:
@@ -125,12 +126,7 @@ class ChunkJob:
                 new = np.flatnonzero(copied["status"] == Status.PENDING)
                 for name, values in found.items():
                     copied[name][new] = values
-            # An old cube's thresholds may differ, and one of format 1 keeps to the older rule.
-            if (
-                "fate" in found
-                and (copied is not None or "evidence" not in found)
-                and not recipe.settings.record.keep
-            ):
+            if self.is_format_1:
                 judge(copied or found, request.thresholds, recipe.signed_species)
             yield chunk, copied or found
 

@@ -14,7 +14,7 @@ from pyarrow import csv, parquet
 from sweep.analysis.naming import distinct_names
 from sweep.analysis.risk import doubt_about_risks, over_replicates, risks
 from sweep.errors import InputError, require_known
-from sweep.results.catalogue import RISKS, variables
+from sweep.results.catalogue import RISKS, recordable
 from sweep.results.conventions import for_netcdf
 from sweep.running.estimate import size_in_words
 from sweep.show.framing import thinned
@@ -54,7 +54,7 @@ def export(cube: Cube, path: Location, *, table: str = "species") -> None:
     shows_risk = view.has_replicates and view.has("fate") and table == "species"
     table = "species" if table == "replicates" else table
     if table in RECORDED:
-        if table not in variables(view.recipe):
+        if table not in recordable(view.recipe):
             raise InputError(
                 f"this cube has no {table}. Ask for it under [record], as in "
                 f"{_RECORDED_BY[table]}, and run the sweep into a new cube"

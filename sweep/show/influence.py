@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 from sweep.analysis.importance import Explanation, explain
 from sweep.analysis.main_effects import Share
+from sweep.analysis.outcomes import is_cut
 from sweep.analysis.risk import most_varied_species, over_replicates
+from sweep.analysis.selection import format_value, nearest
+from sweep.analysis.stand_in import stand_ins, usual_labels
 from sweep.analysis.summary import Summary
 from sweep.show.wording import main_result
 from sweep.store.view import CubeView
@@ -49,6 +52,8 @@ def _row(name: str, share: Share, is_exact: bool) -> tuple[str, ...]:
 
 
 def main_influence(view: CubeView, summary: Summary) -> Influence:
+    if lacks_main_result(view):
+        return _of_a_stand_in(over_replicates(view) if view.has_replicates else view)
     if not view.has_replicates:
         return Influence(f"the {main_result(summary)}", explain(view, main_result(summary)))
     averaged = over_replicates(view)
@@ -56,3 +61,20 @@ def main_influence(view: CubeView, summary: Summary) -> Influence:
     if "species" in averaged.dataset.dims:
         averaged = averaged.isel({"species": averaged.species.index(species)})
     return Influence(f"the risk to {species}", explain(averaged, "probability"), species)
+
+
+def lacks_main_result(view: CubeView) -> bool:
+    """Whether `keep` has left out what the outcome, or with replicates the risk, is read from."""
+    if not view.is_lean:
+        return False
+    if view.has_replicates:
+        return not view.has("fate")
+    return not view.gives("outcome") or (is_cut(view) and not view.has("fate"))
+
+
+def _of_a_stand_in(view: CubeView) -> Influence:
+    variable = stand_ins(view)[0]
+    labels = usual_labels(view, variable)
+    where = " and ".join(f"{dim} {format_value(label)}" for dim, label in labels.items())
+    found = explain(view.isel(nearest(view.dataset, labels)[0]), variable)
+    return Influence(variable + f" at {where}" * bool(where), found)

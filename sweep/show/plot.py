@@ -21,6 +21,7 @@ from sweep.analysis.risk import (
     means,
     most_varied_species,
     over_replicates,
+    require_source,
     titled_as_a_mean,
     worst_status,
 )
@@ -29,6 +30,7 @@ from sweep.analysis.simulate import time_course
 from sweep.errors import InputError, require_known
 from sweep.plan.axes import REPLICATE
 from sweep.results.catalogue import RESULTS, RISKS
+from sweep.results.keeping import require_kept
 from sweep.running.sources import cell_plan
 from sweep.show.bifurcation import bifurcation_frame, draw_bifurcation
 from sweep.show.boundaries import draw_boundary
@@ -37,6 +39,7 @@ from sweep.show.course import draw_course
 from sweep.show.fans import draw_fan
 from sweep.show.framing import Frame, choose_frame
 from sweep.show.labels import STYLE
+from sweep.show.lean import completed, in_place_of_fates
 from sweep.show.maps import draw_map
 from sweep.show.output import PICTURES, check_target, replacing
 from sweep.show.phase import draw_phase
@@ -79,7 +82,8 @@ def plot(
         path: a name ending in .png, .svg or .pdf, to save the figure as.
         variable: the result to map. If none is given, it is the outcome, or the richness where
             outcomes are too many to tell apart. With replicates it is the `probability` of
-            extinction, and a quantity is their mean.
+            extinction, and a quantity is their mean. Where `keep` has left those out, it is
+            another that the cube holds.
         kind: "map" (a scatter for samples, a line for one axis), "bifurcation", or for one
             cell "course" or "phase".
         x, y: the parameters on the sides; by default, those that matter most. In a phase portrait
@@ -122,6 +126,7 @@ def plot(
             slices, notes = frame.slices, frame.notes
         else:
             choose = partial(choose_frame, axes=(x, y), row=row, col=col)
+            variable, select, chosen = _among_the_kept(view, variable, select, pools)
             if variable in view.own and not isinstance(variable, _Default):
                 named = [x, y, row, col, *select] if boundary is None else view.dims
                 frame = choose(_for_the_user(view, variable, named, pools), variable, select=select)
@@ -133,7 +138,7 @@ def plot(
             if not frame.axes:
                 raise InputError("no axis is left for the side of the figure")
             draw_map(canvas, frame, variable, log)
-            slices, notes = frame.slices, frame.notes
+            slices, notes = frame.slices, [*chosen, *frame.notes]
             if variable in JUDGED and variable not in view.own and frame.view.has_older_fates():
                 notes = [*notes, OLDER_RULE]
             if isinstance(boundary, str):
@@ -148,6 +153,21 @@ def plot(
             with replacing(target) as temporary:
                 canvas.figure.savefig(temporary, dpi=200 if target.suffix == ".png" else 400)
     return canvas.figure
+
+
+def _among_the_kept(
+    view: CubeView, variable: str, select: dict[str, Any], pools: bool
+) -> tuple[str, dict[str, Any], list[str]]:
+    """The variable and the selection for a cube with `keep`, and notes on what was chosen."""
+    if not view.is_lean:
+        return variable, select, []
+    notes = []
+    if isinstance(variable, _Default):
+        if not (other := in_place_of_fates(view, select.get("species"), pools)):
+            return variable, select, []
+        variable, notes = other, [f"The cube has not kept fate, so this shows {other}."]
+    select, added = completed(view, variable, select)
+    return variable, select, notes + added
 
 
 def _map_frame(view: CubeView, variable: str, choose: Callable[[str], Frame]) -> tuple[str, Frame]:
@@ -181,7 +201,7 @@ def _for_the_user(view: CubeView, variable: str, named: list[Any], pools: bool) 
 def _is_a_code(view: CubeView, variable: str) -> bool:
     """Whether a variable that was asked for has no mean, and so is shown for one replicate."""
     is_given = not isinstance(variable, _Default) and variable != "richness"
-    return is_given and view.has(variable) and view.variable(variable).dtype.kind != "f"
+    return is_given and view.gives(variable) and view.variable(variable).dtype.kind != "f"
 
 
 def _risk_frame(
@@ -191,6 +211,9 @@ def _risk_frame(
     if isinstance(variable, _Default) or variable == "risk":
         variable = "probability"
     variable, notes = "mean_richness" if variable == "richness" else variable, []
+    require_source(view, variable)
+    if variable in RESULTS and not view.gives(variable):
+        require_kept(view.recipe, variable)
     averaged = over_replicates(view)
     if variable in RISKS and "species" not in select and len(view.species) > 1:
         select = select | {"species": most_varied_species(averaged)}
@@ -200,6 +223,8 @@ def _risk_frame(
     frame = choose(averaged, variable, select=select)
     if variable in RISKS and all(map(view.is_signed, frame.view.species)):
         raise InputError(f"'{frame.view.species[0]}' is built on a signed state, so it has no risk")
+    if not view.has("fate"):
+        return variable, frame
     frame = replace(frame, view=replace(frame.view, dataset=_loaded(frame)))
     if (frame.cube.status > Status.OK).any():
         notes.append(doubt_about_risks(view.isel(frame.positions)))

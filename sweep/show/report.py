@@ -8,10 +8,12 @@ from pathlib import Path
 from string import Template
 
 from sweep.analysis.risk import over_replicates
+from sweep.analysis.stand_in import stand_ins
 from sweep.analysis.summary import summarize
+from sweep.results.catalogue import RESULTS
 from sweep.show import wording
 from sweep.show.description import equation_rows, parameter_rows
-from sweep.show.influence import main_influence
+from sweep.show.influence import lacks_main_result, main_influence
 from sweep.show.markup import items, table_rows, text
 from sweep.show.output import check_target, replacing
 from sweep.show.plot import plot
@@ -43,10 +45,12 @@ def report(cube: Cube, path: Location) -> None:
     summary = summarize(view.dataset)
     influence, cautions = main_influence(view, summary), wording.cautions(summary)
     fates_title, fates = wording.species_table(summary)
-    data, omissions = map_data(
-        over_replicates(view) if view.has_replicates else view,
-        list(influence.explanation.shares), wording.main_result(summary), influence.species,
-    )  # fmt: skip
+    outcomes_title, outcomes = wording.outcome_table(summary)
+    mapped = over_replicates(view) if view.has_replicates else view
+    main = wording.main_result(summary)
+    if lacks_main_result(view):
+        main = next(name for name in stand_ins(mapped) if len(RESULTS[name].dims) < 2)
+    data, omissions = map_data(mapped, list(influence.explanation.shares), main, influence.species)
     script, model = (_PAGE / "map.js").read_text("utf-8"), view.recipe.model.document
     name, is_swept = summary["model"].replace("_", " "), bool(data["dims"])
     page = Template((_PAGE / "report.html").read_text("utf-8")).substitute(
@@ -57,8 +61,9 @@ def report(cube: Cube, path: Location) -> None:
         cautions=f'<ul class="cautions">{items(cautions)}</ul>' * bool(cautions),
         diagram=_bifurcation_diagram(view),
         remarks=items([_HINT] * is_swept + omissions + [_OF_REPLICATES] * view.has_replicates),
-        outcomes=table_rows(wording.outcome_rows(summary)),
-        fates_title=text(fates_title),
+        outcomes_title=text(outcomes_title),
+        outcomes=table_rows(outcomes),
+        fates_title=text(fates_title) * bool(fates),
         fates=table_rows(fates),
         reassurances=text(" ".join(wording.reassurances(summary))),
         hides_importance="" if is_swept else "hidden",

@@ -41,7 +41,7 @@ def _title(variable: str, label: str) -> str:
 
 def _layers(view: CubeView, names: Sequence[str]) -> Iterator[tuple[str, xr.DataArray]]:
     """A titled map of each variable that the cube has, and of each species or state in it."""
-    for name in filter(view.has, names):
+    for name in filter(view.gives, names):
         if name == "outcome" and is_cut(view) and not has_every_fate(view):
             continue
         if not RESULTS[name].dims:
@@ -56,7 +56,7 @@ def _cost(array: xr.DataArray) -> int:
     return 1 if is_categorical(array) else 4
 
 
-def _thin(view: CubeView, omissions: list[str]) -> CubeView:
+def _thin(view: CubeView, main: str, omissions: list[str]) -> CubeView:
     """Drop values from the longest axes until the essential maps fit in the file."""
     cube = view.dataset
     sizes = {dim: cube.sizes[dim] for dim in view.dims}
@@ -67,7 +67,8 @@ def _thin(view: CubeView, omissions: list[str]) -> CubeView:
             if c.dims == (dim,)
         )
         sizes[dim] = min(sizes[dim], _AXIS_BYTES // len(sizes) // max(width, _NUMBER_BYTES))
-    most = _DATA_BYTES // (1 + sum(_cost(array) for _, array in _layers(view, _ESSENTIAL)))
+    essential = _layers(view, list(dict.fromkeys([main, *_ESSENTIAL])))
+    most = _DATA_BYTES // (1 + sum(_cost(array) for _, array in essential))
     while math.prod(sizes.values()) > most:
         longest = max(sizes, key=sizes.__getitem__)
         sizes[longest] = int(sizes[longest] * 0.9)
@@ -94,7 +95,7 @@ def map_data(
     It opens on the `main` result, or else on the risk to a `species`.
     """
     omissions: list[str] = []
-    whole, view = view, _thin(view, omissions)
+    whole, view = view, _thin(view, main, omissions)
     cube, dims = view.dataset, view.dims
     status, room, layers = compute(cube.status)[0].values, _DATA_BYTES - cube.status.size, []
     for name in dict.fromkeys([main, *_MAPPED]):
@@ -108,7 +109,8 @@ def map_data(
     left_out = [
         str(n) for n in cube.data_vars if not any(layer["variable"] == n for layer in layers)
     ]
-    omissions.append(f"The cube also holds, but this map does not: {', '.join(left_out)}.")
+    if left_out:
+        omissions.append(f"The cube also holds, but this map does not: {', '.join(left_out)}.")
     if max(cube.sizes.get(dim, 1) for dim in ("species", "state")) > _MOST_SPECIES:
         omissions.append(f"The map has only the first {_MOST_SPECIES} species and states.")
     data = {

@@ -14,7 +14,7 @@ class ShownSummary(dict[str, Any]):
     def _repr_html_(self) -> str:
         summary = cast(Summary, self)
         tables: list[tuple[str, Sequence[Sequence[str]]]] = [
-            ("Surviving species", wording.outcome_rows(summary)),
+            wording.outcome_table(summary),
             wording.species_table(summary),
             ("Regimes", wording.share_rows(summary.get("regime", {}), summary["cells"])),
         ]
@@ -48,6 +48,8 @@ def summarize(cube: Cube) -> Summary:
         over the points, and the lowest `low` and the highest `high` of their intervals. `unknown`
         counts the points at which failed replicates leave no estimate. If there are any, the first
         three are None. Pending replicates are left out.
+        With `keep`, `kept` lists the cube's variables. Counts that need others are empty, and
+        `fraction_of_an_individual` and `unbounded` are None if they cannot be known.
 
     Example:
         >>> cube = sweep.run({"model": "malthus", "grid": {"a": [-1, 1, 2]}})

@@ -1,18 +1,27 @@
 """Saying what `verify` found when it solved some cells again."""
 
 from sweep.analysis.delay_check import DelayCheck
-from sweep.analysis.recompute import Recomputation
+from sweep.analysis.recompute import COMPARED, Recomputation
 
 
 def recomputation_notes(check: Recomputation) -> list[str]:
-    notes = [
-        f"All fates agree in {check['fates_agree']:,} cells. In {check['fates_opposed']:,}, "
-        "a species survives by one solver and is extinct by the other."
-    ]
+    has_fates = check["fates_agree"] is not None
+    if has_fates:
+        notes = [
+            f"All fates agree in {check['fates_agree']:,} cells. In {check['fates_opposed']:,}, "
+            "a species survives by one solver and is extinct by the other."
+        ]
+    elif check["values"]:
+        notes = ["The cube has kept no fates, so none are compared."]
+    else:
+        notes = [
+            f"Nothing is compared. That takes one of fate, {', '.join(COMPARED)} in keep under "
+            "[record]."
+        ]
     if check["stopped_elsewhere"]:
         notes.append(
             f"{check['stopped_elsewhere']:,} of them were decided at another time than in the "
-            "cube, so only their fates are compared."
+            f"cube, so {'only their fates are' if has_fates else 'they are not'} compared."
         )
     if check["failed"]:
         notes.append(f"LSODA could not finish {check['failed']:,} more cells.")

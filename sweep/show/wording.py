@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from kernels.codes import OUTCOME_BITS
+from kernels.fates.rule import JUDGED
 from sweep.analysis.outcomes import are_too_many, fitted_name
 from sweep.analysis.risk import UNKNOWN_REPLICATES
 from sweep.analysis.selection import format_value
@@ -56,15 +57,35 @@ def share_rows(counts: Mapping[str, int], total: int) -> list[tuple[str, str, st
 
 def main_result(summary: Summary) -> str:
     """The outcome, or the richness where outcomes are too many to tell apart."""
-    is_crowded = summary["richness"] and are_too_many(summary["outcomes"], summary["species"])
-    return "richness" if is_crowded else "outcome"
+    outcomes = summary["outcomes"]
+    is_crowded = summary["richness"] and are_too_many(outcomes, summary["species"])
+    is_alone = _verdicts(summary) == {"richness"}
+    return "richness" if is_crowded or is_alone else "outcome"
+
+
+def _verdicts(summary: Summary) -> set[str]:
+    """Which of `fate`, `outcome` and `richness` the cube has kept."""
+    return set(JUDGED).intersection(summary.get("kept", JUDGED))
+
+
+def _undecided(summary: Summary) -> int:
+    if "richness" in _verdicts(summary) and not summary["outcomes"]:
+        return summary["status"].get("ok", 0) - sum(summary["richness"].values())
+    return summary["outcomes"].get("undecided", 0)
+
+
+def outcome_table(summary: Summary) -> tuple[str, list[tuple[str, str, str]]]:
+    """The title and rows of what became of the cells: their survivors, or else their status."""
+    if summary["outcomes"] or "richness" in _verdicts(summary):
+        return "Surviving species", outcome_rows(summary)
+    return "Cells", share_rows(summary["status"], summary["cells"])
 
 
 def outcome_rows(summary: Summary) -> list[tuple[str, str, str]]:
     total, outcomes = summary["cells"], summary["outcomes"]
     others = {"(failed)": summary["failed"], "(pending)": summary["pending"]}
     if main_result(summary) == "richness":
-        others = {"undecided": outcomes.get("undecided", 0)} | others
+        others = {"undecided": _undecided(summary)} | others
         return share_rows(_by_range(summary["richness"]), total) + share_rows(others, total)
     rows = [(fitted_name(name, summary["species"]), *x) for name, *x in share_rows(outcomes, total)]
     return [(name, part, count) for name, part, count in rows] + share_rows(others, total)
@@ -172,7 +193,7 @@ def cautions(summary: Summary) -> list[str]:
         found.append(f"A replicate that failed is unknown. {UNKNOWN_REPLICATES}")
     if any("end" in counts for counts in summary["evidence"].values()):
         found.append(WITH_CHANCE + ONE_REPLICATE * (summary.get("replicates", 1) == 1))
-    if undecided := summary["outcomes"].get("undecided"):
+    if undecided := _undecided(summary):
         found.append(f"{cells(undecided)} undecided. {_how_to_decide(summary['settings']['time'])}")
     if summary["older_rule"]:
         found.append(
@@ -180,32 +201,53 @@ def cautions(summary: Summary) -> list[str]:
             "which asked for no evidence and can be wrong. To judge them afresh, run the sweep "
             "into a new cube, without --reuse."
         )
-    if len(summary["species"]) > OUTCOME_BITS:
+    if len(summary["species"]) > OUTCOME_BITS and _verdicts(summary) & {"outcome"}:
         found.append(
             f"The cube's variable outcome has room for only the first {OUTCOME_BITS} species. In "
             "your own code, use fate or richness, as every summary, figure and table here does."
         )
     if any("run" in counts for counts in summary["evidence"].values()):
         found.append(TABLE_RUNS_OUT)
-    if (unbounded := summary["unbounded"])["cells"]:
+    if (unbounded := summary["unbounded"]) and unbounded["cells"]:
         found.append(
             f"In {cells(unbounded['cells'])} a species grows without bound "
             f"({_shares(unbounded, total)}). It counts as surviving, but its abundance means "
             "nothing: check the model for missing density dependence."
         )
     dips = summary["fraction_of_an_individual"]
-    if dips["cells"]:
+    if dips and dips["cells"]:
         found.append(
             f"In {cells(dips['cells'])} a species fell below its threshold and survived only as a "
             f"fraction of an individual ({_shares(dips, total)}). To make such a fall "
             "final, set absorbing = true under [extinction]."
         )
-    return found
+    return found + _on_keep(summary)
+
+
+def _on_keep(summary: Summary) -> list[str]:
+    """What a cube with `keep` holds, and the cautions that it has no data for."""
+    if "kept" not in summary:
+        return []
+    text = f"The cube holds only {', '.join(summary['kept'])}, as keep under [record] asks."
+    if _verdicts(summary) and not summary["unbounded"]:
+        text += (
+            " Without evidence, it does not show whether a fate holds beyond the end of the run, "
+            "or whether a survivor grows without bound."
+        )
+    is_absorbing = summary["settings"]["extinction"]["absorbing"]
+    if _verdicts(summary) and not summary["fraction_of_an_individual"] and not is_absorbing:
+        text += (
+            " It takes fate, lowest and trough to show whether a survivor fell below its "
+            "threshold on the way."
+        )
+    if "longest" in summary["settings"]["time"] and "end_time" not in summary["kept"]:
+        text += " Cells that ran on stopped at different times, which end_time would give."
+    return [text]
 
 
 def reassurances(summary: Summary) -> list[str]:
     """A sentence on what a reader might fear, but is not so."""
-    if summary["fraction_of_an_individual"]["cells"]:
+    if not (dips := summary["fraction_of_an_individual"]) or dips["cells"]:
         return []
     if summary["settings"]["extinction"]["absorbing"]:
         return ["No species survived as a fraction of an individual: extinction was absorbing."]

@@ -43,7 +43,9 @@ class StoredCube:
 
     @property
     def fate_thresholds(self) -> list[float]:
-        return list(metadata.arrays_of(self.root)["fate"]["attributes"]["threshold"])
+        for array in metadata.with_thresholds(self.root):
+            return list(array["attributes"]["threshold"])
+        return self.plan.recipe.thresholds
 
     @property
     def is_format_1(self) -> bool:
@@ -94,7 +96,7 @@ class StoredCube:
 
 
 def chunking_for(plan: Plan) -> Chunking:
-    states, size = len(plan.recipe.model.states), catalogue.cell_bytes(plan.recipe)
+    states, size = len(plan.recipe.model.states), catalogue.working_bytes(plan.recipe)
     return cut(plan.shape, plan.chunk_cells or usual_cells(plan.cells, states, size, plan.stretch))
 
 

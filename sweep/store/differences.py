@@ -30,11 +30,12 @@ def sweep_differences(old: Plan, new: Plan) -> list[str]:
 
 
 def recipe_differences(old: Recipe, new: Recipe) -> list[str]:
-    """What differs between two recipes, apart from `longest` and the values of parameters."""
+    """What differs between two recipes, apart from `longest`, `keep` and parameters' values."""
     before, after = _content(old), _content(new)
     for content in before, after:
         content["parameters"] = {}
         content["time"].pop("longest", None)
+        content["record"].pop("keep", None)
     found = list(_compare(before, after, ()))
     for name in dict.fromkeys(
         [*old.model.parameters, *new.model.parameters, *old.system.derived, *new.system.derived]

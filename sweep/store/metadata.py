@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numcodecs import VLenUTF8
 
+from kernels.fates.rule import JUDGED
 from sweep.errors import InputError
 from sweep.plan.chunks import Chunking
 from sweep.plan.plan import Plan
@@ -85,10 +86,19 @@ def arrays_of(root: Document) -> dict[str, Document]:
     return dict(root["consolidated_metadata"]["metadata"])
 
 
+def with_thresholds(root: Document) -> list[Document]:
+    """The one array whose attributes give the thresholds of the verdicts, if the cube has any."""
+    return [
+        array
+        for name, array in arrays_of(root).items()
+        if name.rstrip("_") in JUDGED and "threshold" in array["attributes"]
+    ]
+
+
 def _with_fingerprint(root: Document) -> Document:
     """Mark `status` with a hash of all that a writer relies on, for it to check cheaply."""
     arrays = arrays_of(root)
-    identity = [root["attributes"]["sweep"], arrays["fate"]]
+    identity = [root["attributes"]["sweep"], *with_thresholds(root)]
     arrays["status"]["attributes"][FINGERPRINT] = hashlib.sha256(dumps(identity)).hexdigest()[:32]
     return root
 
@@ -96,7 +106,8 @@ def _with_fingerprint(root: Document) -> Document:
 def at_thresholds(root: Document, thresholds: list[float]) -> Document:
     """A copy of a root, for fates at other thresholds."""
     root = with_conforming_attributes(root)
-    arrays_of(root)["fate"]["attributes"]["threshold"] = thresholds
+    for array in with_thresholds(root):
+        array["attributes"]["threshold"] = thresholds
     return _with_fingerprint(root)
 
 
@@ -162,7 +173,8 @@ def read_root(folder: Folder) -> Document | None:
     try:
         arrays = arrays_of(root)
         used = {codec["name"] for array in arrays.values() for codec in array["codecs"]}
-        json.loads(root["attributes"]["sweep"])["model"], arrays["status"], arrays["fate"]
+        sweep = json.loads(root["attributes"]["sweep"])
+        sweep["model"], arrays["status"], "keep" in sweep.get("record", {}) or arrays["fate"]
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{folder.url} is a damaged cube: its {ROOT} is incomplete") from None
     if unsafe := used.difference(_SAFE_CODECS):

@@ -11,6 +11,7 @@ from kernels.fates.rule import JUDGED, judge, needed
 from sweep.errors import InputError, SweepError
 from sweep.plan.members import by_species
 from sweep.plan.settings import Threshold, changed_thresholds
+from sweep.results.keeping import require_grounds_for_fates
 from sweep.store import metadata
 from sweep.store.chunks import DamagedChunk, stored_chunks
 from sweep.store.cube import StoredCube
@@ -21,8 +22,8 @@ from sweep.store.metadata import ROOT, UNFINISHED_CLASSIFICATION
 
 def classify_in_place(cube: StoredCube, threshold: Threshold) -> None:
     """Rewrite a cube's fates. Until the last is written, its root says that they are mixed."""
-    _check_chunks(cube, needed(cube.files.variables))
     marked = _at_threshold(cube, threshold)
+    _check_chunks(cube, needed(cube.files.variables))
     marked.root["attributes"][UNFINISHED_CLASSIFICATION] = True
     _check_not_replaced(cube)
     marked.write_metadata()
@@ -72,6 +73,7 @@ def classify_copy(cube: StoredCube, threshold: Threshold, folder: Folder) -> Non
 
 def _at_threshold(cube: StoredCube, threshold: Threshold) -> StoredCube:
     recipe = cube.plan.recipe
+    require_grounds_for_fates(recipe)
     current = dict(zip(recipe.model.species, cube.fate_thresholds, strict=True))
     wanted = changed_thresholds(
         recipe.settings.extinction, current, by_species(recipe.model, threshold)

@@ -8,24 +8,44 @@ import pandas as pd
 
 from kernels.codes import OPEN, Evidence, Status
 from kernels.fates import older
-from kernels.fates.rule import JUDGED, judge
+from kernels.fates.rule import JUDGED, judge, outcomes
 from kernels.fates.second_looks.invasion import PRECISELY
 from sweep.errors import InputError
 from sweep.plan.axes import Axis
 from sweep.plan.chunks import extent
 from sweep.plan.members import written_value
 from sweep.plan.recipe import Recipe
-from sweep.results.catalogue import RESULTS
+from sweep.results.catalogue import GROUNDS_FOR_FATES, RESULTS, variables
 from sweep.results.declaration import Arrays
+from sweep.results.keeping import left_out
 from sweep.store.chunks import DamagedChunk
 from sweep.store.cube import StoredCube
 from sweep.store.differences import recipe_differences
+
+# Read where the old cube has them, to judge a cell and to tell whether its results still stand.
+_ALSO_READ = (*GROUNDS_FOR_FATES, "end_time", "evidence", "invasion_error")
 
 
 def check_reusable(old: StoredCube, recipe: Recipe) -> None:
     if differences := recipe_differences(old.plan.recipe, recipe):
         listed = "".join(f"\n  {difference}" for difference in differences[:10])
         raise InputError(f"the cells of {old.folder.url} cannot be reused:{listed}")
+    if old.is_format_1 and recipe.settings.record.keep:
+        raise InputError(
+            f"{old.folder.url} is of format 1, whose cells can be reused only in a cube that "
+            "holds every variable. Remove keep under [record], or run without --reuse"
+        )
+    needed = [name for name in variables(recipe) if not (name in JUDGED and _can_judge(old))]
+    if lacking := left_out(old.plan.recipe, needed):
+        raise InputError(
+            f"the cells of {old.folder.url} cannot be reused: its sweep did not keep "
+            f"{', '.join(lacking)}. Leave those out of keep under [record], or run without --reuse"
+        )
+
+
+def _can_judge(cube: StoredCube) -> bool:
+    """Whether a cube holds what fates rest on."""
+    return not left_out(cube.plan.recipe, GROUNDS_FOR_FATES)
 
 
 class OldCells:
@@ -42,11 +62,15 @@ class OldCells:
 
         Where `longest` has changed, a cell stays pending unless the change is nothing to it.
         """
-        is_older = self.cube.is_format_1
+        is_older, held = self.cube.is_format_1, self.files.variables.keys()
+        can_judge = _can_judge(self.cube)
         stored = [name for name in arrays if not (is_older and RESULTS[name].since > 1)]
-        stored = [name for name in stored if name not in JUDGED]  # the caller judges afresh
-        if set(stored) - self.files.variables.keys():  # it is from before some result existed
+        stored = [name for name in stored if not (can_judge and name in JUDGED)]
+        if set(stored) - held:  # it is from before some result existed
             return
+        if not can_judge and list(thresholds) != self.cube.fate_thresholds:
+            return
+        read = {*stored, *held & {*_ALSO_READ, *(() if can_judge else JUDGED)}}
         old = self.plan.recipe
         inputs: Mapping[str, float | np.ndarray] = _members(recipe, old) | recipe.fixed | points
         count, chunking = len(arrays["status"]), self.files.chunking
@@ -65,7 +89,7 @@ class OldCells:
             chosen = numbers == number
             rows = _flatten(within[:, chosen], extent(chunking.region(number)))
             with suppress(DamagedChunk):  # what is pending or damaged is computed afresh
-                found = {name: self.files.read(name, number)[rows] for name in stored}
+                found = {name: self.files.read(name, number)[rows] for name in read}
                 if not self.cube.has_same_results():
                     return
                 here = {
@@ -74,25 +98,46 @@ class OldCells:
                 if is_older:
                     found |= _from_format_1(found, recipe, here, thresholds)
                 is_kept = self._stands(found, recipe, here)
+                if can_judge:  # the old cube's thresholds may differ
+                    judge(found, thresholds, recipe.signed_species)
+                if recipe.settings.record.keep and "evidence" not in arrays:
+                    is_kept = is_kept & ~_has_older_fates(found)  # nothing would mark them as such
                 for name in arrays.keys() & found.keys():
                     arrays[name][cells[chosen][is_kept]] = found[name][is_kept]
 
     def _stands(self, cells: Arrays, recipe: Recipe, inputs: Arrays) -> np.ndarray:
         """Whether each cell had the same `longest`, or has no result that another could change."""
         before, longest = (r.value(r.system.longest, inputs) for r in (self.plan.recipe, recipe))
-        judged = dict(cells)
-        judge(judged, recipe.thresholds, recipe.signed_species)
-        is_final = (judged["outcome"] != OPEN) & (cells["end_time"] <= longest)
-        is_final &= (cells["evidence"] != Evidence.OLDER_RULE).all(axis=-1)
+        is_final = _is_decided(cells, recipe) & (cells.get("end_time", before) <= longest)
+        is_final &= ~_has_older_fates(cells)
         # Under a table that does not repeat, `longest` sets the length of every run.
         is_final &= all(table.repeat for table in recipe.model.tables.values())
-        if "invasion_rate" in cells:  # it comes from another run, whose length is not stored
+        # These come from another run, whose length is not stored.
+        if "invasion_rate" in cells or "invasion_error" in cells:
             is_final &= (longest > before) & _has_settled_rates(cells)
         return np.asarray(is_final | (before == longest))
 
 
+def _is_decided(cells: Arrays, recipe: Recipe) -> np.ndarray:
+    """Whether each cell is known to have all its fates, at the thresholds of the run."""
+    known, is_ok = dict(cells), cells["status"] == Status.OK
+    if known.keys() >= {*GROUNDS_FOR_FATES}:
+        judge(known, recipe.thresholds, recipe.signed_species)
+    elif "fate" in known:
+        known["outcome"] = outcomes(known["fate"], recipe.signed_species)
+    return np.asarray(is_ok & (known.get("outcome", known.get("richness", OPEN)) != OPEN))
+
+
+def _has_older_fates(cells: Arrays) -> np.ndarray:
+    if "evidence" not in cells:
+        return np.zeros(len(cells["status"]), bool)
+    return np.asarray((cells["evidence"] == Evidence.OLDER_RULE).any(axis=-1))
+
+
 def _has_settled_rates(cells: Arrays) -> np.ndarray:
     """Whether each cell's invasion rates are all as precise as a run seeks, or do not exist."""
+    if not cells.keys() >= {"invasion_rate", "invasion_error"}:
+        return np.zeros(len(cells["status"]), bool)
     rate, error = cells["invasion_rate"], cells["invasion_error"]
     is_precise = np.isfinite(error) & (error <= PRECISELY.exact * abs(rate))
     return np.asarray((is_precise | np.isnan(error)).all(axis=-1))

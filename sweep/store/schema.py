@@ -14,7 +14,7 @@ from kernels.machine.lsoda_library import lsoda_source
 from kernels.target import cpu
 from sweep.plan.plan import Plan
 from sweep.reading.section import Mistakes
-from sweep.results.catalogue import inner_coordinates, variables
+from sweep.results.catalogue import inner_coordinates, recordable
 from sweep.results.conventions import conforming
 from sweep.version import __version__
 
@@ -70,7 +70,7 @@ def attributes(plan: Plan) -> dict[str, Any]:
 
 def check_names(plan: Plan) -> None:
     """Refuse a swept name that cannot be a folder of its own, where letter case may be ignored."""
-    own = [*(v.name for v in variables(plan.recipe).values()), *inner_coordinates(plan.recipe)]
+    own = [*(v.name for v in recordable(plan.recipe).values()), *inner_coordinates(plan.recipe)]
     own += [axis.name for axis in plan.axes if axis.name not in axis.columns]
     taken: Mapping[str, str] = {name: f"the cube's own '{name}'" for name in own}
     mistakes = Mistakes(plan.places)

@@ -6,7 +6,7 @@ every selection. Only this module relates the two.
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -14,13 +14,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from kernels.codes import Evidence, Status
-from kernels.fates.rule import richness
+from kernels.codes import OPEN, OUTCOME_BITS, Evidence, Status
+from kernels.fates.rule import outcomes, richness
 from sweep.errors import InputError
 from sweep.plan.axes import REPLICATE, AxisKind
 from sweep.plan.recipe import Recipe, load_recipe
 from sweep.plan.settings import SECTIONS
-from sweep.results.catalogue import RESULTS, inner_coordinates, variables
+from sweep.results.catalogue import RESULTS, inner_coordinates, kept_verdicts, recordable, variables
+from sweep.results.keeping import left_out, require_kept
 from sweep.store.dataset import open_cube, open_netcdf, with_member_coordinates
 from sweep.store.folders import Location
 from sweep.store.user_variables import separate
@@ -87,24 +88,68 @@ class CubeView:
 
     def thresholds(self) -> dict[str, float]:
         """The threshold at which each of the model's species was last classified."""
-        listed = np.atleast_1d(self.variable("fate").attrs.get("threshold", [])).tolist()
+        if not (verdicts := kept_verdicts(self.recipe)):
+            return dict(self.recipe.settings.extinction.threshold)
+        listed = np.atleast_1d(self.variable(verdicts[0]).attrs.get("threshold", [])).tolist()
         if len(listed) != len(self.all_species):
-            raise InputError("this dataset lacks the threshold attribute of fate")
+            raise InputError(f"this dataset lacks the threshold attribute of {verdicts[0]}")
         return dict(zip(self.all_species, listed, strict=True))
 
     def variable(self, name: str) -> xr.DataArray:
         """A result, or an error that says that it is lacking."""
-        if name == "richness" and not self.has(name) and self.species == self.all_species:
-            return self._richness_from_fates()
+        if self._follows(name):
+            return self._outcome_from_fates() if name == "outcome" else self._richness()
+        is_optional = name == "richness" and not self.is_lean  # older cubes lack it
+        if is_optional and not self.has(name) and self.species == self.all_species:
+            return self._richness()
         self.require(name)
         return self.dataset[self.name_of(name)]
 
-    def _richness_from_fates(self) -> xr.DataArray:
+    @property
+    def is_lean(self) -> bool:
+        """Whether its sweep has `keep`."""
+        return bool(self.recipe.settings.record.keep)
+
+    def gives(self, name: str) -> bool:
+        """Whether a result is here, or was not kept but follows from one that is here."""
+        return self.has(name) or self._follows(name)
+
+    def _follows(self, name: str) -> bool:
+        if name not in ("outcome", "richness") or not left_out(self.recipe, [name]):
+            return False
+        if self.name_of(name) in self.own:
+            return False
+        return self._has_every_fate() or (
+            self.has("outcome") and len(self.all_species) <= OUTCOME_BITS
+        )
+
+    def _has_every_fate(self) -> bool:
+        return self.has("fate") and sorted(self.species) == sorted(self.all_species)
+
+    def _outcome_from_fates(self) -> xr.DataArray:
+        order, signed = list(map(self.species.index, self.all_species)), self.recipe.signed_species
+
+        def outcome(fate: np.ndarray, status: np.ndarray) -> np.ndarray:
+            return np.where(status == Status.OK, outcomes(fate[..., order], signed), OPEN)
+
+        return self._derived("outcome", outcome, self.along("species", "fate"), self.dataset.status)
+
+    def _richness(self) -> xr.DataArray:
         """For a cube that was stored without it."""
-        declared = variables(self.recipe)["richness"]
+        outcome = self.variable("outcome")
+        if self.is_lean and not self._has_every_fate():
+            return self._derived("richness", _count_bits, outcome)
+        return self._derived("richness", richness, self.along("species", "fate"), outcome)
+
+    def _derived(
+        self, name: str, rule: Callable[..., np.ndarray], *arrays: xr.DataArray
+    ) -> xr.DataArray:
+        """A result with one value for each cell, from others. It is lazy if they are."""
+        declared = recordable(self.recipe)[name]
         found: xr.DataArray = xr.apply_ufunc(
-            richness, self.along("species", "fate"), self.variable("outcome"),
-            input_core_dims=[["species"], []], dask="parallelized", output_dtypes=[declared.dtype],
+            lambda *values: np.asarray(rule(*values)).astype(declared.dtype), *arrays,
+            input_core_dims=[["species"] * ("species" in x.dims) for x in arrays],
+            dask="parallelized", output_dtypes=[declared.dtype],
             dask_gufunc_kwargs={"allow_rechunk": True},
         )  # fmt: skip
         return found.drop_attrs(deep=False).assign_attrs(declared.attrs).rename(declared.name)
@@ -127,7 +172,7 @@ class CubeView:
 
     @property
     def results(self) -> list[str]:
-        """The results that a whole cube of this sweep and format has."""
+        """The results that a cube of this sweep and format has, unless some were dropped."""
         is_new = not self.is_format_1
         names = [name for name in variables(self.recipe) if is_new or RESULTS[name].since == 1]
         return [name for name in names if name != "richness" or self.has(name)]  # it is optional
@@ -150,6 +195,7 @@ class CubeView:
                 "averaged. Keep it as it was, and give your own variable another name"
             )
         if lacking := [name for name in names if not self.has(name)]:
+            require_kept(self.recipe, *lacking)
             is_too_old = self.is_format_1 and any(
                 RESULTS[name].since > 1 for name in lacking if name in RESULTS
             )
@@ -192,6 +238,10 @@ class CubeView:
 
     def isel(self, positions: Mapping[str, Any]) -> "CubeView":
         return replace(self, dataset=self.dataset.isel(positions))
+
+
+def _count_bits(outcome: np.ndarray) -> np.ndarray:
+    return np.where(outcome == OPEN, OPEN, np.bitwise_count(outcome).astype(np.int16))
 
 
 def view_of(cube: Cube) -> CubeView:
