@@ -36,6 +36,7 @@ bench: setup
 	$(BIN)/python benchmarks/compare.py
 	$(BIN)/python benchmarks/costs.py
 	$(BIN)/python benchmarks/delays.py
+	$(BIN)/python benchmarks/evaluator.py
 	$(BIN)/python benchmarks/noise.py
 
 lock:

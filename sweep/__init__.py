@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sweep.analysis.classify import classify
     from sweep.analysis.importance import importance
     from sweep.analysis.risk import risk
-    from sweep.api import boundary, dry_run, run, simulate, verify
+    from sweep.api import boundary, dry_run, evaluator, run, simulate, verify
     from sweep.show.export import export
     from sweep.show.plot import plot
     from sweep.show.report import report
@@ -25,6 +25,7 @@ _HOMES = {
     "dry_run": "api.dry_run",
     "open": "store.dataset.open_cube",
     "simulate": "api.simulate",
+    "evaluator": "api.evaluator",
     "summarize": "show.summary_table.summarize",
     "classify": "analysis.classify.classify",
     "importance": "analysis.importance.importance",
@@ -42,6 +43,7 @@ __all__ = [
     "boundary",
     "classify",
     "dry_run",
+    "evaluator",
     "export",
     "importance",
     "open",

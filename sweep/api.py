@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,11 +14,13 @@ from sweep.analysis.boundary import find_boundary
 from sweep.analysis.simulate import time_course
 from sweep.analysis.verify import Verification, verify_cube
 from sweep.errors import InputError
+from sweep.evaluate.evaluator import Evaluator
 from sweep.execute.choice import Resources
 from sweep.execute.progress import Progress, is_watched
-from sweep.plan.plan import Plan
+from sweep.plan.plan import Config, Plan
 from sweep.reading.section import as_integer, as_list, as_number
 from sweep.running.estimate import Estimate, estimate
+from sweep.running.function import read_function
 from sweep.running.run import Options, fill_memory, fill_store
 from sweep.running.sources import Source, cell_plan, sweep_plan
 from sweep.store.dataset import in_memory, open_cube
@@ -27,6 +29,7 @@ from sweep.store.view import Cube, view_of
 
 if TYPE_CHECKING:
     from distributed import Client
+    from numpy.typing import ArrayLike
 
 _LARGEST_SAMPLE = 10**6
 
@@ -159,6 +162,36 @@ def _distinct_times(times: Sequence[float]) -> tuple[list[float], np.ndarray]:
         )
     distinct, rows = np.unique(sorted(given), return_inverse=True)
     return distinct.tolist(), rows
+
+
+def evaluator(
+    config: Config, inputs: str | Sequence[str], outputs: str | Sequence[str]
+) -> Callable[[ArrayLike], dict[str, np.ndarray]]:
+    """Compile a model once, into a function of some parameters, for optimisers and samplers.
+
+    Args:
+        config: a built-in name, a model file or dict, or a sweep without axes.
+        inputs: the names of the parameters that vary. One may be a member such as "mass[cod]", a
+            name that a tie or `end` uses or, with chance, "replicate".
+        outputs: the names of the cube's variables that are wanted. Only these are computed.
+
+    Returns:
+        A function of `points`, which has a row for each point and a column for each input. It
+        gives a dict with `status` and each output, as arrays with a row for each point. A single
+        point gives single rows. A point that is not finite or is out of range has the status 8,
+        `invalid_parameters`, and NaN for its values. The function runs on the calling thread. It
+        is safe in threads, and can be pickled.
+
+    Example:
+        >>> states = {"x": {"initial": 8, "rate": "-k * x"}}
+        >>> decay = {"end": 1, "parameters": {"k": 1}, "states": states}
+        >>> evaluate = sweep.evaluator(decay, ["k"], ["final"])
+        >>> evaluate([[0], [0.693147]])["final"].round(3).tolist()
+        [[8.0], [4.0]]
+    """
+    plan, request = read_function(config, inputs, outputs)
+    _with_warnings(plan)
+    return Evaluator(request)
 
 
 def boundary(

@@ -16,6 +16,7 @@ SIGNATURES = {
     "progress=None",
     "classify": "cube threshold * store=None in_place=False",
     "dry_run": "config * workers=None",
+    "evaluator": "config inputs outputs",
     "export": "cube path * table='species'",
     "importance": "cube variable='outcome' * select=None log=False",
     "open": "store",

@@ -11,7 +11,7 @@ from kernels.solve import Inputs, Kernel, Monitor, Points, Settings
 from sweep.errors import SweepError
 from sweep.plan.recipe import Recipe, load_recipe
 from sweep.results.catalogue import RESULTS
-from sweep.results.declaration import Arrays
+from sweep.results.declaration import Arrays, Rule
 
 _KERNELS_KEPT = 4  # a boundary alternates between two
 
@@ -26,6 +26,7 @@ class Request:
     outputs: tuple[str, ...]  # names from the catalogue of results
     settings: Settings
     thresholds: tuple[float, ...]  # for fates, by species
+    checks_inputs: bool = False  # whether the kernel must, since no plan has checked the points
 
     @classmethod
     def of(
@@ -48,11 +49,16 @@ class Request:
         settings = replace(recipe.settings.for_kernel(), wanted=frozenset(wanted), **changes)
         return cls(recipe.dumps(), outputs, settings, tuple(thresholds or recipe.thresholds))
 
+    @property
+    def rules(self) -> list[Rule]:
+        """Those that derive the outputs from the kernel's results."""
+        return [rule for rule in dict.fromkeys(RESULTS[x].rule for x in self.outputs) if rule]
+
     def compile(self) -> Kernel:
         """Build the machine code, or find it built."""
         try:
             with _lock:
-                return _kernel(self.recipe, self.settings)
+                return _kernel(self.recipe, self.settings, self.checks_inputs)
         except MachineCodeError as error:
             raise SweepError(str(error)) from error
 
@@ -63,8 +69,7 @@ class Request:
 
     def evaluate_each(self, batches: Iterable[Points], monitor: Monitor | None) -> Iterator[Arrays]:
         """The same for one batch after another, with the cells that run on pooled."""
-        kernel, recipe = self.compile(), load_recipe(self.recipe)
-        rules = [rule for rule in dict.fromkeys(RESULTS[x].rule for x in self.outputs) if rule]
+        kernel, recipe, rules = self.compile(), load_recipe(self.recipe), self.rules
         inputs = (({**recipe.fixed, **points}, count) for points, count in batches)
         for results in kernel.solve_each(inputs, monitor):
             for rule in rules:
@@ -73,5 +78,6 @@ class Request:
 
 
 @lru_cache(maxsize=_KERNELS_KEPT)
-def _kernel(text: str, settings: Settings) -> Kernel:
-    return Kernel(load_recipe(text).system, settings)
+def _kernel(text: str, settings: Settings, checks_inputs: bool) -> Kernel:
+    recipe = load_recipe(text)
+    return Kernel(recipe.system_with_every_check if checks_inputs else recipe.system, settings)

@@ -104,8 +104,13 @@ def cross(columns: Sequence[Mapping[str, np.ndarray]], region: Region) -> dict[s
     }
 
 
-def read_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Plan:
-    """Read and check a sweep. An override sets a parameter, or a dotted key like `time.end`."""
+def read_plan(
+    config: Config, overrides: Mapping[str, Any] | None = None, inputs: Sequence[str] = ()
+) -> Plan:
+    """Read and check a sweep. An override sets a parameter, or a dotted key like `time.end`.
+
+    `inputs` are parameters that vary, in place of any axes, but whose values are not known yet.
+    """
     places: Places = {}
     notes: list[str] = []
     if isinstance(config, Mapping):
@@ -134,16 +139,19 @@ def read_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Pla
         read_settings(top, None)
         mistakes.raise_any()
     assert model is not None
-    swept = _swept(top, axes)
+    swept = _inputs(top, model, axes, inputs) if inputs else _swept(top, axes)
     earlier = len(mistakes.found)
     recipe = read_recipe(top, model, swept)
     if len(mistakes.found) == earlier:
         _check_values(recipe, axes, swept, mistakes)
     mistakes.raise_any()
-    notes += _notes_on_chance(recipe, "replicates" in top)
+    notes += _notes_on_chance(recipe, "replicates" in top, bool(inputs))
     notes += advice_on_stages(model, recipe.system)
-    uncovered = breaches([*table_coverage(recipe.model)], recipe.system, recipe.fixed, axes)
-    notes += dict.fromkeys(requirement.wording for requirement, _, _ in uncovered)
+    unknown = dict.fromkeys(swept if inputs else (), math.nan)
+    uncovered = breaches(
+        [*table_coverage(recipe.model)], recipe.system, recipe.fixed | unknown, axes
+    )
+    notes += dict.fromkeys(x.wording for x, _, cell in uncovered if unknown.keys().isdisjoint(cell))
     name = _model_name(top.data["model"], config, recipe.model)
     return Plan(recipe, tuple(axes), name, chunk_cells, cluster, places, notes)
 
@@ -157,11 +165,16 @@ def _model_name(source: Any, config: Config, model: Model) -> str:
     return f"{Path(source['extends']).stem} (extended)" if "extends" in source else model.cast
 
 
-def _notes_on_chance(recipe: Recipe, has_section: bool) -> list[str]:
+def _notes_on_chance(recipe: Recipe, has_section: bool, has_inputs: bool) -> list[str]:
     if not recipe.model.has_chance:
         return ["The model has no chance in it, so its replicates are all alike"] * has_section
     if recipe.has_replicates and REPLICATE in (*recipe.swept, *recipe.parameters):
         return []
+    if has_inputs:
+        return [
+            "The model has chance in it, and every point gets the draws of replicate 0. For "
+            f"others, add '{REPLICATE}' to the inputs"
+        ]
     return [
         "The model has chance in it, and this runs only one replicate. For the risk of "
         "extinction, add n = 1000 under [replicates]"
@@ -250,6 +263,27 @@ def _swept(top: Section, axes: list[Axis]) -> dict[str, Key]:
         for name in axis.columns:
             if swept.setdefault(name, axis.key_of(name))[0] != axis.kind:
                 top.mistakes.add(axis.key_of(name), f"it is also swept under [{swept[name][0]}]")
+    return swept
+
+
+def _inputs(top: Section, model: Model, axes: list[Axis], names: Sequence[str]) -> dict[str, Key]:
+    """The inputs, spelt as a cube would. Each takes the place of any value in [parameters]."""
+    for axis in axes:
+        top.mistakes.add(
+            (axis.kind.value, axis.name) if axis.kind is AxisKind.GRID else (axis.kind.value,),
+            "an evaluator takes a sweep without axes. Remove this one, and give its values as "
+            "points",
+        )
+    swept: dict[str, Key] = {}
+    for given in map(plain_name, names):
+        with top.mistakes.at(("inputs", given)):
+            name = spelt(model, given, is_swept=True) or given
+            if name in swept:
+                raise InputError("it is given twice")
+            swept[name] = ("inputs", name)
+    top.mistakes.raise_any()
+    fixed = top.section("parameters").data
+    top.data["parameters"] = {name: x for name, x in fixed.items() if name not in swept}
     return swept
 
 

@@ -1,6 +1,7 @@
 """Everything that decides a cell's result, apart from the values of its swept parameters."""
 
 import json
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from kernels.symbolic.evaluate import evaluate
-from kernels.symbolic.expressions import ONE, ZERO, Expr, leaf, leaves
+from kernels.symbolic.expressions import ONE, ZERO, Expr, leaf, leaves, node
 from kernels.system import System, is_signed
 from sweep.errors import InputError, suggestion
 from sweep.model.check import check_model
@@ -52,6 +53,13 @@ class Recipe:
     def has_replicates(self) -> bool:
         """Whether `replicate` is the built-in parameter, on which the draws depend."""
         return self.system.replicate is not ZERO
+
+    @property
+    def system_with_every_check(self) -> System:
+        """The system for swept values that nothing has checked, and that may not be finite."""
+        finite = [node("lt", node("abs", leaf("parameter", x)), math.inf) for x in self.swept]
+        holds = [requirement.holds for requirement in self.requirements]
+        return replace(self.system, requirements=tuple(dict.fromkeys([*finite, *holds])))
 
     def at_thresholds(self, thresholds: Mapping[str, float]) -> "Recipe":
         """The recipe of a run with these thresholds."""

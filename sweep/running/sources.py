@@ -38,6 +38,15 @@ def is_stored(source: Source) -> bool:
     return isinstance(source, str | os.PathLike) and (is_url(str(source)) or os.path.isdir(source))
 
 
+def is_builtin(source: Source) -> bool:
+    return isinstance(source, str) and source in builtin_models()
+
+
+def document_of(source: Source) -> Mapping[Any, Any]:
+    """What a model or a sweep says, before it is checked."""
+    return source if isinstance(source, Mapping) else read_toml(find_model(source, Path()))[0]
+
+
 def _view(source: Source) -> CubeView:
     return view_of(source if isinstance(source, xr.Dataset) else str(source))
 
@@ -89,10 +98,9 @@ def _point_plan(source: Source, overrides: Mapping[str, Any]) -> tuple[Plan, lis
     overrides = {**overrides, "record.keep": None}  # a course has every variable
     if "time.end" in overrides:  # a course of a given length does not run on
         overrides = {"time.longest": None, **overrides}
-    is_builtin = isinstance(source, str) and source in builtin_models()
-    if not is_builtin and (is_dataset(source) or is_stored(source)):
+    if not is_builtin(source) and (is_dataset(source) or is_stored(source)):
         return _cell_of_cube(_view(source), overrides)
-    document = source if isinstance(source, Mapping) else read_toml(find_model(source, Path()))[0]
+    document = document_of(source)
     if "model" in document and document.keys() & ROW_DIMS.keys():
         return _cell_of_rows(source, overrides), None
     plan = sweep_plan(source if "model" in document else {"model": source}, overrides)
