@@ -29,9 +29,10 @@ def bifurcation_frame(
 ) -> Frame:
     """The frame of the state that was selected, or else of the first that varies."""
     if not view.recipe.settings.record.pulses:
+        kept = ' and "strobe" to keep' * view.is_lean
         raise InputError(
-            "a bifurcation diagram needs recorded states. Add pulses = 64 under [record], and "
-            "run the sweep into a new cube"
+            f"a bifurcation diagram needs recorded states. Add pulses = 64{kept} under [record], "
+            "and run the sweep into a new cube"
         )
     view.require("strobe")
     select, states = dict(select), view.labels("state")

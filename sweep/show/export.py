@@ -55,9 +55,10 @@ def export(cube: Cube, path: Location, *, table: str = "species") -> None:
     table = "species" if table == "replicates" else table
     if table in RECORDED:
         if table not in recordable(view.recipe):
+            kept = f', add "{table}" to keep' * view.is_lean
             raise InputError(
                 f"this cube has no {table}. Ask for it under [record], as in "
-                f"{_RECORDED_BY[table]}, and run the sweep into a new cube"
+                f"{_RECORDED_BY[table]}{kept}, and run the sweep into a new cube"
             )
         view.require(table)
     if shows_risk and (doubt := doubt_about_risks(view)):
