@@ -124,13 +124,12 @@ def test_an_interrupted_run_ends_with_the_same_bytes():
 
 def test_a_sweep_grows_by_more_replicates(cube, monkeypatch):
     sweep.run(config(replicates={"n": 600}), "few.zarr")
-    counts, evaluate = [], Request.evaluate
+    counts, evaluate_each = [], Request.evaluate_each
 
-    def counted(self, points, count, monitor=None):
-        counts.append(count)
-        return evaluate(self, points, count, monitor)
+    def counted(self, batches, monitor):
+        return evaluate_each(self, (counts.append(x[1]) or x for x in batches), monitor)
 
-    monkeypatch.setattr(Request, "evaluate", counted)
+    monkeypatch.setattr(Request, "evaluate_each", counted)
     assert_same_bits(sweep.run(config(), "more", reuse="few.zarr"), cube)
     assert sum(counts) == 8 * 400
     with pytest.raises(sweep.InputError, match=r"replicates\.seed was 0 and is now 1"):

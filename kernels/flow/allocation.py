@@ -95,6 +95,7 @@ def allocate(
         p=p,
         scratch=rows(n + 1),
         cell=np.full(WIDTH, -1, np.int64),
+        has_levels=0,
         signals=0,
     )
 
@@ -160,7 +161,7 @@ def snapshot_columns(model: Model) -> Columns:
 
 
 def _past(model: Model, segments: int) -> Past:
-    size, nodes = segment_size(model.kept), rows(1)
+    size, nodes = segment_size(model.delays.kept), rows(1)
     most = 1 << (_MOST_PAST_BYTES // (8 * WIDTH * size)).bit_length() - 1
     capacity = min(segments, most) if model.lags else 0
     nodes[0] = CHEBYSHEV_NODES
@@ -184,6 +185,6 @@ def _chance(model: Model) -> Chance:
     return Chance(
         **{name: rows(n + species) for name in ("factors", "means", "mean_squares")},
         **{name: rows(n) for name in ("before", "after")},
-        out=rows(2 * model.draws + n + species + 2 if model.has_chance else 0),
+        out=rows(2 * model.chance.draws + n + species + 2 if model.has_chance else 0),
         remaining=model.sources,
     )

@@ -73,7 +73,7 @@ class Workspace:
         self._results.point_to_borrowed(results)
         cells = self._lay_out(inputs, batch, resume)
         self._cells.point_to_borrowed(cells)
-        self.work.point_to_borrowed({"signals": signals})
+        self.work.point_to_borrowed({"signals": signals, "has_levels": batch.levels is not None})
         self._integrate(ctypes.addressof(self.work))
         return results
 
@@ -101,7 +101,6 @@ class Workspace:
             "varying_rows": np.array(varying, np.int64),
             "values": np.array([inputs[row] for row in varying], float),
             "clocks": np.array([getattr(batch.clock, name) for name in CLOCK_FIELDS], float),
-            "has_levels": batch.levels is not None,
             "levels": 0 if batch.levels is None else np.ascontiguousarray(batch.levels),
             "resumes": resume is not None,
             "checkpoints": np.ascontiguousarray(resume.rows) if resume else 0,

@@ -23,7 +23,7 @@ from kernels.integrator.stepping.changeover import start_solver
 from kernels.integrator.stepping.progress import CHECK_STEPS
 from kernels.layout.constants import CELLS_DONE, CELLS_TAKEN, INSTANT
 from kernels.layout.problem import CLOCK_FIELDS
-from kernels.layout.work import Work
+from kernels.layout.work import WithRecorders, Work
 from kernels.target import WIDTH
 from kernels.vectors.pointers import call
 from kernels.vectors.routines import routine
@@ -43,7 +43,7 @@ def prepare_group(w: Work, first: int) -> None:
 
 
 @routine
-def reset_lane(w: Work, lane: int) -> None:
+def reset_lane(w: WithRecorders, lane: int) -> None:
     """Clear the counters and summaries that the lane's last cell left."""
     control, recording, summary = w.control, w.recording, w.summary
     control.errors[lane] = 0.0
@@ -84,7 +84,7 @@ def load_cell(w: Work, lane: int) -> None:
         w.p[row, lane] = cells.prepared[row, cell % WIDTH]
     for i in range(w.model.states):
         value = w.p[w.model.initial_row + i, lane]
-        if cells.has_levels:
+        if w.has_levels:
             value = cells.levels[cell * w.model.states + i]
             value = math.exp(value) if is_population(w, i) and not w.model.logarithmic[i] else value
         w.step.y[i, lane] = w.step.trial[i, lane] = value

@@ -48,20 +48,20 @@ from kernels.integrator.stepping.faults import (
 from kernels.integrator.stepping.mixing import evaluate
 from kernels.integrator.stepping.progress import count_step
 from kernels.layout.constants import ACCEPTED_STEPS, CANCELLED, LANE_STEPS, STEPS_TAKEN
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper, WithRecorders, Work
 from kernels.vectors.lanes import count
 from kernels.vectors.pointers import call
 from kernels.vectors.routines import inline, routine
 
 
 @inline
-def is_running(w: Work) -> Mask:
+def is_running(w: Stepper) -> Mask:
     """The lanes whose cells have not ended."""
     return equal(w.is_done[:], 0.0)
 
 
 @inline
-def carry_outputs(w: Work, lanes: Mask) -> None:
+def carry_outputs(w: WithRecorders, lanes: Mask) -> None:
     """Copy the outputs at END to the START of the next step, and end the cells with faults."""
     for output in range(w.model.observed):
         k = stages(w, output)
@@ -99,7 +99,7 @@ def start_cells(w: Work, free: Mask) -> Mask:
 
 
 @inline
-def head_for_next_stop(w: Work, lanes: Mask) -> None:
+def head_for_next_stop(w: WithRecorders, lanes: Mask) -> None:
     """Set `stop`. Of two that are the same moment, that of a pulse holds, so that none drifts."""
     stop, instant = w.schedules.next_knot[:], w.run.instant[:]
     for pulse in range(w.model.pulses):
@@ -116,7 +116,7 @@ def head_for_next_stop(w: Work, lanes: Mask) -> None:
 
 
 @routine
-def leave_stop(w: Work, lanes: Mask, fresh: Mask) -> None:
+def leave_stop(w: WithRecorders, lanes: Mask, fresh: Mask) -> None:
     """Fire what is due, take in the new state, and head for the next stop."""
     if w.model.switches:
         note_arrival(w, lanes, fresh)
@@ -168,7 +168,7 @@ def reach_stop(w: Work, lanes: Mask) -> None:
 
 
 @inline
-def accept_step(w: Work, accepted: Mask) -> None:
+def accept_step(w: WithRecorders, accepted: Mask) -> None:
     """Add the accepted steps to the summaries, and move their lanes on."""
     note_steps(w, accepted)
     for index in range(integrands(w)):
@@ -184,7 +184,7 @@ def accept_step(w: Work, accepted: Mask) -> None:
 
 
 @inline
-def take_step(w: Work, running: Mask) -> Mask:
+def take_step(w: WithRecorders, running: Mask) -> Mask:
     """Try a step in each lane, and return the lanes that have come to a stop."""
     limit_to_delays(w)
     choose_step(w)

@@ -4,7 +4,7 @@ from kernels.codegen.rates import STAGE_SLOTS
 from kernels.codegen.vector import Lanes, Mask
 from kernels.codes import Status
 from kernels.layout.constants import TINY
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper
 from kernels.memory import Rows
 from kernels.vectors.routines import inline
 
@@ -22,85 +22,85 @@ STIFF_DELAY = int(Status.STIFF_DELAY)
 
 
 @inline
-def now(w: Work) -> Lanes:
+def now(w: Stepper) -> Lanes:
     """The time in every lane, at the start of its step."""
     return w.step.y[w.model.dynamic]
 
 
 @inline
-def time_of(w: Work, lane: int) -> float:
+def time_of(w: Stepper, lane: int) -> float:
     """The time in one lane, at the start of its step."""
     return w.step.y[w.model.dynamic, lane]
 
 
 @inline
-def stages(w: Work, output: int) -> Rows:
+def stages(w: Stepper, output: int) -> Rows:
     """One output of `rates`, indexed by stage."""
     return w.step.k + output * STAGE_SLOTS
 
 
 @inline
-def levels(w: Work, species: int) -> Rows:
+def levels(w: Stepper, species: int) -> Rows:
     """A species' level, indexed by stage."""
     return stages(w, w.model.outputs + species)
 
 
 @inline
-def slopes(w: Work, species: int) -> Rows:
+def slopes(w: Stepper, species: int) -> Rows:
     """The slope of a species' level, indexed by stage."""
     return stages(w, w.model.outputs + w.model.species + species)
 
 
 @inline
-def integrands(w: Work) -> int:
+def integrands(w: Stepper) -> int:
     """How many quantities are integrated over time: the species, then the model's integrals."""
     return w.model.species + w.model.integrals
 
 
 @inline
-def first_guard(w: Work) -> int:
+def first_guard(w: Stepper) -> int:
     """The output of `rates` that holds the first guard."""
     return w.model.dynamic + integrands(w)
 
 
 @inline
-def gaps(w: Work, switch: int) -> Rows:
+def gaps(w: Stepper, switch: int) -> Rows:
     """A switch's gap, indexed by stage."""
     return stages(w, w.model.outputs + 2 * w.model.species + switch)
 
 
 @inline
-def gap_slope_row(w: Work, switch: int) -> int:
+def gap_slope_row(w: Stepper, switch: int) -> int:
     """The output of `observe` that holds the slope of a switch's gap."""
     return w.model.observed - w.model.switches + switch
 
 
 @inline
-def gap_slopes(w: Work, switch: int) -> Rows:
+def gap_slopes(w: Stepper, switch: int) -> Rows:
     """The slope of a switch's gap, indexed by stage."""
     return stages(w, gap_slope_row(w, switch))
 
 
 @inline
-def slots_of(w: Work, switch: int) -> Rows:
+def slots_of(w: Stepper, switch: int) -> Rows:
     """A switch's rows of `p`."""
     return w.p + w.model.switch_rows[switch]
 
 
 @inline
-def is_held(w: Work, guard: int) -> Mask:
+def is_held(w: Stepper, guard: int) -> Mask:
     """The lanes in which a guard only watches a gap that is close to zero."""
     return w.p[w.model.band_rows[guard]] > 0.0
 
 
 @inline
-def is_population(w: Work, row: int) -> bool:
+def is_population(w: Stepper, row: int) -> bool:
     """Whether a row of `y` is a state that may not be negative."""
     return w.options.floors[row] == TINY
 
 
 @inline
-def end_cell(w: Work, lane: int, status: int) -> None:
+def end_cell(w: Stepper, lane: int, status: int) -> None:
     """End a lane's cell. The first cause stands."""
     if not w.is_done[lane]:
         w.is_done[lane] = 1.0

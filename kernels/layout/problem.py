@@ -4,6 +4,60 @@ from kernels.memory import Floats, Integers, Row, Rows, Structure, laid_out
 
 
 @laid_out
+class RoundingCode(Structure):
+    """Rates that can lose their digits: see `codegen/cancellation.py`."""
+
+    rate_errors: int
+    step_row: int  # of `p`
+    cancelling_rows: Integers  # of the outputs
+    cancelling_states: int  # how many of those are states; integrands follow them
+    drained: Integers  # by state; see `structure/inflows.py`
+
+
+@laid_out
+class DelayCode(Structure):
+    """See `codegen/lags.py` and `codegen/past.py`."""
+
+    lag_row: int  # of `p`
+    kept: int  # the states whose past is kept
+    echo_depth: int  # a jump in a lower derivative than this is echoed
+    past: int
+    lag_states: Integers
+    histories: Integers  # by lag: the kind of its state's history
+    history_switches: int
+    history_switch_numbers: Integers
+    kept_places: Integers  # by state: its place among those kept, or -1
+
+
+@laid_out
+class ChanceCode(Structure):
+    """See `codegen/draws.py` and `codegen/noise.py`."""
+
+    replicate_row: int  # of `p`
+    draws: int
+    occasions: Integers  # their functions
+    draw_bounds: Integers  # by occasion
+    draw_kinds: Integers  # by draw, as are the next two
+    draw_rows: Integers
+    draw_depths: Integers
+    own_sources: int
+    has_radicands: int
+    is_noise_timed: int  # whether the time enters its strength
+    noise_changes: int  # the times at which a test such as t > 50 changes its answer
+    noise_change_row: int  # of `p`
+    noise: int
+    pace: int
+    least_radicand: int
+    shared_noises: Integers  # their functions
+    term_bounds: Integers  # by shared source. Each of the others has the term of its own number
+    term_states: Integers  # by term, as are the next three
+    term_kinds: Integers
+    is_linked: Integers
+    is_absorbed: Integers  # whether its state is part of a species that zero absorbs
+    species_noises: Integers
+
+
+@laid_out
 class Model(Structure):
     """A compiled model. `codegen/program.py` describes the functions and their rows."""
 
@@ -60,53 +114,14 @@ class Model(Structure):
     parts: Integers  # for each species, its states
     part_bounds: Integers
     tables: int
-
-    # Rates that can lose their digits: `codegen/cancellation.py`.
-    cancelling: int
-    rate_errors: int
-    step_row: int  # of `p`
-    cancelling_rows: Integers  # of the outputs
-    cancelling_states: int  # how many of those are states; integrands follow them
+    cancelling: int  # how many outputs can lose their digits
     drains: int  # whether any state is drained
-    drained: Integers  # by state; see `structure/inflows.py`
-
-    # Delays: `codegen/lags.py` and `codegen/past.py`.
+    rounding: RoundingCode
     lags: int
-    lag_row: int  # of `p`
-    kept: int  # the states whose past is kept
-    echo_depth: int  # a jump in a lower derivative than this is echoed
-    past: int
-    lag_states: Integers
-    histories: Integers  # by lag: the kind of its state's history
-    history_switches: int
-    history_switch_numbers: Integers
-    kept_places: Integers  # by state: its place among those kept, or -1
-
-    # Chance: `codegen/draws.py` and `codegen/noise.py`.
+    delays: DelayCode
     has_chance: int
-    replicate_row: int  # of `p`
-    draws: int
-    occasions: Integers  # their functions
-    draw_bounds: Integers  # by occasion
-    draw_kinds: Integers  # by draw, as are the next two
-    draw_rows: Integers
-    draw_depths: Integers
     sources: int  # of noise: first those that one state has to itself, and then the shared ones
-    own_sources: int
-    has_radicands: int
-    is_noise_timed: int  # whether the time enters its strength
-    noise_changes: int  # the times at which a test such as t > 50 changes its answer
-    noise_change_row: int  # of `p`
-    noise: int
-    pace: int
-    least_radicand: int
-    shared_noises: Integers  # their functions
-    term_bounds: Integers  # by shared source. Each of the others has the term of its own number
-    term_states: Integers  # by term, as are the next three
-    term_kinds: Integers
-    is_linked: Integers
-    is_absorbed: Integers  # whether its state is part of a species that zero absorbs
-    species_noises: Integers
+    chance: ChanceCode
 
 
 @laid_out
@@ -175,7 +190,6 @@ class Cells(Structure):
     varying_rows: Integers
     values: Floats  # (varying, count)
     clocks: Floats  # (the rows of `Run.clock`, count)
-    has_levels: int
     levels: Floats  # (count, states): where each starts
     resumes: int
     checkpoints: Floats  # (count, checkpoint_size): where each is taken up again

@@ -15,40 +15,59 @@ from kernels.memory import Integers, Row, Rows, Structure, laid_out
 
 
 @laid_out
-class Work(Structure):
-    """Everything that one call of the integrator reads and writes."""
+class Stepper(Structure):
+    """What it takes to try a step, and to accept it."""
 
     shared_routines: Integers  # see `flow/parts.py`
     model: Model
     options: Options
     solver: SolverInterface  # that each cell starts with
     stiff_solver: SolverInterface  # that it may change over to: the same, if there is no other
-    forcing: Forcing
-    cells: Cells
-    checkpointing: Checkpointing
     run: Run
-    results: Results
     step: Step
     control: Control
     totals: Totals
     cancellation: Cancellation
-    schedules: Schedules
-    switching: Switching
     sliding: Sliding
+    dense: DenseOutput
+    schedules: Schedules
+    p: Rows
+    scratch: Rows  # free for any function, until it returns
+    status: Row  # of a cell that has ended
+    is_done: Row
+    is_complete: Row  # whether its results are written, though it may run on for its samples
+    has_levels: int  # whether the cells start from given states, and not as the model says
+    signals: Integers
+
+
+@laid_out
+class WithEvents(Stepper):
+    switching: Switching
+    forcing: Forcing
+    chance: Chance
+
+
+@laid_out
+class WithPast(WithEvents):
+    past: Past
+
+
+@laid_out
+class WithRecorders(WithPast):
     summary: Summary
     window: Window
     recording: Recording
     firings: Firings
     cycles: Cycles
     snapshots: Snapshots
-    dense: DenseOutput
     turns: Turns
-    past: Past
-    chance: Chance
-    p: Rows
-    scratch: Rows  # free for any function, until it returns
     cell: Integers  # by lane
-    status: Row  # of a cell that has ended
-    is_done: Row
-    is_complete: Row  # whether its results are written, though it may run on for its samples
-    signals: Integers
+    results: Results
+
+
+@laid_out
+class Work(WithRecorders):
+    """Everything that one call of the integrator reads and writes."""
+
+    cells: Cells
+    checkpointing: Checkpointing

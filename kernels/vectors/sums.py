@@ -71,7 +71,7 @@ def advancing(
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
         index, y, h, k, out, count = args
         for weights in _cases(builder, index, matrix):
-            # The newest stage is added last and in one operation, since the rest need not wait for it.
+            # The newest stage is added last and in one operation, so the rest need not wait for it.
             newest, earlier = int(np.flatnonzero(weights).max(initial=0)), weights.copy()
             last_weight, earlier[newest] = Lanes(builder, h) * float(weights[newest]), 0.0
             with cgutils.for_range(builder, count) as loop:

@@ -40,8 +40,8 @@ class Community:
         if not len(batch):
             return
         patterns = np.zeros((len(batch), len(self._coefficients)), bool)
-        for column, values in enumerate(evaluate_all(self._coefficients, batch.inputs)):
-            patterns[:, column] = values == 0
+        for column, coefficient in enumerate(evaluate_all(self._coefficients, batch.inputs)):
+            patterns[:, column] = coefficient == 0
         left = np.arange(len(batch))
         while len(left):
             pattern = patterns[left[0]]

@@ -5,7 +5,7 @@ On paper it dies away at such a limit and cannot pass it, but a step with a froz
 
 from kernels.codegen.elementary import exp, log
 from kernels.codegen.vector import Lanes, Mask, at_least, at_most, equal, where
-from kernels.layout.work import Work
+from kernels.layout.work import WithEvents
 from kernels.symbolic.rounding import SPACING
 from kernels.vectors.lanes import splat
 from kernels.vectors.pointers import call
@@ -15,13 +15,13 @@ HALVINGS = 52  # of a kick, which is then known to its last digit
 
 
 @routine
-def least_radicand(w: Work) -> Lanes:
-    call(w.model.least_radicand, (w.step.y, w.p, w.chance.factors))
+def least_radicand(w: WithEvents) -> Lanes:
+    call(w.model.chance.least_radicand, (w.step.y, w.p, w.chance.factors))
     return w.chance.factors[0]
 
 
 @routine
-def note_before_kick(w: Work) -> Lanes:
+def note_before_kick(w: WithEvents) -> Lanes:
     """Remember the states. Return the least that a radicand may be after the kick."""
     for state in range(w.model.states):
         w.chance.before[state] = w.step.y[state]
@@ -29,7 +29,7 @@ def note_before_kick(w: Work) -> Lanes:
 
 
 @routine
-def take_share_of_kick(w: Work, share: Lanes, margin: float, lanes: Mask) -> None:
+def take_share_of_kick(w: WithEvents, share: Lanes, margin: float, lanes: Mask) -> None:
     """Put the states part of the way through the kick, less a margin in roundings of exp."""
     for state in range(w.model.states):
         before, after = w.chance.before[state], w.chance.after[state]
@@ -42,7 +42,7 @@ def take_share_of_kick(w: Work, share: Lanes, margin: float, lanes: Mask) -> Non
 
 
 @routine
-def stay_in_domain(w: Work, least: Lanes, lanes: Mask) -> None:
+def stay_in_domain(w: WithEvents, least: Lanes, lanes: Mask) -> None:
     """Shorten the kicks that have made a radicand negative, so that they end where it is zero."""
     lanes = lanes & (least_radicand(w) < least)
     if not lanes:

@@ -12,7 +12,7 @@ from kernels.codes import Draw
 from kernels.integrator.chance.counts import binomial, poisson
 from kernels.integrator.chance.numbers import normal_pair, uniform_pair
 from kernels.integrator.rows import INVALID_DRAW, end_cell, now
-from kernels.layout.work import Work
+from kernels.layout.work import WithEvents
 from kernels.vectors.lanes import splat
 from kernels.vectors.pointers import call
 from kernels.vectors.routines import routine
@@ -22,9 +22,9 @@ POISSON = int(Draw.POISSON)
 
 
 @routine
-def draw_one(w: Work, draw: int, row: int, lanes: Mask, count: Lanes) -> Lanes:
+def draw_one(w: WithEvents, draw: int, row: int, lanes: Mask, count: Lanes) -> Lanes:
     """One draw, whose arguments begin at a row of `out`."""
-    kind, out = w.model.draw_kinds[draw], w.chance.out
+    kind, out = w.model.chance.draw_kinds[draw], w.chance.out
     a, b = out[row], out[row + 1]
     if kind in (UNIFORM, EXPONENTIAL):
         share = uniform_pair(w, draw, count, splat(0.0), 0)[0]
@@ -45,33 +45,36 @@ def draw_one(w: Work, draw: int, row: int, lanes: Mask, count: Lanes) -> Lanes:
 
 
 @routine
-def draw_all(w: Work, occasion: int, lanes: Mask, count: Lanes) -> None:
+def draw_all(w: WithEvents, occasion: int, lanes: Mask, count: Lanes) -> None:
     """Fill the rows of an occasion's draws. It has come up `count` times before."""
-    model, first, depth = w.model, w.model.draw_bounds[occasion], 0
-    for draw in range(first, model.draw_bounds[occasion + 1]):
-        if model.draw_depths[draw] > depth:
-            call(model.occasions[occasion], (w.step.y, w.p, w.chance.out))
-            depth = model.draw_depths[draw]
-        value, row = draw_one(w, draw, 2 * (draw - first), lanes, count), model.draw_rows[draw]
+    model, first, depth = w.model, w.model.chance.draw_bounds[occasion], 0
+    for draw in range(first, model.chance.draw_bounds[occasion + 1]):
+        if model.chance.draw_depths[draw] > depth:
+            call(model.chance.occasions[occasion], (w.step.y, w.p, w.chance.out))
+            depth = model.chance.draw_depths[draw]
+        value, row = (
+            draw_one(w, draw, 2 * (draw - first), lanes, count),
+            model.chance.draw_rows[draw],
+        )
         w.p[row] = where(lanes, value, w.p[row])
         w.chance.invalid_at[:] = where(lanes & is_nan(value), now(w), w.chance.invalid_at[:])
 
 
 @routine
-def draw_results(w: Work, occasion: int, lanes: Mask, count: Lanes) -> int:
+def draw_results(w: WithEvents, occasion: int, lanes: Mask, count: Lanes) -> int:
     """Make an occasion's draws, and return the row of `out` at which its results begin."""
     draw_all(w, occasion, lanes, count)
-    call(w.model.occasions[occasion], (w.step.y, w.p, w.chance.out))
-    return 2 * (w.model.draw_bounds[occasion + 1] - w.model.draw_bounds[occasion])
+    call(w.model.chance.occasions[occasion], (w.step.y, w.p, w.chance.out))
+    return 2 * (w.model.chance.draw_bounds[occasion + 1] - w.model.chance.draw_bounds[occasion])
 
 
 @routine
-def draw_for_pulse(w: Work, pulse: int, lanes: Mask) -> None:
+def draw_for_pulse(w: WithEvents, pulse: int, lanes: Mask) -> None:
     draw_all(w, pulse, lanes, w.schedules.fired[pulse])
 
 
 @routine
-def draw_interval(w: Work, pulse: int, lanes: Mask) -> None:
+def draw_interval(w: WithEvents, pulse: int, lanes: Mask) -> None:
     """Set when a pulse with a random schedule next falls due."""
     rows, fired = w.p + w.model.schedule_bounds[pulse], w.schedules.fired[pulse]
     interval = w.chance.out[draw_results(w, w.model.pulses + pulse, lanes, fired)]
@@ -85,10 +88,10 @@ def draw_interval(w: Work, pulse: int, lanes: Mask) -> None:
 
 
 @routine
-def draw_start(w: Work, fresh: Mask) -> None:
+def draw_start(w: WithEvents, fresh: Mask) -> None:
     """Give new cells their first states, if any is drawn."""
     w.chance.invalid_at[:] = where(fresh, math.nan, w.chance.invalid_at[:])
-    if w.model.occasions[2 * w.model.pulses]:
+    if w.model.chance.occasions[2 * w.model.pulses]:
         first = draw_results(w, 2 * w.model.pulses, fresh, splat(0.0))
         for i in range(w.model.states):
             w.step.y[i] = where(fresh, w.chance.out[first + i], w.step.y[i])

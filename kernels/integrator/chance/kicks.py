@@ -7,7 +7,7 @@ from kernels.codegen.vector import Lanes, Mask, at_least, equal, sqrt, where
 from kernels.codes import Noise
 from kernels.integrator.chance.counts import poisson
 from kernels.integrator.chance.numbers import normal_pair, uniform_pair
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper, WithEvents
 from kernels.vectors.lanes import splat
 from kernels.vectors.routines import inline, routine
 
@@ -21,12 +21,12 @@ ROOT_HALF = math.sqrt(0.5)
 
 
 @inline
-def abundance(w: Work, state: int) -> Lanes:
+def abundance(w: Stepper, state: int) -> Lanes:
     return population(w.step.y[state]) if w.model.logarithmic[state] else w.step.y[state]
 
 
 @routine
-def gamma(w: Work, place: int, use: int, shape: Lanes, z: Lanes, lanes: Mask) -> Lanes:
+def gamma(w: WithEvents, place: int, use: int, shape: Lanes, z: Lanes, lanes: Mask) -> Lanes:
     """Gamma numbers of a shape of 1 or more (Marsaglia and Tsang 2000). `z` is tried first."""
     frame, steps = w.chance.frame[:], w.chance.steps[:]
     centre, value = shape - 1 / 3, splat(0.0)
@@ -42,7 +42,7 @@ def gamma(w: Work, place: int, use: int, shape: Lanes, z: Lanes, lanes: Mask) ->
 
 @routine
 def feller_factor(
-    w: Work, source: int, piece: int, families: Lanes, z: Lanes, lanes: Mask
+    w: WithEvents, source: int, piece: int, families: Lanes, z: Lanes, lanes: Mask
 ) -> Lanes:
     """The factor by which Feller's diffusion changes a population.
 
@@ -51,7 +51,7 @@ def feller_factor(
     factor = 1.0 + z * sqrt(2.0 / families) + (z * z - 1.0) / (2.0 * families)
     few = lanes & (families < MANY_FAMILIES) & (families > 0.0)
     if few:  # z is shared between the two numbers, so that more of it always gives more
-        place, drawn, first = w.model.draws + source, w.chance.drawn, piece * USES
+        place, drawn, first = w.model.chance.draws + source, w.chance.drawn, piece * USES
         other = normal_pair(w, place, w.chance.frame[:], w.chance.steps[:], first + FAMILIES)[0]
         w.scratch[0], drawn[:] = families, ROOT_HALF * (z + other)
         for lane in few:
@@ -64,10 +64,10 @@ def feller_factor(
 
 @inline
 def kicked(
-    w: Work, source: int, term: int, strength: Lanes, increment: Lanes, h: Lanes, lanes: Mask
+    w: WithEvents, source: int, term: int, strength: Lanes, increment: Lanes, h: Lanes, lanes: Mask
 ) -> Lanes:
     """A term's state, as it is held, after this increment of its source's Wiener process."""
-    state, kind = w.model.term_states[term], w.model.term_kinds[term]
+    state, kind = w.model.chance.term_states[term], w.model.chance.term_kinds[term]
     y, is_logarithm = w.step.y[state], w.model.logarithmic[state]
     if kind == PROPORTIONAL:
         change = strength * (increment - 0.5 * strength * h)
@@ -80,6 +80,6 @@ def kicked(
         factor = where(equal(x, 0.0) | equal(strength, 0.0), 1.0, factor)
         return y + log(factor) if is_logarithm else y * factor
     after = x + strength * increment
-    if w.model.is_absorbed[term]:
+    if w.model.chance.is_absorbed[term]:
         after = where(x > 0.0, at_least(after, 0.0), x)
     return after

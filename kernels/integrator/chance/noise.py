@@ -16,7 +16,7 @@ from kernels.integrator.chance.shared import kick_shared
 from kernels.integrator.chance.strengths import find_strengths
 from kernels.integrator.rows import END, now
 from kernels.integrator.stepping.mixing import evaluate
-from kernels.layout.work import Work
+from kernels.layout.work import WithEvents, WithRecorders
 from kernels.vectors.lanes import splat
 from kernels.vectors.pointers import call
 from kernels.vectors.routines import routine
@@ -28,7 +28,7 @@ SHORTEST = 8.0  # instants
 
 
 @routine
-def start_noise(w: Work, fresh: Mask) -> None:
+def start_noise(w: WithEvents, fresh: Mask) -> None:
     chance = w.chance
     chance.frame[:] = where(fresh, 0.0, chance.frame[:])
     chance.frame_end[:] = where(fresh, 0.0, chance.frame_end[:])
@@ -37,12 +37,15 @@ def start_noise(w: Work, fresh: Mask) -> None:
 
 
 @routine
-def step_end(w: Work, since: Lanes, limit: Lanes) -> Lanes:
+def step_end(w: WithEvents, since: Lanes, limit: Lanes) -> Lanes:
     """Where a step of the noise ends, given where it begins and the latest that it may end."""
     out, instant, left = w.chance.out, w.run.instant[:], w.run.end[:] - since
-    for row in range(w.model.noise_change_row, w.model.noise_change_row + w.model.noise_changes):
+    for row in range(
+        w.model.chance.noise_change_row,
+        w.model.chance.noise_change_row + w.model.chance.noise_changes,
+    ):
         limit = where((w.p[row] > since + instant) & (w.p[row] < limit - instant), w.p[row], limit)
-    call(w.model.pace, (w.step.y, w.p, out))
+    call(w.model.chance.pace, (w.step.y, w.p, out))
     # Just under 1, so that a length of exactly some strides is not at the mercy of rounding.
     per_time = out[0] * (0.0 if w.options.noise_step else 0.999 / STRIDE)
     is_closing = (left > out[1]) & (left > LAST_STEPS * SHORTEST * instant)
@@ -54,7 +57,7 @@ def step_end(w: Work, since: Lanes, limit: Lanes) -> Lanes:
 
 
 @routine
-def plan_noise(w: Work, lanes: Mask, next_change: Lanes) -> None:
+def plan_noise(w: WithEvents, lanes: Mask, next_change: Lanes) -> None:
     """Plan the next step of the noise, unless a pulse or a table must first make its change."""
     chance, instant, since = w.chance, w.run.instant[:], w.chance.until[:]
     next_change = at_most(next_change, w.run.end[:])
@@ -73,11 +76,11 @@ def plan_noise(w: Work, lanes: Mask, next_change: Lanes) -> None:
 
 
 @routine
-def next_increment(w: Work, source: int, h: Lanes, lanes: Mask) -> Lanes:
+def next_increment(w: WithEvents, source: int, h: Lanes, lanes: Mask) -> Lanes:
     """A source's increment over the step, given what is left of that over the frame."""
     chance, left = w.chance, at_least(w.chance.frame_end[:] - w.chance.since[:], h)
     whole, part = normal_pair(
-        w, w.model.draws + source, chance.frame[:], chance.steps[:], INCREMENT
+        w, w.model.chance.draws + source, chance.frame[:], chance.steps[:], INCREMENT
     )
     remaining = where(equal(chance.steps[:], 0.0), whole * sqrt(left), chance.remaining[source])
     increment = remaining * (h / left) + part * sqrt(h * (1.0 - h / left))
@@ -86,7 +89,7 @@ def next_increment(w: Work, source: int, h: Lanes, lanes: Mask) -> Lanes:
 
 
 @routine
-def add_noise(w: Work, lanes: Mask) -> None:
+def add_noise(w: WithRecorders, lanes: Mask) -> None:
     """Kick the lanes that are in the middle of a step of the noise."""
     model, chance = w.model, w.chance
     lanes = lanes & (chance.kick[:] <= now(w) + w.run.instant[:])
@@ -94,21 +97,23 @@ def add_noise(w: Work, lanes: Mask) -> None:
         return
     h = chance.until[:] - chance.since[:]
     find_strengths(w, h)
-    least = note_before_kick(w) if model.has_radicands else splat(0.0)
+    least = note_before_kick(w) if model.chance.has_radicands else splat(0.0)
     for source in range(model.sources):
         increment = next_increment(w, source, h, lanes)
-        if source < model.own_sources:
-            state = model.term_states[source]
+        if source < model.chance.own_sources:
+            state = model.chance.term_states[source]
             after = kicked(w, source, source, chance.out[source], increment, h, lanes)
             w.step.y[state] = where(lanes, after, w.step.y[state])
         else:
-            kick_shared(w, source - model.own_sources, increment, h, lanes)
-        if model.has_radicands and source >= model.own_sources - 1:  # the next reads the states
+            kick_shared(w, source - model.chance.own_sources, increment, h, lanes)
+        if (
+            model.chance.has_radicands and source >= model.chance.own_sources - 1
+        ):  # the next reads the states
             stay_in_domain(w, least, lanes)
             least = note_before_kick(w)
     evaluate(w, model.observe, w.step.y, w.p, w.step.k + END)
     for species in range(model.species):
-        if model.species_noises[species]:
+        if model.chance.species_noises[species]:
             note_bridge(w, species, h, lanes)
     chance.steps[:] = chance.steps[:] + where(lanes, 1.0, 0.0)
     chance.kick[:] = where(lanes, math.inf, chance.kick[:])

@@ -21,7 +21,7 @@ from kernels.integrator.chance.kicks import (
 )
 from kernels.integrator.chance.numbers import normal_pair
 from kernels.integrator.chance.strengths import find_factors
-from kernels.layout.work import Work
+from kernels.layout.work import WithEvents
 from kernels.vectors.lanes import splat
 from kernels.vectors.routines import inline, routine
 
@@ -31,18 +31,22 @@ MOST_PIECES = 1000  # of one kick: the last takes all that is left
 
 
 @inline
-def factor_of(w: Work, shared: int, term: int) -> Lanes:
-    return w.chance.factors[term - w.model.term_bounds[shared]]
+def factor_of(w: WithEvents, shared: int, term: int) -> Lanes:
+    return w.chance.factors[term - w.model.chance.term_bounds[shared]]
 
 
 @routine
-def kick_separately(w: Work, shared: int, increment: Lanes, h: Lanes, lanes: Mask) -> None:
+def kick_separately(w: WithEvents, shared: int, increment: Lanes, h: Lanes, lanes: Mask) -> None:
     """Give each state the kick that it would have from noise of its own, with the same numbers."""
-    source = w.model.own_sources + shared
+    source = w.model.chance.own_sources + shared
     find_factors(w, shared, h)
-    for term in range(w.model.term_bounds[shared], w.model.term_bounds[shared + 1]):
-        state, strength, own = w.model.term_states[term], factor_of(w, shared, term), increment
-        if w.model.term_kinds[term] == DEMOGRAPHIC:
+    for term in range(w.model.chance.term_bounds[shared], w.model.chance.term_bounds[shared + 1]):
+        state, strength, own = (
+            w.model.chance.term_states[term],
+            factor_of(w, shared, term),
+            increment,
+        )
+        if w.model.chance.term_kinds[term] == DEMOGRAPHIC:
             own = where(strength < 0.0, -increment, increment)
             strength = strength * strength / abundance(w, state)
         after = kicked(w, source, term, strength, own, h, lanes)
@@ -50,29 +54,32 @@ def kick_separately(w: Work, shared: int, increment: Lanes, h: Lanes, lanes: Mas
 
 
 @routine
-def distance_to_zero(w: Work, shared: int, term: int) -> Lanes:
+def distance_to_zero(w: WithEvents, shared: int, term: int) -> Lanes:
     """How far a term's state is from zero, with the term's sign. Infinite if that is no limit."""
-    kind, factor = w.model.term_kinds[term], factor_of(w, shared, term)
+    kind, factor = w.model.chance.term_kinds[term], factor_of(w, shared, term)
     if kind == ADDITIVE:
         return splat(math.inf)
-    x = abundance(w, w.model.term_states[term])
+    x = abundance(w, w.model.chance.term_states[term])
     if kind == PROPORTIONAL:
         return where(x > 0.0, 1.0 / factor, math.inf)
     return where(equal(factor, 0.0), math.inf, x / factor)
 
 
 @routine
-def move_along(w: Work, shared: int, shift: Lanes, lanes: Mask) -> None:
+def move_along(w: WithEvents, shared: int, shift: Lanes, lanes: Mask) -> None:
     """Move every state by this much of its term, or only until a population is gone."""
-    first, beyond = w.model.term_bounds[shared], w.model.term_bounds[shared + 1]
+    first, beyond = w.model.chance.term_bounds[shared], w.model.chance.term_bounds[shared + 1]
     for term in range(first, beyond):
         distance = distance_to_zero(w, shared, term)
         shift = where(shift / distance < -1.0, -distance, shift)
     lanes = lanes & ~equal(shift, 0.0)
     for term in range(first, beyond):
-        state, ratio = w.model.term_states[term], 1.0 + shift / distance_to_zero(w, shared, term)
+        state, ratio = (
+            w.model.chance.term_states[term],
+            1.0 + shift / distance_to_zero(w, shared, term),
+        )
         y = w.step.y[state]
-        if w.model.term_kinds[term] == ADDITIVE:
+        if w.model.chance.term_kinds[term] == ADDITIVE:
             after = y + shift * factor_of(w, shared, term)
         else:
             after = y + log(ratio) if w.model.logarithmic[state] else y * ratio
@@ -80,19 +87,21 @@ def move_along(w: Work, shared: int, shift: Lanes, lanes: Mask) -> None:
 
 
 @routine
-def kick_together(w: Work, shared: int, increment: Lanes, h: Lanes, lanes: Mask) -> None:
+def kick_together(w: WithEvents, shared: int, increment: Lanes, h: Lanes, lanes: Mask) -> None:
     """Kick the states of a linked source, in pieces that seldom take a follower to zero."""
-    source, left = w.model.own_sources + shared, h
+    source, left = w.model.chance.own_sources + shared, h
     for piece in range(1, MOST_PIECES + 1):
         find_factors(w, shared, h)
         nearest = second = splat(math.inf)
         is_proportional = is_undefined = lanes & ~lanes
-        for term in range(w.model.term_bounds[shared], w.model.term_bounds[shared + 1]):
+        for term in range(
+            w.model.chance.term_bounds[shared], w.model.chance.term_bounds[shared + 1]
+        ):
             distance = distance_to_zero(w, shared, term)
             leads = abs(distance) < abs(nearest)
             second = at_most(second, at_least(abs(distance), abs(nearest)))
             nearest = where(leads, distance, nearest)
-            is_its_kind = w.model.term_kinds[term] == PROPORTIONAL
+            is_its_kind = w.model.chance.term_kinds[term] == PROPORTIONAL
             is_proportional = is_proportional | leads if is_its_kind else is_proportional & ~leads
             is_undefined = is_undefined | is_nan(factor_of(w, shared, term))
         if piece == 1:  # later, it has only passed a limit, to which it will be brought back
@@ -101,7 +110,7 @@ def kick_together(w: Work, shared: int, increment: Lanes, h: Lanes, lanes: Mask)
         length = left if piece == MOST_PIECES else at_most(left, second * second / CLEARANCE)
         share = increment * (length / left)
         if lanes & (length < left):  # a Brownian bridge, so that the whole keeps its luck
-            place, use = w.model.draws + source, piece * USES + INCREMENT
+            place, use = w.model.chance.draws + source, piece * USES + INCREMENT
             z = normal_pair(w, place, w.chance.frame[:], w.chance.steps[:], use)[0]
             share = share + z * sqrt(length * (1.0 - length / left))
         z = where(nearest < 0.0, -share, share) / sqrt(length)
@@ -118,8 +127,8 @@ def kick_together(w: Work, shared: int, increment: Lanes, h: Lanes, lanes: Mask)
 
 
 @routine
-def kick_shared(w: Work, shared: int, increment: Lanes, h: Lanes, lanes: Mask) -> None:
-    if w.model.is_linked[w.model.term_bounds[shared]]:
+def kick_shared(w: WithEvents, shared: int, increment: Lanes, h: Lanes, lanes: Mask) -> None:
+    if w.model.chance.is_linked[w.model.chance.term_bounds[shared]]:
         kick_together(w, shared, increment, h, lanes)
     else:
         kick_separately(w, shared, increment, h, lanes)

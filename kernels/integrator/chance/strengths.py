@@ -2,7 +2,7 @@
 
 from kernels.codegen.vector import Lanes, sqrt, where
 from kernels.integrator.chance.kicks import DEMOGRAPHIC
-from kernels.layout.work import Work
+from kernels.layout.work import WithEvents
 from kernels.memory import Rows
 from kernels.vectors.lanes import splat
 from kernels.vectors.pointers import call
@@ -12,7 +12,7 @@ MOMENTS = 16  # of a step, over which a strength that depends on the time is ave
 
 
 @routine
-def average(w: Work, function: int, out: Rows, count: int, h: Lanes) -> None:
+def average(w: WithEvents, function: int, out: Rows, count: int, h: Lanes) -> None:
     """Put the mean of a function's outputs over the step in `means`, and their squares' too."""
     chance = w.chance
     for i in range(w.model.dynamic):
@@ -30,27 +30,27 @@ def average(w: Work, function: int, out: Rows, count: int, h: Lanes) -> None:
 
 
 @routine
-def find_strengths(w: Work, h: Lanes) -> None:
+def find_strengths(w: WithEvents, h: Lanes) -> None:
     """Put the outputs of `noise` in `out`, with the variance that they have over the whole step."""
     model, chance = w.model, w.chance
-    if not model.is_noise_timed:
-        call(model.noise, (w.step.y, w.p, chance.out))
+    if not model.chance.is_noise_timed:
+        call(model.chance.noise, (w.step.y, w.p, chance.out))
         return
-    average(w, model.noise, chance.out, model.own_sources + model.species, h)
-    for row in range(model.own_sources + model.species):
-        is_variance = row >= model.own_sources or model.term_kinds[row] == DEMOGRAPHIC
+    average(w, model.chance.noise, chance.out, model.chance.own_sources + model.species, h)
+    for row in range(model.chance.own_sources + model.species):
+        is_variance = row >= model.chance.own_sources or model.chance.term_kinds[row] == DEMOGRAPHIC
         chance.out[row] = chance.means[row] if is_variance else sqrt(chance.mean_squares[row])
 
 
 @routine
-def find_factors(w: Work, shared: int, h: Lanes) -> None:
+def find_factors(w: WithEvents, shared: int, h: Lanes) -> None:
     """Put a shared source's outputs in `factors`, in the same way but with their signs."""
     model, chance = w.model, w.chance
-    if not model.is_noise_timed:
-        call(model.shared_noises[shared], (w.step.y, w.p, chance.factors))
+    if not model.chance.is_noise_timed:
+        call(model.chance.shared_noises[shared], (w.step.y, w.p, chance.factors))
         return
-    count = model.term_bounds[shared + 1] - model.term_bounds[shared]
-    average(w, model.shared_noises[shared], chance.factors, count, h)
+    count = model.chance.term_bounds[shared + 1] - model.chance.term_bounds[shared]
+    average(w, model.chance.shared_noises[shared], chance.factors, count, h)
     for row in range(count):
         size = sqrt(chance.mean_squares[row])
         chance.factors[row] = where(chance.means[row] < 0.0, -size, size)

@@ -20,7 +20,7 @@ from kernels.integrator.delays.ring import (
 from kernels.integrator.rows import now, time_of
 from kernels.layout.constants import INSTANT
 from kernels.layout.delays import BEGIN, ORDER, PER_H
-from kernels.layout.work import Work
+from kernels.layout.work import WithPast
 from kernels.vectors.lanes import splat
 from kernels.vectors.routines import routine
 
@@ -28,7 +28,7 @@ SHORTEST = 16.0  # instants: a shorter delay is none
 
 
 @routine
-def measure_delays(w: Work, lanes: Mask) -> None:
+def measure_delays(w: WithPast, lanes: Mask) -> None:
     """Find which delays are instant, which depends on the run's length, and the others' range."""
     shortest, longest = splat(math.inf), splat(0.0)
     for lag in range(w.model.lags):
@@ -42,7 +42,7 @@ def measure_delays(w: Work, lanes: Mask) -> None:
 
 
 @routine
-def start_past(w: Work, fresh: Mask) -> None:
+def start_past(w: WithPast, fresh: Mask) -> None:
     """Give new cells a past in which they stood as they start. A `history` overrules it."""
     past = w.past
     measure_delays(w, fresh)
@@ -54,7 +54,7 @@ def start_past(w: Work, fresh: Mask) -> None:
         past.block_time[lane] = past.block_change[lane] = 0.0
         past.last_block_change[lane] = past.next_echo[lane] = math.inf
         for state in range(w.model.states):
-            is_kept = w.model.kept_places[state] >= 0
+            is_kept = w.model.delays.kept_places[state] >= 0
             if is_kept:
                 hold_still(w, base, state, w.step.y[state, lane])
             past.last_present[state, lane] = start if is_kept else -math.inf
@@ -64,18 +64,18 @@ def start_past(w: Work, fresh: Mask) -> None:
         for pulse in range(w.model.pulses):
             past.erasure[pulse, lane] = math.inf
     refresh_lags(w, fresh)
-    if w.model.history_switches:
+    if w.model.delays.history_switches:
         read_before_any_jump(w, fresh)
 
 
 @routine
-def scan_echoes(w: Work, lane: int, lag: int) -> bool:
+def scan_echoes(w: WithPast, lane: int, lag: int) -> bool:
     """Pass a lag's echoes that are due, and note its next. Return whether any was due."""
     past, ring, delay = w.past, w.past.ring, rows_of(w, lag)[DELAY, lane]
     number, is_due = int(max(past.echo_cursor[lag, lane], past.cursor[lag, lane])), False
     while number < past.count[lane]:
         base = segment(w, lane, number)
-        if ring[base + ORDER] < w.model.echo_depth:
+        if ring[base + ORDER] < w.model.delays.echo_depth:
             if ring[base + BEGIN] + delay > time_of(w, lane) + w.run.instant[lane]:
                 past.next_echo[lane] = min(past.next_echo[lane], ring[base + BEGIN] + delay)
                 break
@@ -86,25 +86,25 @@ def scan_echoes(w: Work, lane: int, lag: int) -> bool:
 
 
 @routine
-def erase(w: Work, lane: int, pulse: int) -> None:
+def erase(w: WithPast, lane: int, pulse: int) -> None:
     """Make zero the states that a pulse absorbs, now and in the past."""
     for entry in range(w.model.jump_bounds[pulse], w.model.jump_bounds[pulse + 1]):
         state = w.model.jump_rows[entry]
         w.step.y[state, lane] = held_zero(w, state)
-        if w.model.kept_places[state] >= 0:
+        if w.model.delays.kept_places[state] >= 0:
             w.past.last_present[state, lane] = -math.inf
             for number in range(oldest_needed(w, lane), int(w.past.count[lane])):
                 hold_still(w, segment(w, lane, number), state, held_zero(w, state))
 
 
 @routine
-def erase_absorbed(w: Work, lanes: Mask) -> Mask:
+def erase_absorbed(w: WithPast, lanes: Mask) -> Mask:
     """End for good a species that its past has not lifted over the threshold. Return the lanes."""
     past, erased = w.past, lanes & ~lanes
     for pulse in range(w.model.named_pulses, w.model.pulses):
         has_past = False
         for entry in range(w.model.jump_bounds[pulse], w.model.jump_bounds[pulse + 1]):
-            has_past |= w.model.kept_places[w.model.jump_rows[entry]] >= 0
+            has_past |= w.model.delays.kept_places[w.model.jump_rows[entry]] >= 0
         if not has_past:
             continue
         due = where(past.erasure[pulse] < math.inf, past.erasure[pulse], now(w) + past.longest[:])
@@ -121,7 +121,7 @@ def erase_absorbed(w: Work, lanes: Mask) -> Mask:
 
 
 @routine
-def pass_echoes(w: Work, lanes: Mask, pulsed: Mask) -> Mask:
+def pass_echoes(w: WithPast, lanes: Mask, pulsed: Mask) -> Mask:
     """Take the lags past the echoes that are due, and return the lanes that had any."""
     past = w.past
     # Only the allowance bounds the number of echoes, so they must not add to it.
@@ -147,7 +147,7 @@ def pass_echoes(w: Work, lanes: Mask, pulsed: Mask) -> Mask:
 
 
 @routine
-def mark_break(w: Work, lanes: Mask, pulsed: Mask) -> None:
+def mark_break(w: WithPast, lanes: Mask, pulsed: Mask) -> None:
     """Note how smooth the solution is at this stop, and head for its first echo."""
     past, kinked, jumped = w.past, pulsed, lanes & ~lanes
     if w.model.guards:
@@ -155,9 +155,9 @@ def mark_break(w: Work, lanes: Mask, pulsed: Mask) -> None:
     if w.model.tables:
         kinked = kinked | (w.schedules.last_knot[:] >= now(w) - w.run.instant[:])
     for state in range(w.model.states):
-        if w.model.kept_places[state] >= 0:
+        if w.model.delays.kept_places[state] >= 0:
             jumped = jumped | ~equal(w.step.y[state], w.step.trial[state])
     order = at_most(past.order[:], where(jumped, JUMP, where(kinked, KINK, SMOOTH)))
     past.order[:] = where(lanes, order, past.order[:])
-    echo = where(lanes & (order < w.model.echo_depth), now(w) + past.shortest[:], math.inf)
+    echo = where(lanes & (order < w.model.delays.echo_depth), now(w) + past.shortest[:], math.inf)
     past.next_echo[:] = at_most(past.next_echo[:], echo)

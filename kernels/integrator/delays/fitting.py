@@ -22,7 +22,7 @@ from kernels.integrator.delays.ring import (
 )
 from kernels.integrator.rows import HUGE, LARGE_LOG, now
 from kernels.layout.delays import BEGIN, CHEBYSHEV_NODES, NODES
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper, WithPast
 from kernels.vectors.lanes import splat
 from kernels.vectors.routines import inline, routine
 from kernels.vectors.sums import weighted
@@ -47,7 +47,7 @@ fitted = weighted(_fitting_matrix())
 
 
 @routine
-def sample_past(w: Work, lanes: Mask) -> None:
+def sample_past(w: WithPast, lanes: Mask) -> None:
     """Fill `samples` for the step. Those that lie after the present are yet to be mended."""
     past = w.past
     for lag in range(w.model.lags):
@@ -63,9 +63,9 @@ def sample_past(w: Work, lanes: Mask) -> None:
 
 
 @inline
-def sample_size(w: Work, lag: int) -> Lanes:
+def sample_size(w: WithPast, lag: int) -> Lanes:
     """The size that an error in a lag is measured against."""
-    samples, state = w.past.samples + lag * NODES, w.model.lag_states[lag]
+    samples, state = w.past.samples + lag * NODES, w.model.delays.lag_states[lag]
     size = at_least(at_least(abs(samples[0]), abs(samples[NODES // 2])), abs(samples[NODES - 1]))
     if w.model.logarithmic[state]:
         return at_least(at_most(size, HUGE) * (1 / LARGE_LOG), 1.0)
@@ -73,9 +73,9 @@ def sample_size(w: Work, lag: int) -> Lanes:
 
 
 @inline
-def present_value(w: Work, lag: int) -> Lanes:
+def present_value(w: Stepper, lag: int) -> Lanes:
     """A lag's value now, by the polynomial that it has."""
-    terms, shared = rows_of(w, lag) + FIRST_TERM, w.p + w.model.lag_row
+    terms, shared = rows_of(w, lag) + FIRST_TERM, w.p + w.model.delays.lag_row
     moment, value = (now(w) - shared[ORIGIN]) * shared[PER_H], terms[LAG_TERMS - 1]
     for power in range(LAG_TERMS - 2, -1, -1):
         value = value * moment + terms[power]
@@ -83,14 +83,14 @@ def present_value(w: Work, lag: int) -> Lanes:
 
 
 @routine
-def error_between_nodes(w: Work, lane: int, lag: int) -> float:
+def error_between_nodes(w: WithPast, lane: int, lag: int) -> float:
     """A polynomial's largest error where the segments of the past begin.
 
     A brief event may lie wholly between two nodes, but it has segments of its own.
     """
     ring, terms = w.past.ring, rows_of(w, lag) + FIRST_TERM
     then, h, instant = read_from(w, lane, lag), w.step.h[lane], w.run.instant[lane]
-    curve, worst = curve_of(w, w.model.lag_states[lag]), 0.0
+    curve, worst = curve_of(w, w.model.delays.lag_states[lag]), 0.0
     for number in range(int(w.past.cursor[lag, lane]) + 1, int(w.past.last_read[lag, lane]) + 1):
         base = segment(w, lane, number)
         since = ring[base + BEGIN] - then
@@ -104,7 +104,7 @@ def error_between_nodes(w: Work, lane: int, lag: int) -> float:
 
 
 @routine
-def fit_lag(w: Work, lag: int, lanes: Mask) -> Lanes:
+def fit_lag(w: WithPast, lag: int, lanes: Mask) -> Lanes:
     """Fit one polynomial, and return its misfit."""
     past, terms = w.past, rows_of(w, lag) + FIRST_TERM
     samples, changes = past.samples + lag * NODES, past.changes
@@ -133,9 +133,9 @@ def fit_lag(w: Work, lag: int, lanes: Mask) -> Lanes:
 
 
 @routine
-def fit_lags(w: Work, lanes: Mask) -> None:
+def fit_lags(w: WithPast, lanes: Mask) -> None:
     """Fit every polynomial to its samples, and set `misfit`."""
-    worst, shared = splat(0.0), w.p + w.model.lag_row
+    worst, shared = splat(0.0), w.p + w.model.delays.lag_row
     for lag in range(w.model.lags):
         if lanes & is_delayed(w, lag):
             misfit = fit_lag(w, lag, lanes & is_delayed(w, lag))
@@ -147,9 +147,9 @@ def fit_lags(w: Work, lanes: Mask) -> None:
 
 
 @routine
-def refresh_lags(w: Work, lanes: Mask) -> None:
+def refresh_lags(w: WithPast, lanes: Mask) -> None:
     """Give each lag its value and its slope just after the present, where it may have jumped."""
-    past, shared = w.past, w.p + w.model.lag_row
+    past, shared = w.past, w.p + w.model.delays.lag_row
     note_histories(w, lanes)
     for lag in range(w.model.lags):
         for lane in lanes & is_delayed(w, lag):

@@ -9,7 +9,7 @@ from kernels.codegen.vector import Lanes, Mask, at_most, equal, is_nan, where
 from kernels.integrator.delays.ring import is_delayed, rows_of
 from kernels.integrator.rows import now, slots_of
 from kernels.layout.delays import NODES
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper, WithPast
 from kernels.vectors.lanes import splat
 from kernels.vectors.pointers import call
 from kernels.vectors.routines import inline, routine
@@ -18,36 +18,36 @@ HISTORY_STEPS = 100  # the fewest in a history that changes, so that a brief bur
 
 
 @inline
-def reads_history(w: Work, lag: int) -> Mask:
+def reads_history(w: Stepper, lag: int) -> Mask:
     """The lanes in which a lag reads a `history`. No step leaves it, since the start echoes."""
     is_before = rows_of(w, lag)[IS_IN_HISTORY] > 0.0
-    return is_before if w.model.histories[lag] else is_before & ~is_before
+    return is_before if w.model.delays.histories[lag] else is_before & ~is_before
 
 
 @routine
-def note_histories(w: Work, lanes: Mask) -> None:
+def note_histories(w: WithPast, lanes: Mask) -> None:
     """Note which lags still read from before the run, and how long a step may then be."""
     longest = splat(math.inf)
     for lag in range(w.model.lags):
         rows = rows_of(w, lag)
         is_before = is_delayed(w, lag) & (now(w) - rows[DELAY] < w.run.start[:] - w.run.instant[:])
-        reads = where(is_before, 0.0 if w.cells.has_levels else 1.0, 0.0)
+        reads = where(is_before, 0.0 if w.has_levels else 1.0, 0.0)
         rows[IS_IN_HISTORY] = where(lanes, reads, rows[IS_IN_HISTORY])
-        if w.model.histories[lag] == CHANGING_HISTORY:
+        if w.model.delays.histories[lag] == CHANGING_HISTORY:
             step = at_most(rows[DELAY], w.run.scale[:]) * (1 / HISTORY_STEPS)
             longest = at_most(longest, where(reads > 0.0, step, math.inf))
     w.past.history_step[:] = where(lanes, longest, w.past.history_step[:])
 
 
 @routine
-def evaluate_histories(w: Work, ahead: Lanes) -> None:
+def evaluate_histories(w: WithPast, ahead: Lanes) -> None:
     """Put in `out` the histories' values for a time `ahead` of the present."""
     w.scratch[w.model.dynamic] = now(w) + ahead
-    call(w.model.past, (w.scratch, w.p, w.past.out))
+    call(w.model.delays.past, (w.scratch, w.p, w.past.out))
 
 
 @routine
-def sample_histories(w: Work, lanes: Mask, node: int, ahead: Lanes) -> bool:
+def sample_histories(w: WithPast, lanes: Mask, node: int, ahead: Lanes) -> bool:
     """Take one node's samples from the histories. Return whether any lane reads one."""
     is_any = False
     for lag in range(w.model.lags):
@@ -61,7 +61,7 @@ def sample_histories(w: Work, lanes: Mask, node: int, ahead: Lanes) -> bool:
 
 
 @routine
-def read_before_any_jump(w: Work, fresh: Mask) -> None:
+def read_before_any_jump(w: WithPast, fresh: Mask) -> None:
     """Give new cells' lags the values for a pulse at the start. No mode has been read yet."""
     for instants in range(2):  # a history need not be defined before its delay
         evaluate_histories(w, -instants * w.run.instant[:])
@@ -72,10 +72,10 @@ def read_before_any_jump(w: Work, fresh: Mask) -> None:
 
 
 @routine
-def flipped_histories(w: Work, lanes: Mask) -> Mask:
+def flipped_histories(w: WithPast, lanes: Mask) -> Mask:
     """The lanes in which a switch in a history has changed its mode at this stop."""
     flipped = lanes & ~lanes
-    for index in range(w.model.history_switches):
-        switch = w.model.history_switch_numbers[index]
+    for index in range(w.model.delays.history_switches):
+        switch = w.model.delays.history_switch_numbers[index]
         flipped = flipped | ~equal(slots_of(w, switch)[MODE], w.switching.previous[switch])
     return lanes & flipped & (w.past.history_step[:] < math.inf)

@@ -13,7 +13,7 @@ from kernels.integrator.stepping.faults import HALVING
 from kernels.integrator.stepping.mixing import evaluate
 from kernels.layout.constants import DEGREE
 from kernels.layout.delays import NODES
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper, WithPast
 from kernels.vectors.lanes import splat
 from kernels.vectors.routines import inline, routine
 
@@ -25,7 +25,7 @@ HOPELESS = 1e4  # an error that no better guess will mend
 
 
 @routine
-def limit_to_delays(w: Work) -> None:
+def limit_to_delays(w: WithPast) -> None:
     """Shorten the steps that would be a little longer than a delay, or too long for a history."""
     h, shortest = at_most(w.control.h[:], w.past.history_step[:]), w.past.shortest[:]
     is_limited = (h > shortest) & (h < WORTH_ROUNDS * shortest)
@@ -34,13 +34,13 @@ def limit_to_delays(w: Work) -> None:
 
 
 @inline
-def overlaps(w: Work, delay: Lanes) -> Mask:
+def overlaps(w: Stepper, delay: Lanes) -> Mask:
     """The lanes whose step reads its own solution through this delay."""
     return w.step.h[:] > delay + w.run.instant[:]
 
 
 @inline
-def own_value(w: Work, state: int, moment: Lanes, is_guess: bool) -> Lanes:
+def own_value(w: Stepper, state: int, moment: Lanes, is_guess: bool) -> Lanes:
     """A state within this step: by its slope at the start, or by the last attempt."""
     if is_guess:
         return w.step.y[state] + moment * w.step.h[:] * stages(w, state)[START]
@@ -51,7 +51,7 @@ def own_value(w: Work, state: int, moment: Lanes, is_guess: bool) -> Lanes:
 
 
 @routine
-def sample_own_step(w: Work, lanes: Mask, is_guess: bool) -> Mask:
+def sample_own_step(w: WithPast, lanes: Mask, is_guess: bool) -> Mask:
     """Mend the samples that lie within this step. Return the lanes in which they have moved."""
     moved = lanes & ~lanes
     for lag in range(w.model.lags):
@@ -62,7 +62,7 @@ def sample_own_step(w: Work, lanes: Mask, is_guess: bool) -> Mask:
             continue
         for node in range(NODES):
             moment, old = w.past.nodes[0, node] - behind, samples[node]
-            new = own_value(w, w.model.lag_states[lag], moment, is_guess)
+            new = own_value(w, w.model.delays.lag_states[lag], moment, is_guess)
             samples[node] = new = where(overlapping & (moment > 0.0), new, old)
             largest = at_least(largest, where(equal(new, old), 0.0, abs(new - old)))
         moved = moved | (overlapping & (largest > AGREED * w.options.rtol * sample_size(w, lag)))
@@ -70,7 +70,7 @@ def sample_own_step(w: Work, lanes: Mask, is_guess: bool) -> Mask:
 
 
 @routine
-def iterate(w: Work, running: Mask, lanes: Mask) -> None:
+def iterate(w: WithPast, running: Mask, lanes: Mask) -> None:
     """Take these lanes' steps again until they agree with what they read, and charge for that."""
     rounds = splat(0.0)
     for _ in range(MOST_ROUNDS):
@@ -90,7 +90,7 @@ def iterate(w: Work, running: Mask, lanes: Mask) -> None:
 
 
 @routine
-def attempt_with_delays(w: Work, running: Mask) -> None:
+def attempt_with_delays(w: WithPast, running: Mask) -> None:
     """Do what a solver's `attempt_step` does, for a model with delays."""
     sample_past(w, running)
     overlapping = running & overlaps(w, w.past.shortest[:])

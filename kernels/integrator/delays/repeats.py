@@ -7,7 +7,7 @@ from kernels.codegen.vector import Lanes, Mask, at_least, equal, where
 from kernels.integrator.delays.ring import oldest_needed, read_past, rows_of, segment
 from kernels.layout.constants import TINY
 from kernels.layout.delays import BEGIN
-from kernels.layout.work import Work
+from kernels.layout.work import WithPast
 from kernels.memory import Floats
 from kernels.vectors.lanes import greatest, splat
 from kernels.vectors.routines import routine
@@ -16,7 +16,7 @@ ODD_SHARE = 0.381966  # of a delay: no cycle is likely to be in step with it
 
 
 @routine
-def remembered_change(w: Work, lanes: Mask, change: Lanes, period: Lanes) -> Lanes:
+def remembered_change(w: WithPast, lanes: Mask, change: Lanes, period: Lanes) -> Lanes:
     """The largest change over a period within the longest delay, given that of the last.
 
     What a state does between two pulses counts too, by its integral.
@@ -40,24 +40,27 @@ def remembered_change(w: Work, lanes: Mask, change: Lanes, period: Lanes) -> Lan
 
 
 @routine
-def shift_past(w: Work, lane: int, time: float) -> None:
+def shift_past(w: WithPast, lane: int, time: float) -> None:
     """Move a cell's past on by the time that it skips."""
     for number in range(oldest_needed(w, lane), int(w.past.count[lane])):
         w.past.ring[segment(w, lane, number) + BEGIN] += time
     for state in range(w.model.states):
         w.past.last_present[state, lane] += time
-    w.p[w.model.lag_row + ORIGIN, lane] += time
+    w.p[w.model.delays.lag_row + ORIGIN, lane] += time
 
 
 @routine
-def blend_in_past(w: Work, lane: int, table: Floats, first: int) -> None:
+def blend_in_past(w: WithPast, lane: int, table: Floats, first: int) -> None:
     """Average each delayed state of a snapshot, which begins at `first`, with an earlier value.
 
     A condition may pin a state at every firing, while the cycle that it is on still changes.
     """
     for lag in range(w.model.lags):
         if not rows_of(w, lag)[IS_INSTANT, lane]:
-            ahead, entry = ODD_SHARE * rows_of(w, lag)[DELAY, lane], first + w.model.lag_states[lag]
+            ahead, entry = (
+                ODD_SHARE * rows_of(w, lag)[DELAY, lane],
+                first + w.model.delays.lag_states[lag],
+            )
             earlier = greatest(read_past(w, lane, lag, splat(ahead), splat(0.0), ahead))
             if math.isfinite(earlier):
                 table[entry] = (table[entry] + earlier) / 2

@@ -11,7 +11,7 @@ from kernels.integrator.stepping.dense_output import TERMS
 from kernels.integrator.stepping.dispatch import fit_curve
 from kernels.layout.constants import DEGREE, NEEDS_ROOM
 from kernels.layout.delays import BEGIN, CURVES, ORDER, PER_H
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper, WithPast
 from kernels.memory import Floats, Rows
 from kernels.vectors.lanes import splat
 from kernels.vectors.routines import inline, routine
@@ -21,43 +21,43 @@ JUMP, KINK = 0.0, 1.0  # the orders of a break
 
 
 @inline
-def rows_of(w: Work, lag: int) -> Rows:
+def rows_of(w: Stepper, lag: int) -> Rows:
     """A lag's rows of `p`."""
-    return w.p + (w.model.lag_row + FIRST_LAG + lag * LAG_ROWS)
+    return w.p + (w.model.delays.lag_row + FIRST_LAG + lag * LAG_ROWS)
 
 
 @inline
-def is_delayed(w: Work, lag: int) -> Mask:
+def is_delayed(w: Stepper, lag: int) -> Mask:
     """The lanes in which a lag reads the past, and not the present."""
     return equal(rows_of(w, lag)[IS_INSTANT], 0.0)
 
 
 @inline
-def segment(w: Work, lane: int, number: int) -> int:
+def segment(w: WithPast, lane: int, number: int) -> int:
     """Where a segment begins in the ring."""
     return (lane * w.past.capacity + (number & (w.past.capacity - 1))) * w.past.size
 
 
 @inline
-def curve_of(w: Work, state: int) -> int:
+def curve_of(w: Stepper, state: int) -> int:
     """Where a state's polynomial begins in a segment."""
-    return CURVES + w.model.kept_places[state] * TERMS
+    return CURVES + w.model.delays.kept_places[state] * TERMS
 
 
 @inline
-def held_zero(w: Work, state: int) -> float:
+def held_zero(w: Stepper, state: int) -> float:
     return -math.inf if w.model.logarithmic[state] else 0.0
 
 
 @routine
-def hold_still(w: Work, base: int, state: int, value: float) -> None:
+def hold_still(w: WithPast, base: int, state: int, value: float) -> None:
     """Make a state constant in the segment that begins at `base`."""
     for power in range(TERMS):
         w.past.ring[base + curve_of(w, state) + power] = 0.0 if power else value
 
 
 @routine
-def oldest_needed(w: Work, lane: int) -> int:
+def oldest_needed(w: WithPast, lane: int) -> int:
     oldest = w.past.count[lane] - 1
     for lag in range(w.model.lags):
         if not rows_of(w, lag)[IS_INSTANT, lane]:
@@ -66,13 +66,13 @@ def oldest_needed(w: Work, lane: int) -> int:
 
 
 @inline
-def read_from(w: Work, lane: int, lag: int) -> float:
+def read_from(w: Stepper, lane: int, lag: int) -> float:
     """The time that a lag reads at the start of the step."""
     return time_of(w, lane) - rows_of(w, lag)[DELAY, lane]
 
 
 @routine
-def read_past(w: Work, lane: int, lag: int, ahead: Lanes, side: Lanes, reach: float) -> Lanes:
+def read_past(w: WithPast, lane: int, lag: int, ahead: Lanes, side: Lanes, reach: float) -> Lanes:
     """A lag's values at some times `ahead` of the present, of which `reach` is the last.
 
     Within an instant of a jump, the value is from after it where `side` is 1, and before it at -1.
@@ -83,7 +83,7 @@ def read_past(w: Work, lane: int, lag: int, ahead: Lanes, side: Lanes, reach: fl
     while number + 1 < count and ring[segment(w, lane, number + 1) + BEGIN] < passed:
         number += 1
     past.cursor[lag, lane] = number
-    values, curve = splat(math.nan), curve_of(w, w.model.lag_states[lag])
+    values, curve = splat(math.nan), curve_of(w, w.model.delays.lag_states[lag])
     first, last = number, then + max(reach, w.run.instant[lane])
     while number < count and ring[segment(w, lane, number) + BEGIN] <= last:
         base = segment(w, lane, number)
@@ -99,7 +99,7 @@ def read_past(w: Work, lane: int, lag: int, ahead: Lanes, side: Lanes, reach: fl
 
 
 @routine
-def run_out_of_room(w: Work, lane: int) -> None:
+def run_out_of_room(w: WithPast, lane: int) -> None:
     """End a cell whose ring is full, even if it was only running on to finish its records."""
     if not w.is_done[lane]:
         w.is_complete[lane] = 0.0
@@ -107,7 +107,7 @@ def run_out_of_room(w: Work, lane: int) -> None:
 
 
 @routine
-def save_past(w: Work, lane: int, out: Floats, first: int) -> int:
+def save_past(w: WithPast, lane: int, out: Floats, first: int) -> int:
     """Write the segments that a cell still needs from `out[first]` on, and return their size."""
     size = 0
     for number in range(oldest_needed(w, lane), int(w.past.count[lane])):
@@ -118,7 +118,7 @@ def save_past(w: Work, lane: int, out: Floats, first: int) -> int:
 
 
 @routine
-def restore_past(w: Work, lane: int, saved: Floats, first: int) -> None:
+def restore_past(w: WithPast, lane: int, saved: Floats, first: int) -> None:
     for number in range(oldest_needed(w, lane), int(w.past.count[lane])):
         for entry in range(w.past.size):
             w.past.ring[segment(w, lane, number) + entry] = saved[first + entry]
@@ -126,7 +126,7 @@ def restore_past(w: Work, lane: int, saved: Floats, first: int) -> None:
 
 
 @routine
-def add_segment(w: Work, lane: int) -> None:
+def add_segment(w: WithPast, lane: int) -> None:
     past, ring, count = w.past, w.past.ring, int(w.past.count[lane])
     if count - oldest_needed(w, lane) >= past.capacity:
         run_out_of_room(w, lane)
@@ -136,7 +136,7 @@ def add_segment(w: Work, lane: int) -> None:
     ring[base + ORDER] = past.order[lane]
     past.count[lane], past.order[lane] = count + 1, SMOOTH
     for state in range(w.model.states):
-        if w.model.kept_places[state] >= 0:
+        if w.model.delays.kept_places[state] >= 0:
             first = base + curve_of(w, state)
             ring[first] = w.step.y[state, lane]
             for power in range(DEGREE):
@@ -144,7 +144,7 @@ def add_segment(w: Work, lane: int) -> None:
 
 
 @inline
-def step_area(w: Work, state: int) -> Lanes:
+def step_area(w: Stepper, state: int) -> Lanes:
     """The integral of a state, as it is held, over the step."""
     share, mean = w.step.share[:], splat(0.0)
     for power in range(DEGREE - 1, -1, -1):
@@ -153,7 +153,7 @@ def step_area(w: Work, state: int) -> Lanes:
 
 
 @routine
-def keep_zero(w: Work, state: int, accepted: Mask) -> Mask:
+def keep_zero(w: WithPast, state: int, accepted: Mask) -> Mask:
     """Mend the past of a state that errors take below zero. Return where it has just emptied."""
     is_zero = accepted & equal(w.step.trial[state], 0.0) & (w.cancellation.overdraft[state] > 0.0)
     for lane in is_zero & equal(w.step.y[state], 0.0):
@@ -164,7 +164,7 @@ def keep_zero(w: Work, state: int, accepted: Mask) -> Mask:
 
 
 @routine
-def keep_step(w: Work, accepted: Mask) -> Mask:
+def keep_step(w: WithPast, accepted: Mask) -> Mask:
     """Add the accepted steps to the past, before their lanes move on.
 
     Return the lanes that must stop, since a population has been made zero.
@@ -175,7 +175,7 @@ def keep_step(w: Work, accepted: Mask) -> Mask:
     for lane in accepted:
         add_segment(w, lane)
     for state in range(w.model.states):
-        if w.model.kept_places[state] >= 0:
+        if w.model.delays.kept_places[state] >= 0:
             zero = held_zero(w, state)
             is_there = accepted & ~(equal(w.step.y[state], zero) & equal(w.step.trial[state], zero))
             reached = now(w) + w.step.h[:] * w.step.share[:]

@@ -19,7 +19,7 @@ from kernels.integrator.events.sliding import (
 )
 from kernels.integrator.rows import END, START, first_guard, gap_slopes, slots_of, stages
 from kernels.integrator.stepping.mixing import evaluate, group_count, in_group
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper, WithEvents
 from kernels.memory import Rows
 from kernels.vectors.lanes import splat
 from kernels.vectors.routines import inline, routine
@@ -30,32 +30,32 @@ STOPPED = 1e-9  # a slope, or a value, that has shrunk by this factor is zero
 
 
 @inline
-def observe(w: Work) -> None:
+def observe(w: Stepper) -> None:
     """Put the outputs for the present state and modes at END."""
     evaluate(w, w.model.observe, w.step.y, w.p, w.step.k + END)
 
 
 @routine
-def reread_modes(w: Work, lanes: Mask) -> None:
+def reread_modes(w: WithEvents, lanes: Mask) -> None:
     """Read the modes and the outputs again, after a change to some modes."""
     read_both_sides(w, lanes)
     observe(w)
 
 
 @inline
-def weight_guard(w: Work) -> Rows:
+def weight_guard(w: Stepper) -> Rows:
     """The guard that is positive where a slide needs a weight outside 0 to 1."""
     return stages(w, first_guard(w) + w.model.guards - 1)
 
 
 @inline
-def is_rate_equality(w: Work, switch: int) -> bool:
+def is_rate_equality(w: Stepper, switch: int) -> bool:
     """Whether a switch is an equality in a rate, and not in a pulse's condition."""
     return w.model.owners[switch] == RATES and w.model.kinds_of_switch[switch] == EQUALITY
 
 
 @routine
-def onward_slope(w: Work, switch: int) -> Lanes:
+def onward_slope(w: WithEvents, switch: int) -> Lanes:
     """How fast the flow goes on beyond a switch of the rates, or 1 if it was not just crossed."""
     if w.model.owners[switch] != RATES or w.model.kinds_of_switch[switch] == EQUALITY:
         return splat(1.0)
@@ -66,7 +66,7 @@ def onward_slope(w: Work, switch: int) -> Lanes:
 
 
 @routine
-def come_to_rest(w: Work, lanes: Mask) -> Mask:
+def come_to_rest(w: WithEvents, lanes: Mask) -> Mask:
     """Hold the cells that the rates exactly on a switch keep there, and return their lanes."""
     halts, stopped = w.switching.marked, lanes & ~lanes
     for switch in range(w.model.switches):
@@ -100,7 +100,7 @@ def come_to_rest(w: Work, lanes: Mask) -> Mask:
 
 
 @routine
-def refute_equalities(w: Work, lanes: Mask) -> None:
+def refute_equalities(w: WithEvents, lanes: Mask) -> None:
     """Make false the equalities in rates whose two sides are plainly parting."""
     changed = lanes & ~lanes
     for switch in range(w.model.switches):
@@ -113,7 +113,7 @@ def refute_equalities(w: Work, lanes: Mask) -> None:
 
 
 @routine
-def revive_equalities(w: Work, lanes: Mask) -> None:
+def revive_equalities(w: WithEvents, lanes: Mask) -> None:
     """Make true the equalities that a slide keeps, unless their own branch would end the slide."""
     revivals, slide_guard = w.switching.revivals, weight_guard(w)
     for switch in range(w.model.switches):
@@ -130,7 +130,7 @@ def revive_equalities(w: Work, lanes: Mask) -> None:
 
 
 @routine
-def hold_alongside(w: Work, lanes: Mask, is_sliding: bool) -> None:
+def hold_alongside(w: WithEvents, lanes: Mask, is_sliding: bool) -> None:
     """Hold the equalities and conditions that lie on the switch where a cell has just stopped."""
     drift = WIDER * DRIFT * w.options.rtol if is_sliding else 0.0
     for switch in range(w.model.switches):
@@ -155,7 +155,7 @@ def hold_alongside(w: Work, lanes: Mask, is_sliding: bool) -> None:
 
 
 @routine
-def start_sliding(w: Work, lanes: Mask) -> None:
+def start_sliding(w: WithEvents, lanes: Mask) -> None:
     """Form a group at each switch that was just crossed, to a side that sends the cell back."""
     for first in range(w.model.switches):
         before = group_count(w, w.p)
@@ -173,7 +173,7 @@ def start_sliding(w: Work, lanes: Mask) -> None:
 
 
 @routine
-def follow_switches(w: Work, lanes: Mask) -> None:
+def follow_switches(w: WithEvents, lanes: Mask) -> None:
     """Decide how each cell goes on from the switches that it is at. Leave its outputs at END."""
     if lanes & in_group(w, w.p, 1):
         observe(w)

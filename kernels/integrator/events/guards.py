@@ -19,7 +19,7 @@ from kernels.integrator.stepping.faults import flushed
 from kernels.integrator.stepping.mixing import evaluate, in_group
 from kernels.integrator.stepping.search import RESOLUTION, find_crossing, find_peak
 from kernels.layout.constants import DEGREE
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper, WithEvents
 from kernels.target import WIDTH
 from kernels.vectors.routines import routine
 
@@ -31,7 +31,7 @@ MOST_RAPID_FIRINGS = 4  # with more `when` pulses than this among them, the puls
 
 
 @routine
-def may_fire(w: Work, guard: int, accepted: Mask) -> Mask:
+def may_fire(w: Stepper, guard: int, accepted: Mask) -> Mask:
     """The lanes whose step must be searched, because the guard may turn positive in it."""
     k = stages(w, first_guard(w) + guard)
     if w.model.groups and guard < w.model.guards - 1:
@@ -42,7 +42,7 @@ def may_fire(w: Work, guard: int, accepted: Mask) -> Mask:
 
 
 @routine
-def firing_moment(w: Work, lane: int, observable: int) -> float:
+def firing_moment(w: Stepper, lane: int, observable: int) -> float:
     """The moment just after a guard first turns positive, or NEVER."""
     load_observable(w, lane, observable)
     past = find_crossing(w, lane, observable, 0.0, 1.0, (0.0, w.step.share[lane]), 0.0)[1]
@@ -57,7 +57,7 @@ def firing_moment(w: Work, lane: int, observable: int) -> float:
 
 
 @routine
-def move_end(w: Work, cut: Mask) -> None:
+def move_end(w: Stepper, cut: Mask) -> None:
     """Make the step end at `share` in these lanes."""
     share, n = w.step.share[:], w.model.dynamic
     for row in range(n + integrands(w)):
@@ -79,7 +79,7 @@ def move_end(w: Work, cut: Mask) -> None:
 
 
 @routine
-def count_rapid_switches(w: Work, cut: Mask) -> None:
+def count_rapid_switches(w: Stepper, cut: Mask) -> None:
     """Count the cuts that follow each other closely, and fail a cell that has too many."""
     for lane in cut:
         time = w.step.trial[w.model.dynamic, lane]
@@ -95,7 +95,7 @@ def count_rapid_switches(w: Work, cut: Mask) -> None:
 
 
 @routine
-def cut_at_guards(w: Work, accepted: Mask) -> Mask:
+def cut_at_guards(w: WithEvents, accepted: Mask) -> Mask:
     """Shorten the steps in which a guard fires, and return their lanes."""
     w.switching.cut_by[:] = -1.0
     for guard in range(w.model.guards):

@@ -19,7 +19,7 @@ from kernels.codegen.switches import (
 from kernels.codegen.vector import Lanes, Mask, equal, is_nan, where
 from kernels.integrator.rows import START, gap_slopes, gaps, slots_of
 from kernels.integrator.stepping.mixing import in_group
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper, WithEvents
 from kernels.vectors.pointers import call
 from kernels.vectors.routines import inline, routine
 
@@ -32,43 +32,43 @@ NO_RETRY, AFTER_FLIP, AFTER_EQUALITY = 0.0, 1.0, 2.0
 
 
 @inline
-def gap_now(w: Work, switch: int) -> Lanes:
+def gap_now(w: WithEvents, switch: int) -> Lanes:
     """A switch's gap, as last read."""
     return w.switching.readings[READINGS * switch + GAP]
 
 
 @inline
-def gap_size(w: Work, switch: int) -> Lanes:
+def gap_size(w: WithEvents, switch: int) -> Lanes:
     """What the errors of a switch's gap are in proportion to."""
     return w.switching.readings[READINGS * switch + GAP_SIZE]
 
 
 @inline
-def mode_at_zero(w: Work, switch: int) -> Lanes:
+def mode_at_zero(w: WithEvents, switch: int) -> Lanes:
     """The mode that a switch has where its gap is exactly zero."""
     return w.switching.readings[READINGS * switch + MODE_AT_ZERO]
 
 
 @inline
-def narrow_band(w: Work, switch: int) -> Lanes:
+def narrow_band(w: WithEvents, switch: int) -> Lanes:
     """A band that holds a gap as it is now, with room for rounding."""
     return 2 * abs(gap_now(w, switch)) + BAND_ROUNDING * gap_size(w, switch) + NARROWEST_BAND
 
 
 @inline
-def is_moving(w: Work, switch: int, stage: int) -> Mask:
+def is_moving(w: Stepper, switch: int, stage: int) -> Mask:
     """The lanes in which a gap's slope would take it out of its band within the run."""
     return abs(gap_slopes(w, switch)[stage]) * w.run.scale[:] > slots_of(w, switch)[BAND]
 
 
 @inline
-def condition(w: Work, pulse: int) -> Lanes:
+def condition(w: WithEvents, pulse: int) -> Lanes:
     """1 where a pulse's condition held when last read, and otherwise 0."""
     return w.switching.readings[READINGS * w.model.switches + pulse]
 
 
 @routine
-def note_arrival(w: Work, lanes: Mask, fresh: Mask) -> None:
+def note_arrival(w: WithEvents, lanes: Mask, fresh: Mask) -> None:
     """Remember the modes in which these lanes came to the stop, and try equalities afresh."""
     retry = where(fresh, NO_RETRY, w.switching.retry[:])
     arrived = lanes & equal(retry, NO_RETRY)
@@ -83,7 +83,7 @@ def note_arrival(w: Work, lanes: Mask, fresh: Mask) -> None:
 
 
 @routine
-def note_departure(w: Work, lanes: Mask) -> None:
+def note_departure(w: WithEvents, lanes: Mask) -> None:
     """Forget the arrival, and mark the switches that the next step begins on."""
     for switch in range(w.model.switches):
         previous, edge_band = w.switching.previous, w.switching.edge_band
@@ -95,7 +95,7 @@ def note_departure(w: Work, lanes: Mask) -> None:
 
 
 @routine
-def has_crossed(w: Work, switch: int, mode: Lanes) -> Mask:
+def has_crossed(w: WithEvents, switch: int, mode: Lanes) -> Mask:
     """The lanes in which the flow, and no jump, has just taken a switch to this mode."""
     previous = w.switching.previous[switch]
     is_unmoved = abs(gap_now(w, switch) - gaps(w, switch)[START]) <= SAME * gap_size(w, switch)
@@ -103,7 +103,7 @@ def has_crossed(w: Work, switch: int, mode: Lanes) -> Mask:
 
 
 @routine
-def is_at_zero(w: Work, switch: int) -> Mask:
+def is_at_zero(w: WithEvents, switch: int) -> Mask:
     """The lanes in which a gap is zero, to within rounding and the overshoot of the last step."""
     reach = abs(gap_slopes(w, switch)[START]) * w.switching.overshoot[:]
     reach = where(is_nan(w.switching.previous[switch]) | ~(reach < math.inf), 0.0, reach)
@@ -111,7 +111,7 @@ def is_at_zero(w: Work, switch: int) -> Mask:
 
 
 @routine
-def update_mode(w: Work, switch: int, lanes: Mask) -> bool:
+def update_mode(w: WithEvents, switch: int, lanes: Mask) -> bool:
     """Give a switch the mode that its reading calls for, and return whether any lane's changed."""
     slots, gap = slots_of(w, switch), abs(gap_now(w, switch))
     old, reading = slots[MODE], w.switching.readings[READINGS * switch + WANTED_MODE]
@@ -129,7 +129,7 @@ def update_mode(w: Work, switch: int, lanes: Mask) -> bool:
 
 
 @routine
-def read_modes(w: Work, lanes: Mask) -> None:
+def read_modes(w: WithEvents, lanes: Mask) -> None:
     """Update every mode, from the inside out, and leave `readings` to match."""
     is_stale, depth = True, -1
     for switch in range(w.model.switches):

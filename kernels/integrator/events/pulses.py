@@ -11,7 +11,7 @@ from kernels.integrator.recorders.record import write_firing, write_strobe
 from kernels.integrator.recorders.snapshots import note_firing
 from kernels.integrator.rows import ENDLESS_PULSES, end_cell, now, time_of
 from kernels.layout.events import LISTED, TRIGGERED
-from kernels.layout.work import Work
+from kernels.layout.work import WithEvents, WithRecorders
 from kernels.vectors.pointers import call
 from kernels.vectors.routines import routine
 
@@ -20,7 +20,7 @@ AT_ONCE = 1e-7  # of the time: firings this close may be about to vanish in the 
 
 
 @routine
-def rearm(w: Work, lanes: Mask) -> None:
+def rearm(w: WithEvents, lanes: Mask) -> None:
     """Let each pulse whose condition is false fire again."""
     for pulse in range(w.model.pulses):
         is_cleared = lanes & equal(condition(w, pulse), 0.0)
@@ -28,7 +28,7 @@ def rearm(w: Work, lanes: Mask) -> None:
 
 
 @routine
-def due_lanes(w: Work, pulse: int, lanes: Mask) -> Mask:
+def due_lanes(w: WithEvents, pulse: int, lanes: Mask) -> Mask:
     """The lanes in which a pulse's time has come, or its condition has just turned true."""
     if w.model.schedule[pulse] <= LISTED:
         return lanes & (w.schedules.next_time[pulse] <= now(w) + w.run.instant[:])
@@ -38,7 +38,7 @@ def due_lanes(w: Work, pulse: int, lanes: Mask) -> Mask:
 
 
 @routine
-def log_firing(w: Work, pulse: int, lanes: Mask, counted: Mask) -> None:
+def log_firing(w: WithRecorders, pulse: int, lanes: Mask, counted: Mask) -> None:
     """Record a firing, and the state from before this moment's pulses, which `trial` holds."""
     for lane in counted:
         write_firing(w, lane, pulse, time_of(w, lane))
@@ -49,13 +49,13 @@ def log_firing(w: Work, pulse: int, lanes: Mask, counted: Mask) -> None:
 
 
 @routine
-def fire(w: Work, pulse: int, lanes: Mask) -> None:
+def fire(w: WithRecorders, pulse: int, lanes: Mask) -> None:
     """Apply a pulse's assignments, count it, and schedule its next firing."""
     if w.model.schedule[pulse] == TRIGGERED:
         time_firing(w, pulse, lanes)
         for lane in lanes & equal(w.snapshots.trigger[:], pulse):
             note_firing(w, pulse, lane)
-    if w.model.occasions[pulse]:
+    if w.model.chance.occasions[pulse]:
         draw_for_pulse(w, pulse, lanes)
     call(w.model.jumps[pulse], (w.step.y, w.p, w.scratch))
     start, counted = w.model.jump_bounds[pulse], lanes
@@ -80,7 +80,7 @@ def fire(w: Work, pulse: int, lanes: Mask) -> None:
 
 
 @routine
-def check_refiring(w: Work, pulse: int, lanes: Mask, is_first_round: bool) -> None:
+def check_refiring(w: WithEvents, pulse: int, lanes: Mask, is_first_round: bool) -> None:
     """Fail the cells in which a pulse has fired again at once, and not cleared its condition."""
     since = now(w) - w.schedules.fired_at[pulse]
     w.schedules.fired_at[pulse] = where(lanes, now(w), w.schedules.fired_at[pulse])
@@ -90,7 +90,7 @@ def check_refiring(w: Work, pulse: int, lanes: Mask, is_first_round: bool) -> No
 
 
 @routine
-def fire_due_pulses(w: Work, lanes: Mask) -> Mask:
+def fire_due_pulses(w: WithRecorders, lanes: Mask) -> Mask:
     """Fire pulses in file order until none is due, and return the lanes in which any fired."""
     watches = w.model.switches > 0 or w.model.triggers > 0
     if watches:

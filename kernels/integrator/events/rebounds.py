@@ -18,14 +18,14 @@ from kernels.integrator.rows import (
     slots_of,
 )
 from kernels.integrator.stepping.mixing import in_group
-from kernels.layout.work import Work
+from kernels.layout.work import WithEvents
 from kernels.vectors.routines import routine
 
 NOISE = 1e-9  # of its size: a gap that deepens by less than this may be standing still
 
 
 @routine
-def watch_rebounds(w: Work, pulsed: Mask) -> None:
+def watch_rebounds(w: WithEvents, pulsed: Mask) -> None:
     """Note the conditions that their own pulse has left true, at zero, and no longer deepening."""
     watch = w.switching
     watch.is_rebounding[:] = where(pulsed, 0.0, watch.is_rebounding[:])
@@ -49,7 +49,7 @@ def watch_rebounds(w: Work, pulsed: Mask) -> None:
 
 
 @routine
-def check_rebounds(w: Work, lanes: Mask) -> None:
+def check_rebounds(w: WithEvents, lanes: Mask) -> None:
     """Fail the cells that, in the last step, have fallen back in without being seen to leave."""
     watch = w.switching
     watch.is_rebounding[:] = where(lanes, 0.0, watch.is_rebounding[:])

@@ -10,14 +10,14 @@ from kernels.integrator.events.guards import firing_moment, may_fire
 from kernels.integrator.events.modes import AFTER_EQUALITY, AFTER_FLIP, NO_RETRY, is_moving
 from kernels.integrator.rows import START, slots_of
 from kernels.integrator.stepping.mixing import in_group
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper, WithEvents
 from kernels.vectors.routines import routine
 
 AT_ONCE = 1e-6  # of a step: a gap that leaves as t^2 is past rounding by then
 
 
 @routine
-def fires_by(w: Work, guard: int, lanes: Mask, moment: float) -> Mask:
+def fires_by(w: Stepper, guard: int, lanes: Mask, moment: float) -> Mask:
     """The lanes in which a guard fires no later than this moment of the step."""
     w.scratch[0] = 0.0
     for lane in may_fire(w, guard, lanes):
@@ -27,7 +27,7 @@ def fires_by(w: Work, guard: int, lanes: Mask, moment: float) -> Mask:
 
 
 @routine
-def flip_at_edge(w: Work, switch: int, accepted: Mask) -> Mask:
+def flip_at_edge(w: WithEvents, switch: int, accepted: Mask) -> Mask:
     """Flip a switch whose gap began at zero and left for the other side, and return the lanes."""
     slots, band = slots_of(w, switch), w.switching.edge_band[switch]
     w.switching.edge_band[switch] = where(accepted, 0.0, band)
@@ -47,7 +47,7 @@ def flip_at_edge(w: Work, switch: int, accepted: Mask) -> Mask:
 
 
 @routine
-def correct_equality(w: Work, switch: int, accepted: Mask) -> Mask:
+def correct_equality(w: WithEvents, switch: int, accepted: Mask) -> Mask:
     """Refute an equality whose sides part, or revive one whose sides do not. Return the lanes."""
     slots, revivals = slots_of(w, switch), w.switching.revivals
     lanes = accepted & (slots[BAND] > 0.0)
@@ -65,7 +65,7 @@ def correct_equality(w: Work, switch: int, accepted: Mask) -> Mask:
 
 
 @routine
-def retry_steps(w: Work, accepted: Mask) -> Mask:
+def retry_steps(w: WithEvents, accepted: Mask) -> Mask:
     """Correct the rates' modes that the step has belied, and return the lanes to try again."""
     flipped = corrected = accepted & ~accepted
     for switch in range(w.model.switches):

@@ -6,13 +6,13 @@ moment, through the pulse, and back by the rates that follow it: the saltation m
 
 from kernels.codegen.vector import Mask, equal, where
 from kernels.integrator.rows import END, START, gap_slopes, stages
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper, WithEvents
 from kernels.vectors.pointers import call
 from kernels.vectors.routines import routine
 
 
 @routine
-def shift(w: Work, lanes: Mask, stage: int, sign: float) -> None:
+def shift(w: Stepper, lanes: Mask, stage: int, sign: float) -> None:
     """Move the perturbation along the rates at a stage, for the length of the delay."""
     n, delay = w.model.states, w.p[w.model.delay_row]
     for i in range(n):
@@ -21,7 +21,7 @@ def shift(w: Work, lanes: Mask, stage: int, sign: float) -> None:
 
 
 @routine
-def delay_perturbation(w: Work, lanes: Mask) -> None:
+def delay_perturbation(w: WithEvents, lanes: Mask) -> None:
     """Take the perturbation on to when it meets the condition that these lanes have just met."""
     model, cut_by = w.model, w.switching.cut_by[:]
     call(model.gap_changes, (w.step.y, w.p, w.switching.readings))
@@ -35,7 +35,7 @@ def delay_perturbation(w: Work, lanes: Mask) -> None:
 
 
 @routine
-def recall_perturbation(w: Work, lanes: Mask) -> None:
+def recall_perturbation(w: Stepper, lanes: Mask) -> None:
     """Bring it back to the present, after the pulses, and put its new rates at END."""
     shift(w, lanes, END, -1.0)
     w.p[w.model.delay_row] = where(lanes, 0.0, w.p[w.model.delay_row])

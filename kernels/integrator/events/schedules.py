@@ -7,12 +7,12 @@ from kernels.codegen.vector import Mask, where
 from kernels.integrator.chance.draws import draw_interval
 from kernels.integrator.events.tables import start_tables
 from kernels.layout.events import LISTED, PERIODIC, RANDOM
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper, WithEvents
 from kernels.vectors.routines import routine
 
 
 @routine
-def schedule_next(w: Work, pulse: int, lanes: Mask) -> None:
+def schedule_next(w: WithEvents, pulse: int, lanes: Mask) -> None:
     """Set the time at which a pulse next falls due, or infinity if it has none."""
     row, rows_end = w.model.schedule_bounds[pulse], w.model.schedule_bounds[pulse + 1]
     fired = w.schedules.fired[pulse]
@@ -31,7 +31,7 @@ def schedule_next(w: Work, pulse: int, lanes: Mask) -> None:
 
 
 @routine
-def sort_times(w: Work, lane: int, pulse: int) -> None:
+def sort_times(w: Stepper, lane: int, pulse: int) -> None:
     """Sort a pulse's listed times, which may depend on parameters."""
     start = w.model.schedule_bounds[pulse]
     for row in range(start + 1, w.model.schedule_bounds[pulse + 1]):
@@ -43,7 +43,7 @@ def sort_times(w: Work, lane: int, pulse: int) -> None:
 
 
 @routine
-def firings_before_start(w: Work, lane: int, pulse: int) -> float:
+def firings_before_start(w: Stepper, lane: int, pulse: int) -> float:
     """How many of a pulse's scheduled times lie before the run."""
     row, before = w.model.schedule_bounds[pulse], w.run.start[lane] - w.run.instant[lane]
     if w.model.schedule[pulse] == PERIODIC and before > 0:
@@ -56,7 +56,7 @@ def firings_before_start(w: Work, lane: int, pulse: int) -> float:
 
 
 @routine
-def start_schedules(w: Work, lane: int) -> None:
+def start_schedules(w: WithEvents, lane: int) -> None:
     """Ready a new cell's pulses and tables, and find the pulse with the longest period."""
     longest = 0.0
     w.schedules.longest[lane] = -1.0

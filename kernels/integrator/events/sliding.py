@@ -20,7 +20,7 @@ from kernels.integrator.stepping.mixing import (
     solve_weights,
     swap_sides,
 )
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper, WithEvents
 from kernels.vectors.pointers import call
 from kernels.vectors.routines import inline, routine
 
@@ -29,7 +29,7 @@ ADDITIVE = 1e-9  # how nearly the effects of several switches must add up
 
 
 @routine
-def save_modes(w: Work) -> None:
+def save_modes(w: Stepper) -> None:
     """Save every switch's mode and band, for `restore_modes`."""
     for switch in range(w.model.switches):
         slots, saved = slots_of(w, switch), w.sliding.saved + 2 * switch
@@ -37,14 +37,14 @@ def save_modes(w: Work) -> None:
 
 
 @routine
-def restore_modes(w: Work) -> None:
+def restore_modes(w: Stepper) -> None:
     for switch in range(w.model.switches):
         slots, saved = slots_of(w, switch), w.sliding.saved + 2 * switch
         slots[MODE], slots[BAND] = saved[MODE], saved[BAND]
 
 
 @routine
-def remove_group(w: Work, group: int, lanes: Mask) -> None:
+def remove_group(w: Stepper, group: int, lanes: Mask) -> None:
     """End a group, on the side that `p` holds. The later ones move up."""
     for switch in range(w.model.switches):
         slots = slots_of(w, switch)
@@ -57,7 +57,7 @@ def remove_group(w: Work, group: int, lanes: Mask) -> None:
 
 
 @routine
-def read_other_side(w: Work, group: int, lanes: Mask) -> Mask:
+def read_other_side(w: WithEvents, group: int, lanes: Mask) -> Mask:
     """Update a group's other modes and its members. Return the lanes that have left its switch."""
     save_modes(w)
     swap_sides(w, w.p, group, lanes)
@@ -78,7 +78,7 @@ def read_other_side(w: Work, group: int, lanes: Mask) -> Mask:
 
 
 @routine
-def read_both_sides(w: Work, lanes: Mask) -> None:
+def read_both_sides(w: WithEvents, lanes: Mask) -> None:
     """Update the modes, and those on the other side of each group."""
     read_modes(w, lanes)
     if not lanes & in_group(w, w.p, 1):
@@ -95,14 +95,14 @@ def read_both_sides(w: Work, lanes: Mask) -> None:
 
 
 @inline
-def towards_other_side(w: Work, group: int, lane: int, slope: float) -> bool:
+def towards_other_side(w: Stepper, group: int, lane: int, slope: float) -> bool:
     """Whether this slope of a group's leading gap points at the group's other side."""
     slots = slots_of(w, leader(w, w.p, group, lane))
     return slope * (slots[OTHER_MODE, lane] - slots[MODE, lane]) > 0
 
 
 @routine
-def weakest_group(w: Work, lane: int) -> int:
+def weakest_group(w: Stepper, lane: int) -> int:
     """The group that is furthest from holding the cell, or 0 if they all do."""
     weakest, worst = 0, 0.0
     for group in range(1, int(w.p[w.model.sliding_row, lane]) + 1):
@@ -117,7 +117,7 @@ def weakest_group(w: Work, lane: int) -> int:
 
 
 @routine
-def end_failed_slides(w: Work, lanes: Mask) -> None:
+def end_failed_slides(w: WithEvents, lanes: Mask) -> None:
     """End each group that no longer holds its cell, on the side that the flow leaves by."""
     while lanes & in_group(w, w.p, 1):
         solve_weights(w, w.p, compare_sides(w, w.step.y, w.p))
@@ -149,7 +149,7 @@ def end_failed_slides(w: Work, lanes: Mask) -> None:
 
 
 @routine
-def form_group(w: Work, first: int, lanes: Mask) -> None:
+def form_group(w: WithEvents, first: int, lanes: Mask) -> None:
     """Hold the marked switches as a group, with the modes that they had as its other side."""
     group = group_count(w, w.p) + 1.0
     for switch in range(w.model.switches):
@@ -165,7 +165,7 @@ def form_group(w: Work, first: int, lanes: Mask) -> None:
 
 
 @routine
-def refuse_interactions(w: Work, lanes: Mask) -> None:
+def refuse_interactions(w: WithEvents, lanes: Mask) -> None:
     """Fail the cells whose switches do not add up, since their solution is not unique."""
     groups, sides = compare_sides(w, w.step.y, w.p), w.sliding.sides
     for group in range(1, groups + 1):

@@ -3,7 +3,7 @@
 import math
 
 from kernels.integrator.rows import time_of
-from kernels.layout.work import Work
+from kernels.layout.work import WithEvents
 from kernels.tables import KNOT, LAG, SLOPE, TABLE_ROWS, VALUE
 from kernels.vectors.routines import inline, routine
 
@@ -11,13 +11,13 @@ SEGMENT_SIZE = 3
 
 
 @inline
-def knot_time(w: Work, lane: int, table: int, segment: int) -> float:
+def knot_time(w: WithEvents, lane: int, table: int, segment: int) -> float:
     """When a cell reaches a segment, which is later if it reads the table with a lag."""
     return w.forcing.segments[SEGMENT_SIZE * segment + KNOT] + w.p[TABLE_ROWS * table + LAG, lane]
 
 
 @routine
-def start_tables(w: Work, lane: int) -> None:
+def start_tables(w: WithEvents, lane: int) -> None:
     """Find each table's segment for a new cell, by bisection."""
     for table in range(w.model.tables):
         reached, beyond = w.forcing.bounds[table], w.forcing.bounds[table + 1]
@@ -32,7 +32,7 @@ def start_tables(w: Work, lane: int) -> None:
 
 
 @routine
-def load_segments(w: Work, lane: int) -> None:
+def load_segments(w: WithEvents, lane: int) -> None:
     """Load the segment of each table that begins at the last knot reached."""
     schedules, due = w.schedules, time_of(w, lane) + w.run.instant[lane]
     schedules.last_knot[lane], schedules.next_knot[lane] = -math.inf, math.inf

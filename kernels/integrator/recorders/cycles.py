@@ -14,7 +14,7 @@ from kernels.integrator.recorders.record import write_firing, write_strobe
 from kernels.integrator.recorders.snapshots import plan_snapshots
 from kernels.integrator.rows import integrands, now, time_of
 from kernels.layout.constants import TINY
-from kernels.layout.work import Work
+from kernels.layout.work import WithRecorders
 from kernels.vectors.lanes import splat
 from kernels.vectors.routines import inline, routine
 
@@ -24,7 +24,7 @@ MARKS_OF_A_BLOCK = 2  # until this many are passed, there is no block to repeat
 
 
 @routine
-def start_cycles(w: Work, lane: int) -> None:
+def start_cycles(w: WithRecorders, lane: int) -> None:
     """Find the period at which a new cell can repeat: an endless one that all pulses share."""
     period = 0.0
     if w.model.can_repeat:
@@ -41,7 +41,7 @@ def start_cycles(w: Work, lane: int) -> None:
 
 
 @routine
-def repeat_records(w: Work, lane: int, periods: int) -> None:
+def repeat_records(w: WithRecorders, lane: int, periods: int) -> None:
     """Record the strobes and firings of the periods skipped."""
     for _ in range(min(periods, w.options.strobe_count)):
         write_strobe(w, lane, w.step.y, lane)
@@ -55,7 +55,7 @@ def repeat_records(w: Work, lane: int, periods: int) -> None:
 
 
 @routine
-def repeat_totals(w: Work, lane: int, periods: int) -> None:
+def repeat_totals(w: WithRecorders, lane: int, periods: int) -> None:
     """Carry the integrals and the last threshold crossings over the periods skipped."""
     period = w.cycles.period[lane]
     for index in range(w.model.species, integrands(w)):
@@ -68,7 +68,7 @@ def repeat_totals(w: Work, lane: int, periods: int) -> None:
 
 
 @routine
-def skip(w: Work, lane: int, periods: int) -> None:
+def skip(w: WithRecorders, lane: int, periods: int) -> None:
     """Move a settled cell on by whole periods."""
     period = w.cycles.period[lane]
     repeat_records(w, lane, periods)
@@ -84,7 +84,7 @@ def skip(w: Work, lane: int, periods: int) -> None:
 
 
 @inline
-def change_since_last_period(w: Work, lanes: Mask) -> Lanes:
+def change_since_last_period(w: WithRecorders, lanes: Mask) -> Lanes:
     """The largest relative change of a state in the last period. Also begin the next."""
     change = splat(0.0)
     for i in range(w.model.states):
@@ -102,7 +102,7 @@ def change_since_last_period(w: Work, lanes: Mask) -> Lanes:
 
 
 @routine
-def skip_settled(w: Work, lanes: Mask) -> None:
+def skip_settled(w: WithRecorders, lanes: Mask) -> None:
     """Compare the state before the first pulse with that a period ago, and skip to the window."""
     cycles, rtol = w.cycles, w.options.rtol
     is_due = w.schedules.next_time[0] <= now(w) + w.run.instant[:]
@@ -127,7 +127,7 @@ def skip_settled(w: Work, lanes: Mask) -> None:
 
 
 @routine
-def repeats_to_the_end(w: Work, lane: int) -> bool:
+def repeats_to_the_end(w: WithRecorders, lane: int) -> bool:
     """Whether the block just closed at a mark stands for all the rest. If so, account for them.
 
     Marks are whole periods from the end, so the present state is then also the final one.

@@ -7,7 +7,7 @@ from kernels.integrator.rows import END, START, levels, now, slopes, time_of
 from kernels.integrator.stepping.dense_output import load_observable
 from kernels.integrator.stepping.search import find_crossing, find_peak
 from kernels.integrator.stepping.turns import find_turns, gather_turn
-from kernels.layout.work import Work
+from kernels.layout.work import WithRecorders
 from kernels.target import WIDTH
 from kernels.vectors.routines import inline, routine
 
@@ -18,7 +18,7 @@ REACH = 0.5  # of a step at the steeper end's slope: twice as far as a parabola 
 
 
 @inline
-def note_level(w: Work, species: int, level: Lanes, lanes: Mask, falls: Mask) -> None:
+def note_level(w: WithRecorders, species: int, level: Lanes, lanes: Mask, falls: Mask) -> None:
     """Take a level into a species' extrema. It is a trough only in the lanes that fell to it."""
     summary = w.summary
     summary.lowest[species] = where(
@@ -33,7 +33,7 @@ def note_level(w: Work, species: int, level: Lanes, lanes: Mask, falls: Mask) ->
 
 
 @inline
-def note_falls_now(w: Work, species: int, falls: Mask) -> None:
+def note_falls_now(w: WithRecorders, species: int, falls: Mask) -> None:
     """Note that a species has just fallen below its threshold."""
     w.summary.last_fall[species] = where(falls, now(w), w.summary.last_fall[species])
     is_first = falls & is_nan(w.summary.first_below[species])
@@ -41,7 +41,7 @@ def note_falls_now(w: Work, species: int, falls: Mask) -> None:
 
 
 @routine
-def note_jump(w: Work, lanes: Mask) -> None:
+def note_jump(w: WithRecorders, lanes: Mask) -> None:
     """Take in the levels at END, which a pulse or a switch has made of those at START."""
     for species in range(w.model.species):
         before, after = levels(w, species)[START], levels(w, species)[END]
@@ -57,7 +57,7 @@ def note_jump(w: Work, lanes: Mask) -> None:
 
 
 @routine
-def note_fall(w: Work, lane: int, species: int, start: float, stop: float) -> None:
+def note_fall(w: WithRecorders, lane: int, species: int, start: float, stop: float) -> None:
     """Find and note when a species falls below its threshold, between two moments of the step."""
     threshold = w.options.thresholds[species]
     load_observable(w, lane, species)
@@ -69,7 +69,9 @@ def note_fall(w: Work, lane: int, species: int, start: float, stop: float) -> No
 
 
 @inline
-def note_extremum(w: Work, lane: int, species: int, sign: float, turn: tuple[float, float]) -> None:
+def note_extremum(
+    w: WithRecorders, lane: int, species: int, sign: float, turn: tuple[float, float]
+) -> None:
     """Take in the moment and the level of a species' peak (sign 1) or trough (sign -1)."""
     before, after = levels(w, species)[START, lane], levels(w, species)[END, lane]
     moment, level = turn
@@ -88,7 +90,7 @@ def note_extremum(w: Work, lane: int, species: int, sign: float, turn: tuple[flo
 
 
 @routine
-def search_step(w: Work, lane: int, species: int, sign: float) -> None:
+def search_step(w: WithRecorders, lane: int, species: int, sign: float) -> None:
     """Find an extremum of any species, by sampling the whole step."""
     flat = FLAT * math.sqrt(w.options.rtol)
     if w.model.signed_species[species]:
@@ -99,7 +101,7 @@ def search_step(w: Work, lane: int, species: int, sign: float) -> None:
 
 
 @routine
-def note_turns(w: Work) -> None:
+def note_turns(w: WithRecorders) -> None:
     """Find the extrema that have been put off."""
     turns = w.turns
     is_found = find_turns(w)
@@ -112,7 +114,7 @@ def note_turns(w: Work) -> None:
 
 
 @inline
-def put_off_turn(w: Work, lane: int, species: int) -> None:
+def put_off_turn(w: WithRecorders, lane: int, species: int) -> None:
     """Leave a simple turn of a state's logarithm to `note_turns`."""
     turns, slot = w.turns, w.turns.count[0]
     gather_turn(w, lane, w.model.high_rows[species], slot)
@@ -125,7 +127,7 @@ def put_off_turn(w: Work, lane: int, species: int) -> None:
 
 
 @inline
-def seek_extrema(w: Work, species: int, troughs: Mask, peaks: Mask) -> None:
+def seek_extrema(w: WithRecorders, species: int, troughs: Mask, peaks: Mask) -> None:
     """Find these lanes' extrema. Both kinds share a loop, as its length is hard to predict."""
     early, late = slopes(w, species)[START], slopes(w, species)[END]
     is_simple = troughs & ~troughs
@@ -141,7 +143,7 @@ def seek_extrema(w: Work, species: int, troughs: Mask, peaks: Mask) -> None:
 
 
 @inline
-def note_step(w: Work, species: int, accepted: Mask) -> None:
+def note_step(w: WithRecorders, species: int, accepted: Mask) -> None:
     """Take in a step, looking inside it only where that can change a summary."""
     before, after = levels(w, species)[START], levels(w, species)[END]
     note_level(w, species, after, accepted, accepted & (after < before))
@@ -174,7 +176,7 @@ def note_step(w: Work, species: int, accepted: Mask) -> None:
 
 
 @inline
-def note_steps(w: Work, accepted: Mask) -> None:
+def note_steps(w: WithRecorders, accepted: Mask) -> None:
     """Take in the accepted steps of every species."""
     if not w.options.crossings:  # so only the window matters
         accepted = accepted & (w.window.is_open[:] > 0.0)

@@ -5,7 +5,7 @@ import math
 from kernels.codegen.vector import Mask, is_nan, where
 from kernels.integrator.rows import now
 from kernels.layout.constants import BLOCKS
-from kernels.layout.work import Work
+from kernels.layout.work import WithRecorders
 from kernels.vectors.routines import routine
 
 SMALLEST_MEAN = 1e-270  # a smaller mean has lost its accuracy
@@ -13,7 +13,7 @@ OVERDUE = 2.0  # times its longest recent wait: a pulse this late has stopped fi
 
 
 @routine
-def time_firing(w: Work, pulse: int, lanes: Mask) -> None:
+def time_firing(w: WithRecorders, pulse: int, lanes: Mask) -> None:
     """Note that a `when` pulse fires now."""
     firings = w.firings
     wait = where(w.schedules.fired[pulse] > 0.0, now(w) - w.schedules.fired_at[pulse], math.nan)
@@ -27,14 +27,14 @@ def time_firing(w: Work, pulse: int, lanes: Mask) -> None:
 
 
 @routine
-def has_ceased(w: Work, lane: int, pulse: int) -> bool:
+def has_ceased(w: WithRecorders, lane: int, pulse: int) -> bool:
     """Whether a pulse has stopped firing, or has not fired twice."""
     silence = w.run.end[lane] - w.schedules.fired_at[pulse, lane]
     return not silence <= OVERDUE * w.firings.longest_wait[pulse, lane]
 
 
 @routine
-def cycle_time(w: Work, lane: int, pulse: int) -> float:
+def cycle_time(w: WithRecorders, lane: int, pulse: int) -> float:
     """The mean time between a pulse's firings in the window, or NaN if it has ceased."""
     firings = w.firings
     if has_ceased(w, lane, pulse) or firings.cycles[pulse, lane] == 0:
@@ -44,7 +44,7 @@ def cycle_time(w: Work, lane: int, pulse: int) -> float:
 
 
 @routine
-def growth_rate(w: Work, lane: int, species: int) -> float:
+def growth_rate(w: WithRecorders, lane: int, species: int) -> float:
     """The change in a species' level over the window's whole periods, per unit time."""
     blocks, marks = int(w.window.blocks[lane]), w.window.marks
     level = w.summary.mark_level + species * (BLOCKS + 1)

@@ -9,7 +9,7 @@ import math
 from kernels.codegen.elementary import log, population
 from kernels.codegen.vector import Mask, at_least, at_most, equal, is_nan, where
 from kernels.integrator.rows import START, now, stages
-from kernels.layout.work import Work
+from kernels.layout.work import WithRecorders
 from kernels.vectors.lanes import splat
 from kernels.vectors.routines import routine
 
@@ -17,7 +17,7 @@ LARGEST = 1e150  # reached only by a species that is as far below the others
 
 
 @routine
-def start_perturbation(w: Work, lane: int) -> None:
+def start_perturbation(w: WithRecorders, lane: int) -> None:
     """Give a new cell its perturbation, if the model carries one."""
     w.summary.log_growth[lane] = 0.0
     for i in range(w.model.states, w.model.dynamic):
@@ -25,7 +25,7 @@ def start_perturbation(w: Work, lane: int) -> None:
 
 
 @routine
-def renormalise(w: Work, lanes: Mask) -> None:
+def renormalise(w: WithRecorders, lanes: Mask) -> None:
     """Scale the perturbation back to a size of 1, and note the factor."""
     n = w.model.states
     top = splat(-math.inf)
@@ -44,7 +44,7 @@ def renormalise(w: Work, lanes: Mask) -> None:
 
 
 @routine
-def log_perturbation_size(w: Work, lane: int) -> float:
+def log_perturbation_size(w: WithRecorders, lane: int) -> float:
     """ln of the size that the perturbation would have if it had never been renormalised."""
     largest = -math.inf
     for i in range(w.model.states):
@@ -54,7 +54,7 @@ def log_perturbation_size(w: Work, lane: int) -> float:
 
 
 @routine
-def note_size_at_firings(w: Work, lanes: Mask) -> None:
+def note_size_at_firings(w: WithRecorders, lanes: Mask) -> None:
     """Note the perturbation's size where a `when` pulse has just fired, inside the window."""
     firings = w.firings
     for pulse in range(w.model.named_pulses):

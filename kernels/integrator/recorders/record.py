@@ -13,7 +13,7 @@ from kernels.integrator.stepping.dense_output import (
 from kernels.integrator.stepping.dispatch import fit_curve
 from kernels.integrator.stepping.search import find_peak
 from kernels.layout.constants import TINY
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper, WithRecorders
 from kernels.memory import Floats, Rows
 from kernels.vectors.lanes import splat
 from kernels.vectors.routines import inline, routine
@@ -23,13 +23,13 @@ LEAST_FLAT = 1e-9  # a smaller bend in a level is too near its rounding to narro
 
 
 @inline
-def abundance(w: Work, species: int, level: float) -> float:
+def abundance(w: Stepper, species: int, level: float) -> float:
     """A species' value at this level."""
     return level if w.model.signed_species[species] else math.exp(level)
 
 
 @routine
-def write_states(w: Work, y: Rows, lane: int, out: Floats, entry: int) -> None:
+def write_states(w: Stepper, y: Rows, lane: int, out: Floats, entry: int) -> None:
     """Write one lane of `y`, as plain values, to an entry of `out`."""
     for i in range(w.model.states):
         value = y[i, lane]
@@ -41,7 +41,7 @@ def write_states(w: Work, y: Rows, lane: int, out: Floats, entry: int) -> None:
 
 
 @routine
-def interpolate(w: Work, lane: int, moment: float) -> None:
+def interpolate(w: Stepper, lane: int, moment: float) -> None:
     """Put the lane's state at one moment of its step in `dense.y`."""
     for i in range(w.model.states):
         load_precise_curve(w, lane, i)
@@ -53,7 +53,7 @@ def interpolate(w: Work, lane: int, moment: float) -> None:
 
 
 @routine
-def write_strobe(w: Work, lane: int, y: Rows, column: int) -> None:
+def write_strobe(w: WithRecorders, lane: int, y: Rows, column: int) -> None:
     """Write one column of `y` to the ring of strobes of a lane's cell."""
     cell, size = w.cell[lane], w.options.strobe_count
     taken = w.results.strobes_taken[cell]
@@ -62,7 +62,7 @@ def write_strobe(w: Work, lane: int, y: Rows, column: int) -> None:
 
 
 @routine
-def write_firing(w: Work, lane: int, pulse: int, time: float) -> None:
+def write_firing(w: WithRecorders, lane: int, pulse: int, time: float) -> None:
     """Count a firing, and log it if there is room."""
     index = int(w.recording.firings[lane])
     if index < w.options.firing_count:
@@ -72,7 +72,7 @@ def write_firing(w: Work, lane: int, pulse: int, time: float) -> None:
 
 
 @routine
-def write_sample(w: Work, lane: int, index: int, time: float) -> None:
+def write_sample(w: WithRecorders, lane: int, index: int, time: float) -> None:
     """Write the state at a time within the step as one sample of the trajectory."""
     moment = (time - time_of(w, lane)) / w.step.h[lane]
     interpolate(w, lane, min(max(moment, 0.0), w.step.share[lane]))
@@ -83,13 +83,13 @@ def write_sample(w: Work, lane: int, index: int, time: float) -> None:
 
 
 @inline
-def follows_a_skip(w: Work, lane: int) -> bool:
+def follows_a_skip(w: WithRecorders, lane: int) -> bool:
     """Whether the cell is in the first period after some that it skipped."""
     return time_of(w, lane) < w.cycles.skipped_until[lane] + w.cycles.period[lane]
 
 
 @routine
-def write_samples(w: Work, lane: int) -> None:
+def write_samples(w: WithRecorders, lane: int) -> None:
     """Write the samples within a step. One at its very end waits, so that it follows any pulse."""
     options, reached = w.options, w.step.trial[w.model.dynamic, lane]
     instant = w.run.instant[lane]
@@ -118,7 +118,7 @@ def write_samples(w: Work, lane: int) -> None:
 
 
 @routine
-def write_species(w: Work, lane: int, entry: int) -> None:
+def write_species(w: WithRecorders, lane: int, entry: int) -> None:
     """Write the species for the state in `dense.y`."""
     for i in range(w.model.constants):
         w.dense.p[i] = w.p[i, lane]
@@ -129,7 +129,7 @@ def write_species(w: Work, lane: int, entry: int) -> None:
 
 
 @routine
-def has_strobed_peak(w: Work, lane: int) -> bool:
+def has_strobed_peak(w: WithRecorders, lane: int) -> bool:
     """Whether the species that is strobed has a peak within the step."""
     strobed = int(w.recording.strobed_species[lane])
     if strobed < 0 or levels(w, strobed)[END, lane] == -math.inf:
@@ -138,7 +138,7 @@ def has_strobed_peak(w: Work, lane: int) -> bool:
 
 
 @routine
-def record_step(w: Work, accepted: Mask) -> None:
+def record_step(w: WithRecorders, accepted: Mask) -> None:
     """Write the samples and the strobed peaks that lie within the accepted steps."""
     has_curve = w.model.guards > 0
     for lane in accepted:

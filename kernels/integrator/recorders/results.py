@@ -8,14 +8,14 @@ from kernels.integrator.rows import OK, PENDING, START, is_population, levels, t
 from kernels.layout.constants import CELLS_DONE
 from kernels.layout.events import TRIGGERED
 from kernels.layout.recorders import AT_THE_END, LOWEST, RECENT_PEAK, WINDOW_LEVELS
-from kernels.layout.work import Work
+from kernels.layout.work import WithRecorders
 from kernels.vectors.routines import routine
 
 SHARE_OF_THE_WINDOW = 0.3  # one cycle covers a third of any window that holds no more
 
 
 @routine
-def write_extrema(w: Work, lane: int, species: int) -> None:
+def write_extrema(w: WithRecorders, lane: int, species: int) -> None:
     out, summary, entry = w.results, w.summary, w.cell[lane] * w.model.species + species
     out.minimum[entry] = abundance(w, species, summary.minimum[species, lane])
     out.recent_maximum[entry] = recent = abundance(w, species, summary.peak[species, lane])
@@ -24,7 +24,7 @@ def write_extrema(w: Work, lane: int, species: int) -> None:
 
 
 @routine
-def write_average(w: Work, lane: int, species: int) -> None:
+def write_average(w: WithRecorders, lane: int, species: int) -> None:
     out, entry = w.results, w.cell[lane] * w.model.species + species
     average = w.summary.area[species, lane] / (w.run.end[lane] - w.window.start[lane])
     if w.options.extrema:  # the solver's error must not put it beyond them
@@ -35,7 +35,7 @@ def write_average(w: Work, lane: int, species: int) -> None:
 
 
 @routine
-def write_crossings(w: Work, lane: int, species: int) -> None:
+def write_crossings(w: WithRecorders, lane: int, species: int) -> None:
     out, summary, entry = w.results, w.summary, w.cell[lane] * w.model.species + species
     level = levels(w, species)[START, lane]
     out.lowest[entry] = abundance(w, species, min(summary.lowest[species, lane], level))
@@ -48,7 +48,7 @@ def write_crossings(w: Work, lane: int, species: int) -> None:
 
 
 @routine
-def write_counts(w: Work, lane: int) -> None:
+def write_counts(w: WithRecorders, lane: int) -> None:
     for pulse in range(w.model.named_pulses):
         entry = w.cell[lane] * w.model.named_pulses + pulse
         counted = w.schedules.fired[pulse, lane] - w.schedules.passed[pulse, lane]
@@ -58,7 +58,7 @@ def write_counts(w: Work, lane: int) -> None:
 
 
 @routine
-def have_pulses_ceased(w: Work, lane: int) -> bool:
+def have_pulses_ceased(w: WithRecorders, lane: int) -> bool:
     is_over = w.model.named_pulses > 0
     for pulse in range(w.model.named_pulses):
         is_over &= w.model.schedule[pulse] == TRIGGERED and has_ceased(w, lane, pulse)
@@ -66,7 +66,7 @@ def have_pulses_ceased(w: Work, lane: int) -> bool:
 
 
 @routine
-def write_levels(w: Work, lane: int) -> None:
+def write_levels(w: WithRecorders, lane: int) -> None:
     for i in range(w.model.states):
         value, is_plain = w.step.y[i, lane], is_population(w, i) and not w.model.logarithmic[i]
         entry = w.cell[lane] * w.model.states + i
@@ -74,7 +74,7 @@ def write_levels(w: Work, lane: int) -> None:
 
 
 @routine
-def describe_snapshots(w: Work, lane: int) -> None:
+def describe_snapshots(w: WithRecorders, lane: int) -> None:
     """Write how the snapshots were taken, and how things stand after the last."""
     out, cell, model, trigger = w.results, w.cell[lane], w.model, int(w.snapshots.trigger[lane])
     out.snapshot_count[cell], out.trigger[cell] = int(w.snapshots.taken[lane]), trigger
@@ -102,7 +102,7 @@ def describe_snapshots(w: Work, lane: int) -> None:
 
 
 @routine
-def write_lyapunov(w: Work, lane: int) -> None:
+def write_lyapunov(w: WithRecorders, lane: int) -> None:
     """Write the Lyapunov exponent, and the perturbation's growth in each half of the window."""
     blocks, sizes, cell = int(w.window.blocks[lane]), w.summary.mark_log_growth, w.cell[lane]
     start, middle, end = sizes[0, lane], sizes[blocks // 2, lane], sizes[blocks, lane]
@@ -120,7 +120,7 @@ def write_lyapunov(w: Work, lane: int) -> None:
 
 
 @routine
-def write_results(w: Work, lane: int) -> None:
+def write_results(w: WithRecorders, lane: int) -> None:
     """Write the outputs of each recorder that was asked for."""
     cell, model, options = w.cell[lane], w.model, w.options
     w.results.end_time[cell] = w.run.end[lane]
@@ -150,7 +150,7 @@ def write_results(w: Work, lane: int) -> None:
 
 
 @routine
-def write_status(w: Work, lane: int) -> None:
+def write_status(w: WithRecorders, lane: int) -> None:
     """Write how a lane's cell ended. One that is left pending waits for the stiff solver."""
     cell, status = w.cell[lane], OK if w.is_complete[lane] else int(w.status[lane])
     w.results.status[cell], w.results.solver[cell] = status, int(w.control.solver[lane])

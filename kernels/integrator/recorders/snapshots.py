@@ -7,7 +7,7 @@ from kernels.integrator.delays.repeats import blend_in_past
 from kernels.integrator.rows import START, levels, time_of
 from kernels.layout.events import TRIGGERED
 from kernels.layout.recorders import ERROR, SNAPSHOTS, TIME, VALUES
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper, WithRecorders
 from kernels.memory import Rows
 from kernels.vectors.routines import inline, routine
 
@@ -19,7 +19,7 @@ FEWEST_FIRINGS = 2  # of a `when` pulse, before the snapshots follow it
 
 
 @routine
-def periods_before(w: Work, lane: int, anchor: float) -> int:
+def periods_before(w: Stepper, lane: int, anchor: float) -> int:
     """How many whole periods before a time the first snapshot can be."""
     run = w.run
     settled = max(run.start[lane], run.calm[lane]) + run.instant[lane]
@@ -38,7 +38,7 @@ def out_of_step(stride: int, turn: float) -> int:
 
 
 @routine
-def plan_snapshots(w: Work, lane: int) -> None:
+def plan_snapshots(w: WithRecorders, lane: int) -> None:
     """Begin afresh, with snapshots over the second half of the time that nothing changes in."""
     run, snapshots = w.run, w.snapshots
     snapshots.taken[lane], snapshots.trigger[lane], snapshots.stop[lane] = 0.0, -1.0, math.inf
@@ -63,7 +63,7 @@ def plan_snapshots(w: Work, lane: int) -> None:
 
 
 @inline
-def note_highs(w: Work) -> None:
+def note_highs(w: WithRecorders) -> None:
     """Take in the state and the levels at START."""
     high, states = w.snapshots.high, w.model.states
     for i in range(states):
@@ -75,13 +75,13 @@ def note_highs(w: Work) -> None:
 
 
 @inline
-def first_entry(w: Work, lane: int, snapshot: int) -> int:
+def first_entry(w: WithRecorders, lane: int, snapshot: int) -> int:
     """Where one of a cell's snapshots begins in the results."""
     return (w.cell[lane] * SNAPSHOTS + snapshot) * w.snapshots.columns.size
 
 
 @routine
-def take_snapshot(w: Work, lane: int, y: Rows) -> None:
+def take_snapshot(w: WithRecorders, lane: int, y: Rows) -> None:
     """Add a snapshot of a lane before its pulses, with the states from `y`."""
     snapshots, columns, table = w.snapshots, w.snapshots.columns, w.results.snapshots
     base = first_entry(w, lane, int(snapshots.taken[lane]))
@@ -101,7 +101,7 @@ def take_snapshot(w: Work, lane: int, y: Rows) -> None:
 
 
 @routine
-def follow_a_trigger(w: Work, lane: int) -> bool:
+def follow_a_trigger(w: WithRecorders, lane: int) -> bool:
     """Take snapshots at the firings of the first `when` pulse that is still firing, if any."""
     recently = (w.run.start[lane] + time_of(w, lane)) / 2
     for pulse in range(w.model.named_pulses if w.run.period[lane] == 0 else 0):
@@ -116,7 +116,7 @@ def follow_a_trigger(w: Work, lane: int) -> bool:
 
 
 @routine
-def update_snapshots(w: Work, lane: int) -> None:
+def update_snapshots(w: WithRecorders, lane: int) -> None:
     """Take the snapshot that is due, if one is."""
     snapshots = w.snapshots
     if snapshots.stop[lane] > time_of(w, lane) + w.run.instant[lane]:
@@ -129,7 +129,7 @@ def update_snapshots(w: Work, lane: int) -> None:
 
 
 @routine
-def thin(w: Work, lane: int) -> None:
+def thin(w: WithRecorders, lane: int) -> None:
     """Keep every other snapshot, with the higher of each two peaks."""
     table, columns = w.results.snapshots, w.snapshots.columns
     for k in range(1, SNAPSHOTS // 2 + 1):
@@ -144,7 +144,7 @@ def thin(w: Work, lane: int) -> None:
 
 
 @routine
-def note_firing(w: Work, pulse: int, lane: int) -> None:
+def note_firing(w: WithRecorders, pulse: int, lane: int) -> None:
     """Take a snapshot if this firing is due one."""
     snapshots = w.snapshots
     since = w.schedules.fired[pulse, lane] - snapshots.first_firing[lane]

@@ -7,7 +7,7 @@ from kernels.integrator.recorders.cycles import repeats_to_the_end
 from kernels.integrator.recorders.perturbation import log_perturbation_size
 from kernels.integrator.rows import START, levels, slopes, time_of
 from kernels.layout.constants import BLOCKS
-from kernels.layout.work import Work
+from kernels.layout.work import WithRecorders
 from kernels.vectors.routines import routine
 
 ROUNDING = 1e-9  # of a period: a length this close to whole periods is whole
@@ -16,7 +16,7 @@ MOVING = 1e-4  # of the fastest species' speed: a slower one has all but settled
 
 
 @routine
-def plan_window(w: Work, lane: int) -> None:
+def plan_window(w: WithRecorders, lane: int) -> None:
     """Set a cell's window and marks, in whole periods of its slowest periodic pulse."""
     end, window = w.run.end[lane], w.window
     window.next_mark[lane] = window.is_open[lane] = w.totals.has_species[lane] = 0.0
@@ -50,7 +50,7 @@ def plan_window(w: Work, lane: int) -> None:
 
 
 @routine
-def next_window_stop(w: Work, lane: int) -> float:
+def next_window_stop(w: WithRecorders, lane: int) -> float:
     """The next time at which the window needs a step to end."""
     if not w.window.is_open[lane]:
         return w.window.start[lane]
@@ -58,7 +58,7 @@ def next_window_stop(w: Work, lane: int) -> float:
 
 
 @routine
-def choose_strobed_species(w: Work, lane: int) -> None:
+def choose_strobed_species(w: WithRecorders, lane: int) -> None:
     """Choose whose peaks to strobe by, where there are no pulses: the first species that moves."""
     fastest, strobed = 0.0, 0
     for species in range(w.model.species - 1, -1, -1):
@@ -71,7 +71,7 @@ def choose_strobed_species(w: Work, lane: int) -> None:
 
 
 @routine
-def open_window(w: Work, lane: int) -> None:
+def open_window(w: WithRecorders, lane: int) -> None:
     """Start the summaries that describe the window."""
     w.window.is_open[lane], w.totals.has_species[lane] = 1.0, w.options.averages
     for species in range(w.model.species):
@@ -84,7 +84,7 @@ def open_window(w: Work, lane: int) -> None:
 
 
 @routine
-def pass_mark(w: Work, lane: int) -> None:
+def pass_mark(w: WithRecorders, lane: int) -> None:
     """Close a block. Levels are read before any pulse, as they are at the end of the run."""
     summary, mark = w.summary, int(w.window.next_mark[lane])
     for species in range(w.model.species):
@@ -102,7 +102,7 @@ def pass_mark(w: Work, lane: int) -> None:
 
 
 @routine
-def repeat_block(w: Work, lane: int) -> None:
+def repeat_block(w: WithRecorders, lane: int) -> None:
     """Make every block to come like the one just closed."""
     summary, closed, marks = w.summary, int(w.window.next_mark[lane]) - 1, w.window.marks
     for species in range(w.model.species):
@@ -118,7 +118,7 @@ def repeat_block(w: Work, lane: int) -> None:
 
 
 @routine
-def update_window(w: Work, lane: int) -> bool:
+def update_window(w: WithRecorders, lane: int) -> bool:
     """Open the window or close a block if it is due. Return whether the summaries are complete."""
     window, summary, due = w.window, w.summary, time_of(w, lane) + w.run.instant[lane]
     is_complete = False

@@ -32,7 +32,7 @@ from kernels.integrator.stepping.tolerances import (
     state_size,
 )
 from kernels.layout.constants import DEGREE, TINY
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper
 from kernels.vectors.lanes import splat
 from kernels.vectors.routines import inline, routine
 
@@ -41,7 +41,7 @@ ERROR_FLOOR = 0.03  # times the square of that of order 3: see `combined_error`
 
 
 @inline
-def take_stages(w: Work, first: int, last: int) -> None:
+def take_stages(w: Stepper, first: int, last: int) -> None:
     """Evaluate the rates at each stage from `first` to `last`."""
     for stage in range(first, last + 1):
         h = w.step.h[:]
@@ -61,7 +61,7 @@ def combined_error(fifth: Lanes, third: Lanes) -> Lanes:
 
 
 @inline
-def finish_step(w: Work) -> Lanes:
+def finish_step(w: Stepper) -> Lanes:
     """Fill `trial` and `gain`, and return their error as a share of what is tolerable."""
     h, fifth, third = w.step.h[:], splat(0.0), splat(0.0)
     for i in range(w.model.dynamic):
@@ -87,7 +87,7 @@ def finish_step(w: Work) -> Lanes:
 
 
 @routine
-def guard_error(w: Work) -> Lanes:
+def guard_error(w: Stepper) -> Lanes:
     """The worst error of the guards, as a share of what is tolerable."""
     worst = splat(0.0)
     for guard in range(w.model.outputs - first_guard(w)):
@@ -98,7 +98,7 @@ def guard_error(w: Work) -> Lanes:
 
 
 @routine
-def attempt_step(w: Work, running: Mask) -> None:
+def attempt_step(w: Stepper, running: Mask) -> None:
     """Try a step of size `h` in every lane, since idle ones cost nothing more."""
     take_stages(w, START + 1, END - 1)
     error = finish_step(w)
@@ -108,7 +108,7 @@ def attempt_step(w: Work, running: Mask) -> None:
 
 
 @routine
-def fit_curve(w: Work, lanes: Mask) -> None:
+def fit_curve(w: Stepper, lanes: Mask) -> None:
     """Take three more stages, and fill `curve` with the polynomial of order 7."""
     take_stages(w, END + 1, ALL_STAGES - 1)
     for row in range(w.model.dynamic + integrands(w)):
@@ -117,14 +117,14 @@ def fit_curve(w: Work, lanes: Mask) -> None:
 
 
 @routine
-def load_rough_curve(w: Work, lane: int, state: int) -> None:
+def load_rough_curve(w: Stepper, lane: int, state: int) -> None:
     """Load a state's polynomial of order 6, which needs no further stages."""
     w.dense.curve[state * TERMS] = w.step.y[state, lane]
     write_free_curve(stages(w, state), lane, w.step.h[lane], w.dense.curve, state * TERMS + 1)
 
 
 @routine
-def bound_guard(w: Work, guard: int, lanes: Mask) -> None:
+def bound_guard(w: Stepper, guard: int, lanes: Mask) -> None:
     """Bound a guard by its values at the stages, which sample the step."""
     k = stages(w, first_guard(w) + guard)
     top = bottom = k[START]
@@ -134,7 +134,7 @@ def bound_guard(w: Work, guard: int, lanes: Mask) -> None:
 
 
 @routine
-def measure_stiffness(w: Work, lane: int) -> None:
+def measure_stiffness(w: Stepper, lane: int) -> None:
     """Apply Hairer's test: two stages at the step's end show the largest eigenvalue."""
     rates, states = 0.0, 0.0
     for i in range(w.model.states):

@@ -11,7 +11,7 @@ from kernels.codegen.vector import Lanes, Mask, at_least, where
 from kernels.integrator.rows import START, integrands, stages
 from kernels.integrator.stepping.mixing import evaluate, in_group
 from kernels.layout.solver import RosenbrockWorkspace
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper
 from kernels.memory import Rows
 from kernels.vectors.lanes import splat
 from kernels.vectors.pointers import call
@@ -28,7 +28,7 @@ def finite(entry: Lanes) -> Lanes:
 
 
 @routine
-def take_differences(w: Work, s: RosenbrockWorkspace, lanes: Mask) -> None:
+def take_differences(w: Stepper, s: RosenbrockWorkspace, lanes: Mask) -> None:
     """Replace the Jacobian where a cell slides, since the graph knows only one side's rates."""
     n = w.model.dynamic
     for i in range(n + 1):
@@ -54,7 +54,7 @@ def take_differences(w: Work, s: RosenbrockWorkspace, lanes: Mask) -> None:
 
 
 @inline
-def find_jacobian(w: Work, s: RosenbrockWorkspace, lanes: Mask) -> None:
+def find_jacobian(w: Stepper, s: RosenbrockWorkspace, lanes: Mask) -> None:
     """Fill `matrix` with the derivatives at the start of the step."""
     call(s.jacobian, (w.step.y, w.p, s.matrix))
     if w.model.groups and lanes & in_group(w, w.p, 1):
@@ -64,7 +64,7 @@ def find_jacobian(w: Work, s: RosenbrockWorkspace, lanes: Mask) -> None:
 
 
 @inline
-def factorise(w: Work, s: RosenbrockWorkspace, shift: Lanes) -> None:
+def factorise(w: Stepper, s: RosenbrockWorkspace, shift: Lanes) -> None:
     """Turn J in `matrix` into the factors of shift - J, with each pivot inverted."""
     matrix, row, fastest = s.matrix, s.row, splat(0.0)
     for place in range(w.model.dynamic):
@@ -94,7 +94,7 @@ def product(s: RosenbrockWorkspace, first: int, stop: int, x: Rows) -> Lanes:
 
 
 @inline
-def solve(w: Work, s: RosenbrockWorkspace, x: Rows) -> None:
+def solve(w: Stepper, s: RosenbrockWorkspace, x: Rows) -> None:
     """Solve in place for the states' rows, which lie at a stride of STAGE_SLOTS."""
     for place in range(1, w.model.dynamic):
         i = s.order[place]

@@ -24,7 +24,7 @@ from kernels.integrator.stepping.mixing import evaluate
 from kernels.integrator.stepping.tolerances import GUARD_RESOLUTION, GUARD_TOLERANCE
 from kernels.layout.constants import CANCELLED, DEGREE, TINY
 from kernels.layout.solver import LSODA_NODES, LsodaWorkspace
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper
 from kernels.memory import Floats
 from kernels.vectors.pointers import call, structure_at
 from kernels.vectors.routines import inline, routine
@@ -66,13 +66,13 @@ _workspace_at = structure_at(LsodaWorkspace)
 
 
 @inline
-def workspace(w: Work) -> LsodaWorkspace:
+def workspace(w: Stepper) -> LsodaWorkspace:
     """This solver's own memory."""
     return _workspace_at(w.solver.workspace)
 
 
 @routine
-def rates_at(w: Work, share: float, z: Floats, offset: int) -> None:
+def rates_at(w: Stepper, share: float, z: Floats, offset: int) -> None:
     """Put the model's outputs in `dense.out`, for the variables that begin at `z[offset]`."""
     s, lane = workspace(w), workspace(w).lane[0]
     for i in range(w.model.dynamic):
@@ -82,7 +82,7 @@ def rates_at(w: Work, share: float, z: Floats, offset: int) -> None:
 
 
 @routine
-def scaled_rates(share: float, z: Floats, rates: Floats, w: Work) -> None:
+def scaled_rates(share: float, z: Floats, rates: Floats, w: Stepper) -> None:
     """Give LSODA the rates of z. Its time is the share of the step that has passed.
 
     It cannot be told to stop, and reports success on NaN. So after a rate that is not a number
@@ -101,13 +101,13 @@ def scaled_rates(share: float, z: Floats, rates: Floats, w: Work) -> None:
 
 
 @routine
-def inner_tolerance(w: Work) -> float:
+def inner_tolerance(w: Stepper) -> float:
     """The tolerance that LSODA is given, both relative and absolute."""
     return max(w.options.rtol * INNER_TOLERANCE, TIGHTEST_TOLERANCE)
 
 
 @routine
-def choose_variables(w: Work, lane: int) -> None:
+def choose_variables(w: Stepper, lane: int) -> None:
     """Choose z as each row's change, scaled to suit LSODA's one absolute tolerance.
 
     Given the values themselves, it mistakes a slow stiff solution for rounding noise, and never
@@ -132,7 +132,7 @@ def choose_variables(w: Work, lane: int) -> None:
 
 
 @routine
-def solve(w: Work, lane: int) -> bool:
+def solve(w: Stepper, lane: int) -> bool:
     """Let LSODA cross the step, and return whether it succeeded."""
     s, n = workspace(w), w.model.dynamic
     for node in range(NODES):
@@ -148,7 +148,7 @@ def solve(w: Work, lane: int) -> bool:
 
 
 @routine
-def collect_nodes(w: Work, lane: int) -> None:
+def collect_nodes(w: Stepper, lane: int) -> None:
     """Fill `nodes` with each row's change since the start of the step, and set `trial`."""
     s, n = workspace(w), w.model.dynamic
     for i in range(n):
@@ -171,7 +171,7 @@ def collect_nodes(w: Work, lane: int) -> None:
 
 
 @routine
-def fit_row(w: Work, lane: int, row: int) -> float:
+def fit_row(w: Stepper, lane: int, row: int) -> float:
     """Fit a row of `curve` to its nodes, and return the largest misfit."""
     for power in range(DEGREE):
         total = 0.0
@@ -189,7 +189,7 @@ def fit_row(w: Work, lane: int, row: int) -> float:
 
 
 @routine
-def tolerable_misfit(w: Work, lane: int, row: int) -> float:
+def tolerable_misfit(w: Stepper, lane: int, row: int) -> float:
     """The misfit allowed in a row, which may be infinite. For an integrand, also fill `gain`."""
     index, h = row - w.model.dynamic, w.step.h[lane]
     change = workspace(w).nodes[row * NODES + NODES - 1]
@@ -214,7 +214,7 @@ def tolerable_misfit(w: Work, lane: int, row: int) -> float:
 
 
 @routine
-def attempt_step(w: Work, running: Mask) -> None:
+def attempt_step(w: Stepper, running: Mask) -> None:
     """Try a step of size `h` in each running lane, one after another."""
     for lane in running:
         w.step.error[lane] = HUGE
@@ -233,17 +233,17 @@ def attempt_step(w: Work, running: Mask) -> None:
 
 
 @routine
-def fit_curve(w: Work, lanes: Mask) -> None:
+def fit_curve(w: Stepper, lanes: Mask) -> None:
     """Do nothing, since `attempt_step` has fitted the polynomial."""
 
 
 @routine
-def load_rough_curve(w: Work, lane: int, state: int) -> None:
+def load_rough_curve(w: Stepper, lane: int, state: int) -> None:
     """Load the precise polynomial, which is always at hand."""
     load_precise_curve(w, lane, state)
 
 
 @routine
-def bound_guard(w: Work, guard: int, lanes: Mask) -> None:
+def bound_guard(w: Stepper, guard: int, lanes: Mask) -> None:
     """Give no bound, since there are no stages to sample the step."""
     w.step.guard_bound[:] = math.inf

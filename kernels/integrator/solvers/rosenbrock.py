@@ -32,7 +32,7 @@ from kernels.integrator.stepping.tolerances import (
 )
 from kernels.layout.constants import DEGREE, TINY
 from kernels.layout.solver import RosenbrockWorkspace
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper
 from kernels.memory import Rows
 from kernels.vectors.lanes import splat
 from kernels.vectors.pointers import call, structure_at
@@ -56,25 +56,25 @@ _workspace_at = structure_at(RosenbrockWorkspace)
 
 
 @inline
-def workspace(w: Work) -> RosenbrockWorkspace:
+def workspace(w: Stepper) -> RosenbrockWorkspace:
     """This solver's own memory."""
     return _workspace_at(w.stiff_solver.workspace)
 
 
 @inline
-def own_stages(w: Work, row: int) -> Rows:
+def own_stages(w: Stepper, row: int) -> Rows:
     """One output's stages, and after those its probes."""
     return workspace(w).k + row * STAGE_SLOTS
 
 
 @inline
-def first_counted(w: Work, lanes: Mask) -> int:
+def first_counted(w: Stepper, lanes: Mask) -> int:
     """The first row of an integrand that some lane needs. Species count only in the window."""
     return w.model.dynamic + (0 if lanes & (w.totals.has_species[:] > 0.0) else w.model.species)
 
 
 @inline
-def right_side(w: Work, row: int, stage: int, per_h: Lanes) -> Lanes:
+def right_side(w: Stepper, row: int, stage: int, per_h: Lanes) -> Lanes:
     s, k = workspace(w), own_stages(w, row)
     rate = k[stage] if stage else stages(w, row)[START]
     drift = s.matrix[s.entries + row] * (w.step.h[:] * DRIFTS[stage])
@@ -82,7 +82,7 @@ def right_side(w: Work, row: int, stage: int, per_h: Lanes) -> Lanes:
 
 
 @inline
-def take_stages(w: Work, lanes: Mask) -> None:
+def take_stages(w: Stepper, lanes: Mask) -> None:
     s, n, h = workspace(w), w.model.dynamic, w.step.h[:]
     per_h, first = 1.0 / h, first_counted(w, lanes)
     find_jacobian(w, s, lanes)
@@ -102,7 +102,7 @@ def take_stages(w: Work, lanes: Mask) -> None:
 
 
 @inline
-def fit_row(w: Work, row: int) -> Lanes:
+def fit_row(w: Stepper, row: int) -> Lanes:
     """Work out a row's polynomial, and return its change over the step."""
     k, curve = own_stages(w, row), workspace(w).curve + row * POWERS
     change, first, second, third = stage_change(STAGES, k), bulge(0, k), bulge(1, k), bulge(2, k)
@@ -111,14 +111,14 @@ def fit_row(w: Work, row: int) -> Lanes:
 
 
 @inline
-def slope_at(w: Work, row: int, x: Lanes) -> Lanes:
+def slope_at(w: Stepper, row: int, x: Lanes) -> Lanes:
     """The slope of a row's polynomial, by share of the step."""
     c = workspace(w).curve + row * POWERS
     return c[0] + x * (2.0 * c[1] + x * (3.0 * c[2] + x * (4.0 * c[3])))
 
 
 @routine
-def probe(w: Work, index: int) -> None:
+def probe(w: Stepper, index: int) -> None:
     """Take the rates at one of the PROBES."""
     s, x = workspace(w), PROBES[index]
     for i in range(w.model.dynamic):
@@ -129,7 +129,7 @@ def probe(w: Work, index: int) -> None:
 
 
 @inline
-def step_error(w: Work, lanes: Mask) -> Lanes:
+def step_error(w: Stepper, lanes: Mask) -> Lanes:
     """The error at the step's end or inside it, whichever is worse, in tolerances.
 
     The method may step over a fast transient, and end well. The defect of its polynomial, damped as
@@ -158,7 +158,7 @@ def step_error(w: Work, lanes: Mask) -> Lanes:
 
 
 @routine
-def guard_error(w: Work) -> Lanes:
+def guard_error(w: Stepper) -> Lanes:
     """The worst error of the guards, as a share of what is tolerable."""
     for index in range(1, len(PROBES) - 1):
         probe(w, index)
@@ -172,7 +172,7 @@ def guard_error(w: Work) -> Lanes:
 
 
 @routine
-def attempt_step(w: Work, lanes: Mask) -> None:
+def attempt_step(w: Stepper, lanes: Mask) -> None:
     """Try a step of size `h`."""
     take_stages(w, lanes)
     for i in range(w.model.dynamic):
@@ -184,7 +184,7 @@ def attempt_step(w: Work, lanes: Mask) -> None:
 
 
 @routine
-def fit_curve(w: Work, lanes: Mask) -> None:
+def fit_curve(w: Stepper, lanes: Mask) -> None:
     """Copy the polynomials to `step.curve`."""
     for row in range(w.model.dynamic + integrands(w)):
         if row >= w.model.dynamic:
@@ -195,7 +195,7 @@ def fit_curve(w: Work, lanes: Mask) -> None:
 
 
 @routine
-def load_rough_curve(w: Work, lane: int, state: int) -> None:
+def load_rough_curve(w: Stepper, lane: int, state: int) -> None:
     """Load a state's polynomial, of which there is only one."""
     own, base = workspace(w).curve + state * POWERS, state * TERMS
     w.dense.curve[base] = w.step.y[state, lane]
@@ -204,7 +204,7 @@ def load_rough_curve(w: Work, lane: int, state: int) -> None:
 
 
 @routine
-def correct_slopes(w: Work, lanes: Mask) -> None:
+def correct_slopes(w: Stepper, lanes: Mask) -> None:
     """Take the species' slopes from the polynomial, since a stiff rate magnifies every error."""
     s, n, per_h = workspace(w), w.model.dynamic, 1.0 / w.step.h[:]
     for end in (START, END):
@@ -218,7 +218,7 @@ def correct_slopes(w: Work, lanes: Mask) -> None:
 
 
 @routine
-def bound_guard(w: Work, guard: int, lanes: Mask) -> None:
+def bound_guard(w: Stepper, guard: int, lanes: Mask) -> None:
     """Bound a guard by its values at the probes."""
     k = own_stages(w, first_guard(w) + guard) + STAGES
     top = bottom = k[0]
@@ -228,6 +228,6 @@ def bound_guard(w: Work, guard: int, lanes: Mask) -> None:
 
 
 @routine
-def measure_stiffness(w: Work, lane: int) -> None:
+def measure_stiffness(w: Stepper, lane: int) -> None:
     """Take the Jacobian's diagonal for its eigenvalues."""
     w.step.stiffness[lane] = w.step.h[lane] * workspace(w).fastest[lane]

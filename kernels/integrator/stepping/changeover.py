@@ -3,7 +3,7 @@
 from kernels.codegen.vector import Mask, where
 from kernels.integrator.rows import PENDING, end_cell, now
 from kernels.integrator.stepping.dispatch import implicit
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper
 from kernels.vectors.pointers import call
 from kernels.vectors.routines import inline, routine
 
@@ -20,7 +20,7 @@ MOST_CREDIT = 2000.0  # most stiff cells have spells that are not
 
 
 @routine
-def start_solver(w: Work, lane: int) -> None:
+def start_solver(w: Stepper, lane: int) -> None:
     """Give a new cell its first solver."""
     control = w.control
     control.wants_stiff[lane] = 1.0 if w.solver.correct_slopes else 0.0
@@ -30,7 +30,7 @@ def start_solver(w: Work, lane: int) -> None:
 
 
 @routine
-def test_explicit(w: Work, lane: int) -> None:
+def test_explicit(w: Stepper, lane: int) -> None:
     """Change over once stability has limited several steps in a row."""
     control = w.control
     call(w.solver.measure_stiffness, (w, lane))
@@ -45,7 +45,7 @@ def test_explicit(w: Work, lane: int) -> None:
 
 
 @routine
-def test_implicit(w: Work, lane: int) -> None:
+def test_implicit(w: Stepper, lane: int) -> None:
     """Change back once the stiff solver has spent more than the explicit steps that it saved."""
     control = w.control
     call(w.stiff_solver.measure_stiffness, (w, lane))
@@ -60,7 +60,7 @@ def test_implicit(w: Work, lane: int) -> None:
 
 
 @inline
-def watch_stiffness(w: Work, accepted: Mask) -> None:
+def watch_stiffness(w: Stepper, accepted: Mask) -> None:
     """Test the cells that have far to go, or that would otherwise run out of steps."""
     control = w.control
     is_far = w.schedules.stop[:] - now(w) > control.worthwhile[:] * w.step.h[:]

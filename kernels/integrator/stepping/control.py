@@ -2,7 +2,7 @@
 
 from kernels.codegen.vector import Mask, at_least, at_most, equal, is_nan, sqrt, where
 from kernels.integrator.rows import HUGE, START, now, stages
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper
 from kernels.vectors.routines import inline, routine
 
 SAFETY = 0.7  # of the step that would just be tolerable, so that few are rejected
@@ -18,7 +18,7 @@ FORCED_STEPS = 200  # the fewest steps in a run whose equations depend on time
 
 
 @inline
-def choose_step(w: Work) -> None:
+def choose_step(w: Stepper) -> None:
     """Set `h`, and the time at which the step ends."""
     wanted, stop = w.control.h[:], w.schedules.stop[:]
     if w.model.forced:
@@ -30,7 +30,7 @@ def choose_step(w: Work) -> None:
 
 
 @inline
-def adapt_step(w: Work, accepted: Mask) -> None:
+def adapt_step(w: Stepper, accepted: Mask) -> None:
     """Choose the size to try next, taking the error to grow as the eighth power of the step."""
     error = where(is_nan(w.step.error[:]), HUGE, w.step.error[:])
     factor = at_most(at_least(SAFETY / sqrt(sqrt(sqrt(error))), MOST_SHRINK), MOST_GROWTH)
@@ -49,7 +49,7 @@ def adapt_step(w: Work, accepted: Mask) -> None:
 
 
 @routine
-def guess_first_step(w: Work, lanes: Mask) -> None:
+def guess_first_step(w: Stepper, lanes: Mask) -> None:
     """Set the step to a share of the time in which the fastest state changes by its own size."""
     speed = SLOWEST_SPEED / w.run.scale[:]
     for i in range(w.model.states):
@@ -63,7 +63,7 @@ def guess_first_step(w: Work, lanes: Mask) -> None:
 
 
 @inline
-def restart_after_pulse(w: Work, pulsed: Mask) -> None:
+def restart_after_pulse(w: Stepper, pulsed: Mask) -> None:
     """Go back to the step that suited after the last pulse, whose transient usually recurs."""
     known = w.control.restart[:] > 0.0
     w.control.h[:] = where(pulsed & known, w.control.restart[:], w.control.h[:])

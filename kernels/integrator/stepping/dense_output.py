@@ -9,7 +9,7 @@ from kernels.integrator.rows import first_guard, is_population, time_of
 from kernels.integrator.stepping.dispatch import load_rough_curve
 from kernels.integrator.stepping.mixing import is_sliding, mix
 from kernels.layout.constants import DEGREE
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper
 from kernels.vectors.lanes import splat
 from kernels.vectors.pointers import call
 from kernels.vectors.routines import inline, routine
@@ -18,7 +18,7 @@ TERMS = DEGREE + 1
 
 
 @inline
-def load_precise_curve(w: Work, lane: int, state: int) -> None:
+def load_precise_curve(w: Stepper, lane: int, state: int) -> None:
     """Load the polynomial that the solver's `fit_curve` made for one state."""
     base = state * TERMS
     w.dense.curve[base] = w.step.y[state, lane]
@@ -27,7 +27,7 @@ def load_precise_curve(w: Work, lane: int, state: int) -> None:
 
 
 @inline
-def load_curve(w: Work, lane: int, state: int) -> None:
+def load_curve(w: Stepper, lane: int, state: int) -> None:
     """Load the best polynomial at hand. With guards, the precise one is fitted in every step."""
     if w.model.guards:
         load_precise_curve(w, lane, state)
@@ -36,7 +36,7 @@ def load_curve(w: Work, lane: int, state: int) -> None:
 
 
 @routine
-def load_observable(w: Work, lane: int, observable: int) -> None:
+def load_observable(w: Stepper, lane: int, observable: int) -> None:
     """Load what an observable reads from one lane."""
     bounds, rows = w.model.observable_bounds, w.model.observable_rows
     if is_sliding(w, w.p, lane):  # its observables depend on the whole model
@@ -52,7 +52,7 @@ def load_observable(w: Work, lane: int, observable: int) -> None:
 
 
 @inline
-def state_at(w: Work, state: int, moments: Lanes) -> Lanes:
+def state_at(w: Stepper, state: int, moments: Lanes) -> Lanes:
     """Evaluate a state's loaded polynomial at these moments."""
     value = splat(w.dense.curve[state * TERMS + DEGREE])
     for power in range(DEGREE - 1, -1, -1):
@@ -61,7 +61,7 @@ def state_at(w: Work, state: int, moments: Lanes) -> Lanes:
 
 
 @inline
-def place_state(w: Work, state: int, observable: int, moments: Lanes) -> None:
+def place_state(w: Stepper, state: int, observable: int, moments: Lanes) -> None:
     """Put a state's values at these moments in `dense.y`. A species never sees a negative one."""
     value = state_at(w, state, moments)
     if observable < w.model.species and not w.model.logarithmic[state] and is_population(w, state):
@@ -70,7 +70,7 @@ def place_state(w: Work, state: int, observable: int, moments: Lanes) -> None:
 
 
 @routine
-def evaluate_observable(w: Work, lane: int, observable: int) -> None:
+def evaluate_observable(w: Stepper, lane: int, observable: int) -> None:
     """Put an observable's value for `dense.y` in `dense.out[0]`."""
     if is_sliding(w, w.p, lane):
         mix(w, w.dense.y, w.dense.p, w.dense.out)
@@ -82,7 +82,7 @@ def evaluate_observable(w: Work, lane: int, observable: int) -> None:
 
 
 @routine
-def sample_observable(w: Work, lane: int, observable: int, start: float, stop: float) -> None:
+def sample_observable(w: Stepper, lane: int, observable: int, start: float, stop: float) -> None:
     """Put the observable's values at evenly spaced moments in `dense.out[0]`."""
     moments = start + (stop - start) * w.dense.spacing[0]
     if is_sliding(w, w.p, lane):

@@ -22,7 +22,7 @@ from kernels.integrator.rows import (
 from kernels.integrator.stepping.cancellation import forgive_overdrafts
 from kernels.integrator.stepping.mixing import evaluate
 from kernels.layout.constants import TINY
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper, WithEvents
 from kernels.vectors.routines import inline, routine
 
 OVERSHOOT = 1e-9  # of its size and its change: a population this far below zero has just reached it
@@ -33,7 +33,7 @@ IMMINENT = 1e-11  # of the time: a population that would be gone this soon is wh
 
 
 @inline
-def flushed(w: Work, i: int, value: Lanes) -> Lanes:
+def flushed(w: Stepper, i: int, value: Lanes) -> Lanes:
     """A plain population's value after a step, made zero if it has just reached zero."""
     travel = w.step.y[i] + abs(w.step.trial[i]) + w.step.h[:] * abs(stages(w, i)[START])
     slack = OVERSHOOT * travel + TINY
@@ -41,7 +41,7 @@ def flushed(w: Work, i: int, value: Lanes) -> Lanes:
 
 
 @inline
-def flush_tiny(w: Work) -> Mask:
+def flush_tiny(w: Stepper) -> Mask:
     """Make zero the plain populations that have just reached zero. Return where one is below."""
     negative = w.step.h[:] < 0.0
     for i in range(w.model.states):
@@ -55,7 +55,7 @@ def flush_tiny(w: Work) -> Mask:
 
 
 @routine
-def reject_overshoots(w: Work, lanes: Mask) -> None:
+def reject_overshoots(w: Stepper, lanes: Mask) -> None:
     """Reject the steps that take a population below zero, though its rate at zero would not."""
     if w.model.cancelling:
         lanes = forgive_overdrafts(w, lanes)
@@ -69,7 +69,7 @@ def reject_overshoots(w: Work, lanes: Mask) -> None:
 
 
 @routine
-def zero_depleted(w: Work, lanes: Mask) -> Mask:
+def zero_depleted(w: Stepper, lanes: Mask) -> Mask:
     """Zero the populations that reach zero in finite time, as under -sqrt(x), and return the lanes.
 
     Error control is relative, so the steps would only ever close in on that moment.
@@ -89,7 +89,7 @@ def zero_depleted(w: Work, lanes: Mask) -> Mask:
 
 
 @inline
-def find_faults(w: Work, lanes: Mask) -> Mask:
+def find_faults(w: Stepper, lanes: Mask) -> Mask:
     """The lanes whose state, rates or levels at START are not those of a healthy cell."""
     healthy = lanes
     for i in range(w.model.states):
@@ -105,7 +105,7 @@ def find_faults(w: Work, lanes: Mask) -> Mask:
 
 
 @routine
-def diagnose(w: Work, lane: int) -> int:
+def diagnose(w: WithEvents, lane: int) -> int:
     """The status of a cell in which `find_faults` found one."""
     for i in range(w.model.states):
         y = w.step.y[i, lane]
@@ -116,7 +116,7 @@ def diagnose(w: Work, lane: int) -> int:
         if y < 0 and not w.model.logarithmic[i] and is_population(w, i):
             return NEGATIVE
         if math.isnan(y):
-            is_drawn = w.model.draws > 0 and w.chance.invalid_at[lane] == time_of(w, lane)
+            is_drawn = w.model.chance.draws > 0 and w.chance.invalid_at[lane] == time_of(w, lane)
             return INVALID_DRAW if is_drawn else NOT_A_NUMBER
     for species in range(w.model.species):
         value = stages(w, w.model.dynamic + species)[START, lane]

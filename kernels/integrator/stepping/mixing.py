@@ -10,7 +10,7 @@ from kernels.codegen.rates import STAGE_SLOTS
 from kernels.codegen.switches import BAND, GROUP, MODE, OTHER_BAND, OTHER_MODE
 from kernels.codegen.vector import Lanes, Mask, at_least, equal, where
 from kernels.integrator.rows import first_guard, gap_slope_row
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper
 from kernels.memory import Rows
 from kernels.vectors.lanes import splat
 from kernels.vectors.pointers import call
@@ -22,30 +22,30 @@ SLACK = 1e-10  # a weight must leave 0 to 1 by this, so that one that only touch
 
 
 @inline
-def group_count(w: Work, p: Rows) -> Lanes:
+def group_count(w: Stepper, p: Rows) -> Lanes:
     """How many groups each lane slides along."""
     return p[w.model.sliding_row] if w.model.groups else splat(0.0)
 
 
 @inline
-def is_sliding(w: Work, p: Rows, lane: int) -> bool:
+def is_sliding(w: Stepper, p: Rows, lane: int) -> bool:
     return w.model.groups > 0 and p[w.model.sliding_row, lane] > 0
 
 
 @inline
-def in_group(w: Work, p: Rows, group: int) -> Mask:
+def in_group(w: Stepper, p: Rows, group: int) -> Mask:
     """The lanes that have a group of this number. Groups count from 1."""
     return group_count(w, p) >= group
 
 
 @inline
-def leader(w: Work, p: Rows, group: int, lane: int) -> int:
+def leader(w: Stepper, p: Rows, group: int, lane: int) -> int:
     """The switch that leads a group."""
     return int(p[w.model.sliding_row + group, lane])
 
 
 @routine
-def swap_sides(w: Work, p: Rows, group: int, lanes: Mask) -> None:
+def swap_sides(w: Stepper, p: Rows, group: int, lanes: Mask) -> None:
     """Exchange the two sides of a group."""
     for switch in range(w.model.switches):
         slots = p + w.model.switch_rows[switch]
@@ -56,7 +56,7 @@ def swap_sides(w: Work, p: Rows, group: int, lanes: Mask) -> None:
 
 
 @routine
-def compare_sides(w: Work, y: Rows, p: Rows) -> int:
+def compare_sides(w: Stepper, y: Rows, p: Rows) -> int:
     """Fill `sides` and `changes`, and return the most groups that any lane has."""
     sides, groups = w.sliding.sides, 0
     call(w.model.observe, (y, p, sides))
@@ -73,7 +73,7 @@ def compare_sides(w: Work, y: Rows, p: Rows) -> int:
 
 
 @routine
-def solve_weights(w: Work, p: Rows, groups: int) -> None:
+def solve_weights(w: Stepper, p: Rows, groups: int) -> None:
     """Find the weights at which no leading gap moves, by Gaussian elimination."""
     matrix, weights = w.sliding.matrix, w.sliding.weights
     for i in range(groups):
@@ -101,7 +101,7 @@ def solve_weights(w: Work, p: Rows, groups: int) -> None:
 
 
 @inline
-def mixed(w: Work, row: int, groups: int) -> Lanes:
+def mixed(w: Stepper, row: int, groups: int) -> Lanes:
     """One output, with the sides of each group mixed by their weights."""
     value = w.sliding.sides[row * STAGE_SLOTS]
     size = abs(value)
@@ -113,7 +113,7 @@ def mixed(w: Work, row: int, groups: int) -> Lanes:
 
 
 @routine
-def mix(w: Work, y: Rows, p: Rows, out: Rows) -> None:
+def mix(w: Stepper, y: Rows, p: Rows, out: Rows) -> None:
     """Write what `observe` would for the lanes that slide, and leave the others alone."""
     model, changes, weights = w.model, w.sliding.changes, w.sliding.weights
     lanes, groups = in_group(w, p, 1), compare_sides(w, y, p)
@@ -147,7 +147,7 @@ def mix(w: Work, y: Rows, p: Rows, out: Rows) -> None:
 
 
 @inline
-def evaluate(w: Work, function: int, y: Rows, p: Rows, out: Rows) -> None:
+def evaluate(w: Stepper, function: int, y: Rows, p: Rows, out: Rows) -> None:
     """Call the model's `rates` or `observe`, and correct it for the lanes that slide."""
     call(function, (y, p, out))
     if w.model.groups and in_group(w, p, 1):

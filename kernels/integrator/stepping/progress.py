@@ -15,7 +15,7 @@ from kernels.integrator.rows import (
     time_of,
 )
 from kernels.integrator.stepping.cancellation import watch_for_rounding
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper, WithPast
 from kernels.vectors.routines import inline, routine
 
 CHECK_STEPS = 250  # between checks: enough that they cost next to nothing
@@ -27,7 +27,7 @@ STEPS_PER_HOLD = 4  # with fewer than this for each that a delay kept short, the
 
 
 @routine
-def why_stalled(w: Work, lane: int) -> int:
+def why_stalled(w: Stepper, lane: int) -> int:
     """The status of a cell whose time stands still."""
     for i in range(w.model.states):
         size = 1.0 if w.model.logarithmic[i] else abs(w.step.y[i, lane])
@@ -39,7 +39,7 @@ def why_stalled(w: Work, lane: int) -> int:
 
 
 @routine
-def why_exhausted(w: Work, lane: int) -> int:
+def why_exhausted(w: WithPast, lane: int) -> int:
     """The status of a cell that has used up its steps."""
     triggered = 0.0
     for pulse in range(w.model.named_pulses):
@@ -54,7 +54,7 @@ def why_exhausted(w: Work, lane: int) -> int:
 
 
 @routine
-def check_progress(w: Work, lane: int) -> None:
+def check_progress(w: WithPast, lane: int) -> None:
     """End a cell that has stalled or used up its steps."""
     control, time = w.control, time_of(w, lane)
     progress = time - control.checked_time[lane]
@@ -69,7 +69,7 @@ def check_progress(w: Work, lane: int) -> None:
 
 
 @inline
-def count_step(w: Work, running: Mask) -> None:
+def count_step(w: WithPast, running: Mask) -> None:
     """Count a step, and check progress every CHECK_STEPS and when the allowance runs out."""
     control = w.control
     control.steps[:] = control.steps[:] + 1.0

@@ -5,7 +5,7 @@ import math
 from kernels.codegen.vector import equal, is_nan, where
 from kernels.integrator.rows import time_of
 from kernels.integrator.stepping.dense_output import sample_observable
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper
 from kernels.target import WIDTH
 from kernels.vectors.lanes import first, greatest
 from kernels.vectors.routines import inline, routine
@@ -19,13 +19,15 @@ NEVER = 2.0  # a moment beyond the step
 
 
 @inline
-def moment(w: Work, start: float, stop: float, index: int) -> float:
+def moment(w: Stepper, start: float, stop: float, index: int) -> float:
     """The moment that one lane holds when they are spread from `start` to `stop`."""
     return start + (stop - start) * w.dense.spacing[0, index]
 
 
 @routine
-def find_peak(w: Work, lane: int, observable: int, sign: float, flat: float) -> tuple[float, float]:
+def find_peak(
+    w: Stepper, lane: int, observable: int, sign: float, flat: float
+) -> tuple[float, float]:
     """The moment at which sign * value is greatest for an observable, and its value there.
 
     The search narrows until the values bend by less than `flat`, then fits a parabola.
@@ -52,7 +54,7 @@ def find_peak(w: Work, lane: int, observable: int, sign: float, flat: float) -> 
 
 @routine
 def find_crossing(
-    w: Work,
+    w: Stepper,
     lane: int,
     observable: int,
     level: float,

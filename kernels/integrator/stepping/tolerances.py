@@ -3,7 +3,7 @@
 from kernels.codegen.vector import Lanes, at_least, at_most, where
 from kernels.integrator.rows import HUGE, LARGE_LOG, is_held, is_population, now
 from kernels.layout.constants import INSTANT, TINY
-from kernels.layout.work import Work
+from kernels.layout.work import Stepper
 from kernels.vectors.routines import inline
 
 INTEGRAL_SLACK = 4.0  # times rtol: unlike a state's, an integral's error does not grow afterwards
@@ -13,7 +13,7 @@ GUARD_MARGIN = 0.5  # of its range over some samples: how far a guard may rise b
 
 
 @inline
-def state_size(w: Work, row: int) -> Lanes:
+def state_size(w: Stepper, row: int) -> Lanes:
     """The size that a step's error in a row of `y` is measured against."""
     size = at_least(abs(w.step.y[row]), abs(w.step.trial[row]))
     if w.model.logarithmic[row]:  # an absolute error in ln y is a relative error in y
@@ -28,7 +28,7 @@ def state_size(w: Work, row: int) -> Lanes:
 
 
 @inline
-def integrand_size(w: Work, index: int) -> Lanes:
+def integrand_size(w: Stepper, index: int) -> Lanes:
     """The size that the error of a step's contribution to an integral is measured against."""
     size = w.totals.unsigned[index] + abs(w.step.gain[index]) + TINY
     if w.model.forced + w.model.lags:
@@ -39,7 +39,7 @@ def integrand_size(w: Work, index: int) -> Lanes:
 
 
 @inline
-def guard_share(w: Work, guard: int, error: Lanes) -> Lanes:
+def guard_share(w: Stepper, guard: int, error: Lanes) -> Lanes:
     """A guard's relative error, as a share of what is tolerable."""
     if guard < w.model.guards:
         error = where(is_held(w, guard), 0.0, error)  # its gap is all noise

@@ -6,7 +6,7 @@ Few lanes have a turn in any one state, so the polynomials are first gathered si
 from kernels.codegen.vector import Lanes, Mask, at_least, at_most
 from kernels.integrator.stepping.dense_output import TERMS, load_curve
 from kernels.layout.constants import DEGREE
-from kernels.layout.work import Work
+from kernels.layout.work import WithRecorders
 from kernels.vectors.lanes import splat
 from kernels.vectors.routines import inline, routine
 
@@ -16,7 +16,7 @@ LEFT_OVER = 0.1  # times rtol: the most that the parabola's error may be
 
 
 @inline
-def gather_turn(w: Work, lane: int, state: int, slot: int) -> None:
+def gather_turn(w: WithRecorders, lane: int, state: int, slot: int) -> None:
     """Put a state's polynomial in one slot of `turns`."""
     load_curve(w, lane, state)
     for power in range(TERMS):
@@ -25,7 +25,7 @@ def gather_turn(w: Work, lane: int, state: int, slot: int) -> None:
 
 
 @inline
-def expand(w: Work, moment: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def expand(w: WithRecorders, moment: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """The value, the slope and half the curvature of each polynomial, by Horner's rule."""
     value, slope, bend = w.turns.curve[DEGREE], splat(0.0), splat(0.0)
     for power in range(DEGREE - 1, -1, -1):
@@ -36,7 +36,7 @@ def expand(w: Work, moment: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @routine
-def find_turns(w: Work) -> Mask:
+def find_turns(w: WithRecorders) -> Mask:
     """Apply Newton's method to `turns.moment`, and set `level`. Return the slots that settled."""
     turns, moment = w.turns, w.turns.moment[:]
     value = slope = bend = move = splat(0.0)
