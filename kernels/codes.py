@@ -61,7 +61,7 @@ class Evidence(IntEnum):
     END = 9  # the model has chance, so the fate only says what is there at `end`
 
 
-class Course(IntEnum):
+class Behaviour(IntEnum):
     """Where one state is going. No cube stores this. The trends come last."""
 
     UNSETTLED = 0
@@ -74,14 +74,14 @@ class Course(IntEnum):
     RISING = 7
 
 
-class Lead(IntFlag):
+class FollowUp(IntFlag):
     """What further work on a cell could change its evidence. No cube stores this."""
 
     LOST = 1  # a population fell below the smallest number
     RETURNED = 2
     SLOW = 4  # it may be on its way to an orbit
     RECURRED = 8  # some evidence rests on recurrence
-    FRAIL = 16  # evidence has been withdrawn that a longer run may restore
+    WITHDRAWN = 16  # evidence has been withdrawn that a longer run may restore
     SWINGS = 32  # it may be on a cycle that nothing keeps time for
     SETTLED = 64  # some evidence rests on an orbit, which may be unstable
 

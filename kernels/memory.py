@@ -116,7 +116,9 @@ _annotations: Callable[[type], dict[str, type]] = cache(get_type_hints)
 def _address_of(array: np.ndarray) -> int:
     """`array.ctypes.data`, which takes three times as long."""
     is_plain = array.size and array.flags.writeable
-    return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if is_plain else array.ctypes.data
+    return (
+        ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if is_plain else array.ctypes.data
+    )
 
 
 def laid_out(cls: Any) -> Any:

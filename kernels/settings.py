@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Settings:
+class KernelSettings:
     """How to integrate, and what to record."""
 
     wanted: frozenset[str] = frozenset()  # the names of the kernel's results

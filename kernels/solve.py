@@ -19,12 +19,12 @@ from kernels.flow.flow import Flow, strobes_in_order
 from kernels.flow.recorders import Recorders
 from kernels.layout.results import OUTPUTS
 from kernels.monitor import Cancelled, Monitor
-from kernels.settings import Settings
+from kernels.settings import KernelSettings
 from kernels.structure.chance import has_chance
 from kernels.structure.nudging import nudged
 from kernels.system import System, Triggered
 
-__all__ = ["Arrays", "Cancelled", "Inputs", "Kernel", "Monitor", "Points", "Settings"]
+__all__ = ["Arrays", "Cancelled", "Inputs", "Kernel", "KernelSettings", "Monitor", "Points"]
 
 Points = tuple[Inputs, int]  # the inputs of some cells, and their number
 
@@ -34,7 +34,7 @@ _WHEN_RARE = {"invasion_rate", "invasion_error"}
 _MADE_FROM = {"tendency": "growth_rate", "strobe": "strobe_ring"}  # the flow's output for each
 
 
-def _recorders(settings: Settings, has_evidence: bool) -> Recorders:
+def _recorders(settings: KernelSettings, has_evidence: bool) -> Recorders:
     """Those that the wanted results need."""
     names = {_MADE_FROM.get(name, name) for name in settings.wanted}
     asked = {OUTPUTS[name].recorder for name in names if name in OUTPUTS}
@@ -60,7 +60,7 @@ def _pared(system: System, wanted: frozenset[str], needs_species: bool) -> Syste
 class Kernel:
     """A system compiled for this CPU. Any number of threads may use it at once."""
 
-    def __init__(self, system: System, settings: Settings) -> None:
+    def __init__(self, system: System, settings: KernelSettings) -> None:
         system, wanted = nudged(system) if settings.is_nudged else system, settings.wanted
         self._system, self._settings = system, settings
         if settings.sign_only:

@@ -91,8 +91,8 @@ class System:
     end: Expr
     longest: Expr  # a cell that is undecided at `end` runs on, up to this time
     absorbing: bool = False
-    # With a tally, the last state is the size of a rare guild. It has no limit and acts on nothing.
-    has_tally: bool = False
+    # If so, the last state is the size of a rare guild. It has no limit and acts on nothing.
+    has_rare_guild: bool = False
     shares: frozenset[int] = frozenset()  # the states that hold that guild's shares
     tables: tuple[Table, ...] = ()
     replicate: Expr = ZERO  # a whole number, on which every draw depends

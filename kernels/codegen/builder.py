@@ -33,7 +33,7 @@ class Builder:
         for term in all_terms(system):  # such noise can lift a population from zero
             if term.kind == Noise.ADDITIVE:
                 self.per_capita[term.state] = None
-        if system.has_tally:  # a rare guild's size may pass any number
+        if system.has_rare_guild:  # a rare guild's size may pass any number
             self.per_capita[-1] = self.per_capita[-1] or ZERO
         self.logarithmic = [rate is not None for rate in self.per_capita]
         self.signed_species = [is_signed(system, expr) for expr in system.species]

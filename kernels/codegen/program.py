@@ -58,7 +58,7 @@ def lower(system: System, perturbed: bool = False, extend: Extension | None = No
         "pulses": len(builder.pulses),
         "named_pulses": builder.named_pulses,
         "inputs": len(builder.system.inputs),
-        "tally": builder.n - 1 if system.has_tally else -1,
+        "rare_size": builder.n - 1 if system.has_rare_guild else -1,
         "constants": len(builder.constants.values),
     }
     builder.lists |= {

@@ -66,17 +66,17 @@ class Clocks:
             longest_pulse = np.maximum(every, longest_pulse)
         slowest = reduce(np.maximum, cycles, longest_pulse)
         common = _common_period([*pulses, *cycles], slowest, end)
-        calm, runs_out = reduce(np.maximum, values(self._changes), zero - math.inf), zero > 0
+        last_change, runs_out = reduce(np.maximum, values(self._changes), zero - math.inf), zero > 0
         last = np.maximum(end, longest)
         for table, lag in zip(self._tables, values(self._table_lags), strict=True):
             last_row = table.times[-1] + lag
             # One of steps keeps its last value, which may come early.
             is_over = table.is_step & (last_row <= np.maximum(end, longest) / 2)
-            calm = np.where(is_over, np.maximum(calm, last_row), calm)
+            last_change = np.where(is_over, np.maximum(last_change, last_row), last_change)
             runs_out = runs_out | ~is_over
             last = last if table.is_step else np.maximum(np.minimum(last, last_row), end)
         [delay] = values(self._delay)  # for which the start, and each change, is remembered
-        calm = np.where(delay > 0, np.maximum(calm, 0) + delay, calm)
+        last_change = np.where(delay > 0, np.maximum(last_change, 0) + delay, last_change)
         is_in_step = ~np.isnan(common) & ~runs_out
         columns = {
             "start": zero,
@@ -88,7 +88,7 @@ class Clocks:
             "slowest": np.maximum(
                 slowest, _longest_beat([pulses[i] for i in self._distinct], cycles)
             ),
-            "calm": calm,
+            "last_change": last_change,
             "is_in_step": is_in_step,
             "runs_out": runs_out,
         }
@@ -103,7 +103,7 @@ class Clocks:
 
     def _like_the_end(self, clock: Clock) -> np.ndarray:
         """The earliest time from which the forcing is as it is from `end`."""
-        settled = np.maximum(clock.calm, 0) + _JUST_AFTER * clock.end
+        settled = np.maximum(clock.last_change, 0) + _JUST_AFTER * clock.end
         with np.errstate(all="ignore"):
             in_phase = clock.end - np.floor((clock.end - settled) / clock.period) * clock.period
         is_timeless = clock.is_in_step & (settled < clock.end) & (not self.has_trend)

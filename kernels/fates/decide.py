@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from kernels.codes import Evidence, Lead, Status
+from kernels.codes import Evidence, FollowUp, Status
 from kernels.fates.clocks import Cells
 from kernels.fates.judge import Judge, Judged
 from kernels.fates.rule import is_undecided
@@ -20,8 +20,8 @@ _WORTH_A_ROUND = (
     512  # cells: with fewer, the slowest and Python's own work would take a large share
 )
 _POOLING_SECONDS = 2.0  # after which batches are finished, so that an interruption loses little
-_WORKING_NOTES = {"course", "snapshot_times", "snapshot_levels", "returning_peak", "is_lost"}
-_WORKING_NOTES |= {"snapshot_interval", "final_level", "leads", "may_change", "failed_at"}
+_WORKING_NOTES = {"behaviour", "snapshot_times", "snapshot_levels", "returning_peak", "is_lost"}
+_WORKING_NOTES |= {"snapshot_interval", "final_level", "follow_ups", "may_change", "failed_at"}
 
 
 @dataclass
@@ -85,7 +85,7 @@ class Decider:
             group.count += len(judged)
             group.first_results.append(_findings(judged))
             is_open = self._is_undecided(judged) & judged.can_run_on
-            is_open |= judged.results["leads"] > 0
+            is_open |= judged.results["follow_ups"] > 0
             monitor.count_done(int((~is_open).sum()) * saves)
             if is_open.any():
                 group.to_examine[0].append(judged[is_open])
@@ -110,10 +110,10 @@ class Decider:
         results, cells = judged.results, judged.cells
         if doublings:
             goes_on = (results["may_change"] > 0) & judged.can_run_on
-            results["leads"][goes_on] = 0  # second looks would seldom save what they cost
+            results["follow_ups"][goes_on] = 0  # second looks would seldom save what they cost
             self._examiner.examine(cells, results, monitor)
             self._stop_short(judged, monitor)
-            goes_on |= results["leads"] & Lead.FRAIL > 0
+            goes_on |= results["follow_ups"] & FollowUp.WITHDRAWN > 0
         else:  # a cell that is decided at `end` must not depend on `longest`
             self._examiner.examine(cells.timed(longest=cells.clock.end), results, monitor)
             goes_on = np.ones(len(judged), bool)

@@ -1,6 +1,6 @@
 """The functions and lists with which fates are judged.
 
-`outlook` reads each population's logarithm, then the time and its phase. It writes each state's
+`growth` reads each population's logarithm, then the time and its phase. It writes each state's
 growth per capita, each species' level, whether each pulse's condition holds, and then what each
 assignment adds to the logarithm. No switch is frozen, and delays are left out. `inflows` reads
 plain abundances, and writes what may flow into each state while it is absent, and then what
@@ -17,35 +17,35 @@ from kernels.structure.timing import PHASE, has_trend, with_phases
 from kernels.symbolic.expressions import TIME, ZERO, Expr, leaf, leaves, node, rewrite, substitute
 from kernels.system import System
 
-# A hub is a state that all the others depend on, and that is a guild or a source by itself. It is
-# unaided if it has no inflow, and no lone guild's invasion can vouch for it.
-HUB, UNAIDED = 1, 2
+# A state is central if all the others depend on it, and it is a guild or a source by itself. It is
+# judged by snapshots alone if it has no inflow, and no lone guild's invasion rate can vouch for it.
+CENTRAL, BY_SNAPSHOTS_ALONE = 1, 2
 
 
-def add_outlook(builder: Builder, system: System) -> None:
+def add_equations(builder: Builder, system: System) -> None:
     """Add them to a flow's program, for the system without absorption and without draws."""
     system = without_draws(system)
-    builder.add_function("outlook", _outlook(builder, system), plain=False)
+    builder.add_function("growth", _growth(builder, system), plain=False)
     fed = [*inflows(system), *inflows(system, certain=True)]
     plain = {leaf("state", i): held for i, held in enumerate(builder.held)}
     builder.add_function("inflows", substitute(fed, plain), plain=False)
     feeding, links = Feeding(system), influences(system)
     lists = builder.lists
     lists["influences"], lists["influence_bounds"] = flattened(links)
-    lists["families"], lists["loops"] = feeding.families(), loops(links)
+    lists["feeding_groups"], lists["loops"] = feeding.feeding_groups(), loops(links)
     cores = feeding.cores
     lists["cores"] = [-1 if i in system.shares else core for i, core in enumerate(cores)]
     can_invade = feeding.lone_guild is not None
     is_one_loop = len(set(lists["loops"])) == 1
-    lists["hubs"] = [
-        (HUB if can_invade or inflow is not ZERO else UNAIDED)
+    lists["centralities"] = [
+        (CENTRAL if can_invade or inflow is not ZERO else BY_SNAPSHOTS_ALONE)
         * (is_one_loop and cores.count(core) == 1)
         for core, inflow in zip(cores, fed, strict=False)
     ]
     builder.sizes["has_trend"] = int(has_trend(system))
 
 
-def _outlook(builder: Builder, system: System) -> list[Expr]:
+def _growth(builder: Builder, system: System) -> list[Expr]:
     states, held = system.states, builder.held
     meanings = builder.meanings | {TIME: leaf("y", builder.n), PHASE: leaf("y", builder.n + 1)}
     meanings |= {

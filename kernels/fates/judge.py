@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.fates.clocks import Cells, extended
-from kernels.fates.equations import add_outlook
+from kernels.fates.equations import add_equations
 from kernels.fates.layout import (
     ALIKE,
+    HORIZONS,
     LATER,
     RACING,
-    RUNGS,
     SERIES_ROWS,
     Criteria,
     Equations,
@@ -33,7 +33,7 @@ from kernels.layout.results import OUTPUTS, Results
 from kernels.machine import parts
 from kernels.memory import Integers, rows
 from kernels.monitor import Monitor
-from kernels.settings import Settings
+from kernels.settings import KernelSettings
 from kernels.structure.inflows import arbitrary
 from kernels.structure.rare import RARE_STATE
 from kernels.system import System
@@ -92,12 +92,14 @@ class Judged:
 class Judge:
     """A system's flow, with the compiled rule that reads its snapshots."""
 
-    def __init__(self, system: System, settings: Settings, wanted: Recorders | None = None) -> None:
+    def __init__(
+        self, system: System, settings: KernelSettings, wanted: Recorders | None = None
+    ) -> None:
         self._recorders = replace(
             wanted or Recorders(), window=settings.window, extrema=True, snapshots=True, levels=True
         )
         with parts.building([EVIDENCE]):
-            self.flow = Flow(system, settings, self._recorders, extend=add_outlook)
+            self.flow = Flow(system, settings, self._recorders, extend=add_equations)
             address = parts.address(EVIDENCE, parts.entry_symbol(_ENTRY))
         self._write_verdicts = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address)
         self._idle: list[tuple[Judging, Arrays]] = []
@@ -173,10 +175,10 @@ def _no_verdicts(model: Equations, count: int) -> Arrays:
         "evidence": np.zeros((count, model.species), np.int64),
         "peak_low": np.full((count, model.species), math.nan),
         "peak_high": np.full((count, model.species), math.nan),
-        "rare_rate": np.full((count, 2 * (model.tally >= 0)), math.nan),
+        "rare_rate": np.full((count, 2 * (model.rare_size >= 0)), math.nan),
         "may_change": np.zeros(count, np.int64),
-        "leads": np.zeros(count, np.int64),
-        "course": np.empty((count, model.states), np.int64),
+        "follow_ups": np.zeros(count, np.int64),
+        "behaviour": np.empty((count, model.states), np.int64),
         "snapshot_times": np.empty((count, SNAPSHOTS)),
         "snapshot_levels": np.empty((count, SNAPSHOTS, model.states)),
         "returning_peak": np.empty((count, model.species)),
@@ -185,8 +187,8 @@ def _no_verdicts(model: Equations, count: int) -> Arrays:
 
 def _allocate(flow: Flow) -> Judging:
     model, settings = flow.model.layout, flow.settings
-    n, series, rungs = model.states, rows(2 * SERIES_ROWS), rows(4)
-    rungs[:] = [2 * ALIKE, 2 * RACING, 2 * LATER, np.arange(WIDTH) // RUNGS]
+    n, series, horizons = model.states, rows(2 * SERIES_ROWS), rows(4)
+    horizons[:] = [2 * ALIKE, 2 * RACING, 2 * LATER, np.arange(WIDTH) // HORIZONS]
     findings = {
         name: np.zeros(n, np.int64 if kind is Integers else float)
         for name, kind in Findings.kinds().items()
@@ -211,10 +213,10 @@ def _allocate(flow: Flow) -> Judging:
         values=series[:SERIES_ROWS],
         peaks=series[SERIES_ROWS:],
         series=series,
-        by_family=np.zeros(4 * n),
+        by_group=np.zeros(4 * n),
         frequency=np.zeros(model.named_pulses),
         members=4,
-        rungs=rungs,
+        horizons=horizons,
         y=n + 2,
         p=model.constants,
         out=2 * n + model.species + model.named_pulses * (n + 1),

@@ -7,14 +7,16 @@ from kernels.target import WIDTH
 
 SERIES_ROWS = -(-SNAPSHOTS // WIDTH)  # that one number from each snapshot fills
 NOISE, LEAST_NOISE, MOST_NOISE = 100, 1e-10, 1e-2  # of a snapshot: times rtol, within these limits
-RUNGS = 8  # of the outlook, for each of its two starting points. The first is that point itself
+HORIZONS = (
+    8  # to which trends are carried, from each of two starting points. The first is that point
+)
 
-# By rung: the e-foldings by which every trend is carried on, or by which the fastest is while the
-# others keep their own pace; and how many times later it is.
+# By horizon: the e-foldings by which every trend is carried on, or by which the fastest is while
+# the others keep their own pace; and how many times later it is.
 ALIKE = (0, 1, 4, 16, 200, 0, 0, 0)
 RACING = (0, 0, 0, 0, 0, 10, 50, 200)
 LATER = (1, 1.03, 1.5, 3, 1e15, 10, 100, 1e4)
-NEAR, WELL_ON, FAR, FAR_RACING = 1, 3, 4, 7  # some of the rungs
+NEAR, WELL_ON, FAR, FAR_RACING = 1, 3, 4, 7  # some of the horizons
 
 
 @laid_out
@@ -30,7 +32,7 @@ class Equations(Structure):
     forced: int
     lags: int
     drains: int
-    tally: int
+    rare_size: int
     logarithmic: Integers
     signed_species: Integers
     schedule: Integers
@@ -41,14 +43,14 @@ class Equations(Structure):
     part_bounds: Integers
 
     has_trend: int  # whether time enters other than in cycles and in changes that pass
-    outlook: int  # `equations.py` describes these two functions
+    growth: int  # `equations.py` describes these two functions
     inflows: int
     influences: Integers  # for each state, the others that it depends on
     influence_bounds: Integers
-    families: Integers  # by state, as are the next four; `structure/guilds.py` has the terms
+    feeding_groups: Integers  # by state, as are the next four; `structure/guilds.py` has the terms
     cores: Integers
     loops: Integers
-    hubs: Integers  # see `equations.py`
+    centralities: Integers  # see `equations.py`
     arbitrary: Floats  # an abundance at which to try the inflows
 
 
@@ -74,7 +76,7 @@ class Times(Structure):
     scale: Floats
     period: Floats
     slowest: Floats
-    calm: Floats
+    last_change: Floats
     is_in_step: Floats
     runs_out: Floats
 
@@ -88,9 +90,9 @@ class Verdicts(Structure):
     peak_high: Floats
     rare_rate: Floats  # and its error, for a rare guild
     may_change: Integers  # whether a longer run could decide more
-    leads: Integers
-    # The rest are written only for the cells whose `leads` call for them.
-    course: Integers  # by state
+    follow_ups: Integers
+    # The rest are written only for the cells whose `follow_ups` call for them.
+    behaviour: Integers  # by state
     snapshot_times: Floats  # NaN after the last
     snapshot_levels: Floats  # (SNAPSHOTS, states): as another run can start from them
     returning_peak: Floats  # by species
@@ -100,15 +102,15 @@ class Verdicts(Structure):
 class Findings(Structure):
     """What is known of each state of the cell that is being judged."""
 
-    course: Integers
+    behaviour: Integers
     lag: Integers
     is_noisy: Integers  # whether it, or something that it depends on, does not repeat
-    is_doubtful: Integers  # whether its course, or that of something it depends on, may change
-    has_lost_kin: Integers  # of a family's first state: whether one has run out of digits
-    needs_regulation: Integers  # how its abundance must act back on it, for its course to count
+    is_doubtful: Integers  # whether its behaviour, or that of something it depends on, may change
+    has_lost_member: Integers  # of a feeding group's first state: whether one has run out of digits
+    needs_regulation: Integers  # how its abundance must act back on it, for its behaviour to count
     spread: Floats  # the range of its values
     peak_change: Floats  # from its highest in the first half to that in the second
-    leeway: Floats  # how far its ln abundance may yet move
+    uncertainty: Floats  # how far its ln abundance may yet move
     rate: Floats
     least_rate: Floats  # that it may come to
     greatest_rate: Floats
@@ -137,10 +139,10 @@ class Judging(Structure):
     values: Floats  # one series
     peaks: Floats
     series: Rows  # `values`, then `peaks`, as rows
-    by_family: Floats  # (states, 2, 2): the rate and the top of those that fall, and that rise
+    by_group: Floats  # (states, 2, 2): the rate and the top of those that fall, and that rise
     frequency: Floats  # by pulse
     members: Rows  # four, which describe the state that each lane tests for regulation
-    rungs: Rows  # ALIKE, RACING, LATER, and 1 in the lanes of the second starting point
+    horizons: Rows  # ALIKE, RACING, LATER, and 1 in the lanes of the second starting point
     y: Rows
     p: Rows
     out: Rows

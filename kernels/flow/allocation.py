@@ -12,7 +12,15 @@ from kernels.layout.chance import Chance
 from kernels.layout.constants import BLOCKS, DEGREE
 from kernels.layout.delays import CHEBYSHEV_NODES, NODES, Past, segment_size
 from kernels.layout.events import Schedules, Switching
-from kernels.layout.problem import CLOCK_FIELDS, Cells, Checkpointing, Forcing, Model, Options, Run
+from kernels.layout.problem import (
+    CLOCK_FIELDS,
+    CellInputs,
+    Checkpointing,
+    FlowOptions,
+    Forcing,
+    ModelCode,
+    Run,
+)
 from kernels.layout.recorders import (
     VALUES,
     Columns,
@@ -34,8 +42,8 @@ _MOST_PAST_BYTES = 2**29  # for one core
 
 
 def allocate(
-    model: Model,
-    options: Options,
+    model: ModelCode,
+    options: FlowOptions,
     solver: SolverInterface,
     stiff_solver: SolverInterface,
     shared_routines: np.ndarray,
@@ -64,7 +72,7 @@ def allocate(
         solver=solver,
         stiff_solver=stiff_solver,
         forcing=Forcing.unset(),
-        cells=Cells.unset(inputs=rows(model.inputs), prepared=rows(model.constants)),
+        cells=CellInputs.unset(inputs=rows(model.inputs), prepared=rows(model.constants)),
         results=Results.unset(),
         run=Run(clock=clock, **dict(zip(CLOCK_FIELDS, clock, strict=True))),
         checkpointing=Checkpointing(
@@ -100,7 +108,7 @@ def allocate(
     )
 
 
-def _stepping(model: Model) -> dict[str, Structure]:
+def _stepping(model: ModelCode) -> dict[str, Structure]:
     n, integrands = model.dynamic, model.species + model.integrals
     return {
         "step": Step(
@@ -121,7 +129,7 @@ def _stepping(model: Model) -> dict[str, Structure]:
     }
 
 
-def _events(model: Model) -> dict[str, Structure]:
+def _events(model: ModelCode) -> dict[str, Structure]:
     by_switch = "previous edge_band marked inward depth margin".split()
     by_pulse = "next_time fired passed was_true fired_at".split()
     return {
@@ -134,7 +142,7 @@ def _events(model: Model) -> dict[str, Structure]:
     }
 
 
-def _recorders(model: Model) -> dict[str, Structure]:
+def _recorders(model: ModelCode) -> dict[str, Structure]:
     species, integrands = model.species, model.species + model.integrals
     by_species = "area lowest began_absent minimum peak earlier_peak first_below last_fall".split()
     return {
@@ -152,7 +160,7 @@ def _recorders(model: Model) -> dict[str, Structure]:
     }
 
 
-def snapshot_columns(model: Model) -> Columns:
+def snapshot_columns(model: ModelCode) -> Columns:
     counts = VALUES + model.states + model.highs
     levels = counts + model.named_pulses
     return Columns(
@@ -160,7 +168,7 @@ def snapshot_columns(model: Model) -> Columns:
     )
 
 
-def _past(model: Model, segments: int) -> Past:
+def _past(model: ModelCode, segments: int) -> Past:
     size, nodes = segment_size(model.delays.kept), rows(1)
     most = 1 << (_MOST_PAST_BYTES // (8 * WIDTH * size)).bit_length() - 1
     capacity = min(segments, most) if model.lags else 0
@@ -180,7 +188,7 @@ def _past(model: Model, segments: int) -> Past:
     )
 
 
-def _chance(model: Model) -> Chance:
+def _chance(model: ModelCode) -> Chance:
     n, species = model.dynamic, model.species
     return Chance(
         **{name: rows(n + species) for name in ("factors", "means", "mean_squares")},

@@ -24,7 +24,7 @@ class Clock:
     period: np.ndarray
     phase: np.ndarray
     slowest: np.ndarray
-    calm: np.ndarray
+    last_change: np.ndarray
     is_in_step: np.ndarray
 
     @staticmethod

@@ -16,12 +16,12 @@ from kernels.flow.recorders import Recorders
 from kernels.flow.solvers import EXPLICIT, SOLVERS, STIFF
 from kernels.flow.workspace import Workspace
 from kernels.layout.constants import NEEDS_ROOM, TINY
-from kernels.layout.problem import Forcing, Options
+from kernels.layout.problem import FlowOptions, Forcing
 from kernels.layout.results import OUTPUTS
 from kernels.machine import compiled, native
 from kernels.machine.parts import building
 from kernels.monitor import Monitor
-from kernels.settings import Settings
+from kernels.settings import KernelSettings
 from kernels.symbolic.evaluate import evaluate
 from kernels.system import System
 
@@ -49,7 +49,7 @@ class Flow:
     def __init__(
         self,
         system: System,
-        settings: Settings,
+        settings: KernelSettings,
         recorders: Recorders,
         perturbed: bool = False,
         extend: Extension | None = None,
@@ -160,7 +160,7 @@ class Flow:
     def _vouch_for(self, method: str) -> None:
         """Test a solver's machine code, unless it has passed or is being tested."""
 
-        def solve(system: System, settings: Settings, inputs: Inputs) -> Arrays:
+        def solve(system: System, settings: KernelSettings, inputs: Inputs) -> Arrays:
             flow = Flow(system, settings, Recorders())
             return flow.run(flow.batch(inputs, 1), Recorders(), Monitor())
 
@@ -183,12 +183,12 @@ class Flow:
         pairs = zip(self.system.thresholds, self.model.signed_species, strict=True)
         return np.array([math.log(x) if x > 0 and not signed else -math.inf for x, signed in pairs])
 
-    def _options(self, call: _Call) -> Options:
+    def _options(self, call: _Call) -> FlowOptions:
         settings, recorders, floors = self.settings, call.recorders, self.floors()
         thresholds = self.threshold_levels()
         if not (recorders.crossings or self.system.absorbing):
             thresholds[:] = -math.inf
-        return Options(
+        return FlowOptions(
             **vars(recorders),
             rtol=call.rtol,
             signed_floor=settings.atol / settings.rtol,

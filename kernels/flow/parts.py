@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from kernels.flow.recorders import Recorders
-from kernels.layout.problem import Model
+from kernels.layout.problem import ModelCode
 from kernels.layout.solver import ENTRY_POINTS
 from kernels.machine import parts
 from kernels.machine.parts import Part
@@ -33,7 +33,7 @@ _PARTS = [
         + _in("events.saltation", "delay_perturbation", "recall_perturbation")
         + _in("events.sliding", "read_both_sides"),
     ),
-    Part("samples", shared=_in("recorders.record", "record_step", "write_firing", "write_strobe")),
+    Part("samples", shared=_in("recorders.samples", "record_step", "write_firing", "write_strobe")),
     Part(
         "delays",
         shared=_in("delays.echoes", "mark_break", "pass_echoes", "start_past")
@@ -68,7 +68,7 @@ PARTS = {part.name: replace(part, table=_TABLE) for part in _PARTS}
 ALWAYS = (PARTS["loop"], PARTS["cells"])  # which are built side by side
 
 
-def needed_by(model: Model, recorders: Recorders) -> list[Part]:
+def needed_by(model: ModelCode, recorders: Recorders) -> list[Part]:
     """The parts that a run needs, besides those of its solvers."""
     is_needed = {
         "switches": model.switches or model.triggers,

@@ -8,7 +8,7 @@ from kernels.codes import Status
 from kernels.errors import MachineCodeError
 from kernels.flow.batch import Arrays, Inputs
 from kernels.machine import native
-from kernels.settings import Settings
+from kernels.settings import KernelSettings
 from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, leaf, node, number
 from kernels.system import Periodic, Pulse, State, System
 
@@ -17,7 +17,7 @@ _HUGE = 1e4  # an exponent far out of range: Wine's exp is right only down to -1
 _RTOL, _MAX_STEPS = 1e-10, 10_000  # it needs some hundreds, and wrong code must not run for long
 _TOLERANCE = 1e-8  # a hundred times the solver's, so that only a fault exceeds it
 
-Solve = Callable[[System, Settings, Inputs], Arrays]
+Solve = Callable[[System, KernelSettings, Inputs], Arrays]
 
 _lock = threading.RLock()
 _vouched: set[str] = set()  # the methods that have passed, or that the lock's holder is testing
@@ -77,7 +77,7 @@ def _check(method: str, solve: Solve) -> None:
         end=number(_END),
         longest=number(_END),
     )
-    settings = Settings(method=method, rtol=_RTOL, max_steps=_MAX_STEPS)
+    settings = KernelSettings(method=method, rtol=_RTOL, max_steps=_MAX_STEPS)
     results = solve(system, settings, {"a": _ARGUMENT})
     if (status := results["status"][0]) != Status.OK:
         raise _failure(f"the cell ended with status {status}")

@@ -74,7 +74,7 @@ def _lsoda_workspace(compiled: CompiledModel, address_of: AddressOf) -> LsodaWor
     )
 
 
-SOLVERS = {  # by the name that `Settings.method` gives
+SOLVERS = {  # by the name that `KernelSettings.method` gives
     "explicit": SolverSpec("dop853", "loop", Solver.EXPLICIT),
     "rosenbrock": SolverSpec(
         "rosenbrock", "rosenbrock", Solver.ROSENBROCK, workspace=_rosenbrock_workspace

@@ -10,7 +10,7 @@ from kernels.flow.allocation import allocate
 from kernels.flow.batch import Arrays, Batch, Clock
 from kernels.flow.checkpoints import Checkpoints
 from kernels.flow.recorders import Recorders
-from kernels.layout.problem import CLOCK_FIELDS, Model, Options
+from kernels.layout.problem import CLOCK_FIELDS, FlowOptions, ModelCode
 from kernels.layout.results import OUTPUTS, Results
 from kernels.layout.solver import SolverInterface
 from kernels.memory import Integers
@@ -24,8 +24,8 @@ class Workspace:
 
     def __init__(
         self,
-        model: Model,
-        options: Options,
+        model: ModelCode,
+        options: FlowOptions,
         recorders: Recorders,
         solver: SolverInterface,
         stiff_solver: SolverInterface,
@@ -91,7 +91,7 @@ class Workspace:
     def _lay_out(
         self, inputs: list[float | np.ndarray], batch: Batch[Clock], resume: Checkpoints | None
     ) -> dict[str, np.ndarray | int]:
-        """The fields of `Cells`. Fixed inputs go in every lane, and varying ones by cell."""
+        """The fields of `CellInputs`. Fixed inputs go in every lane, and varying ones by cell."""
         varying = [row for row, value in enumerate(inputs) if isinstance(value, np.ndarray)]
         fixed = [0 if isinstance(value, np.ndarray) else value for value in inputs]
         self._group[:] = np.array(fixed, float)[:, None]

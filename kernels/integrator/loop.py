@@ -23,8 +23,8 @@ from kernels.integrator.events.tables import load_segments
 from kernels.integrator.recorders.cycles import skip_settled
 from kernels.integrator.recorders.extrema import note_jump, note_steps
 from kernels.integrator.recorders.perturbation import note_size_at_firings, renormalise
-from kernels.integrator.recorders.record import record_step
 from kernels.integrator.recorders.results import write_status
+from kernels.integrator.recorders.samples import record_step
 from kernels.integrator.recorders.snapshots import note_highs, update_snapshots
 from kernels.integrator.recorders.window import update_window
 from kernels.integrator.rows import END, OK, START, end_cell, integrands, levels, now, stages

@@ -58,7 +58,7 @@ class ChanceCode(Structure):
 
 
 @laid_out
-class Model(Structure):
+class ModelCode(Structure):
     """A compiled model. `codegen/program.py` describes the functions and their rows."""
 
     states: int
@@ -81,7 +81,7 @@ class Model(Structure):
     valid_row: int
     forced: int  # whether time enters the equations directly
     can_repeat: int  # whether time enters only through periodic pulses
-    tally: int  # the state that holds the size of a rare guild, which has no limit, or -1
+    rare_size: int  # the state that holds the size of a rare guild, which has no limit, or -1
     setup: int
     rates: int
     observe: int
@@ -142,7 +142,7 @@ class Run(Structure):
     period: Row  # of all the forcing if it has one, or else of the slowest pulse, or 0
     phase: Row  # a time at which that pulse fires
     slowest: Row  # the longest period of any forcing, or of a beat between two
-    calm: Row  # when the last change is made that does not recur
+    last_change: Row  # when the last change is made that does not recur
     is_in_step: Row  # whether the forcing repeats with `period`, or there is none
     clock: Rows  # all of the above
     instant: Row  # times closer than this are the same moment
@@ -152,7 +152,7 @@ CLOCK_FIELDS = tuple(Run.kinds())[:-2]
 
 
 @laid_out
-class Options(Structure):
+class FlowOptions(Structure):
     """The settings of a run, as the integrator uses them."""
 
     window: float
@@ -182,7 +182,7 @@ class Options(Structure):
 
 
 @laid_out
-class Cells(Structure):
+class CellInputs(Structure):
     """The inputs of the cells to integrate."""
 
     count: int

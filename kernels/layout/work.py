@@ -6,7 +6,7 @@ A routine asks for the first that has all it needs, and so cannot reach the part
 from kernels.layout.chance import Chance
 from kernels.layout.delays import Past
 from kernels.layout.events import Schedules, Switching
-from kernels.layout.problem import Cells, Checkpointing, Forcing, Model, Options, Run
+from kernels.layout.problem import CellInputs, Checkpointing, FlowOptions, Forcing, ModelCode, Run
 from kernels.layout.recorders import Cycles, Firings, Recording, Snapshots, Summary, Window
 from kernels.layout.results import Results
 from kernels.layout.solver import SolverInterface
@@ -19,8 +19,8 @@ class Stepper(Structure):
     """What it takes to try a step, and to accept it."""
 
     shared_routines: Integers  # see `flow/parts.py`
-    model: Model
-    options: Options
+    model: ModelCode
+    options: FlowOptions
     solver: SolverInterface  # that each cell starts with
     stiff_solver: SolverInterface  # that it may change over to: the same, if there is no other
     run: Run
@@ -69,5 +69,5 @@ class WithRecorders(WithPast):
 class Work(WithRecorders):
     """Everything that one call of the integrator reads and writes."""
 
-    cells: Cells
+    cells: CellInputs
     checkpointing: Checkpointing

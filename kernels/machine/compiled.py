@@ -10,7 +10,7 @@ from llvmlite import binding
 from kernels.codegen.emit import emit_module
 from kernels.codegen.jacobian import linearise
 from kernels.codegen.program import Extension, Program, lower
-from kernels.layout.problem import ChanceCode, DelayCode, Model, RoundingCode
+from kernels.layout.problem import ChanceCode, DelayCode, ModelCode, RoundingCode
 from kernels.machine import native
 from kernels.symbolic.expressions import walk
 from kernels.system import System
@@ -68,7 +68,7 @@ class CompiledModel:
         functions = {name: address(name) for name in program.functions}
         # The sizes, the lists and the functions' addresses by name, an extension's included.
         self.fields = sizes | _arrays(lists) | functions | {"tables": len(system.tables)}
-        self.layout = Model(
+        self.layout = ModelCode(
             **self.fields,
             rounding=RoundingCode(**self.fields),
             delays=DelayCode(**self.fields),

@@ -76,7 +76,7 @@ class Feeding:
         self._gains: dict[frozenset[int], Expr] = {}
         self._answers: dict[tuple[int, frozenset[int]], bool] = {}  # whether a state is fed
 
-    def families(self) -> list[int]:
+    def feeding_groups(self) -> list[int]:
         """For each state, the first of all that feeding joins it to, in either direction."""
         both_ways = [[*up, *down] for up, down in zip(self.feeders, self._fed, strict=True)]
         return loops(both_ways)

@@ -84,7 +84,7 @@ def with_rare_guild(system: System, guild: Collection[int]) -> System:
         species=tuple(species for species, _ in kept),
         thresholds=tuple(threshold for _, threshold in kept),
         integrals=(),
-        has_tally=True,
+        has_rare_guild=True,
         shares=frozenset(guild),
     )
 
@@ -135,8 +135,8 @@ def with_any_rare(system: System, group: Collection[int]) -> System:
 
     def adapted(pulse: Pulse) -> Pulse:
         kept = per_capita(pulse.assignments, ONE)
-        tally = {} if kept is ONE else {len(system.states): size * kept}
-        return replace(pulse, assignments={**pulse.assignments, **tally})
+        rare_size = {} if kept is ONE else {len(system.states): size * kept}
+        return replace(pulse, assignments={**pulse.assignments, **rare_size})
 
     def absent_if_rare(i: int, state: State) -> State:
         history = state.history and node("where", is_rare[i], 0, state.history)
@@ -152,7 +152,7 @@ def with_any_rare(system: System, group: Collection[int]) -> System:
         species=system.species if system.absorbing else (),
         thresholds=system.thresholds if system.absorbing else (),
         integrals=(),
-        has_tally=True,
+        has_rare_guild=True,
     )
 
 

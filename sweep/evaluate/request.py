@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from kernels.errors import MachineCodeError
-from kernels.solve import Inputs, Kernel, Monitor, Points, Settings
+from kernels.solve import Inputs, Kernel, KernelSettings, Monitor, Points
 from sweep.errors import SweepError
 from sweep.plan.recipe import Recipe, load_recipe
 from sweep.results.catalogue import RESULTS
@@ -24,7 +24,7 @@ class Request:
 
     recipe: str
     outputs: tuple[str, ...]  # names from the catalogue of results
-    settings: Settings
+    settings: KernelSettings
     thresholds: tuple[float, ...]  # for fates, by species
     checks_inputs: bool = False  # whether the kernel must, since no plan has checked the points
 
@@ -78,6 +78,6 @@ class Request:
 
 
 @lru_cache(maxsize=_KERNELS_KEPT)
-def _kernel(text: str, settings: Settings, checks_inputs: bool) -> Kernel:
+def _kernel(text: str, settings: KernelSettings, checks_inputs: bool) -> Kernel:
     recipe = load_recipe(text)
     return Kernel(recipe.system_with_every_check if checks_inputs else recipe.system, settings)

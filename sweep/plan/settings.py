@@ -5,9 +5,9 @@ from collections.abc import Mapping, Set
 from dataclasses import dataclass, fields
 from typing import Any
 
-from kernels import settings as kernel
 from kernels.flow.solvers import SOLVERS
 from kernels.layout.constants import INSTANT
+from kernels.settings import KernelSettings
 from sweep import limits
 from sweep.errors import InputError, require_known
 from sweep.model.model import Model
@@ -31,7 +31,7 @@ class Time:
 
 
 @dataclass(frozen=True)
-class Solver:
+class SolverSettings:
     method: str
     rtol: float
     atol: float
@@ -69,7 +69,7 @@ class Settings:
     """Each field is a section of the sweep file, and each of theirs is a key."""
 
     time: Time
-    solver: Solver
+    solver: SolverSettings
     extinction: Extinction
     record: Record
     replicates: Replicates | None = None  # in any sweep with that section, or with chance
@@ -86,8 +86,8 @@ class Settings:
             if section
         }
 
-    def for_kernel(self) -> kernel.Settings:
-        return kernel.Settings(
+    def for_kernel(self) -> KernelSettings:
+        return KernelSettings(
             window=self.time.window,
             **vars(self.solver),
             seed=self.replicates.seed if self.replicates else 0,
@@ -106,7 +106,10 @@ def read_settings(top: Section, model: Model | None) -> Settings:
     if end is None and "end" not in time:
         time.complain("end", "the model does not say how long a run is. Set end under [time]")
     longest = _read_length(time, "longest", None)
-    solver, extinction = _section(top, "solver", Solver), _section(top, "extinction", Extinction)
+    solver, extinction = (
+        _section(top, "solver", SolverSettings),
+        _section(top, "extinction", Extinction),
+    )
     thresholds = dict.fromkeys(model.species if model else (), DEFAULT_THRESHOLD)
     with extinction.at("threshold"):
         if model:
@@ -115,7 +118,7 @@ def read_settings(top: Section, model: Model | None) -> Settings:
     seed = top.section("replicates").allow("n", "seed").integer("seed", 0, 0, 2**53)
     return Settings(
         Time(end or 1.0, time.number("window", 0.25, 1e-6, 1), longest),
-        Solver(
+        SolverSettings(
             method=solver.choice("method", ("auto", *SOLVERS)),
             rtol=solver.number("rtol", 1e-7, 1e-13, 1e-2),
             atol=solver.number("atol", 1e-10, _SMALLEST),

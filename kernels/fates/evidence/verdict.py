@@ -2,19 +2,19 @@
 
 import math
 
-from kernels.codes import Lead, Status
-from kernels.fates.evidence.courses import ABSENT, RECURRING, RETURNING, SETTLING, STILL, noise
-from kernels.fates.evidence.judge import judge, tally_rate
+from kernels.codes import FollowUp, Status
+from kernels.fates.evidence.behaviours import ABSENT, RECURRING, RETURNING, SETTLING, STILL, noise
 from kernels.fates.evidence.peaks import returning_peak
 from kernels.fates.evidence.series import best_lag
 from kernels.fates.evidence.snapshots import entry, last_snapshot, level_column, load_column, span
+from kernels.fates.evidence.weighing import invasion_rate, judge
 from kernels.fates.layout import Judging
 from kernels.layout.constants import TINY
 from kernels.layout.recorders import SNAPSHOTS, TIME, VALUES
 from kernels.vectors.routines import inline, routine
 
-LOST, RETURNED, SLOW = int(Lead.LOST), int(Lead.RETURNED), int(Lead.SLOW)
-RECURRED, SWINGS, SETTLED = int(Lead.RECURRED), int(Lead.SWINGS), int(Lead.SETTLED)
+LOST, RETURNED, SLOW = int(FollowUp.LOST), int(FollowUp.RETURNED), int(FollowUp.SLOW)
+RECURRED, SWINGS, SETTLED = int(FollowUp.RECURRED), int(FollowUp.SWINGS), int(FollowUp.SETTLED)
 OK = int(Status.OK)
 
 # For each state, and one more: with fewer, Newton's method would cost several times the run.
@@ -33,21 +33,23 @@ def has_a_period_map(w: Judging, cell: int) -> bool:
 
 
 @routine
-def find_leads(w: Judging, cell: int, is_decided: bool, has_snapshots: bool) -> int:
+def find_follow_ups(w: Judging, cell: int, is_decided: bool, has_snapshots: bool) -> int:
     """What further work on a cell could add to its evidence, or take away."""
-    found, leads, believed = w.findings, 0, 0
+    found, follow_ups, believed = w.findings, 0, 0
     for state in range(w.model.states):
-        course = found.course[state]
-        leads |= LOST if course == ABSENT and w.flow.is_lost[cell * w.model.states + state] else 0
-        leads |= RETURNED if course in (RECURRING, RETURNING) and not is_decided else 0
-        believed |= 0 if found.is_doubtful[state] else 1 << course
-    leads |= RECURRED if believed >> RECURRING & 1 else 0
+        behaviour = found.behaviour[state]
+        follow_ups |= (
+            LOST if behaviour == ABSENT and w.flow.is_lost[cell * w.model.states + state] else 0
+        )
+        follow_ups |= RETURNED if behaviour in (RECURRING, RETURNING) and not is_decided else 0
+        believed |= 0 if found.is_doubtful[state] else 1 << behaviour
+    follow_ups |= RECURRED if believed >> RECURRING & 1 else 0
     if has_snapshots and has_a_period_map(w, cell):
-        leads |= 0 if is_decided else SLOW
-        leads |= SETTLED if believed & (1 << STILL | 1 << SETTLING | 1 << RECURRING) else 0
+        follow_ups |= 0 if is_decided else SLOW
+        follow_ups |= SETTLED if believed & (1 << STILL | 1 << SETTLING | 1 << RECURRING) else 0
     is_free = w.run.period[cell] == 0 and w.run.is_in_step[cell] and w.flow.trigger[cell] < 0
-    leads |= SWINGS if leads & RETURNED and is_free else 0
-    return 0 if w.run.runs_out[cell] else leads
+    follow_ups |= SWINGS if follow_ups & RETURNED and is_free else 0
+    return 0 if w.run.runs_out[cell] else follow_ups
 
 
 @inline
@@ -57,19 +59,19 @@ def plain(level: float) -> float:
 
 
 @routine
-def write_leads(w: Judging, cell: int, leads: int) -> None:
+def write_follow_ups(w: Judging, cell: int, follow_ups: int) -> None:
     """Write what that work starts from."""
     out, states, table = w.verdicts, w.model.states, w.flow.snapshots
     for i in range(states):
-        out.course[cell * states + i] = w.findings.course[i]
-    for k in range(SNAPSHOTS if leads & (SLOW | RECURRED | SWINGS) else 0):
+        out.behaviour[cell * states + i] = w.findings.behaviour[i]
+    for k in range(SNAPSHOTS if follow_ups & (SLOW | RECURRED | SWINGS) else 0):
         row, is_taken = cell * SNAPSHOTS + k, k <= last_snapshot(w, cell)
         out.snapshot_times[row] = table[entry(w, cell, k, TIME)] if is_taken else math.nan
         for i in range(states):
             level = table[entry(w, cell, k, VALUES + i)] if is_taken else math.nan
             is_plain = is_taken and w.options.floors[i] == TINY and not w.model.logarithmic[i]
             out.snapshot_levels[row * states + i] = math.log(level) if is_plain else level
-    for species in range(w.model.species if leads & RETURNED else 0):
+    for species in range(w.model.species if follow_ups & RETURNED else 0):
         peak = returning_peak(w, cell, species)
         out.returning_peak[cell * w.model.species + species] = math.exp(peak)
 
@@ -93,11 +95,12 @@ def write_growth_between_firings(w: Judging, cell: int, species: int) -> None:
 def write_verdict(w: Judging, cell: int) -> None:
     out, (is_decided, has_snapshots) = w.verdicts, judge(w, cell)
     out.may_change[cell] = not is_decided and not w.flow.repeats[cell]
-    if w.model.tally >= 0:
-        out.rare_rate[2 * cell], out.rare_rate[2 * cell + 1] = tally_rate(w, cell, has_snapshots)
-        is_decided &= not w.findings.is_noisy[w.model.tally]  # a section may do better
+    if w.model.rare_size >= 0:
+        out.rare_rate[2 * cell], out.rare_rate[2 * cell + 1] = invasion_rate(w, cell, has_snapshots)
+        # Swings that seem irregular may be a cycle, which snapshots on a Poincaré section show.
+        is_decided &= not w.findings.is_noisy[w.model.rare_size]
     is_cycling = w.flow.trigger[cell] >= 0 and not w.flow.trigger_ceased[cell]
-    for species in range(0 if w.model.tally >= 0 else w.model.species):
+    for species in range(0 if w.model.rare_size >= 0 else w.model.species):
         if not w.model.signed_species[species]:
             index = cell * w.model.species + species
             out.evidence[index] = w.evidence[species]
@@ -107,9 +110,9 @@ def write_verdict(w: Judging, cell: int) -> None:
             )
             if w.has_growth_rates and is_cycling and last_snapshot(w, cell) > 0:
                 write_growth_between_firings(w, cell, species)
-    out.leads[cell] = find_leads(w, cell, is_decided, has_snapshots)
-    if out.leads[cell]:
-        write_leads(w, cell, out.leads[cell])
+    out.follow_ups[cell] = find_follow_ups(w, cell, is_decided, has_snapshots)
+    if out.follow_ups[cell]:
+        write_follow_ups(w, cell, out.follow_ups[cell])
 
 
 @routine

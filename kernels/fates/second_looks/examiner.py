@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from kernels.codes import Evidence, Lead, Status
+from kernels.codes import Evidence, FollowUp, Status
 from kernels.fates.clocks import Cells, Clocks
 from kernels.fates.rule import is_undecided
 from kernels.fates.second_looks.community import Community
 from kernels.fates.second_looks.invasion import Invasions
 from kernels.fates.second_looks.orbits import Orbits
 from kernels.fates.second_looks.sections import Sections
-from kernels.fates.second_looks.setbacks import withdraw_the_frail
+from kernels.fates.second_looks.setbacks import withdraw_unless_resilient
 from kernels.flow.batch import Arrays
 from kernels.flow.flow import Flow
 from kernels.monitor import Monitor
@@ -30,15 +30,17 @@ class Examiner:
 
     def examine(self, cells: Cells, results: Arrays, monitor: Monitor) -> None:
         """Add to the cells' evidence, or withdraw some."""
-        if not results["leads"].any():
+        if not results["follow_ups"].any():
             return
         self._follow_cycles(cells, results, monitor)
-        withdraw_the_frail(self._flow, self._community, self._clocks, cells, results, monitor)
+        withdraw_unless_resilient(
+            self._flow, self._community, self._clocks, cells, results, monitor
+        )
         unstable = self._orbits.find_unstable(cells, results, monitor)
         self._community.withdraw(results, unstable, self._states)
-        results["leads"][unstable] |= Lead.FRAIL
+        results["follow_ups"][unstable] |= FollowUp.WITHDRAWN
         self._orbits.decide(cells, results, monitor)
-        results["leads"][~is_undecided(results, self._flow.system.thresholds)] &= Lead.LOST
+        results["follow_ups"][~is_undecided(results, self._flow.system.thresholds)] &= FollowUp.LOST
         self._invasions.back_the_returning(cells, results, monitor)
         self._invasions.check_the_lost(cells, results, monitor)
 
@@ -50,17 +52,21 @@ class Examiner:
         found = self._sections.judge.weigh(marked, monitor).results
         is_exact = np.isin(found["evidence"], (Evidence.ABSENT, Evidence.ORBIT, Evidence.RATE))
         is_cycle = (is_exact | np.isnan(found["peak_low"])).all(axis=1)
-        is_cycle &= (found["status"] == Status.OK) & (found["leads"] & Lead.RECURRED == 0)
+        is_cycle &= (found["status"] == Status.OK) & (found["follow_ups"] & FollowUp.RECURRED == 0)
         for name in ("evidence", "peak_low", "peak_high"):
             results[name][chosen[is_cycle]] = found[name][is_cycle]
         if self._has_delays:  # nothing else can show that swings which seem to recur are drifting
-            drifting = chosen[~is_cycle & (found["leads"] & Lead.RECURRED == 0)]
+            drifting = chosen[~is_cycle & (found["follow_ups"] & FollowUp.RECURRED == 0)]
             self._community.withdraw(results, drifting, self._states)
-            results["leads"][drifting] = results["leads"][drifting] & Lead.LOST | Lead.FRAIL
+            results["follow_ups"][drifting] = (
+                results["follow_ups"][drifting] & FollowUp.LOST | FollowUp.WITHDRAWN
+            )
         # A cycle that is very small may only be the start of a spiral away from an equilibrium.
-        leads = results["leads"][chosen[is_cycle]]
-        has_map = leads & Lead.SLOW > 0
-        results["leads"][chosen[is_cycle]] = leads & Lead.LOST | Lead.SETTLED * has_map
+        follow_ups = results["follow_ups"][chosen[is_cycle]]
+        has_map = follow_ups & FollowUp.SLOW > 0
+        results["follow_ups"][chosen[is_cycle]] = (
+            follow_ups & FollowUp.LOST | FollowUp.SETTLED * has_map
+        )
 
     @cached_property
     def _orbits(self) -> Orbits:

@@ -7,14 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from kernels.codes import Course, Evidence, Lead, Status
+from kernels.codes import Behaviour, Evidence, FollowUp, Status
 from kernels.fates.clocks import Cells, Clocks
 from kernels.fates.judge import Judge, Judged, Precision
 from kernels.fates.second_looks.community import Community
 from kernels.fates.second_looks.sections import Sections
 from kernels.flow.batch import Arrays
 from kernels.monitor import Monitor
-from kernels.settings import Settings
+from kernels.settings import KernelSettings
 from kernels.structure.rare import RARE_STATE, interchangeable, with_any_rare, with_rare_guild
 from kernels.system import System
 
@@ -29,7 +29,7 @@ class Invasions:
     """Follows the guilds of a system while they are rare. Each is compiled when first needed."""
 
     def __init__(
-        self, system: System, settings: Settings, clocks: Clocks, community: Community
+        self, system: System, settings: KernelSettings, clocks: Clocks, community: Community
     ) -> None:
         self._system, self._settings, self._clocks = system, settings, clocks
         self._community = community
@@ -54,11 +54,13 @@ class Invasions:
 
         It is put back, infinitely rare, among the others as the run left them.
         """
-        chosen = np.flatnonzero(results["leads"] & Lead.LOST)
+        chosen = np.flatnonzero(results["follow_ups"] & FollowUp.LOST)
         ended = batch[chosen].timed(end=results["end_time"][chosen])
         again = self._clocks.restarted(ended, results["final_level"][chosen], ended.clock.scale)
         again = again.timed(longest=again.clock.start + ended.clock.longest)
-        is_lost = (results["is_lost"][chosen] > 0) & (results["course"][chosen] == Course.ABSENT)
+        is_lost = (results["is_lost"][chosen] > 0) & (
+            results["behaviour"][chosen] == Behaviour.ABSENT
+        )
         states = [[state] for state in range(len(self._system.states))]
         for guild, is_its in self._community.by_guild(again, states, is_lost).items():
             among = np.flatnonzero(is_its.any(axis=1))
@@ -71,13 +73,17 @@ class Invasions:
 
     def back_the_returning(self, batch: Cells, results: Arrays, monitor: Monitor) -> None:
         """Decide the species that keep coming back, where the only guild there grows when rare."""
-        chosen = np.flatnonzero((results["leads"] & Lead.RETURNED) * (not self._clocks.has_trend))
+        chosen = np.flatnonzero(
+            (results["follow_ups"] & FollowUp.RETURNED) * (not self._clocks.has_trend)
+        )
         for cells, feeding in self._community.by_feeding(batch[chosen]):
             if (lone := feeding.lone_guild) is None:
                 continue
             cells = chosen[cells]
-            course = results["course"][cells][:, sorted(lone)]
-            cells = cells[np.isin(course, (Course.RECURRING, Course.RETURNING)).all(axis=1)]
+            behaviour = results["behaviour"][cells][:, sorted(lone)]
+            cells = cells[
+                np.isin(behaviour, (Behaviour.RECURRING, Behaviour.RETURNING)).all(axis=1)
+            ]
             rate, error = self._measure(lone, batch[cells], BY_SIGN, monitor).T
             cells = cells[rate - error > 0]
             peak = results["returning_peak"][cells]

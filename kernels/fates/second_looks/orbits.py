@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kernels.codes import Course, Evidence, Lead, Status
+from kernels.codes import Behaviour, Evidence, FollowUp, Status
 from kernels.fates.clocks import Cells, Clocks
 from kernels.flow.batch import Arrays
 from kernels.flow.flow import Flow
@@ -25,7 +25,7 @@ _MAP = Recorders(window=1.0, extrema=True, counts=True, levels=True)
 
 _UNSTABLE = 3 * _NOISE / _NUDGE  # growth of a perturbation in one interval, beyond the noise
 _NEAR = 2e-3  # in ln abundance, in one interval: a state that moves more is on a longer cycle
-_STEADY = (Course.STILL, Course.SETTLING, Course.RECURRING, Course.RETURNING)
+_STEADY = (Behaviour.STILL, Behaviour.SETTLING, Behaviour.RECURRING, Behaviour.RETURNING)
 
 _MOST_STEPS = 30
 _DOUBLINGS = 17  # a step spans at most 2^17 intervals: a slower approach is lost in the noise
@@ -36,7 +36,7 @@ _GONE = 30.0  # e-foldings down, a population acts on nothing
 _RARE = -200.0  # the level at which those that are gone are kept
 _MOST_MAGNIFIED = 1.0  # in e-foldings, over the whole path
 _DIED_OUT, _ARRIVED = 1e-3, 1e-6  # what is left of a perturbation, and of the distance
-_LEEWAY = 1e-5  # in ln abundance: of a peak on the orbit
+_PEAK_ERROR = 1e-5  # in ln abundance: of a peak on the orbit
 _MOST_VALUES = 2_000_000  # in the Jacobians of one batch
 
 
@@ -65,13 +65,13 @@ class Orbits:
     def __init__(self, flow: Flow, clocks: Clocks) -> None:
         self._flow, self._clocks, system = flow, clocks, flow.system
         self._is_signed = np.array([state.signed for state in system.states])
-        self._families = np.array(Feeding(system).families())
+        self._feeding_groups = np.array(Feeding(system).feeding_groups())
         self._applies = not clocks.has_trend
         self._triggers = np.array([isinstance(p.schedule, Triggered) for p in system.pulses], bool)
 
     def decide(self, batch: Cells, results: Arrays, monitor: Monitor) -> None:
         """Give evidence to the undecided cells whose orbit can be reached."""
-        for search in self._searches(batch, results, Lead.SLOW):
+        for search in self._searches(batch, results, FollowUp.SLOW):
             for _ in range(_MOST_STEPS):
                 if len(search.cells):
                     with np.errstate(all="ignore"):
@@ -80,8 +80,8 @@ class Orbits:
     def find_unstable(self, batch: Cells, results: Arrays, monitor: Monitor) -> np.ndarray:
         """The cells that seem settled, but are only passing an orbit that is unstable."""
         unstable = [np.zeros(0, int)]
-        for search in self._searches(batch, results, Lead.SETTLED):
-            search.is_gone = ~np.isin(results["course"][search.cells], _STEADY)
+        for search in self._searches(batch, results, FollowUp.SETTLED):
+            search.is_gone = ~np.isin(results["behaviour"][search.cells], _STEADY)
             with np.errstate(all="ignore"):
                 found, jacobian, _ = self._linearise(search, monitor)
                 change = abs(found["final_level"] - search.level) / search.unit
@@ -90,9 +90,9 @@ class Orbits:
             unstable.append(search.cells[is_near][_radius(jacobian[is_near]) > 1 + _UNSTABLE])
         return np.concatenate(unstable)
 
-    def _searches(self, batch: Cells, results: Arrays, lead: Lead) -> Iterator[_Search]:
-        """Begin with the cells that have a lead, as many at a time as fit in memory."""
-        cells = np.flatnonzero((results["leads"] & lead) * self._applies)
+    def _searches(self, batch: Cells, results: Arrays, follow_up: FollowUp) -> Iterator[_Search]:
+        """Begin with the cells that call for a follow-up, as many at a time as fit in memory."""
+        cells = np.flatnonzero((results["follow_ups"] & follow_up) * self._applies)
         size = max(_MOST_VALUES // (len(self._is_signed) + 1) ** 2, 1)
         for first in range(0, len(cells), size):
             yield self._begin(batch, results, cells[first : first + size])
@@ -107,7 +107,7 @@ class Orbits:
             origin=level,
             level=level.copy(),
             unit=np.where(self._is_signed, abs(level) + floor, 1.0),
-            is_gone=results["course"][cells] == Course.ABSENT,
+            is_gone=results["behaviour"][cells] == Behaviour.ABSENT,
             magnified=np.zeros(len(cells)),
         )
 
@@ -161,7 +161,9 @@ class Orbits:
     def _kept_rare(self, search: _Search, level: float = _RARE) -> np.ndarray:
         """The levels, with those that are gone moved to one that neither acts nor underflows."""
         gone = np.where(search.is_gone, search.level, -np.inf)
-        tops = np.stack([gone[:, self._families == f].max(axis=1) for f in self._families], axis=1)
+        tops = np.stack(
+            [gone[:, self._feeding_groups == f].max(axis=1) for f in self._feeding_groups], axis=1
+        )
         return np.where(np.isfinite(gone), gone - tops + level, search.level)
 
     def _accept(self, orbit: _Search, peak: np.ndarray, results: Arrays, monitor: Monitor) -> None:
@@ -178,13 +180,13 @@ class Orbits:
         rarer = replace(orbit.batch, levels=self._kept_rare(orbit, _RARE - _GONE))
         lower = self._flow.run(rarer, _MAP, monitor, rtol=_RTOL)["maximum"]
         vanishes = (lower <= peak * np.exp(-_GONE / 2)) | (peak == 0)
-        stays = abs(lower - peak) <= _LEEWAY * peak
+        stays = abs(lower - peak) <= _PEAK_ERROR * peak
         is_open = results["peak_low"][orbit.cells] < results["peak_high"][orbit.cells]
         is_new = (late <= early + _NOISE)[:, None] & is_open & (vanishes | stays)
         for name, value in (
             ("evidence", np.where(vanishes, Evidence.RATE, Evidence.ORBIT)),
-            ("peak_low", np.where(vanishes, 0.0, peak * np.exp(-_LEEWAY))),
-            ("peak_high", np.where(vanishes, 0.0, peak * np.exp(_LEEWAY))),
+            ("peak_low", np.where(vanishes, 0.0, peak * np.exp(-_PEAK_ERROR))),
+            ("peak_high", np.where(vanishes, 0.0, peak * np.exp(_PEAK_ERROR))),
         ):
             results[name][orbit.cells] = np.where(is_new, value, results[name][orbit.cells])
 

@@ -10,11 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from kernels.codes import Course, Lead
+from kernels.codes import Behaviour, FollowUp
 from kernels.fates.clocks import Cells
 from kernels.fates.judge import Judge
 from kernels.flow.batch import Arrays
-from kernels.settings import Settings
+from kernels.settings import KernelSettings
 from kernels.symbolic.expressions import leaf, node
 from kernels.system import Pulse, System, Triggered
 
@@ -22,19 +22,19 @@ _STATE, _LEVEL = "section state", "section level"  # no model's name has a space
 
 
 class Sections:
-    def __init__(self, system: System, settings: Settings) -> None:
+    def __init__(self, system: System, settings: KernelSettings) -> None:
         self._system, self._settings = system, settings
 
     def marked(self, batch: Cells, results: Arrays) -> tuple[np.ndarray, Cells]:
         """The numbers of the cells that swing freely, and those cells as `judge` needs them."""
-        cells = np.flatnonzero(results["leads"] & Lead.SWINGS)
+        cells = np.flatnonzero(results["follow_ups"] & FollowUp.SWINGS)
         if not len(cells):
             return cells, batch[cells]
         levels = results["snapshot_levels"][cells]
         with np.errstate(invalid="ignore"):
             middle = np.nanmean(levels, axis=1, keepdims=True)
             returns = ((levels[:, :-1] < middle) & (levels[:, 1:] >= middle)).sum(axis=1)
-        swings = np.isin(results["course"][cells], (Course.RECURRING, Course.RETURNING))
+        swings = np.isin(results["behaviour"][cells], (Behaviour.RECURRING, Behaviour.RETURNING))
         # Where cycles drive one another, the one that returns least often takes in the others.
         state = np.where(swings & (returns > 0), returns, np.inf).argmin(axis=1)
         level = middle[np.arange(len(cells)), 0, state]
@@ -50,7 +50,7 @@ class Sections:
     @cached_property
     def judge(self) -> Judge:
         system, value = self._system, leaf("state", 0)
-        for i in range(1, len(system.states) - system.has_tally):
+        for i in range(1, len(system.states) - system.has_rare_guild):
             value = node("where", node("eq", leaf("parameter", _STATE), i), leaf("state", i), value)
         marker = Pulse(Triggered(node("le", leaf("parameter", _LEVEL), value)), {})
         inputs, pulses = (*system.inputs, _STATE, _LEVEL), (*system.pulses, marker)

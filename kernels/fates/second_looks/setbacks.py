@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.codes import Course, Lead, Status
+from kernels.codes import Behaviour, FollowUp, Status
 from kernels.fates.clocks import Cells, Clocks
 from kernels.fates.second_looks.community import Community
 from kernels.flow.batch import Arrays, joined
@@ -35,7 +35,7 @@ class _Trial(NamedTuple):
     setback: np.ndarray
 
 
-def withdraw_the_frail(
+def withdraw_unless_resilient(
     flow: Flow,
     community: Community,
     clocks: Clocks,
@@ -51,21 +51,21 @@ def withdraw_the_frail(
             species = community.species_with(core)
             peak, peaks = peaks[: len(cells), species], peaks[len(cells) :]
             halfway = results["peak_low"][cells][:, species] * np.exp(-setback / 2)[:, None]
-            frail = cells[~(peak >= halfway).all(axis=1)]
-            community.withdraw(results, frail, core)
-            results["leads"][frail] |= Lead.FRAIL
+            unrecovered = cells[~(peak >= halfway).all(axis=1)]
+            community.withdraw(results, unrecovered, core)
+            results["follow_ups"][unrecovered] |= FollowUp.WITHDRAWN
 
 
 def _trials(
     community: Community, clocks: Clocks, batch: Cells, results: Arrays
 ) -> Iterator[_Trial]:
     """A trial for each guild that recurs in some cells."""
-    chosen = np.flatnonzero(results["leads"] & Lead.RECURRED)
+    chosen = np.flatnonzero(results["follow_ups"] & FollowUp.RECURRED)
     for among, feeding in community.by_feeding(batch[chosen]):
         cores = np.array(feeding.cores)
         for first in np.unique(cores).tolist():
             core, cells = np.flatnonzero(cores == first).tolist(), chosen[among]
-            cells = cells[(results["course"][cells][:, core] == Course.RECURRING).any(axis=1)]
+            cells = cells[(results["behaviour"][cells][:, core] == Behaviour.RECURRING).any(axis=1)]
             if len(cells) and community.species_with(core) and feeding.guild_of([first]):
                 yield _Trial(cells, core, *_set_back(clocks, batch[cells], results, cells, core))
 

@@ -7,7 +7,7 @@ from kernels.integrator.events.modes import condition
 from kernels.integrator.events.schedules import schedule_next
 from kernels.integrator.events.sliding import read_both_sides
 from kernels.integrator.recorders.growth import time_firing
-from kernels.integrator.recorders.record import write_firing, write_strobe
+from kernels.integrator.recorders.samples import write_firing, write_strobe
 from kernels.integrator.recorders.snapshots import note_firing
 from kernels.integrator.rows import ENDLESS_PULSES, end_cell, now, time_of
 from kernels.layout.events import LISTED, TRIGGERED

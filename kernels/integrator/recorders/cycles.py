@@ -10,7 +10,7 @@ import math
 from kernels.codegen.pulses import COUNT, EVERY, FIRST
 from kernels.codegen.vector import Lanes, Mask, at_least, equal, where
 from kernels.integrator.delays.repeats import remembered_change, shift_past
-from kernels.integrator.recorders.record import write_firing, write_strobe
+from kernels.integrator.recorders.samples import write_firing, write_strobe
 from kernels.integrator.recorders.snapshots import plan_snapshots
 from kernels.integrator.rows import integrands, now, time_of
 from kernels.layout.constants import TINY

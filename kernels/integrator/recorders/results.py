@@ -3,7 +3,7 @@
 import math
 
 from kernels.integrator.recorders.growth import cycle_time, growth_rate, has_ceased
-from kernels.integrator.recorders.record import abundance, write_states
+from kernels.integrator.recorders.samples import abundance, write_states
 from kernels.integrator.rows import OK, PENDING, START, is_population, levels, time_of
 from kernels.layout.constants import CELLS_DONE
 from kernels.layout.events import TRIGGERED

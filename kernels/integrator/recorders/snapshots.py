@@ -22,7 +22,7 @@ FEWEST_FIRINGS = 2  # of a `when` pulse, before the snapshots follow it
 def periods_before(w: Stepper, lane: int, anchor: float) -> int:
     """How many whole periods before a time the first snapshot can be."""
     run = w.run
-    settled = max(run.start[lane], run.calm[lane]) + run.instant[lane]
+    settled = max(run.start[lane], run.last_change[lane]) + run.instant[lane]
     earliest = max(settled, time_of(w, lane) - run.instant[lane])
     return math.ceil((anchor - earliest) / run.period[lane]) - 1
 
@@ -43,7 +43,7 @@ def plan_snapshots(w: WithRecorders, lane: int) -> None:
     run, snapshots = w.run, w.snapshots
     snapshots.taken[lane], snapshots.trigger[lane], snapshots.stop[lane] = 0.0, -1.0, math.inf
     end, period = run.end[lane], run.period[lane]
-    half = (end - max(run.start[lane], run.calm[lane])) / 2
+    half = (end - max(run.start[lane], run.last_change[lane])) / 2
     if not (w.options.snapshots and half > run.instant[lane]):
         return
     last, count = end, EVEN_INTERVALS

@@ -29,7 +29,7 @@ def start_cancellation(w: Stepper, lane: int) -> None:
     # LSODA would chase the rounding within one of our steps, long before any check.
     cancellation.is_watched[lane] = 1.0 if w.solver.code == LSODA else 0.0
     # Where the past is made up, it need not fit what a drained state holds.
-    is_made_up = w.model.lags > 0 and (w.has_levels != 0 or w.model.tally >= 0)
+    is_made_up = w.model.lags > 0 and (w.has_levels != 0 or w.model.rare_size >= 0)
     for index in range(w.model.cancelling):
         row = w.model.rounding.cancelling_rows[index]
         cancellation.floor[row, lane] = cancellation.overdraft[row, lane] = 0.0

@@ -95,7 +95,7 @@ def find_faults(w: Stepper, lanes: Mask) -> Mask:
     for i in range(w.model.states):
         y = w.step.y[i]
         if w.model.logarithmic[i]:
-            healthy = healthy & (y < (HUGE if i == w.model.tally else LOG_HUGE))
+            healthy = healthy & (y < (HUGE if i == w.model.rare_size else LOG_HUGE))
         else:
             healthy = healthy & (y < HUGE) & (y >= (0.0 if is_population(w, i) else -HUGE))
         healthy = healthy & (abs(stages(w, i)[START]) < math.inf)

@@ -1,6 +1,6 @@
-"""Asking the equations whether the courses will hold.
+"""Asking the equations whether the behaviours will hold.
 
-The lanes hold states of one cell that the run has not reached, and the model's `outlook` gives
+The lanes hold states of one cell that the run has not reached, and the model's `growth` gives
 each state's growth per capita there. An *effect* is the change in that growth from the state that
 the run did reach. Nothing is integrated.
 """
@@ -8,7 +8,14 @@ the run did reach. Nothing is integrated.
 import math
 
 from kernels.codegen.vector import Lanes, at_least, at_most, equal, is_nan, where
-from kernels.fates.evidence.courses import ABSENT, BY_ITSELF, FALLING, RECURRING, RISING, is_trend
+from kernels.fates.evidence.behaviours import (
+    ABSENT,
+    BY_ITSELF,
+    FALLING,
+    RECURRING,
+    RISING,
+    is_trend,
+)
 from kernels.fates.evidence.snapshots import (
     change_over_all,
     count_column,
@@ -18,7 +25,7 @@ from kernels.fates.evidence.snapshots import (
     load_constants,
     span,
 )
-from kernels.fates.layout import ALIKE, NEAR, RUNGS, WELL_ON, Judging
+from kernels.fates.layout import ALIKE, HORIZONS, NEAR, WELL_ON, Judging
 from kernels.layout.constants import TINY
 from kernels.layout.events import TRIGGERED
 from kernels.layout.recorders import TIME, VALUES
@@ -51,9 +58,9 @@ def prepare(w: Judging, cell: int) -> None:
 
 @inline
 def at_start(w: Judging, row: int, has_two_starts: bool) -> Lanes:
-    """An output of the outlook at the starting point of each lane."""
+    """An output of `growth` at the starting point of each lane."""
     out = w.out
-    return where((w.rungs[3] > 0.0), out[row, RUNGS if has_two_starts else 0], out[row, 0])
+    return where((w.horizons[3] > 0.0), out[row, HORIZONS if has_two_starts else 0], out[row, 0])
 
 
 @routine
@@ -68,9 +75,9 @@ def add_effect(w: Judging, state: int, row: int, weight: float, has_two_starts: 
 
 @routine
 def find_effects(w: Judging, has_two_starts: bool) -> None:
-    """Call the outlook for `w.y`, and add up the effects of the flow and of the pulses."""
+    """Call `growth` for `w.y`, and add up the effects of the flow and of the pulses."""
     model = w.model
-    call(model.outlook, (w.y, w.p, w.out))
+    call(model.growth, (w.y, w.p, w.out))
     for state in range(model.states):
         w.effect[state] = w.gain[state] = 0.0
         add_effect(w, state, state, 1.0, has_two_starts)
@@ -84,8 +91,8 @@ def find_effects(w: Judging, has_two_starts: bool) -> None:
 
 @routine
 def place(w: Judging, cell: int, state: int, level: Lanes) -> None:
-    """Give the outlook a population's level. Any other state keeps its last value."""
-    if w.findings.course[state] == ABSENT:
+    """Give `growth` a population's level. Any other state keeps its last value."""
+    if w.findings.behaviour[state] == ABSENT:
         w.y[state] = -math.inf
     elif w.options.floors[state] == TINY:
         w.y[state] = level
@@ -95,60 +102,60 @@ def place(w: Judging, cell: int, state: int, level: Lanes) -> None:
 
 @routine
 def place_time(w: Judging, cell: int, later: Lanes) -> None:
-    """Give the outlook the time, for trends, and its phase, for cycles."""
+    """Give `growth` the time, for trends, and its phase, for cycles."""
     time = w.flow.snapshots[entry(w, cell, last_snapshot(w, cell), TIME)]
     w.y[w.model.states], w.y[w.model.states + 1] = later * time, time
 
 
 @inline
-def family_row(w: Judging, state: int) -> int:
-    """Where `by_family` has the rate, and then the top, of those that go a state's way."""
-    return 4 * w.model.families[state] + 2 * (w.findings.course[state] == RISING)
+def group_row(w: Judging, state: int) -> int:
+    """Where `by_group` has the rate, and then the top, of those that go a state's way."""
+    return 4 * w.model.feeding_groups[state] + 2 * (w.findings.behaviour[state] == RISING)
 
 
 @routine
 def carry_trends_on(w: Judging, cell: int) -> None:
-    """Lay out the rungs. States that feed each other move together, to keep their proportions."""
-    found, by_family, rungs = w.findings, w.by_family, w.rungs
+    """Lay out the horizons. States that feed each other move together, and keep their shares."""
+    found, by_group, horizons = w.findings, w.by_group, w.horizons
     for i in range(w.model.states):
-        by_family[family_row(w, i)] = by_family[family_row(w, i) + 1] = -math.inf
+        by_group[group_row(w, i)] = by_group[group_row(w, i) + 1] = -math.inf
     fastest = TINY
     for i in range(w.model.states):
-        if is_trend(found.course[i]) and i != w.model.tally:
-            row = family_row(w, i)
-            by_family[row] = max(by_family[row], found.rate[i])
-            by_family[row + 1] = max(by_family[row + 1], found.high[i])
+        if is_trend(found.behaviour[i]) and i != w.model.rare_size:
+            row = group_row(w, i)
+            by_group[row] = max(by_group[row], found.rate[i])
+            by_group[row + 1] = max(by_group[row + 1], found.high[i])
             fastest = max(fastest, abs(found.rate[i]))
     for i in range(w.model.states):
-        level = where(rungs[3] > 0.0, found.high[i], found.value[i])
-        if is_trend(found.course[i]) and i != w.model.tally:
-            rate, top = by_family[family_row(w, i)], by_family[family_row(w, i) + 1]
-            distance = rungs[0] + rungs[1] * (abs(rate) / fastest)
-            sign = 1.0 if found.course[i] == RISING else -1.0
-            # However far off it starts, the later rungs take it through ordinary abundances.
-            is_later = rungs[0] + rungs[1] > ALIKE[NEAR]
+        level = where(horizons[3] > 0.0, found.high[i], found.value[i])
+        if is_trend(found.behaviour[i]) and i != w.model.rare_size:
+            rate, top = by_group[group_row(w, i)], by_group[group_row(w, i) + 1]
+            distance = horizons[0] + horizons[1] * (abs(rate) / fastest)
+            sign = 1.0 if found.behaviour[i] == RISING else -1.0
+            # However far off it starts, the later horizons take it through ordinary abundances.
+            is_later = horizons[0] + horizons[1] > ALIKE[NEAR]
             distance = distance + where(is_later, max(-sign * top - ORDINARY, 0.0), 0.0)
             room = HIGHEST - top if sign > 0 else top - LOWEST
             level = level + sign * at_most(distance, max(room, 0.0))
         place(w, cell, i, level)
-    place_time(w, cell, rungs[2])
+    place_time(w, cell, horizons[2])
 
 
 @routine
-def keeps_its_course(w: Judging, cell: int, state: int) -> bool:
-    """Whether a state's course is safe from the effects on it."""
+def keeps_its_behaviour(w: Judging, cell: int, state: int) -> bool:
+    """Whether a state's behaviour is safe from the effects on it."""
     found, effect = w.findings, w.effect[state]
-    course = found.course[state]
+    behaviour = found.behaviour[state]
     if is_nan(effect):
         return False
-    if course == FALLING:
+    if behaviour == FALLING:
         return not MARGIN * effect + found.greatest_rate[state] >= 0.0
-    if course == RISING:
+    if behaviour == RISING:
         gains = w.gain + state
         is_fed = gains[0, WELL_ON] >= UNDIMINISHED * gains[0, 0] > 0 and not gains[0] < 0.0
         return is_fed or not MARGIN * effect + found.least_rate[state] <= 0.0
     size = abs(effect) * span(w, cell)
-    near = max(abs(w.effect[state, NEAR]), abs(w.effect[state, RUNGS + NEAR]))
+    near = max(abs(w.effect[state, NEAR]), abs(w.effect[state, HORIZONS + NEAR]))
     limit = FADING * near * span(w, cell)  # the snapshots have then shown what it does
     return not size > max(min(limit, MOST_FADING), NO_EFFECT)
 
@@ -167,26 +174,30 @@ def doubt_new_firings(w: Judging) -> None:
 
 
 @routine
-def widen_tally(w: Judging) -> None:
+def widen_invasion_rate(w: Judging) -> None:
     """Allow in a rare guild's rate for what the others' trends may yet do to it."""
-    found, tally = w.findings, w.model.tally
-    for rung in range(WIDTH):
-        effect = abs(w.effect[tally, rung])
+    found, rare_size = w.findings, w.model.rare_size
+    for horizon in range(WIDTH):
+        effect = abs(w.effect[rare_size, horizon])
         effect = math.inf if math.isnan(effect) else MARGIN * effect
-        found.least_rate[tally] = min(found.least_rate[tally], found.rate[tally] - effect)
-        found.greatest_rate[tally] = max(found.greatest_rate[tally], found.rate[tally] + effect)
+        found.least_rate[rare_size] = min(
+            found.least_rate[rare_size], found.rate[rare_size] - effect
+        )
+        found.greatest_rate[rare_size] = max(
+            found.greatest_rate[rare_size], found.rate[rare_size] + effect
+        )
 
 
 @routine
 def look_ahead(w: Judging, cell: int) -> None:
-    """Doubt each course that the trends would change. Leave the outlook in `w.out`."""
+    """Doubt each behaviour that the trends would change. Leave what `growth` wrote in `w.out`."""
     found = w.findings
     carry_trends_on(w, cell)
     find_effects(w, True)
     for state in range(w.model.states):
-        if state == w.model.tally:
-            widen_tally(w)
-        elif found.course[state] != ABSENT and not keeps_its_course(w, cell, state):
+        if state == w.model.rare_size:
+            widen_invasion_rate(w)
+        elif found.behaviour[state] != ABSENT and not keeps_its_behaviour(w, cell, state):
             found.is_doubtful[state] = 1
     doubt_new_firings(w)
 
@@ -196,10 +207,10 @@ def doubt_seasonal_inflows(w: Judging, cell: int) -> None:
     """Doubt each decline that a steady inflow will halt, even one that is shut at the snapshots."""
     found, model = w.findings, w.model
     for i in range(model.states):
-        w.y[i] = 0.0 if found.course[i] in (ABSENT, FALLING) else model.arbitrary[i]
+        w.y[i] = 0.0 if found.behaviour[i] in (ABSENT, FALLING) else model.arbitrary[i]
     find_inflows(w, cell)
     for i in range(model.states):
-        if found.course[i] == FALLING and w.out[model.states + i, 0] > 0:
+        if found.behaviour[i] == FALLING and w.out[model.states + i, 0] > 0:
             found.is_doubtful[i] = 1
 
 
@@ -215,7 +226,7 @@ def try_lowering(w: Judging, cell: int) -> None:
     largest = splat(0.0)
     for i in range(model.states):
         acts_back = equal(members[STATE], i)
-        if found.course[i] != ABSENT and found.course[i] != FALLING:
+        if found.behaviour[i] != ABSENT and found.behaviour[i] != FALLING:
             acts_back = acts_back | equal(members[LOOP], model.loops[i])
         largest = where(acts_back, at_least(largest, abs(w.effect[i])), largest)
     for member in ~is_nan(members[CORE]) & ~(largest * span(w, cell) >= members[NEEDED]):
@@ -234,7 +245,7 @@ def doubt_unregulated(w: Judging, cell: int) -> None:
             is_alone = found.needs_regulation[state] == BY_ITSELF
             members[STATE, count], members[CORE, count] = state, w.model.cores[state]
             members[LOOP, count] = -1 if is_alone else w.model.loops[state]
-            is_strong = found.course[state] == RECURRING
+            is_strong = found.behaviour[state] == RECURRING
             members[NEEDED, count] = STRONGLY_REGULATED if is_strong else REGULATED
         if count == WIDTH - 1 or (count and state == w.model.states - 1):
             try_lowering(w, cell)

@@ -109,7 +109,7 @@ def test_chaos_beside_a_critical_mass_is_not_believed():
     assert (fate[0] == "persistent").mean() > 0.5 and (fate[1] == "persistent").mean() < 0.1
 
 
-def test_a_setback_tells_the_frail_guild_from_the_sound_one_beside_it():
+def test_a_setback_tells_the_guild_that_cannot_recover_from_the_one_beside_it():
     """Of two such maps in one model, each is believed to persist just where it is when alone."""
 
     def believed(**initial):

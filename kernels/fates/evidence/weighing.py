@@ -3,7 +3,7 @@
 import math
 
 from kernels.codes import Evidence
-from kernels.fates.evidence.courses import (
+from kernels.fates.evidence.behaviours import (
     ABSENT,
     BY_ITSELF,
     FALLING,
@@ -15,11 +15,11 @@ from kernels.fates.evidence.courses import (
     UNSEEN_RANGE,
     UNSETTLED,
     find_absent,
-    find_courses,
+    find_behaviours,
     is_trend,
     solver_error,
 )
-from kernels.fates.evidence.outlook import (
+from kernels.fates.evidence.extrapolation import (
     doubt_seasonal_inflows,
     doubt_unregulated,
     look_ahead,
@@ -56,11 +56,11 @@ def spread(w: Judging, marks: Integers) -> bool:
     while is_new:
         is_new = is_any_left = False
         for state in range(model.states):
-            if marks[state] or found.course[state] == ABSENT:
+            if marks[state] or found.behaviour[state] == ABSENT:
                 continue
             # Where any of many states may be the rare one, only what acts on that one counts.
             rare = w.options.rare_state
-            own = rare if state == model.tally and rare >= 0 else state
+            own = rare if state == model.rare_size and rare >= 0 else state
             for index in range(model.influence_bounds[own], model.influence_bounds[own + 1]):
                 marks[state] |= marks[model.influences[index]]
             is_new |= marks[state] == 1
@@ -91,20 +91,24 @@ def test_trends(w: Judging, cell: int) -> None:
     """Keep only the trends whose sign is beyond their error, which is statistical amid noise."""
     found = w.findings
     for state in range(w.model.states):
-        is_irregular = found.course[state] in (RECURRING, RETURNING) and state != w.model.tally
-        is_forced = not w.run.is_in_step[cell] and found.course[state] != ABSENT
+        is_irregular = (
+            found.behaviour[state] in (RECURRING, RETURNING) and state != w.model.rare_size
+        )
+        is_forced = not w.run.is_in_step[cell] and found.behaviour[state] != ABSENT
         found.is_noisy[state] = is_irregular or is_forced
     spread(w, found.is_noisy)
     for state in range(w.model.states):
-        course = found.course[state]
-        if found.is_noisy[state] and (is_trend(course) or state == w.model.tally):
+        behaviour = found.behaviour[state]
+        if found.is_noisy[state] and (is_trend(behaviour) or state == w.model.rare_size):
             rate, error = found.mean_rate[state], found.mean_rate_error[state]
             found.rate[state] = rate
             found.least_rate[state], found.greatest_rate[state] = rate - error, rate + error
-        is_unsure = course == FALLING and not found.greatest_rate[state] < 0
-        # A rise that slows, as under a steady inflow, is left to the outlook.
-        is_unsure |= course == RISING and found.is_noisy[state] and not found.least_rate[state] > 0
-        found.course[state] = UNSETTLED if is_unsure else course
+        is_unsure = behaviour == FALLING and not found.greatest_rate[state] < 0
+        # A rise that slows, as under a steady inflow, is left to the extrapolation.
+        is_unsure |= (
+            behaviour == RISING and found.is_noisy[state] and not found.least_rate[state] > 0
+        )
+        found.behaviour[state] = UNSETTLED if is_unsure else behaviour
 
 
 @routine
@@ -112,13 +116,13 @@ def fall_together(w: Judging, cell: int) -> None:
     """Let a state whose own decline is erratic share that of its guild, if its peaks keep up."""
     found, cores = w.findings, w.model.cores
     for leader in range(w.model.states):
-        if found.course[leader] != FALLING or cores[leader] < 0:
+        if found.behaviour[leader] != FALLING or cores[leader] < 0:
             continue
         fall = KEEPS_UP * found.rate[leader] * span(w, cell) / 2
         for state in range(cores[leader], w.model.states):
-            is_open = found.course[state] in (UNSETTLED, RETURNING, RECURRING)
+            is_open = found.behaviour[state] in (UNSETTLED, RETURNING, RECURRING)
             if is_open and cores[state] == cores[leader] and found.peak_change[state] < fall:
-                found.course[state], found.needs_regulation[state] = FALLING, 0
+                found.behaviour[state], found.needs_regulation[state] = FALLING, 0
                 found.rate[state] = found.rate[leader]
                 found.greatest_rate[state] = found.greatest_rate[leader]
 
@@ -128,7 +132,7 @@ def admit_followers(w: Judging, cell: int) -> None:
     """Count as recurring a state with a source of its own, that recurring ones only nudge."""
     found, model, is_any = w.findings, w.model, False
     for state in range(model.states):
-        is_any |= found.course[state] == RECURRING
+        is_any |= found.behaviour[state] == RECURRING
         w.y[state] = 0.0
     if not is_any:
         return
@@ -136,8 +140,8 @@ def admit_followers(w: Judging, cell: int) -> None:
     for state in range(model.states):
         is_nudged = found.is_noisy[state] and found.spread[state] <= NUDGED
         has_source = w.out[model.states + state, 0] > 0
-        if is_nudged and has_source and found.course[state] not in (STILL, SETTLING, RECURRING):
-            found.course[state], found.needs_regulation[state] = RECURRING, BY_ITSELF
+        if is_nudged and has_source and found.behaviour[state] not in (STILL, SETTLING, RECURRING):
+            found.behaviour[state], found.needs_regulation[state] = RECURRING, BY_ITSELF
 
 
 @routine
@@ -145,10 +149,12 @@ def doubt_near_absorption(w: Judging, cell: int) -> None:
     """Doubt the states of a species whose troughs may yet reach a threshold that absorbs."""
     model = w.model
     for species in range(model.species):
-        courses, _, leeway, _ = survey(w, species)
+        behaviours, _, uncertainty, _ = survey(w, species)
         room = window_level(w, cell, species, LOWEST) - w.options.thresholds[species]
-        leeway /= UNSEEN_RANGE if courses >> RECURRING & 1 else 1.0  # one such trough is the end
-        if 0 <= room < leeway and not courses >> FALLING:
+        uncertainty /= (
+            UNSEEN_RANGE if behaviours >> RECURRING & 1 else 1.0
+        )  # one such trough is the end
+        if 0 <= room < uncertainty and not behaviours >> FALLING:
             for index in range(model.part_bounds[species], model.part_bounds[species + 1]):
                 w.findings.is_doubtful[model.parts[index]] = 1
 
@@ -157,7 +163,7 @@ def doubt_near_absorption(w: Judging, cell: int) -> None:
 def doubt_drained(w: Judging, cell: int) -> None:
     """Doubt a drained state that rests at no more than the errors of its past could leave."""
     for state in range(w.model.states):
-        is_at_rest = w.findings.course[state] in (STILL, SETTLING, RECURRING)
+        is_at_rest = w.findings.behaviour[state] in (STILL, SETTLING, RECURRING)
         slack = w.flow.slack[cell * w.model.states + state]
         if is_at_rest and 0 < final_held(w, cell, state) < slack < math.inf:
             w.findings.is_doubtful[state] = 1
@@ -165,50 +171,52 @@ def doubt_drained(w: Judging, cell: int) -> None:
 
 @routine
 def weigh_snapshots(w: Judging, cell: int) -> None:
-    """Find each state's course, and doubt those that may change."""
+    """Find each state's behaviour, and doubt those that may change."""
     found = w.findings
-    if not find_courses(w, cell):
+    if not find_behaviours(w, cell):
         for state in range(w.model.states):
-            found.course[state], found.is_doubtful[state] = UNSETTLED, 1
+            found.behaviour[state], found.is_doubtful[state] = UNSETTLED, 1
         return
     test_trends(w, cell)
     fall_together(w, cell)
     admit_followers(w, cell)
     for state in range(w.model.states):
-        is_open = found.course[state] in (UNSETTLED, RETURNING)
-        found.is_doubtful[state] = is_open and state != w.model.tally
+        is_open = found.behaviour[state] in (UNSETTLED, RETURNING)
+        found.is_doubtful[state] = is_open and state != w.model.rare_size
     if not spread(w, found.is_doubtful):
         return
-    courses = needs_regulation = 0
+    behaviours = needs_regulation = 0
     for state in range(w.model.states):
-        courses |= 1 << found.course[state]
+        behaviours |= 1 << found.behaviour[state]
         needs_regulation |= found.needs_regulation[state]
-    has_trends = courses >> FALLING or w.model.has_trend
+    has_trends = behaviours >> FALLING or w.model.has_trend
     if has_trends or needs_regulation:
         prepare(w, cell)
     if needs_regulation:
         doubt_unregulated(w, cell)
-    if courses >> FALLING & 1 and w.model.forced + w.model.triggers:
+    if behaviours >> FALLING & 1 and w.model.forced + w.model.triggers:
         doubt_seasonal_inflows(w, cell)
     if has_trends:
         look_ahead(w, cell)
 
 
 @routine
-def find_all_courses(w: Judging, cell: int) -> bool:
+def find_all_behaviours(w: Judging, cell: int) -> bool:
     """Fill in the findings. Return whether they rest on snapshots."""
     found = w.findings
     find_absent(w, cell)
-    is_calm = w.run.calm[cell] < w.run.end[cell] - instant(w, cell)
+    has_stopped_changing = w.run.last_change[cell] < w.run.end[cell] - instant(w, cell)
     repeats = w.flow.repeats[cell] > 0
-    has_snapshots = is_calm and not repeats and has_enough_snapshots(w, cell)
+    has_snapshots = has_stopped_changing and not repeats and has_enough_snapshots(w, cell)
     if has_snapshots:
         weigh_snapshots(w, cell)
     else:
         for state in range(w.model.states):
-            if found.course[state] != ABSENT:
-                found.course[state] = STILL if repeats else UNSETTLED
-            found.is_doubtful[state] = found.course[state] == UNSETTLED or not is_calm
+            if found.behaviour[state] != ABSENT:
+                found.behaviour[state] = STILL if repeats else UNSETTLED
+            found.is_doubtful[state] = (
+                found.behaviour[state] == UNSETTLED or not has_stopped_changing
+            )
     if w.model.pulses > w.model.named_pulses:
         doubt_near_absorption(w, cell)
     if w.model.drains:
@@ -226,25 +234,25 @@ def is_decided(w: Judging, species: int) -> bool:
 
 
 @routine
-def tally_rate(w: Judging, cell: int, has_snapshots: bool) -> tuple[float, float]:
+def invasion_rate(w: Judging, cell: int, has_snapshots: bool) -> tuple[float, float]:
     """A rare guild's growth rate, and a bound on its error."""
-    found, tally = w.findings, w.model.tally
-    if found.course[tally] == ABSENT:
+    found, rare_size = w.findings, w.model.rare_size
+    if found.behaviour[rare_size] == ABSENT:
         return -math.inf, 0.0
     if w.flow.repeats[cell]:
-        return 0.0, found.leeway[tally] / (w.run.end[cell] - w.run.start[cell])
+        return 0.0, found.uncertainty[rare_size] / (w.run.end[cell] - w.run.start[cell])
     if not has_snapshots:
         return math.nan, math.inf
-    rate = found.rate[tally]
-    error = max(rate - found.least_rate[tally], found.greatest_rate[tally] - rate)
-    return rate, math.inf if found.is_doubtful[tally] and not w.run.runs_out[cell] else error
+    rate = found.rate[rare_size]
+    error = max(rate - found.least_rate[rare_size], found.greatest_rate[rare_size] - rate)
+    return rate, math.inf if found.is_doubtful[rare_size] and not w.run.runs_out[cell] else error
 
 
 @routine
 def is_rate_known(w: Judging, cell: int, has_snapshots: bool) -> bool:
     """Whether a rare guild's rate is as precise as was asked, or as the solver allows."""
-    rate, error = tally_rate(w, cell, has_snapshots)
-    is_noisy = w.findings.is_noisy[w.model.tally]
+    rate, error = invasion_rate(w, cell, has_snapshots)
+    is_noisy = w.findings.is_noisy[w.model.rare_size]
     precision = w.options.noisy_precision if is_noisy else w.options.precision
     floor = 4 * solver_error(w, cell) if has_snapshots else 0.0
     return error <= floor or error < precision * abs(rate)
@@ -253,8 +261,8 @@ def is_rate_known(w: Judging, cell: int, has_snapshots: bool) -> bool:
 @routine
 def judge(w: Judging, cell: int) -> tuple[bool, bool]:
     """Bound each species' peaks. Return whether that decides the cell, and rests on snapshots."""
-    has_snapshots = find_all_courses(w, cell)
-    if w.model.tally >= 0:
+    has_snapshots = find_all_behaviours(w, cell)
+    if w.model.rare_size >= 0:
         return is_rate_known(w, cell, has_snapshots), has_snapshots
     is_all_decided = True
     for species in range(w.model.species):

@@ -4,11 +4,10 @@ import os
 import platform
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import close, model, not_on_windows, run
+from helpers import ROOT, close, model, not_on_windows, run
 from scipy.integrate import DOP853
 
 from kernels.integrator.solvers import dormand_prince, tableau
@@ -70,7 +69,7 @@ def test_vector_functions_match_numpy(expression, function, span):
 
 
 def test_the_builtins_of_compiled_code_are_those_of_python():
-    subprocess.run([sys.executable, Path(__file__).with_name("scalar_routines.py")], check=True)
+    subprocess.run([sys.executable, ROOT / "tests/scalar_routines.py"], check=True)
 
 
 CHECK = """
@@ -90,7 +89,9 @@ def test_two_workers_fill_one_cache_for_another_cpu(tmp_path):
     other = {"PULSESWEEP_CACHE": str(tmp_path), "NUMBA_CPU_NAME": "generic"}
     assert [process.wait() for process in [python(**other), python(**other)]] == [0, 0]
     files = sorted((tmp_path / "kernels").iterdir(), key=lambda path: path.stat().st_size)
-    assert len(files) == 6  # three parts of the integrator, its self-test and two models
+    assert (
+        len(files) == 7
+    )  # three parts of the integrator, the evidence, its self-test and two models
     assert sys.platform == "win32" or (tmp_path / "kernels").stat().st_mode & 0o077 == 0
     if os.environ.get("NUMBA_CPU_NAME") != "generic" and platform.machine() == "x86_64":
         assert not {path.name for path in files} & set(os.listdir(native.cache_folder()))
@@ -104,7 +105,7 @@ def test_two_workers_fill_one_cache_for_another_cpu(tmp_path):
 def test_the_code_for_avx512_is_right_on_a_cpu_that_may_lack_it(tmp_path):
     environment = os.environ | {"PULSESWEEP_CACHE": str(tmp_path)}
     line = [sys.executable, "-c", "import as_avx512" + CHECK]
-    subprocess.run(line, env=environment, cwd=os.path.dirname(__file__), check=True)
+    subprocess.run(line, env=environment, cwd=ROOT / "tests", check=True)
 
 
 @not_on_windows("has no owners and modes of this kind")

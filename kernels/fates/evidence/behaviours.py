@@ -1,9 +1,9 @@
-"""The course of each state, from its own snapshots."""
+"""The behaviour of each state, from its own snapshots."""
 
 import math
 
-from kernels.codes import Course
-from kernels.fates.equations import UNAIDED
+from kernels.codes import Behaviour
+from kernels.fates.equations import BY_SNAPSHOTS_ALONE
 from kernels.fates.evidence import series
 from kernels.fates.evidence.snapshots import (
     LOG_TINY,
@@ -21,9 +21,9 @@ from kernels.layout.constants import TINY
 from kernels.layout.recorders import ERROR, TIME
 from kernels.vectors.routines import inline, routine
 
-UNSETTLED, ABSENT, STILL = int(Course.UNSETTLED), int(Course.ABSENT), int(Course.STILL)
-SETTLING, RECURRING = int(Course.SETTLING), int(Course.RECURRING)
-RETURNING, FALLING, RISING = int(Course.RETURNING), int(Course.FALLING), int(Course.RISING)
+UNSETTLED, ABSENT, STILL = int(Behaviour.UNSETTLED), int(Behaviour.ABSENT), int(Behaviour.STILL)
+SETTLING, RECURRING = int(Behaviour.SETTLING), int(Behaviour.RECURRING)
+RETURNING, FALLING, RISING = int(Behaviour.RETURNING), int(Behaviour.FALLING), int(Behaviour.RISING)
 
 THROUGH_ANY, BY_ITSELF = 1, 2  # the ways in which a state may have to be regulated
 
@@ -54,8 +54,8 @@ def solver_error(w: Judging, cell: int) -> float:
 
 
 @inline
-def is_trend(course: int) -> bool:
-    return course >= FALLING
+def is_trend(behaviour: int) -> bool:
+    return behaviour >= FALLING
 
 
 @routine
@@ -63,32 +63,34 @@ def find_absent(w: Judging, cell: int) -> None:
     """Mark the populations that are at zero, and that nothing can feed. Clear other findings."""
     found, model, y = w.findings, w.model, w.y
     for i in range(model.states):
-        found.course[i] = found.is_noisy[i] = found.is_doubtful[i] = found.needs_regulation[i] = 0
-        found.lag[i], found.leeway[i] = 1, noise(w)
-        found.has_lost_kin[i] = 0
+        found.behaviour[i] = found.is_noisy[i] = found.is_doubtful[i] = found.needs_regulation[
+            i
+        ] = 0
+        found.lag[i], found.uncertainty[i] = 1, noise(w)
+        found.has_lost_member[i] = 0
     for i in range(model.states):
         if w.flow.is_lost[cell * w.model.states + i] and final_held(w, cell, i) == 0:
-            found.has_lost_kin[model.families[i]] = 1
+            found.has_lost_member[model.feeding_groups[i]] = 1
     is_any = False
     for i in range(model.states):
         value = final_held(w, cell, i)
         if model.logarithmic[i]:  # one that follows a lost state down is as good as lost
             is_zero = value == -math.inf
-            is_zero |= value < LOG_TINY and found.has_lost_kin[model.families[i]] == 1
+            is_zero |= value < LOG_TINY and found.has_lost_member[model.feeding_groups[i]] == 1
         else:
             is_zero = value == 0 and w.options.floors[i] == TINY
         if model.lags and value == (-math.inf if model.logarithmic[i] else 0.0):  # nor in its past
             since = w.run.end[cell] - w.flow.last_present[cell * model.states + i]
             is_zero &= since > w.flow.longest_delay[cell] + instant(w, cell)
-        found.course[i], is_any = ABSENT if is_zero else UNSETTLED, is_any or is_zero
+        found.behaviour[i], is_any = ABSENT if is_zero else UNSETTLED, is_any or is_zero
     while is_any:
         for i in range(model.states):
-            y[i] = 0.0 if found.course[i] == ABSENT else model.arbitrary[i]
+            y[i] = 0.0 if found.behaviour[i] == ABSENT else model.arbitrary[i]
         find_inflows(w, cell)
         is_any = False
         for i in range(model.states):
-            if found.course[i] == ABSENT and w.out[i, 0] > 0:
-                found.course[i], is_any = UNSETTLED, True
+            if found.behaviour[i] == ABSENT and w.out[i, 0] > 0:
+                found.behaviour[i], is_any = UNSETTLED, True
 
 
 @routine
@@ -105,8 +107,8 @@ def measure_rates(w: Judging, cell: int, state: int) -> None:
 
 
 @routine
-def steady_course(w: Judging, cell: int, state: int, swing: float) -> int:
-    """STILL, SETTLING or UNSETTLED, for the loaded state. Also set its leeway.
+def steady_behaviour(w: Judging, cell: int, state: int, swing: float) -> int:
+    """STILL, SETTLING or UNSETTLED, for the loaded state. Also set its uncertainty.
 
     `swing` is how far the last snapshot is below its peak. A deep trough magnifies every error.
     """
@@ -118,7 +120,7 @@ def steady_course(w: Judging, cell: int, state: int, swing: float) -> int:
     solver_drift = min(solver_error(w, cell) * span(w, cell), MOST_DRIFT)
     # The solver's error in a state is in proportion to how much that state moves.
     if net <= solver_drift * swing:
-        found.leeway[state] += 2 * recent
+        found.uncertainty[state] += 2 * recent
         return STILL
     ratio, earlier = series.settling(z, last, lag)
     if w.model.lags and swing < SMALL_SWING:  # no second look will show a spiral that is unwinding
@@ -126,7 +128,7 @@ def steady_course(w: Judging, cell: int, state: int, swing: float) -> int:
     is_leaving = ratio * series.DYING > 1 and earlier * series.DYING > 1
     allowed = max(solver_drift, noise(w) if ratio < series.DYING else 0.0) * scale
     if net <= allowed and (not is_leaving or series.has_died_back(z, last, lag)):
-        found.leeway[state] += 2 * recent
+        found.uncertainty[state] += 2 * recent
         found.needs_regulation[state] = THROUGH_ANY
         return STILL
     to_come = recent * ratio / (1 - ratio)
@@ -135,13 +137,13 @@ def steady_course(w: Judging, cell: int, state: int, swing: float) -> int:
     is_near = max(to_come, recent / 2) <= LEFT_TO_COME * scale
     if not (is_dying and is_near and (is_geometric or recent <= SLIGHT * scale)):
         return UNSETTLED
-    found.leeway[state] += recent + 2 * to_come
+    found.uncertainty[state] += recent + 2 * to_come
     found.needs_regulation[state] = THROUGH_ANY
     return SETTLING
 
 
 @routine
-def irregular_course(w: Judging, cell: int, state: int) -> int:
+def irregular_behaviour(w: Judging, cell: int, state: int) -> int:
     """RECURRING, RETURNING or UNSETTLED, for the loaded state."""
     found, z, peaks = w.findings, w.values, w.peaks
     last = last_snapshot(w, cell)
@@ -166,7 +168,7 @@ def irregular_course(w: Judging, cell: int, state: int) -> int:
 
 
 @routine
-def trend_course(w: Judging, cell: int, state: int) -> int:
+def trend_behaviour(w: Judging, cell: int, state: int) -> int:
     """FALLING or RISING if the loaded state and its peaks keep going one way, or else UNSETTLED."""
     z, peaks, last = w.values, w.peaks, last_snapshot(w, cell)
     part = series.part_length(last, w.findings.lag[state])
@@ -180,8 +182,8 @@ def trend_course(w: Judging, cell: int, state: int) -> int:
 
 
 @routine
-def find_course(w: Judging, cell: int, state: int) -> None:
-    """Find one state's course. A trend is yet to be tested against its error."""
+def find_behaviour(w: Judging, cell: int, state: int) -> None:
+    """Find one state's behaviour. A trend is yet to be tested against its error."""
     found, z, peaks = w.findings, w.values, w.peaks
     is_always_gone = load_state(w, cell, state)
     last, is_population = last_snapshot(w, cell), w.options.floors[state] == TINY
@@ -190,27 +192,27 @@ def find_course(w: Judging, cell: int, state: int) -> None:
     found.value[state] = z[last]
     part = series.part_length(last, found.lag[state])
     found.high[state] = series.extremes(peaks, last - part + 1, last)[1]
-    course = steady_course(w, cell, state, swing)
-    if course == UNSETTLED and is_always_gone:  # it has no memory, so only the others can drift
+    behaviour = steady_behaviour(w, cell, state, swing)
+    if behaviour == UNSETTLED and is_always_gone:  # it has no memory, so only the others can drift
         least, greatest = series.extremes(z, last - 2 * part, last)
-        found.leeway[state] += greatest - least
-        course = STILL if greatest - least <= RIPPLE else UNSETTLED
-    if course == UNSETTLED:
+        found.uncertainty[state] += greatest - least
+        behaviour = STILL if greatest - least <= RIPPLE else UNSETTLED
+    if behaviour == UNSETTLED:
         least, greatest = series.extremes(z, 0, last)
         found.spread[state] = greatest - least
-        found.leeway[state] += UNSEEN_RANGE * found.spread[state]
+        found.uncertainty[state] += UNSEEN_RANGE * found.spread[state]
         early = series.extremes(peaks, 1, last // 2)[1]
         found.peak_change[state] = series.extremes(peaks, last // 2 + 1, last)[1] - early
-        course = irregular_course(w, cell, state)
-    if course == UNSETTLED and is_population:
-        course = trend_course(w, cell, state)
+        behaviour = irregular_behaviour(w, cell, state)
+    if behaviour == UNSETTLED and is_population:
+        behaviour = trend_behaviour(w, cell, state)
     found.needs_regulation[state] &= is_population and w.model.cores[state] >= 0
-    if found.needs_regulation[state] and course == RECURRING:
+    if found.needs_regulation[state] and behaviour == RECURRING:
         found.typical_peak[state] = series.typical_peak(peaks, last // 2 + 1, last)
     else:
         found.typical_peak[state] = found.high[state]
-    found.course[state] = course
-    if state == w.model.tally:
+    found.behaviour[state] = behaviour
+    if state == w.model.rare_size:
         measure_rates(w, cell, state)
 
 
@@ -219,26 +221,28 @@ def is_hopeless(w: Judging, cell: int, state: int) -> bool:
     """Whether a state leaves the whole cell undecided, whatever the others are doing."""
     found = w.findings
     is_short = last_snapshot(w, cell) < FEWEST_FOR_RECURRENCE
-    is_beyond_help = is_short or (w.model.hubs[state] == UNAIDED and w.run.period[cell] > 0)
-    course = found.course[state]
-    is_unsure = course == FALLING and found.greatest_rate[state] >= 0
+    is_beyond_help = is_short or (
+        w.model.centralities[state] == BY_SNAPSHOTS_ALONE and w.run.period[cell] > 0
+    )
+    behaviour = found.behaviour[state]
+    is_unsure = behaviour == FALLING and found.greatest_rate[state] >= 0
     # Only an inflow could vouch for such a rise, which so few snapshots are not trusted to show.
-    is_unsure |= course == RISING and found.least_rate[state] <= 0
-    is_open = course == UNSETTLED or (is_unsure and is_short and w.run.is_in_step[cell] > 0)
-    return is_open and w.model.hubs[state] > 0 and is_beyond_help
+    is_unsure |= behaviour == RISING and found.least_rate[state] <= 0
+    is_open = behaviour == UNSETTLED or (is_unsure and is_short and w.run.is_in_step[cell] > 0)
+    return is_open and w.model.centralities[state] > 0 and is_beyond_help
 
 
 @routine
-def find_courses(w: Judging, cell: int) -> bool:
-    """Find the course of each state that is not absent. Return False if that is of no use."""
+def find_behaviours(w: Judging, cell: int) -> bool:
+    """Find the behaviour of each state that is not absent. Return False if that is of no use."""
     load_column(w, cell, TIME, w.times)
-    is_whole = w.model.tally < 0
+    is_whole = w.model.rare_size < 0
     for state in range(w.model.states):
-        is_whole &= w.findings.course[state] != ABSENT
-    for turn in range(2):  # the hubs go first
+        is_whole &= w.findings.behaviour[state] != ABSENT
+    for turn in range(2):  # the central states go first
         for state in range(w.model.states):
-            if (w.model.hubs[state] == 0) == turn and w.findings.course[state] != ABSENT:
-                find_course(w, cell, state)
+            if (w.model.centralities[state] == 0) == turn and w.findings.behaviour[state] != ABSENT:
+                find_behaviour(w, cell, state)
                 if is_whole and is_hopeless(w, cell, state):
                     return False
     return True
