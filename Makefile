@@ -34,6 +34,7 @@ lint: setup
 bench: setup
 	$(INSTALL) --only-binary heyoka heyoka numbalsoda jitcdde
 	$(BIN)/python benchmarks/compare.py
+	$(BIN)/python benchmarks/against.py 52f3584
 	$(BIN)/python benchmarks/costs.py
 	$(BIN)/python benchmarks/delays.py
 	$(BIN)/python benchmarks/evaluator.py

@@ -23,7 +23,7 @@ from kernels.target import cpu
 ACCURACY, SHARE = 1e-4, 0.99
 TOLERANCES = 10 ** -np.arange(3, 13.1, 0.25)
 JUDGED_CELLS, ROUNDS = 1024, 5
-US = "pulsesweep"
+US, LEAN = "pulsesweep", "pulsesweep, final states alone"
 TARGETS = {  # how many times longer the best use of each peer is to take
     "numbalsoda": {"food_chain": 15, "invasion": 7, "citrus": 9, "ring_of_25": 9, "plankton": 8}
     | {"web_of_30": 6},
@@ -53,14 +53,16 @@ def seconds(function: Callable[..., Any], *arguments: Any) -> float:
     return time.perf_counter() - began
 
 
-def ours(work: Workload, folder: Path) -> Solver:
-    def whole_job(rtol: float) -> None:
-        sweep.run(config(work, work.cells, rtol), tempfile.mkdtemp(dir=folder), workers=1)
+def ours(name: str, work: Workload, folder: Path) -> Solver:
+    record = {"record": {"keep": ["final"]}} if name == LEAN else {}
+
+    def job(rtol: float) -> None:
+        sweep.run(config(work, work.cells, rtol) | record, tempfile.mkdtemp(dir=folder), workers=1)
 
     def finals(rtol: float) -> np.ndarray:
-        return sweep.run(config(work, JUDGED_CELLS, rtol), workers=1).final.values
+        return sweep.run(config(work, JUDGED_CELLS, rtol) | record, workers=1).final.values
 
-    return Solver(US, finals, partial(seconds, whole_job), work.cells)
+    return Solver(name, finals, partial(seconds, job), work.cells)
 
 
 def other(name: str, build: Callable[[], peers.Peer], *cells: np.ndarray) -> Solver:
@@ -96,7 +98,8 @@ def solvers(work: Workload, folder: Path) -> tuple[list[Solver], np.ndarray]:
                 peers.heyoka, work, constants.shape[1], True
             )
     found = [other(name, build, constants, initial) for name, build in builders.items()]
-    return [ours(work, folder), *found], found[0].finals(1e-12 if work.is_stiff else 1e-13)
+    truth = found[0].finals(1e-12 if work.is_stiff else 1e-13)
+    return [ours(US, work, folder), ours(LEAN, work, folder), *found], truth
 
 
 def match(solver: Solver, work: Workload, truth: np.ndarray) -> None:
@@ -136,26 +139,42 @@ def compare(name: str, work: Workload, folder: Path) -> list[Solver]:
 
 def report(name: str, found: list[Solver]) -> None:
     """Print each solver's cost. A target is judged against the fastest use of its peer."""
-    print(f"\n{name}\n| solver | rtol | µs a cell | times ours (range) | target | compiling |")
+    columns = "solver | rtol | µs a cell | times our whole job | times our lean one | compiling"
+    print(f"\n{name}\n| {columns} |")
     for solver in found:
         if solver.matched is None:
             print(f"| {solver.name} | never accurate enough |")
             continue
-        ratios, peer = np.array(solver.costs) / found[0].costs, re.split(r"\W", solver.name)[0]
+        peer, cost = re.split(r"\W", solver.name)[0], np.median(solver.costs)
         best = np.nanmin([np.median(use.costs) for use in found if use.name.startswith(peer)])
-        target = TARGETS.get(peer, {}).get(name) if np.median(solver.costs) == best else None
-        verdict = target and f"{target}: {'met' if np.median(ratios) >= target else 'MISSED'}"
-        print(
-            f"| {solver.name} | {solver.matched:.1e} | {np.median(solver.costs):,.1f} | "
-            f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f}) | "
-            f"{verdict or ''} | " + (f"{solver.compiling:.1f} s |" if solver.compiling else "|"),
-            flush=True,
-        )
+        targets = TARGETS.get(peer, {}).get(name), 1 if peer == "heyoka" else None
+        ratios = [
+            against(np.divide(solver.costs, job.costs), target if cost == best else None)
+            for job, target in zip(found, targets, strict=False)
+        ]
+        compiling = f"{solver.compiling:.1f} s" if solver.compiling else ""
+        cells = solver.name, f"{solver.matched:.1e}", f"{cost:,.1f}", *ratios, compiling
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def against(ratios: np.ndarray, target: float | None) -> str:
+    verdict = f", target {target}: {'met' if np.median(ratios) >= (target or 0) else 'MISSED'}"
+    spread = f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f})"
+    return spread + verdict * bool(target)
 
 
 def draw(results: dict[str, list[Solver]]) -> None:
     figure = Figure((2.9 * len(results) + 2.2, 3.4), layout="constrained")
-    colours = ["#000000", "#0072B2", "#D55E00", "#E69F00", "#009E73", "#CC79A7", "#56B4E9"]
+    colours = [
+        "#000000",
+        "#888888",
+        "#0072B2",
+        "#D55E00",
+        "#E69F00",
+        "#009E73",
+        "#CC79A7",
+        "#56B4E9",
+    ]
     names = dict.fromkeys(solver.name for found in results.values() for solver in found)
     colour_of = dict(zip(names, colours, strict=False))
     panels = figure.subplots(1, len(results), sharey=True, squeeze=False)[0]

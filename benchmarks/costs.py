@@ -18,11 +18,14 @@ from workloads import WORKLOADS, config, landscape_model, ring_model, web_model
 import sweep
 from kernels.codegen.emit import emit_module
 from kernels.codegen.program import lower
+from kernels.flow.workspace import Workspace
 from kernels.layout.constants import ACCEPTED_STEPS, LANE_STEPS, STEPS_TAKEN
-from kernels.machine import native, parts
-from kernels.solve import Kernel, Monitor
+from kernels.machine import native
+from kernels.monitor import Monitor
 from kernels.target import WIDTH
+from sweep.evaluate.request import Request
 from sweep.plan.plan import cross, read_plan
+from sweep.results.catalogue import variables
 
 # For each state in a step: the stages, the solution and the two error estimates.
 STEPPER_FLOPS = 2 * (50 + 8 + 16 + 12)
@@ -66,7 +69,7 @@ def compiling(folder: Path) -> None:
     models |= {f"landscape of {n}": landscape_model(n) for n in (50, 100, 200)}
     for name, model in models.items():
         began, recipe = time.perf_counter(), read_plan({"model": model}).recipe
-        kernel = Kernel(recipe.system, recipe.settings.for_kernel())
+        kernel = Request.of(recipe, variables(recipe)).compile()
         compiled = time.perf_counter() - began
         kernel.solve(recipe.fixed, WIDTH)  # which compiles anything else that these cells need
         cost = seconds(kernel.solve, recipe.fixed, 256) / 256
@@ -119,10 +122,7 @@ def peak_flops() -> float:
 def inside_a_run(folder: Path) -> None:
     sweep_file = config(WORKLOADS["food_chain"], 2**16, 1e-7)
     plan, monitor = read_plan(sweep_file), Monitor()
-    kernel, region = (
-        Kernel(plan.recipe.system, plan.recipe.settings.for_kernel()),
-        (slice(0, 2**14),),
-    )
+    kernel, region = Request.of(plan.recipe, variables(plan.recipe)).compile(), (slice(0, 2**14),)
     spent = seconds(
         kernel.solve, plan.recipe.fixed | cross(plan.columns(region), region), 2**14, monitor
     )
@@ -138,13 +138,17 @@ def inside_a_run(folder: Path) -> None:
         f"lanes {steps / monitor.total(STEPS_TAKEN) / WIDTH:.1%} busy, "
         f"{steps * flops / spent / peak_flops():.0%} of the peak arithmetic rate"
     )
-    inside, integrate = [], parts.Integrator.integrate
+    inside, integrate = [], Workspace.integrate
     sweep.run({"model": "malthus"}, folder / "warm")
-    with patch.object(
-        parts.Integrator, "integrate", lambda *x: inside.append(seconds(integrate, *x))
-    ):
+
+    def timed(*arguments: Any) -> Any:
+        began, results = time.perf_counter(), integrate(*arguments)
+        inside.append(time.perf_counter() - began)
+        return results
+
+    with patch.object(Workspace, "integrate", timed):
         whole = seconds(lambda: sweep.run(sweep_file, folder / "chain", workers=1))
-    print(f"outside the kernel: {1 - sum(inside) / whole:.1%} (target 10%)")
+    print(f"outside the flow, in judging and storing: {1 - sum(inside) / whole:.1%}")
     grid = {"a": {"linear": [-1, 1], "n": 1000}, "D": {"linear": [0.1, 1], "n": 500}}
     whole = seconds(
         lambda: sweep.run({"model": "malthus", "grid": grid}, folder / "cheap", workers=1)

@@ -19,6 +19,7 @@ import sweep
 
 END, PERIOD, KEPT, SIGMA, START, THRESHOLD = 40, 2, 0.5, 0.5, 0.5, 0.05
 TARGET, ROUNDS = 4, 5
+LEAN = "pulsesweep, the first fall alone"
 JUDGED, TIMED = 2**22, 2**17  # replicates: the first have a standard error of 0.0001
 MOST_WORK = 2**28  # replicates times steps, so the longest runs have a standard error of 0.0008
 OUR_STEPS, FITTED = (None, 4), (16, 32, 64, 128, 256)  # in a period. None is the default.
@@ -92,11 +93,12 @@ def bridged_loop(rng, replicates, steps):
     return lost / replicates
 
 
-def ours(replicates, steps):
+def ours(replicates, steps, **record):
     config = {
         "model": MODEL,
         "replicates": {"n": replicates},
         "extinction": {"threshold": THRESHOLD},
+        "record": record,
     }
     config["solver"] = {"rtol": 1e-4} | ({"noise_step": PERIOD / steps} if steps else {})
     with tempfile.TemporaryDirectory() as folder:
@@ -127,17 +129,19 @@ def compare(solvers, biases, our_steps):
     bridged = (n for n in range(1, 100) if abs(biases["a loop with bridges"](n)) <= abs(bias))
     steps = {
         "pulsesweep": our_steps,
+        LEAN: our_steps,
         "a plain loop": matching_steps(biases["a plain loop"], bias),
         "a loop with bridges": next(bridged),
     }
     rounds = [[seconds_each(solvers[name], steps[name]) for name in solvers] for _ in range(ROUNDS)]
     for name, costs in zip(solvers, np.transpose(rounds), strict=True):
-        ratios = costs / np.transpose(rounds)[0]
+        ratios, to_lean = costs / np.transpose(rounds)[:2]
         verdict = f" target {TARGET}: {'met' if np.median(ratios) >= TARGET else 'MISSED'}"
         print(
             f"| {name} | {steps[name] or 'default'} | {biases[name](steps[name]):+.4f} | "
             f"{1e6 * np.median(costs):.1f} | "
-            f"{np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f}) |",
+            f"{np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f}) | "
+            f"{np.median(to_lean):.2f} ({to_lean.min():.2f} to {to_lean.max():.2f}) |",
             verdict if name == "a plain loop" else "",
             flush=True,
         )
@@ -149,6 +153,7 @@ def main():
     truth, rng = true_risk(), np.random.default_rng(0)
     solvers = {
         "pulsesweep": ours,
+        LEAN: partial(ours, keep=["first_below"]),
         "a plain loop": partial(plain_loop, rng),
         "a loop with bridges": partial(bridged_loop, rng),
     }
@@ -158,7 +163,7 @@ def main():
 
     biases = {name: cache(partial(bias_of, solver)) for name, solver in solvers.items()}
     print(f"The risk is {truth:.4f}.")
-    print("| solver | steps in a period | bias | µs | times ours (range) |")
+    print("| solver | steps in a period | bias | µs | times our whole job | times our lean one |")
     for steps in OUR_STEPS:
         compare(solvers, biases, steps)
 

@@ -16,8 +16,9 @@ import psutil
 from distributed import Client
 
 import sweep
-from kernels.solve import Kernel
+from sweep.evaluate.request import Request
 from sweep.plan.plan import read_plan
+from sweep.results.catalogue import variables
 
 CHEAP = """model = "malthus"
 time.end = 4
@@ -87,7 +88,7 @@ def spreading() -> None:
         return time.perf_counter() - began
 
     recipe = read_plan({"model": "food_chain"}).recipe
-    kernel = Kernel(recipe.system, recipe.settings.for_kernel())
+    kernel = Request.of(recipe, variables(recipe)).compile()
 
     def bare_kernel(threads: int) -> float:
         began = time.perf_counter()

@@ -16,9 +16,6 @@ from kernels.flow.batch import Arrays, join, take
 from kernels.monitor import Monitor
 
 _JUST_BEFORE = 0.9  # of the time at which a cell blew up
-_WORTH_A_ROUND = (
-    512  # cells: with fewer, the slowest and Python's own work would take a large share
-)
 _POOLING_SECONDS = 2.0  # after which batches are finished, so that an interruption loses little
 _WORKING_NOTES = {"behaviour", "snapshot_times", "snapshot_levels", "returning_peak", "is_lost"}
 _WORKING_NOTES |= {"snapshot_interval", "final_level", "follow_ups", "may_change", "failed_at"}
@@ -89,7 +86,7 @@ class Decider:
             monitor.count_done(int((~is_open).sum()) * saves)
             if is_open.any():
                 group.to_examine[0].append(judged[is_open])
-            self._work_off(group, monitor, min(self._judge.block_cells // 2, _WORTH_A_ROUND))
+            self._work_off(group, monitor, self._judge.block_cells // 2)
 
     def _work_off(self, group: _Group, monitor: Monitor, least: int) -> None:
         """Empty each pool that holds at least this many cells, from the shortest runs on."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from kernels.codes import Behaviour, Evidence, FollowUp, Status
 from kernels.fates.clocks import Cells, Clocks
-from kernels.flow.batch import Arrays
+from kernels.flow.batch import Arrays, joined
 from kernels.flow.flow import Flow
 from kernels.flow.recorders import Recorders
 from kernels.monitor import Monitor
@@ -21,7 +21,7 @@ from kernels.system import Triggered
 
 _RTOL = 1e-10  # so that differences of the map are accurate to about _NOISE / _NUDGE
 _NUDGE, _NOISE = 1e-4, 1e-9  # in ln abundance
-_MAP = Recorders(window=1.0, extrema=True, counts=True, levels=True)
+_MAP, _PEAKS = Recorders(counts=True, levels=True), Recorders(window=1.0, extrema=True)
 
 _UNSTABLE = 3 * _NOISE / _NUDGE  # growth of a perturbation in one interval, beyond the noise
 _NEAR = 2e-3  # in ln abundance, in one interval: a state that moves more is on a longer cycle
@@ -83,8 +83,8 @@ class Orbits:
         for search in self._searches(batch, results, FollowUp.SETTLED):
             search.is_gone = ~np.isin(results["behaviour"][search.cells], _STEADY)
             with np.errstate(all="ignore"):
-                found, jacobian, _ = self._linearise(search, monitor)
-                change = abs(found["final_level"] - search.level) / search.unit
+                image, jacobian, _ = self._linearise(search, monitor)
+                change = abs(image - search.level) / search.unit
             is_near = (np.where(search.is_free, change, 0.0) <= _NEAR).all(axis=1)
             is_near &= np.isfinite(jacobian).all(axis=(1, 2))
             unstable.append(search.cells[is_near][_radius(jacobian[is_near]) > 1 + _UNSTABLE])
@@ -113,8 +113,8 @@ class Orbits:
 
     def _advance(self, search: _Search, results: Arrays, monitor: Monitor) -> _Search:
         """Take one step, write the evidence of the cells that have arrived, and return the rest."""
-        found, jacobian, is_sound = self._linearise(search, monitor)
-        image, is_free = found["final_level"], search.is_free
+        image, jacobian, is_sound = self._linearise(search, monitor)
+        is_free = search.is_free
         change = np.where(is_free, (image - search.level) / search.unit, 0.0)
         is_sound &= np.isfinite(change).all(axis=1) & np.isfinite(jacobian).all(axis=(1, 2))
         is_sound &= ~(np.isneginf(search.level) & np.isfinite(image) & ~search.is_gone).any(axis=1)
@@ -129,7 +129,7 @@ class Orbits:
         declines = (image - search.level < -_NOISE) | np.isneginf(image) | ~search.is_gone
         is_there = is_sound & has_died_out & (abs(step).max(axis=1) <= _ARRIVED)
         is_stable = is_there & declines.all(axis=1)
-        self._accept(search[is_stable], found["maximum"][is_stable], results, monitor)
+        self._accept(search[is_stable], results, monitor)
 
         search.level = np.where(is_free, search.level + step * search.unit, image)
         distance = np.where(is_free, (search.level - search.origin) / search.unit, 0.0)
@@ -140,8 +140,8 @@ class Orbits:
 
     def _linearise(
         self, search: _Search, monitor: Monitor
-    ) -> tuple[Arrays, np.ndarray, np.ndarray]:
-        """The results of one interval, the free states' Jacobian, and which cells are ok."""
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The levels after one interval, the free states' Jacobian, and which cells are ok."""
         (count, states), is_free = search.level.shape, search.is_free
         cells, nudged = np.nonzero(is_free)
         levels = np.concatenate([search.level, search.level[cells]])
@@ -155,8 +155,7 @@ class Orbits:
         columns = (image[count:] - image[cells]) / (_NUDGE * search.unit[cells])
         jacobian = np.zeros((count, states, states))
         jacobian[cells, :, nudged] = np.where(is_free[cells], columns, 0.0)
-        first = {"final_level": image[:count], "maximum": found["maximum"][:count]}
-        return first, jacobian, is_ok[:count]
+        return image[:count], jacobian, is_ok[:count]
 
     def _kept_rare(self, search: _Search, level: float = _RARE) -> np.ndarray:
         """The levels, with those that are gone moved to one that neither acts nor underflows."""
@@ -166,7 +165,7 @@ class Orbits:
         )
         return np.where(np.isfinite(gone), gone - tops + level, search.level)
 
-    def _accept(self, orbit: _Search, peak: np.ndarray, results: Arrays, monitor: Monitor) -> None:
+    def _accept(self, orbit: _Search, results: Arrays, monitor: Monitor) -> None:
         """Write the evidence of the cells whose run was closing in on their orbit."""
         if not len(orbit.cells):
             return
@@ -177,8 +176,9 @@ class Orbits:
         is_late = 2 * np.arange(distances.shape[1]) >= taken
         early, late = (np.where(half, distances, 0.0).max(axis=1) for half in (~is_late, is_late))
         # A species that falls with the states that are gone is gone too.
-        rarer = replace(orbit.batch, levels=self._kept_rare(orbit, _RARE - _GONE))
-        lower = self._flow.run(rarer, _MAP, monitor, rtol=_RTOL)["maximum"]
+        levels = orbit.level, self._kept_rare(orbit, _RARE - _GONE)
+        both = joined([replace(orbit.batch, levels=x) for x in levels])
+        peak, lower = np.split(self._flow.run(both, _PEAKS, monitor, rtol=_RTOL)["maximum"], 2)
         vanishes = (lower <= peak * np.exp(-_GONE / 2)) | (peak == 0)
         stays = abs(lower - peak) <= _PEAK_ERROR * peak
         is_open = results["peak_low"][orbit.cells] < results["peak_high"][orbit.cells]
