@@ -13,7 +13,7 @@ from sweep.plan.recipe import Recipe, load_recipe
 from sweep.results.catalogue import RESULTS
 from sweep.results.declaration import Arrays, Rule
 
-_KERNELS_KEPT = 4  # a boundary alternates between two
+_KERNELS_KEPT = 4  # a boundary alternates between three
 
 _lock = threading.Lock()
 
