@@ -1,9 +1,13 @@
 """Where a fate changes, against closed forms."""
 
 import numpy as np
-from helpers import close, harvested_logistic, model, run, words
+import pytest
+from helpers import assert_same_bits, close, harvested_logistic, model, run, words
 
 import sweep
+from sweep.analysis import narrowing
+from sweep.analysis.brackets import Brackets, bisect
+from sweep.analysis.guesses import Guesser
 
 
 def test_the_boundary_of_malthus():
@@ -63,3 +67,72 @@ def test_a_count_gets_whole_numbers():
     allee = model(100, {"n": 1}, releases, x=(0, "x * (x - 3) * (1 - x / 10)"))
     found = sweep.boundary(run(allee, grid={"n": [1, 20]}), "x", "n")
     assert (found.low.item(), found.high.item()) == (7, 8)
+
+
+def critical_mass(longest=1e5, **tables):
+    """The start s is the critical mass where a = s^2 - s, just beyond the root at a = 0."""
+    allee = model(100, {"a": 0, "s": 1}, x=("s", "x * (a + x - x^2)"))
+    grid = {"s": [0.01, 0.02, 0.05], "a": [-0.2, 0.3]}
+    return run(allee, grid=grid, time={"longest": longest}, **tables)
+
+
+def assert_holds_the_critical_mass(found):
+    found = found.isel(crossing=0)
+    exact = found.s**2 - found.s
+    assert ((found.low <= exact) & (exact <= found.high)).all()
+    assert (found.high - found.low <= 1e-6 * abs(found.low)).all()
+    assert set(words(found.method)) == {"fates"}
+
+
+def test_a_critical_mass_near_a_root_takes_two_full_runs(monkeypatch):
+    evaluate, cells = narrowing.evaluate, []
+
+    def counted(request, points, executor):
+        cells.append(len(points["a"]) * ("fate" in request.outputs))
+        return evaluate(request, points, executor)
+
+    monkeypatch.setattr(narrowing, "evaluate", counted)
+    assert_holds_the_critical_mass(sweep.boundary(critical_mass(), "x", "a"))
+    assert sum(cells) == 2 * 3
+
+
+def test_a_line_does_not_depend_on_the_others_or_on_the_workers():
+    cube = critical_mass()
+    alone = sweep.boundary(cube.isel(s=[1]), "x", "a", workers=1)
+    assert_same_bits(alone, sweep.boundary(cube, "x", "a", workers=2).isel(s=[1]))
+
+
+def test_a_parameter_may_serve_only_longest():
+    cube = critical_mass("horizon", parameters={"horizon": 1e5})
+    found = sweep.boundary(cube, "x", "a").isel(crossing=0)
+    assert ((found.low <= found.s**2 - found.s) & (found.s**2 - found.s <= found.high)).all()
+
+
+@pytest.mark.parametrize("share", [0.001, 0.3, 0.999])
+def test_a_misleading_guess_changes_no_answer(monkeypatch, share):
+    monkeypatch.setattr(Guesser, "guess", lambda _, b: b.dead + share * (b.alive - b.dead))
+    found = sweep.boundary(critical_mass(), "x", "a").isel(crossing=0)
+    exact = found.s**2 - found.s
+    assert ((found.low <= exact) & (exact <= found.high)).all()
+    close(found.value, exact, 1e-5)
+
+    found = sweep.boundary(run(harvested_logistic(), grid={"p": [0.1, 0.9]}), "x", "p")
+    assert found.low <= 1 - np.exp(-1) <= found.high < found.low + 1e-6
+    assert words(found.method) == ["growth_when_rare"]
+
+
+@pytest.mark.parametrize("guess", [np.nan, 1.01, 1.4 - 1e-5, 1.4, 1.40005, 1.99])
+@pytest.mark.parametrize("width", [0, 1e-4, 0.1])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_undecided_zone_is_held_tightly_whatever_the_guess(guess, width, sign):
+    rounds = []
+
+    def side(_, values):
+        rounds.append(values)
+        return (sign * values >= 1.4 + width).astype(int) - (sign * values < 1.4)
+
+    wide = Brackets("a", {}, sign * np.array([1.0]), sign * np.array([2.0]))
+    found = bisect(wide, side, 1e-6, guesses=sign * np.array([guess]))
+    assert sign * found.dead < 1.4 and sign * found.alive >= 1.4 + width
+    assert found.high - found.low <= max(1.5 * width, 1.4e-6)
+    assert len(rounds) <= 20 + 5  # plain bisection takes 20
