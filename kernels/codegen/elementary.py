@@ -50,15 +50,6 @@ def polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
     return total
 
 
-def _in_pairs(x: Lanes, coefficients: Sequence[float]) -> Lanes:
-    """The same by Estrin's scheme, which is half as deep. A small model's stages wait on that."""
-    pairs = zip(coefficients[::2], coefficients[1::2], strict=True)
-    square, (*lower, total) = x * x, (x * odd + even for even, odd in pairs)
-    for pair in reversed(lower):
-        total = total * square + pair
-    return total
-
-
 def _saturating_exp(x: Lanes) -> Lanes:
     """exp of x, with x first brought within SATURATION."""
     return _exp_within_range(at_most(at_least(x, -SATURATION), SATURATION))
@@ -69,8 +60,8 @@ def _exp_within_range(x: Lanes) -> Lanes:
     if has_avx512():  # it can look up 16 values in a register, which shortens the series
         shifted = x * (1 / math.log(2)) + ROUNDING / 16
         n = shifted - ROUNDING / 16
-        power = avx512.scale(avx512.look_up(SIXTEENTHS, shifted), n)
-        return _in_pairs(x - n * math.log(2), SHORT_EXP_SERIES) * power
+        series = polynomial(x - n * math.log(2), SHORT_EXP_SERIES)
+        return avx512.scale(series * avx512.look_up(SIXTEENTHS, shifted), n)
     shifted = x * (1 / math.log(2)) + (ROUNDING + 1023)
     n = shifted - (ROUNDING + 1023)
     # ln 2 in one part is enough: what that loses is less than the rounding of x itself.

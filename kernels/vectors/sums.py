@@ -71,15 +71,10 @@ def advancing(
     def lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
         index, y, h, k, out, count = args
         for weights in _cases(builder, index, matrix):
-            # The newest stage is added last and in one operation, so the rest need not wait for it.
-            newest, earlier = int(np.flatnonzero(weights).max(initial=0)), weights.copy()
-            last_weight, earlier[newest] = Lanes(builder, h) * float(weights[newest]), 0.0
             with cgutils.for_range(builder, count) as loop:
                 own = _row(builder, k, builder.mul(loop.index, INDEX(stride)))
                 start = Lanes(builder, builder.load(_row(builder, y, loop.index), align=64))
-                value = start + Lanes(builder, h) * _sum(builder, earlier, own)
-                last = Lanes(builder, builder.load(_row(builder, own, INDEX(newest)), align=64))
-                value = value + last_weight * last
+                value = start + Lanes(builder, h) * _sum(builder, weights, own)
                 builder.store(value.value, _row(builder, out, loop.index), align=64)
         return context.get_dummy_value()
 
