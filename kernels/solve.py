@@ -34,11 +34,10 @@ _WHEN_RARE = {"invasion_rate", "invasion_error"}
 _MADE_FROM = {"tendency": "growth_rate", "strobe": "strobe_ring"}  # the flow's output for each
 
 
-def _recorders(settings: KernelSettings, has_evidence: bool) -> Recorders:
+def _recorders(settings: KernelSettings) -> Recorders:
     """Those that the wanted results need."""
     names = {_MADE_FROM.get(name, name) for name in settings.wanted}
     asked = {OUTPUTS[name].recorder for name in names if name in OUTPUTS}
-    asked |= {"extrema"} if has_evidence else set()
     has_window = asked & {"extrema", "averages", "strobes"} or "cycle_time" in names
     return Recorders(
         **{name: name in asked for name in ("extrema", "averages", "crossings", "counts")},
@@ -70,14 +69,17 @@ class Kernel:
         # Where cells run on, every result depends on when the evidence stops them.
         may_run_on = system.longest is not system.end or settings.patience > 1
         is_judged = has_evidence or may_run_on or (has_triggers and "growth_rate" in wanted)
-        self._recorders = recorders = _recorders(settings, has_evidence)
+        self._recorders = recorders = _recorders(settings)
         self._decider, self._perturbed = None, None
         if is_judged and not has_chance(system.states, system.pulses):
             judge = Judge(_pared(system, wanted, True), settings, recorders)
             examiner = Examiner(judge.flow, self._clocks, self._community, self._invasions)
             self._flow, self._decider = judge.flow, Decider(judge, examiner, may_run_on)
         else:
-            needs_species = bool(recorders.window or recorders.crossings or recorders.firings)
+            self._recorders = recorders = replace(recorders, presence=has_evidence)
+            needs_species = has_evidence or bool(
+                recorders.window or recorders.crossings or recorders.firings
+            )
             self._flow = Flow(_pared(system, wanted, needs_species), settings, recorders)
         if wanted.intersection(_PERTURBED):  # a run of its own, so that it changes no other result
             bare = _pared(system, frozenset(), False)

@@ -81,8 +81,9 @@ class Decider:
             judged = replace(judged, numbers=group.count + judged.numbers)
             group.count += len(judged)
             group.first_results.append(_findings(judged))
-            is_open = self._is_undecided(judged) & judged.can_run_on
-            is_open |= judged.results["follow_ups"] > 0
+            is_open = judged.results["follow_ups"] > 0
+            if saves:
+                is_open |= self._is_undecided(judged) & judged.can_run_on
             monitor.count_done(int((~is_open).sum()) * saves)
             if is_open.any():
                 group.to_examine[0].append(judged[is_open])
@@ -132,7 +133,8 @@ class Decider:
         self._examiner.examine(again.cells, again.results, monitor)
         is_decided = (again.results["status"] == Status.OK) & ~self._is_undecided(again)
         is_decided &= (again.results["evidence"] == Evidence.UNBOUNDED).any(axis=1)
-        for name, values in take(again.results, is_decided).items():
+        found = _findings(again) | {"follow_ups": again.results["follow_ups"]}
+        for name, values in take(found, is_decided).items():
             results[name][chosen[is_decided]] = values
 
     def _is_undecided(self, judged: Judged) -> np.ndarray:

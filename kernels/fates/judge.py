@@ -43,6 +43,7 @@ _ENTRY = "kernels.fates.evidence.verdict.write_verdicts"
 EVIDENCE = parts.Part("evidence", entries=(_ENTRY,))
 _BLOCK_BYTES, _MOST_IN_A_BLOCK = 2**25, 8192
 _FEWEST_IN_A_BLOCK = 4 * WIDTH  # with fewer, the slowest cell would leave most lanes empty
+_REUSED = ("snapshots", "constants", "window_levels", "final_held", "slack", "last_present")
 _FOR_SECOND_LOOKS = ("is_lost", "snapshot_interval")  # of the outputs that come with snapshots
 
 
@@ -75,10 +76,11 @@ class Judged:
         if len(parts) == 1:
             return parts[0]
         saved = [part.checkpoints for part in parts if part.checkpoints]
+        most = max(part.results.get("snapshot_times", np.zeros((0, 0))).shape[1] for part in parts)
         return Judged(
             joined([part.cells for part in parts]),
             np.concatenate([part.numbers for part in parts]),
-            join([part.results for part in parts]),
+            join([_padded(part.results, most) for part in parts]),
             Checkpoints.joined(saved) if saved else None,
         )
 
@@ -87,6 +89,17 @@ class Judged:
         if not self.checkpoints:
             return np.zeros(len(self), bool)
         return (self.checkpoints.used > 0) & (self.cells.clock.end < self.cells.clock.longest)
+
+
+def _padded(results: Arrays, snapshots: int) -> Arrays:
+    """The same results, with room for this many snapshots."""
+    padded = dict(results)
+    for name in results.keys() & {"snapshot_times", "snapshot_levels"}:
+        count, taken, *rest = results[name].shape
+        if taken < snapshots:
+            padded[name] = np.full((count, snapshots, *rest), np.nan)
+            padded[name][:, :taken] = results[name]
+    return padded
 
 
 class Judge:
@@ -135,12 +148,13 @@ class Judge:
         try:
             judging, room = self._idle.pop()
         except IndexError:
-            judging, room = _allocate(self.flow), {"snapshots": np.zeros(0)}
+            judging, room = _allocate(self.flow), dict.fromkeys(_REUSED, np.zeros(0))
         recorders = replace(self._recorders, checkpoints=True) if saves else self._recorders
         found = self.flow.run(
             cells, recorders, monitor, resume=resume, is_progress=is_progress, room=room
         )
-        verdicts = _no_verdicts(judging.model, len(cells))
+        judging.most_snapshots = most = int(found["snapshot_count"].max(initial=1))
+        verdicts = _no_verdicts(judging.model, len(cells), most)
         times = {name: np.array(getattr(cells.clock, name), float) for name in Times.kinds()}
         judging.count, judging.has_growth_rates = len(cells), recorders.averages
         judging.options.precision, judging.options.noisy_precision = precision
@@ -170,7 +184,7 @@ class Judge:
         return replace(found, numbers=judged.numbers)
 
 
-def _no_verdicts(model: Equations, count: int) -> Arrays:
+def _no_verdicts(model: Equations, count: int, snapshots: int) -> Arrays:
     return {
         "evidence": np.zeros((count, model.species), np.int64),
         "peak_low": np.full((count, model.species), math.nan),
@@ -179,8 +193,8 @@ def _no_verdicts(model: Equations, count: int) -> Arrays:
         "may_change": np.zeros(count, np.int64),
         "follow_ups": np.zeros(count, np.int64),
         "behaviour": np.empty((count, model.states), np.int64),
-        "snapshot_times": np.empty((count, SNAPSHOTS)),
-        "snapshot_levels": np.empty((count, SNAPSHOTS, model.states)),
+        "snapshot_times": np.empty((count, snapshots)),
+        "snapshot_levels": np.empty((count, snapshots, model.states)),
         "returning_peak": np.empty((count, model.species)),
     }
 
@@ -202,6 +216,7 @@ def _allocate(flow: Flow) -> Judging:
             thresholds=flow.threshold_levels(),
         ),
         count=0,
+        most_snapshots=0,
         has_growth_rates=0,
         run=Times.unset(),
         flow=Results.unset(),

@@ -94,7 +94,7 @@ class Verdicts(Structure):
     # The rest are written only for the cells whose `follow_ups` call for them.
     behaviour: Integers  # by state
     snapshot_times: Floats  # NaN after the last
-    snapshot_levels: Floats  # (SNAPSHOTS, states): as another run can start from them
+    snapshot_levels: Floats  # (most_snapshots, states): as another run can start from them
     returning_peak: Floats  # by species
 
 
@@ -128,6 +128,7 @@ class Judging(Structure):
     model: Equations
     options: Criteria
     count: int
+    most_snapshots: int  # that any of them has
     run: Times
     flow: Results
     has_growth_rates: int  # whether the flow wrote any

@@ -16,6 +16,7 @@ _BY_CHANGE = np.array(
     [Tendency.VANISHING, Tendency.SINKING, Tendency.LEVEL, Tendency.EDGING_UP, Tendency.RISING],
     np.int8,
 )
+_BY_EVIDENCE_AND_CHANGE = np.where(_BY_EVIDENCE[:, None], _BY_EVIDENCE[:, None], _BY_CHANGE)
 
 
 def tendencies(results: Arrays, is_signed: Sequence[int], rtol: float) -> np.ndarray:
@@ -24,8 +25,8 @@ def tendencies(results: Arrays, is_signed: Sequence[int], rtol: float) -> np.nda
     change = results["growth_rate"] * (results["end_time"] - results["window_start"])[:, None]
     rises = (change > noise).view(np.int8) + (change > _MATERIAL).view(np.int8)
     falls = (change < -noise).view(np.int8) + (change == -np.inf).view(np.int8)
-    foreseen = _BY_EVIDENCE.take(results["evidence"])
-    found = np.where(foreseen, foreseen, _BY_CHANGE.take(2 + rises - falls))
-    return np.asarray(
-        found * ((results["status"] == Status.OK)[:, None] & np.logical_not(is_signed))
+    found = _BY_EVIDENCE_AND_CHANGE.take(
+        results["evidence"] * len(_BY_CHANGE) + (2 + rises - falls)
     )
+    found[results["status"] != Status.OK] = found[:, np.flatnonzero(is_signed)] = Tendency.UNKNOWN
+    return found

@@ -12,6 +12,7 @@ class Recorders:
     averages: bool = False  # and rates of growth
     snapshots: bool = False  # they need `extrema`
     crossings: bool = False  # each species' lowest value and its falls, over the whole run
+    presence: bool = False  # of each species at the end
     counts: bool = False  # of pulses, and the time between those in the window
     levels: bool = False  # the final state, in the form that another run can start from
     checkpoints: bool = False  # from which a cell can be taken up again

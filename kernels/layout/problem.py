@@ -170,6 +170,7 @@ class FlowOptions(Structure):
     averages: int
     snapshots: int
     crossings: int
+    presence: int
     counts: int
     levels: int
     checkpoints: int

@@ -39,7 +39,8 @@ class Results(Structure):
     minimum: Annotated[Floats, _by_species("extrema")]
     maximum: Annotated[Floats, _by_species("extrema")]
     recent_maximum: Annotated[Floats, _by_species("extrema")]
-    final_species: Annotated[Floats, _by_species("extrema")]
+
+    final_species: Annotated[Floats, _by_species("presence")]
 
     average: Annotated[Floats, _by_species("averages")]
     growth_rate: Annotated[Floats, _by_species("averages")]
@@ -66,7 +67,7 @@ class Results(Structure):
     log_growth: Annotated[Floats, Output("perturbed", (2,))]  # in each half of the window
 
     snapshots: Annotated[Floats, _with_snapshots(SNAPSHOTS, "column")]  # states as they are held
-    snapshot_count: Annotated[Integers, _with_snapshots()]
+    snapshot_count: Annotated[Integers, Output("snapshots")]
     snapshot_interval: Annotated[Floats, _with_snapshots()]
     trigger: Annotated[Integers, _with_snapshots()]  # the `when` pulse that they follow, or -1
     triggered_at: Annotated[Floats, _with_snapshots()]  # when it last fired

@@ -11,7 +11,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_cast, lower_getattr_generic
 
 from kernels import memory
-from kernels.codegen.vector import FLOATS
+from kernels.codegen.vector import FLOATS, declare
 from kernels.target import WIDTH, has_avx512
 from kernels.vectors.lanes import INDEX, LanesType, define, lanes, represent, wrap
 from kernels.vectors.masks import opaque
@@ -140,6 +140,21 @@ def _rows_at(typing: Any, address: Any) -> Any:
 
 
 rows_at: Callable[[int], memory.Rows] = intrinsic(_rows_at)
+
+
+def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> ir.Value:
+        word, address = ir.IntType(32), builder.bitcast(builder.gep(args[0], [args[1]]), BYTES)
+        hint = declare(builder.module, "llvm.prefetch.p0", ir.VoidType(), BYTES, word, word, word)
+        builder.call(hint, [address, word(0), word(2), word(1)])  # data, to be read, for a while
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), lower
+
+
+# Begin to bring an entry into the cache. It may lie beyond the array.
+prefetch: Callable[[memory.Floats, int], None] = intrinsic(_prefetch)
+FLOATS_IN_A_CACHE_LINE = 8
 
 
 def _call(typing: Any, address: Any, arguments: Any) -> Any:

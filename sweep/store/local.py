@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from sweep.errors import InputError, SweepError
 from sweep.store import disk
@@ -52,12 +53,13 @@ class LocalFolder:
                 disk.replace(temporary, target)
             self.flush(list(files)[:-1])
             disk.replace(*last)
+            staged.clear()  # nothing is left to remove
 
     def flush(self, keys: Iterable[str]) -> None:
         """Make the writing or removal of these files outlive a power cut."""
-        folders = list({(self.path / key).parent for key in keys})
+        folders = [self.path / name for name in {key.rpartition("/")[0] for key in keys}]
         for folder in folders:
-            disk.flush_folder(folder, is_barrier=folder == folders[-1])
+            disk.flush_folder(folder, is_barrier=folder is folders[-1])
 
     def write_unless_present(self, key: str, data: bytes) -> None:
         with self._staged({key: data}) as [(temporary, target)]:
@@ -73,11 +75,10 @@ class LocalFolder:
         staged = [(self.path / (key + ending), self.path / key) for key in files]
         try:
             for (temporary, _), data in zip(staged, files.values(), strict=True):
-                temporary.parent.mkdir(parents=True, exist_ok=True)
-                with temporary.open("wb") as file:
+                with _created(temporary) as file:
                     file.write(data)
                     file.flush()
-                    disk.flush(file.fileno(), is_barrier=temporary == staged[-1][0])
+                    disk.flush(file.fileno(), is_barrier=temporary is staged[-1][0])
             yield staged
         except OSError as error:
             raise _cannot_write(self.url, error) from error
@@ -107,6 +108,15 @@ class LocalFolder:
         return shutil.disk_usage(
             next(p for p in (self.path, *self.path.parents) if p.exists())
         ).free
+
+
+def _created(path: Path) -> BinaryIO:
+    """A new file. Its folder is there for every chunk but the first, so is made only if need be."""
+    try:
+        return open(path, "wb")
+    except FileNotFoundError:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return open(path, "wb")
 
 
 def _cannot_write(url: str, error: OSError) -> SweepError:

@@ -10,7 +10,8 @@ from kernels.fates.evidence.snapshots import entry, last_snapshot, level_column,
 from kernels.fates.evidence.weighing import invasion_rate, judge
 from kernels.fates.layout import Judging
 from kernels.layout.constants import TINY
-from kernels.layout.recorders import SNAPSHOTS, TIME, VALUES
+from kernels.layout.recorders import TIME, VALUES
+from kernels.vectors.pointers import FLOATS_IN_A_CACHE_LINE, prefetch
 from kernels.vectors.routines import inline, routine
 
 LOST, RETURNED, SLOW = int(FollowUp.LOST), int(FollowUp.RETURNED), int(FollowUp.SLOW)
@@ -64,8 +65,8 @@ def write_follow_ups(w: Judging, cell: int, follow_ups: int) -> None:
     out, states, table = w.verdicts, w.model.states, w.flow.snapshots
     for i in range(states):
         out.behaviour[cell * states + i] = w.findings.behaviour[i]
-    for k in range(SNAPSHOTS if follow_ups & (SLOW | RECURRED | SWINGS) else 0):
-        row, is_taken = cell * SNAPSHOTS + k, k <= last_snapshot(w, cell)
+    for k in range(w.most_snapshots if follow_ups & (SLOW | RECURRED | SWINGS) else 0):
+        row, is_taken = cell * w.most_snapshots + k, k <= last_snapshot(w, cell)
         out.snapshot_times[row] = table[entry(w, cell, k, TIME)] if is_taken else math.nan
         for i in range(states):
             level = table[entry(w, cell, k, VALUES + i)] if is_taken else math.nan
@@ -120,5 +121,9 @@ def write_verdicts(w: Judging) -> None:
     """Judge every cell that has not failed."""
     w.prepared_cell[0] = -1
     for cell in range(w.count):
+        if cell + 1 < w.count and w.flow.status[cell + 1] == OK:  # they are read out of order
+            first, size = entry(w, cell + 1, 0, 0), w.flow.snapshot_count[cell + 1] * w.columns.size
+            for index in range(first, first + size, FLOATS_IN_A_CACHE_LINE):
+                prefetch(w.flow.snapshots, index)
         if w.flow.status[cell] == OK:
             write_verdict(w, cell)

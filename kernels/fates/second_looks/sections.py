@@ -32,7 +32,9 @@ class Sections:
             return cells, batch[cells]
         levels = results["snapshot_levels"][cells]
         with np.errstate(invalid="ignore"):
-            middle = np.nanmean(levels, axis=1, keepdims=True)
+            # Summed in order, so that the padding for other cells' snapshots changes no digit.
+            total = np.nancumsum(levels, axis=1)[:, -1:]
+            middle = total / (~np.isnan(levels)).sum(axis=1, keepdims=True)
             returns = ((levels[:, :-1] < middle) & (levels[:, 1:] >= middle)).sum(axis=1)
         swings = np.isin(results["behaviour"][cells], (Behaviour.RECURRING, Behaviour.RETURNING))
         # Where cycles drive one another, the one that returns least often takes in the others.

@@ -18,9 +18,11 @@ SHARE_OF_THE_WINDOW = 0.3  # one cycle covers a third of any window that holds n
 def write_extrema(w: WithRecorders, lane: int, species: int) -> None:
     out, summary, entry = w.results, w.summary, w.cell[lane] * w.model.species + species
     out.minimum[entry] = abundance(w, species, summary.minimum[species, lane])
-    out.recent_maximum[entry] = recent = abundance(w, species, summary.peak[species, lane])
-    out.maximum[entry] = max(recent, abundance(w, species, summary.earlier_peak[species, lane]))
-    out.final_species[entry] = abundance(w, species, levels(w, species)[START, lane])
+    out.recent_maximum[entry] = out.maximum[entry] = abundance(
+        w, species, summary.peak[species, lane]
+    )
+    if summary.earlier_peak[species, lane] > summary.peak[species, lane]:
+        out.maximum[entry] = abundance(w, species, summary.earlier_peak[species, lane])
 
 
 @routine
@@ -131,6 +133,9 @@ def write_results(w: WithRecorders, lane: int) -> None:
     for species in range(model.species):
         if options.extrema:
             write_extrema(w, lane, species)
+        if options.presence:
+            level = levels(w, species)[START, lane]
+            w.results.final_species[cell * model.species + species] = abundance(w, species, level)
         if options.averages:
             write_average(w, lane, species)
         if options.crossings:

@@ -9,6 +9,7 @@ from kernels.layout.events import TRIGGERED
 from kernels.layout.recorders import ERROR, SNAPSHOTS, TIME, VALUES
 from kernels.layout.work import Stepper, WithRecorders
 from kernels.memory import Rows
+from kernels.vectors.pointers import FLOATS_IN_A_CACHE_LINE, prefetch
 from kernels.vectors.routines import inline, routine
 
 WANTED_PERIODS = 16  # to have this many, the snapshots may reach back into the first half
@@ -98,6 +99,8 @@ def take_snapshot(w: WithRecorders, lane: int, y: Rows) -> None:
         for species in range(w.model.species):
             table[base + columns.levels + species] = levels(w, species)[START, lane]
     snapshots.taken[lane] += 1
+    for column in range(columns.size, 2 * columns.size, FLOATS_IN_A_CACHE_LINE):  # of the next
+        prefetch(table, base + column)
 
 
 @routine
