@@ -16,7 +16,7 @@ from kernels.flow.batch import Arrays, join, take
 from kernels.monitor import Monitor
 
 _JUST_BEFORE = 0.9  # of the time at which a cell blew up
-_POOLING_SECONDS = 2.0  # after which batches are finished, so that an interruption loses little
+_POOLING_SECONDS = 2.0  # of work, after which batches are finished, so that a kill loses little
 _WORKING_NOTES = {"behaviour", "snapshot_times", "snapshot_levels", "returning_peak", "is_lost"}
 _WORKING_NOTES |= {"snapshot_interval", "final_level", "follow_ups", "may_change", "failed_at"}
 
@@ -27,12 +27,12 @@ class _Group:
 
     batches: list[Cells] = field(default_factory=list)
     count: int = 0
-    first_results: list[Arrays] = field(default_factory=list)  # by block
+    first_results: list[Arrays] = field(default_factory=list)  # by batch
     later_results: list[tuple[np.ndarray, Arrays]] = field(default_factory=list)
     # The open cells, by how often their runs have been doubled.
     to_examine: defaultdict[int, list[Judged]] = field(default_factory=lambda: defaultdict(list))
     to_run_on: defaultdict[int, list[Judged]] = field(default_factory=lambda: defaultdict(list))
-    began: float = field(default_factory=time.monotonic)
+    began: float = field(default_factory=time.thread_time)
 
     def revise(self, judged: Judged, chosen: np.ndarray) -> None:
         self.later_results.append((judged.numbers[chosen], take(_findings(judged), chosen)))
@@ -47,6 +47,16 @@ class _Group:
 
 def _findings(judged: Judged) -> Arrays:
     return {name: x for name, x in judged.results.items() if name not in _WORKING_NOTES}
+
+
+def _lengthened(results: Arrays, count: int) -> Arrays:
+    """The same results, followed by room for the rest of this many cells."""
+    if len(results["status"]) == count:
+        return results
+    longer = {name: np.empty((count, *x.shape[1:]), x.dtype) for name, x in results.items()}
+    for name, values in results.items():
+        longer[name][: len(values)] = values
+    return longer
 
 
 class Decider:
@@ -64,7 +74,7 @@ class Decider:
         group = _Group()
         for batch in batches:
             self._begin(batch, group, monitor)
-            if not self._may_run_on or time.monotonic() - group.began > _POOLING_SECONDS:
+            if not self._may_run_on or time.thread_time() - group.began > _POOLING_SECONDS:
                 self._work_off(group, monitor, least=1)
                 yield group.batches, group.results()
                 group = _Group()
@@ -75,12 +85,17 @@ class Decider:
     def _begin(self, batch: Cells, group: _Group, monitor: Monitor) -> None:
         """Run a batch to its `end`, and pool the cells that need more."""
         group.batches.append(batch)
-        saves = self._may_run_on
+        saves, whole = self._may_run_on, Arrays()
         for block in self._judge.blocks(len(batch)):
-            judged = self._judge.weigh(batch[block], monitor, saves=saves, is_progress=not saves)
+            into = take(whole, block)  # so that most results are written once, and never copied
+            judged = self._judge.weigh(
+                batch[block], monitor, saves=saves, is_progress=not saves, into=into
+            )
             judged = replace(judged, numbers=group.count + judged.numbers)
             group.count += len(judged)
-            group.first_results.append(_findings(judged))
+            if not whole:
+                whole = _lengthened(_findings(judged), len(batch))
+                group.first_results.append(whole)
             is_open = judged.results["follow_ups"] > 0
             if saves:
                 is_open |= self._is_undecided(judged) & judged.can_run_on

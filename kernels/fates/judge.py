@@ -143,18 +143,25 @@ class Judge:
         saves: bool = False,
         resume: Checkpoints | None = None,
         is_progress: bool = False,
+        into: Arrays | None = None,
     ) -> Judged:
-        """Integrate a block of cells to their `end`, and weigh the evidence there."""
+        """Integrate a block of cells to their `end`, and weigh the evidence there.
+
+        Any result for which `into` has an array is written there.
+        """
         try:
             judging, room = self._idle.pop()
         except IndexError:
             judging, room = _allocate(self.flow), dict.fromkeys(_REUSED, np.zeros(0))
         recorders = replace(self._recorders, checkpoints=True) if saves else self._recorders
         found = self.flow.run(
-            cells, recorders, monitor, resume=resume, is_progress=is_progress, room=room
+            cells, recorders, monitor, resume=resume, is_progress=is_progress, into=into, room=room
         )
         judging.most_snapshots = most = int(found["snapshot_count"].max(initial=1))
         verdicts = _no_verdicts(judging.model, len(cells), most)
+        for name, array in into.items() if into else ():
+            if name in verdicts:
+                array[:], verdicts[name] = verdicts[name], array
         times = {name: np.array(getattr(cells.clock, name), float) for name in Times.kinds()}
         judging.count, judging.has_growth_rates = len(cells), recorders.averages
         judging.options.precision, judging.options.noisy_precision = precision

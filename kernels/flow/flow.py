@@ -85,6 +85,7 @@ class Flow:
         resume: Checkpoints | None = None,
         rtol: float = math.inf,
         is_progress: bool = False,
+        into: Arrays | None = None,
         room: Arrays | None = None,
     ) -> Arrays:
         """Integrate every cell to the end of its clock, and return the recorders' outputs.
@@ -93,11 +94,12 @@ class Flow:
             resume: where the cells stopped, if they are not to start afresh.
             rtol: in place of that of the settings, if it is tighter.
             is_progress: whether the monitor counts the cells as done.
+            into: the arrays to write some of the outputs to.
             room: memory for large outputs, which a caller keeps so that calls can reuse it.
         """
         rtol = min(rtol, self.settings.rtol)
         call = _Call(recorders, rtol, is_progress, (self._first, self._stiff), self._segments)
-        results = self._run_once(call, batch, resume, monitor, room)
+        results = self._run_once(call, batch, resume, monitor, into or {}, room)
         status = results["status"]
         if (status == _OK).all():
             return results
@@ -109,7 +111,7 @@ class Flow:
                 self._vouch_for(STIFF)
                 self._stiff = STIFF
             call = call._replace(methods=(self._first, self._stiff), segments=self._segments)
-            redone = self._run_once(call, batch[left], resume and resume[left], monitor, None)
+            redone = self._run_once(call, batch[left], resume and resume[left], monitor, {}, None)
             if recorders.checkpoints:
                 size = redone["checkpoint_used"].max(initial=0)
                 results["checkpoint"] = widened(results["checkpoint"], size)
@@ -133,6 +135,7 @@ class Flow:
         batch: Batch[Clock],
         resume: Checkpoints | None,
         monitor: Monitor,
+        into: Arrays,
         room: Arrays | None,
     ) -> Arrays:
         workspace = self._workspace(call)
@@ -141,7 +144,7 @@ class Flow:
             workspace.work.point_to(forcing=self._forcing(horizon))
         inputs = [batch.inputs[name] for name in self.system.inputs]
         with monitor.watching() as signals:
-            results = workspace.integrate(inputs, batch, resume, signals, room)
+            results = workspace.integrate(inputs, batch, resume, signals, into, room)
         if workspace.past_bytes <= _MOST_IDLE_BYTES:
             self._idle.setdefault(call, []).append(workspace)
         return results

@@ -64,10 +64,11 @@ class Workspace:
         batch: Batch[Clock],
         resume: Checkpoints | None,
         signals: np.ndarray,
+        into: Arrays,
         room: Arrays | None,
     ) -> Arrays:
         """Run every cell, and return the outputs."""
-        results = {name: self._empty(name, len(batch), room) for name in self._shapes}
+        results = {name: self._empty(name, len(batch), into, room) for name in self._shapes}
         for name, values in resume.records.items() if resume else ():
             results[name][:] = values
         self._results.point_to_borrowed(results)
@@ -77,13 +78,13 @@ class Workspace:
         self._integrate(ctypes.addressof(self.work))
         return results
 
-    def _empty(self, name: str, count: int, room: Arrays | None) -> np.ndarray:
+    def _empty(self, name: str, count: int, into: Arrays, room: Arrays | None) -> np.ndarray:
         shape, is_integer = (count, *self._shapes[name]), Results.kinds()[name] is Integers
         if room is not None and name in room:
             if room[name].size < math.prod(shape):
                 room[name] = np.empty(math.prod(shape))
             return room[name][: math.prod(shape)].reshape(shape)
-        array = np.empty(shape, np.int64 if is_integer else float)
+        array = into[name] if name in into else np.empty(shape, np.int64 if is_integer else float)
         if OUTPUTS[name].is_cleared:
             array.fill(0 if is_integer else np.nan)
         return array

@@ -16,6 +16,7 @@ _FEWEST_CHUNKS = 8  # so that a laptop's cores all get some
 _MOST_CELLS = 1_048_576  # so that an interruption loses little
 _FEWEST_STRETCHED = 4 * WIDTH  # with fewer, the slowest cell would leave most lanes empty
 _WORTH_ITS_FILES = 64  # a chunk this many times smaller than usual costs about what its files do
+_POOLED = 2  # cells that run on take about half as long for sharing vectors across chunks
 _MOST_BYTES = 128 * 2**20  # so that each core needs little memory
 _LEEWAY = 1.1  # a chunk may be this much larger, to spare a cut
 _FEW_CHUNKS = 640  # a cluster's quota counts files, and each chunk is one for each variable
@@ -64,7 +65,7 @@ def usual_cells(total: int, states: int, cell_bytes: int, stretch: float = 1.0) 
     usual = _USUAL_CELLS // max(states // _USUAL_STATES, 1)
     cells = max(min(_BY_ROOT * math.isqrt(total), shared_out, usual), total // _FEW_CHUNKS)
     # Few cells run that long, but they lie together. A chunk of them must still be short.
-    stretched = min(cells / math.sqrt(stretch), _MOST_CELLS / stretch)
+    stretched = min(cells, _POOLED * cells / math.sqrt(stretch), _MOST_CELLS / stretch)
     fewest = max(min(usual // _WORTH_ITS_FILES, _MOST_CELLS / stretch), _FEWEST_STRETCHED)
     cells = int(max(stretched, min(cells, fewest)))
     return max(min(cells, _MOST_BYTES // cell_bytes), 1)
