@@ -22,7 +22,7 @@ from kernels.monitor import Cancelled, Monitor
 from kernels.settings import KernelSettings
 from kernels.structure.chance import has_chance
 from kernels.structure.nudging import nudged
-from kernels.system import System, Triggered
+from kernels.system import System
 
 __all__ = ["Arrays", "Cancelled", "Inputs", "Kernel", "KernelSettings", "Monitor", "Points"]
 
@@ -65,10 +65,9 @@ class Kernel:
         if settings.sign_only:
             return
         has_evidence = bool(wanted & _FROM_EVIDENCE)
-        has_triggers = any(isinstance(pulse.schedule, Triggered) for pulse in system.pulses)
         # Where cells run on, every result depends on when the evidence stops them.
-        may_run_on = system.longest is not system.end or settings.patience > 1
-        is_judged = has_evidence or may_run_on or (has_triggers and "growth_rate" in wanted)
+        may_run_on = system.has_longest or settings.patience > 1
+        is_judged = has_evidence or may_run_on or (system.has_triggers and "growth_rate" in wanted)
         self._recorders = recorders = _recorders(settings)
         self._decider, self._perturbed = None, None
         if is_judged and not has_chance(system.states, system.pulses):

@@ -97,6 +97,15 @@ class System:
     tables: tuple[Table, ...] = ()
     replicate: Expr = ZERO  # a whole number, on which every draw depends
 
+    @property
+    def has_triggers(self) -> bool:
+        """Whether any pulse is set off by a condition alone."""
+        return any(isinstance(pulse.schedule, Triggered) for pulse in self.pulses)
+
+    @property
+    def has_longest(self) -> bool:
+        return self.longest is not self.end
+
     def in_inputs(self, roots: Sequence[Expr]) -> list[Expr]:
         """Write out the derived parameters in these expressions."""
         return substitute(roots, self._meanings)

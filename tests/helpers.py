@@ -8,6 +8,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import psutil
 import pytest
 from distributed import LocalCluster
@@ -168,3 +169,13 @@ CITRUS = {
     "grid": {"delta": {"linear": [0, 0.7], "n": 8}, "period": [5, 10, 15]},
     "cube": {"chunk_cells": 9},
 }
+
+
+def workbook(path, rows):
+    """Save rows on the second sheet of a workbook, after one of notes."""
+    book = openpyxl.Workbook()
+    book.active.append(["Read me first"])
+    sheet = book.create_sheet()
+    for row in rows:
+        sheet.append(row)
+    book.save(path)

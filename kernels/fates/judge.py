@@ -24,7 +24,7 @@ from kernels.fates.layout import (
     Verdicts,
 )
 from kernels.flow.allocation import snapshot_columns
-from kernels.flow.batch import Arrays, join, joined, take
+from kernels.flow.batch import Arrays, join, joined, take, widened
 from kernels.flow.checkpoints import Checkpoints
 from kernels.flow.flow import Flow
 from kernels.flow.recorders import Recorders
@@ -93,13 +93,8 @@ class Judged:
 
 def _padded(results: Arrays, snapshots: int) -> Arrays:
     """The same results, with room for this many snapshots."""
-    padded = dict(results)
-    for name in results.keys() & {"snapshot_times", "snapshot_levels"}:
-        count, taken, *rest = results[name].shape
-        if taken < snapshots:
-            padded[name] = np.full((count, snapshots, *rest), np.nan)
-            padded[name][:, :taken] = results[name]
-    return padded
+    names = results.keys() & {"snapshot_times", "snapshot_levels"}
+    return results | {name: widened(results[name], snapshots) for name in names}
 
 
 class Judge:
@@ -124,15 +119,15 @@ class Judge:
         return min(max(_BLOCK_BYTES // size, _FEWEST_IN_A_BLOCK), _MOST_IN_A_BLOCK)
 
     def blocks(self, count: int) -> Iterator[slice]:
-        """Cut some cells into blocks of even size."""
+        """Cut some cells into blocks of even size, which shrink if the cells' past grows."""
         start = 0
-        while start < count or not count:
+        while True:
             left = count - start
-            size = -(-left // max(-(-left // self.block_cells), 1))
+            size = math.ceil(left / max(math.ceil(left / self.block_cells), 1))
             yield slice(start, start + size)
-            if not count:
-                return
             start += size
+            if start == count:
+                return
 
     def weigh(
         self,

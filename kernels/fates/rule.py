@@ -8,7 +8,7 @@ from kernels.codes import OPEN, OUTCOME_BITS, Fate
 from kernels.fates import older
 
 JUDGED = ("fate", "outcome", "richness")
-_NEEDED = ("peak_low", "peak_high", "minimum")
+GROUNDS_FOR_FATES = ("peak_low", "peak_high", "minimum")
 _FATES = np.array(  # by the count that `fates` makes
     [
         Fate.PERSISTENT,
@@ -23,7 +23,7 @@ _FATES = np.array(  # by the count that `fates` makes
 
 def needed(names: Container[str]) -> tuple[str, ...]:
     """The results that `judge` needs, of a cube that has these."""
-    return _NEEDED if "peak_low" in names else older.NEEDED
+    return GROUNDS_FOR_FATES if "peak_low" in names else older.NEEDED
 
 
 def fates(
@@ -60,7 +60,7 @@ def judge(
     arrays: dict[str, np.ndarray], thresholds: Sequence[float], signed: Sequence[bool]
 ) -> None:
     """Add `fate`, `outcome` and `richness` to a cube's other arrays."""
-    if needed(arrays) is _NEEDED:
+    if needed(arrays) is GROUNDS_FOR_FATES:
         low, high = arrays["peak_low"], arrays["peak_high"]
     else:
         low, high = older.peak_bounds(arrays, thresholds)

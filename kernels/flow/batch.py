@@ -90,3 +90,13 @@ def joined(batches: Sequence[Batch[C]]) -> Batch[C]:
         type(batches[0].clock)(**join([vars(batch.clock) for batch in batches])),
         join([{"levels": batch.levels} for batch in batches])["levels"],
     )
+
+
+def widened(array: np.ndarray, size: int) -> np.ndarray:
+    """The same cells, padded with NaN where each has fewer than this many entries."""
+    count, entries, *rest = array.shape
+    if entries >= size:
+        return array
+    wider = np.full((count, size, *rest), np.nan)
+    wider[:, :entries] = array
+    return wider

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.flow.batch import Arrays, join, take
+from kernels.flow.batch import Arrays, join, take, widened
 from kernels.layout.results import OUTPUTS
 
 
@@ -34,8 +34,3 @@ class Checkpoints:
         rows = np.concatenate([widened(part.rows, size) for part in parts])
         used = np.concatenate([part.used for part in parts])
         return cls(rows, used, join([part.records for part in parts]))
-
-
-def widened(rows: np.ndarray, size: int) -> np.ndarray:
-    """The same rows with room for more, since a cell's past can be of any length."""
-    return np.pad(rows, ((0, 0), (0, size - rows.shape[1]))) if rows.shape[1] < size else rows

@@ -10,8 +10,8 @@ import numpy as np
 from kernels.codegen.program import Extension
 from kernels.codes import Status
 from kernels.flow import parts, selftest
-from kernels.flow.batch import Arrays, Batch, Clock, Inputs
-from kernels.flow.checkpoints import Checkpoints, widened
+from kernels.flow.batch import Arrays, Batch, Clock, Inputs, widened
+from kernels.flow.checkpoints import Checkpoints
 from kernels.flow.recorders import Recorders
 from kernels.flow.solvers import EXPLICIT, SOLVERS, STIFF
 from kernels.flow.workspace import Workspace

@@ -4,12 +4,12 @@ from typing import TypedDict
 
 import numpy as np
 
+from kernels.flow.batch import take
 from kernels.reference.method_of_steps import Tolerance, can_solve
 from sweep.analysis.differences import (
     allowed_error,
     is_explained,
     relative_error,
-    select,
     sensitivity,
 )
 from sweep.evaluate.points import evaluate
@@ -53,7 +53,7 @@ def check_delays(
     def reference(cells: np.ndarray, tolerance: Tolerance, cost: float) -> np.ndarray:
         budget = cost * max(_BUDGET / count, _LEAST_BUDGET)
         request = ReferenceRequest(recipe.dumps(), times, tolerance, budget)
-        return evaluate(request, select(points | {END_TIME: ends}, cells), executor)["trajectory"]
+        return evaluate(request, take(points | {END_TIME: ends}, cells), executor)["trajectory"]
 
     if count and can_solve(recipe.system):
         request = Request.of(recipe, ["trajectory"], times=times)
@@ -67,7 +67,7 @@ def check_delays(
             is_sure = relative_error(recipe, quick[cells], precise) <= _SURE * error
             errors[cells] = np.where(is_sure, error, 0.0)
         if len(cells := np.flatnonzero(differs())):
-            outputs, chosen = ["trajectory", "final"], select(points, cells)
+            outputs, chosen = ["trajectory", "final"], take(points, cells)
             moved = sensitivity(recipe, outputs, chosen, len(cells), executor, times=times)
             during = np.where((ends[cells, None] < times)[..., None], 0.0, moved["trajectory"])
             so_far = np.maximum.accumulate(np.hstack([during, moved["final"][:, None]]), axis=1)

@@ -56,7 +56,3 @@ def is_explained(error: np.ndarray, moved: np.ndarray) -> np.ndarray:
     """Whether sensitivity accounts for each difference. The last axis holds one cell's values."""
     furthest = moved.max(axis=-1, keepdims=True)
     return np.asarray((furthest >= _EXPLAINS * error) & (moved >= _TAKES_PART * error))
-
-
-def select(points: Arrays, cells: np.ndarray) -> Arrays:
-    return {name: column[cells] for name, column in points.items()}

@@ -8,6 +8,7 @@ import numpy as np
 
 from kernels.codes import OPEN, Fate, Solver, Status
 from kernels.fates.rule import is_alive
+from kernels.flow.batch import take
 from kernels.structure.delays import lags_of
 from sweep.analysis.delay_check import DelayCheck, check_delays
 from sweep.analysis.differences import (
@@ -15,7 +16,6 @@ from sweep.analysis.differences import (
     allowed_error,
     is_explained,
     relative_error,
-    select,
     sensitivity,
 )
 from sweep.evaluate.points import evaluate
@@ -72,7 +72,7 @@ def recompute(sample: Sample, resources: Resources) -> Recomputation:
     """Solve the sample's good cells again with LSODA, and with delays by a solver of their own."""
     resources.progress.warn_of_compiling()
     was_ok = np.flatnonzero(sample.stored["status"] == Status.OK)
-    points, old = select(sample.points, was_ok), select(sample.stored, was_ok)
+    points, old = take(sample.points, was_ok), take(sample.stored, was_ok)
     with resources.executor() as executor, resources.progress.counting(executor.cells_done, None):
         old |= _not_kept(sample, points, len(was_ok), executor)
         rtol, new = _by_lsoda(replace(sample, stored=old), points, len(was_ok), executor)
@@ -92,7 +92,7 @@ def recompute(sample: Sample, resources: Resources) -> Recomputation:
             )
             delays, disagrees = check_delays(sample.recipe, points, ends, finals, executor)
             is_sensitive, is_wrong = is_sensitive & ~disagrees, is_wrong | disagrees
-    agree, opposed = _compare_verdicts(select(old, is_ok), select(new, is_ok))
+    agree, opposed = _compare_verdicts(take(old, is_ok), take(new, is_ok))
     example = (
         {name: float(x[is_wrong][0]) for name, x in points.items()} if is_wrong.any() else None
     )
@@ -165,7 +165,7 @@ def _judge(
     differs, is_sensitive = ~agrees.all(axis=1), np.zeros(len(errors), bool)
     if len(cells := np.flatnonzero(differs)):
         moved = sensitivity(
-            sample.recipe, sample.compared, select(points, cells), len(cells), executor
+            sample.recipe, sample.compared, take(points, cells), len(cells), executor
         )
         by_value = np.hstack([*_of_members(sample, moved).values()])
         is_sensitive[cells] = (agrees[cells] | is_explained(errors[cells], by_value)).all(axis=1)

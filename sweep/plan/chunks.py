@@ -51,9 +51,13 @@ def extent(region: Region) -> tuple[int, ...]:
     return tuple(part.stop - part.start for part in region)
 
 
+def _usual_for(states: int) -> int:
+    return _USUAL_CELLS // max(states // _USUAL_STATES, 1)
+
+
 def pooled_cells(states: int, cell_bytes: int) -> int:
     """The most cells in the chunks that share the work of running on."""
-    return min(_USUAL_CELLS // max(states // _USUAL_STATES, 1), _MOST_BYTES // cell_bytes)
+    return min(_usual_for(states), _MOST_BYTES // cell_bytes)
 
 
 def usual_cells(total: int, states: int, cell_bytes: int, stretch: float = 1.0) -> int:
@@ -62,7 +66,7 @@ def usual_cells(total: int, states: int, cell_bytes: int, stretch: float = 1.0) 
     `stretch` is how many times longer than usual a cell may run.
     """
     shared_out = max(total // _FEWEST_CHUNKS, WIDTH)
-    usual = _USUAL_CELLS // max(states // _USUAL_STATES, 1)
+    usual = _usual_for(states)
     cells = max(min(_BY_ROOT * math.isqrt(total), shared_out, usual), total // _FEW_CHUNKS)
     # Few cells run that long, but they lie together. A chunk of them must still be short.
     stretched = min(cells, _POOLED * cells / math.sqrt(stretch), _MOST_CELLS / stretch)

@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 
 from kernels.codes import OPEN, OUTCOME_BITS, Evidence, Fate, Solver, Status, Tendency
-from kernels.fates.rule import JUDGED, judge
-from kernels.system import Triggered
+from kernels.fates.rule import GROUNDS_FOR_FATES, JUDGED, judge
 from sweep.plan.recipe import Recipe
 from sweep.results.declaration import Arrays, Result, Rule, Units, Variable
 from sweep.results.regimes import Regime, regimes
 
 _CELL, _SPECIES = (), ("species",)
 _BITS_IN_A_BYTE = 7  # beside the sign
-GROUNDS_FOR_FATES = ("peak_low", "peak_high", "minimum")
 
 
 def _at_a_threshold(variable: Variable, recipe: Recipe) -> Variable:
@@ -49,10 +47,6 @@ def _at_peaks_without_pulses(variable: Variable, recipe: Recipe) -> Variable:
 
 def _has_strobes(recipe: Recipe) -> bool:
     return recipe.settings.record.strobes > 0
-
-
-def _has_a_trigger(recipe: Recipe) -> bool:
-    return any(isinstance(pulse.schedule, Triggered) for pulse in recipe.system.pulses)
 
 
 def _fates(results: Arrays, recipe: Recipe, thresholds: Sequence[float]) -> Arrays:
@@ -112,7 +106,7 @@ _RESULTS = [
     Result("integral", ("quantity",), "integral over the run", report_rank=12),
     Result("pulse_count", ("pulse",), "number of pulses"),
     Result("cycle_time", ("pulse",), "time between firings", Units.TIME, since=2,
-           asked_by=_has_a_trigger),
+           asked_by=lambda recipe: recipe.system.has_triggers),
     Result("invasion_rate", _SPECIES, "growth rate when rare", Units.PER_TIME, since=2,
            asked_by=lambda recipe: recipe.settings.record.invasion,
            report_rank=5),

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 
+from kernels.fates.rule import GROUNDS_FOR_FATES
 from sweep.errors import InputError, suggestion
 from sweep.plan.recipe import Recipe
-from sweep.results.catalogue import GROUNDS_FOR_FATES, kept_verdicts, recordable
+from sweep.results.catalogue import kept_verdicts, recordable
 
 _ADD_PULSES = "Add pulses = 64 under [record]"
 # What a sweep needs before it records each of the results that not all have.

@@ -121,7 +121,7 @@ def _tasks(
     """Where cells can run on, a task has several chunks, but fewer as the work runs out."""
     system, start = plan.recipe.system, 0
     pooled = pooled_cells(len(system.states), catalogue.cell_bytes(plan.recipe))
-    most = pooled // math.prod(chunking.chunk) if system.longest is not system.end else 1
+    most = pooled // math.prod(chunking.chunk) if system.has_longest else 1
     while start < len(numbers):
         fair_share = (len(numbers) - start) // max(_TASKS_FOR_A_CORE * executor.cores - 1, 1)
         chosen = numbers[start : (start := start + max(min(most, fair_share), 1))]

@@ -8,14 +8,14 @@ import pandas as pd
 
 from kernels.codes import OPEN, Evidence, Status
 from kernels.fates import older
-from kernels.fates.rule import JUDGED, judge, outcomes
+from kernels.fates.rule import GROUNDS_FOR_FATES, JUDGED, judge, outcomes
 from kernels.fates.second_looks.invasion import PRECISELY
 from sweep.errors import InputError
 from sweep.plan.axes import Axis
 from sweep.plan.chunks import extent
 from sweep.plan.members import written_value
 from sweep.plan.recipe import Recipe
-from sweep.results.catalogue import GROUNDS_FOR_FATES, RESULTS, variables
+from sweep.results.catalogue import RESULTS, variables
 from sweep.results.declaration import Arrays
 from sweep.results.keeping import left_out
 from sweep.store.chunks import DamagedChunk

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
-from helpers import refusal
+from helpers import refusal, workbook
 
 from sweep.plan.plan import read_plan
 
@@ -17,12 +17,7 @@ EATS = {"water flea": {"alga": 0.5}, "cod": {"water flea": 2}}
 def web(species=SPECIES, links=LINKS, **keys):
     for name, content in ("species", species), ("links", links):
         if isinstance(content, list):
-            book = openpyxl.Workbook()
-            book.active.append(["Notes on the survey"])
-            sheet = book.create_sheet()
-            for row in content:
-                sheet.append(row)
-            book.save(name)
+            workbook(name, content)
         else:
             Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
     return {

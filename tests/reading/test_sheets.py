@@ -3,13 +3,13 @@
 import datetime
 from pathlib import Path
 
-import openpyxl
 import pytest
 from helpers import (
     close,
     model,
     refusal,
     run,
+    workbook,
 )
 
 import sweep
@@ -45,15 +45,6 @@ def check_cases(file):
 def test_tables_as_people_save_them(text, encoding):
     Path("cases.csv").write_bytes(text.encode(encoding))
     check_cases("cases.csv")
-
-
-def workbook(path, rows):
-    book = openpyxl.Workbook()
-    book.active.append(["Read me first"])
-    sheet = book.create_sheet()
-    for row in rows:
-        sheet.append(row)
-    book.save(path)
 
 
 def test_a_workbook():
