@@ -181,6 +181,9 @@ class Judge:
         precision: Precision = Precision(),  # noqa: B008
     ) -> Judged:
         """Take a block of cells up again for as long as they have run, and weigh them anew."""
+        assert judged.checkpoints
+        # The costliest go first, so that the lanes all run out of cells at about the same time.
+        judged = judged[np.argsort(-judged.checkpoints.steps)]
         longer = extended(judged.cells)
         found = self.weigh(longer, monitor, precision, saves=True, resume=judged.checkpoints)
         return replace(found, numbers=judged.numbers)

@@ -84,6 +84,7 @@ class Results(Structure):
     constants: Annotated[Floats, _with_snapshots("constant")]  # the rows of `p`
 
     checkpoint: Annotated[Floats, Output("checkpoints", ("checkpoint",), is_cleared=False)]
+    steps: Annotated[Floats, Output("checkpoints")]  # so far, which foretells the cost of going on
     checkpoint_used: Annotated[Integers, Output("checkpoints")]  # 0 for a cell that has none
 
 

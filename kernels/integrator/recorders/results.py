@@ -148,6 +148,8 @@ def write_results(w: WithRecorders, lane: int) -> None:
         write_levels(w, lane)
     if options.snapshots:
         describe_snapshots(w, lane)
+    if options.checkpoints:
+        w.results.steps[cell] = w.control.steps[lane]
     if options.strobe_count:
         w.results.pulses_ceased[cell] = have_pulses_ceased(w, lane)
     if model.dynamic > model.states:
