@@ -97,7 +97,6 @@ class Structure(ctypes.Structure):
         kinds = self.kinds()
         for name, value in values.items():
             if isinstance(value, np.ndarray):
-                assert value.flags.c_contiguous
                 assert value.dtype == (_INTEGER if kinds[name] is Integers else _DOUBLE), name
                 value = _address_of(value)
             elif kinds[name] is int and isinstance(value, Structure):
@@ -114,11 +113,12 @@ _annotations: Callable[[type], dict[str, type]] = cache(get_type_hints)
 
 
 def _address_of(array: np.ndarray) -> int:
-    """`array.ctypes.data`, which takes three times as long."""
-    is_plain = array.size and array.flags.writeable
-    return (
-        ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if is_plain else array.ctypes.data
-    )
+    """`array.ctypes.data` of a contiguous array, which takes four times as long."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):  # it is empty, or read-only
+        assert array.flags.c_contiguous
+        return array.ctypes.data
 
 
 def laid_out(cls: Any) -> Any:

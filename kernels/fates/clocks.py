@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import accumulate, pairwise, starmap
 
 import numpy as np
 
@@ -42,40 +43,44 @@ class Clocks:
         changes = [time for s in schedules if isinstance(s, Listed) for time in s.times]
         changes += [*map(_last_change, periodic), *switching_times(system)]
         self._tables = [table for table in system.tables if not table.repeat]
-        self._table_lags = system.in_inputs([table.lag for table in self._tables])
         self.has_trend = has_trend(system)
-        self._ends = system.in_inputs([system.end, system.longest])
-        self._pulses = system.in_inputs([_if_endless(s, s.every, 0) for s in periodic])
-        self._distinct = [self._pulses.index(every) for every in dict.fromkeys(self._pulses)]
-        self._phases = system.in_inputs([schedule.first for schedule in periodic])
-        self._cycles = system.in_inputs([*cycle_periods(system), *repeats])
-        self._changes = system.in_inputs(changes)
-        self._delay = system.in_inputs([longest_delay(system)])
+        pulses = system.in_inputs([_if_endless(s, s.every, 0) for s in periodic])
+        self._distinct = [pulses.index(every) for every in dict.fromkeys(pulses)]
+        groups = [
+            [system.end, system.longest, longest_delay(system)],
+            pulses,
+            [schedule.first for schedule in periodic],
+            [*cycle_periods(system), *repeats],
+            changes,
+            [table.lag for table in self._tables],
+        ]
+        # They are evaluated together, since a small batch pays mostly for the calls.
+        self._times = tuple(system.in_inputs([time for group in groups for time in group]))
+        self._groups = [*starmap(slice, pairwise(accumulate(map(len, groups), initial=0)))]
 
     def batch(self, inputs: Inputs, count: int, patience: float = 1.0) -> Cells:
         """These cells, from time 0 to their `end`. They may run on for `patience` times that."""
-
-        def values(roots: list[Expr]) -> list[np.ndarray]:
-            return [np.where(np.isfinite(x), x, 0.0) for x in evaluate_all(roots, inputs)]
-
-        (end, longest), zero = values(self._ends), np.zeros(())
-        pulses, cycles = values(self._pulses), values(self._cycles)
+        times = [_finite(x) for x in evaluate_all(self._times, inputs)]
+        (end, longest, delay), pulses, phases, cycles, changes, lags = (
+            times[group] for group in self._groups
+        )
+        zero = np.zeros(())
         longest_pulse, phase = zero, zero
-        for every, first in zip(pulses, values(self._phases), strict=True):
+        for every, first in zip(pulses, phases, strict=True):
             phase = np.where(every > longest_pulse, first, phase)
             longest_pulse = np.maximum(every, longest_pulse)
         slowest = reduce(np.maximum, cycles, longest_pulse)
         common = _common_period([*pulses, *cycles], slowest, end)
-        last_change, runs_out = reduce(np.maximum, values(self._changes), zero - math.inf), zero > 0
+        last_change, runs_out = reduce(np.maximum, changes, zero - math.inf), zero > 0
         last = np.maximum(end, longest)
-        for table, lag in zip(self._tables, values(self._table_lags), strict=True):
+        for table, lag in zip(self._tables, lags, strict=True):
             last_row = table.times[-1] + lag
             # One of steps keeps its last value, which may come early.
             is_over = table.is_step & (last_row <= np.maximum(end, longest) / 2)
             last_change = np.where(is_over, np.maximum(last_change, last_row), last_change)
             runs_out = runs_out | ~is_over
             last = last if table.is_step else np.maximum(np.minimum(last, last_row), end)
-        [delay] = values(self._delay)  # for which the start, and each change, is remembered
+        # The start, and each change, is remembered for as long as the delay.
         last_change = np.where(delay > 0, np.maximum(last_change, 0) + delay, last_change)
         is_in_step = ~np.isnan(common) & ~runs_out
         columns = {
@@ -92,7 +97,7 @@ class Clocks:
             "is_in_step": is_in_step,
             "runs_out": runs_out,
         }
-        return Batch(inputs, OpenClock(**{k: np.full(count, x) for k, x in columns.items()}))
+        return Batch(inputs, OpenClock(**{k: _spread(x, count) for k, x in columns.items()}))
 
     def restarted(self, ended: Cells, levels: np.ndarray, length: np.ndarray) -> Cells:
         """These cells for a while from some levels, under the forcing from their `end`."""
@@ -116,6 +121,17 @@ def extended(batch: Cells) -> Cells:
     length = _LONGER * (batch.clock.end - start)
     is_last = start + _SHORTEST_EXTENSION * length > longest
     return batch.timed(end=np.where(is_last, longest, start + length))
+
+
+def _finite(times: np.ndarray) -> np.ndarray:
+    """The times, with 0 for those that are not finite."""
+    if not times.ndim and math.isfinite(times):
+        return times
+    return np.where(np.isfinite(times), times, 0.0)
+
+
+def _spread(column: np.ndarray, count: int) -> np.ndarray:
+    return column if column.shape == (count,) else np.full(count, column)
 
 
 def _if_endless(schedule: Periodic, endless: Expr, otherwise: Expr | float) -> Expr:

@@ -44,7 +44,8 @@ EVIDENCE = parts.Part("evidence", entries=(_ENTRY,))
 _BLOCK_BYTES, _MOST_IN_A_BLOCK = 2**25, 8192
 _FEWEST_IN_A_BLOCK = 4 * WIDTH  # with fewer, the slowest cell would leave most lanes empty
 _REUSED = ("snapshots", "constants", "window_levels", "final_held", "slack", "last_present")
-_FOR_SECOND_LOOKS = ("is_lost", "snapshot_interval")  # of the outputs that come with snapshots
+_ONLY_FOR_EVIDENCE = {name for name, output in OUTPUTS.items() if output.recorder == "snapshots"}
+_ONLY_FOR_EVIDENCE -= {"is_lost", "snapshot_interval"}  # which second looks read too
 
 
 class Precision(NamedTuple):
@@ -106,6 +107,7 @@ class Judge:
         self._recorders = replace(
             wanted or Recorders(), window=settings.window, extrema=True, snapshots=True, levels=True
         )
+        self._saving = replace(self._recorders, checkpoints=True)
         with parts.building([EVIDENCE]):
             self.flow = Flow(system, settings, self._recorders, extend=add_equations)
             address = parts.address(EVIDENCE, parts.entry_symbol(_ENTRY))
@@ -115,7 +117,7 @@ class Judge:
     @property
     def block_cells(self) -> int:
         """How many cells to weigh at once, so that their snapshots take little memory."""
-        size = self.flow.cell_bytes(replace(self._recorders, checkpoints=True))
+        size = self.flow.cell_bytes(self._saving)
         return min(max(_BLOCK_BYTES // size, _FEWEST_IN_A_BLOCK), _MOST_IN_A_BLOCK)
 
     def blocks(self, count: int) -> Iterator[slice]:
@@ -148,7 +150,7 @@ class Judge:
             judging, room = self._idle.pop()
         except IndexError:
             judging, room = _allocate(self.flow), dict.fromkeys(_REUSED, np.zeros(0))
-        recorders = replace(self._recorders, checkpoints=True) if saves else self._recorders
+        recorders = self._saving if saves else self._recorders
         found = self.flow.run(
             cells, recorders, monitor, resume=resume, is_progress=is_progress, into=into, room=room
         )
@@ -167,11 +169,7 @@ class Judge:
         self._write_verdicts(ctypes.addressof(judging))
         self._idle.append((judging, room))
         checkpoints = Checkpoints.taken_from(found) if saves else None
-        kept = {
-            name: array
-            for name, array in found.items()
-            if OUTPUTS[name].recorder != "snapshots" or name in _FOR_SECOND_LOOKS
-        }
+        kept = {name: array for name, array in found.items() if name not in _ONLY_FOR_EVIDENCE}
         return Judged(cells, np.arange(len(cells)), kept | verdicts, checkpoints)
 
     def run_on(

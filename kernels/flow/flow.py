@@ -59,6 +59,7 @@ class Flow:
         self._is_auto = settings.method == "auto"
         self._first = self._stiff = EXPLICIT if self._is_auto else settings.method
         self._segments, self._idle = FIRST_SEGMENTS, dict[_Call, list[Workspace]]()
+        self._cell_bytes: dict[_Call, int] = {}
         self._forcing = lru_cache(maxsize=2)(self._forcing_until)
         [self._end] = system.in_inputs([system.end])
         # On a new machine, the model and the self-test compile while the integrator's parts do.
@@ -126,8 +127,9 @@ class Flow:
     def cell_bytes(self, recorders: Recorders) -> int:
         """The size of one cell's outputs."""
         call = _Call(recorders, self.settings.rtol, False, (self._first,) * 2, self._segments)
-        self._idle.setdefault(call, []).append(workspace := self._workspace(call))
-        return workspace.cell_bytes
+        if call not in self._cell_bytes:
+            self._cell_bytes[call] = self._workspace(call).cell_bytes
+        return self._cell_bytes[call]
 
     def _run_once(
         self,

@@ -30,25 +30,29 @@ class Examiner:
 
     def examine(self, cells: Cells, results: Arrays, monitor: Monitor) -> None:
         """Add to the cells' evidence, or withdraw some."""
-        if not results["follow_ups"].any():
-            return
-        self._follow_cycles(cells, results, monitor)
-        withdraw_unless_resilient(
-            self._flow, self._community, self._clocks, cells, results, monitor
-        )
-        unstable = self._orbits.find_unstable(cells, results, monitor)
-        self._community.withdraw(results, unstable, self._states)
-        results["follow_ups"][unstable] |= FollowUp.WITHDRAWN
-        self._orbits.decide(cells, results, monitor)
+        wanted = int(np.bitwise_or.reduce(results["follow_ups"], initial=0))
+        if wanted & FollowUp.SWINGS:
+            self._follow_cycles(cells, results, monitor)
+            wanted |= FollowUp.SETTLED
+        if wanted & FollowUp.RECURRED:
+            withdraw_unless_resilient(
+                self._flow, self._community, self._clocks, cells, results, monitor
+            )
+        if wanted & FollowUp.SETTLED:
+            unstable = self._orbits.find_unstable(cells, results, monitor)
+            self._community.withdraw(results, unstable, self._states)
+            results["follow_ups"][unstable] |= FollowUp.WITHDRAWN
+        if wanted & FollowUp.SLOW:
+            self._orbits.decide(cells, results, monitor)
         results["follow_ups"][~is_undecided(results, self._flow.system.thresholds)] &= FollowUp.LOST
-        self._invasions.back_the_returning(cells, results, monitor)
-        self._invasions.check_the_lost(cells, results, monitor)
+        if wanted & FollowUp.RETURNED:
+            self._invasions.back_the_returning(cells, results, monitor)
+        if wanted & FollowUp.LOST:
+            self._invasions.check_the_lost(cells, results, monitor)
 
     def _follow_cycles(self, cells: Cells, results: Arrays, monitor: Monitor) -> None:
         """Take the evidence of the cells that prove to be on a cycle."""
         chosen, marked = self._sections.marked(cells, results)
-        if not len(chosen):
-            return
         found = self._sections.judge.weigh(marked, monitor).results
         is_exact = np.isin(found["evidence"], (Evidence.ABSENT, Evidence.ORBIT, Evidence.RATE))
         is_cycle = (is_exact | np.isnan(found["peak_low"])).all(axis=1)
