@@ -9,7 +9,7 @@ import numpy as np
 from sweep.results.declaration import Arrays
 
 _MOST_HALVINGS = 60  # more than a float has bits
-_BESIDE = 0.4  # of the tolerance: a probe this far to each side of a good guess ends the search
+_BESIDE = 0.45  # of the tolerance: a probe this far to each side of a good guess ends the search
 
 Side = Callable[["Brackets", np.ndarray], np.ndarray]  # -1 where dead, 1 where alive, else 0
 
