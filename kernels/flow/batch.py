@@ -63,14 +63,10 @@ def take(columns: Mapping[str, Column], chosen: np.ndarray | slice) -> dict[str,
     """Some cells of each column. One number stands for all its cells."""
     if isinstance(chosen, np.ndarray) and chosen.dtype == bool:
         chosen = np.flatnonzero(chosen)
-
-    def of(column: Any) -> Any:
-        if not isinstance(column, np.ndarray):
-            return column
-        # NumPy's `take` copies whole rows several times as fast as its indexing does.
-        return column[chosen] if isinstance(chosen, slice) else column.take(chosen, axis=0)
-
-    return {name: of(column) for name, column in columns.items()}
+    if isinstance(chosen, slice):
+        return {name: x[chosen] if isinstance(x, np.ndarray) else x for name, x in columns.items()}
+    # NumPy's `take` copies whole rows several times as fast as its indexing does.
+    return {k: x.take(chosen, 0) if isinstance(x, np.ndarray) else x for k, x in columns.items()}
 
 
 def join(parts: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

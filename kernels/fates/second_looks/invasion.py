@@ -73,9 +73,9 @@ class Invasions:
 
     def back_the_returning(self, batch: Cells, results: Arrays, monitor: Monitor) -> None:
         """Decide the species that keep coming back, where the only guild there grows when rare."""
-        chosen = np.flatnonzero(
-            (results["follow_ups"] & FollowUp.RETURNED) * (not self._clocks.has_trend)
-        )
+        chosen = np.flatnonzero(results["follow_ups"] & FollowUp.RETURNED)
+        if self._clocks.has_trend or not len(chosen):
+            return
         for cells, feeding in self._community.by_feeding(batch[chosen]):
             if (lone := feeding.lone_guild) is None:
                 continue
