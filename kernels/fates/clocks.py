@@ -135,6 +135,8 @@ def _spread(column: np.ndarray, count: int) -> np.ndarray:
 
 
 def _if_endless(schedule: Periodic, endless: Expr, otherwise: Expr | float) -> Expr:
+    if schedule.count is number(math.inf):
+        return endless
     return node("where", node("lt", schedule.count, math.inf), otherwise, endless)
 
 
