@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,14 @@ from kernels.memory import Integers
 from kernels.target import WIDTH
 
 _INTEGRATE = ctypes.CFUNCTYPE(None, ctypes.c_void_p)  # it releases the interpreter's lock
+
+
+class _Array(NamedTuple):
+    """How an output is allocated."""
+
+    shape: tuple[int, ...]  # for one cell
+    is_integer: bool
+    is_cleared: bool
 
 
 class Workspace:
@@ -51,12 +60,16 @@ class Workspace:
             "checkpoint": work.checkpointing.size,
         }
         is_asked = {**vars(recorders), "": True, "perturbed": model.dynamic > model.states}
-        self._shapes = {
-            name: tuple(lengths[x] if isinstance(x, str) else x for x in output.shape)
+        self._outputs = {
+            name: _Array(
+                tuple(lengths[x] if isinstance(x, str) else x for x in output.shape),
+                Results.kinds()[name] is Integers,
+                output.is_cleared,
+            )
             for name, output in OUTPUTS.items()
             if is_asked[output.recorder]
         }
-        self.cell_bytes = 8 * sum(map(math.prod, self._shapes.values()))
+        self.cell_bytes = 8 * sum(math.prod(x.shape) for x in self._outputs.values())
 
     def integrate(
         self,
@@ -68,7 +81,8 @@ class Workspace:
         room: Arrays | None,
     ) -> Arrays:
         """Run every cell, and return the outputs."""
-        results = {name: self._empty(name, len(batch), into, room) for name in self._shapes}
+        count = len(batch)
+        results = {name: self._empty(name, count, into, room) for name in self._outputs}
         for name, values in resume.records.items() if resume else ():
             results[name][:] = values
         self._results.point_to_borrowed(results)
@@ -79,13 +93,14 @@ class Workspace:
         return results
 
     def _empty(self, name: str, count: int, into: Arrays, room: Arrays | None) -> np.ndarray:
-        shape, is_integer = (count, *self._shapes[name]), Results.kinds()[name] is Integers
+        of_a_cell, is_integer, is_cleared = self._outputs[name]
+        shape = count, *of_a_cell
         if room is not None and name in room:
             if room[name].size < math.prod(shape):
                 room[name] = np.empty(math.prod(shape))
             return room[name][: math.prod(shape)].reshape(shape)
         array = into[name] if name in into else np.empty(shape, np.int64 if is_integer else float)
-        if OUTPUTS[name].is_cleared:
+        if is_cleared:
             array.fill(0 if is_integer else np.nan)
         return array
 
