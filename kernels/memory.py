@@ -115,7 +115,7 @@ _annotations: Callable[[type], dict[str, type]] = cache(get_type_hints)
 def _address_of(array: np.ndarray) -> int:
     """`array.ctypes.data` of a contiguous array, which takes four times as long."""
     try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
     except (TypeError, ValueError):  # it is empty, or read-only
         assert array.flags.c_contiguous
         return array.ctypes.data

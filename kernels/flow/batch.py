@@ -8,7 +8,6 @@ import numpy as np
 
 Arrays = dict[str, np.ndarray]
 Inputs = Mapping[str, float | np.ndarray]  # each is one number, or one for each cell
-Column = TypeVar("Column", bound=float | np.ndarray)
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ class Batch(Generic[C]):
         return replace(self, clock=replace(self.clock, **changes))
 
 
-def take(columns: Mapping[str, Column], chosen: np.ndarray | slice) -> dict[str, Column]:
+def take(columns: Mapping[str, Any], chosen: np.ndarray | slice) -> dict[str, Any]:
     """Some cells of each column. One number stands for all its cells."""
     if isinstance(chosen, np.ndarray) and chosen.dtype == bool:
         chosen = np.flatnonzero(chosen)
