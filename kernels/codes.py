@@ -56,9 +56,35 @@ class Evidence(IntEnum):
     RECURRENCE = 4
     INVASION = 5  # it has come back, and it grows when rare
     UNBOUNDED = 6
-    RUN = 7  # a table runs out, so the fate only describes the run
+    RUN = 7  # the fate only describes the run, by `by_end` or because a table runs out
     OLDER_RULE = 8  # it was copied from a cube of format 1
     END = 9  # the model has chance, so the fate only says what is there at `end`
+
+
+class Certainty(IntEnum):
+    """How firm the evidence is."""
+
+    NONE = 0  # there is none
+    SHOWN = 1  # the equations leave no other future, or the fate claims nothing beyond the run
+    LIKELY = 2  # it rests on statistics of the run
+
+
+class Doubt(IntEnum):
+    """Why there is no evidence for a species' fate."""
+
+    NONE = 0
+    TOO_SHORT = 1  # the run holds too few periods, delays or firings
+    CHANGE_TO_COME = 2  # a one-off pulse or switch is still ahead
+    TREND_IN_TIME = 3  # the rates go on changing with the time itself
+    OSCILLATING = 4  # it swings, and the swings have not settled
+    CHANGING = 5  # it is still moving, and it is not clear where to
+    MAY_TURN = 6  # it is falling or rising, but the equations may yet halt that
+    UNSTABLE = 7  # it seems to have settled, but would not recover from a push
+    NEAR_ABSORPTION = 8  # a trough may yet reach a threshold that absorbs
+    OUT_OF_DIGITS = 9  # it is too small to be told from rounding, and might come back
+
+
+WAITS_ON = 32  # plus a state's index: the doubt of a species whose fate waits on that state
 
 
 class Behaviour(IntEnum):

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kernels.codes import Evidence, Status
+from kernels.codes import Certainty, Evidence, Status
 from kernels.fates.clocks import Clocks
 from kernels.fates.decide import Decider
 from kernels.fates.judge import Judge
@@ -28,7 +28,7 @@ __all__ = ["Arrays", "Cancelled", "Inputs", "Kernel", "KernelSettings", "Monitor
 
 Points = tuple[Inputs, int]  # the inputs of some cells, and their number
 
-_FROM_EVIDENCE = {"evidence", "peak_low", "peak_high", "tendency"}
+_FROM_EVIDENCE = {"evidence", "certainty", "doubt", "peak_low", "peak_high", "tendency"}
 _PERTURBED = [name for name, output in OUTPUTS.items() if output.recorder == "perturbed"]
 _WHEN_RARE = {"invasion_rate", "invasion_error"}
 _MADE_FROM = {"tendency": "growth_rate", "strobe": "strobe_ring"}  # the flow's output for each
@@ -70,6 +70,10 @@ class Kernel:
         is_judged = has_evidence or may_run_on or (system.has_triggers and "growth_rate" in wanted)
         self._recorders = recorders = _recorders(settings)
         self._decider, self._perturbed = None, None
+        if is_judged and (system.by_end or any(not table.repeat for table in system.tables)):
+            self._recorders = recorders = replace(
+                recorders, window=settings.window, extrema=True, crossings=True
+            )
         if is_judged and not has_chance(system.states, system.pulses):
             judge = Judge(_pared(system, wanted, True), settings, recorders)
             examiner = Examiner(judge.flow, self._clocks, self._community, self._invasions)
@@ -107,7 +111,8 @@ class Kernel:
                     yield take(results, slice(stop - len(batch), stop))
         else:
             for inputs, count in batches:
-                plain = self._flow.batch(inputs, count)
+                has_closing = self._system.by_end and self._recorders.extrema
+                plain = (self._clocks if has_closing else self._flow).batch(inputs, count)
                 results = self._flow.run(plain, self._recorders, monitor, is_progress=True)
                 if self._settings.wanted & _FROM_EVIDENCE:
                     results |= self._presence(results)
@@ -116,9 +121,17 @@ class Kernel:
 
     def _presence(self, results: Arrays) -> Arrays:
         """With chance, what is there at the end stands in for the bounds on the peaks."""
-        peaks = np.where(self._flow.model.signed_species, np.nan, results["final_species"])
-        evidence = np.where(np.isnan(peaks), Evidence.NONE, Evidence.END)
-        return {"evidence": evidence, "peak_low": peaks, "peak_high": peaks.copy()}
+        by_end = self._system.by_end
+        peaks = results["closing_peak" if by_end else "final_species"]
+        peaks = np.where(self._flow.model.signed_species, np.nan, peaks)
+        is_there = ~np.isnan(peaks)
+        return {
+            "evidence": is_there * (Evidence.RUN if by_end else Evidence.END),
+            "certainty": is_there * Certainty.SHOWN,
+            "doubt": np.zeros(peaks.shape, int),
+            "peak_low": peaks,
+            "peak_high": peaks.copy(),
+        }
 
     def _finish(self, results: Arrays, inputs: Inputs, monitor: Monitor) -> None:
         """Add the results that follow from the others, or that take runs of their own."""

@@ -91,6 +91,7 @@ class System:
     end: Expr
     longest: Expr  # a cell that is undecided at `end` runs on, up to this time
     absorbing: bool = False
+    by_end: bool = False  # whether fates only say who is there at `end`
     # If so, the last state is the size of a rare guild. It has no limit and acts on nothing.
     has_rare_guild: bool = False
     shares: frozenset[int] = frozenset()  # the states that hold that guild's shares

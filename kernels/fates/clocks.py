@@ -27,7 +27,7 @@ class OpenClock(Clock):
     """The clock of cells that may run on."""
 
     longest: np.ndarray  # the latest that `end` may become
-    runs_out: np.ndarray  # whether a table ends, so that there is no long run
+    runs_out: np.ndarray  # whether there is no long run, by `by_end` or because a table ends
 
 
 Cells = Batch[OpenClock]
@@ -43,7 +43,7 @@ class Clocks:
         changes = [time for s in schedules if isinstance(s, Listed) for time in s.times]
         changes += [*map(_last_change, periodic), *switching_times(system)]
         self._tables = [table for table in system.tables if not table.repeat]
-        self.has_trend = has_trend(system)
+        self.has_trend, self._by_end = has_trend(system), system.by_end
         pulses = system.in_inputs([_if_endless(s, s.every, 0) for s in periodic])
         self._distinct = [pulses.index(every) for every in dict.fromkeys(pulses)]
         groups = [
@@ -53,6 +53,7 @@ class Clocks:
             [*cycle_periods(system), *repeats],
             changes,
             [table.lag for table in self._tables],
+            [_period_at(system.longest, s) for s in periodic if system.by_end or self._tables],
         ]
         # They are evaluated together, since a small batch pays mostly for the calls.
         self._times = tuple(system.in_inputs([time for group in groups for time in group]))
@@ -61,7 +62,7 @@ class Clocks:
     def batch(self, inputs: Inputs, count: int, patience: float = 1.0) -> Cells:
         """These cells, from time 0 to their `end`. They may run on for `patience` times that."""
         times = [_finite(x) for x in evaluate_all(self._times, inputs)]
-        (end, longest, delay), pulses, phases, cycles, changes, lags = (
+        (end, longest, delay), pulses, phases, cycles, changes, lags, last_periods = (
             times[group] for group in self._groups
         )
         zero = np.zeros(())
@@ -82,7 +83,11 @@ class Clocks:
             last = last if table.is_step else np.maximum(np.minimum(last, last_row), end)
         # The start, and each change, is remembered for as long as the delay.
         last_change = np.where(delay > 0, np.maximum(last_change, 0) + delay, last_change)
-        is_in_step = ~np.isnan(common) & ~runs_out
+        is_in_step, runs_out = ~np.isnan(common) & ~runs_out, runs_out | self._by_end
+        closing = zero + math.inf
+        if self._by_end or self._tables:
+            last_period = reduce(np.maximum, last_periods, slowest)
+            closing = np.where(runs_out & (last_period > 0), last - last_period, closing)
         columns = {
             "start": zero,
             "end": np.where(runs_out, last, end),  # nothing before then is evidence of the rest
@@ -95,6 +100,7 @@ class Clocks:
             ),
             "last_change": last_change,
             "is_in_step": is_in_step,
+            "closing": closing,
             "runs_out": runs_out,
         }
         return Batch(inputs, OpenClock(**{k: _spread(x, count) for k, x in columns.items()}))
@@ -138,6 +144,12 @@ def _if_endless(schedule: Periodic, endless: Expr, otherwise: Expr | float) -> E
     if schedule.count is number(math.inf):
         return endless
     return node("where", node("lt", schedule.count, math.inf), otherwise, endless)
+
+
+def _period_at(time: Expr, schedule: Periodic) -> Expr:
+    """A pulse's period if it is still firing at a time, and otherwise 0."""
+    stops = schedule.first + schedule.count * schedule.every
+    return node("where", node("lt", stops, time), 0, schedule.every)
 
 
 def _last_change(schedule: Periodic) -> Expr:

@@ -18,7 +18,7 @@ from kernels.monitor import Monitor
 _JUST_BEFORE = 0.9  # of the time at which a cell blew up
 _POOLING_SECONDS = 2.0  # of work, after which batches are finished, so that a kill loses little
 _WORKING_NOTES = {"behaviour", "snapshot_times", "snapshot_levels", "returning_peak", "is_lost"}
-_WORKING_NOTES |= {"snapshot_interval", "final_level", "follow_ups", "may_change", "failed_at"}
+_WORKING_NOTES |= {"snapshot_interval", "final_level", "follow_ups", "may_change"}
 
 
 @dataclass
@@ -143,7 +143,7 @@ class Decider:
         if not len(chosen):
             return
         cells = judged.cells[chosen]
-        end = np.maximum(_JUST_BEFORE * results["failed_at"][chosen], cells.clock.scale)
+        end = np.maximum(_JUST_BEFORE * results["failure_time"][chosen], cells.clock.scale)
         again = self._judge.weigh(cells.timed(end=end, longest=end), monitor)
         self._examiner.examine(again.cells, again.results, monitor)
         is_decided = (again.results["status"] == Status.OK) & ~self._is_undecided(again)

@@ -4,18 +4,18 @@ import ctypes
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from kernels.fates.bounds.operations import CHANGE_SIZE, GIVEN, ROW
+from kernels.fates.bounds.tape import Tape
 from kernels.fates.clocks import Cells, extended
 from kernels.fates.equations import add_equations
 from kernels.fates.layout import (
-    ALIKE,
-    HORIZONS,
-    LATER,
-    RACING,
     SERIES_ROWS,
+    Bounds,
     Criteria,
     Equations,
     Findings,
@@ -43,6 +43,7 @@ _ENTRY = "kernels.fates.evidence.verdict.write_verdicts"
 EVIDENCE = parts.Part("evidence", entries=(_ENTRY,))
 _BLOCK_BYTES, _MOST_IN_A_BLOCK = 2**25, 8192
 _FEWEST_IN_A_BLOCK = 4 * WIDTH  # with fewer, the slowest cell would leave most lanes empty
+_CODES = ("evidence", "certainty", "doubt")
 _REUSED = ("snapshots", "constants", "window_levels", "final_held", "slack", "last_present")
 _ONLY_FOR_EVIDENCE = {name for name, output in OUTPUTS.items() if output.recorder == "snapshots"}
 _ONLY_FOR_EVIDENCE -= {"is_lost", "snapshot_interval"}  # which second looks read too
@@ -108,8 +109,10 @@ class Judge:
             wanted or Recorders(), window=settings.window, extrema=True, snapshots=True, levels=True
         )
         self._saving = replace(self._recorders, checkpoints=True)
+        self._tape = Tape()
+        extend = partial(add_equations, self._tape)
         with parts.building([EVIDENCE]):
-            self.flow = Flow(system, settings, self._recorders, extend=add_equations)
+            self.flow = Flow(system, settings, self._recorders, extend=extend)
             address = parts.address(EVIDENCE, parts.entry_symbol(_ENTRY))
         self._write_verdicts = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address)
         self._idle: list[tuple[Judging, Arrays]] = []
@@ -149,7 +152,7 @@ class Judge:
         try:
             judging, room = self._idle.pop()
         except IndexError:
-            judging, room = _allocate(self.flow), dict.fromkeys(_REUSED, np.zeros(0))
+            judging, room = _allocate(self.flow, self._tape), dict.fromkeys(_REUSED, np.zeros(0))
         recorders = self._saving if saves else self._recorders
         found = self.flow.run(
             cells, recorders, monitor, resume=resume, is_progress=is_progress, into=into, room=room
@@ -189,7 +192,7 @@ class Judge:
 
 def _no_verdicts(model: Equations, count: int, snapshots: int) -> Arrays:
     return {
-        "evidence": np.zeros((count, model.species), np.int64),
+        **{name: np.zeros((count, model.species), np.int64) for name in _CODES},
         "peak_low": np.full((count, model.species), math.nan),
         "peak_high": np.full((count, model.species), math.nan),
         "rare_rate": np.full((count, 2 * (model.rare_size >= 0)), math.nan),
@@ -202,10 +205,23 @@ def _no_verdicts(model: Equations, count: int, snapshots: int) -> Arrays:
     }
 
 
-def _allocate(flow: Flow) -> Judging:
+def _bounds(tape: Tape, states: int, constants: int) -> Bounds:
+    lists = {
+        name: np.array(rows, np.int64) for name, rows in vars(tape).items() if name != "numbers"
+    }
+    return Bounds(
+        **lists,
+        length=(length := len(tape.rows) // ROW),
+        numbers=np.array(tape.numbers),
+        constants=np.zeros(constants),
+        given=np.zeros(CHANGE_SIZE * (1 + GIVEN * states)),
+        changes=np.zeros(CHANGE_SIZE * length),
+    )
+
+
+def _allocate(flow: Flow, tape: Tape) -> Judging:
     model, settings = flow.model.layout, flow.settings
-    n, series, horizons = model.states, rows(2 * SERIES_ROWS), rows(4)
-    horizons[:] = [2 * ALIKE, 2 * RACING, 2 * LATER, np.arange(WIDTH) // HORIZONS]
+    n, series = model.states, rows(2 * SERIES_ROWS)
     findings = {
         name: np.zeros(n, np.int64 if kind is Integers else float)
         for name, kind in Findings.kinds().items()
@@ -214,6 +230,7 @@ def _allocate(flow: Flow) -> Judging:
         model=Equations(**flow.model.fields, arbitrary=np.array([arbitrary(i) for i in range(n)])),
         options=Criteria.unset(
             rtol=settings.rtol,
+            is_absorbing=flow.system.absorbing,
             signed_floor=settings.atol / settings.rtol,
             floors=np.array(flow.floors()),
             thresholds=flow.threshold_levels(),
@@ -222,6 +239,7 @@ def _allocate(flow: Flow) -> Judging:
         most_snapshots=0,
         has_growth_rates=0,
         run=Times.unset(),
+        bounds=_bounds(tape, n, model.constants),
         flow=Results.unset(),
         columns=snapshot_columns(model),
         verdicts=Verdicts.unset(),
@@ -231,16 +249,14 @@ def _allocate(flow: Flow) -> Judging:
         values=series[:SERIES_ROWS],
         peaks=series[SERIES_ROWS:],
         series=series,
-        by_group=np.zeros(4 * n),
         frequency=np.zeros(model.named_pulses),
         members=4,
-        horizons=horizons,
-        y=n + 2,
+        y=n + 1,
         p=model.constants,
-        out=2 * n + model.species + model.named_pulses * (n + 1),
+        out=n * (2 + model.named_pulses),
         effect=n,
-        gain=n,
         low=np.zeros(model.species),
         high=np.zeros(model.species),
         evidence=np.zeros(model.species, np.int64),
+        is_fading=np.zeros(model.species, np.int64),
     )

@@ -7,16 +7,6 @@ from kernels.target import WIDTH
 
 SERIES_ROWS = -(-SNAPSHOTS // WIDTH)  # that one number from each snapshot fills
 NOISE, LEAST_NOISE, MOST_NOISE = 100, 1e-10, 1e-2  # of a snapshot: times rtol, within these limits
-HORIZONS = (
-    8  # to which trends are carried, from each of two starting points. The first is that point
-)
-
-# By horizon: the e-foldings by which every trend is carried on, or by which the fastest is while
-# the others keep their own pace; and how many times later it is.
-ALIKE = (0, 1, 4, 16, 200, 0, 0, 0)
-RACING = (0, 0, 0, 0, 0, 10, 50, 200)
-LATER = (1, 1.03, 1.5, 3, 1e15, 10, 100, 1e4)
-NEAR, WELL_ON, FAR, FAR_RACING = 1, 3, 4, 7  # some of the horizons
 
 
 @laid_out
@@ -47,6 +37,8 @@ class Equations(Structure):
     inflows: int
     influences: Integers  # for each state, the others that it depends on
     influence_bounds: Integers
+    feeders: Integers  # for each state, those that its inflows read
+    feeder_bounds: Integers
     feeding_groups: Integers  # by state, as are the next four; `structure/guilds.py` has the terms
     cores: Integers
     loops: Integers
@@ -55,10 +47,27 @@ class Equations(Structure):
 
 
 @laid_out
+class Bounds(Structure):
+    """A system's tape, which `bounds/tape.py` describes, and room to work through it."""
+
+    length: int
+    rows: Integers
+    numbers: Floats
+    rates: Integers
+    jumps: Integers
+    conditions: Integers
+    species: Integers
+    constants: Floats  # of the cell
+    given: Floats
+    changes: Floats
+
+
+@laid_out
 class Criteria(Structure):
     """What counts as known."""
 
     rtol: float
+    is_absorbing: int
     signed_floor: float
     floors: Floats  # by state
     thresholds: Floats  # as levels
@@ -85,7 +94,9 @@ class Times(Structure):
 class Verdicts(Structure):
     """What is found, with the cell as the slowest index."""
 
-    evidence: Integers  # by species, as are the next two
+    evidence: Integers  # by species, as are the next four
+    certainty: Integers
+    doubt: Integers
     peak_low: Floats
     peak_high: Floats
     rare_rate: Floats  # and its error, for a rare guild
@@ -105,7 +116,9 @@ class Findings(Structure):
     behaviour: Integers
     lag: Integers
     is_noisy: Integers  # whether it, or something that it depends on, does not repeat
-    is_doubtful: Integers  # whether its behaviour, or that of something it depends on, may change
+    turns: Integers  # whether it goes up and down
+    is_doomed: Integers  # whether it falls whatever the irregular states do
+    doubt: Integers  # why its behaviour may change, or 0
     has_lost_member: Integers  # of a feeding group's first state: whether one has run out of digits
     needs_regulation: Integers  # how its abundance must act back on it, for its behaviour to count
     spread: Floats  # the range of its values
@@ -116,8 +129,8 @@ class Findings(Structure):
     greatest_rate: Floats
     mean_rate: Floats
     mean_rate_error: Floats
-    value: Floats  # at the last snapshot
-    high: Floats  # in the last part
+    pace: Floats  # at which its trend is carried on
+    effect: Floats  # the largest that the others' trends can have on it
     typical_peak: Floats
 
 
@@ -130,6 +143,7 @@ class Judging(Structure):
     count: int
     most_snapshots: int  # that any of them has
     run: Times
+    bounds: Bounds
     flow: Results
     has_growth_rates: int  # whether the flow wrote any
     columns: Columns
@@ -140,15 +154,13 @@ class Judging(Structure):
     values: Floats  # one series
     peaks: Floats
     series: Rows  # `values`, then `peaks`, as rows
-    by_group: Floats  # (states, 2, 2): the rate and the top of those that fall, and that rise
     frequency: Floats  # by pulse
     members: Rows  # four, which describe the state that each lane tests for regulation
-    horizons: Rows  # ALIKE, RACING, LATER, and 1 in the lanes of the second starting point
     y: Rows
     p: Rows
     out: Rows
     effect: Rows  # by state
-    gain: Rows  # by state: its growth per capita, or -inf where some loss is part of that
     low: Floats  # by species: bounds on the level of its peaks
     high: Floats
     evidence: Integers
+    is_fading: Integers  # by species: whether it vanishes if the others' swings stay as they are

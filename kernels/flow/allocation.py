@@ -3,6 +3,8 @@
 Rows that are given as a count are part of a cell's checkpoint. Those given as an array are not.
 """
 
+from itertools import accumulate
+
 import numpy as np
 
 from kernels.codegen.cancellation import ERROR_ROWS
@@ -144,7 +146,8 @@ def _events(model: ModelCode) -> dict[str, Structure]:
 
 def _recorders(model: ModelCode) -> dict[str, Structure]:
     species, integrands = model.species, model.species + model.integrals
-    by_species = "area lowest began_absent minimum peak earlier_peak first_below last_fall".split()
+    by_species = "area lowest began_absent minimum first_below last_fall".split()
+    by_species += "peak earlier_peak before_closing closing_peak".split()
     return {
         "summary": Summary(
             **dict.fromkeys(by_species, species),
@@ -155,17 +158,15 @@ def _recorders(model: ModelCode) -> dict[str, Structure]:
         "window": Window(marks=rows(BLOCKS + 2)),
         "recording": Recording(),
         "firings": Firings(**dict.fromkeys(Firings.kinds(), model.pulses)),
-        "snapshots": Snapshots(high=model.highs, columns=snapshot_columns(model)),
+        "snapshots": Snapshots(high=model.highs + model.states, columns=snapshot_columns(model)),
         "cycles": Cycles(y=model.dynamic, total=integrands, gain=integrands),
     }
 
 
 def snapshot_columns(model: ModelCode) -> Columns:
-    counts = VALUES + model.states + model.highs
-    levels = counts + model.named_pulses
-    return Columns(
-        highs=VALUES + model.states, counts=counts, levels=levels, size=levels + model.species
-    )
+    sizes = model.states, model.highs, model.states, model.named_pulses, model.species
+    _, *starts = accumulate(sizes, initial=VALUES)
+    return Columns(**dict(zip(Columns.kinds(), starts, strict=True)))
 
 
 def _past(model: ModelCode, segments: int) -> Past:

@@ -144,6 +144,7 @@ class Run(Structure):
     slowest: Row  # the longest period of any forcing, or of a beat between two
     last_change: Row  # when the last change is made that does not recur
     is_in_step: Row  # whether the forcing repeats with `period`, or there is none
+    closing: Row  # the start of a last stretch whose peaks are wanted, or infinity
     clock: Rows  # all of the above
     instant: Row  # times closer than this are the same moment
 

@@ -14,6 +14,7 @@ class Window(Structure):
     start: Row
     stop: Row  # the next time that it needs a step to end at: its start, then each mark
     is_open: Row
+    is_closing: Row  # whether the run's closing stretch has begun
     blocks: Row
     next_mark: Row
     marks: Rows  # the ends of the blocks
@@ -47,7 +48,9 @@ class Summary(Structure):
     lowest: Rows  # that a species has fallen to, or started at if it was present
     began_absent: Rows
     minimum: Rows
-    peak: Rows  # in this block
+    peak: Rows  # in this block, or in the closing stretch if that began later
+    before_closing: Rows  # the peak in the rest of this block
+    closing_peak: Rows  # in the earlier blocks of the closing stretch
     earlier_peak: Rows
     first_below: Rows
     last_fall: Rows
@@ -78,6 +81,7 @@ class Columns(Structure):
     """Where the parts of a snapshot begin, after the time, the solver's errors and the states."""
 
     highs: int  # the highest that each state and each species has been since the last
+    depths: int  # the same for each state's negative, which gives the lowest
     counts: int  # of each pulse
     levels: int  # of the species, in the snapshots that follow a `when` pulse
     size: int
@@ -95,5 +99,5 @@ class Snapshots(Structure):
     trigger: Row  # the `when` pulse at whose firings they are taken, or -1
     first_firing: Row  # how many came before that of the first
     stride: Row  # firings from one to the next
-    high: Rows  # by state, then by species: the highest since the last
+    high: Rows  # the `highs` and then the `depths` of the next
     columns: Columns

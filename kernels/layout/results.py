@@ -32,13 +32,16 @@ class Results(Structure):
     status: Annotated[Integers, Output()]
     solver: Annotated[Integers, Output()]
     end_time: Annotated[Floats, Output()]
-    failed_at: Annotated[Floats, Output(is_cleared=False)]
+    failure_time: Annotated[Floats, Output()]
+    failure_state: Annotated[Integers, Output()]  # that was to blame, counted from 1
     final: Annotated[Floats, Output("", ("state",))]
     integral: Annotated[Floats, Output("", ("integral",))]
 
     minimum: Annotated[Floats, _by_species("extrema")]
     maximum: Annotated[Floats, _by_species("extrema")]
     recent_maximum: Annotated[Floats, _by_species("extrema")]
+    # In the closing stretch, or else in the last block. A stretch needs `crossings`.
+    closing_peak: Annotated[Floats, _by_species("extrema")]
 
     final_species: Annotated[Floats, _by_species("presence")]
 

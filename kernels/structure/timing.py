@@ -11,6 +11,7 @@ from kernels.symbolic.expressions import (
     Expr,
     leaf,
     node,
+    number,
     rebuild,
     rewrite,
     substitute,
@@ -27,6 +28,16 @@ def cycle_periods(system: System) -> list[Expr]:
     """The period of each sine, cosine, tangent or `mod` of the time."""
     periods = (_period(expr) for expr in walk(equations(system)))
     return list(dict.fromkeys(period for period in periods if period is not None))
+
+
+def cycle_range(expr: Expr) -> tuple[Expr, Expr] | None:
+    """The two ends of the values that a cycle of the time takes, or None if it is no cycle."""
+    if _period(expr) is None:
+        return None
+    if expr.op == "sub":
+        return ZERO, _modulus(expr) or ZERO
+    reach = number(math.inf if expr.op == "tan" else 1)
+    return -reach, reach
 
 
 def with_phases(roots: Sequence[Expr]) -> list[Expr]:

@@ -14,6 +14,9 @@ def check_combinations(model: Model, settings: Settings, mistakes: Mistakes) -> 
     has_delays = bool(lags_in(x for roots in model.equations().values() for x in roots))
     if model.has_chance and settings.time.longest is not None:
         mistakes.add(("time", "longest"), f"longest {_WITH_CHANCE}. Remove it, and set end")
+    elif settings.extinction.by_end and settings.time.longest is not None:
+        message = "by_end cannot be combined with longest: a fate then says who is there at end"
+        mistakes.add(("extinction", "by_end"), f"{message}. Remove longest under [time]")
     if model.has_chance and settings.record.invasion:
         mistakes.add(("record", "invasion"), f"invasion rates {_WITH_CHANCE}. Use growth_rate")
     if settings.record.lyapunov and (reason := _why_no_exponent(model, settings, has_delays)):

@@ -128,6 +128,7 @@ def read_recipe(top: Section, model: Model, swept: Mapping[str, Key]) -> Recipe:
         end=end,
         longest=longest,
         absorbing=settings.extinction.absorbing,
+        by_end=settings.extinction.by_end,
         tables=tuple(table for _, table in model.table_reads),
         replicate=replicate,
     )

@@ -20,6 +20,7 @@ Threshold = float | Mapping[str, float]  # for all species, or for some by name
 DEFAULT_THRESHOLD = 1e-6
 _SMALLEST = 1e-250  # of a threshold or atol: the kernel flushes values not far below to zero
 LONGEST_RUN = 1e100  # so that a time can be squared
+_ONLY_IF_SET = ("invasion", "by_end")  # so that a sweep from before these keys is still the same
 _STROBES_FOR_A_REGIME = 64  # when only the Lyapunov exponent is asked for
 
 
@@ -43,6 +44,7 @@ class SolverSettings:
 class Extinction:
     threshold: dict[str, float]  # by species, in the model's order
     absorbing: bool
+    by_end: bool = False
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class Settings:
             title: {
                 key: list(value) if isinstance(value, tuple) else value
                 for key, value in vars(section).items()
-                if value not in (None, ()) and (title, key, value) != ("record", "invasion", False)
+                if value not in (None, ()) and (value or key not in _ONLY_IF_SET)
             }
             for title, section in vars(self).items()
             if section
@@ -125,7 +127,7 @@ def read_settings(top: Section, model: Model | None) -> Settings:
             max_steps=solver.integer("max_steps", None, 1, 1e15),
             noise_step=solver.positive("noise_step", None),
         ),
-        Extinction(thresholds, extinction.flag("absorbing")),
+        Extinction(thresholds, extinction.flag("absorbing"), extinction.flag("by_end")),
         _read_record(
             _section(top, "record", Record), longest or end, len(model.states) if model else 1
         ),

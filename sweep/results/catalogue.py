@@ -1,12 +1,23 @@
 """Every result, in the order of a cube. Storing, exporting and evaluating all follow this list."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from kernels.codes import OPEN, OUTCOME_BITS, Evidence, Fate, Solver, Status, Tendency
+from kernels.codes import (
+    OPEN,
+    OUTCOME_BITS,
+    WAITS_ON,
+    Certainty,
+    Doubt,
+    Evidence,
+    Fate,
+    Solver,
+    Status,
+    Tendency,
+)
 from kernels.fates.rule import GROUNDS_FOR_FATES, JUDGED, judge
 from sweep.plan.recipe import Recipe
 from sweep.results.declaration import Arrays, Result, Rule, Units, Variable
@@ -37,6 +48,19 @@ def _a_bit_for_each_species(variable: Variable, recipe: Recipe) -> Variable:
 def _a_count_of_species(variable: Variable, recipe: Recipe) -> Variable:
     attrs = {"valid_range": [0, len(recipe.model.species)], "comment": "-1 where any fate is open"}
     return replace(variable, dtype="i2", fill=OPEN, attrs=variable.attrs | attrs)
+
+
+def _a_code_for_each_state(first: int, prefix: str) -> Callable[[Variable, Recipe], Variable]:
+    """Add codes from `first` on, whose words are the states' names after a prefix."""
+
+    def adapt(variable: Variable, recipe: Recipe) -> Variable:
+        words = [prefix + "_".join(name.split()) for name in recipe.model.states]
+        codes = [*variable.attrs.get("flag_values", [0]), *range(first, first + len(words))]
+        meanings = " ".join([variable.attrs.get("flag_meanings", "none"), *words])
+        attrs = variable.attrs | {"flag_values": codes, "flag_meanings": meanings}
+        return replace(variable, dtype="i2", fill=0, attrs=attrs)
+
+    return adapt
 
 
 def _at_peaks_without_pulses(variable: Variable, recipe: Recipe) -> Variable:
@@ -82,6 +106,9 @@ _RESULTS = [
     Result("status", _CELL, "status", codes=Status),
     Result("solver", _CELL, "solver", codes=Solver),
     Result("end_time", _CELL, "time at which the run stopped", Units.TIME, since=2, report_rank=17),
+    Result("failure_time", _CELL, "time at which the cell failed", Units.TIME, since=2),
+    Result("failure_state", _CELL, "state in which the cell failed", since=2,
+           adapt=_a_code_for_each_state(1, "")),
     Result("final", ("state",), "final value", report_rank=15),
     Result("average", _SPECIES, "average over the window", report_rank=4),
     Result("minimum", _SPECIES, "minimum over the window", report_rank=10),
@@ -96,6 +123,9 @@ _RESULTS = [
            adapt=_at_a_threshold, report_rank=16),
     Result("tendency", _SPECIES, "tendency", codes=Tendency),
     Result("evidence", _SPECIES, "evidence for the fate", codes=Evidence, since=2, report_rank=6),
+    Result("certainty", _SPECIES, "how firm the evidence is", codes=Certainty, since=2),
+    Result("doubt", _SPECIES, "why there is no evidence", codes=Doubt, since=2,
+           adapt=_a_code_for_each_state(WAITS_ON, "waits_on_")),
     Result("peak_low", _SPECIES, "lower bound on the peaks in the long run", since=2),
     Result("peak_high", _SPECIES, "upper bound on the peaks in the long run", since=2),
     Result("fate", _SPECIES, "fate", codes=Fate, adapt=_at_a_threshold, rule=_FATES, report_rank=3),

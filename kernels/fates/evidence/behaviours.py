@@ -11,6 +11,7 @@ from kernels.fates.evidence.snapshots import (
     final_held,
     find_inflows,
     instant,
+    is_below_threshold,
     last_snapshot,
     load_column,
     load_state,
@@ -63,9 +64,8 @@ def find_absent(w: Judging, cell: int) -> None:
     """Mark the populations that are at zero, and that nothing can feed. Clear other findings."""
     found, model, y = w.findings, w.model, w.y
     for i in range(model.states):
-        found.behaviour[i] = found.is_noisy[i] = found.is_doubtful[i] = found.needs_regulation[
-            i
-        ] = 0
+        found.behaviour[i] = found.is_noisy[i] = found.is_doomed[i] = 0
+        found.doubt[i] = found.needs_regulation[i] = 0
         found.lag[i], found.uncertainty[i] = 1, noise(w)
         found.has_lost_member[i] = 0
     for i in range(model.states):
@@ -189,9 +189,8 @@ def find_behaviour(w: Judging, cell: int, state: int) -> None:
     last, is_population = last_snapshot(w, cell), w.options.floors[state] == TINY
     swing = peaks[last] - z[last]
     found.lag[state] = series.best_lag(z, last, noise(w) * max(swing, 1.0))
-    found.value[state] = z[last]
     part = series.part_length(last, found.lag[state])
-    found.high[state] = series.extremes(peaks, last - part + 1, last)[1]
+    found.turns[state] = series.turns(z, last)
     behaviour = steady_behaviour(w, cell, state, swing)
     if behaviour == UNSETTLED and is_always_gone:  # it has no memory, so only the others can drift
         least, greatest = series.extremes(z, last - 2 * part, last)
@@ -210,7 +209,7 @@ def find_behaviour(w: Judging, cell: int, state: int) -> None:
     if found.needs_regulation[state] and behaviour == RECURRING:
         found.typical_peak[state] = series.typical_peak(peaks, last // 2 + 1, last)
     else:
-        found.typical_peak[state] = found.high[state]
+        found.typical_peak[state] = series.extremes(peaks, last - part + 1, last)[1]
     found.behaviour[state] = behaviour
     if state == w.model.rare_size:
         measure_rates(w, cell, state)
@@ -233,16 +232,18 @@ def is_hopeless(w: Judging, cell: int, state: int) -> bool:
 
 
 @routine
-def find_behaviours(w: Judging, cell: int) -> bool:
-    """Find the behaviour of each state that is not absent. Return False if that is of no use."""
+def find_behaviours(w: Judging, cell: int) -> int:
+    """Find the behaviour of each state that is not absent. Return one that is hopeless, or -1."""
     load_column(w, cell, TIME, w.times)
     is_whole = w.model.rare_size < 0
     for state in range(w.model.states):
         is_whole &= w.findings.behaviour[state] != ABSENT
+    for species in range(w.model.species):  # one that is this rare may be past saving
+        is_whole &= not is_below_threshold(w, cell, species)
     for turn in range(2):  # the central states go first
         for state in range(w.model.states):
             if (w.model.centralities[state] == 0) == turn and w.findings.behaviour[state] != ABSENT:
                 find_behaviour(w, cell, state)
                 if is_whole and is_hopeless(w, cell, state):
-                    return False
-    return True
+                    return state
+    return -1

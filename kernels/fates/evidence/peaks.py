@@ -3,8 +3,12 @@
 import math
 
 from kernels.codes import Evidence
+from kernels.fates.bounds.changes import GAP, LATER, PACE, RATIO, Change, at_pace, is_absent
+from kernels.fates.bounds.evaluation import load
+from kernels.fates.bounds.intervals import Interval, exponential, logarithm, plus, times, within
 from kernels.fates.evidence import series
-from kernels.fates.evidence.behaviours import ABSENT, FALLING, RECURRING, RETURNING, RISING
+from kernels.fates.evidence.behaviours import ABSENT, FALLING, RECURRING, RETURNING
+from kernels.fates.evidence.futures import OUT_OF_SIGHT
 from kernels.fates.evidence.snapshots import (
     high_column,
     instant,
@@ -12,7 +16,7 @@ from kernels.fates.evidence.snapshots import (
     load_column,
     window_level,
 )
-from kernels.fates.layout import FAR, FAR_RACING, HORIZONS, Judging
+from kernels.fates.layout import Judging
 from kernels.layout.recorders import AT_THE_END, RECENT_PEAK
 from kernels.vectors.routines import inline, routine
 
@@ -20,9 +24,6 @@ NONE, IS_ABSENT, ORBIT = int(Evidence.NONE), int(Evidence.ABSENT), int(Evidence.
 RATE, RECURRENCE, UNBOUNDED = int(Evidence.RATE), int(Evidence.RECURRENCE), int(Evidence.UNBOUNDED)
 
 BETWEEN_STEPS = 0.5  # in ln abundance: how far a peak may rise above the ends of its step
-FOR_GOOD = 20.0  # a level that the extrapolation moves this far goes to zero, or to infinity
-OUT_OF_SIGHT = 300.0  # as does one so far gone already that the extrapolation cannot move it
-SAME_LIMIT = 0.01  # two ways of carrying the trends on must agree this well on any other limit
 
 
 @inline
@@ -32,16 +33,28 @@ def set_bounds(w: Judging, species: int, evidence: int, low: float, high: float)
 
 
 @routine
-def survey(w: Judging, species: int) -> tuple[int, bool, float, int]:
-    """Of a species' states: a bit for each behaviour, any doubt, the most uncertainty and lag."""
+def survey(w: Judging, species: int) -> tuple[int, int, float, int]:
+    """Of a species' states: a bit for each behaviour, a doubt, the most uncertainty and lag."""
     found, bounds = w.findings, w.model.part_bounds
-    behaviours, is_doubtful, uncertainty, lag = 0, False, 0.0, 1
+    behaviours, doubt, uncertainty, lag = 0, 0, 0.0, 1
     for index in range(bounds[species], bounds[species + 1]):
         state = w.model.parts[index]
         behaviours |= 1 << found.behaviour[state]
-        is_doubtful |= found.is_doubtful[state] == 1
+        if found.doubt[state]:  # a reason of its own has a lower code than waiting on another
+            doubt = min(doubt, found.doubt[state]) if doubt else found.doubt[state]
         uncertainty, lag = max(uncertainty, found.uncertainty[state]), max(lag, found.lag[state])
-    return behaviours, is_doubtful, uncertainty, lag
+    return behaviours, doubt, uncertainty, lag
+
+
+@routine
+def is_statistical(w: Judging, species: int) -> bool:
+    """Whether the evidence on a species rests on swings that do not repeat."""
+    found, bounds = w.findings, w.model.part_bounds
+    for index in range(bounds[species], bounds[species + 1]):
+        state = w.model.parts[index]
+        if found.doubt[state] or (found.is_noisy[state] and not found.is_doomed[state]):
+            return True
+    return False
 
 
 @routine
@@ -73,49 +86,47 @@ def irregular_peak(w: Judging, cell: int, species: int) -> tuple[float, float]:
     return series.typical_peak(peaks, last // 2 + 1, last) - spread, highest + spread
 
 
+@inline
+def future_of_species(w: Judging, species: int) -> Change:
+    return load(w.bounds.changes, w.bounds.species[species])
+
+
 @routine
-def final_shift(w: Judging, species: int, behaviours: int) -> float:
-    """How far a species' level moves as the trends go on for good, or NaN if that is unclear."""
-    levels = w.out + (w.model.states + species)
-    start, alike, racing = (
-        levels[0, HORIZONS],
-        levels[0, HORIZONS + FAR],
-        levels[0, HORIZONS + FAR_RACING],
-    )
-    falls = behaviours >> FALLING & 1 and max(alike, racing) <= start
-    if falls and alike < max(start - FOR_GOOD, -OUT_OF_SIGHT):
-        return -math.inf
-    rises = behaviours >> RISING & 1 and min(alike, racing) >= start
-    if rises and alike > min(start + FOR_GOOD, OUT_OF_SIGHT):
-        return math.inf
-    has_a_steady_part = behaviours & ~(1 << FALLING | 1 << RISING | 1 << ABSENT)
-    is_between = min(start, alike) - SAME_LIMIT <= racing <= max(start, alike) + SAME_LIMIT
-    return alike - start if has_a_steady_part and is_between else math.nan
+def vanishes(w: Judging, species: int) -> bool:
+    """Whether the trends take a species to zero."""
+    future = future_of_species(w, species)
+    return is_absent(future) or (future[PACE] < 0 and future[LATER][1] < math.inf)
+
+
+@routine
+def shifted(levels: Interval, future: Change) -> Interval:
+    """Bounds on the level of a species' peaks, once the trends have done all that they can."""
+    peaks, change = exponential(levels), at_pace(future, 0.0)
+    return logarithm(within(plus(peaks, change[GAP]), times(peaks, change[RATIO])))
 
 
 @routine
 def bound_peaks(w: Judging, cell: int, species: int) -> None:
     """Set the evidence and the bounds of a species."""
-    level = window_level(w, cell, species, AT_THE_END)
-    behaviours, is_doubtful, uncertainty, lag = survey(w, species)
-    set_bounds(w, species, NONE, -math.inf, math.inf)
-    if is_doubtful:
-        return
-    if behaviours == 1 << ABSENT and level < -OUT_OF_SIGHT:
+    behaviours, doubt, uncertainty, lag = survey(w, species)
+    is_present, future = behaviours & ~(1 << ABSENT) > 0, future_of_species(w, species)
+    has_trends = behaviours >> FALLING > 0 or (is_present and w.model.has_trend > 0)
+    if doubt and not w.is_fading[species]:
+        set_bounds(w, species, NONE, -math.inf, math.inf)
+    elif doubt or (has_trends and vanishes(w, species)):
+        set_bounds(w, species, RATE, -math.inf, -math.inf)
+    elif behaviours == 1 << ABSENT and window_level(w, cell, species, AT_THE_END) < -OUT_OF_SIGHT:
         set_bounds(w, species, IS_ABSENT, -math.inf, -math.inf)
-        return
-    shift = final_shift(w, species, behaviours) if behaviours >> FALLING else 0.0
-    if shift == -math.inf:
-        set_bounds(w, species, RATE, shift, shift)
-    elif shift == math.inf:
-        set_bounds(w, species, UNBOUNDED, window_level(w, cell, species, RECENT_PEAK), shift)
-    elif behaviours >> RECURRING & 1 and not math.isnan(shift):
-        low, high = irregular_peak(w, cell, species)
-        set_bounds(w, species, RECURRENCE, low + 2 * min(shift, 0.0), high + 2 * max(shift, 0.0))
-    elif not math.isnan(shift):
-        low, high = orbit_peak(w, cell, species, lag)
-        low, high = low + 2 * min(shift, 0.0), high + 2 * max(shift, 0.0)
-        set_bounds(w, species, ORBIT, low - uncertainty, high + uncertainty)
+    elif has_trends and future[PACE] > 0 and max(future[LATER][0], future[RATIO][0]) > 0:
+        set_bounds(w, species, UNBOUNDED, window_level(w, cell, species, RECENT_PEAK), math.inf)
+    else:
+        if behaviours >> RECURRING & 1:
+            evidence, levels = RECURRENCE, irregular_peak(w, cell, species)
+        else:
+            evidence, levels = ORBIT, orbit_peak(w, cell, species, lag)
+            levels = plus(levels, (-uncertainty, uncertainty))
+        low, high = shifted(levels, future) if has_trends else levels
+        set_bounds(w, species, evidence, low, high)
 
 
 @routine

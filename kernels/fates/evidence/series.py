@@ -188,6 +188,15 @@ def comebacks(z: Floats, first: int, last: int, level: float) -> int:
 
 
 @routine
+def turns(z: Floats, last: int) -> bool:
+    """Whether a series has changed direction more than once."""
+    count = 0
+    for k in range(2, last + 1):
+        count += (z[k] - z[k - 1]) * (z[k - 1] - z[k - 2]) < 0
+    return count > 1
+
+
+@routine
 def typical_peak(z: Floats, first: int, last: int) -> float:
     """Roughly ln of the mean of some peaks: the highest, times the share that come near it."""
     top, near = extremes(z, first, last)[1], 0

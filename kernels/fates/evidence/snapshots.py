@@ -6,7 +6,7 @@ from kernels.codegen.elementary import log
 from kernels.codegen.vector import at_least
 from kernels.fates.layout import SERIES_ROWS, Judging
 from kernels.layout.constants import INSTANT, TINY
-from kernels.layout.recorders import SNAPSHOTS, TIME, VALUES, WINDOW_LEVELS
+from kernels.layout.recorders import RECENT_PEAK, SNAPSHOTS, TIME, VALUES, WINDOW_LEVELS
 from kernels.memory import Floats
 from kernels.target import WIDTH
 from kernels.vectors.pointers import call
@@ -56,6 +56,21 @@ def final_held(w: Judging, cell: int, state: int) -> float:
 @inline
 def window_level(w: Judging, cell: int, species: int, which: int) -> float:
     return float(w.flow.window_levels[(cell * w.model.species + species) * WINDOW_LEVELS + which])
+
+
+@inline
+def is_below_threshold(w: Judging, cell: int, species: int) -> bool:
+    """Whether a species has been so all through the window's last block."""
+    return window_level(w, cell, species, RECENT_PEAK) < w.options.thresholds[species]
+
+
+@inline
+def influences_on(w: Judging, state: int) -> tuple[int, int]:
+    """Where `influences` lists those on a state."""
+    # Where any of many states may be the rare one, only what acts on that one counts.
+    rare = w.options.rare_state
+    own = rare if state == w.model.rare_size and rare >= 0 else state
+    return w.model.influence_bounds[own], w.model.influence_bounds[own + 1]
 
 
 @routine

@@ -2,9 +2,9 @@
 
 import math
 
-from kernels.codes import FollowUp, Status
+from kernels.codes import Certainty, FollowUp, Status
 from kernels.fates.evidence.behaviours import ABSENT, RECURRING, RETURNING, SETTLING, STILL, noise
-from kernels.fates.evidence.peaks import returning_peak
+from kernels.fates.evidence.peaks import is_statistical, returning_peak, survey
 from kernels.fates.evidence.series import best_lag
 from kernels.fates.evidence.snapshots import entry, last_snapshot, level_column, load_column, span
 from kernels.fates.evidence.weighing import invasion_rate, judge
@@ -16,7 +16,7 @@ from kernels.vectors.routines import inline, routine
 
 LOST, RETURNED, SLOW = int(FollowUp.LOST), int(FollowUp.RETURNED), int(FollowUp.SLOW)
 RECURRED, SWINGS, SETTLED = int(FollowUp.RECURRED), int(FollowUp.SWINGS), int(FollowUp.SETTLED)
-OK = int(Status.OK)
+OK, SHOWN, LIKELY = int(Status.OK), int(Certainty.SHOWN), int(Certainty.LIKELY)
 
 # For each state, and one more: with fewer, Newton's method would cost several times the run.
 PERIODS_FOR_NEWTON = 4
@@ -43,14 +43,14 @@ def find_follow_ups(w: Judging, cell: int, is_decided: bool, has_snapshots: bool
             LOST if behaviour == ABSENT and w.flow.is_lost[cell * w.model.states + state] else 0
         )
         follow_ups |= RETURNED if behaviour in (RECURRING, RETURNING) and not is_decided else 0
-        believed |= 0 if found.is_doubtful[state] else 1 << behaviour
+        believed |= 0 if found.doubt[state] else 1 << behaviour
     follow_ups |= RECURRED if believed >> RECURRING & 1 else 0
     if has_snapshots and has_a_period_map(w, cell):
         follow_ups |= 0 if is_decided else SLOW
         follow_ups |= SETTLED if believed & (1 << STILL | 1 << SETTLING | 1 << RECURRING) else 0
     is_free = w.run.period[cell] == 0 and w.run.is_in_step[cell] and w.flow.trigger[cell] < 0
     follow_ups |= SWINGS if follow_ups & RETURNED and is_free else 0
-    return 0 if w.run.runs_out[cell] else follow_ups
+    return follow_ups
 
 
 @inline
@@ -105,13 +105,19 @@ def write_verdict(w: Judging, cell: int) -> None:
         if not w.model.signed_species[species]:
             index = cell * w.model.species + species
             out.evidence[index] = w.evidence[species]
+            if w.evidence[species]:
+                is_likely = has_snapshots and is_statistical(w, species)
+                out.certainty[index] = LIKELY if is_likely else SHOWN
+            else:
+                out.doubt[index] = survey(w, species)[1]
             out.peak_low[index], out.peak_high[index] = (
                 plain(w.low[species]),
                 plain(w.high[species]),
             )
             if w.has_growth_rates and is_cycling and last_snapshot(w, cell) > 0:
                 write_growth_between_firings(w, cell, species)
-    out.follow_ups[cell] = find_follow_ups(w, cell, is_decided, has_snapshots)
+    if not w.run.runs_out[cell]:
+        out.follow_ups[cell] = find_follow_ups(w, cell, is_decided, has_snapshots)
     if out.follow_ups[cell]:
         write_follow_ups(w, cell, out.follow_ups[cell])
 

@@ -2,14 +2,14 @@
 
 import math
 
-from kernels.codes import Evidence
+from kernels.codes import WAITS_ON, Doubt, Evidence
+from kernels.fates.bounds.intervals import end_log
 from kernels.fates.evidence.behaviours import (
     ABSENT,
     BY_ITSELF,
     FALLING,
     RECURRING,
     RETURNING,
-    RISING,
     SETTLING,
     STILL,
     UNSEEN_RANGE,
@@ -19,28 +19,31 @@ from kernels.fates.evidence.behaviours import (
     is_trend,
     solver_error,
 )
-from kernels.fates.evidence.extrapolation import (
-    doubt_seasonal_inflows,
-    doubt_unregulated,
-    look_ahead,
-    prepare,
-)
-from kernels.fates.evidence.peaks import bound_peaks, set_bounds, survey
+from kernels.fates.evidence.look_ahead import effect_on, look_ahead, spread_doubt
+from kernels.fates.evidence.peaks import bound_peaks, set_bounds, survey, vanishes
+from kernels.fates.evidence.regulation import doubt_unregulated
 from kernels.fates.evidence.snapshots import (
+    change_over_all,
+    count_column,
     entry,
     final_held,
     find_inflows,
+    influences_on,
     instant,
+    is_below_threshold,
     last_snapshot,
     span,
     window_level,
 )
 from kernels.fates.layout import Judging
-from kernels.layout.recorders import LOWEST, RECENT_PEAK, TIME
-from kernels.memory import Integers
+from kernels.layout.recorders import LOWEST, TIME
 from kernels.vectors.routines import inline, routine
 
 DESCRIBES_THE_RUN = int(Evidence.RUN)
+TOO_SHORT, CHANGE_TO_COME = int(Doubt.TOO_SHORT), int(Doubt.CHANGE_TO_COME)
+TREND_IN_TIME, OSCILLATING = int(Doubt.TREND_IN_TIME), int(Doubt.OSCILLATING)
+CHANGING, NEAR_ABSORPTION = int(Doubt.CHANGING), int(Doubt.NEAR_ABSORPTION)
+OUT_OF_DIGITS = int(Doubt.OUT_OF_DIGITS)
 
 FEWEST_INTERVALS = 2
 FEWEST_CYCLES = 4  # of the longest delay, and of forcing that the snapshots are not in step with
@@ -50,22 +53,17 @@ CEASED = 2.5  # times the longest wait between snapshots: a pulse this overdue h
 
 
 @routine
-def spread(w: Judging, marks: Integers) -> bool:
-    """Mark every state that depends on a marked one. Return whether any is left unmarked."""
-    model, found, is_new, is_any_left = w.model, w.findings, True, False
+def spread_noise(w: Judging) -> None:
+    """Mark as noisy every state that depends on a noisy one."""
+    found, is_new = w.findings, True
     while is_new:
-        is_new = is_any_left = False
-        for state in range(model.states):
-            if marks[state] or found.behaviour[state] == ABSENT:
-                continue
-            # Where any of many states may be the rare one, only what acts on that one counts.
-            rare = w.options.rare_state
-            own = rare if state == model.rare_size and rare >= 0 else state
-            for index in range(model.influence_bounds[own], model.influence_bounds[own + 1]):
-                marks[state] |= marks[model.influences[index]]
-            is_new |= marks[state] == 1
-            is_any_left |= marks[state] == 0
-    return is_any_left
+        is_new = False
+        for state in range(w.model.states):
+            if not found.is_noisy[state] and found.behaviour[state] != ABSENT:
+                first, stop = influences_on(w, state)
+                for index in range(first, stop):
+                    found.is_noisy[state] |= found.is_noisy[w.model.influences[index]]
+                is_new |= found.is_noisy[state] == 1
 
 
 @routine
@@ -87,8 +85,8 @@ def has_enough_snapshots(w: Judging, cell: int) -> bool:
 
 
 @routine
-def test_trends(w: Judging, cell: int) -> None:
-    """Keep only the trends whose sign is beyond their error, which is statistical amid noise."""
+def find_noise(w: Judging, cell: int) -> None:
+    """Mark the states that do not repeat, and give their trends a statistical error."""
     found = w.findings
     for state in range(w.model.states):
         is_irregular = (
@@ -96,19 +94,13 @@ def test_trends(w: Judging, cell: int) -> None:
         )
         is_forced = not w.run.is_in_step[cell] and found.behaviour[state] != ABSENT
         found.is_noisy[state] = is_irregular or is_forced
-    spread(w, found.is_noisy)
+    spread_noise(w)
     for state in range(w.model.states):
         behaviour = found.behaviour[state]
         if found.is_noisy[state] and (is_trend(behaviour) or state == w.model.rare_size):
             rate, error = found.mean_rate[state], found.mean_rate_error[state]
             found.rate[state] = rate
             found.least_rate[state], found.greatest_rate[state] = rate - error, rate + error
-        is_unsure = behaviour == FALLING and not found.greatest_rate[state] < 0
-        # A rise that slows, as under a steady inflow, is left to the extrapolation.
-        is_unsure |= (
-            behaviour == RISING and found.is_noisy[state] and not found.least_rate[state] > 0
-        )
-        found.behaviour[state] = UNSETTLED if is_unsure else behaviour
 
 
 @routine
@@ -116,11 +108,16 @@ def fall_together(w: Judging, cell: int) -> None:
     """Let a state whose own decline is erratic share that of its guild, if its peaks keep up."""
     found, cores = w.findings, w.model.cores
     for leader in range(w.model.states):
-        if found.behaviour[leader] != FALLING or cores[leader] < 0:
+        if (
+            found.behaviour[leader] != FALLING
+            or found.greatest_rate[leader] >= 0
+            or cores[leader] < 0
+        ):
             continue
         fall = KEEPS_UP * found.rate[leader] * span(w, cell) / 2
         for state in range(cores[leader], w.model.states):
             is_open = found.behaviour[state] in (UNSETTLED, RETURNING, RECURRING)
+            is_open |= found.behaviour[state] == FALLING and found.greatest_rate[state] >= 0
             if is_open and cores[state] == cores[leader] and found.peak_change[state] < fall:
                 found.behaviour[state], found.needs_regulation[state] = FALLING, 0
                 found.rate[state] = found.rate[leader]
@@ -156,7 +153,7 @@ def doubt_near_absorption(w: Judging, cell: int) -> None:
         )  # one such trough is the end
         if 0 <= room < uncertainty and not behaviours >> FALLING:
             for index in range(model.part_bounds[species], model.part_bounds[species + 1]):
-                w.findings.is_doubtful[model.parts[index]] = 1
+                w.findings.doubt[model.parts[index]] = NEAR_ABSORPTION
 
 
 @routine
@@ -166,38 +163,83 @@ def doubt_drained(w: Judging, cell: int) -> None:
         is_at_rest = w.findings.behaviour[state] in (STILL, SETTLING, RECURRING)
         slack = w.flow.slack[cell * w.model.states + state]
         if is_at_rest and 0 < final_held(w, cell, state) < slack < math.inf:
-            w.findings.is_doubtful[state] = 1
+            w.findings.doubt[state] = OUT_OF_DIGITS
+
+
+@inline
+def unsettled_because(w: Judging, state: int) -> int:
+    if w.model.has_trend:
+        return TREND_IN_TIME
+    return OSCILLATING if w.findings.turns[state] else CHANGING
+
+
+@routine
+def doubt_on_their_own(w: Judging, cell: int, are_swings_trusted: bool) -> None:
+    """Doubt the states whose own behaviour is not evidence."""
+    found, needs_regulation = w.findings, False
+    for state in range(w.model.states):
+        behaviour = found.behaviour[state]
+        is_open = behaviour == UNSETTLED or (behaviour == RETURNING and not are_swings_trusted)
+        is_open &= state != w.model.rare_size
+        found.doubt[state] = unsettled_because(w, state) if is_open else 0
+    doubt_the_precarious(w, cell)
+    spread_doubt(w)
+    for state in range(w.model.states):
+        needs_regulation |= found.needs_regulation[state] > 0 and not found.doubt[state]
+    if needs_regulation and not are_swings_trusted:
+        doubt_unregulated(w, cell)
+
+
+@routine
+def doubt_the_precarious(w: Judging, cell: int) -> None:
+    if w.options.is_absorbing:
+        doubt_near_absorption(w, cell)
+    if w.model.drains:
+        doubt_drained(w, cell)
+
+
+@routine
+def find_fading(w: Judging, cell: int) -> None:
+    """Find the species below their thresholds that vanish, if only the others' swings stay bounded."""
+    is_any_swinging = is_any_rare = False
+    for state in range(w.model.states):
+        is_any_swinging |= w.findings.behaviour[state] in (RETURNING, RECURRING)
+    for species in range(w.model.species):
+        is_falling = survey(w, species)[0] & ~(1 << ABSENT) == 1 << FALLING
+        w.is_fading[species] = (
+            is_any_swinging and is_falling and is_below_threshold(w, cell, species)
+        )
+        is_any_rare |= w.is_fading[species] == 1
+    if is_any_rare:
+        doubt_on_their_own(w, cell, True)
+        has_bounds = look_ahead(w, cell)
+        for species in range(w.model.species):
+            w.is_fading[species] &= (
+                has_bounds and not survey(w, species)[1] and vanishes(w, species)
+            )
 
 
 @routine
 def weigh_snapshots(w: Judging, cell: int) -> None:
     """Find each state's behaviour, and doubt those that may change."""
-    found = w.findings
-    if not find_behaviours(w, cell):
+    found, hopeless = w.findings, find_behaviours(w, cell)
+    if hopeless >= 0:
         for state in range(w.model.states):
-            found.behaviour[state], found.is_doubtful[state] = UNSETTLED, 1
+            found.behaviour[state], found.doubt[state] = UNSETTLED, WAITS_ON + hopeless
+        found.doubt[hopeless] = unsettled_because(w, hopeless)
         return
-    test_trends(w, cell)
+    find_noise(w, cell)
     fall_together(w, cell)
     admit_followers(w, cell)
-    for state in range(w.model.states):
-        is_open = found.behaviour[state] in (UNSETTLED, RETURNING)
-        found.is_doubtful[state] = is_open and state != w.model.rare_size
-    if not spread(w, found.is_doubtful):
-        return
-    behaviours = needs_regulation = 0
-    for state in range(w.model.states):
-        behaviours |= 1 << found.behaviour[state]
-        needs_regulation |= found.needs_regulation[state]
-    has_trends = behaviours >> FALLING or w.model.has_trend
-    if has_trends or needs_regulation:
-        prepare(w, cell)
-    if needs_regulation:
-        doubt_unregulated(w, cell)
-    if behaviours >> FALLING & 1 and w.model.forced + w.model.triggers:
-        doubt_seasonal_inflows(w, cell)
-    if has_trends:
-        look_ahead(w, cell)
+    for pulse in range(w.model.named_pulses):
+        w.frequency[pulse] = change_over_all(w, cell, count_column(w, pulse)) / span(w, cell)
+    find_fading(w, cell)
+    doubt_on_their_own(w, cell, False)
+    rare_size = w.model.rare_size
+    if look_ahead(w, cell) and rare_size >= 0:
+        least, greatest = effect_on(w, cell, rare_size)
+        found.least_rate[rare_size] += min(least, 0.0)
+        found.greatest_rate[rare_size] += max(greatest, 0.0)
 
 
 @routine
@@ -205,24 +247,21 @@ def find_all_behaviours(w: Judging, cell: int) -> bool:
     """Fill in the findings. Return whether they rest on snapshots."""
     found = w.findings
     find_absent(w, cell)
+    for species in range(w.model.species):
+        w.is_fading[species] = 0
     has_stopped_changing = w.run.last_change[cell] < w.run.end[cell] - instant(w, cell)
     repeats = w.flow.repeats[cell] > 0
-    has_snapshots = has_stopped_changing and not repeats and has_enough_snapshots(w, cell)
-    if has_snapshots:
+    if has_stopped_changing and not repeats and has_enough_snapshots(w, cell):
         weigh_snapshots(w, cell)
-    else:
-        for state in range(w.model.states):
-            if found.behaviour[state] != ABSENT:
-                found.behaviour[state] = STILL if repeats else UNSETTLED
-            found.is_doubtful[state] = (
-                found.behaviour[state] == UNSETTLED or not has_stopped_changing
-            )
-    if w.model.pulses > w.model.named_pulses:
-        doubt_near_absorption(w, cell)
-    if w.model.drains:
-        doubt_drained(w, cell)
-    spread(w, found.is_doubtful)
-    return has_snapshots
+        return True
+    for state in range(w.model.states):
+        if found.behaviour[state] != ABSENT:
+            found.behaviour[state] = STILL if repeats else UNSETTLED
+        found.doubt[state] = TOO_SHORT if found.behaviour[state] == UNSETTLED else 0
+        found.doubt[state] = found.doubt[state] if has_stopped_changing else CHANGE_TO_COME
+    doubt_the_precarious(w, cell)
+    spread_doubt(w)
+    return False
 
 
 @inline
@@ -245,7 +284,7 @@ def invasion_rate(w: Judging, cell: int, has_snapshots: bool) -> tuple[float, fl
         return math.nan, math.inf
     rate = found.rate[rare_size]
     error = max(rate - found.least_rate[rare_size], found.greatest_rate[rare_size] - rate)
-    return rate, math.inf if found.is_doubtful[rare_size] and not w.run.runs_out[cell] else error
+    return rate, math.inf if found.doubt[rare_size] and not w.run.runs_out[cell] else error
 
 
 @routine
@@ -259,8 +298,19 @@ def is_rate_known(w: Judging, cell: int, has_snapshots: bool) -> bool:
 
 
 @routine
+def describe_the_run(w: Judging, cell: int) -> None:
+    """Where there is no long run, a species' last peak stands for it."""
+    for species in range(w.model.species):
+        peak = end_log(w.flow.closing_peak[cell * w.model.species + species])
+        set_bounds(w, species, DESCRIBES_THE_RUN, peak, peak)
+
+
+@routine
 def judge(w: Judging, cell: int) -> tuple[bool, bool]:
     """Bound each species' peaks. Return whether that decides the cell, and rests on snapshots."""
+    if w.run.runs_out[cell] and w.model.rare_size < 0:
+        describe_the_run(w, cell)
+        return True, False
     has_snapshots = find_all_behaviours(w, cell)
     if w.model.rare_size >= 0:
         return is_rate_known(w, cell, has_snapshots), has_snapshots
@@ -268,12 +318,5 @@ def judge(w: Judging, cell: int) -> tuple[bool, bool]:
     for species in range(w.model.species):
         if not w.model.signed_species[species]:
             bound_peaks(w, cell, species)
-        if w.run.runs_out[cell]:  # there is no long run, so the fate describes this one
-            peak = (
-                window_level(w, cell, species, RECENT_PEAK)
-                if w.high[species] > -math.inf
-                else -math.inf
-            )
-            set_bounds(w, species, DESCRIBES_THE_RUN, peak, peak)
         is_all_decided &= is_decided(w, species)
     return is_all_decided, has_snapshots

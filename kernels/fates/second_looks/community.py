@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kernels.codes import Evidence
+from kernels.codes import WAITS_ON, Certainty, Doubt, Evidence
 from kernels.fates.clocks import Cells
 from kernels.flow.batch import Arrays
 from kernels.structure.guilds import Feeding, influences, reach
@@ -25,15 +25,23 @@ class Community:
         """The species that are made of any of these states."""
         return [k for k, parts in enumerate(self.parts) if not set(parts).isdisjoint(states)]
 
-    def withdraw(self, results: Arrays, cells: np.ndarray, states: Collection[int]) -> None:
+    def withdraw(
+        self, results: Arrays, cells: np.ndarray, states: Collection[int], doubt: Doubt
+    ) -> None:
         """Take away, in these cells, the evidence of each species that depends on these states."""
         for species, depends_on in enumerate(self._dependencies if len(cells) else ()):
             if not depends_on.isdisjoint(states):
-                evidence = results["evidence"][:, species]
-                doubted = cells[~np.isin(evidence[cells], (Evidence.NONE, Evidence.ABSENT))]
-                evidence[doubted] = Evidence.NONE
-                results["peak_low"][doubted, species] = 0.0
-                results["peak_high"][doubted, species] = np.inf
+                evidence = results["evidence"][cells, species]
+                doubted = cells[~np.isin(evidence, (Evidence.NONE, Evidence.ABSENT))]
+                is_own = not set(self.parts[species]).isdisjoint(states)
+                for name, value in {
+                    "evidence": Evidence.NONE,
+                    "certainty": Certainty.NONE,
+                    "doubt": doubt if is_own else WAITS_ON + min(depends_on.intersection(states)),
+                    "peak_low": 0.0,
+                    "peak_high": np.inf,
+                }.items():
+                    results[name][doubted, species] = value
 
     def by_feeding(self, batch: Cells) -> Iterator[tuple[np.ndarray, Feeding]]:
         """Group the cells by which coefficients of the inflows are zero, as a release may be."""

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kernels.codes import Evidence, FollowUp, Status
+from kernels.codes import Doubt, Evidence, FollowUp, Status
 from kernels.fates.clocks import Cells, Clocks
 from kernels.fates.rule import is_undecided
 from kernels.fates.second_looks.community import Community
@@ -40,7 +40,7 @@ class Examiner:
             )
         if wanted & FollowUp.SETTLED:
             unstable = self._orbits.find_unstable(cells, results, monitor)
-            self._community.withdraw(results, unstable, self._states)
+            self._community.withdraw(results, unstable, self._states, Doubt.UNSTABLE)
             results["follow_ups"][unstable] |= FollowUp.WITHDRAWN
         if wanted & FollowUp.SLOW:
             self._orbits.decide(cells, results, monitor)
@@ -57,11 +57,11 @@ class Examiner:
         is_exact = np.isin(found["evidence"], (Evidence.ABSENT, Evidence.ORBIT, Evidence.RATE))
         is_cycle = (is_exact | np.isnan(found["peak_low"])).all(axis=1)
         is_cycle &= (found["status"] == Status.OK) & (found["follow_ups"] & FollowUp.RECURRED == 0)
-        for name in ("evidence", "peak_low", "peak_high"):
+        for name in ("evidence", "certainty", "doubt", "peak_low", "peak_high"):
             results[name][chosen[is_cycle]] = found[name][is_cycle]
         if self._has_delays:  # nothing else can show that swings which seem to recur are drifting
             drifting = chosen[~is_cycle & (found["follow_ups"] & FollowUp.RECURRED == 0)]
-            self._community.withdraw(results, drifting, self._states)
+            self._community.withdraw(results, drifting, self._states, Doubt.OSCILLATING)
             results["follow_ups"][drifting] = (
                 results["follow_ups"][drifting] & FollowUp.LOST | FollowUp.WITHDRAWN
             )

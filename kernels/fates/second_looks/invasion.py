@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from kernels.codes import Behaviour, Evidence, FollowUp, Status
+from kernels.codes import Behaviour, Certainty, Doubt, Evidence, FollowUp, Status
 from kernels.fates.clocks import Cells, Clocks
 from kernels.fates.judge import Judge, Judged, Precision
 from kernels.fates.second_looks.community import Community
@@ -69,7 +69,7 @@ class Invasions:
             for species in self._community.species_with(guild):
                 evidence = results["evidence"][:, species]
                 evidence[lost[evidence[lost] == Evidence.ABSENT]] = Evidence.RATE
-            self._community.withdraw(results, lost[~stays_away], guild)
+            self._community.withdraw(results, lost[~stays_away], guild, Doubt.OUT_OF_DIGITS)
 
     def back_the_returning(self, batch: Cells, results: Arrays, monitor: Monitor) -> None:
         """Decide the species that keep coming back, where the only guild there grows when rare."""
@@ -88,7 +88,12 @@ class Invasions:
             cells = cells[rate - error > 0]
             peak = results["returning_peak"][cells]
             is_new = (results["evidence"][cells] == Evidence.NONE) & (peak > 0)
-            for name, value in (("evidence", Evidence.INVASION), ("peak_low", peak)):
+            for name, value in {
+                "evidence": Evidence.INVASION,
+                "certainty": Certainty.LIKELY,
+                "doubt": Doubt.NONE,
+                "peak_low": peak,
+            }.items():
                 results[name][cells] = np.where(is_new, value, results[name][cells])
 
     def _measure(

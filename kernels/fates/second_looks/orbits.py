@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kernels.codes import Behaviour, Evidence, FollowUp, Status
+from kernels.codes import Behaviour, Certainty, Doubt, Evidence, FollowUp, Status
 from kernels.fates.clocks import Cells, Clocks
 from kernels.flow.batch import Arrays, joined
 from kernels.flow.flow import Flow
@@ -185,6 +185,8 @@ class Orbits:
         is_new = (late <= early + _NOISE)[:, None] & is_open & (vanishes | stays)
         for name, value in (
             ("evidence", np.where(vanishes, Evidence.RATE, Evidence.ORBIT)),
+            ("certainty", Certainty.SHOWN),
+            ("doubt", Doubt.NONE),
             ("peak_low", np.where(vanishes, 0.0, peak * np.exp(-_PEAK_ERROR))),
             ("peak_high", np.where(vanishes, 0.0, peak * np.exp(_PEAK_ERROR))),
         ):

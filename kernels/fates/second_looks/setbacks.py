@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.codes import Behaviour, FollowUp, Status
+from kernels.codes import Behaviour, Doubt, FollowUp, Status
 from kernels.fates.clocks import Cells, Clocks
 from kernels.fates.second_looks.community import Community
 from kernels.flow.batch import Arrays, joined
@@ -52,7 +52,7 @@ def withdraw_unless_resilient(
             peak, peaks = peaks[: len(cells), species], peaks[len(cells) :]
             halfway = results["peak_low"][cells][:, species] * np.exp(-setback / 2)[:, None]
             unrecovered = cells[~(peak >= halfway).all(axis=1)]
-            community.withdraw(results, unrecovered, core)
+            community.withdraw(results, unrecovered, core, Doubt.UNSTABLE)
             results["follow_ups"][unrecovered] |= FollowUp.WITHDRAWN
 
 

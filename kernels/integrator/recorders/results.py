@@ -4,7 +4,9 @@ import math
 
 from kernels.integrator.recorders.growth import cycle_time, growth_rate, has_ceased
 from kernels.integrator.recorders.samples import abundance, write_states
+from kernels.integrator.recorders.window import block_peak
 from kernels.integrator.rows import OK, PENDING, START, is_population, levels, time_of
+from kernels.integrator.stepping.faults import failed_state
 from kernels.layout.constants import CELLS_DONE
 from kernels.layout.events import TRIGGERED
 from kernels.layout.recorders import AT_THE_END, LOWEST, RECENT_PEAK, WINDOW_LEVELS
@@ -18,11 +20,14 @@ SHARE_OF_THE_WINDOW = 0.3  # one cycle covers a third of any window that holds n
 def write_extrema(w: WithRecorders, lane: int, species: int) -> None:
     out, summary, entry = w.results, w.summary, w.cell[lane] * w.model.species + species
     out.minimum[entry] = abundance(w, species, summary.minimum[species, lane])
-    out.recent_maximum[entry] = out.maximum[entry] = abundance(
-        w, species, summary.peak[species, lane]
-    )
-    if summary.earlier_peak[species, lane] > summary.peak[species, lane]:
+    peak = block_peak(w, lane, species)
+    out.recent_maximum[entry] = out.maximum[entry] = abundance(w, species, peak)
+    if summary.earlier_peak[species, lane] > peak:
         out.maximum[entry] = abundance(w, species, summary.earlier_peak[species, lane])
+    out.closing_peak[entry] = out.recent_maximum[entry]
+    if w.window.is_closing[lane]:
+        peak = max(summary.peak[species, lane], summary.closing_peak[species, lane])
+        out.closing_peak[entry] = abundance(w, species, peak)
 
 
 @routine
@@ -90,7 +95,7 @@ def describe_snapshots(w: WithRecorders, lane: int) -> None:
     for species in range(model.species):
         first = (cell * model.species + species) * WINDOW_LEVELS
         out.window_levels[first + LOWEST] = w.summary.minimum[species, lane]
-        out.window_levels[first + RECENT_PEAK] = w.summary.peak[species, lane]
+        out.window_levels[first + RECENT_PEAK] = block_peak(w, lane, species)
         out.window_levels[first + AT_THE_END] = levels(w, species)[START, lane]
     for i in range(model.states):
         entry = cell * model.states + i
@@ -161,5 +166,7 @@ def write_status(w: WithRecorders, lane: int) -> None:
     """Write how a lane's cell ended. One that is left pending waits for the stiff solver."""
     cell, status = w.cell[lane], OK if w.is_complete[lane] else int(w.status[lane])
     w.results.status[cell], w.results.solver[cell] = status, int(w.control.solver[lane])
-    w.results.failed_at[cell] = time_of(w, lane)
+    if status > OK:
+        w.results.failure_time[cell] = time_of(w, lane)
+        w.results.failure_state[cell] = failed_state(w, lane, status) + 1
     w.signals[CELLS_DONE] += w.options.is_progress and status > PENDING

@@ -69,6 +69,7 @@ def note_highs(w: WithRecorders) -> None:
     high, states = w.snapshots.high, w.model.states
     for i in range(states):
         high[i] = at_least(high[i], w.step.y[i])
+        high[w.model.highs + i] = at_least(high[w.model.highs + i], -w.step.y[i])
     for species in range(w.model.species):
         row = w.model.high_rows[species]
         if row >= states:
@@ -89,7 +90,7 @@ def take_snapshot(w: WithRecorders, lane: int, y: Rows) -> None:
     table[base + TIME], table[base + ERROR] = time_of(w, lane), w.control.errors[lane]
     for i in range(w.model.states):
         table[base + VALUES + i] = y[i, lane]
-    for row in range(w.model.highs):
+    for row in range(columns.counts - columns.highs):
         table[base + columns.highs + row] = snapshots.high[row, lane]
         snapshots.high[row, lane] = -math.inf
     for pulse in range(w.model.named_pulses):

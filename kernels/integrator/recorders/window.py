@@ -20,6 +20,7 @@ def plan_window(w: WithRecorders, lane: int) -> None:
     """Set a cell's window and marks, in whole periods of its slowest periodic pulse."""
     end, window = w.run.end[lane], w.window
     window.next_mark[lane] = window.is_open[lane] = w.totals.has_species[lane] = 0.0
+    window.is_closing[lane] = 0.0
     for species in range(w.model.species):  # until it opens, nothing can beat these records
         w.summary.minimum[species, lane], w.summary.peak[species, lane] = -math.inf, math.inf
     for pulse in range(w.model.named_pulses):
@@ -51,10 +52,34 @@ def plan_window(w: WithRecorders, lane: int) -> None:
 
 @routine
 def next_window_stop(w: WithRecorders, lane: int) -> float:
-    """The next time at which the window needs a step to end."""
+    """When the window opens, or else its next mark."""
     if not w.window.is_open[lane]:
         return w.window.start[lane]
     return w.window.marks[int(w.window.next_mark[lane]), lane]
+
+
+@routine
+def begin_peak(w: WithRecorders, lane: int, species: int) -> float:
+    """Seek a species' peak afresh, and return the one so far."""
+    summary, peak = w.summary, w.summary.peak[species, lane]
+    summary.closing_peak[species, lane] = max(summary.closing_peak[species, lane], peak)
+    summary.peak[species, lane] = -math.inf
+    return peak
+
+
+@routine
+def begin_closing(w: WithRecorders, lane: int) -> None:
+    """Start the closing stretch, which need not fit the window's blocks."""
+    w.window.is_closing[lane] = 1.0
+    for species in range(w.model.species):
+        w.summary.before_closing[species, lane] = begin_peak(w, lane, species)
+        w.summary.closing_peak[species, lane] = -math.inf
+
+
+@routine
+def block_peak(w: WithRecorders, lane: int, species: int) -> float:
+    """A species' highest level in the present block."""
+    return max(w.summary.peak[species, lane], w.summary.before_closing[species, lane])
 
 
 @routine
@@ -75,8 +100,9 @@ def open_window(w: WithRecorders, lane: int) -> None:
     """Start the summaries that describe the window."""
     w.window.is_open[lane], w.totals.has_species[lane] = 1.0, w.options.averages
     for species in range(w.model.species):
-        w.summary.minimum[species, lane], w.summary.peak[species, lane] = math.inf, -math.inf
-        w.summary.earlier_peak[species, lane] = -math.inf
+        begin_peak(w, lane, species)
+        w.summary.minimum[species, lane] = math.inf
+        w.summary.earlier_peak[species, lane] = w.summary.before_closing[species, lane] = -math.inf
         w.totals.signed[species, lane] = w.totals.unsigned[species, lane] = 0.0
         w.summary.area[species, lane] = 0.0
     if w.options.strobe_count and not w.model.named_pulses:
@@ -131,9 +157,13 @@ def update_window(w: WithRecorders, lane: int) -> bool:
             repeat_block(w, lane)
             is_complete = True
         for species in range(0 if is_complete else w.model.species):
-            summary.earlier_peak[species, lane] = max(
-                summary.earlier_peak[species, lane], summary.peak[species, lane]
-            )
-            summary.peak[species, lane] = -math.inf
+            peak = max(begin_peak(w, lane, species), summary.before_closing[species, lane])
+            summary.earlier_peak[species, lane] = max(summary.earlier_peak[species, lane], peak)
+            summary.before_closing[species, lane] = -math.inf
     window.stop[lane] = next_window_stop(w, lane)
+    if not (window.is_closing[lane] or is_complete):
+        if w.run.closing[lane] <= due:
+            begin_closing(w, lane)
+        elif w.run.closing[lane] < window.stop[lane] - w.run.instant[lane]:
+            window.stop[lane] = w.run.closing[lane]
     return is_complete

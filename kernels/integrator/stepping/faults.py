@@ -29,6 +29,7 @@ OVERSHOOT = 1e-9  # of its size and its change: a population this far below zero
 FADED = 1e-260  # a population that reaches zero from below this has only run out of digits
 HALVING = 15.0  # an error at which step control halves the step
 COLLAPSED = 1e-14  # of the time: a step this short is lost in its rounding
+EXPLOSIVE = 1e12  # e-foldings in a run: a stalled state that grows this fast is blowing up
 IMMINENT = 1e-11  # of the time: a population that would be gone this soon is what shortens them
 
 
@@ -126,3 +127,32 @@ def diagnose(w: WithEvents, lane: int) -> int:
         if math.isinf(stages(w, i)[START, lane]):
             return BLEW_UP
     return NOT_A_NUMBER
+
+
+@routine
+def is_exploding(w: Stepper, lane: int, state: int) -> bool:
+    """Whether a state grows so fast that it must be about to reach infinity."""
+    y, rate = w.step.y[state, lane], stages(w, state)[START, lane]
+    size = 1.0 if w.model.logarithmic[state] else abs(y)
+    grows = rate > 0 if is_population(w, state) else rate * y > 0
+    return grows and abs(rate) * w.run.scale[lane] > EXPLOSIVE * size
+
+
+@routine
+def failed_state(w: Stepper, lane: int, status: int) -> int:
+    """The state that a failure shows in, or -1. Of several that blow up, it is the largest."""
+    found, largest = -1, -math.inf
+    for i in range(w.model.states - 1, -1, -1):
+        y, rate = w.step.y[i, lane], stages(w, i)[START, lane]
+        level = y if w.model.logarithmic[i] else math.log(abs(y))
+        is_plain = is_population(w, i) and not w.model.logarithmic[i]
+        if status == BLEW_UP and level >= largest:
+            is_to_blame = level >= LOG_HUGE or math.isinf(rate) or is_exploding(w, lane, i)
+            found, largest = (i, level) if is_to_blame else (found, largest)
+        elif status == NEGATIVE and (y == LOG_OF_A_NEGATIVE or (is_plain and y < 0)):
+            found = i
+        elif status == NOT_A_NUMBER and math.isnan(y):
+            found, largest = i, math.inf
+        elif status == NOT_A_NUMBER and math.isnan(rate) and largest < math.inf:
+            found = i
+    return found

@@ -7,20 +7,17 @@ from kernels.integrator.rows import (
     ENDLESS_SWITCHING,
     NOT_A_NUMBER,
     OUT_OF_STEPS,
-    START,
     STIFF_DELAY,
     end_cell,
-    is_population,
-    stages,
     time_of,
 )
 from kernels.integrator.stepping.cancellation import watch_for_rounding
+from kernels.integrator.stepping.faults import is_exploding
 from kernels.layout.work import Stepper, WithPast
 from kernels.vectors.routines import inline, routine
 
 CHECK_STEPS = 250  # between checks: enough that they cost next to nothing
 STANDSTILL = 1e-13  # of the time: progress this small between checks is only rounding
-EXPLOSIVE = 1e12  # e-foldings in a run: a stalled state that grows this fast is blowing up
 STEPS_PER_FIRING = 10  # with fewer than this, `when` pulses are what used up the steps
 STEPS_PER_CUT = 2  # with fewer than this, switches are
 STEPS_PER_HOLD = 4  # with fewer than this for each that a delay kept short, the delay is
@@ -30,10 +27,7 @@ STEPS_PER_HOLD = 4  # with fewer than this for each that a delay kept short, the
 def why_stalled(w: Stepper, lane: int) -> int:
     """The status of a cell whose time stands still."""
     for i in range(w.model.states):
-        size = 1.0 if w.model.logarithmic[i] else abs(w.step.y[i, lane])
-        rate = stages(w, i)[START, lane]
-        grows = rate > 0 if is_population(w, i) else rate * w.step.y[i, lane] > 0
-        if grows and abs(rate) * w.run.scale[lane] > EXPLOSIVE * size:
+        if is_exploding(w, lane, i):
             return BLEW_UP
     return NOT_A_NUMBER if w.control.saw_nan[lane] else OUT_OF_STEPS
 

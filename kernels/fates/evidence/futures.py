@@ -1,0 +1,121 @@
+"""How each state of a cell may change from now on, as the tape of its equations is given it."""
+
+import math
+
+from kernels.fates.bounds.changes import Change, between, unchanged
+from kernels.fates.bounds.evaluation import evaluate, given_row, store
+from kernels.fates.bounds.intervals import Interval, end_exp, exponential, hull, times
+from kernels.fates.bounds.operations import PAST, PAST_SHARE, PRESENT
+from kernels.fates.evidence.behaviours import ABSENT, FALLING, is_trend
+from kernels.fates.evidence.series import part_length
+from kernels.fates.evidence.snapshots import entry, high_column, last_snapshot, span
+from kernels.fates.layout import Judging
+from kernels.layout.constants import TINY
+from kernels.vectors.routines import inline, routine
+
+OUT_OF_SIGHT = 300.0  # in ln abundance: a level beyond this counts as this, so that floats hold
+PACES = 2.0**30  # in an e-folding over the snapshots, since a pace is a whole number
+SAME_RATE = 1e-3  # two trends this alike keep their ratio over a thousand e-foldings
+
+
+@inline
+def has_a_pace(w: Judging, state: int) -> bool:
+    """Whether a state has a trend that is believed."""
+    found = w.findings
+    return (
+        is_trend(found.behaviour[state]) and not found.doubt[state] and state != w.model.rare_size
+    )
+
+
+@routine
+def find_paces(w: Judging, cell: int) -> None:
+    """A trend goes on at its own rate, but a state keeps up with those that feed it."""
+    found, model, pace = w.findings, w.model, w.findings.pace
+    for i in range(model.states):
+        size = math.floor(abs(found.rate[i]) * span(w, cell) * PACES) + 1 if has_a_pace(w, i) else 0
+        pace[i] = -size if found.behaviour[i] == FALLING else size
+        for j in range(i if size else 0):
+            pace[i] = pace[j] if abs(pace[j] - pace[i]) <= SAME_RATE * size else pace[i]
+    is_new = True
+    while is_new:
+        is_new = False
+        for i in range(model.states):
+            for index in range(model.feeder_bounds[i], model.feeder_bounds[i + 1]):
+                source = pace[model.feeders[index]]
+                if source * pace[i] > 0 and source > pace[i]:
+                    pace[i], is_new = source, True
+
+
+@routine
+def held_range(w: Judging, cell: int, state: int, first: int) -> Interval:
+    """The least and greatest that a state has been since a snapshot, as it is held."""
+    table, depth, high = w.flow.snapshots, -math.inf, -math.inf
+    for k in range(first + 1, last_snapshot(w, cell) + 1):
+        depth = max(depth, table[entry(w, cell, k, w.columns.depths + state)])
+        high = max(high, table[entry(w, cell, k, high_column(w, state))])
+    return -depth, high
+
+
+@routine
+def in_sight(levels: Interval) -> Interval:
+    """The abundances between two levels, which are moved together if they are too far off."""
+    shift = min(max(levels[1], -OUT_OF_SIGHT), OUT_OF_SIGHT) - levels[1]
+    return end_exp(levels[0] + shift), end_exp(levels[1] + shift)
+
+
+@routine
+def future_of(w: Judging, cell: int, state: int, advance: float) -> Change:
+    """A doubtful state may do anything. A decline is first carried on by `advance` e-foldings."""
+    found, last = w.findings, last_snapshot(w, cell)
+    if found.behaviour[state] == ABSENT or state == w.model.rare_size:
+        return unchanged((0.0, 0.0) if found.behaviour[state] == ABSENT else (1.0, 1.0), 0.0)
+    first = last - part_length(last, found.lag[state]) if found.pace[state] else 0
+    now = held_range(w, cell, state, first)
+    if w.model.logarithmic[state]:
+        now = in_sight(now) if now[1] > -math.inf else (0.0, 0.0)
+    if found.doubt[state]:
+        return between(now, (0.0 if w.options.floors[state] == TINY else -math.inf, math.inf))
+    if found.pace[state] < 0 and advance:
+        now = times(now, exponential((-advance, -advance)))
+    return unchanged(now, found.pace[state])
+
+
+@routine
+def give_past(w: Judging, cell: int, state: int, future: Change) -> None:
+    """Give the tape a state's earlier values, and those as a share of its present one."""
+    now, later, _, _, pace = future
+    rate = w.findings.rate[state] if pace or state == w.model.rare_size else 0.0
+    back = hull(
+        (0.0, 0.0), (-rate * w.flow.longest_delay[cell], -rate * w.flow.longest_delay[cell])
+    )
+    past = between(now, later) if w.findings.doubt[state] else future
+    if pace:
+        past = unchanged(times(now, exponential(back)), pace)
+    store(w.bounds.given, given_row(state, PAST), past)
+    if state == w.model.rare_size:  # no other state's is read
+        low, high = held_range(w, cell, state, 0)
+        swing = max(high - low - abs(rate) * span(w, cell), 0.0)
+        share = exponential((back[0] - swing, back[1] + swing))
+        store(w.bounds.given, given_row(state, PAST_SHARE), unchanged(share, 0.0))
+
+
+@routine
+def bound_the_future(w: Judging, cell: int, reaches_zero: bool, advance: float) -> None:
+    """Work through the tape."""
+    bounds, last = w.bounds, last_snapshot(w, cell)
+    for row in range(w.model.constants):
+        bounds.constants[row] = w.flow.constants[cell * w.model.constants + row]
+    # The time grows by no more than this pace says: an e-fold in as long again as it has run.
+    pace = math.floor(span(w, cell) / w.times[last] * PACES) + 1.0
+    since = w.times[last - part_length(last, 1)]
+    store(bounds.given, 0, unchanged((since, w.times[last]), pace))
+    find_paces(w, cell)
+    for state in range(w.model.states):
+        future = future_of(w, cell, state, advance)
+        store(bounds.given, given_row(state, PRESENT), future)
+        if w.model.lags:
+            give_past(w, cell, state, future)
+    evaluate(
+        bounds.rows, bounds.length, bounds.numbers, bounds.constants, bounds.given, reaches_zero,
+        bounds.changes,
+    )  # fmt: skip

@@ -1,0 +1,253 @@
+"""Asking the equations whether each behaviour will hold, over every season and all later time."""
+
+import math
+
+from kernels.codes import WAITS_ON, Doubt
+from kernels.fates.bounds.changes import GAP, LATER, NOW, Change, is_absent, negative, total
+from kernels.fates.bounds.effects import (
+    flow_effect,
+    jump_effect,
+    keeps_adding,
+    only_loses,
+    signed_effect,
+    trigger_effect,
+)
+from kernels.fates.bounds.evaluation import given_row, load
+from kernels.fates.bounds.intervals import Interval, end_log, is_zero, largest_size, plus, times
+from kernels.fates.bounds.operations import (
+    ADDED,
+    FACTOR,
+    GAINS,
+    LOSSES,
+    PARTS,
+    PER_CAPITA,
+    PRESENT,
+    VALUE,
+)
+from kernels.fates.evidence.behaviours import ABSENT, FALLING, RISING, is_trend
+from kernels.fates.evidence.futures import bound_the_future, has_a_pace
+from kernels.fates.evidence.snapshots import influences_on, span
+from kernels.fates.layout import Judging
+from kernels.layout.constants import TINY
+from kernels.layout.events import TRIGGERED
+from kernels.vectors.routines import inline, routine
+
+CHANGE_TO_COME, TREND_IN_TIME = int(Doubt.CHANGE_TO_COME), int(Doubt.TREND_IN_TIME)
+CHANGING, MAY_TURN = int(Doubt.CHANGING), int(Doubt.MAY_TURN)
+
+# These are effects on a steady state, in ln abundance over the snapshots.
+NO_EFFECT = 1e-4  # it would take ten thousand such runs to move the state by an e-fold
+MOST_FADING = 0.3  # a larger one has yet to show all that it does, even if it is fading
+FADING = 2 / 3  # of an effect, after an e-folding: one in proportion to the decline falls to 0.37
+
+
+@inline
+def rate_part(w: Judging, state: int, part: int) -> Change:
+    return load(w.bounds.changes, w.bounds.rates[PARTS * state + part])
+
+
+@inline
+def jump_part(w: Judging, assignment: int, part: int) -> Change:
+    return load(w.bounds.changes, w.bounds.jumps[PARTS * assignment + part])
+
+
+@routine
+def assignment_of(w: Judging, pulse: int, state: int) -> int:
+    """The number of a pulse's assignment to a state, or -1."""
+    for index in range(w.model.jump_bounds[pulse], w.model.jump_bounds[pulse + 1]):
+        if w.model.jump_rows[index] == state:
+            return index
+    return -1
+
+
+@routine
+def effect_on(w: Judging, cell: int, state: int) -> Interval:
+    """Bounds on the change in a state's mean growth, by its rate and by its pulses."""
+    own, is_signed = (
+        load(w.bounds.given, given_row(state, PRESENT)),
+        w.options.floors[state] != TINY,
+    )
+    size = max(largest_size(own[NOW]), w.options.signed_floor)
+    effect, turnover = (0.0, 0.0), w.findings.rate[state] if has_a_pace(w, state) else 0.0
+    for pulse in range(w.model.named_pulses):
+        index, frequency = assignment_of(w, pulse, state), w.frequency[pulse]
+        if index >= 0 and frequency > 0:
+            value = jump_part(w, index, VALUE)
+            if is_signed:
+                each = signed_effect(value, size)
+            else:
+                each = jump_effect(own, value, jump_part(w, index, FACTOR))
+            effect, turnover = (
+                plus(effect, times(each, (frequency, frequency))),
+                turnover + frequency,
+            )
+        if index >= 0 and w.model.schedule[pulse] == TRIGGERED:
+            condition = load(w.bounds.changes, w.bounds.conditions[pulse])
+            timing = trigger_effect(condition, max(frequency, 1 / span(w, cell)))
+            only_kills = not (frequency or is_signed) and jump_part(w, index, FACTOR)[LATER][1] <= 1
+            effect = plus(effect, (timing[0], 0.0 if only_kills else timing[1]))
+    gains, losses = rate_part(w, state, GAINS), rate_part(w, state, LOSSES)
+    if is_signed:
+        return plus(effect, signed_effect(total(gains, negative(losses)), size))
+    return plus(effect, flow_effect(own, rate_part(w, state, PER_CAPITA), gains, losses, turnover))
+
+
+@routine
+def cannot_grow(w: Judging, state: int) -> bool:
+    """Whether the bounds alone keep a population's growth negative, whatever it has been so far."""
+    greatest = rate_part(w, state, PER_CAPITA)[LATER][1]
+    for pulse in range(w.model.named_pulses):
+        index = assignment_of(w, pulse, state)
+        jump = end_log(jump_part(w, index, FACTOR)[LATER][1]) if index >= 0 else 0.0
+        if w.model.schedule[pulse] == TRIGGERED:  # it may fire at any frequency
+            greatest = math.inf if jump > 0 else greatest
+        elif w.frequency[pulse] > 0:
+            greatest += w.frequency[pulse] * jump
+    return greatest < 0 and only_loses(rate_part(w, state, GAINS), rate_part(w, state, LOSSES))
+
+
+@routine
+def is_fed_for_good(w: Judging, state: int) -> bool:
+    """Whether a population loses nothing, and has a gain that never fades."""
+    gains = rate_part(w, state, GAINS)
+    is_kept = rate_part(w, state, PER_CAPITA)[LATER][0] >= 0 and gains[LATER][0] >= 0
+    is_kept &= is_absent(rate_part(w, state, LOSSES))
+    is_fed = keeps_adding(gains)
+    for pulse in range(w.model.named_pulses):
+        index = assignment_of(w, pulse, state)
+        if index >= 0 and (w.frequency[pulse] > 0 or w.model.schedule[pulse] == TRIGGERED):
+            is_kept &= jump_part(w, index, FACTOR)[LATER][0] >= 1
+            goes_on = is_zero(load(w.bounds.changes, w.bounds.conditions[pulse])[GAP])
+            is_fed |= (
+                w.frequency[pulse] > 0 and goes_on and keeps_adding(jump_part(w, index, ADDED))
+            )
+    return is_kept and is_fed
+
+
+@inline
+def has_faded(effect: float, after_an_efolding: float) -> bool:
+    """Whether an effect on a steady state is one whose results the snapshots have shown."""
+    return effect <= NO_EFFECT or (effect <= MOST_FADING and after_an_efolding <= FADING * effect)
+
+
+@routine
+def cause_of_doubt(w: Judging, state: int, effect: Interval) -> int:
+    """What most plainly keeps a state's behaviour from being believed."""
+    found, model, cause = w.findings, w.model, 0
+    for index in range(model.influence_bounds[state], model.influence_bounds[state + 1]):
+        other = model.influences[index]
+        if found.doubt[other] and not found.pace[other]:
+            return found.doubt[other] if found.doubt[other] >= WAITS_ON else WAITS_ON + other
+        if found.pace[other] > 0 or (found.pace[other] and not cause):
+            cause = WAITS_ON + other
+    if model.has_trend:
+        return CHANGE_TO_COME if largest_size(effect) < math.inf else TREND_IN_TIME
+    if not is_trend(found.behaviour[state]):
+        return cause or CHANGING
+    return MAY_TURN if found.least_rate[state] * found.greatest_rate[state] > 0 else CHANGING
+
+
+@routine
+def is_beyond_chance(w: Judging, state: int) -> bool:
+    """Whether the bounds on a state took none of the irregular ones to stay as they have been."""
+    found, model = w.findings, w.model
+    for index in range(model.influence_bounds[state], model.influence_bounds[state + 1]):
+        other = model.influences[index]
+        if found.is_noisy[other] and not found.doubt[other]:
+            return False
+    return True
+
+
+@routine
+def doubt_trends(w: Judging, cell: int) -> tuple[bool, bool]:
+    """Doubt the trends that may turn. Return whether any did, and whether a fall may reach zero."""
+    found, is_any, reaches_zero = w.findings, False, False
+    for state in range(w.model.states):
+        if has_a_pace(w, state):
+            effect = effect_on(w, cell, state)
+            if found.behaviour[state] == RISING:
+                holds = found.least_rate[state] + effect[0] > 0 or is_fed_for_good(w, state)
+            else:
+                is_bounded = cannot_grow(w, state)
+                holds = is_bounded or found.greatest_rate[state] + effect[1] < 0
+                found.is_doomed[state] = is_bounded and is_beyond_chance(w, state)
+                reaches_zero |= effect[0] == -math.inf
+            if not holds:
+                found.doubt[state], is_any = cause_of_doubt(w, state, effect), True
+    return is_any, reaches_zero
+
+
+@inline
+def is_steady(w: Judging, state: int) -> bool:
+    found = w.findings
+    is_left = found.behaviour[state] == ABSENT or found.doubt[state] or state == w.model.rare_size
+    return not (is_left or is_trend(found.behaviour[state]))
+
+
+@routine
+def doubt_the_steady(w: Judging, cell: int, reaches_zero: bool) -> bool:
+    """Doubt the steady states that the trends may yet move. Return whether there are any."""
+    found, needs_more, is_any = w.findings, False, False
+    for state in range(w.model.states):
+        if is_steady(w, state):
+            effect = effect_on(w, cell, state)
+            found.effect[state] = largest_size(effect) * span(w, cell)
+            if not has_faded(found.effect[state], 0.0):
+                found.doubt[state], is_any = cause_of_doubt(w, state, effect), True
+            needs_more |= found.effect[state] > NO_EFFECT
+    if is_any or not needs_more:
+        return is_any
+    bound_the_future(w, cell, reaches_zero, 1.0)
+    for state in range(w.model.states):
+        if is_steady(w, state):
+            effect = effect_on(w, cell, state)
+            if not has_faded(found.effect[state], largest_size(effect) * span(w, cell)):
+                found.doubt[state], is_any = cause_of_doubt(w, state, effect), True
+    if not is_any:
+        bound_the_future(w, cell, reaches_zero, 0.0)
+    return is_any
+
+
+@routine
+def spread_doubt(w: Judging) -> None:
+    """Doubt each state that depends on a doubtful one. A decline is left to the bounds."""
+    model, found, is_new = w.model, w.findings, True
+    while is_new:
+        is_new = False
+        for state in range(model.states):
+            is_left = found.behaviour[state] == FALLING and state != model.rare_size
+            if found.doubt[state] or found.behaviour[state] == ABSENT or is_left:
+                continue
+            first, stop = influences_on(w, state)
+            for index in range(first, stop):
+                other = model.influences[index]
+                if found.doubt[other]:
+                    is_waiting = found.doubt[other] >= WAITS_ON
+                    found.doubt[state] = found.doubt[other] if is_waiting else WAITS_ON + other
+                    is_new = True
+
+
+@routine
+def is_anything_moving(w: Judging) -> bool:
+    """Whether some behaviour is still believed that a trend could upset."""
+    for state in range(w.model.states):
+        is_believed = w.findings.behaviour[state] != ABSENT and not w.findings.doubt[state]
+        if has_a_pace(w, state) or (is_believed and w.model.has_trend):
+            return True
+    return False
+
+
+@routine
+def look_ahead(w: Judging, cell: int) -> bool:
+    """Doubt behaviours until the rest hold together. Return whether the tape then has bounds."""
+    reaches_zero = w.options.is_absorbing > 0
+    while True:
+        spread_doubt(w)
+        if not is_anything_moving(w):
+            return False
+        bound_the_future(w, cell, reaches_zero, 0.0)
+        is_new, may_reach_zero = doubt_trends(w, cell)
+        if may_reach_zero and not reaches_zero:
+            reaches_zero = True
+        elif not (is_new or doubt_the_steady(w, cell, reaches_zero)):
+            return True
