@@ -53,7 +53,7 @@ def negated(a: Interval) -> Interval:
 @routine
 def plus(a: Interval, b: Interval) -> Interval:
     low, high = a[0] + b[0], a[1] + b[1]
-    return low if low < math.inf else -math.inf, high if high > -math.inf else math.inf
+    return -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
 
 
 @inline
