@@ -110,6 +110,7 @@ class FollowUp(IntFlag):
     WITHDRAWN = 16  # evidence has been withdrawn that a longer run may restore
     SWINGS = 32  # it may be on a cycle that nothing keeps time for
     SETTLED = 64  # some evidence rests on an orbit, which may be unstable
+    PRECARIOUS = 128  # a guild recurs, but a small push would end that
 
 
 class Fate(IntEnum):

@@ -27,6 +27,7 @@ class OpenClock(Clock):
     """The clock of cells that may run on."""
 
     longest: np.ndarray  # the latest that `end` may become
+    is_precarious: np.ndarray  # whether a small push has ever been found to end its swings
     runs_out: np.ndarray  # whether there is no long run, by `by_end` or because a table ends
 
 
@@ -101,6 +102,7 @@ class Clocks:
             "last_change": last_change,
             "is_in_step": is_in_step,
             "closing": closing,
+            "is_precarious": zero > 0,
             "runs_out": runs_out,
         }
         return Batch(inputs, OpenClock(**{k: _spread(x, count) for k, x in columns.items()}))

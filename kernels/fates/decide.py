@@ -121,20 +121,34 @@ class Decider:
     def _examine(self, judged: Judged, doublings: int, group: _Group, monitor: Monitor) -> None:
         """Take the second looks, note the results, and pool the cells that must run on."""
         results, cells = judged.results, judged.cells
+        may_run_on = bool(judged.can_run_on.any())
         if doublings:
             goes_on = (results["may_change"] > 0) & judged.can_run_on
-            results["follow_ups"][goes_on] = 0  # second looks would seldom save what they cost
-            self._examiner.examine(cells, results, monitor)
+            # Second looks would seldom save what they cost.
+            results["follow_ups"][goes_on | self._is_on_trial(judged)] = 0
+            self._examiner.examine(cells, results, monitor, may_run_on)
             self._stop_short(judged, monitor)
             goes_on |= results["follow_ups"] & FollowUp.WITHDRAWN > 0
         else:  # a cell that is decided at `end` must not depend on `longest`
-            self._examiner.examine(cells.timed(longest=cells.clock.end), results, monitor)
+            shortened = cells.timed(longest=cells.clock.end)
+            self._examiner.examine(shortened, results, monitor, may_run_on)
             goes_on = np.ones(len(judged), bool)
-        goes_on &= self._is_undecided(judged) & judged.can_run_on
+        is_precarious = cells.clock.is_precarious | (
+            results["follow_ups"] & FollowUp.PRECARIOUS > 0
+        )
+        judged = replace(judged, cells=cells.timed(is_precarious=is_precarious))
+        goes_on = (goes_on & self._is_undecided(judged) & judged.can_run_on) | self._is_on_trial(
+            judged
+        )
         group.revise(judged, ~goes_on)
         monitor.count_done(int((~goes_on).sum()) * self._may_run_on)
         if goes_on.any():
             group.to_run_on[doublings].append(replace(judged, results={})[goes_on])
+
+    def _is_on_trial(self, judged: Judged) -> np.ndarray:
+        """The precarious cells whose swings go on, and that can be followed further."""
+        recurs = (judged.results["evidence"] == Evidence.RECURRENCE).any(axis=1)
+        return np.asarray(judged.cells.clock.is_precarious & recurs & judged.can_run_on)
 
     def _stop_short(self, judged: Judged, monitor: Monitor) -> None:
         """Judge the cells that outgrew every number while running on, just before they did."""

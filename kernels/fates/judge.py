@@ -248,6 +248,7 @@ def _allocate(flow: Flow, tape: Tape) -> Judging:
         times=np.zeros(SNAPSHOTS),
         values=series[:SERIES_ROWS],
         peaks=series[SERIES_ROWS:],
+        troughs=np.zeros(SNAPSHOTS),
         series=series,
         frequency=np.zeros(model.named_pulses),
         members=4,

@@ -153,6 +153,7 @@ class Judging(Structure):
     times: Floats
     values: Floats  # one series
     peaks: Floats
+    troughs: Floats
     series: Rows  # `values`, then `peaks`, as rows
     frequency: Floats  # by pulse
     members: Rows  # four, which describe the state that each lane tests for regulation

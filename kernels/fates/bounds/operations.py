@@ -40,7 +40,7 @@ class Operation(IntEnum):
 ROW = 4  # numbers in a row of the tape: the operation, and up to three operands
 # A state's rate is itself times PER_CAPITA, plus GAINS, less LOSSES.
 PER_CAPITA, GAINS, LOSSES = range(3)
-# A pulse gives a state a VALUE, which is FACTOR times the old one. ADDED is not in proportion to it.
+# A pulse gives a state a VALUE, which is FACTOR times the old one, or else a multiple plus ADDED.
 VALUE, FACTOR, ADDED = range(PARTS := 3)
 # A tape is given the change of the time, and then these for each state.
 PRESENT, PAST, PAST_SHARE = range(GIVEN := 3)

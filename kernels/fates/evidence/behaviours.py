@@ -15,6 +15,7 @@ from kernels.fates.evidence.snapshots import (
     last_snapshot,
     load_column,
     load_state,
+    load_troughs,
     span,
 )
 from kernels.fates.layout import LEAST_NOISE, MOST_NOISE, NOISE, Judging
@@ -161,6 +162,9 @@ def irregular_behaviour(w: Judging, cell: int, state: int) -> int:
     cycles = math.inf if w.run.is_in_step[cell] else span(w, cell) / w.run.slowest[cell]
     is_stationary = series.is_stationary(z, peaks, last, found.lag[state], noise(w), cycles)
     is_stationary &= not (w.model.lags and found.spread[state] < SMALL_SWING)  # it may be a spiral
+    if is_stationary and w.options.floors[state] == TINY:
+        load_troughs(w, cell, state)
+        is_stationary = not series.is_deepening(w.troughs, last, noise(w))
     if is_stationary and not series.is_widening(z, last):
         found.needs_regulation[state] = THROUGH_ANY
         return RECURRING

@@ -239,18 +239,39 @@ def is_stationary(
     return abs(drift) <= DRIFT * math.sqrt(squares / (last - lag) / (last - shift)) + noise
 
 
+@inline
+def is_steady_rise(first: float, second: float, third: float, least: float) -> bool:
+    """Whether three successive changes are all above a least one, and alike."""
+    slowest = min(first, second, third)
+    return slowest > least and max(first, second, third) < EVEN * slowest
+
+
+@inline
+def range_in_part(z: Floats, last: int, parts_ago: int) -> float:
+    stop = last - parts_ago * (last // PARTS)
+    least, greatest = extremes(z, stop - last // PARTS, stop)
+    return greatest - least
+
+
 @routine
 def is_widening(z: Floats, last: int) -> bool:
     """Whether the swings of a series grow."""
-    part = last // PARTS
-    before, slowest, fastest = 0.0, math.inf, -math.inf
-    for index in range(PARTS):
-        stop = last - (PARTS - 1 - index) * part
-        least, greatest = extremes(z, stop - part, stop)
-        if index:
-            growth = (greatest - least) / before - 1
-            slowest, fastest = min(slowest, growth), max(fastest, growth)
-        before = greatest - least
     early, late = extremes(z, 0, last // 2), extremes(z, last // 2, last)
+    a, b = range_in_part(z, last, 3), range_in_part(z, last, 2)
+    c, d = range_in_part(z, last, 1), range_in_part(z, last, 0)
     is_sudden = late[1] - late[0] > WIDENING * (early[1] - early[0])
-    return is_sudden or (slowest > STEADY_WIDENING and fastest < EVEN * slowest)
+    return is_sudden or is_steady_rise(b / a - 1, c / b - 1, d / c - 1, STEADY_WIDENING)
+
+
+@inline
+def least_in_part(z: Floats, last: int, parts_ago: int) -> float:
+    stop = last - parts_ago * (last // PARTS)
+    return extremes(z, stop - last // PARTS + 1, stop)[0]
+
+
+@routine
+def is_deepening(troughs: Floats, last: int, noise: float) -> bool:
+    """Whether the troughs, from index 1, keep getting lower, as on the way to a saddle cycle."""
+    a, b = least_in_part(troughs, last, 3), least_in_part(troughs, last, 2)
+    c, d = least_in_part(troughs, last, 1), least_in_part(troughs, last, 0)
+    return is_steady_rise(a - b, b - c, c - d, noise)

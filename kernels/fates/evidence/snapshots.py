@@ -111,6 +111,14 @@ def load_column(w: Judging, cell: int, column: int, series: Floats) -> None:
 
 
 @routine
+def load_troughs(w: Judging, cell: int, state: int) -> None:
+    """Load a population's lowest level between each two snapshots."""
+    load_column(w, cell, w.columns.depths + state, w.troughs)
+    for k in range(1, last_snapshot(w, cell) + 1):
+        w.troughs[k] = -w.troughs[k] if w.model.logarithmic[state] else math.log(-w.troughs[k])
+
+
+@routine
 def load_state(w: Judging, cell: int, state: int) -> bool:
     """Load a state's values and peaks: as logarithms, or as shares of its size if it is signed.
 

@@ -49,7 +49,7 @@ def find_follow_ups(w: Judging, cell: int, is_decided: bool, has_snapshots: bool
         follow_ups |= 0 if is_decided else SLOW
         follow_ups |= SETTLED if believed & (1 << STILL | 1 << SETTLING | 1 << RECURRING) else 0
     is_free = w.run.period[cell] == 0 and w.run.is_in_step[cell] and w.flow.trigger[cell] < 0
-    follow_ups |= SWINGS if follow_ups & RETURNED and is_free else 0
+    follow_ups |= SWINGS if follow_ups & (RETURNED | RECURRED) and is_free else 0
     return follow_ups
 
 

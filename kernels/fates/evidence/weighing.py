@@ -200,7 +200,7 @@ def doubt_the_precarious(w: Judging, cell: int) -> None:
 
 @routine
 def find_fading(w: Judging, cell: int) -> None:
-    """Find the species below their thresholds that vanish, if only the others' swings stay bounded."""
+    """Find the species below their thresholds that vanish unless the others' swings change."""
     is_any_swinging = is_any_rare = False
     for state in range(w.model.states):
         is_any_swinging |= w.findings.behaviour[state] in (RETURNING, RECURRING)

@@ -11,7 +11,7 @@ from kernels.fates.second_looks.community import Community
 from kernels.fates.second_looks.invasion import Invasions
 from kernels.fates.second_looks.orbits import Orbits
 from kernels.fates.second_looks.sections import Sections
-from kernels.fates.second_looks.setbacks import withdraw_unless_resilient
+from kernels.fates.second_looks.setbacks import Setbacks
 from kernels.flow.batch import Arrays
 from kernels.flow.flow import Flow
 from kernels.monitor import Monitor
@@ -28,23 +28,26 @@ class Examiner:
         self._has_delays = bool(lags_of(flow.system))
         self._states = range(len(flow.system.states))
 
-    def examine(self, cells: Cells, results: Arrays, monitor: Monitor) -> None:
+    def examine(
+        self, cells: Cells, results: Arrays, monitor: Monitor, may_run_on: bool = False
+    ) -> None:
         """Add to the cells' evidence, or withdraw some."""
         wanted = int(np.bitwise_or.reduce(results["follow_ups"], initial=0))
         if wanted & FollowUp.SWINGS:
             self._follow_cycles(cells, results, monitor)
             wanted |= FollowUp.SETTLED
         if wanted & FollowUp.RECURRED:
-            withdraw_unless_resilient(
-                self._flow, self._community, self._clocks, cells, results, monitor
-            )
+            trials = Setbacks(self._flow, self._community, self._clocks, cells, results, may_run_on)
+            trials.try_all(monitor)
         if wanted & FollowUp.SETTLED:
             unstable = self._orbits.find_unstable(cells, results, monitor)
             self._community.withdraw(results, unstable, self._states, Doubt.UNSTABLE)
             results["follow_ups"][unstable] |= FollowUp.WITHDRAWN
         if wanted & FollowUp.SLOW:
             self._orbits.decide(cells, results, monitor)
-        results["follow_ups"][~is_undecided(results, self._flow.system.thresholds)] &= FollowUp.LOST
+        results["follow_ups"][~is_undecided(results, self._flow.system.thresholds)] &= (
+            FollowUp.LOST | FollowUp.PRECARIOUS
+        )
         if wanted & FollowUp.RETURNED:
             self._invasions.back_the_returning(cells, results, monitor)
         if wanted & FollowUp.LOST:
