@@ -46,14 +46,17 @@ def find_boundary(
         search = (
             RiskSearch(view, species, level, tolerance, executor)
             if level
-            else Search(view, species, tolerance, executor)
+            else Search(view, species, along, tolerance, executor)
         )
         lines, brackets = _find_brackets(view, species, along, dims, search, level)
         is_whole, starts = _is_whole(view, brackets), range(0, max(len(lines), 1), _BATCH)
         parts = [search.refine(brackets[start : start + _BATCH], is_whole) for start in starts]
+    found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     if isinstance(search, RiskSearch):
         _warn_of_unknown(view, search)
-    found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    else:
+        _warn_of_unsure(along, search)
+        _join_overlapping(lines, found)
 
     order = np.argsort(lines, kind="stable")
     rank = np.arange(len(lines)) - np.searchsorted(lines[order], lines[order])
@@ -88,6 +91,31 @@ def _warn_of_unknown(view: CubeView, search: RiskSearch) -> None:
             "that they hide is not found.",
             stacklevel=4,
         )
+
+
+def _warn_of_unsure(along: str, search: Search) -> None:
+    if search.unsure:
+        warnings.warn(
+            f"For {search.unsure:,} of the crossings, the fates are in doubt up to an end of the "
+            f"axis '{along}', so the change may lie beyond it, and outside its bracket. Extend the "
+            "axis, or in chaos raise end under [time].",
+            stacklevel=4,
+        )
+
+
+def _join_overlapping(lines: np.ndarray, found: Arrays) -> None:
+    """Give the crossings of one mixed zone, whose brackets overlap, the bounds of all of it."""
+    low, high = found["low"], found["high"]
+    order = np.lexsort((low, lines))
+    before, after = order[:-1], order[1:]
+    overlaps = (lines[before] == lines[after]) & (low[after] < high[before])
+    for line in np.unique(lines[after[overlaps]]):
+        start, stop = np.searchsorted(lines, [line, line + 1], sorter=order)
+        on_line = order[start:stop]
+        gaps = low[on_line[1:]] >= np.maximum.accumulate(high[on_line[:-1]])
+        for zone in np.split(on_line, np.flatnonzero(gaps) + 1):
+            if (found["method"][zone] == Method.FATES).any():
+                low[zone], high[zone] = low[zone].min(), high[zone].max()
 
 
 def part_names(boundary: xr.Dataset) -> dict[str, str]:

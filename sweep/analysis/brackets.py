@@ -54,6 +54,16 @@ class Brackets:
     def high(self) -> np.ndarray:
         return np.asarray(np.maximum(self.dead, self.alive))
 
+    @property
+    def ends(self) -> np.ndarray:
+        """A row of the dead ends, and one of the living ends."""
+        return np.stack([self.dead, self.alive])
+
+    def with_ends(self, ends: np.ndarray) -> "Brackets":
+        moved = self[:]
+        moved.dead[:], moved.alive[:] = ends
+        return moved
+
     def cells(self, values: np.ndarray) -> Arrays:
         return self.others | {self.along: values}
 

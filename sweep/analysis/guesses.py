@@ -9,30 +9,21 @@ from dataclasses import replace
 import numpy as np
 
 from sweep.analysis.brackets import Brackets, bisect
-from sweep.errors import InputError
+from sweep.analysis.probes import Requests
 from sweep.evaluate.points import evaluate
-from sweep.evaluate.request import Request
 from sweep.execute.executor import Executor
-from sweep.plan.recipe import Recipe, load_recipe
-from sweep.plan.settings import Record
 
 _SHARE = 0.1  # of the tolerance: how closely a guess is found
 _SETTLED = 0.01  # of the decline at the dead end: a species that changes more slowly has settled
 _ESTABLISHED = 0.5  # of the level at which it has: above this it is taken to survive
-_OUTPUTS = ("growth_rate", "average")
 
 
 class Guesser:
     """Finds where one species changes from declining at `end` to not declining."""
 
-    def __init__(self, recipe: Recipe, index: int, tolerance: float, executor: Executor) -> None:
-        self._index, self._tolerance, self._executor = index, _SHARE * tolerance, executor
-        time = replace(recipe.settings.time, longest=None)
-        short = replace(recipe, settings=replace(recipe.settings, time=time, record=Record()))
-        try:
-            self._request: Request | None = Request.of(load_recipe(short.dumps()), _OUTPUTS)
-        except InputError:  # a parameter that only `longest` uses would be left over
-            self._request = None
+    def __init__(self, requests: Requests, tolerance: float, executor: Executor) -> None:
+        self._request, self._index = requests.trends, requests.index
+        self._tolerance, self._executor = _SHARE * tolerance, executor
 
     def guess(self, brackets: Brackets) -> np.ndarray:
         """A value in each bracket, or NaN where the short runs do not tell its ends apart."""
@@ -43,7 +34,7 @@ class Guesser:
 
         def look(some: Brackets, values: np.ndarray) -> list[np.ndarray]:
             found = evaluate(request, some.cells(values), self._executor)
-            return [array[:, self._index] for array in found.values()]
+            return [found[name][:, self._index] for name in ("growth_rate", "average")]
 
         at_dead, _ = look(brackets, brackets.dead)
         at_alive, level = look(brackets, brackets.alive)

@@ -6,165 +6,175 @@ growth rate when rare and its peaks, which shrink towards the boundary, can clos
 
 import numpy as np
 
-from kernels.codes import Evidence, Fate
-from kernels.fates.rule import is_alive
 from sweep.analysis.brackets import Brackets, Method, bisect, is_wide
 from sweep.analysis.forecast import approach, may_shrink
 from sweep.analysis.guesses import Guesser
+from sweep.analysis.probes import Probes, Requests
+from sweep.analysis.widening import PADDING, confirm, span_mixed_zones
 from sweep.evaluate.points import evaluate
-from sweep.evaluate.request import Request
 from sweep.execute.executor import Executor
 from sweep.results.declaration import Arrays
 from sweep.store.view import CubeView
 
 _ROOT_SHARE = 0.25  # of the tolerance, so that a root leaves room for what lies beside it
+_FATE_SHARE = 1 - 2 * PADDING  # of the tolerance, so that a bracket is within it once padded
 _CLEARANCE = 2.0  # times the tolerance: a root this far from a bracket is no part of it
-_PATIENCE = 16  # times `end`: a run may go on this long, if `longest` is less
-_RATE_RTOL = 1e-9  # so that the solver's error does not widen a bracket
 
 
 class Search:
     """Finds where one species' fate changes."""
 
-    def __init__(self, view: CubeView, species: str, tolerance: float, executor: Executor) -> None:
-        recipe = view.recipe.at_thresholds(view.thresholds())
-        self._index, self._tolerance = view.all_species.index(species), tolerance
-        self._threshold, self._executor = recipe.thresholds[self._index], executor
-        outputs = ["fate", "evidence", "peak_low", "peak_high"]
-        self._fates = Request.of(recipe, outputs, patience=_PATIENCE)
-        self._rates = Request.of(
-            recipe, ["invasion_rate", "invasion_error"], invader=self._index,
-            sign_only=True, rtol=min(recipe.settings.solver.rtol, _RATE_RTOL), max_steps=None,
-        )  # fmt: skip
-        self._can_be_rare = not recipe.settings.extinction.absorbing
-        self._guesser = Guesser(recipe, self._index, tolerance, executor)
-        # By bracket: the last value at which the species survived, and the kind of evidence there.
-        self._last_alive, self._was_statistical = np.zeros(0), np.zeros(0, bool)
+    def __init__(
+        self, view: CubeView, species: str, along: str, tolerance: float, executor: Executor
+    ) -> None:
+        recipe, index = (
+            view.recipe.at_thresholds(view.thresholds()),
+            view.all_species.index(species),
+        )
+        self._tolerance, self._executor = tolerance, executor
+        self._requests = Requests.of(recipe, index, tolerance)
+        self._guesser = Guesser(self._requests, tolerance, executor)
+        # No run is made outside the axis, where the model may make no sense.
+        self._limits = float(view.dataset[along].min()), float(view.dataset[along].max())
+        self.unsure = 0  # how many changes may lie beyond those limits
 
     def fates(self, points: Arrays) -> np.ndarray:
-        return evaluate(self._fates, points, self._executor)["fate"][:, self._index]
+        found = evaluate(self._requests.fates, points, self._executor)
+        return found["fate"][:, self._requests.index]
 
     def refine(self, brackets: Brackets, is_whole: bool) -> Arrays:
         """Narrow each bracket, and return the parts of the boundary."""
-        given, brackets, count = brackets, brackets[:], len(brackets)
-        brackets.numbers = np.arange(count)
-        self._last_alive, self._was_statistical = np.full(count, np.nan), np.zeros(count, bool)
-        root_low, root_high = np.full((2, count), np.nan)
-        low, high = np.full(count, -np.inf), np.full(count, np.inf)
-        guesses = np.full(count, np.nan) if is_whole else self._guesser.guess(brackets)
+        batch = _Batch(brackets, self._requests, self._executor, self._tolerance, is_whole)
+        guesses = np.full(len(brackets), np.nan) if is_whole else self._guesser.guess(brackets)
+        if is_whole or self._requests.recipe.settings.extinction.absorbing:
+            batch.bisect_fates(guesses)
+        else:
+            # Where the guess lies beyond any root, as with a critical mass, the fates come first.
+            is_beyond = batch.is_beyond_root(guesses)
+            batch.approach_roots(~is_beyond)
+            batch.bisect_fates(guesses)
+            batch.add_skipped_roots(is_beyond)
+        batch.choose_roots()
+        self.unsure += int(batch.widen(self._limits).sum())
+        return batch.parts(self._limits)
 
-        # Where the guess lies beyond any root, as with a critical mass, the fates are tried first.
-        is_beyond = np.zeros(count, bool)
-        if self._can_be_rare and not is_whole:
-            is_beyond = self._is_beyond_root(given, guesses)
-            rooted, roots = self._roots(given, ~is_beyond)
-            root_low[rooted], root_high[rooted], guesses[rooted] = roots.low, roots.high, np.nan
-            brackets[rooted], low[rooted], high[rooted] = self._approach(brackets[rooted], roots)
-        wide = is_wide(low, high, self._tolerance)
-        brackets[wide] = bisect(
-            brackets[wide], self._side_by_fate, self._tolerance, is_whole, guesses=guesses[wide]
-        )
 
-        # Those need their root only if it turns out to be close, or the verdicts are statistical.
-        is_clear = self._is_beyond_root(given, np.where(is_beyond, brackets.alive, np.nan))
-        doubted = np.flatnonzero(is_clear)[self._is_statistical(brackets[is_clear])]
-        # A slow spiral can pass for irregular in one run, so a neighbour is asked as well.
-        beside = self._beside(given[doubted], brackets.alive[doubted])
-        is_there = self._side_by_fate(brackets[doubted], beside) > 0
-        is_clear[doubted] = is_there & ~self._was_statistical[doubted]
-        rooted, roots = self._roots(given, is_beyond & ~is_clear)
-        root_low[rooted], root_high[rooted] = roots.low, roots.high
-        wide = is_wide(brackets.low, brackets.high, self._tolerance)[rooted]
-        rooted, roots = rooted[wide], roots[wide]
-        shrinks = may_shrink(brackets[rooted], roots, given.alive[rooted], self._judge)
-        rooted, roots = rooted[shrinks], roots[shrinks]
-        again = brackets[rooted]
-        again.alive = given.alive[rooted]
-        _, low[rooted], high[rooted] = self._approach(again, roots)
-        return self._parts(brackets, low, high, root_low, root_high)
+class _Batch:
+    """What is known of some changes of fate. Each has up to three pairs of bounds."""
 
-    def _parts(
-        self,
-        brackets: Brackets,
-        low: np.ndarray,
-        high: np.ndarray,
-        root_low: np.ndarray,
-        root_high: np.ndarray,
-    ) -> Arrays:
-        """Combine the decided fates with the bounds from each forecast, and those on each root."""
-        is_forecast = (low <= brackets.high) & (high >= brackets.low)
-        low = np.where(is_forecast, np.maximum(low, brackets.low), brackets.low)
-        high = np.where(is_forecast, np.minimum(high, brackets.high), brackets.high)
+    def __init__(
+        self, given: Brackets, requests: Requests, executor: Executor, tolerance: float, whole: bool
+    ) -> None:
+        count = len(given)
+        self._probes = Probes(requests, executor, count)
+        self._threshold = requests.recipe.thresholds[requests.index]
+        self._tolerance, self._is_whole = tolerance, whole
+        self._given = Brackets(
+            given.along, given.others, given.dead, given.alive
+        )  # numbered from 0
+        self._fates = self._given[:]  # the nearest values with opposite fates
+        self._forecast = np.tile([[-np.inf], [np.inf]], count)  # on where the peaks give out
+        self._root = np.full((2, count), np.nan)  # on the zero of the growth rate when rare
+        self._is_at_root = np.zeros(count, bool)
 
-        # The root stays in where it is close, and where the verdicts beside it are statistical.
-        slack = self._tolerance * np.maximum(abs(low), abs(high))
-        is_at_root = (root_high >= low - slack) & (root_low <= high + slack)
-        beside = np.flatnonzero(~is_at_root & ~np.isnan(root_low))
-        is_at_root[beside] = self._is_statistical(brackets[beside])
-        low = np.where(is_at_root, np.minimum(low, root_low), low)
-        high = np.where(is_at_root, np.maximum(high, root_high), high)
-        value = np.where(is_at_root, (root_low + root_high) / 2, (low + high) / 2)
-        return {
-            "low": low,
-            "high": high,
-            "value": value,
-            "method": np.where(is_at_root, Method.GROWTH_WHEN_RARE, Method.FATES),
-            "survives_above": brackets.alive > brackets.dead,
-        }
-
-    def _is_beyond_root(self, brackets: Brackets, values: np.ndarray) -> np.ndarray:
+    def is_beyond_root(self, values: np.ndarray) -> np.ndarray:
         """Whether the species declines when rare, even a little to the living side of a value."""
         is_beyond = ~np.isnan(values)
-        brackets, values = brackets[is_beyond], values[is_beyond]
-        is_beyond[is_beyond] = self._side_by_rate(brackets, self._beside(brackets, values)) < 0
+        beside = self._beside(values)[is_beyond]
+        is_beyond[is_beyond] = self._probes.side_by_rate(self._given[is_beyond], beside) < 0
         return np.asarray(is_beyond)
 
-    def _beside(self, brackets: Brackets, values: np.ndarray) -> np.ndarray:
-        """The values, moved a little towards the living end of their brackets."""
+    def approach_roots(self, is_wanted: np.ndarray) -> None:
+        """Find the roots in these brackets, and follow the peaks towards them."""
+        roots = self._find_roots(is_wanted)
+        brackets = self._fates[roots.numbers]
+        self._approach(brackets, roots)
+        self._fates[roots.numbers] = brackets
+
+    def bisect_fates(self, guesses: np.ndarray) -> None:
+        """Bisect wherever no forecast is narrow enough."""
+        wide = is_wide(self._forecast[0], self._forecast[1], self._tolerance)
+        guesses = np.where(np.isnan(self._root[0]), guesses, np.nan)
+        self._fates[wide] = bisect(
+            self._fates[wide], self._probes.side_by_fate, _FATE_SHARE * self._tolerance,
+            self._is_whole, guesses=guesses[wide],
+        )  # fmt: skip
+
+    def add_skipped_roots(self, was_skipped: np.ndarray) -> None:
+        """Find those roots that turn out to be close, or beside which verdicts are statistical."""
+        fates, probes = self._fates, self._probes
+        is_clear = self.is_beyond_root(np.where(was_skipped, fates.alive, np.nan))
+        doubted = np.flatnonzero(is_clear)[probes.ends_statistically(fates[is_clear])]
+        # A slow spiral can pass for irregular in one run, so a neighbour is asked as well.
+        is_clear[doubted] = probes.survives_surely(
+            fates[doubted], self._beside(fates.alive)[doubted]
+        )
+        roots = self._find_roots(was_skipped & ~is_clear)
+        roots = roots[is_wide(fates.low, fates.high, self._tolerance)[roots.numbers]]
+        cells = self._given.alive
+        roots = roots[may_shrink(fates[roots.numbers], roots, cells[roots.numbers], probes.judge)]
+        again = fates[roots.numbers]
+        again.alive = cells[roots.numbers]
+        self._approach(again, roots)
+
+    def choose_roots(self) -> None:
+        """Keep each root that is close to its change, or beside which verdicts are statistical."""
+        (low, high), (root_low, root_high) = self._bounds(), self._root
+        slack = self._tolerance * np.maximum(abs(low), abs(high))
+        self._is_at_root = (root_high >= low - slack) & (root_low <= high + slack)
+        beside = ~self._is_at_root & ~np.isnan(root_low)
+        self._is_at_root[beside] = self._probes.ends_statistically(self._fates[beside])
+
+    def widen(self, limits: tuple[float, float]) -> np.ndarray:
+        """Allow for mixed fates and the solver's error. Returns which changes are in doubt."""
+        is_mixed, is_unsure = np.zeros((2, len(self._given)), bool)
+        chosen = ~self._is_at_root  # a root does not rest on the luck of single runs
+        self._fates[chosen], is_mixed[chosen], is_unsure[chosen] = span_mixed_zones(
+            self._fates[chosen], self._given[chosen], self._probes, limits, self._is_whole
+        )
+        self._forecast[:, is_mixed] = [[-np.inf], [np.inf]]
+
+        # An end needs no confirming if a forecast takes its place, or a mixed zone's margin has.
+        is_used = (self._fates.ends == self._bounds()[:, None]).any(axis=0) & ~is_mixed
+        self._fates, is_stuck = confirm(
+            self._fates, self._given, is_used, self._probes.side_by_tight_fate, limits,
+            _FATE_SHARE * self._tolerance, self._is_whole,
+        )  # fmt: skip
+        return np.asarray(is_unsure | is_stuck)
+
+    def parts(self, limits: tuple[float, float]) -> Arrays:
+        """The parts of the boundary, in which each bracket holds any root that was kept."""
+        (low, high), is_at_root = self._bounds(), self._is_at_root
+        middle = np.clip((low + high) / 2, *limits)
+        return {
+            "low": np.where(is_at_root, np.minimum(low, self._root[0]), low),
+            "high": np.where(is_at_root, np.maximum(high, self._root[1]), high),
+            "value": np.where(is_at_root, self._root.mean(axis=0), middle),
+            "method": np.where(is_at_root, Method.GROWTH_WHEN_RARE, Method.FATES),
+            "survives_above": self._given.alive > self._given.dead,
+        }
+
+    def _bounds(self) -> np.ndarray:
+        """The lower and upper bounds from the fates, cut down by any forecast that they allow."""
+        fates, (low, high) = self._fates, self._forecast
+        both = np.stack([np.maximum(low, fates.low), np.minimum(high, fates.high)])
+        return np.where(both[0] <= both[1], both, np.stack([fates.low, fates.high]))
+
+    def _beside(self, values: np.ndarray) -> np.ndarray:
+        """The values, moved a little towards the cube's cells in which the species survives."""
         margin = _CLEARANCE * self._tolerance * abs(values)
-        return np.asarray(values + np.clip(brackets.alive - values, -margin, margin))
+        return np.asarray(values + np.clip(self._given.alive - values, -margin, margin))
 
-    def _roots(self, brackets: Brackets, is_wanted: np.ndarray) -> tuple[np.ndarray, Brackets]:
-        """Which brackets hold a root of the growth rate when rare, and closer ones around those."""
-        chosen = np.flatnonzero(is_wanted)
-        chosen = chosen[self._side_by_rate(brackets[chosen], brackets.alive[chosen]) > 0]
-        chosen = chosen[self._side_by_rate(brackets[chosen], brackets.dead[chosen]) <= 0]
-        return chosen, bisect(brackets[chosen], self._side_by_rate, _ROOT_SHARE * self._tolerance)
+    def _find_roots(self, is_wanted: np.ndarray) -> Brackets:
+        """Bracket each root of the growth rate when rare that lies between these pairs of cells."""
+        side, some = self._probes.side_by_rate, self._given[is_wanted]
+        some = some[side(some, some.alive) > 0]
+        some = some[side(some, some.dead) <= 0]
+        roots = bisect(some, side, _ROOT_SHARE * self._tolerance)
+        self._root[:, roots.numbers] = roots.low, roots.high
+        return roots
 
-    def _approach(
-        self, brackets: Brackets, roots: Brackets
-    ) -> tuple[Brackets, np.ndarray, np.ndarray]:
-        return brackets, *approach(brackets, roots, self._judge, self._threshold, self._tolerance)
-
-    def _judge(self, brackets: Brackets, values: np.ndarray) -> Arrays:
-        """The species' results at these values. Notes the kind of evidence where it survives."""
-        found = evaluate(self._fates, brackets.cells(values), self._executor)
-        there = np.flatnonzero(is_alive(found["fate"][:, self._index]))[::-1]
-        numbers, last = np.unique(brackets.numbers[there], return_index=True)
-        self._last_alive[numbers] = values[there[last]]
-        self._was_statistical[numbers] = _has_statistical(found["evidence"][there[last]])
-        return {name: array[:, self._index] for name, array in found.items()}
-
-    def _side_by_fate(self, brackets: Brackets, values: np.ndarray) -> np.ndarray:
-        fate = self._judge(brackets, values)["fate"]
-        return is_alive(fate).astype(int) - (fate == Fate.EXTINCT)
-
-    def _side_by_rate(self, brackets: Brackets, values: np.ndarray) -> np.ndarray:
-        if not len(values):  # so that nothing is compiled for a species that cannot be rare
-            return np.zeros(0, int)
-        found = evaluate(self._rates, brackets.cells(values), self._executor)
-        rate, error = (array[:, self._index] for array in found.values())
-        return np.asarray((rate > error).astype(int) - (rate < -error))
-
-    def _is_statistical(self, brackets: Brackets) -> np.ndarray:
-        """Whether anything swings irregularly at the end where the species survives."""
-        is_statistical = self._was_statistical[brackets.numbers]
-        is_new = self._last_alive[brackets.numbers] != brackets.alive
-        cells = brackets[is_new].cells(brackets.alive[is_new])
-        evidence = evaluate(self._fates, cells, self._executor)["evidence"]
-        is_statistical[is_new] = _has_statistical(evidence)
-        return np.asarray(is_statistical)
-
-
-def _has_statistical(evidence: np.ndarray) -> np.ndarray:
-    return np.asarray(np.isin(evidence, (Evidence.RECURRENCE, Evidence.INVASION)).any(axis=1))
+    def _approach(self, brackets: Brackets, roots: Brackets) -> None:
+        self._forecast[:, roots.numbers] = approach(
+            brackets, roots, self._probes.judge, self._threshold, self._tolerance
+        )

@@ -1,11 +1,13 @@
 """Where a fate changes, against closed forms."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from helpers import assert_same_bits, close, harvested_logistic, model, run, words
 
 import sweep
-from sweep.analysis import narrowing
+from sweep.analysis import probes
 from sweep.analysis.brackets import Brackets, bisect
 from sweep.analysis.guesses import Guesser
 
@@ -84,16 +86,18 @@ def assert_holds_the_critical_mass(found):
     assert set(words(found.method)) == {"fates"}
 
 
-def test_a_critical_mass_near_a_root_takes_two_full_runs(monkeypatch):
-    evaluate, cells = narrowing.evaluate, []
+def test_a_critical_mass_near_a_root_takes_two_full_runs_and_two_to_confirm(monkeypatch):
+    evaluate, cells = probes.evaluate, Counter()
 
     def counted(request, points, executor):
-        cells.append(len(points["a"]) * ("fate" in request.outputs))
+        if "fate" in request.outputs:
+            cells[request.settings.patience, f"{request.settings.rtol:.0e}"] += len(points["a"])
         return evaluate(request, points, executor)
 
-    monkeypatch.setattr(narrowing, "evaluate", counted)
+    monkeypatch.setattr(probes, "evaluate", counted)
     assert_holds_the_critical_mass(sweep.boundary(critical_mass(), "x", "a"))
-    assert sum(cells) == 2 * 3
+    # The brief runs look for mixed fates, far from the change.
+    assert cells == {(16, "1e-07"): 2 * 3, (16, "1e-10"): 2 * 3, (4, "1e-07"): 6 * 3}
 
 
 def test_a_line_does_not_depend_on_the_others_or_on_the_workers():
