@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from kernels.symbolic.expressions import ONE, ZERO, Expr, leaf, leaves, substitute
+from kernels.symbolic.expressions import ONE, ZERO, Expr, leaf, leaves, substitute, walk
 from kernels.tables import Table
 
 
@@ -131,3 +131,8 @@ def equations(system: System) -> list[Expr]:
 def is_signed(system: System, expr: Expr) -> bool:
     """Whether an expression is built on a signed state."""
     return any(system.states[i].signed for i in leaves([expr], "state"))
+
+
+def tested_states(roots: Sequence[Expr]) -> list[int]:
+    """The states at some value of which these expressions jump."""
+    return leaves([x for x in walk(roots) if x.op in ("lt", "le", "eq", "floor")], "state")

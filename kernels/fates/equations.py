@@ -15,7 +15,7 @@ from kernels.structure.guilds import Feeding, flattened, influences, loops
 from kernels.structure.inflows import inflows
 from kernels.structure.timing import has_trend
 from kernels.symbolic.expressions import ZERO, Expr, leaf, node, rewrite, substitute
-from kernels.system import System
+from kernels.system import System, equations, tested_states
 
 # A state is central if all the others depend on it, and it is a guild or a source by itself. It is
 # judged by snapshots alone if it has no inflow, and no lone guild's invasion rate can vouch for it.
@@ -44,7 +44,16 @@ def add_equations(tape: Tape, builder: Builder, system: System) -> None:
         * (is_one_loop and cores.count(core) == 1)
         for core, inflow in zip(cores, fed, strict=False)
     ]
+    builder.sizes["has_switches"] = int(bool(tested_states(equations(system))))
+    lists["is_switched"] = [int(_is_switched(system, i)) for i in range(builder.n)]
     builder.sizes["has_trend"] = int(has_trend(system))
+
+
+def _is_switched(system: System, index: int) -> bool:
+    """Whether a switch could hold a state in place, however its growth drifts meanwhile."""
+    pulses = [pulse for pulse in system.pulses if index in pulse.assignments]
+    own = [system.states[index].rate, *(pulse.assignments[index] for pulse in pulses)]
+    return bool(tested_states(own)) or index in tested_states([p.condition for p in pulses])
 
 
 def _growth(builder: Builder, system: System) -> list[Expr]:

@@ -33,6 +33,7 @@ class Equations(Structure):
     part_bounds: Integers
 
     has_trend: int  # whether time enters other than in cycles and in changes that pass
+    has_switches: int  # on the states
     growth: int  # `equations.py` describes these two functions
     inflows: int
     influences: Integers  # for each state, the others that it depends on
@@ -42,7 +43,8 @@ class Equations(Structure):
     feeding_groups: Integers  # by state, as are the next four; `structure/guilds.py` has the terms
     cores: Integers
     loops: Integers
-    centralities: Integers  # see `equations.py`
+    centralities: Integers  # see `equations.py`, as for the next
+    is_switched: Integers
     arbitrary: Floats  # an abundance at which to try the inflows
 
 

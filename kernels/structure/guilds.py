@@ -101,11 +101,18 @@ class Feeding:
 
     @cached_property
     def cores(self) -> list[int]:
-        """For each state, the first of the states in its guild that it feeds and is fed by."""
-        cores = [-1] * len(self.feeders)
+        """For each state, the first of the states in its guild that it feeds and is fed by.
+
+        The stages of a species that is reseeded have no guild, but they have a core too.
+        """
+        cores, cycles = [-1] * len(self.feeders), loops(self.feeders)
         for i in range(len(cores)):
             if cores[i] < 0:
-                guild = self.guild_of([i]) or {i}
+                guild = self.guild_of([i]) or {
+                    j
+                    for j, first in enumerate(cycles)
+                    if first == cycles[i] and not self.guild_of([j])
+                }
                 inside = [[j for j in fed if j in guild] for fed in self._fed]
                 for member in reach(inside, [i]):
                     cores[member] = i if cores[member] < 0 else cores[member]

@@ -91,7 +91,8 @@ def mixed_ratio(a: Change, b: Change) -> Interval:
 
 @inline
 def have_one_sign(a: Change, b: Change) -> bool:
-    return min(a[NOW][0], b[NOW][0]) >= 0 or max(a[NOW][1], b[NOW][1]) <= 0
+    values = hull(hull(a[NOW], a[LATER]), hull(b[NOW], b[LATER]))
+    return values[0] >= 0 or values[1] <= 0
 
 
 @inline

@@ -19,7 +19,7 @@ from kernels.fates.bounds.changes import (
     total,
     unchanged,
 )
-from kernels.fates.bounds.functions import applied, power
+from kernels.fates.bounds.functions import FLOOR, applied, power
 from kernels.fates.bounds.intervals import exactly, hull
 from kernels.fates.bounds.operations import CHANGE_SIZE, GIVEN, ROW, Operation
 from kernels.memory import Floats, Integers
@@ -110,3 +110,13 @@ def evaluate(
         else:
             found = of_one(operation, load(changes, first))
         store(changes, row, found)
+
+
+@routine
+def may_switch(tape: Integers, length: int, changes: Floats) -> bool:
+    """Whether a comparison or a floor that has had one value all along may come to have another."""
+    for row in range(length):
+        now, later = load(changes, row)[NOW], load(changes, row)[LATER]
+        if LT <= tape[ROW * row] <= FLOOR and now[0] == now[1] and later[0] < later[1]:
+            return True
+    return False

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import reduce
+from itertools import chain
 
 from kernels.codegen.hoisting import Constants, reduce_strength
 from kernels.fates.bounds.operations import ROW, Operation
@@ -12,15 +13,17 @@ from kernels.symbolic.expressions import (
     CONDITIONS,
     DELAYS,
     ONE,
+    TIME,
     ZERO,
     Expr,
     leaf,
     node,
     rebuild,
     rewrite,
+    substitute,
     walk,
 )
-from kernels.system import System
+from kernels.system import System, equations
 
 _DEEPEST = 20  # nested choices in a pulse that are divided by the state one by one
 
@@ -39,13 +42,14 @@ class Tape:
     def write(self, system: System, constants: Constants) -> None:
         """Fill it in, and give what depends on parameters alone rows of the constants."""
         rates = [part for i in range(len(system.states)) for part in _rate_parts(system, i)]
-        jumps = [
-            part
-            for pulse in system.pulses
-            for i, value in pulse.assignments.items()
-            for part in _jump_parts(system, i, value)
-        ]
-        conditions = [_as_condition(pulse.condition) for pulse in system.pulses]
+        jumps, conditions = [], []
+        for pulse, before in zip(system.pulses, _before_each_pulse(system), strict=True):
+            parts = [_jump_parts(system, i, value) for i, value in pulse.assignments.items()]
+            condition, *written = substitute(
+                [_as_condition(pulse.condition), *chain(*parts)], before
+            )
+            jumps += written
+            conditions.append(condition)
         roots = reduce_strength(
             _with_cycles(system, [*rates, *jumps, *conditions, *system.species])
         )
@@ -66,6 +70,26 @@ class Tape:
         if expr.op in DELAYS:
             return [expr.args[0].value]
         return [places[arg] for arg in expr.args] if expr.args else [expr.value or 0]
+
+
+def _before_each_pulse(system: System) -> list[dict[Expr, Expr]]:
+    """What the states may be as each pulse fires, since others may fire at the same moment.
+
+    The run notes no values between those. Pulses fire in order, and then `when` pulses again.
+    """
+    maybe, found = node("cycle", 0, 1, TIME), []
+    current = {x: x for x in walk(equations(system)) if x.op in DELAYS}  # the past stays as it was
+    for pulse in system.pulses:
+        found.append(current)
+        values = substitute([*pulse.assignments.values()], current)
+        changed = [leaf("state", i) for i in pulse.assignments]
+        current = current | {
+            x: node("where", maybe, value, current.get(x, x))
+            for x, value in zip(changed, values, strict=True)
+        }
+    for k, pulse in enumerate(system.pulses[:-1]):
+        found[k] = current if pulse.condition is not ZERO else found[k]
+    return found
 
 
 def _split(system: System, index: int, expr: Expr) -> tuple[list[Expr], Expr, Expr]:
@@ -116,9 +140,9 @@ def _with_cycles(system: System, roots: list[Expr]) -> list[Expr]:
     def rule(expr: Expr, args: list[Expr]) -> Expr:
         if expr.op == "table":
             values = system.tables[expr.value].values
-            return node("cycle", values.min(), values.max(), leaf("time"))
+            return node("cycle", values.min(), values.max(), TIME)
         ends = cycle_range(expr)
-        return node("cycle", *ends, leaf("time")) if ends else rebuild(expr, args)
+        return node("cycle", *ends, TIME) if ends else rebuild(expr, args)
 
     return rewrite(roots, rule)
 
@@ -141,7 +165,7 @@ def _in_few_operations(expr: Expr, args: list[Expr]) -> Expr:
         return rebuild(expr, args)
     a, b = args[0], args[-1]
     if expr.op in ("and", "or", "not", "where"):  # any number can stand for a condition
-        a, b = (x if old.op in CONDITIONS else ONE - node("eq", x, 0)
+        a, b = (x if old.op in CONDITIONS else ONE + -node("eq", x, 0)
                 for x, old in ((a, expr.args[0]), (b, expr.args[-1])))  # fmt: skip
     match expr.op:
         case "sub":

@@ -2,16 +2,28 @@
 
 import math
 
-from kernels.fates.bounds.changes import Change, between, unchanged
+from kernels.fates.bounds.changes import NOW, PACE, Change, between, tightened, unchanged
 from kernels.fates.bounds.evaluation import evaluate, given_row, store
-from kernels.fates.bounds.intervals import Interval, end_exp, exponential, hull, times
+from kernels.fates.bounds.intervals import (
+    Interval,
+    end_exp,
+    exponential,
+    hull,
+    largest_size,
+    plus,
+    times,
+)
 from kernels.fates.bounds.operations import PAST, PAST_SHARE, PRESENT
-from kernels.fates.evidence.behaviours import ABSENT, FALLING, is_trend
+from kernels.fates.evidence.behaviours import ABSENT, FALLING, SETTLING, is_trend, noise
 from kernels.fates.evidence.series import part_length
 from kernels.fates.evidence.snapshots import entry, high_column, last_snapshot, span
 from kernels.fates.layout import Judging
 from kernels.layout.constants import TINY
 from kernels.vectors.routines import inline, routine
+
+# What is taken to happen: the trends go on, while doubtful states may do anything; the same, with
+# the declines an e-folding further on; or only the states that are settling move.
+FROM_NOW, AN_EFOLDING_ON, ONLY_SETTLING = range(3)
 
 OUT_OF_SIGHT = 300.0  # in ln abundance: a level beyond this counts as this, so that floats hold
 PACES = 2.0**30  # in an e-folding over the snapshots, since a pace is a whole number
@@ -64,33 +76,61 @@ def in_sight(levels: Interval) -> Interval:
 
 
 @routine
-def future_of(w: Judging, cell: int, state: int, advance: float) -> Change:
-    """A doubtful state may do anything. A decline is first carried on by `advance` e-foldings."""
-    found, last = w.findings, last_snapshot(w, cell)
-    if found.behaviour[state] == ABSENT or state == w.model.rare_size:
-        return unchanged((0.0, 0.0) if found.behaviour[state] == ABSENT else (1.0, 1.0), 0.0)
-    first = last - part_length(last, found.lag[state]) if found.pace[state] else 0
-    now = held_range(w, cell, state, first)
+def widened(values: Interval, share: float, is_signed: bool) -> Interval:
+    """By a share of a signed state's size, or of a population's logarithm."""
+    if is_signed:
+        return plus(values, (-share * largest_size(values), share * largest_size(values)))
+    return times(values, exponential((-share, share)))
+
+
+@routine
+def range_of(w: Judging, cell: int, state: int, first: int) -> Interval:
+    """The least and greatest that a state has been since a snapshot, with room for the noise."""
+    values = held_range(w, cell, state, first)
     if w.model.logarithmic[state]:
-        now = in_sight(now) if now[1] > -math.inf else (0.0, 0.0)
+        values = in_sight(values) if values[1] > -math.inf else (0.0, 0.0)
+    return widened(values, noise(w), w.options.floors[state] != TINY)
+
+
+@routine
+def future_of(w: Judging, cell: int, state: int, outlook: int) -> Change:
+    found, last = w.findings, last_snapshot(w, cell)
+    if state == w.model.rare_size:
+        return unchanged((1.0, 1.0), 0.0)
+    first = last - part_length(last, found.lag[state]) if found.pace[state] else 0
+    now = range_of(w, cell, state, first)
+    if found.behaviour[state] == ABSENT:  # it may have been there for some of the snapshots
+        return between(now, (0.0, 0.0))
+    if found.behaviour[state] == SETTLING and (outlook == ONLY_SETTLING or not found.doubt[state]):
+        move = found.uncertainty[state] * largest_size(now)
+        reach = widened(now, found.uncertainty[state], w.options.floors[state] != TINY)
+        if outlook == ONLY_SETTLING:
+            return tightened(now, reach, (-move, move), (-math.inf, math.inf), 0.0)
+        # What the rest of its approach does to a rate is in that rate's own error.
+        return unchanged(reach, 0.0)
+    if outlook == ONLY_SETTLING:
+        return unchanged(now, 0.0)
     if found.doubt[state]:
-        return between(now, (0.0 if w.options.floors[state] == TINY else -math.inf, math.inf))
-    if found.pace[state] < 0 and advance:
-        now = times(now, exponential((-advance, -advance)))
+        return between(now, possible_values(w, state))
+    if found.pace[state] < 0 and outlook == AN_EFOLDING_ON:
+        now = times(now, (1 / math.e, 1 / math.e))
     return unchanged(now, found.pace[state])
+
+
+@inline
+def possible_values(w: Judging, state: int) -> Interval:
+    return 0.0 if w.options.floors[state] == TINY else -math.inf, math.inf
 
 
 @routine
 def give_past(w: Judging, cell: int, state: int, future: Change) -> None:
     """Give the tape a state's earlier values, and those as a share of its present one."""
-    now, later, _, _, pace = future
+    now, pace = future[NOW], future[PACE]
     rate = w.findings.rate[state] if pace or state == w.model.rare_size else 0.0
     back = hull(
         (0.0, 0.0), (-rate * w.flow.longest_delay[cell], -rate * w.flow.longest_delay[cell])
     )
-    past = between(now, later) if w.findings.doubt[state] else future
-    if pace:
-        past = unchanged(times(now, exponential(back)), pace)
+    past = unchanged(times(now, exponential(back)), pace) if pace else future
     store(w.bounds.given, given_row(state, PAST), past)
     if state == w.model.rare_size:  # no other state's is read
         low, high = held_range(w, cell, state, 0)
@@ -100,7 +140,7 @@ def give_past(w: Judging, cell: int, state: int, future: Change) -> None:
 
 
 @routine
-def bound_the_future(w: Judging, cell: int, reaches_zero: bool, advance: float) -> None:
+def bound_the_future(w: Judging, cell: int, reaches_zero: bool, outlook: int) -> None:
     """Work through the tape."""
     bounds, last = w.bounds, last_snapshot(w, cell)
     for row in range(w.model.constants):
@@ -108,10 +148,10 @@ def bound_the_future(w: Judging, cell: int, reaches_zero: bool, advance: float) 
     # The time grows by no more than this pace says: an e-fold in as long again as it has run.
     pace = math.floor(span(w, cell) / w.times[last] * PACES) + 1.0
     since = w.times[last - part_length(last, 1)]
-    store(bounds.given, 0, unchanged((since, w.times[last]), pace))
+    store(bounds.given, 0, unchanged((since, w.times[last]), pace * (outlook != ONLY_SETTLING)))
     find_paces(w, cell)
     for state in range(w.model.states):
-        future = future_of(w, cell, state, advance)
+        future = future_of(w, cell, state, outlook)
         store(bounds.given, given_row(state, PRESENT), future)
         if w.model.lags:
             give_past(w, cell, state, future)

@@ -12,7 +12,7 @@ from kernels.fates.bounds.effects import (
     signed_effect,
     trigger_effect,
 )
-from kernels.fates.bounds.evaluation import given_row, load
+from kernels.fates.bounds.evaluation import given_row, load, may_switch
 from kernels.fates.bounds.intervals import Interval, end_log, is_zero, largest_size, plus, times
 from kernels.fates.bounds.operations import (
     ADDED,
@@ -24,8 +24,15 @@ from kernels.fates.bounds.operations import (
     PRESENT,
     VALUE,
 )
-from kernels.fates.evidence.behaviours import ABSENT, FALLING, RISING, is_trend
-from kernels.fates.evidence.futures import bound_the_future, has_a_pace
+from kernels.fates.evidence.behaviours import ABSENT, FALLING, RISING, SETTLING, STILL, is_trend
+from kernels.fates.evidence.futures import (
+    AN_EFOLDING_ON,
+    FROM_NOW,
+    ONLY_SETTLING,
+    bound_the_future,
+    has_a_pace,
+    range_of,
+)
 from kernels.fates.evidence.snapshots import influences_on, span
 from kernels.fates.layout import Judging
 from kernels.layout.constants import TINY
@@ -192,19 +199,20 @@ def doubt_the_steady(w: Judging, cell: int, reaches_zero: bool) -> bool:
         if is_steady(w, state):
             effect = effect_on(w, cell, state)
             found.effect[state] = largest_size(effect) * span(w, cell)
-            if not has_faded(found.effect[state], 0.0):
+            # A state that a switch holds in place shows nothing of what an effect does.
+            if not has_faded(found.effect[state], math.inf if w.model.is_switched[state] else 0.0):
                 found.doubt[state], is_any = cause_of_doubt(w, state, effect), True
             needs_more |= found.effect[state] > NO_EFFECT
     if is_any or not needs_more:
         return is_any
-    bound_the_future(w, cell, reaches_zero, 1.0)
+    bound_the_future(w, cell, reaches_zero, AN_EFOLDING_ON)
     for state in range(w.model.states):
         if is_steady(w, state):
             effect = effect_on(w, cell, state)
             if not has_faded(found.effect[state], largest_size(effect) * span(w, cell)):
                 found.doubt[state], is_any = cause_of_doubt(w, state, effect), True
     if not is_any:
-        bound_the_future(w, cell, reaches_zero, 0.0)
+        bound_the_future(w, cell, reaches_zero, FROM_NOW)
     return is_any
 
 
@@ -228,24 +236,51 @@ def spread_doubt(w: Judging) -> None:
 
 
 @routine
-def is_anything_moving(w: Judging) -> bool:
-    """Whether some behaviour is still believed that a trend could upset."""
+def is_anything_moving(w: Judging, cell: int) -> bool:
+    """Whether some behaviour is still believed, and what is to come differs from the snapshots."""
+    found, is_any_believed, is_moving = w.findings, False, w.model.has_trend > 0
     for state in range(w.model.states):
-        is_believed = w.findings.behaviour[state] != ABSENT and not w.findings.doubt[state]
-        if has_a_pace(w, state) or (is_believed and w.model.has_trend):
-            return True
-    return False
+        if found.behaviour[state] == ABSENT:
+            is_moving |= not is_zero(range_of(w, cell, state, 0))
+        else:
+            is_any_believed |= not found.doubt[state]
+            is_moving |= has_a_pace(w, state)
+    return is_any_believed and is_moving
+
+
+@routine
+def doubt_settling_at_switches(w: Judging, cell: int) -> None:
+    """Doubt the settling states if what is left of their approach could trip or free a switch.
+
+    Nothing gives warning of that, not even a state that the switch holds quite still.
+    """
+    found, is_any = w.findings, False
+    for state in range(w.model.states):
+        is_any |= found.behaviour[state] == SETTLING and not found.doubt[state]
+    if not is_any:
+        return
+    bound_the_future(w, cell, False, ONLY_SETTLING)
+    matters = may_switch(w.bounds.rows, w.bounds.length, w.bounds.changes)
+    for state in range(w.model.states):
+        is_held = found.behaviour[state] == SETTLING and w.model.is_switched[state] == 1
+        if (is_held or found.behaviour[state] == STILL) and state != w.model.rare_size:
+            matters |= largest_size(effect_on(w, cell, state)) * span(w, cell) > NO_EFFECT
+    for state in range(w.model.states if matters else 0):
+        if found.behaviour[state] == SETTLING and not found.doubt[state]:
+            found.doubt[state] = CHANGING
 
 
 @routine
 def look_ahead(w: Judging, cell: int) -> bool:
     """Doubt behaviours until the rest hold together. Return whether the tape then has bounds."""
     reaches_zero = w.options.is_absorbing > 0
+    if w.model.has_switches:
+        doubt_settling_at_switches(w, cell)
     while True:
         spread_doubt(w)
-        if not is_anything_moving(w):
+        if not is_anything_moving(w, cell):
             return False
-        bound_the_future(w, cell, reaches_zero, 0.0)
+        bound_the_future(w, cell, reaches_zero, FROM_NOW)
         is_new, may_reach_zero = doubt_trends(w, cell)
         if may_reach_zero and not reaches_zero:
             reaches_zero = True

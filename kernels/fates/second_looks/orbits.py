@@ -17,7 +17,7 @@ from kernels.flow.flow import Flow
 from kernels.flow.recorders import Recorders
 from kernels.monitor import Monitor
 from kernels.structure.guilds import Feeding
-from kernels.system import Triggered
+from kernels.system import Triggered, equations, tested_states
 
 _RTOL = 1e-10  # so that differences of the map are accurate to about _NOISE / _NUDGE
 _NUDGE, _NOISE = 1e-4, 1e-9  # in ln abundance
@@ -27,10 +27,10 @@ _UNSTABLE = 3 * _NOISE / _NUDGE  # growth of a perturbation in one interval, bey
 _NEAR = 2e-3  # in ln abundance, in one interval: a state that moves more is on a longer cycle
 _STEADY = (Behaviour.STILL, Behaviour.SETTLING, Behaviour.RECURRING, Behaviour.RETURNING)
 
-_MOST_STEPS = 30
+_MOST_STEPS = 50  # enough to follow a population until it is gone, and the rest to their orbit
 _DOUBLINGS = 17  # a step spans at most 2^17 intervals: a slower approach is lost in the noise
 _STRIDE = 0.5  # in ln abundance: the most that a step may raise a population
-_FALL, _FURTHER = 1.0, 0.5  # it may lower one by this, or by this share of its fall so far
+_FALL = 1.0  # the most that it may lower one: a smooth refuge is no narrower, so none is jumped
 _FARTHEST_RISE = 2.5  # in ln abundance: an orbit further off is not the one that the run is near
 _GONE = 30.0  # e-foldings down, a population acts on nothing
 _RARE = -200.0  # the level at which those that are gone are kept
@@ -67,6 +67,8 @@ class Orbits:
         self._is_signed = np.array([state.signed for state in system.states])
         self._feeding_groups = np.array(Feeding(system).feeding_groups())
         self._applies = not clocks.has_trend
+        # Steps could jump over a switch that would halt a decline, so only the bounds may show one.
+        self._sees_declines = not tested_states(equations(system))
         self._triggers = np.array([isinstance(p.schedule, Triggered) for p in system.pulses], bool)
 
     def decide(self, batch: Cells, results: Arrays, monitor: Monitor) -> None:
@@ -120,8 +122,7 @@ class Orbits:
         is_sound &= ~(np.isneginf(search.level) & np.isfinite(image) & ~search.is_gone).any(axis=1)
         jacobian[~is_sound], change[~is_sound] = 0.0, 0.0
 
-        fallen = np.where(self._is_signed | ~is_free, 0.0, search.origin - search.level)
-        falls = np.where(self._is_signed, _STRIDE, np.maximum(_FALL, _FURTHER * fallen))
+        falls = np.where(self._is_signed, _STRIDE, _FALL)
         step, intervals, has_died_out = _longest_step(jacobian, change, falls)
         search.magnified += intervals * np.log(np.maximum(_radius(jacobian), 1.0))
         is_sound &= search.magnified <= _MOST_MAGNIFIED
@@ -135,7 +136,8 @@ class Orbits:
         distance = np.where(is_free, (search.level - search.origin) / search.unit, 0.0)
         search.is_gone |= ~self._is_signed & (distance < -_GONE)
         search.level = self._kept_rare(search)
-        is_near = np.where(self._is_signed, abs(distance), distance).max(axis=1) <= _FARTHEST_RISE
+        is_either_way = self._is_signed | (not self._sees_declines)
+        is_near = np.where(is_either_way, abs(distance), distance).max(axis=1) <= _FARTHEST_RISE
         return search[is_sound & is_near & ~is_there]
 
     def _linearise(
