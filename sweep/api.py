@@ -11,7 +11,7 @@ import xarray as xr
 
 from kernels.codes import Status
 from sweep.analysis.boundary import find_boundary
-from sweep.analysis.simulate import time_course
+from sweep.analysis.simulate import CellFailed, time_course
 from sweep.analysis.verify import Verification, verify_cube
 from sweep.errors import InputError
 from sweep.evaluate.evaluator import Evaluator
@@ -122,7 +122,9 @@ def simulate(
         comes first, and each one's firings are padded with NaN.
 
     Raises:
-        SweepError: if the cell fails, or every replicate does.
+        SweepError: if the cell fails, or every replicate does. It says when, and in which state.
+            Its attribute `course` is the result up to that time, which `plot` draws, or None if
+            there is none. That course has no fates, and holds NaN at any later times.
 
     Example:
         >>> course = sweep.simulate("malthus", {"period": 2}, end=7)
@@ -138,7 +140,13 @@ def simulate(
     elif times is not None:
         overrides["record.times"], rows = _distinct_times(times)
     plan, thresholds = cell_plan(model, overrides, replicates)
-    course = time_course(_with_warnings(plan), thresholds)
+    try:
+        course = time_course(_with_warnings(plan), thresholds)
+    except CellFailed as failure:
+        if failure.course is not None:
+            failure.course = failure.course if rows is None else failure.course.isel(time=rows)
+            failure.add_note("The attribute `course` of this error follows the cell until then.")
+        raise
     if failed := int((course["status"] != Status.OK).sum()):
         warnings.warn(
             f"{failed:,} of the {course['status'].size:,} replicates failed, and hold NaN. The "

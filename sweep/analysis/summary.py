@@ -12,8 +12,11 @@ from kernels.codes import FAILURES, OPEN, Evidence, Fate, Solver, Status
 from kernels.fates import older
 from kernels.fates.rule import is_alive
 from sweep.analysis.blocks import compute, map_blocks
+from sweep.analysis.certainty import likely_verdicts
+from sweep.analysis.failures import time_and_state
 from sweep.analysis.outcomes import is_cut, name_outcomes
 from sweep.analysis.risk import risks
+from sweep.analysis.undecided import doubts, reasons_and_mends
 from sweep.plan.axes import REPLICATE
 from sweep.plan.chunks import Region
 from sweep.results.declaration import Arrays
@@ -24,12 +27,15 @@ from sweep.store.view import Cube, CubeView, view_of
 
 Counts = dict[str, int]  # cells, by a word
 _DIPPED, _UNBOUNDED, _OLDER = "dipped", "unbounded", "older"  # what may be so of a species
+_LIKELY = "likely"
 _ANY = "any"  # in place of a species
 
 
 class Failure(TypedDict):
     remedy: str
     example: dict[str, float]
+    time: float | None  # at which the example failed
+    state: str | None
 
 
 class Affected(TypedDict):
@@ -71,6 +77,10 @@ class Summary(TypedDict):
     fraction_of_an_individual: Affected | None
     unbounded: Affected | None
     older_rule: int
+    likely: dict[str, float] | None
+    likely_cells: int | None
+    undecided: dict[str, Counts]
+    mends: dict[str, str]
     kept: NotRequired[list[str]]
     replicates: NotRequired[int]
     risk: NotRequired[dict[str, Risk]]
@@ -94,6 +104,9 @@ def summarize(cube: Cube) -> Summary:
     counted = sorted(code for key, code in totals if key == "richness")
     witnessed = species if view.has("evidence") or view.is_format_1 else []
     judged, knows_bounds = species * view.has("fate"), view.has("evidence") or not view.is_lean
+    knows_likely = (_LIKELY, _ANY) in totals
+    likely = {name: n / dataset["status"].size for name, n in affected(_LIKELY)["species"].items()}
+    undecided, mends = reasons_and_mends(view, _doubts(view, totals), bool(totals["open", _ANY]))
     titles = ["parameters", "time", "solver", "extinction"]
     titles += ["replicates"] * ("replicates" in view.sweep)
     summary: Summary = {
@@ -121,6 +134,10 @@ def summarize(cube: Cube) -> Summary:
         "fraction_of_an_individual": affected(_DIPPED) if _shows_dips(view) else None,
         "unbounded": affected(_UNBOUNDED) if knows_bounds else None,
         "older_rule": totals[_OLDER, _ANY],
+        "likely": likely if knows_likely else None,
+        "likely_cells": totals[_LIKELY, _ANY] if knows_likely else None,
+        "undecided": undecided,
+        "mends": mends,
     }
     if "regime" in dataset.data_vars:
         summary["regime"] = by_word("regime", Regime)
@@ -130,6 +147,16 @@ def summarize(cube: Cube) -> Summary:
         summary["replicates"] = dataset.sizes.get(REPLICATE, 1)
         summary["risk"] = _risk(view) if view.has_replicates and judged else {}
     return summary
+
+
+def _doubts(view: CubeView, totals: Counter[Any]) -> dict[str, Counter[int]]:
+    """For each species, its undecided cells by their doubt."""
+    found = {name: Counter[int]() for name in view.species}
+    species = list(found)
+    for (key, pair), count in totals.items():
+        if key == "doubt":
+            found[species[pair[0]]][pair[1]] = count
+    return found
 
 
 def _shows_dips(view: CubeView) -> bool:
@@ -192,10 +219,12 @@ def _count(view: CubeView) -> tuple[Counter[Any], dict[int, np.ndarray]]:
                 {(key, c): int(n) for c, n in enumerate(np.bincount(column.ravel())) if n}
             )
         counts.update(_count_outcomes(view, block))
+        counts.update({("doubt", pair): n for pair, n in doubts(fate, block).items()})
         for key, is_so in {
             _DIPPED: is_alive(fate) & (lowest < thresholds) & can_dip,
             _UNBOUNDED: evidence == Evidence.UNBOUNDED,
             _OLDER: evidence == Evidence.OLDER_RULE,
+            **({_LIKELY: block[_LIKELY]} if _LIKELY in block else {}),
         }.items():
             by_cell = is_so.reshape(-1, len(thresholds))
             counts.update({(key, index): int(n) for index, n in enumerate(by_cell.sum(axis=0))})
@@ -216,8 +245,10 @@ def _count(view: CubeView) -> tuple[Counter[Any], dict[int, np.ndarray]]:
     if view.has("richness") or is_needed:
         arrays["richness"] = view.variable("richness")
     wanted = ("evidence", *(("trough",) if view.has("trough") else older.TROUGH_NEEDS))
-    by_species = filter(view.has, ("fate", "lowest", *wanted))
+    by_species = filter(view.has, ("fate", "lowest", "doubt", *wanted))
     arrays |= {name: view.along("species", name) for name in by_species}
+    if (is_likely := likely_verdicts(view)) is not None:
+        arrays[_LIKELY] = is_likely
     for counts, examples in map_blocks(count, arrays, view.dims):
         totals.update(counts)
         first = examples | first
@@ -227,7 +258,8 @@ def _count(view: CubeView) -> tuple[Counter[Any], dict[int, np.ndarray]]:
 def _count_outcomes(view: CubeView, block: Arrays) -> Counter[Any]:
     is_ok = block["status"] == Status.OK
     richness = block["richness"][is_ok] if "richness" in block else np.zeros(0, int)
-    counts: Counter[Any] = Counter()
+    verdicts = block["outcome"][is_ok] if "outcome" in block else richness
+    counts: Counter[Any] = Counter({("open", _ANY): int((verdicts == OPEN).sum())})
     if "outcome" in block:
         outcome = block["outcome"][is_ok]
         fate = block["fate"][is_ok] if is_cut(view) and "fate" in block else None
@@ -242,6 +274,8 @@ def _count_outcomes(view: CubeView, block: Arrays) -> Counter[Any]:
 
 
 def _failure(view: CubeView, code: int, position: np.ndarray) -> Failure:
-    cell = view.isel(dict(zip(view.dims, map(int, position), strict=True))).dataset
-    example = {name: cell[name].values.item() for name in view.parameters}
-    return {"remedy": remedy(Status(code), view.recipe), "example": example}
+    cell = view.isel(dict(zip(view.dims, map(int, position), strict=True)))
+    example = {name: cell.dataset[name].values.item() for name in view.parameters}
+    time, state = time_and_state(cell)
+    mend = remedy(Status(code), view.recipe)
+    return {"remedy": mend, "example": example, "time": time, "state": state}

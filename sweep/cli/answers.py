@@ -73,7 +73,7 @@ def boundary(
     from sweep.show.export import write_netcdf
     from sweep.show.output import check_target, replacing
     from sweep.show.tidy import boundary_table
-    from sweep.show.wording import TABLE_RUNS_OUT
+    from sweep.show.wording import BY_END, TABLE_RUNS_OUT
     from sweep.store.view import view_of
 
     target, view = file and check_target(file, (".csv", ".nc")), view_of(cube)
@@ -101,7 +101,10 @@ def boundary(
         f"Found {len(table):,} {what}, on {int(lines.count()):,} of {lines.size:,} "
         f"lines along {along}."
     )
-    say(TABLE_RUNS_OUT if view.recipe.model.tables and view.has_evidence(Evidence.RUN) else "")
+    if view.recipe.settings.extinction.by_end:
+        say(BY_END)
+    elif view.recipe.model.tables and view.has_evidence(Evidence.RUN):
+        say(TABLE_RUNS_OUT)
     are_neighbours = (high - low == 1) & (low % 1 == 0)
     wide = (high - low > 2 * tolerance * abs(value)) & ~are_neighbours
     if "level" in found.attrs:
@@ -132,12 +135,17 @@ def export(
 ) -> None:
     """Write the results for R, MATLAB or a spreadsheet."""
     from kernels.codes import OPEN
-    from sweep.show.wording import OLDER_RULE, OPEN_IN_NETCDF
+    from kernels.fates.rule import JUDGED
+    from sweep.analysis.certainty import certainty_of
+    from sweep.show.wording import BY_END, CANNOT_TELL, OLDER_RULE, OPEN_IN_NETCDF
     from sweep.store.view import view_of
 
     view = view_of(cube)
     sweep.export(view.dataset, file, table=table)
     say(OLDER_RULE if view.has_older_fates() else "")
+    if any(map(view.has, JUDGED)) and not view.recipe.model.has_chance:
+        is_by_end = view.recipe.settings.extinction.by_end
+        say(BY_END if is_by_end else CANNOT_TELL * (certainty_of(view) is None))
     if file.suffix.lower() == ".nc" and view.has("outcome"):
         say(OPEN_IN_NETCDF if (view.variable("outcome") == OPEN).any() else "")
     print(f"Wrote {file}")

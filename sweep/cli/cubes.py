@@ -33,6 +33,7 @@ def print_outcomes(summary: "Summary", influence: "Influence | None" = None) -> 
     print(wording.headline(summary))
     print_table(*wording.outcome_table(summary), numeric=True)
     print_table(*wording.species_table(summary))
+    print_table(*wording.undecided_table(summary))
     print_table(
         "Regimes", wording.share_rows(summary.get("regime", {}), summary["cells"]), numeric=True
     )

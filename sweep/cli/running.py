@@ -160,14 +160,17 @@ def simulate(
         values = [f"{name} = {format_value(x)}" for name, x in plan.recipe.parameters.items()]
         say(f"The cell has {', '.join(values)}.")
     Progress(True).warn_of_compiling()
+    failure = ""
     try:
         if not is_picture and not plan.recipe.settings.record.times:
             evenly = {"linear": [0, end_time(plan)], "n": points}
             plan, _ = cell_plan(model, overrides | {"record.times": evenly}, replicates)
         course = time_course(plan, thresholds, kind == "phase")
     except CellFailed as error:
-        say(f"error: {error}")
-        raise typer.Exit(Exit.CELLS_FAILED) from None
+        if error.course is None:
+            say(f"error: {error}")
+            raise typer.Exit(Exit.CELLS_FAILED) from None
+        course, failure = error.course, str(error)
     if is_picture:
         from sweep.show.plot import plot
 
@@ -180,20 +183,19 @@ def simulate(
                 course_table(course).to_csv(temporary)
         else:
             course_table(course).to_csv(sys.stdout, float_format="%.7g", lineterminator="\n")
+    if failure:
+        say(f"error: {failure}")
+        raise typer.Exit(Exit.CELLS_FAILED)
     say(_what_became_of(course))
 
 
 def _what_became_of(course: "xr.Dataset") -> str:
-    from kernels.codes import Evidence
-    from sweep.analysis.selection import meanings
     from sweep.analysis.summary import summarize
-    from sweep.show.wording import failures, fates_in_a_line, species_table
+    from sweep.show.wording import failures, one_cell, species_table
     from sweep.store.view import view_of
 
-    if view_of(course).has_replicates:
-        title, rows = species_table(summary := summarize(course))
-        return "\n".join([title, *(f"  {name}: {text}" for name, text in rows), *failures(summary)])
-    words, evidence = meanings(course.fate), view_of(course).variable("evidence").values
-    remarks = [" (it grows without bound)" * int(code == Evidence.UNBOUNDED) for code in evidence]
-    fates = zip(course.species.values, course.fate.values.tolist(), remarks, strict=True)
-    return fates_in_a_line({name: words[fate] + remark for name, fate, remark in fates})
+    summary = summarize(course)
+    if not view_of(course).has_replicates:
+        return one_cell(summary)
+    title, rows = species_table(summary)
+    return "\n".join([title, *(f"  {name}: {text}" for name, text in rows), *failures(summary)])

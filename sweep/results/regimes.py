@@ -65,7 +65,15 @@ def regimes(
     regime[(is_returning | is_leaving) & (regime <= Regime.CYCLE)] = Regime.NOT_SETTLED
     regime[results["status"] != Status.OK] = Regime.UNKNOWN
     repeats = (regime == Regime.CYCLE) | ((regime == Regime.EQUILIBRIUM) & is_pulsed)
+    repeats &= ~_has_died_out(results, threshold)
     return {"regime": regime, "cycle_length": np.where(repeats, np.maximum(length, 1), np.nan)}
+
+
+def _has_died_out(results: Mapping[str, np.ndarray], threshold: float) -> np.ndarray:
+    """The cells that have lost every population. Zero repeats, but it is no cycle."""
+    is_signed = results["tendency"] == Tendency.UNKNOWN
+    is_lost = (results["tendency"] == Tendency.VANISHING) | (results["maximum"] < threshold)
+    return np.asarray((is_lost | is_signed).all(axis=1) & ~is_signed.all(axis=1))
 
 
 def _cycle_lengths(

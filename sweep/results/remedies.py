@@ -3,6 +3,7 @@
 from kernels.codes import Noise, Status
 from kernels.structure.inflows import is_drained
 from kernels.structure.noise import all_terms
+from kernels.structure.timing import has_trend
 from sweep.plan.recipe import Recipe
 
 _ABSORB = "set absorbing = true under [extinction]"
@@ -21,7 +22,20 @@ _REMEDIES = {
 
 def remedy(status: Status, recipe: Recipe) -> str:
     """What went wrong in a cell with this status, and how to mend it."""
+    runs_on = recipe.settings.time.longest is not None
+    if status == Status.BLEW_UP and runs_on and has_trend(recipe.system):
+        return (
+            f"{_REMEDIES[status]}. Running on under a trend in time can also do that, so try "
+            "by_end = true under [extinction] in place of longest"
+        )
     return _remedy_for_negative(recipe) if status == Status.NEGATIVE else _REMEDIES[status]
+
+
+def when_and_where(status: Status, time: float | None, state: str | None) -> str:
+    """A phrase to follow "failed", with as much as is known. It begins with a space."""
+    # A fall below zero is noticed only at the end of the solver's step.
+    when = "" if time is None else f" {'by' if status == Status.NEGATIVE else 'at'} t = {time:.6g}"
+    return when + f" in the state {state}" * bool(state)
 
 
 def _remedy_for_negative(recipe: Recipe) -> str:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from kernels.codes import OPEN, Status
-from sweep.analysis.blocks import map_blocks
-from sweep.analysis.outcomes import code_name, fitted_name
+from kernels.codes import OPEN, Certainty, Doubt, Status
+from sweep.analysis.blocks import compute, map_blocks
+from sweep.analysis.outcomes import code_name, fitted_name, is_cut
 from sweep.analysis.selection import is_categorical, meanings, one_per_cell
+from sweep.results.reasons import Reasons
 from sweep.show.colours import (
     AMBER,
     BLACK,
@@ -34,7 +35,13 @@ _FEW_SPECIES = {
     3: (WINE, VERMILION, PURPLE, TEAL, CREAM, AMBER, PINK, BLUE),
 }
 _DOUBLINGS = {1: BLUE, 2: AMBER, 4: TEAL, 8: PURPLE}
-_NO_CYCLE = 0
+_NO_CYCLE, _EXTINCT = 0, -1  # in place of a cycle's length
+_CERTAINTIES: dict[int, str] = {
+    Certainty.NONE: GREY,
+    Certainty.SHOWN: BLUE,
+    Certainty.LIKELY: AMBER,
+}
+_SOUND = "did not fail"
 _EVERY_COLOUR = (*PALETTE, WINE)
 
 
@@ -56,14 +63,30 @@ def categorize(
     """Give each cell a word and a colour. The `whole` that the view is part of sets those."""
     values = np.nan_to_num(array.values, nan=_NO_CYCLE).astype(np.int64)
     is_ok = (status == Status.OK) | ((array.name == "status") & (status != Status.PENDING))
+    if array.name == view.name_of("failure_state"):  # one with no state to blame is just failed
+        is_ok |= values > 0
+    if array.name == "cycle_length":
+        values = np.where(_has_died_out(view, array), _EXTINCT, values)
     codes = [code for code, _ in _tally(values[is_ok]).most_common()]
     if array.name == "outcome":
         fixed = dict(enumerate(_FEW_SPECIES.get(len(view.all_species), (WINE,)))) | {OPEN: GREY}
         colours = _coloured(codes, fixed, whole, "outcome")
         words = {c: fitted_name(code_name(view, array, c), view.living_species) for c in colours}
     elif array.name == "cycle_length":
-        colours = _coloured(codes, _DOUBLINGS | {_NO_CYCLE: GREY}, whole, "cycle_length")
-        words = {code: str(code or "no cycle") for code in colours}
+        fixed = _DOUBLINGS | {_NO_CYCLE: GREY} | {_EXTINCT: WINE}
+        colours = _coloured(codes, fixed, whole, "cycle_length")
+        words = {code: str(code or "no cycle") for code in colours} | {_EXTINCT: "extinct"}
+    elif array.name == view.name_of("certainty"):
+        colours = {code: _CERTAINTIES[code] for code in codes}
+        words = meanings(array) | {Certainty.NONE: "no evidence"}
+    elif array.name == view.name_of("doubt"):
+        reasons, species = Reasons(view.recipe), view.species[0]
+        words = {code: reasons.words(code, species) if code else "has evidence" for code in codes}
+        values, codes = _merged(values, codes, words)
+        colours = _in_turn(codes, {Doubt.NONE: GREY})
+    elif array.name == view.name_of("failure_state"):
+        words = dict(enumerate([_SOUND, *view.recipe.model.states]))
+        colours = _coloured(codes, {0: GREY}, whole, "failure_state")
     else:
         words = {code: word.replace("_", " ") for code, word in meanings(array).items()}
         fixed = {code: COLOURS[word] for code, word in words.items() if word in COLOURS}
@@ -75,6 +98,24 @@ def categorize(
     groups = [(words[code], colours[code], is_ok & (values == code)) for code in shown]
     groups.append(("other", COLOURS["other"], is_ok & ~np.isin(values, shown)))
     return _numbered(groups + _without_result(status, is_ok))
+
+
+def _has_died_out(view: CubeView, array: xr.DataArray) -> np.ndarray:
+    """Where the cells of an array have no survivors, as far as the cube says."""
+    name = "richness" if view.has("richness") or is_cut(view) else "outcome"
+    if not view.gives(name) or not view.living_species:
+        return np.zeros(array.shape, bool)
+    return np.asarray(compute(view.variable(name).transpose(*array.dims))[0].values == 0)
+
+
+def _merged(
+    values: np.ndarray, codes: list[int], words: dict[int, str]
+) -> tuple[np.ndarray, list[int]]:
+    """Give one code to all that have the same words, as the stages of one species do."""
+    first: dict[str, int] = {}
+    for code in codes:
+        values = np.where(values == code, first.setdefault(words[code], code), values)
+    return values, list(first.values())
 
 
 def _tally(values: np.ndarray) -> Counter[int]:
@@ -113,6 +154,12 @@ def gaps(values: np.ndarray, status: np.ndarray, word: str, is_pooled: bool) -> 
         for cause, colour, cells in _without_result(status, is_ok)
     ]
     return _numbered([(word, GREY, is_ok & np.isnan(values)), *unfinished])
+
+
+def failure_gaps(times: np.ndarray, status: np.ndarray) -> Categories:
+    """The same for the time of a failure, which only the cells that failed have."""
+    is_ok = status == Status.OK
+    return _numbered([(_SOUND, GREY, is_ok), *_without_result(status, is_ok | ~np.isnan(times))])
 
 
 def _without_result(status: np.ndarray, is_ok: np.ndarray) -> list[tuple[str, str, np.ndarray]]:

@@ -1,11 +1,16 @@
 """One cell's course through time."""
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from kernels.codes import Fate, Status
+from sweep.analysis.certainty import likely_verdicts
+from sweep.analysis.failures import failure_of, time_and_state
 from sweep.analysis.selection import meanings
 from sweep.results.conventions import written_units
+from sweep.results.reasons import Reasons
 from sweep.show.canvas import Canvas
 from sweep.show.colours import BLACK, COLOURS, GREY, LINE_COLOURS
 from sweep.show.labels import (
@@ -18,6 +23,7 @@ from sweep.store.view import CubeView
 
 _DECADES_UNDER_THRESHOLD = 8
 _MOST_IN_LEGEND, _MOST_PULSES = 14, 4  # as many as fit beside the figure, and above it
+_AFTER_A_FAILURE = 0.06  # of the time until then: the least that is hatched
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -33,9 +39,15 @@ def draw_course(canvas: Canvas, view: CubeView, log: bool | None, notes: list[st
     thresholds = np.unique(list(map(view.thresholds().__getitem__, species)))
     fates, words = view.along("species", "fate").values, meanings(course.fate)
     named = {name: words[int(fate)] for name, fate in zip(species, fates, strict=True)}
-    draw = _lines_by_species if len(species) <= _MOST_IN_LEGEND else _lines_by_fate
-    handles = draw(axes, time, values, named)
-    if is_log:
+    handles: list[Artist] = [
+        *(
+            _lines_by_species(axes, time, values, _qualified(view, named))
+            if len(species) <= _MOST_IN_LEGEND
+            else _lines_by_fate(axes, time, values, named)
+        )
+    ]
+    values = values[~np.isnan(values).all(axis=1)]  # a cell that failed has none after that
+    if is_log and values.size:
         set_log_values(axes, values)
         top, least = values.max(), values[values > 0].min(initial=np.inf)
         floor = min(thresholds.min(), top) * 10.0**-_DECADES_UNDER_THRESHOLD
@@ -43,7 +55,7 @@ def draw_course(canvas: Canvas, view: CubeView, log: bool | None, notes: list[st
             axes.set_ylim(floor, min(top * 10, LARGEST_SHOWN))
             notes.append(
                 f"The scale stops at {floor:.0e}; the lowest value is "
-                f"{course.lowest.values.min():.3g}."
+                f"{np.fmin(course.lowest.values.min(), values.min()):.3g}."
             )
         if len(thresholds) == 1 and values.min() < 100 * thresholds[0]:
             handles.append(
@@ -64,7 +76,35 @@ def draw_course(canvas: Canvas, view: CubeView, log: bool | None, notes: list[st
         )  # fmt: skip
     axes.set(xlabel=plain(with_units("time", written_units(course.time.attrs))), ylabel="abundance")
     axes.margins(x=0)
-    canvas.legend(handles=handles)
+    if failure := failure_of(view):
+        is_noticed_late = course.status == Status.NEGATIVE and len(values)
+        last = time[len(values) - 1] if is_noticed_late else time_and_state(view)[0]
+        handles.append(_mark_failure(axes, last or time[-1], failure))
+    is_by_end = view.recipe.settings.extinction.by_end and not failure
+    canvas.legend(handles=handles, title="fates at the end of the run" if is_by_end else None)
+
+
+def _qualified(view: CubeView, fates: dict[str, str]) -> dict[str, str]:
+    """The fates, with why each is undecided, or that it is only likely."""
+    found, is_likely = dict(fates), likely_verdicts(view)
+    for index, (name, fate) in enumerate(fates.items()):
+        if fate == Fate.UNDECIDED.name.lower() and view.has("doubt"):
+            doubt = int(view.along("species", "doubt")[index])
+            found[name] = f"{fate}: {Reasons(view.recipe).words(doubt, name)}"
+        elif is_likely is not None and is_likely[index]:
+            found[name] = f"likely {fate}"
+    return found
+
+
+def _mark_failure(axes: Axes, time: float, failure: str) -> Artist:
+    """Hatch the time after a failure, so that the end of the lines is not read as a loss."""
+    start, stop = axes.get_xlim()
+    stop = max(stop, time + _AFTER_A_FAILURE * (time - start))
+    axes.set_xlim(start, stop)
+    return axes.axvspan(
+        time, stop, facecolor="none", edgecolor=BLACK, hatch="xxx", linewidth=0.8,
+        label=plain(f"the cell {failure}", 27),
+    )  # fmt: skip
 
 
 def _lines_by_species(
@@ -89,6 +129,6 @@ def _lines_by_fate(
     for fate in dict.fromkeys(fates.values()):
         chosen = values[:, words == fate]
         colour = "#777777" if COLOURS[fate] == GREY else COLOURS[fate]
-        label = f"{fate}: {chosen.shape[1]} species"
+        label = f"{fate}: {chosen.shape[1]} species".removeprefix("unknown: ")
         handles += axes.plot(time, chosen, color=colour, linewidth=0.6, alpha=0.7, label=label)[:1]
     return handles

@@ -11,6 +11,7 @@ import pyarrow as pa
 import xarray as xr
 from pyarrow import csv, parquet
 
+from sweep.analysis.certainty import with_certainty
 from sweep.analysis.naming import distinct_names
 from sweep.analysis.risk import doubt_about_risks, over_replicates, risks
 from sweep.errors import InputError, require_known
@@ -41,7 +42,8 @@ def export(cube: Cube, path: Location, *, table: str = "species") -> None:
             "species" without the outcome and the columns for each state, pulse or integral, so it
             suits many species. Of a cube with replicates, "species" has the risk at each point,
             "replicates" and "compact" have the single runs, and NetCDF holds both. A CSV file of
-            over 100 MB is announced by a warning before it is written.
+            over 100 MB is announced by a warning before it is written. Beside each fate,
+            `certainty` says whether it is shown or only likely, for an older cube too.
 
     Example:
         >>> import pandas
@@ -49,7 +51,7 @@ def export(cube: Cube, path: Location, *, table: str = "species") -> None:
         >>> pandas.read_csv("malthus.csv").fate.tolist()
         ['extinct', 'persistent']
     """
-    target, view = check_target(path, FORMATS), view_of(cube)
+    target, view = check_target(path, FORMATS), with_certainty(view_of(cube))
     require_known("table", table, [*TABLES, "replicates"])
     shows_risk = view.has_replicates and view.has("fate") and table == "species"
     table = "species" if table == "replicates" else table

@@ -6,15 +6,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib import colors
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from kernels.codes import OPEN
+from kernels.fates.rule import JUDGED
 from sweep.analysis.blocks import compute
 from sweep.analysis.selection import is_logarithmic, one_per_cell
-from sweep.show import scales
+from sweep.show import scales, stipple
 from sweep.show.canvas import Canvas
-from sweep.show.categories import Categories, categorize, gaps, has_categories
+from sweep.show.categories import Categories, categorize, failure_gaps, gaps, has_categories
 from sweep.show.colours import BLUE, WHITE
 from sweep.show.framing import Frame
 from sweep.show.labels import (
@@ -28,20 +32,31 @@ from sweep.show.labels import (
 )
 
 _PENDING_HATCH = "////"
+_RING: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 4, "color": BLUE}
+_RING |= {"markerfacecolor": WHITE, "markeredgewidth": 0.7, "label": stipple.LIKELY}
 
 
-def draw_map(canvas: Canvas, frame: Frame, variable: str, log: bool | None) -> None:
-    """Draw a variable over the frame's sides, with a key or a colour bar."""
+def draw_map(
+    canvas: Canvas, frame: Frame, variable: str, log: bool | None, is_likely: xr.DataArray | None
+) -> None:
+    """Draw a variable over the frame's sides, with a key or a colour bar, and dots where likely."""
     view = frame.view
     [array] = compute(one_per_cell(view, variable).transpose(*view.dims))
     [status] = compute(view.status_of(array))
     is_code, is_count = has_categories(array, view), scales.is_count(array, view)
     if is_code:
         kinds = categorize(array, status.values, view, frame.whole)
+    elif array.name == view.name_of("failure_time") and not view.is_pooled:
+        kinds = failure_gaps(array.values, status.values)
     else:
         word = "undecided" if is_count else "no value"
         kinds = gaps(array.values, status.values, word, view.is_pooled)
     data = xr.Dataset({"value": array, "kind": array.copy(data=kinds.index)})
+    is_dotted = np.zeros(array.shape, bool)
+    if is_likely is not None:  # an undecided cell may still have a likely fate in it
+        is_dotted = compute(is_likely.transpose(*view.dims))[0].values
+        is_dotted = is_dotted & (array.notnull() & (array != OPEN)).values
+    data["likely"] = array.copy(data=is_dotted)
     if array.name == view.name_of("probability"):
         data = data.assign({f"{x} end": one_per_cell(view, x).variable for x in ("low", "high")})
     data = data.sortby(
@@ -69,6 +84,8 @@ def draw_map(canvas: Canvas, frame: Frame, variable: str, log: bool | None) -> N
             set_scale(axes, which, data[name])
         if is_code and len(frame.axes) == 1:
             axes.set_yticks([])
+    if view.recipe.settings.extinction.by_end and array.name in map(view.name_of, JUDGED):
+        array = array.assign_attrs(long_name=f"{array.long_name} at the end of the run")
     title = variable_label(array)
     sides = [parameter_label(data[name]) for name in frame.axes]
     canvas.label_sides(*[*sides, "" if is_code else title][:2])
@@ -77,9 +94,12 @@ def draw_map(canvas: Canvas, frame: Frame, variable: str, log: bool | None) -> N
         extend = "both" if under and over else "min" if under else "max" if over else "neither"
         ticks = None if is_log and not is_count else scales.scale_ticks(scale, is_count)
         canvas.colour_bar(scale, label=title, extend=extend, ticks=ticks)
-    if kinds.words:
+    keys: list[Artist] = list(_keys(kinds))
+    if is_dotted.any():
+        keys.append(stipple.key() if is_code or frame.axes[1:] else Line2D([], [], **_RING))
+    if keys:
         heading = variable_label(array, width=22) if is_code else None
-        canvas.legend(handles=list(_keys(kinds)), title=heading, alignment="left")
+        canvas.legend(handles=keys, title=heading, alignment="left")
 
 
 def _keys(kinds: Categories) -> Iterator[Patch]:
@@ -115,10 +135,14 @@ def _mesh(
     axes: Axes, part: xr.Dataset, names: list[str], kinds: Categories, scale: ScalarMappable | None
 ) -> None:
     edges = [_edges(part[name]) for name in names] + [np.array([0.0, 1.0])]
-    painted = _paint(part.transpose(*reversed(names)), kinds, scale)
+    part = part.transpose(*reversed(names))
+    painted = _paint(part, kinds, scale).reshape(len(edges[1]) - 1, -1, 4)
     if WHITE in kinds.colours:
         axes.patch.set(hatch=_PENDING_HATCH, edgecolor="#777777")
-    axes.pcolormesh(*edges[:2], painted.reshape(len(edges[1]) - 1, -1, 4), rasterized=True)
+    axes.pcolormesh(*edges[:2], painted, rasterized=True)
+    if (is_likely := part["likely"].values.reshape(painted.shape[:2])).any():
+        are_logs = [is_logarithmic(part[name]) for name in names] + [False]
+        stipple.over_mesh(axes, edges[:2], are_logs[:2], is_likely, painted)
 
 
 def _zero_line(axes: Axes, part: xr.Dataset, frame: Frame) -> None:
@@ -147,11 +171,14 @@ def _scatter(
     ]
     painted = _paint(part, kinds, scale).reshape(-1, 4)
     outlines = np.where(painted[:, 3:] == 0, colors.to_rgba("#777777"), painted)
+    x, y = places[0], places[1] if len(names) > 1 else np.zeros(len(painted))
+    area = float(np.clip(2e4 / len(painted), 1.5, 30))
     axes.scatter(
-        places[0], places[1] if len(names) > 1 else np.zeros(len(painted)),
-        s=np.clip(2e4 / len(painted), 1.5, 30), c=painted, edgecolors=outlines.tolist(),
-        linewidths=0.3, rasterized=len(painted) > 2000,
+        x, y, s=area, c=painted, edgecolors=outlines.tolist(), linewidths=0.3,
+        rasterized=len(painted) > 2000,
     )  # fmt: skip
+    if (is_likely := part["likely"].values.ravel()).any():
+        stipple.over_points(axes, x[is_likely], y[is_likely], area, painted[is_likely])
 
 
 def _line(axes: Axes, part: xr.Dataset, frame: Frame, kinds: Categories, is_log: bool) -> None:
@@ -159,6 +186,8 @@ def _line(axes: Axes, part: xr.Dataset, frame: Frame, kinds: Categories, is_log:
     is_joined = frame.is_grid and part[frame.axes[0]].dtype.kind == "f"
     style: dict[str, Any] = {"linestyle": "-" if is_joined else "", "markersize": 3}
     axes.plot(x, values, color=BLUE, marker="o" if len(x) < 60 or not is_joined else "", **style)
+    if (is_likely := part["likely"].values).any():
+        axes.plot(x[is_likely], values[is_likely], **_RING)
     if "low end" in part:
         ends = part["low end"].values, part["high end"].values
         draw = axes.fill_between if is_joined else axes.vlines

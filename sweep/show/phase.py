@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
+from sweep.analysis.failures import failure_of
 from sweep.errors import InputError, as_known, require_known
 from sweep.show.canvas import Canvas
 from sweep.show.colours import BLACK, BLUE, MID_GREY, VERMILION
@@ -26,6 +27,11 @@ def draw_phase(
     order = np.argsort(time)
     names, courses = _courses(view, sides)
     time, points = time[order], np.column_stack(courses)[order]
+    if failure := failure_of(view):
+        is_reached = ~np.isnan(points).any(axis=1)
+        time, points = time[is_reached], points[is_reached]
+        if not len(time):
+            raise InputError(f"the cell {failure}, before any of the times that were asked for")
     firings = np.sort(np.atleast_1d(view.dataset.firing_time.values))
     is_jump = np.diff(np.searchsorted(firings, time * (1 + 1e-12), side="right")) > 0
     end = float(view.variable("end_time"))
@@ -63,7 +69,8 @@ def draw_phase(
     handles += axes.plot(
         *points[0], "o", color=BLACK, fillstyle="none", markersize=5, label="start"
     )
-    handles += axes.plot(*points[-1], "o", color=BLACK, markersize=4, label="end")
+    marker, size, label = ("X", 8, plain(f"the cell {failure}", 27)) if failure else ("o", 4, "end")
+    handles += axes.plot(*points[-1], marker, color=BLACK, markersize=size, label=label)
     canvas.legend(handles=handles)
 
 

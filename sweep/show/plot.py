@@ -14,6 +14,8 @@ from kernels.codes import Status
 from kernels.fates.rule import JUDGED
 from sweep import api
 from sweep.analysis.blocks import compute
+from sweep.analysis.certainty import with_certainty
+from sweep.analysis.failures import failure_of
 from sweep.analysis.outcomes import is_cut, shows_too_many
 from sweep.analysis.risk import (
     DERIVED,
@@ -26,7 +28,7 @@ from sweep.analysis.risk import (
     worst_status,
 )
 from sweep.analysis.selection import nearest
-from sweep.analysis.simulate import time_course
+from sweep.analysis.simulate import CellFailed, time_course
 from sweep.errors import InputError, require_known
 from sweep.plan.axes import REPLICATE
 from sweep.results.catalogue import RESULTS, RISKS
@@ -43,7 +45,7 @@ from sweep.show.lean import completed, in_place_of_fates
 from sweep.show.maps import draw_map
 from sweep.show.output import PICTURES, check_target, replacing
 from sweep.show.phase import draw_phase
-from sweep.show.wording import OLDER_RULE
+from sweep.show.verdicts import likely_cells
 from sweep.store.folders import Location
 from sweep.store.view import Cube, CubeView, view_of
 
@@ -83,7 +85,7 @@ def plot(
         variable: the result to map. If none is given, it is the outcome, or the richness where
             outcomes are too many to tell apart. With replicates it is the `probability` of
             extinction, and a quantity is their mean. Where `keep` has left those out, it is
-            another that the cube holds.
+            another that the cube holds. Dots mark the verdicts that are only likely.
         kind: "map" (a scatter for samples, a line for one axis), "bifurcation", or for one
             cell "course" or "phase".
         x, y: the parameters on the sides; by default, those that matter most. In a phase portrait
@@ -109,6 +111,7 @@ def plot(
     target = None if path is None else check_target(path, PICTURES)
     require_known("kind of figure", kind, KINDS)
     view, select = view_of(cube), dict(select or {})
+    view = with_certainty(view) if variable == "certainty" else view
     pools = view.has_replicates and REPLICATE not in (x, y, row, col, *select)
     free = [dim for dim in view.dims if dim not in select and not (pools and dim == REPLICATE)]
     is_one_cell = all(view.dataset.sizes[dim] == 1 for dim in free)
@@ -137,10 +140,10 @@ def plot(
                 variable, frame = _map_frame(view, variable, partial(choose, view, select=select))
             if not frame.axes:
                 raise InputError("no axis is left for the side of the figure")
-            draw_map(canvas, frame, variable, log)
-            slices, notes = frame.slices, [*chosen, *frame.notes]
-            if variable in JUDGED and variable not in view.own and frame.view.has_older_fates():
-                notes = [*notes, OLDER_RULE]
+            is_verdict = variable in JUDGED and variable not in view.own
+            is_likely, remarks = likely_cells(frame, variable) if is_verdict else (None, [])
+            draw_map(canvas, frame, variable, log, is_likely)
+            slices, notes = frame.slices, [*chosen, *frame.notes, *remarks]
             if isinstance(boundary, str):
                 boundary = _find_boundary(view, frame, boundary, level)
             if boundary is not None:
@@ -261,7 +264,15 @@ def _one_cell(
     notes = [f"Took {phrase}." for phrase in slices if "nearest" in phrase]
     if not view.has("abundance"):
         plan, thresholds = cell_plan(view.dataset.isel(positions), {})
-        view = view_of(time_course(plan, thresholds, kind == "phase").sel(species=view.species))
+        try:
+            course = time_course(plan, thresholds, kind == "phase")
+        except CellFailed as failure:
+            if failure.course is None:
+                raise
+            course = failure.course
+        view = view_of(course.sel(species=view.species))
     else:
         view = view.isel({dim: at for dim, at in positions.items() if dim in view.dims})
+    if not view.has_replicates and (failed := failure_of(view)):
+        notes.append(f"The cell {failed}. Its course is drawn until then.")
     return view, [phrase.partition(" (nearest")[0] for phrase in slices], notes

@@ -7,6 +7,7 @@ import json
 from pathlib import Path
 from string import Template
 
+from sweep.analysis.certainty import with_certainty
 from sweep.analysis.risk import over_replicates
 from sweep.analysis.stand_in import stand_ins
 from sweep.analysis.summary import summarize
@@ -46,7 +47,7 @@ def report(cube: Cube, path: Location) -> None:
     influence, cautions = main_influence(view, summary), wording.cautions(summary)
     fates_title, fates = wording.species_table(summary)
     outcomes_title, outcomes = wording.outcome_table(summary)
-    mapped = over_replicates(view) if view.has_replicates else view
+    mapped = over_replicates(view) if view.has_replicates else with_certainty(view)
     main = wording.main_result(summary)
     if lacks_main_result(view):
         main = next(name for name in stand_ins(mapped) if len(RESULTS[name].dims) < 2)

@@ -31,7 +31,7 @@ _LOG_OFFSET = 800  # a quantity is sent as sign * (ln |x| + this) in 32 bits, so
 _RANKS = {name: result.report_rank for name, result in RESULTS.items() if result.report_rank}
 _OF_REPLICATES = ["probability", "low", "high", "mean_richness"]
 _TITLES = {"probability": "risk to", "low": "lower 95% bound for", "high": "upper 95% bound for"}
-_MAPPED = _OF_REPLICATES + sorted(_RANKS, key=_RANKS.__getitem__)
+_MAPPED = _OF_REPLICATES + sorted(_RANKS, key=_RANKS.__getitem__) + ["certainty"]
 _ESSENTIAL = _MAPPED[:8]  # the cube is thinned until these fit, and the others come if they can
 
 

@@ -16,6 +16,7 @@ class ShownSummary(dict[str, Any]):
         tables: list[tuple[str, Sequence[Sequence[str]]]] = [
             wording.outcome_table(summary),
             wording.species_table(summary),
+            wording.undecided_table(summary),
             ("Regimes", wording.share_rows(summary.get("regime", {}), summary["cells"])),
         ]
         parts = [f"<p><b>{text(wording.headline(summary))}</b></p>"]
@@ -38,7 +39,11 @@ def summarize(cube: Cube) -> Summary:
         `solver`, `outcomes` and, if it was recorded, `regime` count the cells for each word, and
         `fates` does so by species. An outcome names all the survivors, whichever species are
         selected, and `species` lists all that have a fate. `richness` counts the decided cells by
-        their number of survivors. `failures` gives a `remedy` and an `example` cell for each kind.
+        their number of survivors. `failures` gives a `remedy` and an `example` cell for each kind,
+        with the `time` at which that cell failed and the `state` to blame, or None for either.
+        `likely` gives by species the share of all cells whose verdict is only likely, and
+        `likely_cells` counts the cells with any such verdict. `undecided` counts the undecided
+        cells by species and reason, and `mends` says for each reason what would decide them.
         `fraction_of_an_individual` counts the `cells`, and those by `species`, in which a survivor
         had been below its threshold, and `unbounded` those in which a species grows without bound.
         `evidence` counts by species what the fates rest on, and `older_rule` counts the cells whose
@@ -49,7 +54,8 @@ def summarize(cube: Cube) -> Summary:
         counts the points at which failed replicates leave no estimate. If there are any, the first
         three are None. Pending replicates are left out.
         With `keep`, `kept` lists the cube's variables. Counts that need others are empty, and
-        `fraction_of_an_individual` and `unbounded` are None if they cannot be known.
+        `fraction_of_an_individual`, `unbounded`, `likely` and `likely_cells` are None if they
+        cannot be known.
 
     Example:
         >>> cube = sweep.run({"model": "malthus", "grid": {"a": [-1, 1, 2]}})

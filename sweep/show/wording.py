@@ -1,21 +1,30 @@
 """A cube's summary in words, for the terminal and the report."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from kernels.codes import OUTCOME_BITS
+from kernels.codes import OUTCOME_BITS, Status
 from kernels.fates.rule import JUDGED
 from sweep.analysis.outcomes import are_too_many, fitted_name
 from sweep.analysis.risk import UNKNOWN_REPLICATES
 from sweep.analysis.selection import format_value
 from sweep.analysis.summary import Affected, Risk, Summary
+from sweep.results.reasons import REUSE
+from sweep.results.remedies import when_and_where
 
 _MOST_ROWS = 12
 _MOST_NAMED = 6  # species in a sentence
+_MOST_REASONS = 6  # for undecided fates
 OLDER_RULE = "Fates here come from the older rule of format 1, which can be wrong. See sweep info."
 TABLE_RUNS_OUT = "A table runs out, so the fates describe the end of the run, and not the long run."
+BY_END = "The fates are those at the end of the run, as by_end asks, and claim nothing beyond it."
+CANNOT_TELL = (
+    "Without certainty, or the evidence for every species, this does not show which verdicts are "
+    "only likely."
+)
 OPEN_IN_NETCDF = (
     "outcome and richness are -1 where a fate is open, and R's ncdf4 reads that as a number. "
     "After reading either as x, set x[x < 0] <- NA."
@@ -154,7 +163,30 @@ def species_table(summary: Summary) -> tuple[str, list[tuple[str, str]]]:
         return f"Risk of extinction, over {count:,} replicate{'s' * (count > 1)}", risk_rows(
             summary
         )
-    return "Fates", fate_rows(summary)
+    return "Fates" + " at the end of the run" * _is_by_end(summary), fate_rows(summary)
+
+
+def _is_by_end(summary: Summary) -> bool:
+    return bool(summary["settings"]["extinction"].get("by_end"))
+
+
+def undecided_table(summary: Summary) -> tuple[str, list[tuple[str, str]]]:
+    """The title and rows of why fates are undecided: the commonest reasons, and whose they are."""
+    by_reason: dict[str, Counter[str]] = {}
+    for species, counts in summary["undecided"].items():
+        for reason, count in counts.items():
+            by_reason.setdefault(reason, Counter())[species] = count
+    ranked = sorted(by_reason, key=lambda reason: -by_reason[reason].total())
+    if len(ranked) > _MOST_REASONS:  # a web has a reason for each species that is waited on
+        waits = [reason for reason in ranked if reason.startswith("waits on")][1:]
+        pooled = sum(map(by_reason.pop, waits), Counter[str]())
+        by_reason |= {"waits on another species or state": pooled} if pooled else {}
+        ranked = sorted(by_reason, key=lambda reason: -by_reason[reason].total())
+    rows = [
+        (reason, some_of([f"{x} in {cells(n)}" for x, n in by_reason[reason].most_common()], 3))
+        for reason in ranked
+    ]
+    return "Why fates are undecided", rows
 
 
 def some_of(names: Sequence[str], most: int) -> str:
@@ -171,6 +203,24 @@ def fates_in_a_line(fates: Mapping[str, str]) -> str:
     return "\n".join(f"{word}: {some_of(names, _MOST_NAMED)}" for word, names in groups.items())
 
 
+def qualified_fates(summary: Summary) -> dict[str, str]:
+    """The fates in the summary of one cell, with why each is undecided, or that it is likely."""
+    found = {}
+    for name, counts in summary["fates"].items():
+        remarks = [*summary["undecided"].get(name, ())]
+        remarks += ["only likely"] * bool((summary["likely"] or {}).get(name))
+        remarks += ["it grows without bound"] * ("unbounded" in summary["evidence"].get(name, ()))
+        found[name] = next(iter(counts)) + f" ({'; '.join(remarks)})" * bool(remarks)
+    return found
+
+
+def one_cell(summary: Summary) -> str:
+    """What became of one cell, and what would decide its open fates."""
+    advice = [sentence for sentence in mends(summary) if sentence != REUSE]
+    lines = [fates_in_a_line(qualified_fates(summary)), *advice]
+    return "\n".join(lines + [BY_END] * _is_by_end(summary))
+
+
 def failures(summary: Summary) -> list[str]:
     """A sentence on each kind of failure."""
     found = []
@@ -178,9 +228,31 @@ def failures(summary: Summary) -> list[str]:
         example = ", ".join(f"{name}={format_value(x)}" for name, x in failure["example"].items())
         found.append(
             f"{cells(summary['status'][word])} failed ({word}): {failure['remedy']}."
-            + (f" One is {example}." if example else "")
+            + _one_failure(
+                example, when_and_where(Status[word.upper()], failure["time"], failure["state"])
+            )
         )
     return found
+
+
+def _one_failure(example: str, place: str) -> str:
+    if example:
+        return f" One is {example}{f', which failed{place}' * bool(place)}."
+    return f" It failed{place}." * bool(place)
+
+
+def likely_note(summary: Summary) -> str:
+    """A paragraph on the verdicts that are only likely, or "" if there are none."""
+    count, total = summary["likely_cells"], summary["cells"]
+    if not count:
+        return ""
+    by_species = {name: round(x * total) for name, x in (summary["likely"] or {}).items()}
+    shares = _shares({"cells": count, "species": by_species}, total)
+    basis = "" if summary["older_rule"] else ": it rests on statistics of the run, as in chaos"
+    return (
+        f"In {cells(count)} a verdict is only likely ({shares}){basis}. Maps dot those cells, "
+        "and exports mark them under certainty."
+    )
 
 
 def cautions(summary: Summary) -> list[str]:
@@ -194,7 +266,8 @@ def cautions(summary: Summary) -> list[str]:
     if any("end" in counts for counts in summary["evidence"].values()):
         found.append(WITH_CHANCE + ONE_REPLICATE * (summary.get("replicates", 1) == 1))
     if undecided := _undecided(summary):
-        found.append(f"{cells(undecided)} undecided. {_how_to_decide(summary['settings']['time'])}")
+        found.append(" ".join([f"{cells(undecided)} undecided.", *mends(summary)]))
+    found += filter(None, [likely_note(summary)])
     if summary["older_rule"]:
         found.append(
             f"The fates of {cells(summary['older_rule'])} come from the older rule of format 1, "
@@ -206,7 +279,9 @@ def cautions(summary: Summary) -> list[str]:
             f"The cube's variable outcome has room for only the first {OUTCOME_BITS} species. In "
             "your own code, use fate or richness, as every summary, figure and table here does."
         )
-    if any("run" in counts for counts in summary["evidence"].values()):
+    if _is_by_end(summary):
+        found += [BY_END] * bool(_verdicts(summary))
+    elif any("run" in counts for counts in summary["evidence"].values()):
         found.append(TABLE_RUNS_OUT)
     if (unbounded := summary["unbounded"]) and unbounded["cells"]:
         found.append(
@@ -224,16 +299,29 @@ def cautions(summary: Summary) -> list[str]:
     return found + _on_keep(summary)
 
 
+def mends(summary: Summary) -> list[str]:
+    """Sentences on what would decide the undecided fates, with the mend for most of them first."""
+    counts = sum(map(Counter, summary["undecided"].values()), Counter[str]())
+    weights = Counter[str]()
+    for reason, mend in summary["mends"].items():
+        weights[mend] += counts[reason]
+    sentences = (re.split(r"(?<=\.) ", mend) for mend, _ in weights.most_common())
+    return list(dict.fromkeys(itertools.chain(*sentences)))
+
+
 def _on_keep(summary: Summary) -> list[str]:
     """What a cube with `keep` holds, and the cautions that it has no data for."""
+    is_of_the_run = _is_by_end(summary) or "replicates" in summary
+    cannot_tell = bool(_verdicts(summary)) and summary["likely"] is None and not is_of_the_run
     if "kept" not in summary:
-        return []
+        return [CANNOT_TELL] * cannot_tell
     text = f"The cube holds only {', '.join(summary['kept'])}, as keep under [record] asks."
     if _verdicts(summary) and not summary["unbounded"]:
         text += (
             " Without evidence, it does not show whether a fate holds beyond the end of the run, "
             "or whether a survivor grows without bound."
         )
+    text += f" {CANNOT_TELL}" * cannot_tell
     is_absorbing = summary["settings"]["extinction"]["absorbing"]
     if _verdicts(summary) and not summary["fraction_of_an_individual"] and not is_absorbing:
         text += (
@@ -261,16 +349,6 @@ def _shares(affected: Affected, total: int) -> str:
     if len(counts) > _MOST_NAMED:
         counts.sort(key=lambda pair: -pair[1])
     return some_of([f"{name} {share(n, total)}" for name, n in counts], _MOST_NAMED)
-
-
-def _how_to_decide(time: Mapping[str, Any]) -> str:
-    """The line that lets undecided cells run on, or run on further."""
-    length, factor = (time["longest"], 10) if "longest" in time else (time["end"], 100)
-    longer = f'"{factor} * ({length})"' if isinstance(length, str) else f"{factor * length:.12g}"
-    return (
-        f"To let those run on, set longest = {longer} under [time]. Run it into a new cube, with "
-        "--reuse and this one's name to keep the cells that are decided."
-    )
 
 
 def setting_rows(summary: Summary) -> list[tuple[str, str]]:

@@ -28,6 +28,12 @@ from sweep.store.user_variables import separate
 
 Cube = xr.Dataset | Location
 _RUN_AGAIN = "Its cube is of format 1. To get that, run it again: sweep run OLD -o NEW"
+_MAY_BE_OLDER = (
+    "Select without dropping any or, if its cube is of an earlier release, run that again: "
+    "sweep run OLD -o NEW"
+)
+# The results that a cube of format 2 lacks if an earlier release made it.
+_OPTIONAL = ("richness", "certainty", "doubt", "failure_time", "failure_state")
 
 
 @dataclass(frozen=True)
@@ -175,7 +181,7 @@ class CubeView:
         """The results that a cube of this sweep and format has, unless some were dropped."""
         is_new = not self.is_format_1
         names = [name for name in variables(self.recipe) if is_new or RESULTS[name].since == 1]
-        return [name for name in names if name != "richness" or self.has(name)]  # it is optional
+        return [name for name in names if name not in _OPTIONAL or self.has(name)]
 
     def has_older_fates(self) -> bool:
         """Whether any fate comes from the older rule, of format 1."""
@@ -199,7 +205,8 @@ class CubeView:
             is_too_old = self.is_format_1 and any(
                 RESULTS[name].since > 1 for name in lacking if name in RESULTS
             )
-            mend = _RUN_AGAIN if is_too_old else "Select without dropping any"
+            mend = _MAY_BE_OLDER if set(lacking) <= {*_OPTIONAL} else "Select without dropping any"
+            mend = _RUN_AGAIN if is_too_old else mend
             raise InputError(f"this dataset lacks {', '.join(lacking)}. {mend}")
 
     def labels(self, dim: str) -> list[Any]:

@@ -87,3 +87,21 @@ def test_exponents_through_pulses_with_a_closed_form(solver):
 def test_an_exponent_that_would_be_wrong_is_refused(tables):
     with pytest.raises(sweep.InputError, match=r"record\.lyapunov"):
         sweep.run(tables | {"record": {"lyapunov": True}})
+
+
+def test_a_population_that_has_died_out_is_no_cycle():
+    cube = run(harvested_logistic(100), grid={"r": [0.1, 0.48, 0.6, 1.2]}, record={"pulses": 16})
+    assert words(cube.fate[:, 0]) == ["extinct"] * 3 + ["persistent"]
+    close(cube.cycle_length, [np.nan] * 3 + [1])
+    older = cube.copy(deep=True)
+    older.cycle_length[0] = 1  # as earlier releases stored it
+    for source in cube, older:
+        [legend] = sweep.plot(source, variable="cycle_length").legends
+        assert [text.get_text() for text in legend.texts] == ["extinct", "1"]
+
+
+@pytest.mark.parametrize("other", [(1, "y * (1 - y)"), (-1, "-1 - y", True)])
+def test_a_survivor_or_a_model_of_signed_states_keeps_its_cycle(other):
+    states = {"y": other} | ({} if other[2:] else {"x": (1, "-x")})
+    halved = {"p": {"every": 1, "set": {"y": "y / 2"}}}
+    assert run(model(100, pulses=halved, **states), record={"pulses": 16}).cycle_length == 1
