@@ -81,6 +81,7 @@ def test_a_cell_that_fails_at_once_has_no_course():
     assert failure_of(model(5, x=(1, "x * log(-x)"))).course is None
 
 
+@pytest.mark.filterwarnings("ignore:The model has chance")
 def test_a_noisy_course_is_given_only_if_it_is_the_one_that_failed():
     noisy = {"end": 9, "states": {"x": {"initial": 1, "rate": "x^2", "noise": "0.2 * x"}}}
     error = failure_of(noisy)

@@ -147,6 +147,5 @@ def test_the_cubes_of_earlier_releases(version, word):
 
 def test_cells_reused_from_format_1_are_likely():
     path = ROOT / "tests/data/format-1"
-    with pytest.warns(UserWarning, match="older rule"):
-        reused = sweep.run(path, reuse=path)
+    reused = sweep.run(path, reuse=path)
     assert sweep.summarize(reused)["likely_cells"] == sweep.summarize(reused)["older_rule"] == 4

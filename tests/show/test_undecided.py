@@ -35,7 +35,9 @@ def test_a_fate_waits_on_a_species_by_name(command):
     summary = sweep.summarize("cube")
     assert summary["undecided"]["host"] == {"waits on the parasitoid": 1}
     assert "longest = 6000" in summary["mends"]["waits on the parasitoid"]
-    for text in command("info", "cube").stdout, summary._repr_html_():
+    sweep.report("cube", "report.html")
+    report = Path("report.html").read_text("utf-8")
+    for text in command("info", "cube").stdout, summary._repr_html_(), report:
         assert "waits on the parasitoid" in text and "host in 1 cell" in text
     said = command("simulate", "cube").stderr
     assert "host: undecided (waits on the parasitoid)" in said
