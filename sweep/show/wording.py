@@ -18,6 +18,7 @@ from sweep.results.remedies import when_and_where
 _MOST_ROWS = 12
 _MOST_NAMED = 6  # species in a sentence
 _MOST_REASONS = 6  # for undecided fates
+_WAITS_ON_ANY = "waits on another species or state"
 OLDER_RULE = "Fates here come from the older rule of format 1, which can be wrong. See sweep info."
 TABLE_RUNS_OUT = "A table runs out, so the fates describe the end of the run, and not the long run."
 BY_END = "The fates are those at the end of the run, as by_end asks, and claim nothing beyond it."
@@ -180,7 +181,7 @@ def undecided_table(summary: Summary) -> tuple[str, list[tuple[str, str]]]:
     if len(ranked) > _MOST_REASONS:  # a web has a reason for each species that is waited on
         waits = [reason for reason in ranked if reason.startswith("waits on")][1:]
         pooled = sum(map(by_reason.pop, waits), Counter[str]())
-        by_reason |= {"waits on another species or state": pooled} if pooled else {}
+        by_reason |= {_WAITS_ON_ANY: pooled} if pooled else {}
         ranked = sorted(by_reason, key=lambda reason: -by_reason[reason].total())
     rows = [
         (reason, some_of([f"{x} in {cells(n)}" for x, n in by_reason[reason].most_common()], 3))
@@ -205,9 +206,11 @@ def fates_in_a_line(fates: Mapping[str, str]) -> str:
 
 def qualified_fates(summary: Summary) -> dict[str, str]:
     """The fates in the summary of one cell, with why each is undecided, or that it is likely."""
-    found = {}
+    found, is_crowded = {}, len(summary["fates"]) > _MOST_ROWS
     for name, counts in summary["fates"].items():
         remarks = [*summary["undecided"].get(name, ())]
+        if is_crowded:  # the fates are then listed by their words, which must be few
+            remarks = [_WAITS_ON_ANY if x.startswith("waits on") else x for x in remarks]
         remarks += ["only likely"] * bool((summary["likely"] or {}).get(name))
         remarks += ["it grows without bound"] * ("unbounded" in summary["evidence"].get(name, ()))
         found[name] = next(iter(counts)) + f" ({'; '.join(remarks)})" * bool(remarks)

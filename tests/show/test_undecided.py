@@ -90,3 +90,4 @@ def test_the_reasons_stay_short_among_many_species():
     _, rows = wording.undecided_table(summary)
     assert len(summary["undecided"]) == 40 and len(rows) == 2 and len(str(rows)) < 200
     assert text_of(summary).count("longest") == 1
+    assert len(wording.one_cell(summary).splitlines()) == 2
