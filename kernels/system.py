@@ -1,7 +1,7 @@
 """What the kernel is given: equations without names for anything but parameters."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from kernels.symbolic.expressions import ONE, ZERO, Expr, leaf, leaves, substitute, walk
@@ -136,3 +136,9 @@ def is_signed(system: System, expr: Expr) -> bool:
 def tested_states(roots: Sequence[Expr]) -> list[int]:
     """The states at some value of which these expressions jump."""
     return leaves([x for x in walk(roots) if x.op in ("lt", "le", "eq", "floor")], "state")
+
+
+def switches_on_states(system: System) -> bool:
+    """Whether anything that moves a state, or that makes a species, jumps with the states."""
+    acting = replace(system, pulses=tuple(pulse for pulse in system.pulses if pulse.assignments))
+    return bool(tested_states(equations(acting)))

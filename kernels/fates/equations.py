@@ -15,7 +15,7 @@ from kernels.structure.guilds import Feeding, flattened, influences, loops
 from kernels.structure.inflows import inflows
 from kernels.structure.timing import has_trend
 from kernels.symbolic.expressions import ZERO, Expr, leaf, node, rewrite, substitute
-from kernels.system import System, equations, tested_states
+from kernels.system import System, switches_on_states, tested_states
 
 # A state is central if all the others depend on it, and it is a guild or a source by itself. It is
 # judged by snapshots alone if it has no inflow, and no lone guild's invasion rate can vouch for it.
@@ -44,7 +44,7 @@ def add_equations(tape: Tape, builder: Builder, system: System) -> None:
         * (is_one_loop and cores.count(core) == 1)
         for core, inflow in zip(cores, fed, strict=False)
     ]
-    builder.sizes["has_switches"] = int(bool(tested_states(equations(system))))
+    builder.sizes["has_switches"] = int(switches_on_states(system))
     lists["is_switched"] = [int(_is_switched(system, i)) for i in range(builder.n)]
     builder.sizes["has_trend"] = int(has_trend(system))
 

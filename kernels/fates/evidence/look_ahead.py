@@ -44,7 +44,7 @@ CHANGING, MAY_TURN = int(Doubt.CHANGING), int(Doubt.MAY_TURN)
 
 # These are effects on a steady state, in ln abundance over the snapshots.
 NO_EFFECT = 1e-4  # it would take ten thousand such runs to move the state by an e-fold
-MOST_FADING = 0.3  # a larger one has yet to show all that it does, even if it is fading
+MOST_FADING = 1.0  # a larger one has yet to show all that it does, even if it is fading
 FADING = 2 / 3  # of an effect, after an e-folding: one in proportion to the decline falls to 0.37
 
 

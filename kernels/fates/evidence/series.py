@@ -264,14 +264,17 @@ def is_widening(z: Floats, last: int) -> bool:
 
 
 @inline
-def least_in_part(z: Floats, last: int, parts_ago: int) -> float:
-    stop = last - parts_ago * (last // PARTS)
+def least_in_part(z: Floats, last: int, half_parts_ago: int) -> float:
+    stop = last - half_parts_ago * (last // PARTS) // 2
     return extremes(z, stop - last // PARTS + 1, stop)[0]
 
 
 @routine
 def is_deepening(troughs: Floats, last: int, noise: float) -> bool:
     """Whether the troughs, from index 1, keep getting lower, as on the way to a saddle cycle."""
-    a, b = least_in_part(troughs, last, 3), least_in_part(troughs, last, 2)
-    c, d = least_in_part(troughs, last, 1), least_in_part(troughs, last, 0)
+    for ago in range(2 * PARTS - 2):  # parts that overlap, so that chance seldom orders them all
+        if least_in_part(troughs, last, ago) > least_in_part(troughs, last, ago + 1):
+            return False
+    a, b = least_in_part(troughs, last, 6), least_in_part(troughs, last, 4)
+    c, d = least_in_part(troughs, last, 2), least_in_part(troughs, last, 0)
     return is_steady_rise(a - b, b - c, c - d, noise)

@@ -17,7 +17,7 @@ from kernels.flow.flow import Flow
 from kernels.flow.recorders import Recorders
 from kernels.monitor import Monitor
 from kernels.structure.guilds import Feeding
-from kernels.system import Triggered, equations, tested_states
+from kernels.system import Triggered, switches_on_states
 
 _RTOL = 1e-10  # so that differences of the map are accurate to about _NOISE / _NUDGE
 _NUDGE, _NOISE = 1e-4, 1e-9  # in ln abundance
@@ -27,11 +27,11 @@ _UNSTABLE = 3 * _NOISE / _NUDGE  # growth of a perturbation in one interval, bey
 _NEAR = 2e-3  # in ln abundance, in one interval: a state that moves more is on a longer cycle
 _STEADY = (Behaviour.STILL, Behaviour.SETTLING, Behaviour.RECURRING, Behaviour.RETURNING)
 
-_MOST_STEPS = 50  # enough to follow a population until it is gone, and the rest to their orbit
+_MOST_STEPS = 80  # enough to follow a population until it is gone, and the rest to their orbit
 _DOUBLINGS = 17  # a step spans at most 2^17 intervals: a slower approach is lost in the noise
 _STRIDE = 0.5  # in ln abundance: the most that a step may raise a population
 _FALL = 1.0  # the most that it may lower one: a smooth refuge is no narrower, so none is jumped
-_FARTHEST_RISE = 2.5  # in ln abundance: an orbit further off is not the one that the run is near
+_FARTHEST_RISE = 4.0  # in ln abundance: an orbit further off is not the one that the run is near
 _GONE = 30.0  # e-foldings down, a population acts on nothing
 _RARE = -200.0  # the level at which those that are gone are kept
 _MOST_MAGNIFIED = 1.0  # in e-foldings, over the whole path
@@ -68,7 +68,7 @@ class Orbits:
         self._feeding_groups = np.array(Feeding(system).feeding_groups())
         self._applies = not clocks.has_trend
         # Steps could jump over a switch that would halt a decline, so only the bounds may show one.
-        self._sees_declines = not tested_states(equations(system))
+        self._sees_declines = not switches_on_states(system)
         self._triggers = np.array([isinstance(p.schedule, Triggered) for p in system.pulses], bool)
 
     def decide(self, batch: Cells, results: Arrays, monitor: Monitor) -> None:
@@ -184,6 +184,7 @@ class Orbits:
         vanishes = (lower <= peak * np.exp(-_GONE / 2)) | (peak == 0)
         stays = abs(lower - peak) <= _PEAK_ERROR * peak
         is_open = results["peak_low"][orbit.cells] < results["peak_high"][orbit.cells]
+        is_open |= results["certainty"][orbit.cells] == Certainty.LIKELY
         is_new = (late <= early + _NOISE)[:, None] & is_open & (vanishes | stays)
         for name, value in (
             ("evidence", np.where(vanishes, Evidence.RATE, Evidence.ORBIT)),
