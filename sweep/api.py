@@ -23,7 +23,7 @@ from sweep.running.estimate import Estimate, estimate
 from sweep.running.function import read_function
 from sweep.running.run import Options, fill_memory, fill_store
 from sweep.running.sources import Source, cell_plan, sweep_plan
-from sweep.store.dataset import in_memory, open_cube
+from sweep.store.dataset import open_cube
 from sweep.store.folders import Location, folder_at
 from sweep.store.view import Cube, view_of
 
@@ -69,7 +69,7 @@ def run(
     options = Options(_resources(progress, workers, client), overwrite, reuse, part)
     plan = _with_warnings(sweep_plan(config))
     if store is None:
-        return in_memory(plan, fill_memory(plan, options))
+        return fill_memory(plan, options)
     fill_store(plan, folder_at(store), options)
     return open_cube(store)
 

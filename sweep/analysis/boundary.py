@@ -25,6 +25,10 @@ _TIGHTEST = 1e-14  # of a tolerance: a float has no more digits
 _EVEN_ODDS = 0.5
 _BATCH = 100_000  # brackets, to bound the memory
 _FRACTION = 0.382  # added to a whole number, to see whether the model refuses the result
+_OLDER_FATES = (
+    "This cube has fates from an older rule. Each line on which they change is judged afresh, but "
+    "a change on any other line is missed. To search them all, run the sweep into a new cube."
+)
 
 
 def find_boundary(
@@ -39,6 +43,8 @@ def find_boundary(
     species, along = as_known(species, view.all_species), as_known(along, view.dims)
     _check(view, species, along, tolerance)
     level = _level(view, level)
+    if view.has_older_fates():
+        warnings.warn(_OLDER_FATES, stacklevel=3)
     searched = {along, REPLICATE} if level else {along}
     cube, dims = view.dataset, [dim for dim in view.dims if dim not in searched]
     resources.progress.warn_of_compiling()

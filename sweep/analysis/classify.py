@@ -16,6 +16,7 @@ from sweep.results.keeping import require_grounds_for_fates
 from sweep.store.cube import load_cube
 from sweep.store.dataset import AS_COMPUTED, open_cube, store_of
 from sweep.store.folders import Location, folder_at
+from sweep.store.provenance import RULE
 from sweep.store.reclassify import classify_copy, classify_in_place
 from sweep.store.save import save_cube
 from sweep.store.view import Cube, CubeView, is_dataset, view_of
@@ -63,9 +64,10 @@ def classify(
         return open_cube(stored)
     if store is None:
         view = view_of(cube)
-        return (cube if isinstance(cube, xr.Dataset) else view.dataset).assign(
+        judged = (cube if isinstance(cube, xr.Dataset) else view.dataset).assign(
             _judged(view, threshold)
         )
+        return judged.assign_attrs({RULE: 0}) if _needs_oldest_rule(view) else judged
     if is_dataset(cube):
         save_cube(view_of(classify(cube, threshold)), folder_at(store))
     else:
@@ -84,11 +86,17 @@ def _whole_store(view: CubeView) -> str:
     return stored.folder.url
 
 
+def _needs_oldest_rule(view: CubeView) -> bool:
+    """Whether a selection has dropped the bounds on the peaks, but has all that rule 0 reads."""
+    has_grounds = view.is_lean or all(map(view.has, needed(view.results)))
+    return not has_grounds and all(map(view.has, older.NEEDED))
+
+
 def _judged(view: CubeView, threshold: Threshold) -> dict[str, xr.Variable]:
     """The new `fate`, `outcome` and `richness`, with the dimensions that the old ones have."""
     require_grounds_for_fates(view.recipe)
     grounds, verdicts = needed(view.results), kept_verdicts(view.recipe)
-    if not (view.is_lean or all(map(view.has, grounds))) and all(map(view.has, older.NEEDED)):
+    if _needs_oldest_rule(view):
         warnings.warn(_OLDER_RULE, stacklevel=3)
         grounds = older.NEEDED
     view.require(*(name for name in verdicts if name != "richness" or view.is_lean), *grounds)

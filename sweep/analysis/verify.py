@@ -1,5 +1,6 @@
 """Checking a cube: its files by their checksums, and its values by another solver."""
 
+import warnings
 from typing import TypedDict, cast
 
 import numpy as np
@@ -17,10 +18,21 @@ from sweep.results.keeping import left_out
 from sweep.store.cube import StoredCube, load_cube
 from sweep.store.dataset import store_of
 from sweep.store.folders import Location, folder_at
+from sweep.store.provenance import is_of_another_rule
 from sweep.store.repair import inspect_files, repair_files
 from sweep.store.view import Cube, CubeView, is_dataset, view_of
 
 _OVERSAMPLING = 30  # enough to find the finished cells of a cube that is a few percent done
+_COMPARES_RULES = (
+    "This cube was begun under another rule for fates, and the sample is judged by the present "
+    "one. A fate or an end_time may differ for that reason, and not because of the solver. For "
+    "one rule throughout, run the sweep into a new cube: sweep run OLD -o NEW"
+)
+_WILL_MIX_RULES = (
+    "This cube was begun under another rule for fates, so computing its damaged chunks again "
+    "will mix two rules. For one rule throughout, run the sweep into a new cube: "
+    "sweep run OLD -o NEW"
+)
 
 
 class Verification(TypedDict):
@@ -46,6 +58,8 @@ def verify_cube(cube: Cube, size: int, repair: bool, resources: Resources) -> Ve
         files = inspect_files(stored)
         found["chunks"], found["missing"] = len(stored.chunking), files.missing
         found["damaged"], found["problems"] = len(files.damaged), files.problems
+        if repair and files.damaged and is_of_another_rule(stored.attributes, stored.plan.recipe):
+            warnings.warn(_WILL_MIX_RULES, stacklevel=3)
         stored = repair_files(stored, files) if repair else stored
         if size and files.sound and (view is None or files.problems):
             sample = _draw_from_files(stored, files.sound, size)
@@ -54,6 +68,9 @@ def verify_cube(cube: Cube, size: int, repair: bool, resources: Resources) -> Ve
     if size and view and not found["problems"]:
         sample = _draw_from_view(view, size)
     if sample:
+        attrs = view.dataset.attrs if view else cast(StoredCube, stored).attributes
+        if is_of_another_rule(attrs, sample.recipe):
+            warnings.warn(_COMPARES_RULES, stacklevel=3)
         found["sample"] = recompute(sample, resources)
     return found
 

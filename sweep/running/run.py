@@ -3,6 +3,7 @@
 import json
 import math
 import uuid
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
@@ -22,9 +23,9 @@ from sweep.results import catalogue
 from sweep.results.declaration import Arrays
 from sweep.running.estimate import estimate, largest_size, size_in_words
 from sweep.running.task import Chunk, ChunkJob, Chunks, Reuse
-from sweep.store import schema
+from sweep.store import provenance, schema
 from sweep.store.cube import StoredCube, attach, chunking_for, existing_cube, load_cube
-from sweep.store.dataset import store_of
+from sweep.store.dataset import in_memory, store_of
 from sweep.store.folders import Folder, folder_at, is_same_folder
 from sweep.store.metadata import results_fingerprint
 from sweep.store.reclassify import finish_classification
@@ -62,14 +63,15 @@ class Options:
 
 def fill_store(plan: Plan, folder: Folder, options: Options) -> StoredCube:
     """Create or resume a stored cube, and compute the chunks that it lacks."""
-    old = _prepare(plan, options)
-    if old and is_same_folder(old.folder, folder):
-        raise InputError("a cube cannot reuse itself. Give the new cube another name")
-    _check_room(plan, folder, existing_cube(folder, plan, options.overwrite))
+    old = _prepare(plan, options, folder)
+    resumed = existing_cube(folder, plan, options.overwrite)
+    _check_room(plan, folder, resumed)
+    if resumed:
+        _warn_of_mixing(resumed)
     # Before an old cube is cleared, in case this fails.
     Request.of(plan.recipe, catalogue.variables(plan.recipe)).compile()
     with options.executor(plan) as executor, _reusing(old, options.progress) as reuse:
-        cube = finish_classification(attach(folder, plan, options.overwrite))
+        cube = finish_classification(attach(folder, plan, options.overwrite, old))
         done, files = cube.finished(), cube.files
         numbers = np.flatnonzero(~done)
         if options.part:
@@ -88,8 +90,8 @@ def fill_store(plan: Plan, folder: Folder, options: Options) -> StoredCube:
     return cube
 
 
-def fill_memory(plan: Plan, options: Options) -> Arrays:
-    """Compute every cell, and return an array for each variable, in the shape of the cube."""
+def fill_memory(plan: Plan, options: Options) -> xr.Dataset:
+    """Compute every cell of a cube that is kept in memory."""
     if options.part:
         raise InputError("a part needs a store to write to")
     old = _prepare(plan, options)
@@ -112,7 +114,8 @@ def fill_memory(plan: Plan, options: Options) -> Arrays:
         tasks = _tasks(plan, chunking, range(len(chunking)), executor)
         with options.progress.counting(executor.cells_done, plan.cells):
             executor.map(ChunkJob(request, None, reuse), tasks, keep)
-    return arrays
+    cube = in_memory(plan, arrays)
+    return cube.assign_attrs(provenance.with_reused(cube.attrs, old.attributes if old else None))
 
 
 def _tasks(
@@ -129,27 +132,53 @@ def _tasks(
         yield Chunks([Chunk(number, box, plan.columns(box)) for number, box in regions.items()])
 
 
-def _prepare(plan: Plan, options: Options) -> StoredCube | None:
+def _prepare(plan: Plan, options: Options, target: Folder | None = None) -> StoredCube | None:
     """Check the plan, and return the cube to reuse, if any."""
     schema.check_names(plan)
     options.progress.warn_of_compiling()
-    return cube_to_reuse(plan, options)
+    return cube_to_reuse(plan, options, target)
 
 
-def cube_to_reuse(plan: Plan, options: Options) -> StoredCube | None:
-    """The older cube that was asked for, if any, once it is known to suit the plan."""
+def cube_to_reuse(plan: Plan, options: Options, target: Folder | None = None) -> StoredCube | None:
+    """The older cube that was asked for, if it suits the plan and its cells may be copied."""
     if options.reuse is None:
         return None
-    from sweep.store.reuse import check_reusable
+    from sweep.store.reuse import check_reusable, must_be_computed_afresh
 
     source = options.reuse
     old = store_of(source) if isinstance(source, xr.Dataset) else load_cube(folder_at(source))
     if old is None:
         raise InputError("cells are reused from a store, which this dataset lacks")
     check_reusable(old, plan.recipe)
-    if old.is_format_1:
-        options.progress.say(f"The fates copied from {old.folder.url} come from the older rule.")
+    if target and is_same_folder(old.folder, target):
+        raise InputError("a cube cannot reuse itself. Give the new cube another name")
+    if must_be_computed_afresh(old, plan.recipe):
+        warnings.warn(
+            f"No cell of {old.folder.url} is reused, since {_judged_by(old)}. They are all "
+            "computed afresh, so that no verdict of that rule is passed on.",
+            stacklevel=5,
+        )
+        return None
     return old
+
+
+def _judged_by(cube: StoredCube) -> str:
+    is_newer = provenance.fate_rule(cube.attributes) >= provenance.FATE_RULE
+    return f"it was begun under {'a newer' if is_newer else 'an older'} rule for fates"
+
+
+def _warn_of_mixing(cube: StoredCube) -> None:
+    """Warn if the cells that a cube lacks will not be judged as its others were."""
+    if provenance.is_of_another_rule(cube.attributes, cube.plan.recipe) and (
+        not cube.finished().all()
+    ):
+        warnings.warn(
+            f"{cube.folder.url} will mix two rules, since {_judged_by(cube)}. Its finished cells "
+            "are kept, and the others are computed by this version, so fates may differ between "
+            "them for that reason alone. For one rule throughout, run the sweep into a new cube: "
+            "sweep run OLD -o NEW",
+            stacklevel=4,
+        )
 
 
 @contextmanager

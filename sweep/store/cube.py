@@ -12,7 +12,7 @@ from sweep.plan.axes import Axis, AxisKind
 from sweep.plan.chunks import Chunking, cut, usual_cells
 from sweep.plan.plan import Plan, read_plan
 from sweep.results import catalogue
-from sweep.store import metadata, schema
+from sweep.store import metadata, provenance, schema
 from sweep.store.chunks import ChunkFiles, stored_chunks
 from sweep.store.differences import sweep_differences
 from sweep.store.encoding import decode, is_intact, key_of
@@ -50,6 +50,10 @@ class StoredCube:
     @property
     def is_format_1(self) -> bool:
         return bool(self.root["attributes"]["format_version"] == 1)
+
+    @property
+    def attributes(self) -> Document:
+        return dict(self.root["attributes"])
 
     @property
     def is_half_classified(self) -> bool:
@@ -157,11 +161,13 @@ def _check_no_cube_is_in_the_way(folder: Folder, plan: Plan, contents: list[str]
             )
 
 
-def attach(folder: Folder, plan: Plan, overwrite: bool) -> StoredCube:
+def attach(
+    folder: Folder, plan: Plan, overwrite: bool, reused: StoredCube | None = None
+) -> StoredCube:
     """Create the cube or take it up again. Any number of processes may do so at once."""
     cube = existing_cube(folder, plan, overwrite)
     if cube is None:
-        root = metadata.root_document(plan, chunking_for(plan))
+        root = _for_new_cells(metadata.root_document(plan, chunking_for(plan)), plan, reused)
         if overwrite and (old := metadata.read_root(folder)):
             _clear(folder, old)
             folder.write({ROOT: metadata.dumps(root)})
@@ -172,9 +178,7 @@ def attach(folder: Folder, plan: Plan, overwrite: bool) -> StoredCube:
         cube = StoredCube(folder, root, plan) if is_ours else existing_cube(folder, plan, False)
         if cube is None:
             raise SweepError(f"cannot create {folder.url}")
-    elif (root := metadata.with_every_code(cube.root, plan)) != cube.root and (
-        not cube.finished().all()  # the cells to come may have any code
-    ):
+    if (root := _for_new_cells(cube.root, plan, reused)) != cube.root and not cube.finished().all():
         cube = replace(cube, root=root)
         with suppress(StagedFileMissing):
             cube.write_metadata()
@@ -182,6 +186,18 @@ def attach(folder: Folder, plan: Plan, overwrite: bool) -> StoredCube:
         with suppress(StagedFileMissing):
             folder.write(missing)
     return cube
+
+
+def _for_new_cells(root: Document, plan: Plan, reused: StoredCube | None) -> Document:
+    """A copy of a root that names every code of the cells to come, and where they come from.
+
+    It is stored before any of them, so that a run that is killed leaves no mixture unmarked.
+    """
+    root = metadata.with_every_code(root, plan)
+    attrs = provenance.with_new_cells(root["attributes"], plan.recipe)
+    return root | {
+        "attributes": provenance.with_reused(attrs, reused.attributes if reused else None)
+    }
 
 
 def _clear(folder: Folder, root: Document) -> None:

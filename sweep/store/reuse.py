@@ -6,8 +6,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from kernels.codes import OPEN, Evidence, Status
-from kernels.fates import older
+from kernels.codes import OPEN, Certainty, Evidence, Status
 from kernels.fates.rule import GROUNDS_FOR_FATES, JUDGED, judge, outcomes
 from kernels.fates.second_looks.invasion import PRECISELY
 from sweep.errors import InputError
@@ -15,12 +14,13 @@ from sweep.plan.axes import Axis
 from sweep.plan.chunks import extent
 from sweep.plan.members import written_value
 from sweep.plan.recipe import Recipe
-from sweep.results.catalogue import RESULTS, variables
+from sweep.results.catalogue import variables
 from sweep.results.declaration import Arrays
 from sweep.results.keeping import left_out
 from sweep.store.chunks import DamagedChunk
 from sweep.store.cube import StoredCube
 from sweep.store.differences import recipe_differences
+from sweep.store.provenance import SINCE_RULE_2, is_of_another_rule
 
 # Read where the old cube has them, to judge a cell and to tell whether its results still stand.
 _ALSO_READ = (*GROUNDS_FOR_FATES, "end_time", "evidence", "invasion_error")
@@ -30,17 +30,20 @@ def check_reusable(old: StoredCube, recipe: Recipe) -> None:
     if differences := recipe_differences(old.plan.recipe, recipe):
         listed = "".join(f"\n  {difference}" for difference in differences[:10])
         raise InputError(f"the cells of {old.folder.url} cannot be reused:{listed}")
-    if old.is_format_1 and recipe.settings.record.keep:
-        raise InputError(
-            f"{old.folder.url} is of format 1, whose cells can be reused only in a cube that "
-            "holds every variable. Remove keep under [record], or run without --reuse"
-        )
     needed = [name for name in variables(recipe) if not (name in JUDGED and _can_judge(old))]
     if lacking := left_out(old.plan.recipe, needed):
         raise InputError(
             f"the cells of {old.folder.url} cannot be reused: its sweep did not keep "
             f"{', '.join(lacking)}. Leave those out of keep under [record], or run without --reuse"
         )
+
+
+def must_be_computed_afresh(old: StoredCube, recipe: Recipe) -> bool:
+    """Whether a cube's rule for fates bars its cells from a new cube of this recipe.
+
+    Format 1 is always barred, since it does not even hold when its cells stopped.
+    """
+    return old.is_format_1 or is_of_another_rule(old.attributes, recipe)
 
 
 def _can_judge(cube: StoredCube) -> bool:
@@ -62,10 +65,9 @@ class OldCells:
 
         Where `longest` has changed, a cell stays pending unless the change is nothing to it.
         """
-        is_older, held = self.cube.is_format_1, self.files.variables.keys()
-        can_judge = _can_judge(self.cube)
-        stored = [name for name in arrays if not (is_older and RESULTS[name].since > 1)]
-        stored = [name for name in stored if not (can_judge and name in JUDGED)]
+        held, can_judge = self.files.variables.keys(), _can_judge(self.cube)
+        lacking = (arrays.keys() & SINCE_RULE_2) - held
+        stored = [name for name in arrays.keys() - lacking if not (can_judge and name in JUDGED)]
         if set(stored) - held:  # it is from before some result existed
             return
         if not can_judge and list(thresholds) != self.cube.fate_thresholds:
@@ -95,13 +97,13 @@ class OldCells:
                 here = {
                     name: np.broadcast_to(x, count)[cells[chosen]] for name, x in inputs.items()
                 }
-                if is_older:
-                    found |= _from_format_1(found, recipe, here, thresholds)
-                is_kept = self._stands(found, recipe, here)
+                is_kept = self._stands(found, recipe, here) & ~_has_older_fates(found)
+                if lacking & {"failure_time", "failure_state"}:  # only a new run can give these
+                    is_kept &= found["status"] == Status.OK
+                if "certainty" in lacking:  # the model has chance, so no fate claims a long run
+                    found["certainty"] = (found["evidence"] != Evidence.NONE) * Certainty.SHOWN
                 if can_judge:  # the old cube's thresholds may differ
                     judge(found, thresholds, recipe.signed_species)
-                if recipe.settings.record.keep and "evidence" not in arrays:
-                    is_kept = is_kept & ~_has_older_fates(found)  # nothing would mark them as such
                 for name in arrays.keys() & found.keys():
                     arrays[name][cells[chosen][is_kept]] = found[name][is_kept]
 
@@ -109,7 +111,6 @@ class OldCells:
         """Whether each cell had the same `longest`, or has no result that another could change."""
         before, longest = (r.value(r.system.longest, inputs) for r in (self.plan.recipe, recipe))
         is_final = _is_decided(cells, recipe) & (cells.get("end_time", before) <= longest)
-        is_final &= ~_has_older_fates(cells)
         # Under a table that does not repeat, `longest` sets the length of every run.
         is_final &= all(table.repeat for table in recipe.model.tables.values())
         # These come from another run, whose length is not stored.
@@ -129,6 +130,7 @@ def _is_decided(cells: Arrays, recipe: Recipe) -> np.ndarray:
 
 
 def _has_older_fates(cells: Arrays) -> np.ndarray:
+    """Whether each cell was itself copied from a cube of format 1."""
     if "evidence" not in cells:
         return np.zeros(len(cells["status"]), bool)
     return np.asarray((cells["evidence"] == Evidence.OLDER_RULE).any(axis=-1))
@@ -147,21 +149,6 @@ def _members(recipe: Recipe, other: Recipe) -> dict[str, float]:
     """The values that a recipe has written out, for the members that only the other names."""
     values = {name: written_value(recipe.model, name) for name in other.model.parameters}
     return {name: x.value for name, x in values.items() if x and x.op == "number"}
-
-
-def _from_format_1(
-    cells: Arrays, recipe: Recipe, inputs: Arrays, thresholds: Sequence[float]
-) -> Arrays:
-    """The results that format 1 lacks, as far as its own give them."""
-    low, high = older.peak_bounds(cells, thresholds)
-    end = recipe.value(recipe.system.end, inputs)
-    return {
-        "end_time": np.where(cells["status"] == Status.OK, end, np.nan),
-        "trough": older.trough(cells),
-        "evidence": np.where(np.isnan(low), Evidence.NONE, Evidence.OLDER_RULE),
-        "peak_low": low,
-        "peak_high": high,
-    }
 
 
 def _lookup(axis: Axis) -> pd.Series:

@@ -6,6 +6,7 @@ from sweep.results.catalogue import RESULTS, inner_coordinates, variables
 from sweep.store import metadata
 from sweep.store.cube import StoredCube, chunking_for
 from sweep.store.folders import Folder
+from sweep.store.provenance import RULE, inherited
 from sweep.store.replan import plan_of
 from sweep.store.view import CubeView
 
@@ -26,7 +27,7 @@ def save_cube(view: CubeView, folder: Folder) -> None:
     root = metadata.root_document(plan, chunking_for(plan), declared)
     if view.is_format_1:
         root["attributes"]["format_version"] = 1
-    root["attributes"]["software"] = dataset.attrs.get("software", root["attributes"]["software"])
+    root["attributes"] |= inherited(dataset.attrs) | {RULE: view.fate_rule}
     cube = StoredCube(folder, metadata.at_thresholds(root, list(view.thresholds().values())), plan)
     cube.write_metadata()
     files = cube.files

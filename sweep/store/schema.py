@@ -16,6 +16,7 @@ from sweep.plan.plan import Plan
 from sweep.reading.section import Mistakes
 from sweep.results.catalogue import inner_coordinates, recordable
 from sweep.results.conventions import conforming
+from sweep.store.provenance import FATE_RULE, RULE
 from sweep.version import __version__
 
 FORMAT_VERSION = 2
@@ -62,6 +63,7 @@ def attributes(plan: Plan) -> dict[str, Any]:
     return {
         "format": "pulsesweep",
         "format_version": FORMAT_VERSION,
+        RULE: FATE_RULE,
         "model_name": plan.model_name,
         "sweep": json.dumps(plan.describe()),
         "software": json.dumps(software | {"cpu": cpu()[0], "lsoda": lsoda_source()}),

@@ -22,18 +22,14 @@ from sweep.plan.recipe import Recipe, load_recipe
 from sweep.plan.settings import SECTIONS
 from sweep.results.catalogue import RESULTS, inner_coordinates, kept_verdicts, recordable, variables
 from sweep.results.keeping import left_out, require_kept
+from sweep.store import provenance
 from sweep.store.dataset import open_cube, open_netcdf, with_member_coordinates
 from sweep.store.folders import Location
 from sweep.store.user_variables import separate
 
 Cube = xr.Dataset | Location
 _RUN_AGAIN = "Its cube is of format 1. To get that, run it again: sweep run OLD -o NEW"
-_MAY_BE_OLDER = (
-    "Select without dropping any or, if its cube is of an earlier release, run that again: "
-    "sweep run OLD -o NEW"
-)
-# The results that a cube of format 2 lacks if an earlier release made it.
-_OPTIONAL = ("richness", "certainty", "doubt", "failure_time", "failure_state")
+_FROM_RULE_1 = "Its cube is from version 0.1.0. To get that, run it again: sweep run OLD -o NEW"
 
 
 @dataclass(frozen=True)
@@ -181,11 +177,26 @@ class CubeView:
         """The results that a cube of this sweep and format has, unless some were dropped."""
         is_new = not self.is_format_1
         names = [name for name in variables(self.recipe) if is_new or RESULTS[name].since == 1]
-        return [name for name in names if name not in _OPTIONAL or self.has(name)]
+        optional = ("richness", *provenance.SINCE_RULE_2)  # format 2 began without them
+        return [name for name in names if name not in optional or self.has(name)]
+
+    @property
+    def fate_rule(self) -> int:
+        """The version of the oldest rule that judged any of the cells."""
+        rule = provenance.fate_rule(self.dataset.attrs)
+        # Under rule 1, cells could be copied from format 1.
+        return 0 if rule == 1 and self.has_evidence(Evidence.OLDER_RULE) else rule
+
+    @property
+    def has_mixed_rules(self) -> bool:
+        """Whether the cube was begun under one rule for fates, and resumed under another."""
+        return provenance.RESUMED in self.dataset.attrs
 
     def has_older_fates(self) -> bool:
-        """Whether any fate comes from the older rule, of format 1."""
-        return self.is_format_1 or self.has_evidence(Evidence.OLDER_RULE)
+        """Whether any fate comes from an older rule, which this one could overturn."""
+        is_older = provenance.fate_rule(self.dataset.attrs) < provenance.FATE_RULE
+        is_touched = is_older and provenance.depends_on_rule(self.recipe)
+        return is_touched or self.has_evidence(Evidence.OLDER_RULE)
 
     def has_evidence(self, kind: Evidence) -> bool:
         """Whether any fate is known to rest on this."""
@@ -205,8 +216,9 @@ class CubeView:
             is_too_old = self.is_format_1 and any(
                 RESULTS[name].since > 1 for name in lacking if name in RESULTS
             )
-            mend = _MAY_BE_OLDER if set(lacking) <= {*_OPTIONAL} else "Select without dropping any"
-            mend = _RUN_AGAIN if is_too_old else mend
+            mend = _RUN_AGAIN if is_too_old else "Select without dropping any"
+            if lacking[0] in provenance.SINCE_RULE_2 and self.fate_rule == 1:
+                mend = _FROM_RULE_1
             raise InputError(f"this dataset lacks {', '.join(lacking)}. {mend}")
 
     def labels(self, dim: str) -> list[Any]:

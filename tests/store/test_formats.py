@@ -10,6 +10,7 @@ import xarray as xr
 from helpers import (
     CITRUS,
     ROOT,
+    assert_same_bits,
     close,
 )
 
@@ -68,6 +69,7 @@ def test_a_cube_of_format_1_resumes_as_it_is(old, command):
     assert "older rule" in command("run", "old", status=3).stdout
     resumed = sweep.open("old").load()
     assert resumed.attrs["format_version"] == 1 and set(resumed) == set(old)
+    assert resumed.attrs["resumed_with_fate_rule"] == 2 and "fate_rule" not in resumed.attrs
     assert (resumed.status > 0).all() and resumed.where(old.status > 0).equals(
         old.where(old.status > 0)
     )
@@ -83,13 +85,13 @@ def test_a_resumed_cube_learns_the_codes_that_it_lacked(old, command):
     assert not sweep.verify("old")["problems"]
 
 
-def test_cells_reused_from_format_1_say_where_their_fates_come_from(old, command):
-    assert "older rule" in command("run", "old", "-o", "new", "--reuse", "old", status=3).stderr
-    new, was_ok = sweep.open("new").load(), old.status == 1
-    assert new.attrs["format_version"] == 2 and sweep.summarize(new)["older_rule"] == was_ok.sum()
-    assert new.fate.where(was_ok).equals(old.fate.where(was_ok))
-    assert new.final.where(was_ok).equals(old.final.where(was_ok))
-    assert sweep.summarize(sweep.run("old"))["older_rule"] == 0
+def test_cells_of_format_1_are_computed_afresh_and_not_reused(old, command):
+    done = command("run", "old", "-o", "new", "--reuse", "old", status=3)
+    assert "older rule" in done.stderr and "computed afresh" in done.stderr
+    new = sweep.open("new").load()
+    assert new.attrs["format_version"] == 2 and sweep.summarize(new)["older_rule"] == 0
+    assert_same_bits(new, sweep.run("old"))
+    close(new.final.where(old.status > 0), old.final, 1e-5)
 
 
 def test_a_selection_of_the_variables_of_format_1_still_serves():
