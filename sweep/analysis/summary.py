@@ -23,6 +23,7 @@ from sweep.results.declaration import Arrays
 from sweep.results.keeping import left_out
 from sweep.results.regimes import Regime
 from sweep.results.remedies import remedy
+from sweep.store.corrections import corrected
 from sweep.store.view import Cube, CubeView, view_of
 
 Counts = dict[str, int]  # cells, by a word
@@ -81,6 +82,9 @@ class Summary(TypedDict):
     likely_cells: int | None
     undecided: dict[str, Counts]
     mends: dict[str, str]
+    fate_rule: int
+    mixed_rules: bool
+    corrected: list[str]
     kept: NotRequired[list[str]]
     replicates: NotRequired[int]
     risk: NotRequired[dict[str, Risk]]
@@ -138,6 +142,9 @@ def summarize(cube: Cube) -> Summary:
         "likely_cells": totals[_LIKELY, _ANY] if knows_likely else None,
         "undecided": undecided,
         "mends": mends,
+        "fate_rule": view.fate_rule,
+        "mixed_rules": view.has_mixed_rules,
+        "corrected": corrected(view),
     }
     if "regime" in dataset.data_vars:
         summary["regime"] = by_word("regime", Regime)

@@ -48,6 +48,9 @@ def summarize(cube: Cube) -> Summary:
         had been below its threshold, and `unbounded` those in which a species grows without bound.
         `evidence` counts by species what the fates rest on, and `older_rule` counts the cells whose
         fates come from the rule of format 1. Those three need the variable `evidence`.
+        `fate_rule` is the version of the oldest rule that judged any cell, and `mixed_rules` says
+        whether the cube was resumed under another. `corrected` has a sentence on each kind of
+        result that has been corrected since the cells were computed, and could touch them.
         With chance, each replicate counts as a cell, and `replicates` is the number at a point.
         `risk` then gives by species the `mean`, `least` and `greatest` probability of extinction
         over the points, and the lowest `low` and the highest `high` of their intervals. `unknown`

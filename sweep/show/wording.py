@@ -19,7 +19,7 @@ _MOST_ROWS = 12
 _MOST_NAMED = 6  # species in a sentence
 _MOST_REASONS = 6  # for undecided fates
 _WAITS_ON_ANY = "waits on another species or state"
-OLDER_RULE = "Fates here come from the older rule of format 1, which can be wrong. See sweep info."
+OLDER_RULE = "Fates here come from an older rule, which can be wrong. See sweep info."
 TABLE_RUNS_OUT = "A table runs out, so the fates describe the end of the run, and not the long run."
 BY_END = "The fates are those at the end of the run, as by_end asks, and claim nothing beyond it."
 CANNOT_TELL = (
@@ -277,6 +277,18 @@ def cautions(summary: Summary) -> list[str]:
             "which asked for no evidence and can be wrong. To judge them afresh, run the sweep "
             "into a new cube, without --reuse."
         )
+    if summary["mixed_rules"]:
+        found.append(
+            "The cube mixes two rules for fates, since it was begun under one and resumed under "
+            "another. For one rule throughout, run the sweep into a new cube."
+        )
+    if summary["corrected"]:
+        found.append(
+            "These kinds of result have been corrected since this cube's cells were computed, and "
+            "could touch them. To mend that, run its sweep file again into a new cube, without "
+            "--reuse."
+        )
+        found += [f"{text[0].upper()}{text[1:]}." for text in summary["corrected"]]
     if len(summary["species"]) > OUTCOME_BITS and _verdicts(summary) & {"outcome"}:
         found.append(
             f"The cube's variable outcome has room for only the first {OUTCOME_BITS} species. In "
