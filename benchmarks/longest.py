@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 import sweep
-from kernels.codes import OPEN, Fate
+from kernels.codes import OPEN, Certainty, Fate
 from kernels.fates.rule import is_alive
 
 DEMO = tomllib.loads((Path(__file__).parent.parent / "configs/invasion_map.toml").read_text())
@@ -28,6 +28,8 @@ if __name__ == "__main__":
     opposed |= is_alive(second) & (first == Fate.EXTINCT)
     dips = is_alive(first) & is_alive(second) & (first != second)
     print(f"{demo.outcome.size:,} cells, {int((demo.outcome == OPEN).sum()):,} undecided")
-    print(f"{opposed.any(axis=-1).sum():,} with opposite fates (target: 1 in 2,000)")
+    is_shown = demo.certainty.values == Certainty.SHOWN
+    print(f"{opposed.any(axis=-1).sum():,} with opposite fates (target: at most 5)")
+    print(f"{(opposed & is_shown).any(axis=-1).sum():,} of those called shown (target: none)")
     print(f"{dips.any(axis=-1).mean():.1%} persistent in one run and intermittent in the other")
     print(f"the plain run takes {slow / quick:.0f} times as long (target 10)")

@@ -10,6 +10,7 @@ two stages that fall together is seen not to change. They are whole numbers, so 
 """
 
 import math
+from typing import Final
 
 from kernels.fates.bounds import intervals
 from kernels.fates.bounds.intervals import (
@@ -27,7 +28,11 @@ from kernels.fates.bounds.intervals import (
 from kernels.vectors.routines import inline, routine
 
 Change = tuple[Interval, Interval, Interval, Interval, float]
-NOW, LATER, GAP, RATIO, PACE = range(5)  # GAP is LATER - NOW, and RATIO is LATER / NOW
+NOW: Final = 0
+LATER: Final = 1
+GAP: Final = 2  # LATER - NOW
+RATIO: Final = 3  # LATER / NOW
+PACE: Final = 4
 
 
 @inline
