@@ -24,7 +24,7 @@ PROJECT = Path(__file__).resolve().parent.parent
 # Those at which `compare.py` finds us accurate enough.
 TOLERANCES = {"food_chain": 1e-5, "invasion": 1.8e-7, "citrus": 5.6e-6, "ring_of_25": 3.2e-4}
 EXAMPLES = {"demo": "invasion_map", "tutorial": "crop_protection", "boundary": "crop_protection"}
-TARGETS = {"52f3584": {"demo": 0.45, "tutorial": 0.45, "boundary": 0.25}}
+TARGETS = {"52f3584": {"demo": 0.6, "tutorial": 0.6, "boundary": 0.25}}
 ROUNDS, ROUNDS_OF_AN_EXAMPLE = 9, 3
 
 

@@ -227,10 +227,10 @@ def boundary(
 
     Returns:
         A dataset with the cube's other axes and the dimension `crossing`. The change lies between
-        `low` and `high`, which are further apart than the tolerance where the runs between them
-        are undecided, and whole numbers if the parameter must be. `value` is the best estimate,
-        `survives_above` gives the side, and `method` says how it was found. A name that an axis
-        has taken gets a trailing underscore.
+        `low` and `high`, which are further apart than the tolerance where the fates between
+        them are undecided or mixed, and whole numbers if the parameter must be. `value` is the best
+        estimate, `survives_above` gives the side, and `method` says how it was found. A name that
+        an axis has taken gets a trailing underscore.
 
     Example:
         >>> halved = {"model": "malthus", "parameters": {"D": 0.5, "period": 1}}

@@ -46,7 +46,8 @@ class Search:
         """Narrow each bracket, and return the parts of the boundary."""
         batch = _Batch(brackets, self._requests, self._executor, self._tolerance, is_whole)
         guesses = np.full(len(brackets), np.nan) if is_whole else self._guesser.guess(brackets)
-        if is_whole or self._requests.recipe.settings.extinction.absorbing:
+        extinction = self._requests.recipe.settings.extinction
+        if is_whole or extinction.absorbing or extinction.by_end:  # growth when rare says nothing
             batch.bisect_fates(guesses)
         else:
             # Where the guess lies beyond any root, as with a critical mass, the fates come first.

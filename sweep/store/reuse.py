@@ -111,6 +111,9 @@ class OldCells:
         """Whether each cell had the same `longest`, or has no result that another could change."""
         before, longest = (r.value(r.system.longest, inputs) for r in (self.plan.recipe, recipe))
         is_final = _is_decided(cells, recipe) & (cells.get("end_time", before) <= longest)
+        if "evidence" in cells:  # precarious swings are followed for as long as is allowed
+            recurs = (cells["evidence"] == Evidence.RECURRENCE).any(axis=-1)
+            is_final &= ~(recurs & (cells.get("end_time", before) >= before))
         # Under a table that does not repeat, `longest` sets the length of every run.
         is_final &= all(table.repeat for table in recipe.model.tables.values())
         # These come from another run, whose length is not stored.

@@ -23,7 +23,9 @@ def test_a_failed_cell_is_marked_and_harms_no_neighbour(rate, status):
     cube = run(failing, grid={"k": [0, 1, 1e-9]}, **tables)
     assert words(cube.status) == ["ok", status, "ok"]
     bad = cube.sel(k=1)
-    assert all(bad[name].isnull().all() for name in bad.data_vars if bad[name].dtype == float)
+    values = bad.drop_vars("failure_time").data_vars.values()
+    assert all(value.isnull().all() for value in values if value.dtype == float)
+    assert cube.failure_time.notnull().values.tolist() == [False, True, False]
     assert words(bad.fate) == ["unknown"] and bad.outcome == -1
     assert_same_bits(cube.sel(k=1e-9), run(failing, parameters={"k": 1e-9}, **tables))
 
@@ -45,3 +47,18 @@ def test_a_pulse_that_takes_too_much():
 def test_a_cell_whose_derived_parameter_is_undefined():
     cube = run(model(parameters={"a": 1, "b": "sqrt(a)"}, x=(1, "-b * x")), grid={"a": [-1, 1]})
     assert words(cube.status) == ["invalid_parameters", "ok"]
+
+
+@pytest.mark.parametrize(
+    ("rate", "pulses", "time"),
+    [
+        ("x^2", {}, 1.0),
+        ("100 * x", {}, 6.9),  # it passes 1e300
+        ("-0.8", {}, 1.25),
+        ("-0.1", {"take": {"at": [2], "set": {"x": "x - 1"}}}, 2.0),
+    ],
+)
+def test_a_failed_cell_says_when_and_in_which_state(rate, pulses, time):
+    cube = run(model(10, pulses=pulses, big=(1e30, "0.1 * big"), x=(1, rate), y=(1, "-y")))
+    assert words(cube.failure_state) == "x"
+    assert cube.failure_time == pytest.approx(time, rel=1e-5)

@@ -19,6 +19,7 @@ from kernels.fates.evidence.series import part_length
 from kernels.fates.evidence.snapshots import entry, high_column, last_snapshot, span
 from kernels.fates.layout import Judging
 from kernels.layout.constants import TINY
+from kernels.memory import Floats, Integers
 from kernels.vectors.routines import inline, routine
 
 # What is taken to happen: the trends go on, while doubtful states may do anything; the same, with
@@ -40,22 +41,28 @@ def has_a_pace(w: Judging, state: int) -> bool:
 
 
 @routine
-def find_paces(w: Judging, cell: int) -> None:
-    """A trend goes on at its own rate, but a state keeps up with those that feed it."""
-    found, model, pace = w.findings, w.model, w.findings.pace
-    for i in range(model.states):
-        size = math.floor(abs(found.rate[i]) * span(w, cell) * PACES) + 1 if has_a_pace(w, i) else 0
-        pace[i] = -size if found.behaviour[i] == FALLING else size
-        for j in range(i if size else 0):
-            pace[i] = pace[j] if abs(pace[j] - pace[i]) <= SAME_RATE * size else pace[i]
+def join_paces(pace: Floats, states: int, feeders: Integers, feeder_bounds: Integers) -> None:
+    """Give one pace to trends that are all but equal, and let each keep up with its feeders."""
+    for i in range(states):
+        for j in range(i if pace[i] else 0):
+            pace[i] = pace[j] if abs(pace[j] - pace[i]) <= SAME_RATE * abs(pace[i]) else pace[i]
     is_new = True
     while is_new:
         is_new = False
-        for i in range(model.states):
-            for index in range(model.feeder_bounds[i], model.feeder_bounds[i + 1]):
-                source = pace[model.feeders[index]]
+        for i in range(states):
+            for index in range(feeder_bounds[i], feeder_bounds[i + 1]):
+                source = pace[feeders[index]]
                 if source * pace[i] > 0 and source > pace[i]:
                     pace[i], is_new = source, True
+
+
+@routine
+def find_paces(w: Judging, cell: int) -> None:
+    found, model = w.findings, w.model
+    for i in range(model.states):
+        size = math.floor(abs(found.rate[i]) * span(w, cell) * PACES) + 1 if has_a_pace(w, i) else 0
+        found.pace[i] = -size if found.behaviour[i] == FALLING else size
+    join_paces(found.pace, model.states, model.feeders, model.feeder_bounds)
 
 
 @routine

@@ -19,7 +19,8 @@ from kernels.fates.evidence.behaviours import (
     is_trend,
     solver_error,
 )
-from kernels.fates.evidence.look_ahead import effect_on, look_ahead, spread_doubt
+from kernels.fates.evidence.growth import effect_on
+from kernels.fates.evidence.look_ahead import look_ahead, spread_doubt
 from kernels.fates.evidence.peaks import bound_peaks, set_bounds, survey, vanishes
 from kernels.fates.evidence.regulation import doubt_unregulated
 from kernels.fates.evidence.snapshots import (

@@ -5,8 +5,8 @@ import math
 from kernels.integrator.recorders.growth import cycle_time, growth_rate, has_ceased
 from kernels.integrator.recorders.samples import abundance, write_states
 from kernels.integrator.recorders.window import block_peak
-from kernels.integrator.rows import OK, PENDING, START, is_population, levels, time_of
-from kernels.integrator.stepping.faults import failed_state
+from kernels.integrator.rows import OK, PENDING, START, is_population, levels
+from kernels.integrator.stepping.faults import failed_state, time_of_failure
 from kernels.layout.constants import CELLS_DONE
 from kernels.layout.events import TRIGGERED
 from kernels.layout.recorders import AT_THE_END, LOWEST, RECENT_PEAK, WINDOW_LEVELS
@@ -167,6 +167,7 @@ def write_status(w: WithRecorders, lane: int) -> None:
     cell, status = w.cell[lane], OK if w.is_complete[lane] else int(w.status[lane])
     w.results.status[cell], w.results.solver[cell] = status, int(w.control.solver[lane])
     if status > OK:
-        w.results.failure_time[cell] = time_of(w, lane)
-        w.results.failure_state[cell] = failed_state(w, lane, status) + 1
+        state = failed_state(w, lane, status)
+        w.results.failure_time[cell] = time_of_failure(w, lane, state)
+        w.results.failure_state[cell] = state + 1
     w.signals[CELLS_DONE] += w.options.is_progress and status > PENDING

@@ -156,3 +156,14 @@ def failed_state(w: Stepper, lane: int, status: int) -> int:
         elif status == NOT_A_NUMBER and math.isnan(rate) and largest < math.inf:
             found = i
     return found
+
+
+@routine
+def time_of_failure(w: Stepper, lane: int, state: int) -> float:
+    """When a cell failed. A step that took a state out of range is traced back along its slope."""
+    if state < 0 or w.control.is_restarting[lane]:  # a pulse acts at once
+        return time_of(w, lane)
+    y, rate = w.step.y[state, lane], stages(w, state)[START, lane]
+    overshoot = (y - LOG_HUGE if w.model.logarithmic[state] else y) / rate
+    is_past = y >= LOG_HUGE if w.model.logarithmic[state] else y < 0 and is_population(w, state)
+    return time_of(w, lane) - (min(overshoot, w.step.h[lane]) if is_past and overshoot > 0 else 0.0)
