@@ -7,7 +7,8 @@ import numpy as np
 
 from kernels.symbolic.expressions import ZERO, Expr
 
-ROUNDING = 1e-12  # relative: times this close are the same
+# Times, or levels, that differ by this share are the same: it allows for thousands of roundings.
+ROUNDING = 1e-12
 # A table's rows of `p`, which come first there: the three numbers of a segment, and the lag.
 TABLE_ROWS = 4
 KNOT, VALUE, SLOPE, LAG = range(TABLE_ROWS)

@@ -7,19 +7,31 @@ from itertools import accumulate, pairwise, starmap
 
 import numpy as np
 
+from kernels.fates.layout import PARTS
 from kernels.flow.batch import Batch, Clock, Inputs
 from kernels.structure.delays import longest_delay
 from kernels.structure.timing import cycle_periods, has_trend, switching_times
 from kernels.symbolic.evaluate import evaluate_all
 from kernels.symbolic.expressions import Expr, node, number
 from kernels.system import Listed, Periodic, System
+from kernels.tables import ROUNDING
 
-_MOST_MULTIPLES = 12  # of the longest period, that are tried as a common one
-_FEWEST_COMMON_PERIODS = 8  # in a run: a longer multiple would leave too few snapshots
-_WHOLE = 1e-12  # relative: a ratio of periods this close to a whole number is one
-_OVERTONES = 4.5  # of a season, that can beat with another period
-_JUST_AFTER = 1e-6  # of the run
-_LONGER, _SHORTEST_EXTENSION = 2.0, 1.5  # a run is doubled, or taken to `longest` if that is near
+# A common period is sought among this many multiples of the longest one, which is enough for any
+# whole number of months to fit with a year.
+_MOST_MULTIPLES = 12
+# The snapshots cover the second half of a run, and each of their parts needs a whole period.
+_FEWEST_COMMON_PERIODS = 2 * PARTS
+# The overtones of a smooth season fade quickly, so only the first four count as able to beat with
+# another period. The half takes in every ratio that rounds to four.
+_OVERTONES = 4.5
+# A restart begins this share of the run after the last change. That is far above the rounding of
+# times, so the change is not met again, and too short to matter otherwise.
+_JUST_AFTER = 1e-6
+# An undecided run is doubled, so that all its earlier runs together cost no more than the last.
+_LONGER = 2.0
+# It goes straight to `longest` if that is within this factor of the doubled run, since a last
+# extension by less than a half would add little evidence.
+_SHORTEST_EXTENSION = 1.5
 
 
 @dataclass(frozen=True)
@@ -171,7 +183,7 @@ def _common_period(periods: list[np.ndarray], slowest: np.ndarray, end: np.ndarr
         fits = (length * _FEWEST_COMMON_PERIODS <= end) | (multiple == 1)
         for period in periods:
             ratio = length / np.where(period > 0, period, np.inf)
-            fits = fits & (abs(ratio - np.round(ratio)) <= _WHOLE * ratio)
+            fits = fits & (abs(ratio - np.round(ratio)) <= ROUNDING * ratio)
         common = np.where(fits, length, common)
     return common
 
@@ -187,6 +199,6 @@ def _longest_beat(pulses: list[np.ndarray], cycles: list[np.ndarray]) -> np.ndar
                     slip = abs(fits - np.round(fits))
                     # A pulse has every overtone, but the high ones of a season are faint.
                     is_loud = (fits <= _OVERTONES) | (i < len(pulses) and multiple == 1)
-                    beats = (a >= b) & (b > 0) & is_loud & (slip > _WHOLE * fits)
+                    beats = (a >= b) & (b > 0) & is_loud & (slip > ROUNDING * fits)
                     longest = np.maximum(longest, np.where(beats, a / slip, 0.0))
     return longest

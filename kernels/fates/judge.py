@@ -22,6 +22,7 @@ from kernels.fates.layout import (
     Judging,
     Times,
     Verdicts,
+    snapshot_noise,
 )
 from kernels.flow.allocation import snapshot_columns
 from kernels.flow.batch import Arrays, join, joined, take, widened
@@ -230,6 +231,7 @@ def _allocate(flow: Flow, tape: Tape) -> Judging:
         model=Equations(**flow.model.fields, arbitrary=np.array([arbitrary(i) for i in range(n)])),
         options=Criteria.unset(
             rtol=settings.rtol,
+            noise=snapshot_noise(settings.rtol),
             is_absorbing=flow.system.absorbing,
             signed_floor=settings.atol / settings.rtol,
             floors=np.array(flow.floors()),

@@ -3,10 +3,24 @@
 from kernels.layout.recorders import SNAPSHOTS, Columns
 from kernels.layout.results import Results
 from kernels.memory import Floats, Integers, Rows, Structure, laid_out
+from kernels.tables import ROUNDING
 from kernels.target import WIDTH
 
 SERIES_ROWS = -(-SNAPSHOTS // WIDTH)  # that one number from each snapshot fills
-NOISE, LEAST_NOISE, MOST_NOISE = 100, 1e-10, 1e-2  # of a snapshot: times rtol, within these limits
+
+# The snapshots are compared in this many parts. Three give two successive ratios of change, which
+# tell a geometric approach from a slowing one, and the fourth holds the lag before the first.
+PARTS = 4
+# The error of a snapshot, in units of rtol. The solver bounds the error of each step, and there
+# are commonly tens of steps between two snapshots.
+NOISE = 100
+# However loose the tolerance, a change of over 1% is not put down to noise, since a plot shows it.
+MOST_NOISE = 1e-2
+
+
+def snapshot_noise(rtol: float) -> float:
+    """How far apart two snapshots of one orbit may be, in ln abundance."""
+    return min(NOISE * max(rtol, ROUNDING), MOST_NOISE)
 
 
 @laid_out
@@ -69,6 +83,7 @@ class Criteria(Structure):
     """What counts as known."""
 
     rtol: float
+    noise: float  # see `snapshot_noise`
     is_absorbing: int
     signed_floor: float
     floors: Floats  # by state

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from kernels.codes import Evidence, Status, Tendency
-from kernels.fates.layout import LEAST_NOISE, MOST_NOISE, NOISE
+from kernels.fates.layout import snapshot_noise
 from kernels.flow.batch import Arrays
 
-_MATERIAL = 0.5  # a change in ln abundance that matters
+# A gain in ln abundance of more than this, about two thirds, is called rising and not edging up.
+# The size is a convention: it only chooses a label, and no fate depends on it.
+_MATERIAL = 0.5
 _BY_EVIDENCE = np.zeros(len(Evidence), np.int8)  # where that says which
 _BY_EVIDENCE[[Evidence.ABSENT, Evidence.RATE]] = Tendency.VANISHING
 _BY_EVIDENCE[[Evidence.ORBIT, Evidence.RECURRENCE]] = Tendency.LEVEL
@@ -21,7 +23,7 @@ _BY_EVIDENCE_AND_CHANGE = np.where(_BY_EVIDENCE[:, None], _BY_EVIDENCE[:, None],
 
 def tendencies(results: Arrays, is_signed: Sequence[int], rtol: float) -> np.ndarray:
     """By the evidence, and else by the growth over the window."""
-    noise = min(max(NOISE * rtol, LEAST_NOISE), MOST_NOISE)
+    noise = snapshot_noise(rtol)
     change = results["growth_rate"] * (results["end_time"] - results["window_start"])[:, None]
     rises = (change > noise).view(np.int8) + (change > _MATERIAL).view(np.int8)
     falls = (change < -noise).view(np.int8) + (change == -np.inf).view(np.int8)

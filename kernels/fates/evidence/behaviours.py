@@ -4,7 +4,7 @@ import math
 
 from kernels.codes import Behaviour
 from kernels.fates.equations import BY_SNAPSHOTS_ALONE
-from kernels.fates.evidence import series
+from kernels.fates.evidence import patterns, series
 from kernels.fates.evidence.snapshots import (
     LOG_TINY,
     change_over_all,
@@ -13,14 +13,14 @@ from kernels.fates.evidence.snapshots import (
     instant,
     is_below_threshold,
     last_snapshot,
-    load_column,
     load_state,
     load_troughs,
     span,
 )
-from kernels.fates.layout import LEAST_NOISE, MOST_NOISE, NOISE, Judging
+from kernels.fates.layout import Judging
 from kernels.layout.constants import TINY
-from kernels.layout.recorders import ERROR, TIME
+from kernels.layout.recorders import ERROR
+from kernels.tables import ROUNDING
 from kernels.vectors.routines import inline, routine
 
 UNSETTLED, ABSENT, STILL = int(Behaviour.UNSETTLED), int(Behaviour.ABSENT), int(Behaviour.STILL)
@@ -29,30 +29,28 @@ RETURNING, FALLING, RISING = int(Behaviour.RETURNING), int(Behaviour.FALLING), i
 
 THROUGH_ANY, BY_ITSELF = 1, 2  # the ways in which a state may have to be regulated
 
-ACCUMULATED = 20  # times the sum of the steps' errors, which the dynamics may magnify
-MOST_DRIFT = 1e-3  # in a part: more is never put down to the solver
-SMALL_SWING, JITTER = 0.01, 0.05  # in ln abundance, and the share of the noise that it has at rest
-LEFT_TO_COME = 0.02  # in ln abundance: so close to an orbit, the approach to it is linear
-SLIGHT = 1e-3  # in a part: a slower process beneath this would take a hundred runs to matter
-RIPPLE = 0.05  # in ln abundance: of equal peaks, as the ends of steps catch them
-FEWEST_FOR_RECURRENCE = 10
-FEWEST_RETURNS = 2
-MOSTLY_TREND = 0.3  # of its range, between the means of its halves: a straight line has 0.5
-UNSEEN_RANGE = 0.25  # of the range seen: how far beyond it an irregular state may yet stray
-PEAKS_FOLLOW, PLAIN_CHANGE = 0.25, 2.0  # a trend shows in the peaks by this share, or this much
+# The error in a growth rate is taken as this many times the sum of the steps' estimated errors.
+# The estimates are not bounds, and the dynamics may magnify them, so the factor is a safety margin.
+ACCUMULATED = 20
+# Levels within 5% count as one level with a ripple on it. Equal peaks can differ by that much when
+# they are read at the ends of steps.
+RIPPLE = 0.05
+# An irregular state may yet stray beyond the range seen, by this share of it. The range of normal
+# samples grows by about a quarter from some 60 of them to some 400.
+UNSEEN_RANGE = 0.25
 
 
 @inline
 def noise(w: Judging) -> float:
     """How far apart two snapshots of one orbit may be."""
-    return min(max(NOISE * w.options.rtol, LEAST_NOISE), MOST_NOISE)
+    return w.options.noise
 
 
 @inline
 def solver_error(w: Judging, cell: int) -> float:
     """A bound on the solver's error in a growth rate."""
     error = ACCUMULATED * change_over_all(w, cell, ERROR) * w.options.rtol
-    return (error + series.ROUNDING) / span(w, cell)
+    return (error + ROUNDING) / span(w, cell)
 
 
 @inline
@@ -99,7 +97,7 @@ def measure_rates(w: Judging, cell: int, state: int) -> None:
     """Note a state's growth rate, both as one that converges and as one that scatters."""
     found, z, times = w.findings, w.values, w.times
     last, lag, floor = last_snapshot(w, cell), found.lag[state], solver_error(w, cell)
-    floor += series.ROUNDING * abs(z[0]) / span(w, cell)
+    floor += ROUNDING * abs(z[0]) / span(w, cell)
     rate, least, greatest = series.limiting_rates(z, times, last, lag)
     found.rate[state] = rate
     found.least_rate[state], found.greatest_rate[state] = least - floor, greatest + floor
@@ -108,81 +106,38 @@ def measure_rates(w: Judging, cell: int, state: int) -> None:
 
 
 @routine
-def steady_behaviour(w: Judging, cell: int, state: int, swing: float) -> int:
-    """STILL, SETTLING or UNSETTLED, for the loaded state. Also set its uncertainty.
-
-    `swing` is how far the last snapshot is below its peak. A deep trough magnifies every error.
-    """
-    found, z, last = w.findings, w.values, last_snapshot(w, cell)
-    lag, scale = found.lag[state], max(swing, 1.0)
-    part, recent = series.part_length(last, lag), series.travel(z, last, lag, 0)
-    is_quiet = recent * lag <= noise(w) * scale * part
-    net = series.net_drift(z, last, lag) if is_quiet else math.inf
-    solver_drift = min(solver_error(w, cell) * span(w, cell), MOST_DRIFT)
-    # The solver's error in a state is in proportion to how much that state moves.
-    if net <= solver_drift * swing:
-        found.uncertainty[state] += 2 * recent
-        return STILL
-    ratio, earlier = series.settling(z, last, lag)
-    if w.model.lags and swing < SMALL_SWING:  # no second look will show a spiral that is unwinding
-        solver_drift = min(solver_drift, JITTER * noise(w))
-    is_leaving = ratio * series.DYING > 1 and earlier * series.DYING > 1
-    allowed = max(solver_drift, noise(w) if ratio < series.DYING else 0.0) * scale
-    if net <= allowed and (not is_leaving or series.has_died_back(z, last, lag)):
-        found.uncertainty[state] += 2 * recent
-        found.needs_regulation[state] = THROUGH_ANY
-        return STILL
-    to_come = recent * ratio / (1 - ratio)
-    is_dying = ratio < series.DYING and earlier < series.DYING
-    is_geometric = series.HASTENING * earlier <= ratio <= series.SLOWING * earlier
-    is_near = max(to_come, recent / 2) <= LEFT_TO_COME * scale
-    if not (is_dying and is_near and (is_geometric or recent <= SLIGHT * scale)):
-        return UNSETTLED
-    found.uncertainty[state] += recent + 2 * to_come
-    found.needs_regulation[state] = THROUGH_ANY
-    return SETTLING
+def find_steady(w: Judging, cell: int, state: int, swing: float) -> int:
+    """Test whether the loaded state is steady, and note what that leaves uncertain."""
+    found, last = w.findings, last_snapshot(w, cell)
+    error = solver_error(w, cell) * span(w, cell)
+    behaviour, uncertainty, needs_regulation = patterns.steady_behaviour(
+        w.values, last, found.lag[state], swing, noise(w), error, w.model.lags > 0
+    )
+    found.uncertainty[state] += uncertainty
+    found.needs_regulation[state] = THROUGH_ANY if needs_regulation else 0
+    return behaviour
 
 
 @routine
-def irregular_behaviour(w: Judging, cell: int, state: int) -> int:
-    """RECURRING, RETURNING or UNSETTLED, for the loaded state."""
-    found, z, peaks = w.findings, w.values, w.peaks
-    last = last_snapshot(w, cell)
-    if last < FEWEST_FOR_RECURRENCE:
-        return UNSETTLED
-    level = series.mean(z, 0, last)
-    late_returns = series.comebacks(z, last // 2, last, level)
-    returns = series.comebacks(z, 0, last // 2, level) + late_returns
-    is_sampled_in_step = w.run.period[cell] > 0 or w.flow.trigger[cell] >= 0
-    drift = series.mean(z, last // 2 + 1, last) - series.mean(z, 0, last // 2)
-    has_returned = returns >= FEWEST_RETURNS and late_returns > 0
-    has_returned &= abs(drift) < MOSTLY_TREND * found.spread[state]
-    if is_sampled_in_step and not has_returned:  # otherwise a cycle may beat with the snapshots
-        return UNSETTLED
-    cycles = math.inf if w.run.is_in_step[cell] else span(w, cell) / w.run.slowest[cell]
-    is_stationary = series.is_stationary(z, peaks, last, found.lag[state], noise(w), cycles)
-    is_stationary &= not (w.model.lags and found.spread[state] < SMALL_SWING)  # it may be a spiral
-    if is_stationary and w.options.floors[state] == TINY:
+def find_irregular(w: Judging, cell: int, state: int) -> int:
+    """Test whether the loaded state keeps coming back."""
+    is_population = w.options.floors[state] == TINY
+    if is_population:
         load_troughs(w, cell, state)
-        is_stationary = not series.is_deepening(w.troughs, last, noise(w))
-    if is_stationary and not series.is_widening(z, last):
-        found.needs_regulation[state] = THROUGH_ANY
-        return RECURRING
-    return RETURNING if has_returned else UNSETTLED
-
-
-@routine
-def trend_behaviour(w: Judging, cell: int, state: int) -> int:
-    """FALLING or RISING if the loaded state and its peaks keep going one way, or else UNSETTLED."""
-    z, peaks, last = w.values, w.peaks, last_snapshot(w, cell)
-    part = series.part_length(last, w.findings.lag[state])
-    change, before = z[last] - z[last - part], z[last - part] - z[last - 2 * part]
-    sign = math.copysign(1.0, change)
-    in_peaks = sign * (peaks[last] - peaks[max(last - 2 * part, 1)])
-    if sign * before <= 0 or in_peaks < min(PEAKS_FOLLOW * abs(change), PLAIN_CHANGE):
-        return UNSETTLED
-    measure_rates(w, cell, state)
-    return RISING if sign > 0 else FALLING
+    behaviour = patterns.irregular_behaviour(
+        w.values,
+        w.peaks,
+        w.troughs,
+        last_snapshot(w, cell),
+        w.findings.lag[state],
+        noise(w),
+        math.inf if w.run.is_in_step[cell] else span(w, cell) / w.run.slowest[cell],
+        w.run.period[cell] > 0 or w.flow.trigger[cell] >= 0,
+        is_population,
+        w.model.lags > 0,
+    )
+    w.findings.needs_regulation[state] = THROUGH_ANY if behaviour == RECURRING else 0
+    return behaviour
 
 
 @routine
@@ -195,7 +150,7 @@ def find_behaviour(w: Judging, cell: int, state: int) -> None:
     found.lag[state] = series.best_lag(z, last, noise(w) * max(swing, 1.0))
     part = series.part_length(last, found.lag[state])
     found.turns[state] = series.turns(z, last)
-    behaviour = steady_behaviour(w, cell, state, swing)
+    behaviour = find_steady(w, cell, state, swing)
     if behaviour == UNSETTLED and is_always_gone:  # it has no memory, so only the others can drift
         least, greatest = series.extremes(z, last - 2 * part, last)
         found.uncertainty[state] += greatest - least
@@ -206,16 +161,16 @@ def find_behaviour(w: Judging, cell: int, state: int) -> None:
         found.uncertainty[state] += UNSEEN_RANGE * found.spread[state]
         early = series.extremes(peaks, 1, last // 2)[1]
         found.peak_change[state] = series.extremes(peaks, last // 2 + 1, last)[1] - early
-        behaviour = irregular_behaviour(w, cell, state)
+        behaviour = find_irregular(w, cell, state)
     if behaviour == UNSETTLED and is_population:
-        behaviour = trend_behaviour(w, cell, state)
+        behaviour = patterns.trend_behaviour(z, peaks, last, found.lag[state])
     found.needs_regulation[state] &= is_population and w.model.cores[state] >= 0
     if found.needs_regulation[state] and behaviour == RECURRING:
         found.typical_peak[state] = series.typical_peak(peaks, last // 2 + 1, last)
     else:
         found.typical_peak[state] = series.extremes(peaks, last - part + 1, last)[1]
     found.behaviour[state] = behaviour
-    if state == w.model.rare_size:
+    if is_trend(behaviour) or state == w.model.rare_size:
         measure_rates(w, cell, state)
 
 
@@ -223,7 +178,7 @@ def find_behaviour(w: Judging, cell: int, state: int) -> None:
 def is_hopeless(w: Judging, cell: int, state: int) -> bool:
     """Whether a state leaves the whole cell undecided, whatever the others are doing."""
     found = w.findings
-    is_short = last_snapshot(w, cell) < FEWEST_FOR_RECURRENCE
+    is_short = last_snapshot(w, cell) < patterns.FEWEST_FOR_RECURRENCE
     is_beyond_help = is_short or (
         w.model.centralities[state] == BY_SNAPSHOTS_ALONE and w.run.period[cell] > 0
     )
@@ -237,8 +192,10 @@ def is_hopeless(w: Judging, cell: int, state: int) -> bool:
 
 @routine
 def find_behaviours(w: Judging, cell: int) -> int:
-    """Find the behaviour of each state that is not absent. Return one that is hopeless, or -1."""
-    load_column(w, cell, TIME, w.times)
+    """Find the behaviour of each state that is not absent. Return one that is hopeless, or -1.
+
+    The times of the snapshots must have been loaded.
+    """
     is_whole = w.model.rare_size < 0
     for state in range(w.model.states):
         is_whole &= w.findings.behaviour[state] != ABSENT

@@ -18,12 +18,15 @@ from kernels.fates.evidence.snapshots import (
 )
 from kernels.fates.layout import Judging
 from kernels.layout.recorders import AT_THE_END, RECENT_PEAK
+from kernels.memory import Floats
 from kernels.vectors.routines import inline, routine
 
 NONE, IS_ABSENT, ORBIT = int(Evidence.NONE), int(Evidence.ABSENT), int(Evidence.ORBIT)
 RATE, RECURRENCE, UNBOUNDED = int(Evidence.RATE), int(Evidence.RECURRENCE), int(Evidence.UNBOUNDED)
 
-BETWEEN_STEPS = 0.5  # in ln abundance: how far a peak may rise above the ends of its step
+# A peak may rise this far above the ends of its step, in ln abundance. It is a generous allowance:
+# the solver shortens its steps where a population turns sharply.
+BETWEEN_STEPS = 0.5
 
 
 @inline
@@ -57,6 +60,21 @@ def is_statistical(w: Judging, species: int) -> bool:
     return False
 
 
+@inline
+def orbit_bounds(
+    exact: float, at_steps: float, uncertainty: float, is_wider: bool
+) -> tuple[float, float]:
+    """Bounds on an orbit's peak, from the window's exact one and that at the ends of steps.
+
+    `is_wider` says that the exact one was sought from before the last part, so it may be outdated.
+    """
+    if is_wider:
+        return at_steps, max(exact, at_steps)
+    if exact >= at_steps - uncertainty:
+        return exact, exact
+    return at_steps, at_steps + BETWEEN_STEPS
+
+
 @routine
 def orbit_peak(w: Judging, cell: int, species: int, lag: int) -> tuple[float, float]:
     """Bounds on a species' highest level in the last part, which are exact if the window saw it."""
@@ -66,24 +84,25 @@ def orbit_peak(w: Judging, cell: int, species: int, lag: int) -> tuple[float, fl
     load_column(w, cell, high_column(w, w.model.high_rows[species]), w.peaks)
     first = last - series.part_length(last, lag)
     at_steps = series.extremes(w.peaks, first + 1, last)[1]
-    block_start = w.flow.last_block_start[cell]
-    if block_start < w.times[first] - instant(w, cell):
-        return at_steps, max(exact, at_steps)
-    uncertainty = survey(w, species)[2]
-    return (
-        (exact, exact) if exact >= at_steps - uncertainty else (at_steps, at_steps + BETWEEN_STEPS)
-    )
+    is_wider = w.flow.last_block_start[cell] < w.times[first] - instant(w, cell)
+    return orbit_bounds(exact, at_steps, survey(w, species)[2], is_wider)
+
+
+@routine
+def irregular_bounds(peaks: Floats, last: int, recent_peak: float) -> tuple[float, float]:
+    """Bounds on peaks that do not repeat, from the late ones and the window's exact peak."""
+    least, greatest = series.extremes(peaks, last // 2 + 1, last)
+    spread = min(greatest - least, 1.0) if greatest > -math.inf else 0.0
+    highest = max(greatest + BETWEEN_STEPS * spread, recent_peak)
+    return series.typical_peak(peaks, last // 2 + 1, last) - spread, highest + spread
 
 
 @routine
 def irregular_peak(w: Judging, cell: int, species: int) -> tuple[float, float]:
-    """Bounds on the peaks of a species that does not repeat, from those of the late snapshots."""
-    peaks, last = w.peaks, last_snapshot(w, cell)
-    load_column(w, cell, high_column(w, w.model.high_rows[species]), peaks)
-    least, greatest = series.extremes(peaks, last // 2 + 1, last)
-    spread = min(greatest - least, 1.0) if greatest > -math.inf else 0.0
-    highest = max(greatest + BETWEEN_STEPS * spread, window_level(w, cell, species, RECENT_PEAK))
-    return series.typical_peak(peaks, last // 2 + 1, last) - spread, highest + spread
+    """Bounds on the peaks of a species that does not repeat."""
+    load_column(w, cell, high_column(w, w.model.high_rows[species]), w.peaks)
+    recent_peak = window_level(w, cell, species, RECENT_PEAK)
+    return irregular_bounds(w.peaks, last_snapshot(w, cell), recent_peak)
 
 
 @inline

@@ -2,33 +2,53 @@
 
 A series runs from index 0 to `last`, and holds ln abundance. A *gap* is the change over one *lag*,
 the number of snapshots after which the series comes closest to repeating. A *part* is about a
-quarter of the series, in whole lags. `docs/fates.md` gives the reasons for the limits here.
+quarter of the series, in whole lags.
 """
 
 import math
 
+from kernels.fates.layout import PARTS
 from kernels.memory import Floats
+from kernels.tables import ROUNDING
 from kernels.vectors.routines import inline, routine
 
-PARTS = 4
-FEWEST_PAIRS = 3  # over which a lag is tried, so that one lucky return does not choose it
-CLEARLY_CLOSER = 0.2  # a longer lag must fit this much better than a shorter one
+# A lag is tried on at least three pairs of gaps, so that one or two lucky returns do not choose it.
+FEWEST_PAIRS = 3
+# Every multiple of a cycle fits about as well as the cycle itself, so a longer lag is chosen only
+# if it fits five times better.
+CLEARLY_CLOSER = 0.2
 
-DYING = 0.6  # changes must shrink by this in a part. Those of 1 / t, which ends at zero, do not
-SLOWING = 1.25  # if their ratio grows by more, a slower process is coming to light
-HASTENING = 0.4  # if it falls by more, the series may be about to turn round
-ROUNDING = 1e-12
+# Changes must shrink by this ratio from part to part. Those of a decline as 1 / t, which ends at
+# zero, shrink by about 0.87 over the second half of a run, and by 0.7 over the whole of it.
+DYING = 0.6
+# A geometric approach keeps its ratio. One that grows by over a quarter shows that a slower process
+# is coming to light.
+SLOWING = 1.25
+# A ratio that falls below this share of the one before shows a series that may be about to turn
+# round. The limit is looser than SLOWING, since a faster approach leaves less to come.
+HASTENING = 0.4
+# A burst of rounding error collapses a hundredfold at once, which a real departure does not.
 DIED_BACK = 0.01
 
-MOST_BATCHES, FEWEST_BATCHES = 8, 4
-STUDENT = (12.9, 8.6, 6.9, 6.0, 5.4)  # Student's t for 99.9%, from the fewest batches to the most
+# These are the two-sided 99.9% points of Student's t, for the means of PARTS batches and more.
+STUDENT = (12.9, 8.6, 6.9, 6.0, 5.4)
+MOST_BATCHES = PARTS + len(STUDENT) - 1
 
-CROSSINGS = 1.0  # times the root of its length: a random walk seldom crosses its mean so often
-FEWEST_CROSSINGS = 4
-NARROW = 0.25  # in ln abundance: peaks this alike need not be the ones that cross
-DRIFT = 4.0  # standard errors between the means of its halves
-WIDENING = 2.5  # times its range, from half to half
-STEADY_WIDENING, EVEN = 0.01, 3.0  # or by this share in every part, and evenly within this factor
+# Peaks within this range of ln abundance, about 28%, are alike enough that the values may show the
+# returns in their place. The peaks of a slow swing can be nearly level while its values are not.
+NARROW = 0.25
+# The halves of a stationary series may differ by this many standard errors. That is generous,
+# because successive peaks are correlated and so the error is only roughly known.
+DRIFT = 4.0
+# Swings widen suddenly if their range grows by this factor from one half to the other. The ranges
+# of two samples of the same swings seldom differ so much.
+WIDENING = 2.5
+# They widen steadily if the range grows by this share in every part. Sampling a fixed cycle at
+# shifting phases can change its range by less.
+STEADY_WIDENING = 0.01
+# Three changes count as one steady trend if they agree within this factor. Chance often gives
+# three changes one sign, but seldom also one size.
+EVEN = 3.0
 
 
 @inline
@@ -141,7 +161,7 @@ def limiting_rates(z: Floats, times: Floats, last: int, lag: int) -> tuple[float
 def batch_mean_rate(z: Floats, times: Floats, last: int, lag: int) -> tuple[float, float]:
     """The mean rate, and its error by the scatter of batches."""
     batches = min(MOST_BATCHES, last // lag)
-    if batches < FEWEST_BATCHES:
+    if batches < PARTS:
         return rate_between(z, times, 0, last), math.inf
     size = last // batches // lag * lag
     first = last - batches * size
@@ -155,7 +175,7 @@ def batch_mean_rate(z: Floats, times: Floats, last: int, lag: int) -> tuple[floa
         off_the_line = z[k] - z[first] - rate * (times[k] - times[first])
         least, greatest = min(least, off_the_line), max(greatest, off_the_line)
     shift = (greatest - least) / (times[last] - times[first])
-    return rate, max(STUDENT[batches - FEWEST_BATCHES] * error, shift)
+    return rate, max(STUDENT[batches - PARTS] * error, shift)
 
 
 @routine
@@ -209,9 +229,10 @@ def typical_peak(z: Floats, first: int, last: int) -> float:
 def returns_often(z: Floats, first: int, last: int, cycles: float) -> bool:
     """Whether a stretch rises through its middle more often than a random walk would.
 
-    Under a forcing that has only so many `cycles` in it, one return in each is enough.
+    A random walk of n steps seldom does so √n times. Under a forcing that has only so many `cycles`
+    in it, one return in each is enough. It always takes as many returns as there are parts.
     """
-    needed = max(min(CROSSINGS * math.sqrt(last), cycles - 1), FEWEST_CROSSINGS) - 0.5
+    needed = max(min(math.sqrt(last), cycles - 1), PARTS) - 0.5
     return comebacks(z, first, last, mean(z, first, last)) >= needed or (
         comebacks(z, first, last, median(z, first, last)) >= needed
     )

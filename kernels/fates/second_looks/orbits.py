@@ -5,6 +5,7 @@ so the steps follow the path that the run would take. The orbit is accepted if i
 near, if the run was closing in on it, and if nothing on the way could magnify an error.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -19,25 +20,55 @@ from kernels.monitor import Monitor
 from kernels.structure.guilds import Feeding
 from kernels.system import Triggered, switches_on_states
 
-_RTOL = 1e-10  # so that differences of the map are accurate to about _NOISE / _NUDGE
-_NUDGE, _NOISE = 1e-4, 1e-9  # in ln abundance
 _MAP, _PEAKS = Recorders(counts=True, levels=True), Recorders(window=1.0, extrema=True)
-
-_UNSTABLE = 3 * _NOISE / _NUDGE  # growth of a perturbation in one interval, beyond the noise
-_NEAR = 2e-3  # in ln abundance, in one interval: a state that moves more is on a longer cycle
 _STEADY = (Behaviour.STILL, Behaviour.SETTLING, Behaviour.RECURRING, Behaviour.RETURNING)
 
-_MOST_STEPS = 80  # enough to follow a population until it is gone, and the rest to their orbit
-_DOUBLINGS = 17  # a step spans at most 2^17 intervals: a slower approach is lost in the noise
-_STRIDE = 0.5  # in ln abundance: the most that a step may raise a population
-_FALL = 1.0  # the most that it may lower one: a smooth refuge is no narrower, so none is jumped
-_FARTHEST_RISE = 4.0  # in ln abundance: an orbit further off is not the one that the run is near
-_GONE = 30.0  # e-foldings down, a population acts on nothing
-_RARE = -200.0  # the level at which those that are gone are kept
-_MOST_MAGNIFIED = 1.0  # in e-foldings, over the whole path
-_DIED_OUT, _ARRIVED = 1e-3, 1e-6  # what is left of a perturbation, and of the distance
-_PEAK_ERROR = 1e-5  # in ln abundance: of a peak on the orbit
-_MOST_VALUES = 2_000_000  # in the Jacobians of one batch
+# Distances are in ln abundance. An interval is the time from one snapshot to the next.
+
+# The map is differentiated by differences, so it is integrated far more tightly than a usual run.
+_RTOL = 1e-10
+# The error of the map is that of a few steps, each within the tolerance.
+_NOISE = 10 * _RTOL
+# A forward difference is most accurate with a step near the square root of the noise.
+_NUDGE = 1e-4
+# This is the error that the noise leaves in an entry of the Jacobian.
+_SLOPE_ERROR = _NOISE / _NUDGE
+# An orbit is called unstable only if a perturbation grows by three such errors in an interval.
+_UNSTABLE = 3 * _SLOPE_ERROR
+# A step spans at most 1 / _SLOPE_ERROR intervals, rounded up to a power of two, since a slower
+# approach cannot be told from none.
+_DOUBLINGS = math.ceil(-math.log2(_SLOPE_ERROR))
+# A settled state that moves more than this in an interval is taken to be on a longer cycle, of
+# whose stability one interval says nothing. It is twice the drift that a still state may have.
+_NEAR = 2e-3
+
+# A step may raise a population by this much, about two thirds. Crowding grows with abundance, so
+# the linearised map fails sooner on the way up than on the way down.
+_STRIDE = 0.5
+# A step may lower one by an e-folding. A smooth refuge is no narrower, so none is jumped.
+_FALL = 1.0
+# An orbit to which a population must rise over 55-fold is not the one that the run is near.
+_FARTHEST_RISE = 4.0
+# A population this far down is at 1e-13 of what it was, so its effects are below the noise.
+_GONE = 30.0
+# This allows for the longest fall and then the longest rise. Steps are found by doubling, so each
+# may go only half as far as its limit.
+_MOST_STEPS = math.ceil(2 * (_GONE / _FALL + _FARTHEST_RISE / _STRIDE))
+# Those that are gone are kept at 1e-87, where a product of three is still far from underflow.
+_RARE = -200.0
+# A path that magnifies errors by more than an e-folding may not be the one that the run takes.
+_MOST_MAGNIFIED = 1.0
+# A perturbation has died out when this share is left. Over the longest step, that takes a decay of
+# five times _SLOPE_ERROR in an interval, so a neutral orbit does not pass for a stable one.
+_DIED_OUT = 1e-3
+# The search ends when the orbit is this close. The noise moves an orbit by less, unless the
+# approach to it takes over a thousand intervals.
+_ARRIVED = 1e-6
+# The bounds on a peak allow ten times that distance, as the flow within an interval may stretch it.
+_PEAK_ERROR = 10 * _ARRIVED
+
+# The Jacobians of one batch hold at most this many floats, or 16 MB. No verdict depends on it.
+_MOST_VALUES = 2_000_000
 
 
 @dataclass
