@@ -84,7 +84,7 @@ class Flow:
         monitor: Monitor,
         *,
         resume: Checkpoints | None = None,
-        rtol: float = math.inf,
+        rtol: float | None = None,
         is_progress: bool = False,
         into: Arrays | None = None,
         room: Arrays | None = None,
@@ -93,12 +93,12 @@ class Flow:
 
         Args:
             resume: where the cells stopped, if they are not to start afresh.
-            rtol: in place of that of the settings, if it is tighter.
+            rtol: in place of that of the settings.
             is_progress: whether the monitor counts the cells as done.
             into: the arrays to write some of the outputs to.
             room: memory for large outputs, which a caller keeps so that calls can reuse it.
         """
-        rtol = min(rtol, self.settings.rtol)
+        rtol = rtol or self.settings.rtol
         call = _Call(recorders, rtol, is_progress, (self._first, self._stiff), self._segments)
         results = self._run_once(call, batch, resume, monitor, into or {}, room)
         status = results["status"]

@@ -17,9 +17,11 @@ def stocked(condition, fund):
 
 
 def may_leonard(a, b, pulses=None):
-    rate = "{0} * (1 - {0} - %s * {1} - %s * {2})" % (a, b)
+    rate = "{0} * (1 - {0} - {a} * {1} - {b} * {2})"
     starts = zip(("xyz", "yzx", "zxy"), (0.5, 0.3, 0.1), strict=True)
-    return model(500, pulses=pulses, **{xyz[0]: (x, rate.format(*xyz)) for xyz, x in starts})
+    return model(
+        500, pulses=pulses, **{xyz[0]: (x, rate.format(*xyz, a=a, b=b)) for xyz, x in starts}
+    )
 
 
 # What x comes to, though a run to 100 shows the opposite.

@@ -80,7 +80,7 @@ def test_counts_and_integrals_go_on_from_where_they_were():
 )
 def test_only_what_is_asked_for_is_written(recorder, outputs):
     flow, batch = flow_of(CASES["pulses at the ends"][0], Recorders())
-    always = {"status", "solver", "end_time", "failed_at", "final", "integral"}
+    always = {"status", "solver", "end_time", "failure_time", "failure_state", "final", "integral"}
     assert flow.run(batch, Recorders(**recorder), Monitor()).keys() == always | {*outputs.split()}
 
 

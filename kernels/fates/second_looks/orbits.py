@@ -97,6 +97,7 @@ class Orbits:
         self._flow, self._clocks, system = flow, clocks, flow.system
         self._is_signed = np.array([state.signed for state in system.states])
         self._feeding_groups = np.array(Feeding(system).feeding_groups())
+        self._rtol = min(_RTOL, flow.settings.rtol)
         self._applies = not clocks.has_trend
         # Steps could jump over a switch that would halt a decline, so only the bounds may show one.
         self._sees_declines = not switches_on_states(system)
@@ -180,7 +181,7 @@ class Orbits:
         levels = np.concatenate([search.level, search.level[cells]])
         levels[count + np.arange(len(cells)), nudged] += _NUDGE * search.unit[cells, nudged]
         copies = search.batch[np.concatenate([np.arange(count), cells])]
-        found = self._flow.run(replace(copies, levels=levels), _MAP, monitor, rtol=_RTOL)
+        found = self._flow.run(replace(copies, levels=levels), _MAP, monitor, rtol=self._rtol)
         # Where a `when` pulse fires, the map depends on more than the state.
         has_fired = found["pulse_count"][:, self._triggers].any(axis=1)
         is_ok = (found["status"] == Status.OK) & ~has_fired
@@ -211,7 +212,7 @@ class Orbits:
         # A species that falls with the states that are gone is gone too.
         levels = orbit.level, self._kept_rare(orbit, _RARE - _GONE)
         both = joined([replace(orbit.batch, levels=x) for x in levels])
-        peak, lower = np.split(self._flow.run(both, _PEAKS, monitor, rtol=_RTOL)["maximum"], 2)
+        peak, lower = np.split(self._flow.run(both, _PEAKS, monitor, rtol=self._rtol)["maximum"], 2)
         vanishes = (lower <= peak * np.exp(-_GONE / 2)) | (peak == 0)
         stays = abs(lower - peak) <= _PEAK_ERROR * peak
         is_open = results["peak_low"][orbit.cells] < results["peak_high"][orbit.cells]

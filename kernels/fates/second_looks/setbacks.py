@@ -26,6 +26,7 @@ USUAL_CYCLES = 64  # after more, more of the troughs have been seen, and SETBACK
 BOOMS, BOOM = 6, 0.5
 _INTERVALS = 16  # of the snapshots, in which a guild must be back
 _RECOVERY = Recorders(window=0.75, extrema=True)
+_RTOL = 1e-5  # a push is arbitrary, so it need not be followed more closely
 _WORTH_A_CALL = 1000  # cells: a call of the integrator costs as much as a hundred short runs
 
 
@@ -123,12 +124,13 @@ class Setbacks:
 
     def _are_lost(self, pushes: list[_Push], monitor: Monitor) -> list[np.ndarray]:
         """For each push, the cells in which the guild is not at least halfway back after it."""
-        found, waiting = [], list(pushes)
+        found, waiting, rtol = [], list(pushes), max(self._flow.settings.rtol, _RTOL)
         while waiting:
             sizes = np.cumsum([len(push.cells) for push in waiting])
             count = int(np.searchsorted(sizes, _WORTH_A_CALL)) + 1
             group, waiting = waiting[:count], waiting[count:]
-            ended = self._flow.run(joined([*map(self._restarted, group)]), _RECOVERY, monitor)
+            pushed = joined([*map(self._restarted, group)])
+            ended = self._flow.run(pushed, _RECOVERY, monitor, rtol=rtol)
             peaks = np.where(ended["status"][:, None] == Status.OK, ended["maximum"], np.nan)
             for push, peak in zip(group, np.split(peaks, sizes[:count]), strict=False):
                 species = self._community.species_with(push.core)
