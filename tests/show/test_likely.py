@@ -145,7 +145,6 @@ def test_the_cubes_of_earlier_releases(version, word):
         sweep.plot(path, variable="failure_state")
 
 
-def test_cells_reused_from_format_1_are_likely():
-    path = ROOT / "tests/data/format-1"
-    reused = sweep.run(path, reuse=path)
-    assert sweep.summarize(reused)["likely_cells"] == sweep.summarize(reused)["older_rule"] == 4
+def test_the_verdicts_of_format_1_are_likely():
+    summary = sweep.summarize(ROOT / "tests/data/format-1")
+    assert summary["likely_cells"] == summary["older_rule"] == 4

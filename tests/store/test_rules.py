@@ -222,4 +222,4 @@ def test_a_new_variable_gives_way_to_an_axis(name):
 
 def test_a_variable_that_an_older_cube_lacks_names_the_mend():
     with pytest.raises(sweep.InputError, match="run it again"):
-        sweep.plot("whole", variable="certainty")
+        sweep.plot("whole", variable="doubt")
