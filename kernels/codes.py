@@ -66,7 +66,7 @@ class Certainty(IntEnum):
 
     NONE = 0  # there is none
     SHOWN = 1  # the equations leave no other future, or the fate claims nothing beyond the run
-    LIKELY = 2  # it rests on statistics of the run
+    LIKELY = 2  # it rests on statistics of the run, or on an orbit that is still far ahead
 
 
 class Doubt(IntEnum):
@@ -111,6 +111,7 @@ class FollowUp(IntFlag):
     SWINGS = 32  # it may be on a cycle that nothing keeps time for
     SETTLED = 64  # some evidence rests on an orbit, which may be unstable
     PRECARIOUS = 128  # a guild recurs, but a small push would end that
+    UNCONFIRMED = 256  # its orbit was found far ahead of the run
 
 
 class Fate(IntEnum):

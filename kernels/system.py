@@ -1,10 +1,10 @@
 """What the kernel is given: equations without names for anything but parameters."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
-from kernels.symbolic.expressions import ONE, ZERO, Expr, leaf, leaves, substitute, walk
+from kernels.symbolic.expressions import ONE, ZERO, Expr, leaf, leaves, substitute
 from kernels.tables import Table
 
 
@@ -131,14 +131,3 @@ def equations(system: System) -> list[Expr]:
 def is_signed(system: System, expr: Expr) -> bool:
     """Whether an expression is built on a signed state."""
     return any(system.states[i].signed for i in leaves([expr], "state"))
-
-
-def tested_states(roots: Sequence[Expr]) -> list[int]:
-    """The states at some value of which these expressions jump."""
-    return leaves([x for x in walk(roots) if x.op in ("lt", "le", "eq", "floor")], "state")
-
-
-def switches_on_states(system: System) -> bool:
-    """Whether anything that moves a state, or that makes a species, jumps with the states."""
-    acting = replace(system, pulses=tuple(pulse for pulse in system.pulses if pulse.assignments))
-    return bool(tested_states(equations(acting)))

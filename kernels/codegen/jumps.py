@@ -53,13 +53,27 @@ def cancels(value: Expr, state: Expr, is_signed: bool) -> Expr:
     """The condition that a state's new value is only the noise left by terms that cancel."""
     if not any(expr.op in SUMS and expr.varies for expr in walk([value])):
         return ZERO
-    terms = walk([value], enter=lambda expr: expr.op in (*SUMS, "where"))
     # What is left of x - x * (1 - exp(-a * y)) is a true share of x, however small.
-    is_withdrawal = state in terms and factor(value, state) is None
+    is_withdrawal = _is_a_term(state, value) and factor(value, state) is None
     size = magnitude(value)
     above = size * (NOISE if is_withdrawal else RESIDUE)
     below = above if is_signed else size * NOISE
     return node("and", node("lt", -below, value), node("lt", value, above))
+
+
+def _is_a_term(state: Expr, value: Expr) -> bool:
+    return state in walk([value], enter=lambda expr: expr.op in (*SUMS, "where"))
+
+
+def left_by_cancelling(value: Expr, state: Expr) -> Expr:
+    """What a plain population is left with, where the terms of its new value cancel.
+
+    Those of H * (1 - 1 / (1 + P)) do so because P is rare. It is then lost to rounding, not gone.
+    """
+    is_hidden = state in walk([value]) and factor(value, state) is None
+    if not is_hidden or _is_a_term(state, value):
+        return ZERO
+    return node("where", node("and", node("lt", 0, state), node("lt", state, NOISE)), _TRACE, 0)
 
 
 def keep_a_trace(value: Expr) -> Expr:

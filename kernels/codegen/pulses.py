@@ -4,10 +4,17 @@ import math
 
 from kernels.codegen.builder import Builder
 from kernels.codegen.draws import add_draws
-from kernels.codegen.jumps import allow_for_rounding, cancels, keep_a_trace, without_overdrafts
+from kernels.codegen.jumps import (
+    allow_for_rounding,
+    cancels,
+    keep_a_trace,
+    left_by_cancelling,
+    without_overdrafts,
+)
 from kernels.codegen.logarithms import held_logarithm
 from kernels.codes import Schedule
 from kernels.structure.chance import has_chance
+from kernels.structure.sharpness import has_a_stock
 from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, leaf, node, number, walk
 from kernels.system import Listed, Periodic, Random, Triggered
 
@@ -44,7 +51,9 @@ def _add_jump(builder: Builder, index: int, written: list[Expr]) -> None:
     for entry, (i, value) in enumerate(zip(rows, written, strict=True)):
         is_noise = cancels(value, leaf("state", i), builder.system.states[i].signed)
         if is_noise is not ZERO:
-            zero = -math.inf if builder.logarithmic[i] else 0
+            zero = number(-math.inf if builder.logarithmic[i] else 0)
+            if not (builder.logarithmic[i] or builder.system.states[i].signed):
+                [zero] = builder.in_held_terms([left_by_cancelling(value, leaf("state", i))])
             after[entry] = node("where", *builder.in_held_terms([is_noise]), zero, after[entry])
     only_if = builder.pulses[index].only_if
     counts = builder.in_held_terms([node("where", allow_for_rounding(only_if), 1, 0)])
@@ -86,5 +95,6 @@ def _add_schedules(builder: Builder) -> None:
     builder.sizes["has_chance"] = int(has_chance(builder.system.states, builder.pulses))
     is_timed = is_timed or builder.sizes["has_chance"]
     is_timed = is_timed or any(pulse.only_if is not ONE for pulse in builder.pulses)
-    builder.sizes["can_repeat"] = int(set(kinds) == {Schedule.PERIODIC} and not is_timed)
+    can_repeat = set(kinds) == {Schedule.PERIODIC} and not (is_timed or has_a_stock(builder.system))
+    builder.sizes["can_repeat"] = int(can_repeat)
     builder.sizes["triggers"] = sum(kind >= Schedule.TRIGGERED for kind in kinds)

@@ -140,6 +140,7 @@ class Decider:
         goes_on = (goes_on & self._is_undecided(judged) & judged.can_run_on) | self._is_on_trial(
             judged
         )
+        goes_on |= (results["follow_ups"] & FollowUp.UNCONFIRMED > 0) & judged.can_run_on
         group.revise(judged, ~goes_on)
         monitor.count_done(int((~goes_on).sum()) * self._may_run_on)
         if goes_on.any():

@@ -13,9 +13,10 @@ from kernels.structure.chance import without_draws
 from kernels.structure.delays import undelayed
 from kernels.structure.guilds import Feeding, flattened, influences, loops
 from kernels.structure.inflows import inflows
+from kernels.structure.sharpness import switches_on_states, tested_states
 from kernels.structure.timing import has_trend
 from kernels.symbolic.expressions import ZERO, Expr, leaf, node, rewrite, substitute
-from kernels.system import System, switches_on_states, tested_states
+from kernels.system import System
 
 # A state is central if all the others depend on it, and it is a guild or a source by itself. It is
 # judged by snapshots alone if it has no inflow, and no lone guild's invasion rate can vouch for it.

@@ -4,7 +4,7 @@ import math
 
 from kernels.integrator.checkpoints import restore_checkpoint, save_checkpoint
 from kernels.integrator.events.schedules import start_schedules
-from kernels.integrator.events.tables import load_segments
+from kernels.integrator.events.tables import start_tables
 from kernels.integrator.recorders.cycles import start_cycles
 from kernels.integrator.recorders.perturbation import start_perturbation
 from kernels.integrator.recorders.results import write_results
@@ -115,7 +115,7 @@ def resume(w: Work, lane: int) -> None:
     plan_snapshots(w, lane)
     update_snapshots(w, lane)
     update_window(w, lane)
-    load_segments(w, lane)
+    start_tables(w, lane)  # they may have been laid out again, for a longer run
 
 
 @routine

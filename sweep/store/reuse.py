@@ -23,7 +23,7 @@ from sweep.store.differences import recipe_differences
 from sweep.store.provenance import SINCE_RULE_2, is_of_another_rule
 
 # Read where the old cube has them, to judge a cell and to tell whether its results still stand.
-_ALSO_READ = (*GROUNDS_FOR_FATES, "end_time", "evidence", "invasion_error")
+_ALSO_READ = (*GROUNDS_FOR_FATES, "end_time", "evidence", "certainty", "invasion_error")
 
 
 def check_reusable(old: StoredCube, recipe: Recipe) -> None:
@@ -111,9 +111,9 @@ class OldCells:
         """Whether each cell had the same `longest`, or has no result that another could change."""
         before, longest = (r.value(r.system.longest, inputs) for r in (self.plan.recipe, recipe))
         is_final = _is_decided(cells, recipe) & (cells.get("end_time", before) <= longest)
-        if "evidence" in cells:  # precarious swings are followed for as long as is allowed
-            recurs = (cells["evidence"] == Evidence.RECURRENCE).any(axis=-1)
-            is_final &= ~(recurs & (cells.get("end_time", before) >= before))
+        if "certainty" in cells:  # some likely verdicts are followed for as long as is allowed
+            is_likely = (cells["certainty"] == Certainty.LIKELY).any(axis=-1)
+            is_final &= ~(is_likely & (cells.get("end_time", before) >= before))
         # Under a table that does not repeat, `longest` sets the length of every run.
         is_final &= all(table.repeat for table in recipe.model.tables.values())
         # These come from another run, whose length is not stored.

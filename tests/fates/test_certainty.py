@@ -190,3 +190,51 @@ def test_a_trend_is_not_carried_past_a_table():
 def test_by_end_is_refused_with_longest():
     with pytest.raises(sweep.InputError, match="by_end cannot be combined with longest"):
         by_end(model(x=(1, "-x")), time={"longest": 100})
+
+
+def pulsed(when=None, **changes):
+    return {"pulse": {"every": 1, "set": changes} | ({"when": when} if when else {})}
+
+
+# The last species of each would be given the wrong fate by a look at a few states on the way.
+SUBTLE = {
+    "a ratio of two declines": (
+        model(x=(1, "-0.5 * x"), z=(1e-4, "-0.495 * z"), y=(1, "y * (0.8 - z / (x + z) - y)")),
+        False,
+    ),
+    "an overshoot on the way to an orbit": (
+        model(x=(1, "0.002 * (w - x)"), w=(10, "0.001 * (1 - w)"),
+              y=(1, "y * ((y - 0.2) * (1 - y) - (x / 5)^4)")),
+        False,
+    ),
+    "a smooth and narrow refuge": (
+        model(x=(1, "x * (-0.04 * (log(x) + 14.5) + exp(-400 * (log(x) + 13.3)^2))")),
+        True,
+    ),
+    "attacks that round to zero": (
+        model(pulses=pulsed(H="H * exp(0.5 * (1 - H / 25)) / (1 + 0.068 * P)",
+                            P="H * (1 - 1 / (1 + 0.068 * P))"), H=(1e-3, 0), P=(1, 0)),
+        True,
+    ),
+    "a species that is still zero": (
+        model(x=(1, "-0.01 * x")) | {"species": {"free": "max(0, 0.5 - x)"}},
+        True,
+    ),
+    "a vast fund": (
+        model(pulses=pulsed(x="x + min(1, B)", B="max(B - 1, 0)"), B=(1e9, 0), x=(0.5, "-0.5 * x")),
+        False,
+    ),
+    "a creeping temperature": (
+        model(T=(20, "1e-9", True), x=(0.5, "x * (where(T > 30, -1, 1) - x)")),
+        False,
+    ),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", SUBTLE)
+def test_a_subtle_fate_is_right_or_open(name):
+    equations, survives = SUBTLE[name]
+    right = (*(ALIVE if survives else ["extinct"]), "undecided")
+    brief = run(equations, time={"end": 50})
+    assert words(brief.fate)[-1] in right or words(brief.certainty)[-1] == "likely"
+    assert words(run(equations, time={"end": 50, "longest": 20000}).fate)[-1] in right

@@ -167,3 +167,10 @@ def test_a_dry_run_checks_the_cube_to_reuse(command):
     Path("a.toml").write_text('model = "malthus"')
     refused = command("run", "a.toml", "--reuse", "nowhere.zarr", "--dry-run", status=2)
     assert "nowhere.zarr" in refused.stderr
+
+
+def test_a_cell_that_runs_on_keeps_its_place_in_each_of_two_tables():
+    wave = {"time": [0, 0.75, 1.5], "value": [0, 2, 0], "repeat": 1.5}
+    equations = model(tables={"a": wave, "b": wave}, x=(1, "x * (a(t) - b(t) - x)"))
+    cube = run(equations, time={"end": 19, "longest": 152})
+    assert cube.end_time == 152 and cube.final[0] == pytest.approx(1 / 153, rel=1e-5)

@@ -7,6 +7,7 @@ import pytest
 
 from kernels.fates.evidence.futures import in_sight, join_paces, widened
 from kernels.fates.evidence.look_ahead import has_faded
+from kernels.fates.evidence.patterns import is_creeping
 from kernels.fates.second_looks.setbacks import lowest_and_range, setback_share
 
 
@@ -23,9 +24,9 @@ def test_only_an_effect_that_is_tiny_or_fades_with_its_cause_is_passed():
     assert not has_faded(math.inf, 0.0) and not has_faded(math.nan, 0.0)
 
 
-def test_a_level_beyond_floats_keeps_its_swing():
+def test_a_level_beyond_floats_is_bounded_and_is_not_zero():
     low, high = in_sight((-5003.0, -5000.0))
-    assert 0 < low < 1e-100 and high / low == pytest.approx(math.exp(3))
+    assert low == 0 < high < 1e-100 and in_sight((5000.0, 5003.0))[1] == math.inf
     assert in_sight((0.0, 1.0)) == (1, math.e)
 
 
@@ -42,3 +43,9 @@ def test_a_setback_starts_from_the_lowest_snapshot_in_which_the_guild_is_there()
 def test_a_setback_shrinks_as_the_root_of_a_long_run():
     short, usual, long = setback_share(np.array([10, 64, 256]))
     assert short == usual == 2 * long
+
+
+def test_a_steady_drift_creeps_and_an_approach_or_a_jitter_does_not():
+    k = np.arange(49.0)
+    assert is_creeping(1 + 1e-10 * k, 48)
+    assert not is_creeping(1 + 1e-6 * 0.9**k, 48) and not is_creeping(1 + 1e-9 * np.sin(k), 48)

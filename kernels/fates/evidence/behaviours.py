@@ -164,6 +164,8 @@ def find_behaviour(w: Judging, cell: int, state: int) -> None:
         behaviour = find_irregular(w, cell, state)
     if behaviour == UNSETTLED and is_population:
         behaviour = patterns.trend_behaviour(z, peaks, last, found.lag[state])
+    if not is_population and found.needs_regulation[state] and patterns.is_creeping(z, last):
+        behaviour = UNSETTLED
     found.needs_regulation[state] &= is_population and w.model.cores[state] >= 0
     if found.needs_regulation[state] and behaviour == RECURRING:
         found.typical_peak[state] = series.typical_peak(peaks, last // 2 + 1, last)

@@ -26,7 +26,7 @@ from kernels.vectors.routines import inline, routine
 # the declines an e-folding further on; or only the states that are settling move.
 FROM_NOW, AN_EFOLDING_ON, ONLY_SETTLING = range(3)
 
-OUT_OF_SIGHT = 300.0  # in ln abundance: a level beyond this counts as this, so that floats hold
+OUT_OF_SIGHT = 300.0  # in ln abundance: the product of two levels within this is still a float
 PACES = 2.0**30  # in an e-folding over the snapshots, since a pace is a whole number
 SAME_RATE = 1e-3  # two trends this alike keep their ratio over a thousand e-foldings
 
@@ -77,9 +77,9 @@ def held_range(w: Judging, cell: int, state: int, first: int) -> Interval:
 
 @routine
 def in_sight(levels: Interval) -> Interval:
-    """The abundances between two levels, which are moved together if they are too far off."""
-    shift = min(max(levels[1], -OUT_OF_SIGHT), OUT_OF_SIGHT) - levels[1]
-    return end_exp(levels[0] + shift), end_exp(levels[1] + shift)
+    """Bounds on the abundances between two levels, which may be beyond what floats can multiply."""
+    low = end_exp(min(levels[0], OUT_OF_SIGHT)) if levels[0] > -OUT_OF_SIGHT else 0.0
+    return low, end_exp(max(levels[1], -OUT_OF_SIGHT))
 
 
 @routine

@@ -124,3 +124,13 @@ def trend_behaviour(z: Floats, peaks: Floats, last: int, lag: int) -> int:
     if sign * before <= 0 or in_peaks < min(PEAKS_FOLLOW * abs(change), PLAIN_CHANGE):
         return UNSETTLED
     return RISING if sign > 0 else FALLING
+
+
+@routine
+def is_creeping(z: Floats, last: int) -> bool:
+    """Whether a series goes one way without slowing, however little.
+
+    A signed state cannot be tested for regulation, so this tells a slow drift from rest.
+    """
+    is_one_way = series.net_drift(z, last, 1) > 0 and not series.turns(z, last)
+    return is_one_way and not series.settling(z, last, 1)[0] < series.DYING

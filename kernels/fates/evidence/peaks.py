@@ -121,7 +121,10 @@ def vanishes(w: Judging, species: int) -> bool:
 def shifted(levels: Interval, future: Change) -> Interval:
     """Bounds on the level of a species' peaks, once the trends have done all that they can."""
     peaks, change = exponential(levels), at_pace(future, 0.0)
-    return logarithm(within(plus(peaks, change[GAP]), times(peaks, change[RATIO])))
+    moved = plus(peaks, change[GAP])
+    if change[RATIO][1] < math.inf:  # or else it may rise from zero
+        moved = within(moved, times(peaks, change[RATIO]))
+    return logarithm(moved)
 
 
 @routine

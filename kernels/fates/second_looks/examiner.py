@@ -46,7 +46,7 @@ class Examiner:
         if wanted & FollowUp.SLOW:
             self._orbits.decide(cells, results, monitor)
         results["follow_ups"][~is_undecided(results, self._flow.system.thresholds)] &= (
-            FollowUp.LOST | FollowUp.PRECARIOUS
+            FollowUp.LOST | FollowUp.PRECARIOUS | FollowUp.UNCONFIRMED
         )
         if wanted & FollowUp.RETURNED:
             self._invasions.back_the_returning(cells, results, monitor)

@@ -18,9 +18,10 @@ from kernels.flow.flow import Flow
 from kernels.flow.recorders import Recorders
 from kernels.monitor import Monitor
 from kernels.structure.guilds import Feeding
-from kernels.system import Triggered, switches_on_states
+from kernels.structure.sharpness import has_sharp_features
+from kernels.system import Triggered
 
-_MAP, _PEAKS = Recorders(counts=True, levels=True), Recorders(window=1.0, extrema=True)
+_MAP, _PEAKS = Recorders(counts=True, levels=True), Recorders(window=1.0, extrema=True, levels=True)
 _STEADY = (Behaviour.STILL, Behaviour.SETTLING, Behaviour.RECURRING, Behaviour.RETURNING)
 
 # Distances are in ln abundance. An interval is the time from one snapshot to the next.
@@ -49,6 +50,8 @@ _STRIDE = 0.5
 _FALL = 1.0
 # An orbit to which a population must rise over 55-fold is not the one that the run is near.
 _FARTHEST_RISE = 4.0
+# Where a step could jump over a refuge or a trap, the orbit must be as near as a settling run's.
+_FARTHEST_IF_SHARP = 0.02
 # A population this far down is at 1e-13 of what it was, so its effects are below the noise.
 _GONE = 30.0
 # This allows for the longest fall and then the longest rise. Steps are found by doubling, so each
@@ -82,6 +85,7 @@ class _Search:
     unit: np.ndarray  # 1 for a population, whose level is a logarithm; else the state's size
     is_gone: np.ndarray
     magnified: np.ndarray
+    strayed: np.ndarray  # the furthest that each state has been from its origin
 
     def __getitem__(self, chosen: np.ndarray) -> "_Search":
         return _Search(**{name: value[chosen] for name, value in vars(self).items()})
@@ -99,8 +103,7 @@ class Orbits:
         self._feeding_groups = np.array(Feeding(system).feeding_groups())
         self._rtol = min(_RTOL, flow.settings.rtol)
         self._applies = not clocks.has_trend
-        # Steps could jump over a switch that would halt a decline, so only the bounds may show one.
-        self._sees_declines = not switches_on_states(system)
+        self._is_sharp = has_sharp_features(system)
         self._triggers = np.array([isinstance(p.schedule, Triggered) for p in system.pulses], bool)
 
     def decide(self, batch: Cells, results: Arrays, monitor: Monitor) -> None:
@@ -143,6 +146,7 @@ class Orbits:
             unit=np.where(self._is_signed, abs(level) + floor, 1.0),
             is_gone=results["behaviour"][cells] == Behaviour.ABSENT,
             magnified=np.zeros(len(cells)),
+            strayed=np.zeros(level.shape),
         )
 
     def _advance(self, search: _Search, results: Arrays, monitor: Monitor) -> _Search:
@@ -168,8 +172,9 @@ class Orbits:
         distance = np.where(is_free, (search.level - search.origin) / search.unit, 0.0)
         search.is_gone |= ~self._is_signed & (distance < -_GONE)
         search.level = self._kept_rare(search)
-        is_either_way = self._is_signed | (not self._sees_declines)
-        is_near = np.where(is_either_way, abs(distance), distance).max(axis=1) <= _FARTHEST_RISE
+        search.strayed = np.maximum(search.strayed, abs(distance))
+        is_near = np.where(self._is_signed, abs(distance), distance).max(axis=1) <= _FARTHEST_RISE
+        is_near &= (search.strayed.max(axis=1) <= _FARTHEST_IF_SHARP) | (not self._is_sharp)
         return search[is_sound & is_near & ~is_there]
 
     def _linearise(
@@ -191,7 +196,7 @@ class Orbits:
         jacobian[cells, :, nudged] = np.where(is_free[cells], columns, 0.0)
         return image[:count], jacobian, is_ok[:count]
 
-    def _kept_rare(self, search: _Search, level: float = _RARE) -> np.ndarray:
+    def _kept_rare(self, search: _Search, level: float | np.ndarray = _RARE) -> np.ndarray:
         """The levels, with those that are gone moved to one that neither acts nor underflows."""
         gone = np.where(search.is_gone, search.level, -np.inf)
         tops = np.stack(
@@ -209,18 +214,28 @@ class Orbits:
         distances = np.where(orbit.is_free[:, None] & ~np.isnan(gaps), gaps, 0.0).max(axis=2)
         is_late = 2 * np.arange(distances.shape[1]) >= taken
         early, late = (np.where(half, distances, 0.0).max(axis=1) for half in (~is_late, is_late))
-        # A species that falls with the states that are gone is gone too.
-        levels = orbit.level, self._kept_rare(orbit, _RARE - _GONE)
+        # A species that falls with the states that are gone is gone too. Each group of those is
+        # lowered by its own amount, since the orbit must not depend on their ratios either.
+        further = _GONE * (1 + self._feeding_groups / len(self._feeding_groups))
+        levels = np.stack([orbit.level, self._kept_rare(orbit, _RARE - further)])
         both = joined([replace(orbit.batch, levels=x) for x in levels])
-        peak, lower = np.split(self._flow.run(both, _PEAKS, monitor, rtol=self._rtol)["maximum"], 2)
+        found = self._flow.run(both, _PEAKS, monitor, rtol=self._rtol)
+        peak, lower = np.split(found["maximum"], 2)
+        growth = found["final_level"].reshape(levels.shape) - levels
+        is_sound = ~(abs(growth[0] - growth[1]) > _PEAK_ERROR * orbit.unit).any(axis=1)
+        is_sound &= late <= early + _NOISE
+        # One state must meet each level on its way. Several may take another path than the steps.
+        strayed = np.where(orbit.is_free, orbit.strayed, 0.0).max(axis=1)
+        is_far = (strayed > _STRIDE) & (len(self._is_signed) > 1)
+        results["follow_ups"][orbit.cells[is_far & is_sound]] |= FollowUp.UNCONFIRMED
         vanishes = (lower <= peak * np.exp(-_GONE / 2)) | (peak == 0)
         stays = abs(lower - peak) <= _PEAK_ERROR * peak
         is_open = results["peak_low"][orbit.cells] < results["peak_high"][orbit.cells]
         is_open |= results["certainty"][orbit.cells] == Certainty.LIKELY
-        is_new = (late <= early + _NOISE)[:, None] & is_open & (vanishes | stays)
+        is_new = is_sound[:, None] & is_open & (vanishes | stays)
         for name, value in (
             ("evidence", np.where(vanishes, Evidence.RATE, Evidence.ORBIT)),
-            ("certainty", Certainty.SHOWN),
+            ("certainty", np.where(is_far, Certainty.LIKELY, Certainty.SHOWN)[:, None]),
             ("doubt", Doubt.NONE),
             ("peak_low", np.where(vanishes, 0.0, peak * np.exp(-_PEAK_ERROR))),
             ("peak_high", np.where(vanishes, 0.0, peak * np.exp(_PEAK_ERROR))),
