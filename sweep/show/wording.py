@@ -251,7 +251,7 @@ def likely_note(summary: Summary) -> str:
         return ""
     by_species = {name: round(x * total) for name, x in (summary["likely"] or {}).items()}
     shares = _shares({"cells": count, "species": by_species}, total)
-    basis = "" if summary["older_rule"] else ": it rests on statistics of the run, as in chaos"
+    basis = "" if summary["older_rule"] else ": a longer run may overturn it, as in chaos"
     return (
         f"In {cells(count)} a verdict is only likely ({shares}){basis}. Maps dot those cells, "
         "and exports mark them under certainty."
