@@ -21,9 +21,10 @@ HUTCHINSON = {
     "model": model(8, {"tau": 1}, x=(0.1, "x * (1 - x(t - tau))"), food=(1000, "1 - food / 2000")),
     "grid": {"tau": [0.5, 1, 1.5]},
 }
+# With a linear rate both solvers could be exact, and chaos would have no error to magnify.
 RICKER = model(
     300, {"r": 3}, {"year": {"every": 1, "set": {"x": "x * exp(r * (1 - x))"}}},
-    x=(0.3, "-x / 100"), calm=(1, "calm * (2 - calm)"),
+    x=(0.3, "-x^2 / 100"), calm=(1, "calm * (2 - calm)"),
 )  # fmt: skip
 
 
@@ -181,6 +182,9 @@ def test_a_client_finds_what_threads_find(client):
     cube = sweep.run(HUTCHINSON)
     cube["final"].values[2, 0] *= 0.55
     found = sweep.verify(cube, client=client)
-    assert found == sweep.verify(cube)
+    here = sweep.verify(cube)
+    # SciPy's last digit depends on the threads of its linear algebra, and a worker has only one.
+    close(found["sample"]["delays"].pop("worst"), here["sample"]["delays"].pop("worst"), 1e-14)
+    assert found == here
     assert found["sample"]["delays"]["unexplained"] == 1
     assert found["sample"]["example"] == {"tau": 1.5}

@@ -237,7 +237,7 @@ def test_a_cell_that_finishes_early_has_the_results_of_one_that_does_not(end):
     settling = model(end, {"k": 1}, pulses, x=(0, "-k * x"), y=(1, "y * (2 - y - 0.1 * x)"))
     settling["integrals"] = {"load": "y"}
     # Any use of the time rules out skipping.
-    timed = settling | {"species": {"x": "x + 1e-99 * exp(-t)", "y": "y"}}
+    timed = settling | {"species": {"x": "x * (1 + 1e-99 * exp(-t))", "y": "y"}}
     tables = {"grid": {"k": [0.07, 0.3, 3]}, "extinction": {"threshold": 0.2}}
     skipping, whole = run(settling, **tables), run(timed, **tables)
     for name in whole.data_vars:
