@@ -124,6 +124,33 @@ class Fate(IntEnum):
     UNDECIDED = 4
 
 
+class Bifurcation(IntEnum):
+    """How an orbit changes at a point."""
+
+    NONE = 0
+    FLIP = 1  # a multiplier passes -1, and a cycle of twice the length is born
+    FOLD = 2  # two orbits meet and vanish
+    TORUS = 3  # a complex pair of multipliers leaves the unit circle
+    HOPF = 4  # an equilibrium gives birth to a cycle
+    TRANSCRITICAL = 5  # two branches cross, as where a species begins to invade
+    BORDER = 6  # a pulse or a switch begins or ceases to act
+
+
+class Loss(IntEnum):
+    """Why orbits were not followed beyond some value of the parameter."""
+
+    NONE = 0
+    TOO_UNSTABLE = 1
+    CYCLE_TOO_LONG = 2  # it has doubled too often, or takes longer than a run
+    NO_PROGRESS = 3  # the orbit goes on changing while the parameter stands still
+    NO_CONVERGENCE = 4
+    SLIDING = 5  # the orbit slides along a switch, where it has no tangents
+    NOT_ISOLATED = 6  # the orbit is one of a continuum
+    NO_COMMON_PERIOD = 7  # of the pulses and seasons
+    NO_ORBIT = 8  # no cell of the line led to one
+    TOO_MANY_BRANCHES = 9
+
+
 class Schedule(IntEnum):
     """What sets off a pulse."""
 

@@ -21,4 +21,5 @@ class KernelSettings:
     invader: int | None = None  # the one species whose invasion rate is wanted
     sign_only: bool = False  # nothing is wanted but that rate, and only until its sign is sure
     is_nudged: bool = False  # whether the cells have the input of `structure/nudging.py`
+    is_under_way: bool = False  # so that a `when` pulse whose condition holds at first has fired
     firings: int = 0  # how many to log; asking for any also records the species at `times`

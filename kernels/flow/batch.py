@@ -42,6 +42,7 @@ class Batch(Generic[C]):
     inputs: Inputs
     clock: C
     # (cells, states): where to start, if not as the system says. Populations are logarithms.
+    # For tangents, a perturbation of each state follows, as the integrator holds that state.
     levels: np.ndarray | None = None
 
     def __len__(self) -> int:

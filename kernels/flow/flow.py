@@ -203,6 +203,7 @@ class Flow:
             steps_per_stop=0 if settings.max_steps else DEFAULT_STEPS_PER_STOP,
             changes_over=self._is_auto,
             is_progress=call.is_progress,
+            is_under_way=settings.is_under_way,
             sample_count=len(recorders.times),
             sample_times=np.array(recorders.times, float),
             strobe_count=recorders.strobes,

@@ -15,6 +15,8 @@ class Recorders:
     presence: bool = False  # of each species at the end
     counts: bool = False  # of pulses, and the time between those in the window
     levels: bool = False  # the final state, in the form that another run can start from
+    # Of a perturbed flow: where a given perturbation ends up. `Batch.levels` says where it starts.
+    tangents: bool = False
     checkpoints: bool = False  # from which a cell can be taken up again
     times: tuple[float, ...] = ()  # of the samples, ascending
     strobes: int = 0

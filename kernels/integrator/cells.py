@@ -82,10 +82,13 @@ def load_cell(w: Work, lane: int) -> None:
     cell, cells = w.cell[lane], w.cells
     for row in range(w.model.constants):
         w.p[row, lane] = cells.prepared[row, cell % WIDTH]
+    given = w.model.dynamic if w.options.tangents else w.model.states
+    for i in range(w.model.states, given):
+        w.step.y[i, lane] = cells.levels[cell * given + i]
     for i in range(w.model.states):
         value = w.p[w.model.initial_row + i, lane]
         if w.has_levels:
-            value = cells.levels[cell * w.model.states + i]
+            value = cells.levels[cell * given + i]
             value = math.exp(value) if is_population(w, i) and not w.model.logarithmic[i] else value
         w.step.y[i, lane] = w.step.trial[i, lane] = value
 

@@ -179,7 +179,7 @@ def accept_step(w: WithRecorders, accepted: Mask) -> None:
         w.step.y[row] = where(accepted, w.step.trial[row], w.step.y[row])
     w.control.errors[:] = w.control.errors[:] + where(accepted, w.step.error[:], 0.0)
     carry_outputs(w, accepted)
-    if w.model.dynamic > w.model.states:
+    if w.model.dynamic > w.model.states and not w.options.tangents:
         renormalise(w, accepted)
 
 

@@ -174,7 +174,9 @@ class FlowOptions(Structure):
     presence: int
     counts: int
     levels: int
+    tangents: int
     checkpoints: int
+    is_under_way: int  # see `settings.py`
     sample_count: int
     sample_times: Floats
     strobe_count: int

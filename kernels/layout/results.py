@@ -58,6 +58,7 @@ class Results(Structure):
     cycle_time: Annotated[Floats, Output("counts", ("pulse",))]
 
     final_level: Annotated[Floats, Output("levels", ("state",))]  # populations are logarithms
+    tangent: Annotated[Floats, Output("tangents", ("state",))]
 
     trajectory: Annotated[Floats, Output("times", ("sample", "state"), is_gradual=True)]
     species_trajectory: Annotated[Floats, Output("firings", ("sample", "species"), is_gradual=True)]

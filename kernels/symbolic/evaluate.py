@@ -49,6 +49,17 @@ def evaluate_leaves(root: Expr, known: Mapping[Expr, Any]) -> np.ndarray:
     return _values(walk([root]), known.__getitem__)[root]
 
 
+def evaluate_each(roots: Sequence[Expr], known: Mapping[Expr, Any]) -> list[np.ndarray]:
+    """The same for several expressions that are evaluated again and again."""
+    values = _values(_ordered(tuple(roots)), known.__getitem__)
+    return [values[root] for root in roots]
+
+
+@lru_cache(maxsize=16)
+def _ordered(roots: tuple[Expr, ...]) -> list[Expr]:
+    return list(walk(roots))
+
+
 @lru_cache(maxsize=256)  # since each batch of a run evaluates the same few
 def _prepared(roots: tuple[Expr, ...]) -> tuple[list[Expr], list[Expr]]:
     exact = without_residue(roots)

@@ -29,7 +29,7 @@ def delay_perturbation(w: WithEvents, lanes: Mask) -> None:
         is_met = lanes & (cut_by >= model.first_guards[switch])
         is_met = is_met & (cut_by < model.first_guards[switch + 1])
         delay = -w.switching.readings[switch] / gap_slopes(w, switch)[START]
-        if model.owners[switch] >= 0:
+        if model.owners[switch] >= 0 or w.options.tangents:  # those allow rates to jump as well
             w.p[model.delay_row] = where(is_met & (abs(delay) < 1e300), delay, w.p[model.delay_row])
     shift(w, lanes, START, 1.0)
 

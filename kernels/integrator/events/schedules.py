@@ -62,7 +62,8 @@ def start_schedules(w: WithEvents, lane: int) -> None:
     w.schedules.longest[lane] = -1.0
     start_tables(w, lane)
     for pulse in range(w.model.pulses):
-        w.schedules.was_true[pulse, lane] = w.schedules.passed[pulse, lane] = 0.0
+        w.schedules.was_true[pulse, lane] = 1.0 if w.options.is_under_way else 0.0
+        w.schedules.passed[pulse, lane] = 0.0
         w.schedules.fired_at[pulse, lane] = -math.inf
         if w.model.schedule[pulse] == LISTED:
             sort_times(w, lane, pulse)

@@ -18,9 +18,9 @@ LARGEST = 1e150  # reached only by a species that is as far below the others
 
 @routine
 def start_perturbation(w: WithRecorders, lane: int) -> None:
-    """Give a new cell its perturbation, if the model carries one."""
+    """Give a new cell its perturbation, if the model carries one and none was given."""
     w.summary.log_growth[lane] = 0.0
-    for i in range(w.model.states, w.model.dynamic):
+    for i in range(w.model.states, 0 if w.options.tangents else w.model.dynamic):
         w.step.y[i, lane] = math.cos(i)  # any direction that no symmetry singles out
 
 

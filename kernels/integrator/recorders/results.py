@@ -157,7 +157,10 @@ def write_results(w: WithRecorders, lane: int) -> None:
         w.results.steps[cell] = w.control.steps[lane]
     if options.strobe_count:
         w.results.pulses_ceased[cell] = have_pulses_ceased(w, lane)
-    if model.dynamic > model.states:
+    if options.tangents:
+        for i in range(model.states):
+            w.results.tangent[cell * model.states + i] = w.step.y[model.states + i, lane]
+    elif model.dynamic > model.states:
         write_lyapunov(w, lane)
 
 

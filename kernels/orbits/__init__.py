@@ -1,0 +1,1 @@
+"""Following equilibria and cycles along a parameter, and finding their bifurcations."""
