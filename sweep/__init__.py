@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sweep.analysis.classify import classify
     from sweep.analysis.importance import importance
     from sweep.analysis.risk import risk
-    from sweep.api import boundary, dry_run, evaluator, run, simulate, verify
+    from sweep.api import attractors, boundary, dry_run, evaluator, run, simulate, verify
     from sweep.show.export import export
     from sweep.show.plot import plot
     from sweep.show.report import report
@@ -31,6 +31,7 @@ _HOMES = {
     "importance": "analysis.importance.importance",
     "risk": "analysis.risk.risk",
     "boundary": "api.boundary",
+    "attractors": "api.attractors",
     "verify": "api.verify",
     "plot": "show.plot.plot",
     "report": "show.report.report",
@@ -40,6 +41,7 @@ __all__ = [
     "InputError",
     "SweepError",
     "__version__",
+    "attractors",
     "boundary",
     "classify",
     "dry_run",

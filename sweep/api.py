@@ -108,7 +108,8 @@ def simulate(
         model: a built-in name, a model file or dict, or a sweep or cube whose settings to use.
         parameters: values or expressions. Each parameter that a sweep varies needs one, unless
             one value of it has been selected from the cube. `case` takes them from the case with
-            that name or number, and `sample` from that sample. Numbers count from 0.
+            that name or number, and `sample` from that sample. Numbers count from 0. With
+            [starts], `start` is the number of the one to follow.
         end: the length of the run.
         times: when to sample; by default evenly, and closely around each pulse. The result has a
             row for each, even if it is repeated. Rows are in order of time, with a warning if
@@ -230,7 +231,9 @@ def boundary(
         `low` and `high`, which are further apart than the tolerance where the fates between
         them are undecided or mixed, and whole numbers if the parameter must be. `value` is the best
         estimate, `survives_above` gives the side, and `method` says how it was found. A name that
-        an axis has taken gets a trailing underscore.
+        an axis has taken gets a trailing underscore. Of a cube with starts and without chance, the
+        dimension `line` takes the place of `start`. Past the line "invade" the species declines
+        when rare, or dies out from some start. Past the line "stay" it dies out from every start.
 
     Example:
         >>> halved = {"model": "malthus", "parameters": {"D": 0.5, "period": 1}}
@@ -240,6 +243,43 @@ def boundary(
     """
     resources = _resources(progress, workers, client)
     return find_boundary(view_of(cube), species, along, tolerance, level, resources)
+
+
+def attractors(
+    cube: Cube,
+    *,
+    workers: int | None = None,
+    client: Client | str | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Group each cell's starts by where they end up. They are run again, and for longer.
+
+    Shifts along one cycle, and paths on one chaotic set, are one attractor.
+
+    Args:
+        cube: a dataset or a path, of a sweep with [starts] and without chance.
+        workers, client, progress: as for `run`.
+
+    Returns:
+        A dataset with the cube's axes, which `plot` draws and `export` writes. `count` is the
+        number of attractors. Along `attractor`, the largest basin first, are its `share` of the
+        starts, its `outcome` and its `regime`. Along `start`, `label` is the number of the start's
+        attractor. It is negative, with a warning, if the start has not settled or is undecided,
+        failed or pending. `unlabelled` is the share of such starts: unless it is 0, there may be
+        more attractors. Along `species`, `survival` is the share of starts from which each lasts.
+        A name that an axis has taken gets a trailing underscore.
+
+    Example:
+        >>> allee = {"x": {"initial": 1, "rate": "x * (x - 2) * (1 - x / 10)"}}
+        >>> starts = {"n": 20, "ranges": {"x": {"linear": [0, 8]}}}
+        >>> cube = sweep.run({"model": {"end": 50, "states": allee}, "starts": starts})
+        >>> found = sweep.attractors(cube)
+        >>> found["count"].item(), found.outcome.values.tolist()  # x survives, or nothing does
+        (2, [1, 0])
+    """
+    from sweep.analysis.attractors.find import find_attractors  # SciPy is slow to import
+
+    return find_attractors(view_of(cube), _resources(progress, workers, client))
 
 
 def verify(
@@ -271,7 +311,9 @@ def verify(
         key says how many `cells` a solver with its own code for them checked, how many it
         `followed_to_the_end`, the mean `share_followed`, the `worst` error, and the `unexplained`.
         With `keep`, only what the cube holds is compared, and the counts of fates are None if it
-        has none of `fate`, `outcome` and `richness`.
+        has none of `fate`, `outcome` and `richness`. `depends_on_start` is the share of the sampled
+        cells in which another start gives another outcome. It is None if that cannot be told, as
+        with chance or `by_end`.
 
     Example:
         >>> cube = sweep.run({"model": "malthus", "grid": {"a": [0.2, 1]}}, "malthus.zarr")

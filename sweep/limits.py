@@ -22,6 +22,7 @@ AXES = 24
 AXIS_VALUES = 1_000_000
 SAMPLES = 10_000_000
 REPLICATES = 10_000_000
+STARTS = 30_000  # so that a label for each fits in 16 bits
 FAN = 1_000  # replicates whose whole courses are kept
 CELLS = 10**11
 FIRINGS = 10_000_000  # of one periodic pulse in one run

@@ -1,18 +1,20 @@
 """Where a species changes between surviving and dying out."""
 
 import warnings
+from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from kernels.codes import Fate, Status
-from kernels.fates.rule import is_alive
 from sweep.analysis.blocks import map_blocks
-from sweep.analysis.brackets import Brackets, Method
+from sweep.analysis.brackets import Brackets, Method, changes_of_fate
 from sweep.analysis.naming import distinct_names
 from sweep.analysis.narrowing import Search
 from sweep.analysis.risk import doubt_about_risks, risks
 from sweep.analysis.risk_level import RiskSearch, check_level, sides
+from sweep.analysis.start_lines import LINES, lines_over_starts
 from sweep.errors import InputError, as_known, require_known
 from sweep.execute.choice import Resources
 from sweep.plan.axes import REPLICATE
@@ -45,7 +47,8 @@ def find_boundary(
     level = _level(view, level)
     if view.has_older_fates():
         warnings.warn(_OLDER_FATES, stacklevel=3)
-    searched = {along, REPLICATE} if level else {along}
+    over = REPLICATE if level else view.start_dim  # with chance, each start has its own boundary
+    searched, has_two = {along, over}, bool(over and not level)
     cube, dims = view.dataset, [dim for dim in view.dims if dim not in searched]
     resources.progress.warn_of_compiling()
     with resources.executor() as executor, resources.progress.counting(executor.cells_done, None):
@@ -54,10 +57,15 @@ def find_boundary(
             if level
             else Search(view, species, along, tolerance, executor)
         )
-        lines, brackets = _find_brackets(view, species, along, dims, search, level)
-        is_whole, starts = _is_whole(view, brackets), range(0, max(len(lines), 1), _BATCH)
-        parts = [search.refine(brackets[start : start + _BATCH], is_whole) for start in starts]
-    found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        if has_two and isinstance(search, Search):
+            corner = view.points_at(dict.fromkeys(view.dims, np.zeros(1, int)), 1)
+            is_whole = _is_whole(view, Brackets(along, corner, corner[along], corner[along]))
+            lines, found = lines_over_starts(view, species, along, dims, search, is_whole)
+        else:
+            lines, brackets = _find_brackets(view, species, along, dims, search, level)
+            is_whole, starts = _is_whole(view, brackets), range(0, max(len(lines), 1), _BATCH)
+            parts = [search.refine(brackets[start : start + _BATCH], is_whole) for start in starts]
+            found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     if isinstance(search, RiskSearch):
         _warn_of_unknown(view, search)
     else:
@@ -66,7 +74,11 @@ def find_boundary(
 
     order = np.argsort(lines, kind="stable")
     rank = np.arange(len(lines)) - np.searchsorted(lines[order], lines[order])
-    shape = (*(cube.sizes[dim] for dim in dims), int(rank.max(initial=0)) + 1)
+    shape = (
+        *(cube.sizes[dim] for dim in dims),
+        *[len(LINES)] * has_two,
+        int(rank.max(initial=0)) + 1,
+    )
     described = {
         "value": cube[along].attrs,
         "low": {"long_name": "the change lies above this"},
@@ -74,16 +86,19 @@ def find_boundary(
         "survives_above": {"long_name": "1 if the species survives above the value, 0 if below"},
         "method": flags(Method),
     }
-    coords = {
+    coords: dict[Hashable, Any] = {
         name: c.variable for name, c in cube.status.coords.items() if searched.isdisjoint(c.dims)
     }
+    attrs: dict[str, Any] = {"species": species, "along": along, "tolerance": tolerance}
+    if has_two:
+        [attrs["lines"]] = distinct_names(["line"], [*coords, along])
+        coords[attrs["lines"]], dims = np.array(LINES, object), [*dims, attrs["lines"]]
     crossing, *titles = distinct_names(["crossing", *described], coords)
     variables = {}
-    for title, (name, attrs) in zip(titles, described.items(), strict=True):
+    for title, (name, labels) in zip(titles, described.items(), strict=True):
         values = np.zeros(shape, np.int8) if name == "method" else np.full(shape, np.nan)
         values.reshape(-1, shape[-1])[lines[order], rank] = found[name][order]
-        variables[title] = ([*dims, crossing], values, attrs)
-    attrs = {"species": species, "along": along, "tolerance": tolerance}
+        variables[title] = ([*dims, crossing], values, labels)
     return xr.Dataset(variables, coords, attrs | ({"level": level} if level else {})).load()
 
 
@@ -138,6 +153,7 @@ def _check(view: CubeView, species: str, along: str, tolerance: float) -> None:
     shared = {view.parameter(name).dims for name in view.recipe.swept if name not in view.dims}
     axes = [dim for dim in view.dims if dim in view.recipe.swept and (dim,) not in shared]
     axes = [dim for dim in axes if dim != REPLICATE or not view.has_replicates]
+    axes = [dim for dim in axes if dim != view.start_dim]
     if not axes:
         raise InputError(f"there is no grid axis '{along}', or any other, to search along")
     require_known("grid axis", along, axes)
@@ -195,7 +211,7 @@ def _find_brackets(
 
     def in_block(region: Region, block: Arrays) -> np.ndarray:
         fate, status = (block[name][..., order].reshape(-1, len(order)) for name in arrays)
-        return _changes(fate, status == Status.PENDING, np.ravel(numbers[region]))
+        return changes_of_fate(fate, status == Status.PENDING, np.ravel(numbers[region]))
 
     fate, status = view.along("species", "fate"), cube.status
     if level:  # a point counts as extinct where its risk is surely above the level
@@ -211,16 +227,5 @@ def _find_brackets(
         lines = np.unique(lines)
         cells = points_on(np.repeat(lines, len(values))) | {along: np.tile(values, len(lines))}
         fresh = search.fates(cells).reshape(len(lines), -1)
-        lines, dead, alive = _changes(fresh, np.zeros(fresh.shape, bool), lines)
+        lines, dead, alive = changes_of_fate(fresh, np.zeros(fresh.shape, bool), lines)
     return lines, Brackets(along, points_on(lines), values[dead], values[alive])
-
-
-def _changes(fate: np.ndarray, is_pending: np.ndarray, lines: np.ndarray) -> np.ndarray:
-    """Find decided cells with opposite fates and only undecided or failed ones between them.
-
-    Returns three rows: the line, and the places on it of the extinct cell and of the other.
-    """
-    line, place = np.nonzero(is_alive(fate) | (fate == Fate.EXTINCT))
-    alive, gaps = is_alive(fate[line, place]), np.cumsum(is_pending, axis=1)[line, place]
-    i = np.flatnonzero((np.diff(line) == 0) & np.diff(alive) & (np.diff(gaps) == 0))
-    return np.stack([lines[line[i]], place[i + alive[i]], place[i + alive[i + 1]]])

@@ -6,6 +6,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from kernels.codes import Fate
+from kernels.fates.rule import is_alive
 from sweep.results.declaration import Arrays
 
 _MOST_HALVINGS = 60  # more than a float has bits
@@ -66,6 +68,17 @@ class Brackets:
 
     def cells(self, values: np.ndarray) -> Arrays:
         return self.others | {self.along: values}
+
+
+def changes_of_fate(fate: np.ndarray, is_pending: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """Find decided cells with opposite fates and only undecided or failed ones between them.
+
+    Returns three rows: the line, and the places on it of the extinct cell and of the other.
+    """
+    line, place = np.nonzero(is_alive(fate) | (fate == Fate.EXTINCT))
+    alive, gaps = is_alive(fate[line, place]), np.cumsum(is_pending, axis=1)[line, place]
+    i = np.flatnonzero((np.diff(line) == 0) & np.diff(alive) & (np.diff(gaps) == 0))
+    return np.stack([lines[line[i]], place[i + alive[i]], place[i + alive[i + 1]]])
 
 
 def bisect(

@@ -42,6 +42,26 @@ class Search:
         found = evaluate(self._requests.fates, points, self._executor)
         return found["fate"][:, self._requests.index]
 
+    def declines_when_rare(self, along: str, points: Arrays) -> np.ndarray:
+        """Where the species is sure to, in a model whose fates can rest on that."""
+        values, extinction = points[along], self._requests.recipe.settings.extinction
+        if extinction.absorbing or extinction.by_end:
+            return np.zeros(len(values), bool)
+        probes = Probes(self._requests, self._executor, len(values))
+        return probes.side_by_rate(Brackets(along, points, values, values), values) < 0
+
+    def roots(self, brackets: Brackets, is_whole: bool) -> Arrays:
+        """The parts of the boundary at which the growth rate when rare changes sign."""
+        side = Probes(self._requests, self._executor, len(brackets)).side_by_rate
+        found = bisect(brackets[:], side, self._tolerance, is_whole)
+        return {
+            "low": found.low,
+            "high": found.high,
+            "value": found.ends.mean(axis=0),
+            "method": np.full(len(found), Method.GROWTH_WHEN_RARE),
+            "survives_above": found.alive > found.dead,
+        }
+
     def refine(self, brackets: Brackets, is_whole: bool) -> Arrays:
         """Narrow each bracket, and return the parts of the boundary."""
         batch = _Batch(brackets, self._requests, self._executor, self._tolerance, is_whole)

@@ -49,14 +49,15 @@ class Requests:
         )  # fmt: skip
         rtol = max(rtol, _TIGHTER * _LEAST_RTOL)  # so that there is room for tighter runs
         usual, tight = _at_rtol(recipe, rtol), _at_rtol(recipe, max(rtol / _TIGHTER, _LEAST_RTOL))
-        outputs, short = ["fate", "evidence", "peak_low", "peak_high"], _without_longest(usual)
+        outputs, short = ["fate", "evidence", "peak_low", "peak_high"], without_longest(usual)
         fates, tight_fates = (Request.of(x, outputs, patience=_PATIENCE) for x in (usual, tight))
         brief_fates = Request.of(short, outputs, patience=_BRIEF_PATIENCE) if short else fates
         trends = Request.of(short, ["growth_rate", "average"]) if short else None
         return cls(usual, index, fates, tight_fates, brief_fates, rates, trends)
 
 
-def _without_longest(recipe: Recipe) -> Recipe | None:
+def without_longest(recipe: Recipe) -> Recipe | None:
+    """The recipe of runs that stop at `end` and record nothing, if there can be one."""
     time = replace(recipe.settings.time, longest=None)
     short = replace(recipe, settings=replace(recipe.settings, time=time, record=Record()))
     try:

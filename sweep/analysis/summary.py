@@ -15,6 +15,7 @@ from sweep.analysis.blocks import compute, map_blocks
 from sweep.analysis.certainty import likely_verdicts
 from sweep.analysis.failures import time_and_state
 from sweep.analysis.outcomes import is_cut, name_outcomes
+from sweep.analysis.over_starts import share_depending
 from sweep.analysis.risk import risks
 from sweep.analysis.undecided import doubts, reasons_and_mends
 from sweep.plan.axes import REPLICATE
@@ -86,6 +87,7 @@ class Summary(TypedDict):
     mixed_rules: bool
     corrected: list[str]
     kept: NotRequired[list[str]]
+    depends_on_start: NotRequired[float | None]
     replicates: NotRequired[int]
     risk: NotRequired[dict[str, Risk]]
 
@@ -112,7 +114,7 @@ def summarize(cube: Cube) -> Summary:
     likely = {name: n / dataset["status"].size for name, n in affected(_LIKELY)["species"].items()}
     undecided, mends = reasons_and_mends(view, _doubts(view, totals), bool(totals["open", _ANY]))
     titles = ["parameters", "time", "solver", "extinction"]
-    titles += ["replicates"] * ("replicates" in view.sweep)
+    titles += [title for title in ("starts", "replicates") if title in view.sweep]
     summary: Summary = {
         "model": view.model_name,
         "description": view.recipe.model.document.get("description", ""),
@@ -150,6 +152,8 @@ def summarize(cube: Cube) -> Summary:
         summary["regime"] = by_word("regime", Regime)
     if view.is_lean:
         summary["kept"] = view.results
+    if view.start_dim:
+        summary["depends_on_start"] = share_depending(view)
     if view.recipe.has_replicates:
         summary["replicates"] = dataset.sizes.get(REPLICATE, 1)
         summary["risk"] = _risk(view) if view.has_replicates and judged else {}

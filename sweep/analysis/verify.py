@@ -1,16 +1,22 @@
 """Checking a cube: its files by their checksums, and its values by another solver."""
 
+import json
 import warnings
+from functools import partial
 from typing import TypedDict, cast
 
 import numpy as np
 import xarray as xr
 
 from kernels.codes import Status
+from kernels.flow.batch import take
 from sweep.analysis.blocks import compute
+from sweep.analysis.other_starts import can_depend_on_start, try_other_starts
 from sweep.analysis.recompute import COMPARED, Recomputation, Sample, recompute
 from sweep.errors import InputError
+from sweep.evaluate.points import evaluate
 from sweep.execute.choice import Resources
+from sweep.plan.axes import USUAL_STARTS
 from sweep.plan.chunks import extent
 from sweep.plan.recipe import Recipe
 from sweep.results.catalogue import RESULTS, inner_coordinates, kept_verdicts
@@ -23,6 +29,7 @@ from sweep.store.repair import inspect_files, repair_files
 from sweep.store.view import Cube, CubeView, is_dataset, view_of
 
 _OVERSAMPLING = 30  # enough to find the finished cells of a cube that is a few percent done
+_MOST_RESTARTED = 256  # cells, which give a share to within 0.06, at dozens of runs for each
 _COMPARES_RULES = (
     "This cube was begun under another rule for fates, and the sample is judged by the present "
     "one. A fate or an end_time may differ for that reason, and not because of the solver. For "
@@ -44,6 +51,7 @@ class Verification(TypedDict):
     problems: list[str]
     repaired: bool
     sample: Recomputation | None
+    depends_on_start: float | None
 
 
 def verify_cube(cube: Cube, size: int, repair: bool, resources: Resources) -> Verification:
@@ -52,6 +60,7 @@ def verify_cube(cube: Cube, size: int, repair: bool, resources: Resources) -> Ve
     stored = store_of(view.dataset) if view else load_cube(folder_at(cast(Location, cube)))
     found: Verification = {
         "chunks": 0, "missing": 0, "damaged": 0, "problems": [], "repaired": repair, "sample": None,
+        "depends_on_start": None,
     }  # fmt: skip
     sample = None
     if stored:
@@ -72,7 +81,22 @@ def verify_cube(cube: Cube, size: int, repair: bool, resources: Resources) -> Ve
         if is_of_another_rule(attrs, sample.recipe):
             warnings.warn(_COMPARES_RULES, stacklevel=3)
         found["sample"] = recompute(sample, resources)
+        starts = json.loads(attrs["sweep"]).get("starts", {}).get("n", USUAL_STARTS)
+        found["depends_on_start"] = _share_depending(sample, min(starts, USUAL_STARTS), resources)
     return found
+
+
+def _share_depending(sample: Sample, starts: int, resources: Resources) -> float | None:
+    """The share of the sample's cells in which another start gives another outcome."""
+    if not can_depend_on_start(sample.recipe):
+        return None
+    points = take(sample.points, _pick(len(sample.stored["status"]), _MOST_RESTARTED))
+    with resources.executor() as executor, resources.progress.counting(executor.cells_done, None):
+        run = partial(evaluate, executor=executor)
+        rounds = list(
+            try_other_starts(sample.recipe, sample.thresholds, points, points, run, starts)
+        )
+    return rounds[-1].share if rounds else None
 
 
 def _drawn(recipe: Recipe, has_end_time: bool) -> list[str]:

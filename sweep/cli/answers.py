@@ -2,16 +2,26 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import sweep
 from sweep.cli.common import CubePath, Scheduler, Selection, Workers, output, pairs, say
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+AnswerFile = Annotated[
+    Path | None, output("A .nc to plot, a .csv or a .parquet. Default: print CSV.")
+]
 Level = Annotated[
     float | None, typer.Option(help="With chance: the risk at the boundary. Default: 0.5.")
 ]
+_TWO_LINES = (
+    "Past the line invade, {species} declines when rare, or dies out from some start. Past the "
+    "line stay, it dies out from every start."
+)
 _MEND_THE_FAILURES = (
     "Where it has no best estimate, more replicates will not help: mend the failures, which "
     "`sweep info` or `sweep simulate` names."
@@ -24,7 +34,7 @@ def plot(
     variable: Annotated[
         str | None, typer.Option("--variable", "--var", help="Default: outcome, richness or risk.")
     ] = None,
-    kind: Annotated[str, typer.Option(help="map, bifurcation, course or phase.")] = "map",
+    kind: Annotated[str, typer.Option(help="map, bifurcation, course, phase or basins.")] = "map",
     x: Annotated[str | None, typer.Option("--x", "-x", help="Default: what matters most.")] = None,
     y: Annotated[str | None, typer.Option("--y", "-y", help="Default: what matters most.")] = None,
     row: Annotated[str | None, typer.Option(help="An axis for rows of panels.")] = None,
@@ -94,6 +104,9 @@ def boundary(
     names = part_names(found)
     value, low, high = (found[names[part]] for part in ("value", "low", "high"))
     lines = low.isel({names["crossing"]: 0})
+    if "lines" in found.attrs:
+        lines = lines.max(found.attrs["lines"])
+        say(_TWO_LINES.format(species=found.attrs["species"]))
     what = (
         f"crossings of a risk of {found.level:g}" if "level" in found.attrs else "changes of fate"
     )
@@ -118,6 +131,52 @@ def boundary(
         )
 
 
+def attractors(
+    cube: CubePath,
+    file: AnswerFile = None,
+    select: Selection = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Group each cell's starts by where they end up."""
+    import numpy as np
+
+    from sweep.analysis.answers import part
+
+    cells = selected_cells(cube, select, file)
+    found = sweep.attractors(cells, workers=workers, client=scheduler, progress=True)
+    write_answer(found, file)
+    counts = zip(*np.unique(part(found, "count"), return_counts=True), strict=True)
+    say(f"Attractors found: {', '.join(f'{n} in {cells:,} cell(s)' for n, cells in counts)}.")
+
+
+def selected_cells(cube: str, select: list[str] | None, file: Path | None) -> "xr.Dataset":
+    """The cells that a command is to answer for. Its file is checked first, before any work."""
+    from sweep.analysis.selection import nearest
+    from sweep.show.export import FORMATS
+    from sweep.show.output import check_target
+    from sweep.store.view import view_of
+
+    if file:
+        check_target(file, FORMATS)
+    dataset = view_of(cube).dataset
+    positions, phrases = nearest(dataset, pairs(select))
+    say(", ".join(phrases))
+    return dataset.isel(positions)
+
+
+def write_answer(answer: "xr.Dataset", file: Path | None) -> None:
+    """Write an answer to a file, or print it as CSV."""
+    from sweep.show.answer_table import answer_table
+
+    if file:
+        sweep.export(answer, file)
+        say(f"Wrote {file}")
+    else:
+        table = answer_table(answer, None, True).to_pandas()
+        table.to_csv(sys.stdout, index=False, lineterminator="\n")
+
+
 def report(
     cube: CubePath, file: Annotated[Path, output("An .html file.")] = Path("report.html")
 ) -> None:
@@ -130,18 +189,24 @@ def export(
     cube: CubePath,
     file: Annotated[Path, output("A .csv, .parquet or .nc.")],
     table: Annotated[
-        str, typer.Option(help="species, compact, replicates, trajectory or strobe.")
-    ] = "species",
+        str | None,
+        typer.Option(help="species (the default), compact, replicates, trajectory or strobe."),
+    ] = None,
 ) -> None:
     """Write the results for R, MATLAB or a spreadsheet."""
     from kernels.codes import OPEN
     from kernels.fates.rule import JUDGED
+    from sweep.analysis.answers import answer_of
     from sweep.analysis.certainty import certainty_of
+    from sweep.show.export import USUAL_TABLE
     from sweep.show.wording import BY_END, CANNOT_TELL, OLDER_RULE, OPEN_IN_NETCDF
     from sweep.store.view import view_of
 
+    if (answer := answer_of(cube)) is not None:
+        sweep.export(answer, file, table=table or USUAL_TABLE)
+        return print(f"Wrote {file}")
     view = view_of(cube)
-    sweep.export(view.dataset, file, table=table)
+    sweep.export(view.dataset, file, table=table or USUAL_TABLE)
     say(OLDER_RULE if view.has_older_fates() else "")
     if any(map(view.has, JUDGED)) and not view.recipe.model.has_chance:
         is_by_end = view.recipe.settings.extinction.by_end

@@ -139,6 +139,13 @@ def _print_verdict(found: "Verification", cube: str) -> None:
         else:
             print(f"\n{title}")
         print_paragraphs(recomputation_notes(check))
+    if share := found["depends_on_start"]:
+        print_paragraphs([
+            f"The outcome depends on the start in {share:.0%} of the sampled cells: a species "
+            "lasts from one start, and dies out from another. To map that, a sweep needs [starts]."
+        ])  # fmt: skip
+    elif share is not None:
+        print_paragraphs(["No other start that was tried gave another outcome in those cells."])
     if found["problems"] and not found["repaired"]:
         say(f"\nNext: sweep verify {quoted(cube)} --repair")
     elif found["damaged"] or found["missing"]:

@@ -12,6 +12,7 @@ import typer
 
 from sweep.cli import answers, cubes, running, starting
 from sweep.cli.common import Exit, say
+from sweep.cli.start_check import exit_if_still_checking
 from sweep.errors import InputError, SweepError
 from sweep.version import __version__
 
@@ -24,7 +25,8 @@ app = typer.Typer(
 )
 for command in (
     starting.init, starting.models, running.run, running.simulate, cubes.info, answers.plot,
-    answers.boundary, cubes.classify, cubes.verify, answers.report, answers.export,
+    answers.boundary, answers.attractors, cubes.classify, cubes.verify,
+    answers.report, answers.export,
 ):  # fmt: skip
     app.command()(command)
 
@@ -60,6 +62,9 @@ def main() -> None:
         arguments = [os.path.expanduser(argument) for argument in arguments]
     try:
         app(arguments, prog_name="sweep")
+    except SystemExit as leaving:
+        exit_if_still_checking(int(leaving.code or 0))
+        raise
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (SweepError, OSError) as error:

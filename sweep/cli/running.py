@@ -2,6 +2,7 @@
 
 import re
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,6 +22,7 @@ from sweep.cli.common import (
     say,
 )
 from sweep.cli.cubes import print_outcomes
+from sweep.cli.start_check import check_other_starts
 from sweep.errors import InputError, require_known
 
 if TYPE_CHECKING:
@@ -85,7 +87,9 @@ def run(
         if dry_run:
             cube_to_reuse(plan, options)
             return _print_estimate(estimate(plan, options.resources))
-        done = fill_store(plan, folder_at(cube), options).finished()
+        began = time.monotonic()
+        stored = fill_store(plan, folder_at(cube), options)
+        done, seconds = stored.finished(), time.monotonic() - began
         if not done.all():
             return print(f"Part {part} is done: {cube} has {done.sum():,} of {len(done):,} chunks.")
         summary = summarize(open_stored(cube, with_dask=plan.cells > _SMALL_CUBE))
@@ -94,6 +98,7 @@ def run(
         say(f"\nInterrupted. What was finished is safe: run the same command {again}to resume.")
         raise typer.Exit(Exit.INTERRUPTED) from None
     print_outcomes(summary)
+    check_other_starts(stored, cube, seconds)
     say(f"\nThe cube is {cube}. Next: sweep plot {quoted(cube)} -o map.png")
     if summary["failed"]:
         raise typer.Exit(Exit.CELLS_FAILED)

@@ -1,4 +1,4 @@
-"""The dimensions of a sweep: the grid's axes, samples and replicates."""
+"""The dimensions of a sweep: the grid's axes, samples, starts and replicates."""
 
 import math
 import warnings
@@ -22,10 +22,13 @@ class AxisKind(StrEnum):
     GRID = "grid"
     SAMPLES = "samples"
     CASES = "cases"
+    STARTS = "starts"
     REPLICATES = "replicates"
 
 
 REPLICATE = "replicate"  # the name of that axis, which is also a parameter of a model with chance
+START = "start"  # the same for [starts], unless the model has that name
+USUAL_STARTS = 32  # a basin that holds a tenth of the ranges is then seldom missed
 
 
 @dataclass(frozen=True)
@@ -44,13 +47,13 @@ class Axis:
 
     def key_of(self, parameter: str) -> Key:
         """Where the sweep file names one of its parameters, for messages."""
-        if self.kind is AxisKind.REPLICATES:
+        if self.kind in (AxisKind.STARTS, AxisKind.REPLICATES):
             return (self.kind.value, "n")
         inner = ("ranges",) if self.kind is AxisKind.SAMPLES else ()
         return (self.kind.value, *inner, parameter)
 
 
-def _bounds(entry: Section) -> tuple[str, float, float]:
+def read_bounds(entry: Section) -> tuple[str, float, float]:
     scales = [scale for scale in ("linear", "log") if scale in entry]
     if len(scales) != 1 or len(ends := as_list(entry.data[scales[0]])) != 2:
         raise InputError("a range is linear = [from, to] or log = [from, to]")
@@ -83,7 +86,7 @@ def read_values(section: Section, name: str) -> tuple[np.ndarray, Any, str | Non
     scale = description = None
     if isinstance(section.data[name], Mapping):
         entry = section.section(name).allow("linear", "log", "n")
-        scale, start, stop = _bounds(entry)
+        scale, start, stop = read_bounds(entry)
         if "n" not in entry:
             raise InputError("a range needs n, the number of values")
         n = as_integer(entry.data["n"], 1, limits.AXIS_VALUES)
@@ -127,7 +130,7 @@ def read_samples(samples: Section) -> Axis:
     for name in ranges.data:
         bounds[name] = "linear", 0.0, 1.0  # stands in while the mistakes are gathered
         with ranges.at(name):
-            bounds[name] = _bounds(ranges.section(name).allow("linear", "log"))
+            bounds[name] = read_bounds(ranges.section(name).allow("linear", "log"))
     if not bounds:
         raise InputError("[samples.ranges] needs a parameter, such as b = { log = [0.1, 100] }")
     if n * len(bounds) > 10 * limits.SAMPLES or len(bounds) > limits.TABLE_COLUMNS:
@@ -155,6 +158,11 @@ def _draw(method: str, n: int, dimensions: int, seed: int) -> np.ndarray:
         warnings.filterwarnings("ignore", "The balance properties")  # n need not be a power of 2
         engine = qmc.Sobol if method == "sobol" else qmc.LatinHypercube
         return np.asarray(engine(dimensions, rng=rng).random(n))
+
+
+def read_start_axis(starts: Section, name: str) -> Axis:
+    n = starts.integer("n", USUAL_STARTS, 1, limits.STARTS)
+    return Axis(name, {name: np.arange(n, dtype=np.int64)}, AxisKind.STARTS, {"n": n})
 
 
 def read_replicates(replicates: Section) -> Axis:

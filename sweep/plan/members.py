@@ -1,7 +1,7 @@
 """How a sweep names the members of indexed parameters and species."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -144,7 +144,11 @@ def written_value(model: Model, name: str) -> Expr | None:
 
 
 def by_species(model: Model, setting: Any) -> Any:
-    """A table by species, with each heading such as B[i] written out. One member's own holds."""
+    return written_out(model, setting, model.species)
+
+
+def written_out(model: Model, setting: Any, names: Container[str]) -> Any:
+    """A table by these names, with each heading such as B[i] written out. A member's own holds."""
     if not isinstance(setting, Mapping) or not model.scope.indices:
         return setting
     general, own = [], {}
@@ -152,7 +156,7 @@ def by_species(model: Model, setting: Any) -> Any:
         name, subscripts = split_heading(str(heading))
         entry = Entry((), parts_of(subscripts, model.scope.indices), {})
         members = itertools.islice(entry.members(), limits.STATES + 1)
-        if entry.free and heading not in model.species:
+        if entry.free and heading not in names:
             general.append({label(name, each): value for each in members})
         else:
             own[heading] = value

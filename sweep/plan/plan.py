@@ -25,12 +25,14 @@ from sweep.plan.axes import (
     read_grid,
     read_replicates,
     read_samples,
+    read_start_axis,
 )
 from sweep.plan.cases import read_cases
 from sweep.plan.chunks import Region, extent
 from sweep.plan.cluster import Cluster, read_cluster
+from sweep.plan.default_starts import default_starts
 from sweep.plan.members import SET_BY_THE_CALLER, member_labels, respell, spelt
-from sweep.plan.recipe import Recipe, read_recipe
+from sweep.plan.recipe import Recipe, name_of_start, read_recipe
 from sweep.plan.requirements import OF_THE_SWEEP, breaches
 from sweep.plan.settings import SECTIONS, read_settings
 from sweep.plan.special_requirements import table_coverage
@@ -41,6 +43,11 @@ from sweep.reading.toml import Key, Places, read_toml
 Config = str | os.PathLike[str] | Mapping[str, Any]
 _SECTIONS = ("parameters", *dict.fromkeys([*map(str, AxisKind), *SECTIONS]), "cube", "cluster")
 _PROBED_CELLS = 257
+_NOTHING_TO_VARY = (
+    "no population is free to start elsewhere: each is absent, signed, part of a conserved total "
+    "or has its initial value swept. Name the states to vary, as in ranges = { x = { log = [0.01, "
+    "100] } }"
+)
 _LARGEST_CHUNK = 2**24  # cells: its arrays must fit in a worker's memory
 
 
@@ -65,9 +72,8 @@ class Plan:
     @property
     def stretch(self) -> float:
         """How many times longer than `end` a cell may run, judged from cells all over the grid."""
-        cells = np.arange(_PROBED_CELLS) * (self.cells - 1) // (_PROBED_CELLS - 1)
         system = self.recipe.system
-        ratios = self.recipe.value(system.longest / system.end, self.values_at(cells))
+        ratios = self.recipe.value(system.longest / system.end, probed_points(self.axes))
         return float(np.nan_to_num(ratios, nan=1.0).max(initial=1.0))
 
     def describe(self) -> dict[str, Any]:
@@ -86,12 +92,22 @@ class Plan:
 
     def values_at(self, cells: np.ndarray) -> dict[str, np.ndarray]:
         """The swept parameters of cells given by their numbers in the flattened grid."""
-        indices = np.unravel_index(cells, self.shape) if self.axes else ()
-        return {
-            name: column[index].astype(float)
-            for axis, index in zip(self.axes, indices, strict=True)
-            for name, column in axis.columns.items()
-        }
+        return _values_at(self.axes, cells)
+
+
+def _values_at(axes: Sequence[Axis], cells: np.ndarray) -> dict[str, np.ndarray]:
+    indices = np.unravel_index(cells, tuple(map(len, axes))) if axes else ()
+    return {
+        name: column[index].astype(float)
+        for axis, index in zip(axes, indices, strict=True)
+        for name, column in axis.columns.items()
+    }
+
+
+def probed_points(axes: Sequence[Axis]) -> dict[str, np.ndarray]:
+    """The swept parameters of some cells from all over a grid, with its first and last."""
+    last = math.prod(map(len, axes)) - 1
+    return _values_at(axes, np.arange(_PROBED_CELLS) * last // (_PROBED_CELLS - 1))
 
 
 def cross(columns: Sequence[Mapping[str, np.ndarray]], region: Region) -> dict[str, np.ndarray]:
@@ -130,7 +146,7 @@ def read_plan(
         notes += [*model.notes, *advice(model)]
         respell(top, model, notes)
     _fix_axes(top, model, overrides or {})
-    axes = _read_axes(top, model, folder, notes)
+    axes = _read_axes(top, model, folder, notes, inputs)
     cluster = read_cluster(top.section("cluster")) if "cluster" in top else None
     chunk_cells = (
         top.section("cube").allow("chunk_cells").integer("chunk_cells", None, 1, _LARGEST_CHUNK)
@@ -145,6 +161,8 @@ def read_plan(
     if len(mistakes.found) == earlier:
         _check_values(recipe, axes, swept, mistakes)
     mistakes.raise_any()
+    if recipe.settings.starts and not recipe.settings.starts.ranges:
+        recipe = _with_default_starts(top, model, recipe, axes, swept)
     notes += _notes_on_chance(recipe, "replicates" in top, bool(inputs))
     notes += advice_on_stages(model, recipe.system)
     unknown = dict.fromkeys(swept if inputs else (), math.nan)
@@ -154,6 +172,20 @@ def read_plan(
     notes += dict.fromkeys(x.wording for x, _, cell in uncovered if unknown.keys().isdisjoint(cell))
     name = _model_name(top.data["model"], config, recipe.model)
     return Plan(recipe, tuple(axes), name, chunk_cells, cluster, places, notes)
+
+
+def _with_default_starts(
+    top: Section, model: Model, recipe: Recipe, axes: list[Axis], swept: dict[str, Key]
+) -> Recipe:
+    """The recipe with ranges written in, so that its cube does not depend on how we find them."""
+    points = probed_points([axis for axis in axes if axis.kind is not AxisKind.STARTS])
+    if swept.keys() - {*points, recipe.start}:
+        top.complain("starts", "an evaluator's points are not known yet, so it needs ranges")
+    elif not (found := default_starts(recipe, {str(recipe.start): np.zeros(1)} | points))["ranges"]:
+        top.complain("starts", _NOTHING_TO_VARY)
+    top.mistakes.raise_any()
+    top.data["starts"] = top.section("starts").data | found
+    return read_recipe(top, model, swept)
 
 
 def _model_name(source: Any, config: Config, model: Model) -> str:
@@ -198,6 +230,8 @@ def _fix_axes(top: Section, model: Model | None, overrides: Mapping[str, Any]) -
         top.data["replicates"] = {
             k: v for k, v in top.section("replicates").data.items() if k != "n"
         }
+    if model and name_of_start(top, model) in fixed:
+        top.data["starts"] = {k: v for k, v in top.section("starts").data.items() if k != "n"}
 
 
 def _override(top: Section, overrides: Mapping[str, Any]) -> None:
@@ -233,8 +267,10 @@ def _read_model(top: Section, folder: Path, notes: list[str]) -> Model | None:
     return None
 
 
-def _read_axes(top: Section, model: Model | None, folder: Path, notes: list[str]) -> list[Axis]:
-    axes = read_grid(top.section("grid"))
+def _read_axes(
+    top: Section, model: Model | None, folder: Path, notes: list[str], inputs: Sequence[str]
+) -> list[Axis]:
+    axes, start = read_grid(top.section("grid")), model and name_of_start(top, model)
     if "samples" in top:
         with top.at("samples"):
             axes.append(read_samples(top.section("samples")))
@@ -244,12 +280,16 @@ def _read_axes(top: Section, model: Model | None, folder: Path, notes: list[str]
             r"\b[^\W\d]\w*", " ".join(x for x in ties.values() if isinstance(x, str))
         )
         known = dict.fromkeys([*model.parameters, *map(plain_name, words), *member_labels(model)])
+        known |= {start: None} if start else {}
         with top.at("cases"):
             axes.append(
                 read_cases(
                     top.section("cases"), folder, known, partial(spelt, model, is_swept=True), notes
                 )
             )
+    given = [*top.section("parameters").data, *inputs, *(x for a in axes for x in a.columns)]
+    if start and ("n" in top.section("starts") or start not in given):
+        axes.append(read_start_axis(top.section("starts"), start))
     if "n" in (replicates := top.section("replicates")):
         axes.append(read_replicates(replicates))
     if (cells := math.prod(map(len, axes))) > limits.CELLS:

@@ -24,7 +24,12 @@ from sweep.plan.combinations import check_combinations
 from sweep.plan.members import general_first, members_named, with_open_members
 from sweep.plan.requirements import Requirement, requirements, run_requirements
 from sweep.plan.settings import Settings, Time, read_settings
-from sweep.plan.special_requirements import chance_requirements, delay_requirements
+from sweep.plan.special_requirements import (
+    chance_requirements,
+    delay_requirements,
+    start_requirement,
+)
+from sweep.plan.starts import start_name, with_starts
 from sweep.reading.section import Mistakes, Section
 from sweep.reading.toml import Key
 
@@ -38,6 +43,7 @@ class Recipe:
     fixed: dict[str, float]
     requirements: list[Requirement]
     system: System
+    start: str | None = None  # with [starts], the parameter that numbers them
 
     @property
     def thresholds(self) -> list[float]:
@@ -93,7 +99,9 @@ def read_recipe(top: Section, model: Model, swept: Mapping[str, Key]) -> Recipe:
     model = with_open_members(model, [*section.data, *swept])
     settings = read_settings(top, model)
     is_replicated = settings.replicates is not None and not _has_own_replicate(model)
-    values, end, longest = _read_values(top, model, swept, settings.time, is_replicated)
+    start = name_of_start(top, model)
+    built_in = [REPLICATE] * is_replicated + ([start] if start else [])
+    values, end, longest = _read_values(top, model, swept, settings.time, built_in)
     replicate = leaf("parameter", REPLICATE) if is_replicated else ZERO
     if not is_replicated and swept.get(REPLICATE, ("",))[:1] == ("replicates",):
         mistakes.add(("replicates",), f"the model has a '{REPLICATE}' of its own. Rename it")
@@ -113,6 +121,7 @@ def read_recipe(top: Section, model: Model, swept: Mapping[str, Key]) -> Recipe:
         *requirements(model, values, longest),
         *delay_requirements(model, longest),
         *chance_requirements(model, end, replicate, settings.solver.noise_step),
+        *([start_requirement(leaf("parameter", start))] if start else []),
     ]
     # What involves one input alone is checked for all its values before the run.
     uncertain = [r for r in needed if r.subject.args or r.subject.value in derived]
@@ -132,8 +141,19 @@ def read_recipe(top: Section, model: Model, swept: Mapping[str, Key]) -> Recipe:
         tables=tuple(table for _, table in model.table_reads),
         replicate=replicate,
     )
+    if start and settings.starts:
+        system = with_starts(system, list(model.states), settings.starts, start)
     written = {name: fixed.get(name, value) for name, value in section.data.items()}
-    return Recipe(model, written, settings, tuple(swept), fixed, needed, system)
+    return Recipe(model, written, settings, tuple(swept), fixed, needed, system, start)
+
+
+def name_of_start(top: Section, model: Model) -> str | None:
+    """What a sweep with [starts] calls their number."""
+    if "starts" not in top:
+        return None
+    return start_name(
+        model, [*top.section("parameters").data.values(), *top.section("time").data.values()]
+    )
 
 
 def _has_own_replicate(model: Model) -> bool:
@@ -141,7 +161,7 @@ def _has_own_replicate(model: Model) -> bool:
 
 
 def _read_values(
-    top: Section, model: Model, swept: Mapping[str, Key], time: Time, is_replicated: bool
+    top: Section, model: Model, swept: Mapping[str, Key], time: Time, built_in: list[str]
 ) -> tuple[dict[str, Expr], Expr, Expr]:
     """The value of each parameter that is not swept, and those of `end` and `longest`."""
     section, scope = top.section("parameters"), model.scope.copy()
@@ -170,7 +190,7 @@ def _read_values(
         lengths.append(lengths[-1])
         with top.mistakes.at(("time", key)):
             lengths[-1] = lengths[-1] if length is None else read_constant(scope, length)
-    used = leaves([*given.values(), *lengths], "parameter") + [REPLICATE] * is_replicated
+    used = leaves([*given.values(), *lengths], "parameter") + built_in
     for name in extra:
         with section.mistakes.at(keys[name]):
             if name in model.scope.meanings or name in (*RESERVED, *model.scope.indices):
@@ -182,6 +202,6 @@ def _read_values(
                 hint = suggestion(name, [*model.parameters, *model.indexed_parameters])
                 raise InputError(f"the model has no parameter '{name}', and no tie uses it. {hint}")
     defaults = {name: parameter.value for name, parameter in model.parameters.items()}
-    defaults |= {REPLICATE: ZERO} if is_replicated else {}
+    defaults |= dict.fromkeys(built_in, ZERO)
     values = {name: value for name, value in (defaults | given).items() if name not in swept}
     return values, lengths[1], lengths[2]

@@ -22,7 +22,7 @@ from sweep.reading.toml import Key
 _MOST_CHECKED = 250_000
 _SPOT_CHECKS = 1000  # enough to see that a requirement of single cells does not fail everywhere
 _SHORTEST_PERIOD = 1e-11  # of the run: a hundred times what the kernel takes for one moment
-OF_THE_SWEEP = ("time", "solver", "replicates")
+OF_THE_SWEEP = ("time", "solver", "starts", "replicates")
 
 
 @dataclass(frozen=True)

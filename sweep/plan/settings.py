@@ -13,6 +13,7 @@ from sweep.errors import InputError, require_known
 from sweep.model.model import Model
 from sweep.plan.axes import read_values
 from sweep.plan.members import by_species
+from sweep.plan.starts import Starts, read_starts
 from sweep.reading.section import Section, as_list, as_number, shown
 
 Threshold = float | Mapping[str, float]  # for all species, or for some by name
@@ -75,6 +76,7 @@ class Settings:
     extinction: Extinction
     record: Record
     replicates: Replicates | None = None  # in any sweep with that section, or with chance
+    starts: Starts | None = None
 
     def describe(self) -> dict[str, dict[str, Any]]:
         """The sections as plain data, with every default written in."""
@@ -132,6 +134,7 @@ def read_settings(top: Section, model: Model | None) -> Settings:
             _section(top, "record", Record), longest or end, len(model.states) if model else 1
         ),
         Replicates(seed) if "replicates" in top or (model and model.has_chance) else None,
+        read_starts(top.section("starts"), model) if "starts" in top else None,
     )
 
 

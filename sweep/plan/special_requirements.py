@@ -1,4 +1,4 @@
-"""What delays and chance ask of the parameters of every cell."""
+"""What delays, chance and starts ask of the parameters of every cell."""
 
 import math
 from collections.abc import Iterator
@@ -87,6 +87,13 @@ def chance_requirements(
     for key, roots in model.equations().items() if model.has_chance else ():
         for expr in walk(roots, enter=lambda expr: expr.op != "where"):  # it may not be used
             yield from _arguments(key, expr) if expr.op in DRAWS else ()
+
+
+def start_requirement(start: Expr) -> Requirement:
+    is_within = node("and", node("le", 0, start), node("lt", start, limits.STARTS))
+    is_whole = node("and", is_within, node("eq", node("floor", start), start))
+    wording = f"a whole number from 0 to {limits.STARTS - 1:,}"
+    return Requirement(("starts",), start, is_whole, wording, title=start.value)
 
 
 def _arguments(key: Key, draw: Expr) -> Iterator[Requirement]:

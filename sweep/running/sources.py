@@ -101,7 +101,7 @@ def _point_plan(source: Source, overrides: Mapping[str, Any]) -> tuple[Plan, lis
     if not is_builtin(source) and (is_dataset(source) or is_stored(source)):
         return _cell_of_cube(_view(source), overrides)
     document = document_of(source)
-    if "model" in document and document.keys() & ROW_DIMS.keys():
+    if "model" in document and document.keys() & {*ROW_DIMS, "starts"}:
         return _cell_of_rows(source, overrides), None
     plan = sweep_plan(source if "model" in document else {"model": source}, overrides)
     require_values(_unfixed(plan), {})
@@ -113,7 +113,7 @@ def _unfixed(plan: Plan) -> list[str]:
 
 
 def _cell_of_rows(source: Source, overrides: Mapping[str, Any]) -> Plan:
-    """One cell of a sweep with cases or samples. Those must be read before one can be chosen."""
+    """One cell of a sweep with cases, samples or starts, which are read before one is chosen."""
     given = {name.removeprefix("parameters."): value for name, value in overrides.items()}
     keys = [name for name in given if "." in name.partition("[")[0] or name == REPLICATE]
     settings = {key: given.pop(key) for key in keys}

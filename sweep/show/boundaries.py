@@ -1,26 +1,48 @@
 """A species' boundary, drawn over a map."""
 
+from typing import Literal
+
 import numpy as np
 import xarray as xr
 from matplotlib import patheffects
+from matplotlib.lines import Line2D
 
 from sweep.analysis.boundary import part_names
 from sweep.analysis.selection import nearest
 from sweep.errors import InputError
 from sweep.show.canvas import Panel
 from sweep.show.framing import Frame
-from sweep.show.labels import positions
+from sweep.show.labels import plain, positions
 
 _HALO = [patheffects.withStroke(linewidth=2.8, foreground="white")]
+_OVER_STARTS: dict[str, tuple[Literal["-", "--"], str]] = {
+    "invade": ("--", "limit of where {} can invade"),
+    "stay": ("-", "limit of where {} can stay"),
+}
 
 
-def draw_boundary(frame: Frame, found: list[Panel], boundary: xr.Dataset) -> None:
-    """Draw a boundary on each panel as a line, with its brackets shaded."""
+def draw_boundary(frame: Frame, found: list[Panel], boundary: xr.Dataset) -> list[Line2D]:
+    """Draw a boundary on each panel, with its brackets shaded. Two lines also need their keys."""
     along = boundary.attrs["along"]
     if along not in frame.axes or len(frame.axes) != 2 or not frame.is_grid:
         raise InputError(f"this boundary needs a map of the grid with '{along}' on one side")
     [across] = set(frame.axes) - {along}
-    names = part_names(boundary)
+    if (dim := boundary.attrs.get("lines")) not in boundary.dims:
+        _draw_lines(frame, found, boundary, across, "-")
+        return []
+    keys = []
+    for i, line in enumerate(boundary[dim].values.tolist()):
+        style, words = _OVER_STARTS[line]
+        _draw_lines(frame, found, boundary.isel({dim: i}), across, style)
+        label = plain(words.format(boundary.attrs["species"]), 30)
+        keys.append(Line2D([], [], color="black", linewidth=1.2, linestyle=style, label=label))
+    return keys
+
+
+def _draw_lines(
+    frame: Frame, found: list[Panel], boundary: xr.Dataset, across: str, style: str
+) -> None:
+    along, names = boundary.attrs["along"], part_names(boundary)
     crossing = names["crossing"]
     for axes, where in found:
         cell = frame.cube.isel(where)
@@ -48,6 +70,6 @@ def draw_boundary(frame: Frame, found: list[Panel], boundary: xr.Dataset) -> Non
             )
             axes.plot(
                 *((x, y) if is_upright else (y, x)), color="black", linewidth=1.2, marker=".",
-                markersize=3, markevery=list(is_alone), path_effects=_HALO,
+                markersize=3, markevery=list(is_alone), path_effects=_HALO, linestyle=style,
             )  # fmt: skip
         axes.set(xlim=limits[0], ylim=limits[1])

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 
 from sweep.analysis.selection import format_value
 from sweep.errors import InputError
@@ -82,6 +83,14 @@ class Canvas:
                 bbox_to_anchor=(1.0, 1.0 if self._has_bar else 0.5),
                 **options,
             )
+
+    def legend_below(self, handles: Sequence[Artist]) -> None:
+        """Put a second key under the panels or, on a user's Axes, inside it."""
+        if self._given is None:
+            self.figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
+        else:
+            labels = [str(handle.get_label()) for handle in handles]
+            self._given.add_artist(Legend(self._given, handles, labels, loc="lower left"))
 
     def colour_bar(self, scale: Any, **options: Any) -> None:
         """Put a colour bar on the right."""

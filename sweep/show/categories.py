@@ -9,6 +9,7 @@ import xarray as xr
 from kernels.codes import OPEN, Certainty, Doubt, Status
 from sweep.analysis.blocks import compute, map_blocks
 from sweep.analysis.outcomes import code_name, fitted_name, is_cut
+from sweep.analysis.over_starts import DEPENDS
 from sweep.analysis.selection import is_categorical, meanings, one_per_cell
 from sweep.results.reasons import Reasons
 from sweep.show.colours import (
@@ -72,6 +73,7 @@ def categorize(
         fixed = dict(enumerate(_FEW_SPECIES.get(len(view.all_species), (WINE,)))) | {OPEN: GREY}
         colours = _coloured(codes, fixed, whole, "outcome")
         words = {c: fitted_name(code_name(view, array, c), view.living_species) for c in colours}
+        words[DEPENDS] = "depends on the start"
     elif array.name == "cycle_length":
         fixed = _DOUBLINGS | {_NO_CYCLE: GREY} | {_EXTINCT: WINE}
         colours = _coloured(codes, fixed, whole, "cycle_length")

@@ -11,6 +11,7 @@ import pyarrow as pa
 import xarray as xr
 from pyarrow import csv, parquet
 
+from sweep.analysis.answers import answer_of
 from sweep.analysis.certainty import with_certainty
 from sweep.analysis.naming import distinct_names
 from sweep.analysis.risk import doubt_about_risks, over_replicates, risks
@@ -18,6 +19,8 @@ from sweep.errors import InputError, require_known
 from sweep.results.catalogue import RISKS, recordable
 from sweep.results.conventions import for_netcdf
 from sweep.running.estimate import size_in_words
+from sweep.show.answer_table import answer_table
+from sweep.show.choices import Default
 from sweep.show.framing import thinned
 from sweep.show.output import check_target, replacing
 from sweep.show.tidy import RECORDED, TABLES, TidyTable
@@ -25,17 +28,19 @@ from sweep.store.folders import Location
 from sweep.store.view import Cube, CubeView, view_of
 
 FORMATS = (".csv", ".parquet", ".nc")
+USUAL_TABLE = Default("species")
 _HUGE = 100e6  # bytes of CSV, past which the user is told first
 _SAMPLED_CELLS = 16  # from which the size of a table is judged
 _WIDEST_VALUE = 25  # characters of a number, with its comma
 _RECORDED_BY = {"trajectory": "times = [0, 1]", "strobe": "pulses = 64"}
 
 
-def export(cube: Cube, path: Location, *, table: str = "species") -> None:
+def export(cube: Cube, path: Location, *, table: str = USUAL_TABLE) -> None:
     """Write a cube for R, MATLAB or a spreadsheet.
 
     Args:
-        cube: a dataset or a path. It may be partial, or larger than memory.
+        cube: a dataset or a path. It may be partial, or larger than memory. It may also be an
+            answer, such as that of `attractors`.
         path: a name ending in .csv, .parquet or .nc. NetCDF holds every variable.
         table: for the other two, "species" has a row for each cell and species, with codes as
             words, and "trajectory" and "strobe" have a row for each recorded value. "compact" is
@@ -43,7 +48,8 @@ def export(cube: Cube, path: Location, *, table: str = "species") -> None:
             suits many species. Of a cube with replicates, "species" has the risk at each point,
             "replicates" and "compact" have the single runs, and NetCDF holds both. A CSV file of
             over 100 MB is announced by a warning before it is written. Beside each fate,
-            `certainty` says whether it is shown or only likely, for an older cube too.
+            `certainty` says whether it is shown or only likely, for an older cube too. Of an
+            answer, it names the dimension that has a row for each place, such as "start".
 
     Example:
         >>> import pandas
@@ -51,7 +57,10 @@ def export(cube: Cube, path: Location, *, table: str = "species") -> None:
         >>> pandas.read_csv("malthus.csv").fate.tolist()
         ['extinct', 'persistent']
     """
-    target, view = check_target(path, FORMATS), with_certainty(view_of(cube))
+    target = check_target(path, FORMATS)
+    if (answer := answer_of(cube)) is not None:
+        return _export_answer(answer, target, None if table is USUAL_TABLE else table)
+    view = with_certainty(view_of(cube))
     require_known("table", table, [*TABLES, "replicates"])
     shows_risk = view.has_replicates and view.has("fate") and table == "species"
     table = "species" if table == "replicates" else table
@@ -73,6 +82,14 @@ def export(cube: Cube, path: Location, *, table: str = "species") -> None:
             if temporary.suffix == ".csv":
                 _announce_size(view, table)
             _write_rows(TidyTable(view, table, temporary.suffix == ".csv").batches(), temporary)
+
+
+def _export_answer(answer: xr.Dataset, target: Path, along: str | None) -> None:
+    with replacing(target) as temporary:
+        if temporary.suffix == ".nc":
+            write_netcdf(answer, temporary)
+        else:
+            _write_rows(iter([answer_table(answer, along, temporary.suffix == ".csv")]), temporary)
 
 
 def _risks_beside(view: CubeView) -> dict[str, xr.DataArray]:

@@ -68,9 +68,14 @@ def choose_frame(
     chosen = _fill_axes(view, variable, axes, named, notes)
     shown = {str(cube[name].dims[0]) for name in chosen}
     middles = {d: (cube.sizes[d] - 1) // 2 for d in view.dims if d not in (*shown, row, col)}
+    is_start_held = middles.pop(start := view.start_dim or "", None) is not None
     held = [f"{dim} = {format_value(cube[dim].values[i])}" for dim, i in middles.items()]
     if held:
         notes.append(f"The other axes are held at their middle values: {', '.join(held)}.")
+    if is_start_held:  # they are in no order, but the first is the model's own
+        middles[start] = 0
+        held.append(f"{start} = {format_value(cube[start].values[0])}")
+        notes.append(f"This shows only {held[-1]}. Other starts may give other results.")
     view = view.isel(middles)
     varying = [name for name in view.parameters if name not in (*chosen, row, col)]
     if varying:
@@ -108,6 +113,8 @@ def _fill_axes(
     free = [name for name in view.parameters if name not in named and cube[name].size > 1]
     if view.has_replicates and free != [REPLICATE]:  # they are in no order
         free = [name for name in free if name != REPLICATE]
+    if free != [view.start_dim]:  # nor are they
+        free = [name for name in free if name != view.start_dim]
     wanted = axes.count(None)
     if len(free) > wanted > 0:
         # An axis of a few values makes a poor side of a map, however much it matters.

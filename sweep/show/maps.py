@@ -15,6 +15,7 @@ from matplotlib.patches import Patch
 from kernels.codes import OPEN
 from kernels.fates.rule import JUDGED
 from sweep.analysis.blocks import compute
+from sweep.analysis.over_starts import SURVIVAL_TITLE
 from sweep.analysis.selection import is_logarithmic, one_per_cell
 from sweep.show import scales, stipple
 from sweep.show.canvas import Canvas
@@ -49,7 +50,8 @@ def draw_map(
     elif array.name == view.name_of("failure_time") and not view.is_pooled:
         kinds = failure_gaps(array.values, status.values)
     else:
-        word = "undecided" if is_count else "no value"
+        is_open = is_count or array.attrs.get("long_name") == SURVIVAL_TITLE
+        word = "undecided" if is_open else "no value"
         kinds = gaps(array.values, status.values, word, view.is_pooled)
     data = xr.Dataset({"value": array, "kind": array.copy(data=kinds.index)})
     is_dotted = np.zeros(array.shape, bool)

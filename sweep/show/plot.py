@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 from kernels.codes import Status
 from kernels.fates.rule import JUDGED
 from sweep import api
+from sweep.analysis.answers import ANSWER, answer_of
+from sweep.analysis.attractors.scope import why_no_attractors
 from sweep.analysis.blocks import compute
 from sweep.analysis.certainty import with_certainty
 from sweep.analysis.failures import failure_of
@@ -34,9 +36,11 @@ from sweep.plan.axes import REPLICATE
 from sweep.results.catalogue import RESULTS, RISKS
 from sweep.results.keeping import require_kept
 from sweep.running.sources import cell_plan
+from sweep.show.attractors import draw_attractors, one_cell_of
 from sweep.show.bifurcation import bifurcation_frame, draw_bifurcation
 from sweep.show.boundaries import draw_boundary
 from sweep.show.canvas import Canvas
+from sweep.show.choices import Caption, Choices, Default
 from sweep.show.course import draw_course
 from sweep.show.fans import draw_fan
 from sweep.show.framing import Frame, choose_frame
@@ -45,19 +49,18 @@ from sweep.show.lean import completed, in_place_of_fates
 from sweep.show.maps import draw_map
 from sweep.show.output import PICTURES, check_target, replacing
 from sweep.show.phase import draw_phase
+from sweep.show.starts import SURVIVAL, likely_points, outcome_frame, survival_frame
 from sweep.show.verdicts import likely_cells
 from sweep.store.folders import Location
 from sweep.store.view import Cube, CubeView, view_of
 
-KINDS = ("map", "bifurcation", "course", "phase")
+KINDS = ("map", "bifurcation", "course", "phase", "basins")
+# By the attribute `answer` of a dataset that is not a cube.
+_DRAWERS: dict[str, Callable[[Canvas, xr.Dataset, Choices], Caption]] = {
+    "attractors": draw_attractors,
+}
 _DRAWN_TOLERANCE = 1e-4  # of a boundary: finer than its line
-
-
-class _Default(str):
-    """An argument that was left out, though it equals one that may be given."""
-
-
-UNLESS_TOO_MANY, OF_A_SPECIES = _Default("outcome"), _Default("fate")
+UNLESS_TOO_MANY, OF_A_SPECIES = Default("outcome"), Default("fate")
 
 
 def plot(
@@ -77,7 +80,7 @@ def plot(
     title: str | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """Draw a cube, or the result of `simulate`.
+    """Draw a cube, or the result of `simulate` or `attractors`.
 
     Args:
         cube: a dataset or a path.
@@ -85,11 +88,13 @@ def plot(
         variable: the result to map. If none is given, it is the outcome, or the richness where
             outcomes are too many to tell apart. With replicates it is the `probability` of
             extinction, and a quantity is their mean. Where `keep` has left those out, it is
-            another that the cube holds. Dots mark the verdicts that are only likely.
+            another that the cube holds. Dots mark the verdicts that are only likely. With starts,
+            the outcome is marked where it depends on them, and `survival` is the share from which
+            a species lasts. Of attractors, it is `count`, `survival` or `unlabelled`.
         kind: "map" (a scatter for samples, a line for one axis), "bifurcation", or for one
-            cell "course" or "phase".
+            cell "course", "phase" or, with starts, "basins".
         x, y: the parameters on the sides; by default, those that matter most. In a phase portrait
-            they are species or states.
+            they are species or states, and for basins they are states.
         row, col: grid axes for small multiples.
         select: the nearest value of other axes, and a `species` or `state` where one is needed.
         boundary: a species whose boundary along y to find and draw, or a result of `boundary`.
@@ -110,52 +115,103 @@ def plot(
     """
     target = None if path is None else check_target(path, PICTURES)
     require_known("kind of figure", kind, KINDS)
-    view, select = view_of(cube), dict(select or {})
-    view = with_certainty(view) if variable == "certainty" else view
-    pools = view.has_replicates and REPLICATE not in (x, y, row, col, *select)
-    free = [dim for dim in view.dims if dim not in select and not (pools and dim == REPLICATE)]
-    is_one_cell = all(view.dataset.sizes[dim] == 1 for dim in free)
+    given = None if isinstance(variable, Default) else variable
+    choices = Choices(given, kind, x, y, row, col, dict(select or {}), log)
     with matplotlib.rc_context(STYLE):
         canvas = Canvas(ax)
-        if kind in ("course", "phase") or is_one_cell:
-            view, slices, notes = _one_cell(view, select, kind)
-            if kind == "phase":
-                draw_phase(canvas, view, (x, y), log)
-            else:
-                (draw_fan if view.has_replicates else draw_course)(canvas, view, log, notes)
-        elif kind == "bifurcation":
-            frame = bifurcation_frame(view, x, row, col, select)
-            draw_bifurcation(canvas, frame, log)
-            slices, notes = frame.slices, frame.notes
+        if (answer := answer_of(cube)) is None:
+            slices, notes = _draw_cube(canvas, view_of(cube), variable, choices, boundary, level)
+        elif boundary is None:
+            draw = _DRAWERS[require_known("kind of answer", answer.attrs[ANSWER], _DRAWERS)]
+            slices, notes = draw(canvas, answer, choices)
         else:
-            choose = partial(choose_frame, axes=(x, y), row=row, col=col)
-            variable, select, chosen = _among_the_kept(view, variable, select, pools)
-            if variable in view.own and not isinstance(variable, _Default):
-                named = [x, y, row, col, *select] if boundary is None else view.dims
-                frame = choose(_for_the_user(view, variable, named, pools), variable, select=select)
-            elif (pools and not _is_a_code(view, variable)) or variable in (*DERIVED, "risk"):
-                select = {"species": boundary} | select if isinstance(boundary, str) else select
-                variable, frame = _risk_frame(view, variable, select, choose)
-            else:
-                variable, frame = _map_frame(view, variable, partial(choose, view, select=select))
-            if not frame.axes:
-                raise InputError("no axis is left for the side of the figure")
-            is_verdict = variable in JUDGED and variable not in view.own
-            is_likely, remarks = likely_cells(frame, variable) if is_verdict else (None, [])
-            draw_map(canvas, frame, variable, log, is_likely)
-            slices, notes = frame.slices, [*chosen, *frame.notes, *remarks]
-            if isinstance(boundary, str):
-                boundary = _find_boundary(view, frame, boundary, level)
-            if boundary is not None:
-                draw_boundary(frame, canvas.panels, boundary)
-                risk = boundary.attrs.get("level")
-                line = f"a risk of {risk:g} to" if risk else "boundary of"
-                slices = [*slices, f"line: {line} {boundary.attrs['species']}"]
+            raise InputError("a boundary is drawn over a map of the cube itself")
         canvas.describe(", ".join(slices) if title is None else title, notes)
         if target:
             with replacing(target) as temporary:
                 canvas.figure.savefig(temporary, dpi=200 if target.suffix == ".png" else 400)
     return canvas.figure
+
+
+def _draw_cube(
+    canvas: Canvas, view: CubeView, variable: str, choices: Choices,
+    boundary: str | xr.Dataset | None, level: float | None,
+) -> Caption:  # fmt: skip
+    kind, select, log = choices.kind, choices.select, choices.log
+    view = with_certainty(view) if variable == "certainty" else view
+    pools = view.has_replicates and REPLICATE not in choices.named
+    free = [dim for dim in view.dims if dim not in select and not (pools and dim == REPLICATE)]
+    varying = [dim for dim in free if view.dataset.sizes[dim] > 1]
+    has_basins = varying == [view.start_dim] and not why_no_attractors(view.recipe)
+    is_plain = kind == "map" and choices.variable is None and view.start_dim not in choices.named
+    if kind == "basins" or (has_basins and is_plain and boundary is None):
+        return _draw_basins(canvas, view, choices)
+    if kind in ("course", "phase") or not varying:
+        view, slices, notes = _one_cell(view, select, kind)
+        if kind == "phase":
+            draw_phase(canvas, view, (choices.x, choices.y), log)
+        else:
+            (draw_fan if view.has_replicates else draw_course)(canvas, view, log, notes)
+        return Caption(slices, notes)
+    if kind == "bifurcation":
+        frame = bifurcation_frame(view, choices.x, choices.row, choices.col, select)
+        draw_bifurcation(canvas, frame, log)
+        return Caption(frame.slices, frame.notes)
+    pools_starts = bool(view.start_dim) and view.start_dim not in choices.named
+    pools_starts &= varying != [view.start_dim] and not view.recipe.model.has_chance
+    frame, (slices, notes) = _draw_map(
+        canvas, view, variable, choices, boundary, pools, pools_starts
+    )
+    if isinstance(boundary, str):
+        boundary = _find_boundary(view, frame, boundary, level, select)
+    if boundary is None:
+        return Caption(slices, notes)
+    if keys := draw_boundary(frame, canvas.panels, boundary):
+        canvas.legend_below(keys)
+        return Caption(slices, notes)
+    risk = boundary.attrs.get("level")
+    line = f"a risk of {risk:g} to" if risk else "boundary of"
+    return Caption([*slices, f"line: {line} {boundary.attrs['species']}"], notes)
+
+
+def _draw_map(
+    canvas: Canvas, view: CubeView, variable: str, choices: Choices,
+    boundary: str | xr.Dataset | None, pools: bool, pools_starts: bool,
+) -> tuple[Frame, Caption]:  # fmt: skip
+    """`pools` and `pools_starts` say whether it may sum up the replicates, and the starts."""
+    choose = partial(choose_frame, axes=(choices.x, choices.y), row=choices.row, col=choices.col)
+    variable, select, chosen = _among_the_kept(view, variable, choices.select, pools)
+    is_survival = variable == SURVIVAL or (pools_starts and variable is OF_A_SPECIES)
+    is_over_starts = variable not in view.own and (
+        is_survival or (pools_starts and variable == "outcome")
+    )
+    if is_over_starts:
+        variable, frame = (survival_frame if is_survival else outcome_frame)(view, select, choose)
+    elif variable in view.own and not isinstance(variable, Default):
+        named = choices.named if boundary is None else view.dims
+        frame = choose(_for_the_user(view, variable, named, pools), variable, select=select)
+    elif (pools and not _is_a_code(view, variable)) or variable in (*DERIVED, "risk"):
+        select = {"species": boundary} | select if isinstance(boundary, str) else select
+        variable, frame = _risk_frame(view, variable, select, choose)
+    else:
+        variable, frame = _map_frame(view, variable, partial(choose, view, select=select))
+    if not frame.axes:
+        raise InputError("no axis is left for the side of the figure")
+    is_verdict = variable in JUDGED and variable not in view.own and not is_over_starts
+    is_likely, remarks = likely_cells(frame, variable) if is_verdict else (None, [])
+    if is_over_starts:
+        is_likely = likely_points(view, frame, variable)
+    draw_map(canvas, frame, variable, choices.log, is_likely)
+    return frame, Caption(frame.slices, [*chosen, *frame.notes, *remarks])
+
+
+def _draw_basins(canvas: Canvas, view: CubeView, choices: Choices) -> Caption:
+    """Find the attractors of the one cell that is shown, and draw their basins."""
+    select = {name: x for name, x in choices.select.items() if name not in ("species", "state")}
+    positions, caption = one_cell_of(view, select)
+    answer = api.attractors(view.dataset.isel(positions))
+    drawn = draw_attractors(canvas, answer, replace(choices, kind="basins", select={}))
+    return Caption(caption.slices, [*caption.notes, *drawn.notes])
 
 
 def _among_the_kept(
@@ -165,7 +221,7 @@ def _among_the_kept(
     if not view.is_lean:
         return variable, select, []
     notes = []
-    if isinstance(variable, _Default):
+    if isinstance(variable, Default):
         if not (other := in_place_of_fates(view, select.get("species"), pools)):
             return variable, select, []
         variable, notes = other, [f"The cube has not kept fate, so this shows {other}."]
@@ -203,7 +259,7 @@ def _for_the_user(view: CubeView, variable: str, named: list[Any], pools: bool) 
 
 def _is_a_code(view: CubeView, variable: str) -> bool:
     """Whether a variable that was asked for has no mean, and so is shown for one replicate."""
-    is_given = not isinstance(variable, _Default) and variable != "richness"
+    is_given = not isinstance(variable, Default) and variable != "richness"
     return is_given and view.gives(variable) and view.variable(variable).dtype.kind != "f"
 
 
@@ -211,7 +267,7 @@ def _risk_frame(
     view: CubeView, variable: str, select: dict[str, Any], choose: Callable[..., Frame]
 ) -> tuple[str, Frame]:
     """The same, over the replicates."""
-    if isinstance(variable, _Default) or variable == "risk":
+    if isinstance(variable, Default) or variable == "risk":
         variable = "probability"
     variable, notes = "mean_richness" if variable == "richness" else variable, []
     require_source(view, variable)
@@ -244,11 +300,15 @@ def _loaded(frame: Frame) -> xr.Dataset:
     return frame.cube.assign(compute(frame.cube[names])[0].data_vars)
 
 
-def _find_boundary(view: CubeView, frame: Frame, species: str, level: float | None) -> xr.Dataset:
+def _find_boundary(
+    view: CubeView, frame: Frame, species: str, level: float | None, select: dict[str, Any]
+) -> xr.Dataset:
     """Find a boundary for the cells that are shown, though the frame may show another species."""
     positions = dict(frame.positions)
     if view.recipe.model.has_chance:  # it takes every replicate, though the frame may show one
         positions.pop(REPLICATE, None)
+    elif view.start_dim and view.start_dim not in select:  # and likewise every start
+        positions.pop(view.start_dim, None)
     cells = view.dataset.isel(positions)
     return api.boundary(cells, species, frame.axes[-1], tolerance=_DRAWN_TOLERANCE, level=level)
 

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib import colors, ticker
 from matplotlib.cm import ScalarMappable
 
+from sweep.analysis.over_starts import SURVIVAL_TITLE
 from sweep.show.colours import RAMP
 from sweep.show.labels import LARGEST_SHOWN, wants_log
 from sweep.store.view import CubeView
@@ -21,7 +22,9 @@ def is_count(array: xr.DataArray, view: CubeView) -> bool:
 
 
 def is_risk(array: xr.DataArray, view: CubeView) -> bool:
-    return str(array.name) in map(view.name_of, ("probability", "low", "high"))
+    """Whether it is a probability or a share of starts, whose scale runs from 0 to 1."""
+    is_share = array.attrs.get("long_name") == SURVIVAL_TITLE
+    return is_share or str(array.name) in map(view.name_of, ("probability", "low", "high"))
 
 
 def is_on_a_log_scale(array: xr.DataArray, view: CubeView, log: bool | None = None) -> bool:

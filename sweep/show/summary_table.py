@@ -51,6 +51,8 @@ def summarize(cube: Cube) -> Summary:
         `fate_rule` is the version of the oldest rule that judged any cell, and `mixed_rules` says
         whether the cube was resumed under another. `corrected` has a sentence on each kind of
         result that has been corrected since the cells were computed, and could touch them.
+        With [starts], each start counts as a cell, and `depends_on_start` is the share of the
+        points at which two starts have opposed verdicts, or None with chance or without verdicts.
         With chance, each replicate counts as a cell, and `replicates` is the number at a point.
         `risk` then gives by species the `mean`, `least` and `greatest` probability of extinction
         over the points, and the lowest `low` and the highest `high` of their intervals. `unknown`

@@ -30,7 +30,7 @@ TABLES = {
     "strobe": ["cycle", "state"],
 }
 RECORDED = ("trajectory", "strobe")
-_LOGICALS = ["FALSE", "TRUE"]  # the one spelling that R, pandas and spreadsheets all know
+LOGICALS = ["FALSE", "TRUE"]  # the one spelling that R, pandas and spreadsheets all know
 _MOST_VALUES = 2_000_000  # in one batch of rows
 
 
@@ -162,7 +162,7 @@ class TidyTable:
 
     def _plain(self, values: np.ndarray) -> pa.Array:
         if values.dtype == bool and self.is_for_spreadsheets:
-            return self._words(values, _LOGICALS)
+            return self._words(values, LOGICALS)
         return pa.array(values, from_pandas=True)  # NaN becomes a missing value
 
 
@@ -226,5 +226,5 @@ def boundary_table(boundary: xr.Dataset) -> pd.DataFrame:
     table[survives] = np.where(side, "above", "below")
     table[how] = method.map(meanings(boundary[names["method"]]))
     for name in table.select_dtypes(bool):
-        table[name] = np.take(_LOGICALS, table[name].to_numpy(int))
+        table[name] = np.take(LOGICALS, table[name].to_numpy(int))
     return table.map(lambda cell: spreadsheet_text(cell) if isinstance(cell, str) else cell)

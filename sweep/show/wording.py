@@ -263,6 +263,12 @@ def cautions(summary: Summary) -> list[str]:
     total, found = summary["cells"], []
     if summary["pending"]:
         found.append(f"{cells(summary['pending'])} pending. Run the sweep again to finish them.")
+    if depending := summary.get("depends_on_start"):
+        found.append(
+            f"The outcome depends on the start at {share(round(depending * total), total)} of the "
+            "points. Other shares count each start as a cell. `sweep attractors` says where the "
+            "starts end up."
+        )
     found += failures(summary)
     if summary.get("risk") and summary["failed"]:
         found.append(f"A replicate that failed is unknown. {UNKNOWN_REPLICATES}")
@@ -366,6 +372,21 @@ def _shares(affected: Affected, total: int) -> str:
     return some_of([f"{name} {share(n, total)}" for name, n in counts], _MOST_NAMED)
 
 
+def _start_settings(starts: Mapping[str, Any]) -> dict[str, Any]:
+    """[starts], with its ranges and totals in words."""
+    ranges = [
+        f"{state} from {first:g} to {last:g}{' (log)' * (scale == 'log')}"
+        for state, bounds in starts["ranges"].items()
+        for scale, (first, last) in bounds.items()
+    ]
+    totals = [
+        " + ".join(f"{weight:g} " * (weight != 1) + state for state, weight in total.items())
+        for total in starts.get("totals", [])
+    ]
+    listed = {"ranges": ranges, "totals": totals}
+    return {**starts, **{key: some_of(x, _MOST_ROWS) for key, x in listed.items() if x}}
+
+
 def setting_rows(summary: Summary) -> list[tuple[str, str]]:
     settings = dict(summary["settings"])
     limits = summary["threshold"]
@@ -375,6 +396,8 @@ def setting_rows(summary: Summary) -> list[tuple[str, str]]:
         others = [f"{x:g} for {name}" for name, x in limits.items() if x != usual]
         threshold = f"{usual:g}, but {some_of(others, _MOST_NAMED)}"
     settings["extinction"] = settings["extinction"] | {"threshold": threshold}
+    if starts := settings.get("starts"):
+        settings["starts"] = _start_settings(starts)
     tables = settings | {"software": summary["software"]}
     return [
         (title, ", ".join(f"{key} = {format_value(value)}" for key, value in table.items()))

@@ -30,10 +30,11 @@ def sweep_differences(old: Plan, new: Plan) -> list[str]:
 
 
 def recipe_differences(old: Recipe, new: Recipe) -> list[str]:
-    """What differs between two recipes, apart from `longest`, `keep` and parameters' values."""
+    """What differs between two recipes, apart from `longest`, `keep`, starts and values."""
     before, after = _content(old), _content(new)
     for content in before, after:
         content["parameters"] = {}
+        content.pop("starts", None)  # start 0 is the same whatever they are
         content["time"].pop("longest", None)
         content["record"].pop("keep", None)
     found = list(_compare(before, after, ()))

@@ -36,6 +36,8 @@ def plan_of(view: CubeView) -> tuple[Plan, list[str]]:
             and _counts_from_zero(columns[dim])
         ):
             sweep["replicates"], dims[dim] = sweep["replicates"] | {"n": len(columns[dim])}, dim
+        elif axis and axis.kind is AxisKind.STARTS and _counts_from_zero(columns[dim]):
+            sweep["starts"], dims[dim] = sweep["starts"] | {"n": len(columns[dim])}, dim
         elif list(columns) == [dim]:
             axis = axis if axis and axis.kind is AxisKind.GRID else None
             is_whole = axis and np.array_equal(axis.columns[dim], columns[dim])

@@ -77,6 +77,9 @@ class OldCells:
         inputs: Mapping[str, float | np.ndarray] = _members(recipe, old) | recipe.fixed | points
         count, chunking = len(arrays["status"]), self.files.chunking
         matches = np.ones(count, bool)
+        if old.settings.starts != recipe.settings.starts or old.start != recipe.start:
+            matches &= inputs[recipe.start] == 0 if recipe.start else True
+            inputs = {**inputs, old.start: 0.0} if old.start else inputs
         for name, value in (_members(old, recipe) | old.fixed).items():
             matches &= inputs[name] == value
         indices = np.zeros((len(self.plan.axes), count), int)

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from kernels.machine.lsoda_library import lsoda_source
+from kernels.structure.chance import at_means
 from kernels.target import cpu
-from sweep.plan.plan import Plan
+from sweep.plan.plan import Plan, probed_points
+from sweep.plan.starts import coordinate_names
 from sweep.reading.section import Mistakes
 from sweep.results.catalogue import inner_coordinates, recordable
 from sweep.results.conventions import conforming
@@ -47,6 +49,7 @@ def coordinates(plan: Plan) -> dict[str, Coordinate]:
             if parameter := model.parameters.get(name):
                 attrs |= {"long_name": parameter.doc, "units": parameter.units}
             found[name] = axis.name, column, {key: text for key, text in attrs.items() if text}
+    found |= _start_coordinates(plan)
     for dim, values in inner_coordinates(plan.recipe).items():
         found[dim] = (
             dim,
@@ -55,6 +58,28 @@ def coordinates(plan: Plan) -> dict[str, Coordinate]:
         )
     found["species"][2]["signed"] = [*map(int, plan.recipe.signed_species)]
     return {name: (dim, values, conforming(attrs)) for name, (dim, values, attrs) in found.items()}
+
+
+def _start_coordinates(plan: Plan) -> dict[str, Coordinate]:
+    """The values of each state that [starts] varies. NaN is one that differs between cells."""
+    recipe, starts = plan.recipe, plan.recipe.settings.starts
+    axis = next((axis for axis in plan.axes if recipe.start in axis.columns), None)
+    if not (axis and starts and recipe.start):
+        return {}
+    points = {name: x[:, None] for name, x in probed_points(plan.axes).items()}
+    points |= {name: column.astype(float) for name, column in axis.columns.items()}
+    states, found = dict(zip(recipe.model.states, recipe.system.states, strict=True)), {}
+    for state, name in coordinate_names(starts, recipe.start).items():
+        initial = states[state].initial
+        values = np.atleast_2d(recipe.value(at_means([initial])[0], points)) + np.zeros(len(axis))
+        values = np.where((values == values[0]).all(axis=0), values[0], np.nan)
+        attrs = {
+            "long_name": f"initial value of {state}",
+            "scale": next(iter(starts.ranges[state])),
+        }
+        # They are rounded, so that every machine writes the same bytes.
+        found[name] = axis.name, np.array([float(f"{x:.12g}") for x in values]), attrs
+    return found
 
 
 def attributes(plan: Plan) -> dict[str, Any]:

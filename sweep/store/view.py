@@ -64,6 +64,11 @@ class CubeView:
         return self.recipe.has_replicates and REPLICATE in self.dims
 
     @property
+    def start_dim(self) -> str | None:
+        """The name of the dimension of starts, if the cells lie along it."""
+        return self.recipe.start if self.recipe.start in self.dims else None
+
+    @property
     def all_species(self) -> list[str]:
         """The model's species in its own order, which is that of the bits of `outcome`."""
         return list(self.recipe.model.species)
@@ -82,7 +87,8 @@ class CubeView:
     def sweep_without_axes(self) -> dict[str, Any]:
         """The model, fixed parameters and settings, for a new sweep to add its own axes to."""
         rest = {key: value for key, value in self.sweep.items() if key not in tuple(AxisKind)}
-        replicates = self.recipe.settings.replicates
+        replicates, sections = self.recipe.settings.replicates, self.recipe.sections()
+        rest |= {"starts": sections["starts"]} if self.recipe.start else {}
         return rest | ({"replicates": {"seed": replicates.seed}} if replicates else {})
 
     def is_signed(self, species: str) -> bool:
@@ -302,7 +308,11 @@ def _read_sweep(text: str) -> tuple[dict[str, Any], Recipe]:
     swept += [name for name, column in cases.items() if not isinstance(column[0], str)]
     swept += [REPLICATE] * ("n" in sweep.get("replicates", {}))
     sections = {title: sweep[title] for title in ("parameters", *SECTIONS) if title in sweep}
-    return sweep, load_recipe(json.dumps({"model": sweep["model"], "swept": swept, **sections}))
+    data = {"model": sweep["model"], "swept": swept, **sections}
+    recipe = load_recipe(json.dumps(data))
+    if "n" in sweep.get("starts", {}):  # only the recipe knows what their number is called
+        recipe = load_recipe(json.dumps(data | {"swept": [*swept, recipe.start]}))
+    return sweep, recipe
 
 
 def _unstacked(dataset: xr.Dataset) -> xr.Dataset:

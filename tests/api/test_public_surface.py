@@ -12,6 +12,7 @@ import sweep
 from sweep.cli.main import app
 
 SIGNATURES = {
+    "attractors": "cube * workers=None client=None progress=None",
     "boundary": "cube species along * tolerance=1e-06 level=None workers=None client=None "
     "progress=None",
     "classify": "cube threshold * store=None in_place=False",
@@ -41,6 +42,7 @@ FLAGS = {
     "plot": "--output -o --variable --var --kind --x -x --y -y --row --col --select "
     "--species --boundary --level --log --linear --title",
     "boundary": "--species --along --output -o --tolerance --level --select --workers --scheduler",
+    "attractors": "--output -o --select --workers --scheduler",
     "classify": "--threshold --output -o --in-place --json",
     "verify": "--sample --repair --workers --scheduler --json",
     "report": "--output -o",

@@ -1,0 +1,96 @@
+"""Trying a few cells from other starts, to see whether the outcome depends on the start."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kernels.codes import Evidence, Fate
+from kernels.fates.rule import is_alive
+from kernels.flow.batch import take
+from sweep.analysis.probes import without_longest
+from sweep.evaluate.request import Request
+from sweep.plan.axes import USUAL_STARTS
+from sweep.plan.default_starts import default_starts
+from sweep.plan.recipe import Recipe, load_recipe
+from sweep.plan.starts import start_name
+from sweep.results.catalogue import kept_verdicts
+from sweep.results.declaration import Arrays
+
+_FIRST_STARTS = 8  # are tried alone, so that a check that is cut short has seen every cell
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """What some cells have shown so far."""
+
+    cells: int
+    compared: int  # those in which some species has a decided fate from two starts
+    depending: int  # those in which a species lasts from one start, and dies out from another
+    species: list[str]  # that do so
+    starts: dict[str, Any]  # the section [starts] that was tried
+
+    @property
+    def share(self) -> float | None:
+        return self.depending / self.cells if self.compared else None
+
+
+def can_depend_on_start(recipe: Recipe) -> bool:
+    """Whether a sweep has verdicts on the long run.
+
+    Others say who is there at `end`. That is luck if there is chance, and else depends on the start
+    in any model, since a rare population needs time to grow.
+    """
+    is_of_the_run = recipe.model.has_chance or recipe.settings.extinction.by_end
+    return bool(kept_verdicts(recipe)) and not is_of_the_run and not all(recipe.signed_species)
+
+
+def try_other_starts(
+    recipe: Recipe, thresholds: Sequence[float], points: Arrays, probed: Arrays,
+    evaluate: Callable[[Request, Arrays], Arrays], count: int = USUAL_STARTS,
+) -> Iterator[Dependence]:  # fmt: skip
+    """Yield what is known after each round of runs, of which the quickest come first.
+
+    Unless the recipe has [starts], the ranges are the default ones for the cells in `probed`.
+    """
+    if not (varied := recipe if recipe.start else _with_default_starts(recipe, probed)):
+        return
+    cells, names = len(next(iter(points.values()), [0])), np.array([*recipe.model.species])
+    lasts, dies = np.zeros((2, cells, count, len(names)), bool)
+    brief, is_early = without_longest(varied) or varied, np.arange(count) < _FIRST_STARTS
+    rounds = [(brief, is_early), (brief, ~is_early)]
+    rounds += [(varied, is_early | ~is_early)] * recipe.system.has_longest
+    is_opposed: Any = np.zeros((cells, len(names)), bool)
+    for runs, is_wanted in rounds:
+        is_open = ~(lasts | dies | recipe.signed_species).all(axis=2)
+        cell, start = np.nonzero(is_wanted & is_open & ~is_opposed.any(axis=1, keepdims=True))
+        if not len(cell):
+            continue
+        found = evaluate(
+            Request.of(runs, ["fate", "evidence"], thresholds),
+            take(points, cell) | {str(varied.start): start.astype(float)},
+        )
+        is_lasting = found["evidence"] != Evidence.RUN  # or else a table has run out
+        lasts[cell, start] = is_alive(found["fate"]) & is_lasting
+        dies[cell, start] = (found["fate"] == Fate.EXTINCT) & is_lasting
+        is_opposed = lasts.any(axis=1) & dies.any(axis=1)
+        yield Dependence(
+            cells=cells,
+            compared=int(((lasts | dies).sum(axis=1) > 1).any(axis=1).sum()),
+            depending=int(is_opposed.any(axis=1).sum()),
+            species=names[is_opposed.any(axis=0)].tolist(),
+            starts={"n": count} | varied.sections()["starts"],
+        )
+
+
+def _with_default_starts(recipe: Recipe, probed: Arrays) -> Recipe | None:
+    """The recipe with [starts] added, or None if no population is free to start elsewhere."""
+    if not (starts := default_starts(recipe, probed))["ranges"]:
+        return None
+    name = start_name(
+        recipe.model, [*recipe.parameters.values(), *vars(recipe.settings.time).values()]
+    )
+    changes = {"starts": starts, "swept": [*recipe.swept, name]}
+    return load_recipe(json.dumps(json.loads(recipe.dumps()) | changes))

@@ -1,0 +1,30 @@
+"""What the caller of `plot` has chosen, for the functions that draw."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+
+class Default(str):
+    """An argument that was left out, though it equals one that may be given."""
+
+
+@dataclass(frozen=True)
+class Choices:
+    variable: str | None  # None if it was left out
+    kind: str
+    x: str | None
+    y: str | None
+    row: str | None
+    col: str | None
+    select: dict[str, Any]
+    log: bool | None
+
+    @property
+    def named(self) -> list[str]:
+        """The dimensions and parameters that were given a role."""
+        return [x for x in (self.x, self.y, self.row, self.col, *self.select) if x]
+
+
+class Caption(NamedTuple):
+    slices: list[str]  # where the axes that are not shown are held, for the title
+    notes: list[str]  # on what was chosen for the caller
