@@ -31,7 +31,7 @@ def default_starts(recipe: Recipe, points: Inputs) -> dict[str, Any]:
     system, names = recipe.system, list(recipe.model.states)
     initial = system.in_inputs(at_means([state.initial for state in system.states]))
     own = np.array([np.broadcast_to(x, count) for x in evaluate_all(initial, inputs)])
-    plain = _without_delays_or_draws(system)
+    plain = without_delays_or_draws(system)
     has_stages = bool(lags_of(system))
     free = {i for i in _present(system, inputs, own) if not system.states[i].signed}
     free -= {i for i in free if has_stages and is_drained(system, i)}
@@ -59,7 +59,8 @@ def default_starts(recipe: Recipe, points: Inputs) -> dict[str, Any]:
     return {"ranges": ranges} | ({"totals": kept} if kept else {})
 
 
-def _without_delays_or_draws(system: System) -> System:
+def without_delays_or_draws(system: System) -> System:
+    """A system of the same structure, whose expressions can be evaluated and differentiated."""
     system = without_draws(system)
     rates = undelayed([state.rate for state in system.states])
     states = (replace(state, rate=x) for state, x in zip(system.states, rates, strict=True))

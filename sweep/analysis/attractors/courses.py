@@ -12,9 +12,10 @@ from kernels.flow.batch import take
 from kernels.monitor import Monitor
 from kernels.structure.conserved import counters
 from kernels.symbolic.expressions import leaves, number
-from kernels.system import Periodic
+from kernels.system import Periodic, Triggered
 from sweep.errors import InputError
 from sweep.evaluate.request import Request
+from sweep.plan.default_starts import without_delays_or_draws
 from sweep.plan.recipe import Recipe, load_recipe
 from sweep.results.declaration import Arrays
 from sweep.results.regimes import Regime, regimes
@@ -59,12 +60,14 @@ class Runner:
         self._recipe = _lengthened(recipe, lyapunov=False)
         periodic = [x.schedule for x in system.pulses if isinstance(x.schedule, Periodic)]
         self._has_clock = bool(periodic) and all(x.count is number(math.inf) for x in periodic)
-        self._trusts_strobes = self._has_clock or not periodic
+        # The states before pulses that have come to an end say nothing of the long run.
+        is_triggered = [isinstance(pulse.schedule, Triggered) for pulse in system.pulses]
+        self._trusts_strobes = self._has_clock or all(is_triggered)
         self._holds = np.zeros((len(system.species), len(system.states)), bool)
         for row, species in zip(self._holds, system.species, strict=True):
             row[leaves([species], "state")] = True
         # A count of what has happened differs from start to start for ever.
-        self._is_counter = np.isin(range(len(system.states)), counters(system))
+        self._is_counter = np.isin(range(len(system.states)), counters(without_delays_or_draws(system)))
         self._is_counter &= not self._is_counter.all()
         self._is_signed = np.array([state.signed for state in system.states])
         self._near_zero = _NEAR_ZERO * self._recipe.settings.solver.atol

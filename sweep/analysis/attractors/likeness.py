@@ -19,13 +19,13 @@ def are_alike(a: Course, b: Course, tolerance: float = SAME) -> bool:
     if a.is_unbounded:
         return True
     if a.is_regular or b.is_regular:
-        return have_same_extremes(a, b, tolerance) and _are_mixed(a, b, tolerance)
+        return gap_in_extremes(a, b) <= tolerance and _are_mixed(a, b, tolerance)
     return min(len(a.points), len(b.points)) >= _FEWEST_POINTS and _are_mixed(a, b, tolerance)
 
 
-def have_same_extremes(a: Course, b: Course, tolerance: float) -> bool:
-    gaps = abs(a.extremes - b.extremes)
-    return bool((gaps <= tolerance * np.maximum(a.extreme_units, b.extreme_units)).all())
+def gap_in_extremes(a: Course, b: Course) -> float:
+    """The greatest relative difference in any species' minimum or maximum."""
+    return float((abs(a.extremes - b.extremes) / np.maximum(a.extreme_units, b.extreme_units)).max())
 
 
 def _are_mixed(a: Course, b: Course, tolerance: float) -> bool:
