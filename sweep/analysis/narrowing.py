@@ -50,6 +50,11 @@ class Search:
         probes = Probes(self._requests, self._executor, len(values))
         return probes.side_by_rate(Brackets(along, points, values, values), values) < 0
 
+    def brief_sides(self, brackets: Brackets, values: np.ndarray) -> np.ndarray:
+        """By short runs: -1 where the species dies out, 1 where it lasts, and otherwise 0."""
+        probes = Probes(self._requests, self._executor, len(brackets))
+        return probes.side_by_brief_fate(brackets, values) if len(values) else np.zeros(0, int)
+
     def roots(self, brackets: Brackets, is_whole: bool) -> Arrays:
         """The parts of the boundary at which the growth rate when rare changes sign."""
         side = Probes(self._requests, self._executor, len(brackets)).side_by_rate

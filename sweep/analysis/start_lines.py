@@ -1,8 +1,11 @@
 """The two boundaries of a cube with starts: where a species cannot invade, and cannot stay.
 
 It can stay where it lasts from some start. It can invade where it lasts from every start, and does
-not decline when it is rarer than in any of them.
+not decline when it is rarer than in any of them. So each boundary is the outermost of the changes
+that single starts have between two cells. Those starts are its *contenders*.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,13 +15,28 @@ from kernels.flow.batch import join, take
 from sweep.analysis.blocks import map_blocks
 from sweep.analysis.brackets import Brackets, changes_of_fate
 from sweep.analysis.narrowing import Search
-from sweep.plan.chunks import Region
 from sweep.results.declaration import Arrays
 from sweep.store.view import CubeView
 
 LINES = ("invade", "stay")
 _INVADE, _STAY = range(len(LINES))
 _WHEN_RARE = -1  # in place of a start: the change is that of the growth rate when rare
+_HALVINGS = 6  # by brief runs, to drop contenders. Nearer to a change, those seldom decide
+
+
+@dataclass(frozen=True)
+class _Contenders:
+    brackets: Brackets
+    changes: np.ndarray  # the number of each one's change, in rising order
+    is_rare: np.ndarray  # whether it is the growth rate when rare, and not a start
+    must_die: np.ndarray  # whether the first to die out makes the boundary, or the last to last
+
+    def __getitem__(self, chosen: np.ndarray) -> "_Contenders":
+        brackets = self.brackets[chosen]
+        brackets.numbers = np.arange(len(brackets))
+        return _Contenders(
+            brackets, self.changes[chosen], self.is_rare[chosen], self.must_die[chosen]
+        )
 
 
 def lines_over_starts(
@@ -28,76 +46,93 @@ def lines_over_starts(
     cube, start = view.dataset, str(view.start_dim)
     order = np.argsort(cube[along].values)
     values, shape = cube[along].values[order].astype(float), [cube.sizes[dim] for dim in dims]
-    starts, numbers = cube[start].values.astype(float), np.arange(int(np.prod(shape)))
+    starts, numbers = cube[start].values.astype(float), np.arange(np.prod(shape, dtype=int))
 
     def points_on(lines: np.ndarray, which: np.ndarray) -> Arrays:
         positions = dict(zip(dims, np.unravel_index(lines, shape) if dims else (), strict=True))
         return view.points_at(positions, len(lines)) | {start: starts[np.maximum(which, 0)]}
 
-    def read(region: Region, block: Arrays) -> tuple[np.ndarray, Arrays]:
-        ordered = {
-            name: x.reshape(-1, len(order), len(starts))[:, order] for name, x in block.items()
-        }
-        return np.ravel(numbers.reshape(shape)[region]), ordered
-
     fate = view.along("species", "fate").isel(species=view.species.index(species))
     arrays = {"fate": fate, "status": cube["status"]}
     arrays = {name: x.transpose(..., along, start) for name, x in arrays.items()}
     places, parts = [], []
-    for lines, block in map_blocks(read, arrays, dims, at_once=2):
-        lasts, dies = is_alive(block["fate"]), block["fate"] == Fate.EXTINCT
+    for region, block in map_blocks(lambda *both: both, arrays, dims, at_once=2):
+        lines = np.ravel(numbers.reshape(shape)[region])
+        fates, status = (x.reshape(len(lines), len(order), -1)[:, order] for x in block.values())
+        lasts, dies = is_alive(fates), fates == Fate.EXTINCT
         declines = np.zeros(lasts.shape[:2], bool)
-        line, place = np.nonzero(lasts.any(axis=2))
+        # A line on which it never lasts has no boundary, whatever its growth when rare.
+        line, place = np.nonzero((lasts | dies).any(axis=2) & lasts.any(axis=(1, 2))[:, None])
         cells = points_on(lines[line], 0 * line) | {along: values[place]}
         declines[line, place] = search.declines_when_rare(along, cells)
-        is_pending = (block["status"] == Status.PENDING).any(axis=2)
-        changes, contenders = _contenders(lasts, dies, declines, is_pending)
-        # The two boundaries are often one, and then each start's change is narrowed only once.
-        distinct, which = np.unique(contenders[1:], axis=1, return_inverse=True)
-        line, dead, alive, of_start = distinct
-        brackets = Brackets(along, points_on(lines[line], of_start), values[dead], values[alive])
-        by_rate = of_start == _WHEN_RARE
-        found = join(
-            [search.refine(brackets[~by_rate], is_whole), search.roots(brackets[by_rate], is_whole)]
-        )
-        rows = np.argsort(np.argsort(by_rate, kind="stable"))[which.ravel()]
-        parts.append(_outermost(take(found, rows), contenders[0], changes))
+        changes, owners, which = _changes(lasts, dies, declines, status == Status.PENDING)
+        boundary, line, dead, alive = changes[:, owners]
+        brackets = Brackets(along, points_on(lines[line], which), values[dead], values[alive])
+        contenders = _Contenders(brackets, owners, which == _WHEN_RARE, boundary == _INVADE)
+        parts.append(_narrowed(contenders, search, is_whole))
         places.append(lines[changes[1]] * len(LINES) + changes[0])
     return np.concatenate(places), join(parts)
 
 
-def _contenders(
+def _changes(
     lasts: np.ndarray, dies: np.ndarray, declines: np.ndarray, is_pending: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The changes between cells, and for each, the starts whose own change it may be.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The changes between cells, and then each contender's change and its start.
 
-    A change is a column of its boundary, line, dead place and living place. A contender is one of
-    its change's number, those last three, and its start.
+    A change is a column of its boundary, its line, and its dead and living places on that.
     """
     sides = {
         _INVADE: (lasts.all(axis=2) & ~declines, dies.any(axis=2) | declines),
         _STAY: (lasts.any(axis=2), dies.all(axis=2)),
     }
-    changes, contenders = list[tuple[int, ...]](), list[tuple[int, ...]]()
+    changes, contenders = list[tuple[int, ...]](), list[tuple[int, int]]()
     for boundary, (can, cannot) in sides.items():
         fate = np.select([can, cannot], [Fate.PERSISTENT, Fate.EXTINCT], Fate.UNDECIDED)
-        for line, dead, alive in changes_of_fate(fate, is_pending, np.arange(len(fate))).T.tolist():
+        found = changes_of_fate(fate, is_pending.any(axis=2), np.arange(len(fate)))
+        for line, dead, alive in found.T.tolist():
             if boundary == _STAY:
                 starts = np.flatnonzero(~dies[line, alive]).tolist()
             else:
                 starts = np.flatnonzero(~lasts[line, dead]).tolist()
                 starts += [_WHEN_RARE] * bool(declines[line, dead])
-            contenders += [(len(changes), line, dead, alive, start) for start in starts]
+            contenders += [(len(changes), start) for start in starts]
             changes.append((boundary, line, dead, alive))
-    return np.array(changes, int).reshape(-1, 4).T, np.array(contenders, int).reshape(-1, 5).T
+    owners, which = np.array(contenders, int).reshape(-1, 2).T
+    return np.array(changes, int).reshape(-1, 4).T, owners, which
 
 
-def _outermost(found: Arrays, owners: np.ndarray, changes: np.ndarray) -> Arrays:
-    """For each change, that of the first start to be lost, or of the last."""
-    boundary, _, dead, alive = changes
-    signs = np.where((alive > dead) == (boundary == _INVADE), 1.0, -1.0)
-    firsts = np.searchsorted(owners, np.arange(len(signs)))
-    best = take(found, np.lexsort((-signs[owners] * found["value"], owners))[firsts])
-    for end in ("low", "high") if len(signs) else ():
-        best[end] = signs * np.maximum.reduceat(signs[owners] * found[end], firsts)
+def _narrowed(contenders: _Contenders, search: Search, is_whole: bool) -> Arrays:
+    """The parts of the boundary, for each change."""
+    rare = contenders[contenders.is_rare]
+    roots = search.roots(rare.brackets, is_whole)
+    # Beside a root, runs are slow. A start counts there only if it dies where the rare would not.
+    starts = contenders[~contenders.is_rare]
+    is_kept = ~np.isin(starts.changes, rare.changes)
+    edges = np.where(roots["survives_above"], roots["high"], roots["low"])
+    past_the_root = edges[np.searchsorted(rare.changes, starts.changes[~is_kept])]
+    is_kept[~is_kept] = search.brief_sides(starts[~is_kept].brackets, past_the_root) < 0
+    starts = starts[is_kept] if is_whole else _thinned(starts[is_kept], search)
+    found = join([roots, search.refine(starts.brackets, is_whole)])
+    owners = np.append(rare.changes, starts.changes)
+    signs = np.where(found["survives_above"] == np.append(rare.must_die, starts.must_die), 1, -1)
+    order = np.lexsort((-signs * found["value"], owners))
+    firsts = np.unique(owners[order], return_index=True)[1]
+    best = take(found, order[firsts])
+    for end in ("low", "high") if len(order) else ():
+        best[end] = signs[order[firsts]] * np.maximum.reduceat((signs * found[end])[order], firsts)
     return best
+
+
+def _thinned(contenders: _Contenders, search: Search) -> _Contenders:
+    """Bisect the contenders of each change together, and drop those that another outdoes."""
+    brackets, is_kept = contenders.brackets, np.ones(len(contenders.changes), bool)
+    near, far = np.where(contenders.must_die, brackets.ends, brackets.ends[::-1])
+    for _ in range(_HALVINGS):
+        rivals = np.bincount(contenders.changes, is_kept)[contenders.changes]
+        is_run, middle, side = is_kept & (rivals > 1), (near + far) / 2, np.zeros(len(near))
+        side[is_run] = search.brief_sides(contenders[is_run].brackets, middle[is_run])
+        side = np.where(contenders.must_die, -side, side)
+        is_reached = np.isin(contenders.changes, contenders.changes[side > 0])
+        is_kept &= ~(is_reached & (side < 0))
+        near, far = np.where(is_reached, middle, near), np.where(is_reached, far, middle)
+    return contenders[is_kept]

@@ -67,7 +67,9 @@ class Runner:
         for row, species in zip(self._holds, system.species, strict=True):
             row[leaves([species], "state")] = True
         # A count of what has happened differs from start to start for ever.
-        self._is_counter = np.isin(range(len(system.states)), counters(without_delays_or_draws(system)))
+        self._is_counter = np.isin(
+            range(len(system.states)), counters(without_delays_or_draws(system))
+        )
         self._is_counter &= not self._is_counter.all()
         self._is_signed = np.array([state.signed for state in system.states])
         self._near_zero = _NEAR_ZERO * self._recipe.settings.solver.atol

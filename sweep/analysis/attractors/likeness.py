@@ -25,7 +25,9 @@ def are_alike(a: Course, b: Course, tolerance: float = SAME) -> bool:
 
 def gap_in_extremes(a: Course, b: Course) -> float:
     """The greatest relative difference in any species' minimum or maximum."""
-    return float((abs(a.extremes - b.extremes) / np.maximum(a.extreme_units, b.extreme_units)).max())
+    return float(
+        (abs(a.extremes - b.extremes) / np.maximum(a.extreme_units, b.extreme_units)).max()
+    )
 
 
 def _are_mixed(a: Course, b: Course, tolerance: float) -> bool:

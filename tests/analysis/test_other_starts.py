@@ -1,0 +1,132 @@
+"""The warning that the outcome depends on the start, and boundaries over starts."""
+
+import time
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import ROOT, close, files_of, harvested_logistic, model, run
+
+import sweep
+from sweep.cli.start_check import finishes_within
+from sweep.evaluate.request import Request
+from sweep.plan.plan import read_plan
+
+WARNING = "depends on the start"
+# It invades where r > 0, and has an upper equilibrium, a root of r + 2 x - x^2, where r > -1.
+SUBCRITICAL = model(300, {"r": 1}, x=(0.01, "x * (r + 2 * x - x^2)"))
+ALLEE = (
+    '[model]\nend = 50\nstates.x = { initial = 10, rate = "x * (x / 5e4 - 1) * (1 - x / 1e6)" }\n'
+)
+LOGISTIC = """
+[model]
+end = 400
+parameters.p = 0.5
+states.x = { initial = 50, rate = "x * (1 - x / 100)" }
+pulses.harvest = { every = 1, set = { x = "(1 - p) * x" } }
+[grid]
+p = { linear = [0.1, 0.9], n = 40 }
+"""
+
+
+def test_a_run_warns_with_lines_that_work_and_leaves_the_cube_alone(command):
+    Path("s.toml").write_text(ALLEE)
+    sweep.run("s.toml", "quiet")
+    sweep.verify("quiet")  # so that a busy machine need not compile in the time allowed
+    printed = command("run", "s.toml", "-o", "cube").stdout
+    assert WARNING in printed and files_of("cube") == files_of("quiet")
+    Path("s.toml").write_text(ALLEE + printed[printed.index("[starts]") :])
+    again = command("run", "s.toml", "-o", "new").stdout
+    assert f"{WARNING} at 100.0% of the points" in again and "[starts]" not in again
+
+
+def test_a_pulsed_logistic_does_not_warn(command):
+    Path("s.toml").write_text(LOGISTIC)
+    assert sweep.verify(sweep.run("s.toml"))["depends_on_start"] == 0
+    done = command("run", "s.toml")
+    assert "start" not in done.stdout + done.stderr
+
+
+@pytest.mark.slow
+def test_the_tutorial_warns(command):
+    cube = sweep.run(ROOT / "configs/crop_protection.toml", "cube")
+    assert 0.1 < sweep.verify(cube, sample=36)["depends_on_start"] < 0.7
+    printed = command("run", ROOT / "configs/crop_protection.toml", "-o", "cube").stdout
+    assert WARNING in printed and "(pest)" in printed
+    assert "Pa" in tomllib.loads(printed[printed.index("[starts]") :])["starts"]["ranges"]
+
+
+def test_the_check_stops_at_its_deadline_whether_or_not_it_can_be_cancelled():
+    endless = model(1e9, x=(1, "y", True), y=(0, "-x", True))
+    request = Request.of(
+        read_plan({"model": endless, "solver": {"max_steps": 1e12}}).recipe, ["final"]
+    )
+    request.compile()
+    for work in lambda monitor: request.evaluate({}, 1, monitor), lambda _: time.sleep(3):
+        began = time.monotonic()
+        assert not finishes_within(0.2, work) and time.monotonic() - began < 1.5
+    assert finishes_within(5, lambda _: None)
+
+
+def test_a_check_that_is_cut_short_says_so(monkeypatch, capsys):
+    from sweep.cli import start_check
+    from sweep.store.cube import load_cube
+    from sweep.store.folders import folder_at
+
+    sweep.run({"model": SUBCRITICAL, "parameters": {"r": -0.5}}, "cube")
+    monkeypatch.setattr(start_check, "finishes_within", lambda seconds, work: print(seconds))
+    for run_seconds in 3, 100:
+        start_check.check_other_starts(load_cube(folder_at("cube")), "cube", run_seconds)
+    out, err = capsys.readouterr()
+    assert out.split() == ["1.0", "5.0"] and "no time to see" in err
+
+
+def test_verify_gives_the_share_of_cells_with_two_outcomes(command):
+    sweep.run({"model": SUBCRITICAL, "grid": {"r": [-2, -0.5, 0.5, 1]}}, "cube")
+    assert sweep.verify("cube")["depends_on_start"] == 0.25
+    assert sweep.verify("cube", sample=0)["depends_on_start"] is None
+    assert f"{WARNING} in 25% of the sampled cells" in command("verify", "cube").stdout
+
+
+def test_there_is_no_false_alarm():
+    closed = model(400, {"N": 1}, S=("N - 1", "I - S * I / 50"), I=(1, "S * I / 50 - I"))
+    assert sweep.verify(run(closed, grid={"N": [20, 100]}))["depends_on_start"] == 0
+    # At an early end, who is above the threshold depends on the start in any model.
+    slow = model(5, x=(1, "x * (1 - x) / 10"))
+    assert sweep.verify(run(slow, extinction={"by_end": True}))["depends_on_start"] is None
+    weather = {"w": {"time": [0, 9], "value": [1, 2]}}
+    fading = model(9, {}, {}, weather, x=(1, "-w(t) * x"))
+    assert sweep.verify(run(fading))["depends_on_start"] is None
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_boundary_over_starts_has_the_lines_of_invading_and_of_staying(sign):
+    config = {"model": SUBCRITICAL, "parameters": {"r": f"{sign} * s"}}
+    config |= {"grid": {"s": [-1.6, -0.7, -0.2, 0.3, 0.8, 1.5]}}
+    cube = sweep.run(config | {"starts": {"n": 6, "ranges": {"x": {"linear": [0.1, 3]}}}})
+    found = sweep.boundary(cube, "x", "s", tolerance=1e-3).isel(crossing=0)
+    assert found.line.values.tolist() == ["invade", "stay"]
+    close(found.value, [0, -sign], atol=2e-3)
+    assert (found.low <= [0, -sign]).all() and (found.high >= [0, -sign]).all()
+    assert (found.survives_above == (sign > 0)).all()
+    # One start has its own line, where it is the lower root.
+    close(sweep.boundary(cube.sel(start=0), "x", "s", tolerance=1e-3).value, -sign * 0.0199, 2e-3)
+
+
+def test_with_one_attractor_the_two_lines_are_one():
+    starts = {"n": 3, "ranges": {"x": {"log": [1, 300]}}}
+    cube = run(harvested_logistic(), grid={"T": [0.5, 1], "p": [0.2, 0.5, 0.9]}, starts=starts)
+    found = sweep.boundary(cube, "x", "p", tolerance=1e-4).value.isel(crossing=0)
+    close(found.T, np.tile(1 - np.exp(-cube["T"].values), (2, 1)), 1e-4)
+    assert sweep.boundary(cube.isel(T=1, p=[0, 1]), "x", "p").value.isnull().all()
+
+
+def test_where_fates_cannot_rest_on_a_rate_the_starts_give_both_lines():
+    decay = model(1, {"k": 1}, x=(1, "-k * x"))
+    cube = run(
+        decay, grid={"k": [0.1, 9]}, extinction={"absorbing": True, "by_end": True, "threshold": 0.1},
+        starts={"n": 5, "ranges": {"x": {"linear": [1, 9]}}},
+    )  # fmt: skip
+    each = [sweep.boundary(cube.sel(start=i), "x", "k").value.item() for i in range(5)]
+    close(sweep.boundary(cube, "x", "k").value[:, 0], [min(each), max(each)], 1e-5)
