@@ -5,6 +5,7 @@ not decline when it is rarer than in any of them. So each boundary is the outerm
 that single starts have between two cells. Those starts are its *contenders*.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,12 +16,14 @@ from kernels.flow.batch import join, take
 from sweep.analysis.blocks import map_blocks
 from sweep.analysis.brackets import Brackets, changes_of_fate
 from sweep.analysis.narrowing import Search
+from sweep.plan.chunks import Region
 from sweep.results.declaration import Arrays
 from sweep.store.view import CubeView
 
 LINES = ("invade", "stay")
 _INVADE, _STAY = range(len(LINES))
 _WHEN_RARE = -1  # in place of a start: the change is that of the growth rate when rare
+_CELLS_AT_ONCE = 2**21  # to bound the memory
 _HALVINGS = 6  # by brief runs, to drop contenders. Nearer to a change, those seldom decide
 
 
@@ -52,13 +55,15 @@ def lines_over_starts(
         positions = dict(zip(dims, np.unravel_index(lines, shape) if dims else (), strict=True))
         return view.points_at(positions, len(lines)) | {start: starts[np.maximum(which, 0)]}
 
+    def read(region: Region, block: Arrays) -> list[np.ndarray]:
+        lines = np.ravel(numbers.reshape(shape)[region])
+        return [lines, *(x.reshape(len(lines), len(order), -1)[:, order] for x in block.values())]
+
     fate = view.along("species", "fate").isel(species=view.species.index(species))
     arrays = {"fate": fate, "status": cube["status"]}
     arrays = {name: x.transpose(..., along, start) for name, x in arrays.items()}
     places, parts = [], []
-    for region, block in map_blocks(lambda *both: both, arrays, dims, at_once=2):
-        lines = np.ravel(numbers.reshape(shape)[region])
-        fates, status = (x.reshape(len(lines), len(order), -1)[:, order] for x in block.values())
+    for lines, fates, status in _gathered(map_blocks(read, arrays, dims)):
         lasts, dies = is_alive(fates), fates == Fate.EXTINCT
         declines = np.zeros(lasts.shape[:2], bool)
         # A line on which it never lasts has no boundary, whatever its growth when rare.
@@ -72,6 +77,18 @@ def lines_over_starts(
         parts.append(_narrowed(contenders, search, is_whole))
         places.append(lines[changes[1]] * len(LINES) + changes[0])
     return np.concatenate(places), join(parts)
+
+
+def _gathered(blocks: Iterable[list[np.ndarray]]) -> Iterator[list[np.ndarray]]:
+    """Join small blocks, since a search takes about as long for a few lines as for a vector."""
+    waiting, cells = list[list[np.ndarray]](), 0
+    for block in blocks:
+        if cells > _CELLS_AT_ONCE:
+            yield [*map(np.concatenate, zip(*waiting, strict=True))]
+            waiting, cells = [], 0
+        waiting.append(block)
+        cells += block[-1].size
+    yield [*map(np.concatenate, zip(*waiting, strict=True))]
 
 
 def _changes(

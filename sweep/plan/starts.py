@@ -22,7 +22,8 @@ from sweep.plan.axes import START, read_bounds
 from sweep.plan.members import written_out
 from sweep.reading.section import Section, as_list
 
-_LEAST_STRIDE = 0.2  # from a whole number: a shorter one would cross its range too slowly
+_LEAST_STRIDE = 0.2  # of a base: a shorter one would cross its range too slowly
+_NUMBERED = 2**15  # starts that have values of their own. Changing it would change those
 _NOT_IN_A_FOLDER_S_NAME = re.compile(r'[\0-\x1f/\\:*?"<>|]')
 
 
@@ -105,8 +106,8 @@ def with_starts(system: System, names: list[str], starts: Starts, name: str) -> 
     """The system whose initial values depend on the parameter `name`. At 0 they are its own."""
     start, own = leaf("parameter", name), dict(zip(names, system.states, strict=True))
     values = {
-        state: _drawn(start, stride, _offset(starts.seed, state), bounds)
-        for (state, bounds), stride in zip(starts.ranges.items(), _strides(), strict=False)
+        state: _drawn(share, _offset(starts.seed, state), bounds)
+        for (state, bounds), share in zip(starts.ranges.items(), _halton(start), strict=False)
     }
     for weights in starts.totals:
         wanted = sum((own[state].initial * weight for state, weight in weights.items()), ZERO)
@@ -127,21 +128,40 @@ def with_starts(system: System, names: list[str], starts: Starts, name: str) -> 
     return replace(system, states=tuple(states))
 
 
-def _drawn(start: Expr, stride: float, offset: float, bounds: Mapping[str, list[float]]) -> Expr:
-    """A value in a range, by Richtmyer's sequence, which fills a box evenly at every length."""
+def _drawn(share: Expr, offset: float, bounds: Mapping[str, list[float]]) -> Expr:
+    """The value at a share of a range, which is first turned round by an offset."""
     [(scale, (first, last))] = bounds.items()
-    turns = start * stride + offset
-    share = turns - node("floor", turns)
+    share = share + offset - node("floor", share + offset)
     if scale == "log":
         return node("exp", share * (math.log(last) - math.log(first)) + math.log(first))
     return number(first) + share * (last - first)
 
 
-def _strides() -> Iterator[float]:
-    """The fractional parts of the roots of primes, among which there is no rational relation."""
-    primes = (n for n in count(2) if all(n % d for d in range(2, math.isqrt(n) + 1)))
-    parts = (math.sqrt(prime) % 1 for prime in primes)
-    return (part for part in parts if _LEAST_STRIDE < part < 1 - _LEAST_STRIDE)
+def _halton(start: Expr) -> Iterator[Expr]:
+    """The coordinates of a point of Halton's sequence, which fills a box evenly at every length.
+
+    Each digit is multiplied by a stride, or a few starts would not cross the range of a large base.
+    """
+    parts = (math.sqrt(prime) % 1 for prime in _primes())
+    strides = (part for part in parts if _LEAST_STRIDE < part < 1 - _LEAST_STRIDE)
+    for base, stride in zip(_primes(), strides, strict=False):
+        share, place = ZERO, 1
+        while place < _NUMBERED:
+            digits = _quotient(start, place) * round(stride * base)
+            share, place = (
+                share + (digits - _quotient(digits, base) * base) / (place * base),
+                place * base,
+            )
+        yield share
+
+
+def _quotient(whole: Expr, divisor: int) -> Expr:
+    """The half keeps rounding from ever changing it."""
+    return node("floor", (whole + 0.5) / divisor)
+
+
+def _primes() -> Iterator[int]:
+    return (n for n in count(2) if all(n % d for d in range(2, math.isqrt(n) + 1)))
 
 
 def _offset(seed: int, state: str) -> float:

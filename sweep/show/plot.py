@@ -186,6 +186,9 @@ def _draw_map(
         is_survival or (pools_starts and variable == "outcome")
     )
     if is_over_starts:
+        select = (
+            {"species": boundary} | select if is_survival and isinstance(boundary, str) else select
+        )
         variable, frame = (survival_frame if is_survival else outcome_frame)(view, select, choose)
     elif variable in view.own and not isinstance(variable, Default):
         named = choices.named if boundary is None else view.dims

@@ -46,6 +46,7 @@ def test_a_chaotic_and_a_regular_attractor_with_the_same_survivors_are_two():
     assert (found.label == (cube["start[x]"] < 1)).all()
 
 
+@pytest.mark.slow
 def test_two_chaotic_sets_are_two():
     both = iterated("where(x < 1, 3.9 * x * (1 - x), 1 + 3.8 * (x - 1) * (2 - x))")
     assert words(sweep.attractors(run(both, starts=within(12, x=[0, 2]))).regime) == ["chaotic"] * 2
@@ -96,11 +97,13 @@ def test_cycles_with_the_same_extremes_are_told_apart():
     ],
     ids=["with a counter", "after some pulses", "when", "season", "delay"],
 )
+@pytest.mark.slow
 def test_shifts_along_one_cycle_are_one(cycling):
     found = sweep.attractors(run(cycling, starts=within(6, N=[0.2, 2])))
     assert (found.label == 0).all() and words(found.regime) == ["cycle"]
 
 
+@pytest.mark.slow
 def test_slow_starts_run_on_and_slower_ones_are_never_counted():
     slow = model(50, {"r": 1}, x=(1, "r * x * (1 - x / 10)"))
     cube = run(slow, grid={"r": [0.03, 1e-4, 1e-8]}, starts=within(8, x=[5, 15]))
@@ -162,6 +165,7 @@ def test_a_dask_client_gives_the_same(stored, client, capsys):
     assert "18 of 18 cells" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_command_and_the_tables(stored, command):
     printed = command("attractors", "cube", "--select", "A=2")
     assert "2 in 1 cell(s)" in printed.stderr and printed.stdout.count("equilibrium") == 2

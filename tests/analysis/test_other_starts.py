@@ -30,6 +30,7 @@ p = { linear = [0.1, 0.9], n = 40 }
 """
 
 
+@pytest.mark.slow
 def test_a_run_warns_with_lines_that_work_and_leaves_the_cube_alone(command):
     Path("s.toml").write_text(ALLEE)
     sweep.run("s.toml", "quiet")
@@ -82,6 +83,7 @@ def test_a_check_that_is_cut_short_says_so(monkeypatch, capsys):
     assert out.split() == ["1.0", "5.0"] and "no time to see" in err
 
 
+@pytest.mark.slow
 def test_verify_gives_the_share_of_cells_with_two_outcomes(command):
     sweep.run({"model": SUBCRITICAL, "grid": {"r": [-2, -0.5, 0.5, 1]}}, "cube")
     assert sweep.verify("cube")["depends_on_start"] == 0.25

@@ -1,5 +1,6 @@
 """[starts]: the axis, its values, its default ranges, and everything that a cube goes through."""
 
+import hashlib
 import json
 import math
 from pathlib import Path
@@ -46,6 +47,17 @@ def test_starts_fill_their_ranges_evenly_and_depend_on_the_seed_but_not_on_their
     assert counts.sum() == 800 and abs(counts - 50).max() <= 5  # by chance, it would be 15
     few, other = (run(DECAY, starts={"n": 3, "ranges": ranges, "seed": x}) for x in (0, 1))
     assert few["start[x]"][1] == cube["start[x]"][0] != other["start[x]"][1]
+
+
+def test_the_values_of_starts_never_change_since_cubes_store_only_their_numbers():
+    """Halton's points in bases 2 and 3, with the digits of the second doubled, and turned round."""
+    cube = run(DECAY, starts={"n": 5, "ranges": {x: {"linear": [0, 1]} for x in "xy"}})
+    for state, points in {
+        "x": [1 / 2, 1 / 4, 3 / 4, 1 / 8],
+        "y": [6 / 9, 3 / 9, 2 / 9, 8 / 9],
+    }.items():
+        offset = int(hashlib.sha256(f"0 {state}".encode()).hexdigest()[:8], 16) / 2**32
+        close(cube[f"start[{state}]"][1:], np.add(points, offset) % 1, 1e-10)
 
 
 def test_an_own_start_that_differs_between_cells_is_not_given_as_one_number():
@@ -120,6 +132,7 @@ def test_reuse_copies_only_the_starts_that_are_the_same(old, new, copied, monkey
     assert found == copied
 
 
+@pytest.mark.slow
 def test_simulate_follows_one_start_with_the_ranges_of_the_whole_sweep(command):
     Path("s.toml").write_text(
         '[model]\nend = 1\nparameters.K = 1\nstates.x = { initial = 1, rate = "x * (1 - x / K)" }\n'
@@ -137,6 +150,7 @@ def test_simulate_follows_one_start_with_the_ranges_of_the_whole_sweep(command):
     )
 
 
+@pytest.mark.slow
 def test_starts_go_with_samples_cases_and_replicates():
     noisy = model(
         1,
@@ -156,6 +170,7 @@ def test_starts_go_with_samples_cases_and_replicates():
     assert sweep.verify(cube, sample=2)["depends_on_start"] is None
 
 
+@pytest.mark.slow
 def test_summaries_exports_the_report_and_a_dry_run_know_of_starts():
     cube = run(SIRS, grid={"N": [20, 200]}, starts={"n": 3})
     sweep.export(cube, "t.csv")
