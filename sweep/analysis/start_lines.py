@@ -67,7 +67,9 @@ def lines_over_starts(
         lasts, dies = is_alive(fates), fates == Fate.EXTINCT
         declines = np.zeros(lasts.shape[:2], bool)
         # A line on which it never lasts has no boundary, whatever its growth when rare.
-        line, place = np.nonzero((lasts | dies).any(axis=2) & lasts.any(axis=(1, 2))[:, None])
+        line, place = np.nonzero(
+            (lasts | dies).any(axis=2) & np.any(lasts, axis=(1, 2)).reshape(-1, 1)
+        )
         cells = points_on(lines[line], 0 * line) | {along: values[place]}
         declines[line, place] = search.declines_when_rare(along, cells)
         changes, owners, which = _changes(lasts, dies, declines, status == Status.PENDING)
@@ -105,7 +107,7 @@ def _changes(
     changes, contenders = list[tuple[int, ...]](), list[tuple[int, int]]()
     for boundary, (can, cannot) in sides.items():
         fate = np.select([can, cannot], [Fate.PERSISTENT, Fate.EXTINCT], Fate.UNDECIDED)
-        found = changes_of_fate(fate, is_pending.any(axis=2), np.arange(len(fate)))
+        found = changes_of_fate(fate, np.asarray(is_pending.any(axis=2)), np.arange(len(fate)))
         for line, dead, alive in found.T.tolist():
             if boundary == _STAY:
                 starts = np.flatnonzero(~dies[line, alive]).tolist()

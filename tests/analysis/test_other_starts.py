@@ -127,8 +127,10 @@ def test_with_one_attractor_the_two_lines_are_one():
 def test_where_fates_cannot_rest_on_a_rate_the_starts_give_both_lines():
     decay = model(1, {"k": 1}, x=(1, "-k * x"))
     cube = run(
-        decay, grid={"k": [0.1, 9]}, extinction={"absorbing": True, "by_end": True, "threshold": 0.1},
+        decay,
+        grid={"k": [0.1, 9]},
+        extinction={"absorbing": True, "by_end": True, "threshold": 0.1},
         starts={"n": 5, "ranges": {"x": {"linear": [1, 9]}}},
-    )  # fmt: skip
+    )
     each = [sweep.boundary(cube.sel(start=i), "x", "k").value.item() for i in range(5)]
     close(sweep.boundary(cube, "x", "k").value[:, 0], [min(each), max(each)], 1e-5)

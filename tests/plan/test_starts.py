@@ -17,9 +17,12 @@ DECAY = model(1, {"k": 1}, x=(2, "-k * x"), y=("3 * k", "-y"))
 STARTS = {"n": 5, "ranges": {"x": {"log": [0.1, 10]}}}
 SWEEP = {"model": DECAY, "grid": {"k": [1, 2]}, "starts": STARTS}
 SIRS = model(
-    300, {"N": 100, "I0": 1},
-    S=("N - I0", "0.1 * R - 0.01 * S * I"), I=("I0", "0.01 * S * I - I / 2"), R=(0, "I / 2 - 0.1 * R"),
-)  # fmt: skip
+    300,
+    {"N": 100, "I0": 1},
+    S=("N - I0", "0.1 * R - 0.01 * S * I"),
+    I=("I0", "0.01 * S * I - I / 2"),
+    R=(0, "I / 2 - 0.1 * R"),
+)
 
 
 def defaults(model, **tables):
@@ -160,9 +163,12 @@ def test_starts_go_with_samples_cases_and_replicates():
         y=(1, 0),
     )
     config = {
-        "model": noisy, "starts": STARTS, "replicates": {"n": 2},
-        "samples": {"n": 2, "ranges": {"k": {"linear": [1, 2]}}}, "cases": {"values": {"c": [1, 2]}},
-    }  # fmt: skip
+        "model": noisy,
+        "starts": STARTS,
+        "replicates": {"n": 2},
+        "samples": {"n": 2, "ranges": {"k": {"linear": [1, 2]}}},
+        "cases": {"values": {"c": [1, 2]}},
+    }
     cube = sweep.run(config, "cube")
     assert cube.status.dims == ("sample", "case", "start", "replicate")
     close(cube.final.sel(state="x", replicate=1), np.exp(-cube.k * cube.c) * cube["start[x]"])
