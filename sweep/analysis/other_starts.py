@@ -19,7 +19,7 @@ from sweep.plan.starts import start_name
 from sweep.results.catalogue import kept_verdicts
 from sweep.results.declaration import Arrays
 
-_FIRST_STARTS = 8  # are tried alone, so that a check that is cut short has seen every cell
+_ROUNDS = (4, 12)  # starts in the early ones, so that a check that is cut short has seen every cell
 
 
 @dataclass(frozen=True)
@@ -59,9 +59,10 @@ def try_other_starts(
         return
     cells, names = len(next(iter(points.values()), [0])), np.array([*recipe.model.species])
     lasts, dies = np.zeros((2, cells, count, len(names)), bool)
-    brief, is_early = without_longest(varied) or varied, np.arange(count) < _FIRST_STARTS
-    rounds = [(brief, is_early), (brief, ~is_early)]
-    rounds += [(varied, is_early | ~is_early)] * recipe.system.has_longest
+    brief = (recipe.system.has_longest and without_longest(varied)) or varied
+    turns = np.digitize(np.arange(count), _ROUNDS)
+    rounds = [(brief, turns == turn) for turn in range(len(_ROUNDS) + 1)]
+    rounds += [(varied, turns >= 0)] * (brief is not varied)
     is_opposed: Any = np.zeros((cells, len(names)), bool)
     for runs, is_wanted in rounds:
         is_open = ~(lasts | dies | recipe.signed_species).all(axis=2)

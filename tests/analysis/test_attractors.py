@@ -92,10 +92,16 @@ def test_cycles_with_the_same_extremes_are_told_apart():
         model(200, **PREY, eaten=(0, "N * P")),
         model(200, {}, {"cull": {"at": [3, 5, 9], "set": {"N": "N / 2"}}}, **PREY),
         model(50, {}, {"cut": {"when": "N >= 3", "set": {"N": "N / 9"}}}, N=(1, "N")),
+        model(
+            40,
+            {},
+            {"cut": {"every": 0.002, "set": {"N": "0.999 * N"}}},
+            N=(1, "N * (1 + sin(pi * t) - N)"),
+        ),
         model(50, N=(1, "N * (1 + sin(2 * pi * t) - N)")),
         model(200, N=(0.5, "N * (1 - N(t - 2))")),
     ],
-    ids=["with a counter", "after some pulses", "when", "season", "delay"],
+    ids=["with a counter", "after some pulses", "when", "frequent pulses", "season", "delay"],
 )
 @pytest.mark.slow
 def test_shifts_along_one_cycle_are_one(cycling):

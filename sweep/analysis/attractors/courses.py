@@ -3,6 +3,7 @@
 import json
 import math
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from kernels.fates.rule import is_alive
 from kernels.flow.batch import take
 from kernels.monitor import Monitor
 from kernels.structure.conserved import counters
-from kernels.symbolic.expressions import leaves, number
+from kernels.symbolic.expressions import ZERO, leaves, node, number
 from kernels.system import Periodic, Triggered
 from sweep.errors import InputError
 from sweep.evaluate.request import Request
@@ -60,6 +61,8 @@ class Runner:
         self._recipe = _lengthened(recipe, lyapunov=False)
         periodic = [x.schedule for x in system.pulses if isinstance(x.schedule, Periodic)]
         self._has_clock = bool(periodic) and all(x.count is number(math.inf) for x in periodic)
+        periods = [x.every for x in periodic if self._has_clock]
+        self._period = reduce(lambda a, b: node("max", a, b), periods, ZERO)
         # The states before pulses that have come to an end say nothing of the long run.
         is_triggered = [isinstance(pulse.schedule, Triggered) for pulse in system.pulses]
         self._trusts_strobes = self._has_clock or all(is_triggered)
@@ -79,16 +82,20 @@ class Runner:
     def run(self, points: Arrays, multiples: np.ndarray) -> list[Course]:
         """The course of each cell, when run for its multiple of `end`."""
         recipe, points = self._recipe, points | {self._recipe.swept[-1]: multiples}
-        if self._has_clock:
-            results = Request.of(recipe, _OUTPUTS).evaluate(points, len(multiples), self._monitor)
-            return self._described(results, multiples)
-        # Nothing keeps time, so states at random times stand for the set. A batch shares those.
-        ends = np.broadcast_to(recipe.value(recipe.system.end, points), len(multiples))
+        ends = recipe.value(recipe.system.end, points) + 0 * multiples
+        # The states before the last pulses stand for a set, if they span a run's window.
+        span = POINTS * recipe.value(self._period, points)
+        is_strobed = span * multiples >= _WINDOW * ends
+        # Otherwise states at random times do, and the cells of a batch must share those.
         shares = 1 - _WINDOW * np.sort(np.random.default_rng(0).random(POINTS))[::-1]
-        found: dict[int, Course] = {}
-        for end in np.unique(ends):
-            cells, times = np.flatnonzero(ends == end), tuple((end * shares).tolist())
-            request = Request.of(recipe, [*_OUTPUTS, "trajectory"], times=times)
+        batches, found = np.where(is_strobed, 0.0, ends), dict[int, Course]()
+        for end in np.unique(batches):
+            cells, times = np.flatnonzero(batches == end), tuple((end * shares).tolist())
+            request = (
+                Request.of(recipe, [*_OUTPUTS, "trajectory"], times=times)
+                if end
+                else Request.of(recipe, _OUTPUTS)
+            )
             results = request.evaluate(take(points, cells), len(cells), self._monitor)
             found |= zip(cells.tolist(), self._described(results, multiples[cells]), strict=True)
         return [found[cell] for cell in range(len(multiples))]
@@ -123,11 +130,13 @@ class Runner:
             strobes[np.arange(strobes.shape[1], 0, -1) > (taken[:, None] + 1) // 2] = np.nan
         found = regimes(masked, min(recipe.thresholds), rtol, has_pulses)
 
-        courses = []
+        courses, is_sampled = [], "trajectory" in results
+        # Frequent pulses may show only an arc of a slow cycle.
+        has_strobes = (taken > 1) & (not (is_sampled and self._has_clock))
         for i, multiple in enumerate(multiples.tolist()):
             regime = Regime.NOT_SETTLED if is_unbounded[i] else Regime(found["regime"][i])
             points = strobes[i][~np.isnan(strobes[i, :, 0])]
-            if not self._has_clock or not len(points):
+            if is_sampled or not len(points):
                 points = np.where(is_gone[i], 0.0, results.get("trajectory", results["final"])[i])
                 points = np.atleast_2d(points)
             elif found["cycle_length"][i] > 0:  # two rounds, so that each point has a twin
@@ -139,7 +148,7 @@ class Runner:
                 points = points[:2]
             courses.append(Course(
                 multiple, bool(results["status"][i] == Status.OK), int(results["outcome"][i]),
-                results["fate"][i], regime, bool(taken[i] > 1), bool(is_unbounded[i]),
+                results["fate"][i], regime, bool(has_strobes[i]), bool(is_unbounded[i]),
                 extremes, extreme_units, points, units,
             ))  # fmt: skip
         return courses

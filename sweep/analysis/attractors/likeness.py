@@ -38,6 +38,8 @@ def _are_mixed(a: Course, b: Course, tolerance: float) -> bool:
     spread = np.ptp(both, axis=0)
     if spread.max() <= tolerance:
         return True
+    if len(a.points) == len(b.points) and abs(np.subtract(*np.split(both, 2))).max() <= tolerance:
+        return True
     # Each state gets the same weight, or wide swings in one would hide a gap in another.
     scales = np.maximum(spread, tolerance)
     samples = np.split(both[:, spread > tolerance], [len(a.points)])
