@@ -67,6 +67,7 @@ def test_a_chaotic_transient_is_no_attractor():
     assert (found.label == 0).all() and words(found.regime) == ["equilibrium"]
 
 
+@pytest.mark.slow
 def test_a_limit_cycle_around_an_equilibrium():
     """The circle of radius 1 is unstable, and parts the origin from the circle of radius 2."""
     outward = "(1 - x^2 - y^2) * (x^2 + y^2 - 4) / 4"

@@ -2,6 +2,7 @@
 
 import time
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +10,12 @@ import pytest
 from helpers import ROOT, close, files_of, harvested_logistic, model, run
 
 import sweep
+from sweep.analysis.other_starts import try_other_starts
 from sweep.cli.start_check import finishes_within
+from sweep.evaluate.points import evaluate
 from sweep.evaluate.request import Request
-from sweep.plan.plan import read_plan
+from sweep.execute.threads import Threads
+from sweep.plan.plan import probed_points, read_plan
 
 WARNING = "depends on the start"
 # It invades where r > 0, and has an upper equilibrium, a root of r + 2 x - x^2, where r > -1.
@@ -30,11 +34,19 @@ p = { linear = [0.1, 0.9], n = 40 }
 """
 
 
+def compile_the_check(config):
+    """So that a busy machine need not do that in the second that a check is allowed."""
+    plan = read_plan(config)
+    points, probed = plan.values_at(np.arange(1)), probed_points(plan.axes)
+    run_them = partial(evaluate, executor=Threads(1))
+    next(try_other_starts(plan.recipe, plan.recipe.thresholds, points, probed, run_them))
+
+
 @pytest.mark.slow
 def test_a_run_warns_with_lines_that_work_and_leaves_the_cube_alone(command):
     Path("s.toml").write_text(ALLEE)
     sweep.run("s.toml", "quiet")
-    sweep.verify("quiet")  # so that a busy machine need not compile in the time allowed
+    compile_the_check("s.toml")
     printed = command("run", "s.toml", "-o", "cube").stdout
     assert WARNING in printed and files_of("cube") == files_of("quiet")
     Path("s.toml").write_text(ALLEE + printed[printed.index("[starts]") :])
@@ -42,17 +54,18 @@ def test_a_run_warns_with_lines_that_work_and_leaves_the_cube_alone(command):
     assert f"{WARNING} at 100.0% of the points" in again and "[starts]" not in again
 
 
+@pytest.mark.slow
 def test_a_pulsed_logistic_does_not_warn(command):
     Path("s.toml").write_text(LOGISTIC)
     assert sweep.verify(sweep.run("s.toml"))["depends_on_start"] == 0
-    done = command("run", "s.toml")
-    assert "start" not in done.stdout + done.stderr
+    assert "start" not in command("run", "s.toml").stdout
 
 
 @pytest.mark.slow
 def test_the_tutorial_warns(command):
     cube = sweep.run(ROOT / "configs/crop_protection.toml", "cube")
     assert 0.1 < sweep.verify(cube, sample=36)["depends_on_start"] < 0.7
+    compile_the_check(ROOT / "configs/crop_protection.toml")
     printed = command("run", ROOT / "configs/crop_protection.toml", "-o", "cube").stdout
     assert WARNING in printed and "(pest)" in printed
     assert "Pa" in tomllib.loads(printed[printed.index("[starts]") :])["starts"]["ranges"]

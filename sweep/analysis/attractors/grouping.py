@@ -45,7 +45,7 @@ class Cell:
         """Take in a start's latest run."""
         earlier = self.courses.get(start)
         self._staying.discard(start)
-        if earlier and earlier.regime == Regime.APERIODIC and earlier.is_decided:
+        if earlier and earlier.is_decided and not earlier.is_regular:
             # In chaos the evidence comes and goes by luck. It holds while the start stays there.
             judged = replace(course, outcome=earlier.outcome, fate=earlier.fate)
             if course.is_ok and not course.is_decided and are_alike(earlier, judged):
