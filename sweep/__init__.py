@@ -13,7 +13,16 @@ if TYPE_CHECKING:
     from sweep.analysis.classify import classify
     from sweep.analysis.importance import importance
     from sweep.analysis.risk import risk
-    from sweep.api import attractors, boundary, dry_run, evaluator, run, simulate, verify
+    from sweep.api import (
+        attractors,
+        bifurcations,
+        boundary,
+        dry_run,
+        evaluator,
+        run,
+        simulate,
+        verify,
+    )
     from sweep.show.export import export
     from sweep.show.plot import plot
     from sweep.show.report import report
@@ -32,6 +41,7 @@ _HOMES = {
     "risk": "analysis.risk.risk",
     "boundary": "api.boundary",
     "attractors": "api.attractors",
+    "bifurcations": "api.bifurcations",
     "verify": "api.verify",
     "plot": "show.plot.plot",
     "report": "show.report.report",
@@ -42,6 +52,7 @@ __all__ = [
     "SweepError",
     "__version__",
     "attractors",
+    "bifurcations",
     "boundary",
     "classify",
     "dry_run",

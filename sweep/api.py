@@ -282,6 +282,42 @@ def attractors(
     return find_attractors(view_of(cube), _resources(progress, workers, client))
 
 
+def bifurcations(
+    cube: Cube,
+    along: str,
+    *,
+    workers: int | None = None,
+    client: Client | str | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Follow the equilibria and cycles of a cube's cells along an axis, and find where they change.
+
+    Args:
+        cube: a dataset or a path. Its cells supply the first orbits.
+        along: the grid axis to follow them along.
+        workers, client, progress: as for `run`.
+
+    Returns:
+        A dataset with the cube's other axes, which `plot` draws and `export` writes. Along `point`,
+        in rising order and padded with NaN, are each bifurcation's `value`, `kind` and
+        `cycle_length`, whether a `stable` orbit takes part, and that `orbit`. Along `step` are the
+        branches, stable and unstable, with each one's leading `multiplier`. Along `loss`, `lost_at`
+        and `lost_because` say where a branch was not followed further. A name that an axis has
+        taken gets a trailing underscore.
+
+    Example:
+        >>> year = {"every": 1, "set": {"x": "x * exp(r * (1 - x))"}}
+        >>> ricker = {"end": 200, "parameters": {"r": 1}, "pulses": {"year": year}}
+        >>> ricker["states"] = {"x": {"initial": 0.5, "rate": 0}}
+        >>> cube = sweep.run({"model": ricker, "grid": {"r": [1.5, 2.6]}})
+        >>> sweep.bifurcations(cube, "r")["value"].values.round(6).tolist()  # two flips
+        [2.0, 2.526468]
+    """
+    from sweep.analysis.bifurcations import find_bifurcations  # a run need not import it
+
+    return find_bifurcations(view_of(cube), along, _resources(progress, workers, client))
+
+
 def verify(
     store: Cube,
     *,

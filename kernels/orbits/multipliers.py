@@ -93,7 +93,7 @@ def _perron(
         matrix = linear.jacobian + unit * np.where(is_rare, change, 0.0)[:, None]
         elsewhere = DEAD * unit
     matrix = np.where(is_rare[:, None] & is_rare[:, :, None], matrix, elsewhere)
-    is_known = np.isfinite(matrix).all(axis=(1, 2))
+    is_known = np.isfinite(matrix.sum(axis=(1, 2)))
     values, vectors = np.linalg.eig(np.where(is_known[:, None, None], matrix, 0.0))
     rows, leading = np.arange(len(points)), values.real.argmax(axis=1)
     root = values.real[rows, leading]

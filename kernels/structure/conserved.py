@@ -31,7 +31,9 @@ def conserved_totals(system: System, inputs: Mapping[str, float | np.ndarray]) -
         return np.zeros((0, n))
     count = n + _SPARE_TRIALS
     cells = rng.integers(max(map(np.size, inputs.values()), default=1), size=count)
-    known = {leaf("parameter", k): x[cells] if np.ndim(x) else x for k, x in inputs.items()}
+    known = {
+        leaf("parameter", k): np.take(x, cells) if np.ndim(x) else x for k, x in inputs.items()
+    }
     sizes = 10 ** rng.uniform(-_DECADES, _DECADES, count)
     known |= {leaf("state", i): sizes * rng.uniform(0.1, 1, count) for i in range(n)}
     known |= {leaf("table", i): rng.uniform(0.1, 1, count) for i in leaves(roots, "table")}

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import xarray as xr
@@ -11,8 +11,8 @@ from kernels.codes import Bifurcation, Loss, Status
 from kernels.orbits.continuation import Axis
 from kernels.structure.delays import lags_of
 from kernels.structure.timing import has_trend
+from sweep.analysis.answers import ANSWER, named, part
 from sweep.analysis.blocks import compute
-from sweep.analysis.naming import distinct_names
 from sweep.analysis.selection import format_value, is_logarithmic
 from sweep.errors import InputError, as_known, require_known
 from sweep.evaluate.orbits import SomeLines, Tables, follow
@@ -20,7 +20,6 @@ from sweep.execute.choice import Resources
 from sweep.results.declaration import Attributes, flags
 from sweep.store.view import CubeView
 
-ANSWER = "bifurcations"
 # The lines of a task fill the vectors together. Their Jacobians hold at most this many entries.
 _MOST_LINES, _MOST_ENTRIES = 128, 2**14
 _FEWEST_LINES = 16  # with fewer, a second core gains less than Python's share of the work loses
@@ -36,7 +35,7 @@ REASONS = {
     Loss.NO_ORBIT: "no cell is near an orbit. A longer run may bring some near",
     Loss.TOO_MANY_BRANCHES: "there are too many branches. Select a shorter range",
 }
-_EXPECTED = (Loss.TOO_UNSTABLE, Loss.CYCLE_TOO_LONG)
+LIMITS = (Loss.TOO_UNSTABLE, Loss.CYCLE_TOO_LONG)
 _AT_A_PULSE = "value before a pulse, at a peak or at rest"
 # Each variable: its table and column, its further dimensions, and its attributes.
 _VARIABLES: dict[str, tuple[str, str, tuple[str, ...], Attributes]] = {
@@ -45,6 +44,7 @@ _VARIABLES: dict[str, tuple[str, str, tuple[str, ...], Attributes]] = {
     "cycle_length": ("point", "cycle_length", (), {"long_name": "length of the cycle"}),
     "stable": ("point", "is_stable", (), {"long_name": "1 if the orbit is stable on one side"}),
     "orbit": ("point", "strobes", ("cycle", "state"), {"long_name": _AT_A_PULSE}),
+    "branch_orbit": ("step", "strobes", ("cycle", "state"), {"long_name": _AT_A_PULSE}),
     "branch": ("step", "branch", (), {"long_name": "number of the branch"}),
     "branch_value": ("step", "value", (), {}),
     "branch_cycle_length": ("step", "cycle_length", (), {"long_name": "length of the cycle"}),
@@ -53,7 +53,6 @@ _VARIABLES: dict[str, tuple[str, str, tuple[str, ...], Attributes]] = {
     "multiplier_angle": ("step", "angle", (), {"long_name": "its angle", "units": "radian"}),
     "branch_minimum": ("step", "minimum", ("state",), {"long_name": "minimum over the cycle"}),
     "branch_maximum": ("step", "maximum", ("state",), {"long_name": "maximum over the cycle"}),
-    "branch_orbit": ("step", "strobes", ("cycle", "state"), {"long_name": _AT_A_PULSE}),
     "lost_at": ("loss", "value", (), {}),
     "lost_because": ("loss", "reason", (), flags(Loss)),
 }
@@ -66,7 +65,7 @@ def find_bifurcations(view: CubeView, along: str, resources: Resources) -> xr.Da
     _check(view, along)
     values = view.dataset[along].values.astype(float)
     axis = Axis(along, values.min(), values.max(), is_logarithmic(view.dataset[along]))
-    pooled = [along, *filter(None, [getattr(view, "start_dim", None)])]
+    pooled = [along, *filter(None, [view.start_dim])]
     dims = [dim for dim in view.dims if dim not in pooled]
     resources.progress.warn_of_compiling()
     cells = view.dataset["status"].size
@@ -74,14 +73,14 @@ def find_bifurcations(view: CubeView, along: str, resources: Resources) -> xr.Da
         tasks = _tasks(view, dims, pooled, executor.cores)
         tables = follow(view.recipe.dumps(), axis, tasks, executor)
     found = _as_dataset(view, axis, dims, tables)
-    reasons = found[part_names(found)["lost_because"]].values
+    reasons = part(found, "lost_because").values
     if (reasons == Loss.NO_COMMON_PERIOD).any(axis=-1).all():
         raise InputError(
             f"orbits need pulses and seasons with a common period all along '{along}', and these "
             "have none. Follow another axis, with periods such as 1 and 0.25 that fit each other"
         )
-    for line in describe_losses(found, with_expected=False):
-        warnings.warn(f"{line} Bifurcations beyond may be missing.", stacklevel=3)
+    for line in describe_losses(found, [x for x in REASONS if x not in LIMITS]):
+        warnings.warn(f"{line} Bifurcations may be missing there.", stacklevel=3)
     return found
 
 
@@ -101,7 +100,7 @@ def _check(view: CubeView, along: str) -> None:
         raise InputError(f"this selection lacks the state '{min(lacking)}', and orbits need all")
     shared = {view.parameter(name).dims for name in view.recipe.swept if name not in view.dims}
     axes = [dim for dim in view.dims if dim in view.recipe.swept and (dim,) not in shared]
-    if not axes:
+    if not (axes := [dim for dim in axes if dim != view.start_dim]):
         raise InputError(f"there is no grid axis '{along}', or any other, to follow orbits along")
     require_known("grid axis", along, axes)
     if view.dataset[along].dtype == bool or view.dataset.sizes[along] < 2:
@@ -142,8 +141,7 @@ def _tasks(view: CubeView, dims: list[str], pooled: list[str], cores: int) -> It
 def _as_dataset(view: CubeView, axis: Axis, dims: list[str], tables: list[Tables]) -> xr.Dataset:
     cube, along = view.dataset, axis.name
     coords = {k: c.variable for k, c in cube.status.coords.items() if set(c.dims) <= set(dims)}
-    wanted = [*_DIMS, *_VARIABLES]
-    names = dict(zip(wanted, distinct_names(wanted, [*coords, along]), strict=True))
+    names = named([*_DIMS, *_VARIABLES], [*coords, along])
     sizes = {"state": len(view.recipe.model.states)}
     sizes["cycle"] = max(x[dim]["strobes"].shape[1] for x in tables for dim in ("point", "step"))
     sizes |= {dim: max(*(len(x[dim]["value"]) for x in tables), 1) for dim in tables[0]}
@@ -161,28 +159,22 @@ def _as_dataset(view: CubeView, axis: Axis, dims: list[str], tables: list[Tables
             attrs or cube[along].attrs,
         )
     coords["state"] = xr.Variable("state", np.array(list(view.recipe.model.states), object))
+    origin = {name: cube.attrs[name] for name in ("sweep", "model_name") if name in cube.attrs}
     span = {"along": along, "range": [axis.low, axis.high], "is_log": int(axis.is_log)}
-    return xr.Dataset(variables, coords, {"answer": ANSWER, **span}).load()
+    return xr.Dataset(variables, coords, {ANSWER: "bifurcations", **span, **origin}).load()
 
 
-def part_names(found: xr.Dataset) -> dict[str, str]:
-    """What each variable and further dimension is called, since they give way to axes."""
-    names = [*found.data_vars, *(dim for dim in found.dims if dim not in found.coords)]
-    return {str(name).rstrip("_"): str(name) for name in names}
-
-
-def describe_losses(found: xr.Dataset, with_expected: bool) -> list[str]:
-    """A sentence for each reason for which branches were lost, with the first place."""
-    names, sentences = part_names(found), []
-    places, reasons = found[names["lost_at"]], found[names["lost_because"]]
-    for reason, why in REASONS.items():
+def describe_losses(found: xr.Dataset, wanted: Iterable[Loss]) -> list[str]:
+    """A sentence for each of these reasons for which branches were lost, with the first place."""
+    places, reasons, sentences = part(found, "lost_at"), part(found, "lost_because"), []
+    for reason in wanted:
         where = np.argwhere(reasons.values == reason)
-        if len(where) and (with_expected or reason not in _EXPECTED):
+        if len(where):
             first = places[tuple(where[0])]
             at = {found.attrs["along"]: first} if first.notnull() else {}
             at |= {name: x for name, x in first.coords.items() if name in found.dims}
             place = ", ".join(f"{name} = {format_value(x.values)}" for name, x in at.items())
             others = f", and in {len(where) - 1:,} other place{'s' * (len(where) > 2)}"
             place = f"{' at ' * bool(place)}{place}{others * (len(where) > 1)}"
-            sentences.append(f"Orbits were not followed{place}: {why}.")
+            sentences.append(f"Orbits were not followed{place}: {REASONS[reason]}.")
     return sentences

@@ -45,6 +45,9 @@ def plot(
         str | None, typer.Option(metavar="SPECIES", help="Draw its boundary along y.")
     ] = None,
     level: Level = None,
+    bifurcations: Annotated[
+        bool, typer.Option("--bifurcations", help="Add branches, or on a map their curves along y.")
+    ] = False,
     log: Annotated[
         bool | None, typer.Option("--log/--linear", help="The scale of the values.")
     ] = None,
@@ -60,7 +63,7 @@ def plot(
     figure = sweep.plot(
         cube, file, variable=variable or UNLESS_TOO_MANY, kind=kind,
         x=x, y=y, row=row, col=col, select=chosen, boundary=boundary, level=level, log=log,
-        title=title,
+        title=title, bifurcations=bifurcations,
     )  # fmt: skip
     print("\n".join(filter(None, (str(figure.get_label()), f"Wrote {file}"))))
 
@@ -148,6 +151,30 @@ def attractors(
     write_answer(found, file)
     counts = zip(*np.unique(part(found, "count"), return_counts=True), strict=True)
     say(f"Attractors found: {', '.join(f'{n} in {cells:,} cell(s)' for n, cells in counts)}.")
+
+
+def bifurcations(
+    cube: CubePath,
+    along: Annotated[
+        str, typer.Option(metavar="PARAMETER", help="The axis to follow orbits along.")
+    ],
+    file: AnswerFile = None,
+    select: Selection = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Find where equilibria and cycles change."""
+    from sweep.analysis.answers import part
+    from sweep.analysis.bifurcations import LIMITS, describe_losses
+    from sweep.analysis.selection import meanings
+
+    cells = selected_cells(cube, select, file)
+    found = sweep.bifurcations(cells, along, workers=workers, client=scheduler, progress=True)
+    write_answer(found, file)
+    kind = part(found, "kind")
+    counts = {word: int((kind == code).sum()) for code, word in meanings(kind).items() if code}
+    listed = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
+    say("\n".join([f"Bifurcations found: {listed or 'none'}.", *describe_losses(found, LIMITS)]))
 
 
 def selected_cells(cube: str, select: list[str] | None, file: Path | None) -> "xr.Dataset":

@@ -25,7 +25,7 @@ app = typer.Typer(
 )
 for command in (
     starting.init, starting.models, running.run, running.simulate, cubes.info, answers.plot,
-    answers.boundary, answers.attractors, cubes.classify, cubes.verify,
+    answers.boundary, answers.attractors, answers.bifurcations, cubes.classify, cubes.verify,
     answers.report, answers.export,
 ):  # fmt: skip
     app.command()(command)

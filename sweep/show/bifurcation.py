@@ -50,7 +50,7 @@ def bifurcation_frame(
         return frame
     held = _held_by_conditions(view)
     free = (i for i, name in enumerate(states) if name not in held)
-    index = next((i for i in free if not _is_pinned(_strobe(frame.view.isel({"state": i})))), 0)
+    index = next((i for i in free if not is_pinned(_strobe(frame.view.isel({"state": i})))), 0)
     why = f"This shows {states[index]}, since {states[0]} is the same at every pulse."
     notes = [why] * (index > 0)
     return replace(frame, view=frame.view.isel({"state": index}), notes=[*frame.notes, *notes])
@@ -75,7 +75,7 @@ def _strobe(view: CubeView) -> np.ndarray:
     return np.asarray(compute(view.variable("strobe"))[0].values)
 
 
-def _is_pinned(values: np.ndarray) -> bool:
+def is_pinned(values: np.ndarray) -> bool:
     known = values[np.isfinite(values)]
     return bool(known.size and np.ptp(known) <= _PINNED * abs(known).max())
 
@@ -91,7 +91,8 @@ def _without_transients(strobe: xr.DataArray, view: CubeView) -> xr.DataArray:
     return strobe.where(-strobe.cycle <= (firings + 1) // 2)
 
 
-def draw_bifurcation(canvas: Canvas, frame: Frame, log: bool | None) -> None:
+def draw_bifurcation(canvas: Canvas, frame: Frame, log: bool | None) -> dict[str, Line2D]:
+    """Draw the diagram, and return the entries for its key."""
     strobe, status = compute(frame.view.along("cycle", "strobe"), frame.cube.status)
     strobe = _without_transients(strobe, frame.view)
     final = compute(frame.view.variable("final"))[0] if frame.view.has("final") else status * np.nan
@@ -126,12 +127,11 @@ def draw_bifurcation(canvas: Canvas, frame: Frame, log: bool | None) -> None:
     if not frame.view.recipe.system.pulses and len(frame.view.all_species) > 1:
         strobe = strobe.assign_attrs(long_name="value when the first moving species peaks")
     canvas.label_sides(parameter_label(along), variable_label(strobe))
-    if marks:
-        canvas.legend(handles=list(marks.values()))
+    return marks
 
 
 def _hide_rounding(axes: Axes) -> None:
     """Widen a scale so narrow that the solver's errors would pass for chaos."""
     low, high = axes.get_ylim()
-    if _is_pinned(np.array([low, high])):
+    if is_pinned(np.array([low, high])):
         axes.set_ylim(low - 0.1 * abs(low), high + 0.1 * abs(high))

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from kernels.codes import Bifurcation
-from sweep.analysis.bifurcations import part_names
+from sweep.analysis.answers import part
 from sweep.analysis.selection import format_value, is_logarithmic
 from sweep.show.colours import AMBER, BLACK, BLUE, PINK, PURPLE, TEAL, VERMILION, WHITE
 
@@ -37,26 +37,24 @@ _NEAR, _STEEPEST = 0.04, 4.0
 
 
 def _parts(found: xr.Dataset, *wanted: str) -> list[xr.DataArray]:
-    names = part_names(found)
-    return [found[names[name]] for name in wanted]
+    return [part(found, name) for name in wanted]
 
 
 def _name(kind: int) -> str:
     return "Hopf" if kind == Bifurcation.HOPF else Bifurcation(kind).name.lower()
 
 
-def draw_branches(axes: Axes, line: xr.Dataset, state: str, with_stable: bool) -> Key:
-    """Draw one state of one line's branches. The stable ones may be left to a cube's own dots."""
+def draw_branches(axes: Axes, line: xr.Dataset, state: str) -> Key:
+    """Draw one state of one line's branches."""
     key: Key = {}
     parts = _parts(line.sel(state=state), "branch", "branch_value", "branch_stable", "branch_orbit")
-    branch, value, is_stable, orbit = (part.values for part in parts)
-    for run, is_solid in _stretches(branch, is_stable, value, _parts(line, "value")[0].values):
-        if with_stable or not is_solid:
-            label, colour = ("stable", BLUE) if is_solid else ("unstable", VERMILION)
-            key[label], *_ = axes.plot(
-                value[run], orbit[run], label=label, color=colour, linewidth=1.1,
-                linestyle="solid" if is_solid else (0, (3, 2)),
-            )  # fmt: skip
+    branch, value, is_stable, orbit = (x.values for x in parts)
+    for run, is_solid in _stretches(branch, is_stable, value, part(line, "value").values):
+        label, colour = ("stable", BLUE) if is_solid else ("unstable", VERMILION)
+        key[label], *_ = axes.plot(
+            value[run], orbit[run], label=label, color=colour, linewidth=1.0,
+            linestyle="solid" if is_solid else (0, (3, 2)), zorder=2 + is_solid / 2,
+        )  # fmt: skip
     return dict(sorted(key.items()))
 
 
@@ -77,7 +75,7 @@ def draw_points(axes: Axes, line: xr.Dataset, state: str) -> Key:
     """Mark one line's bifurcations, and label those that there is room for, the simplest first."""
     key: Key = {}
     parts = _parts(line.sel(state=state), "value", "kind", "cycle_length", "stable", "orbit")
-    value, kind, length, is_stable, orbit = (part.values for part in parts)
+    value, kind, length, is_stable, orbit = (x.values for x in parts)
     shown = np.flatnonzero(kind > 0)
     for i in shown:
         marker, colour, _ = _STYLES[Bifurcation(kind[i])]

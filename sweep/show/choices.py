@@ -18,6 +18,7 @@ class Choices:
     col: str | None
     select: dict[str, Any]
     log: bool | None
+    bifurcations: Any = False  # True, or an answer, if they are to be drawn too
 
     @property
     def named(self) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -47,6 +48,14 @@ from sweep.show.framing import Frame, choose_frame
 from sweep.show.labels import STYLE
 from sweep.show.lean import completed, in_place_of_fates
 from sweep.show.maps import draw_map
+from sweep.show.orbits import (
+    add_branches,
+    add_curves,
+    bifurcations_of,
+    draw_alone,
+    draw_bifurcations,
+    frame_for_branches,
+)
 from sweep.show.output import PICTURES, check_target, replacing
 from sweep.show.phase import draw_phase
 from sweep.show.starts import SURVIVAL, likely_points, outcome_frame, survival_frame
@@ -58,6 +67,7 @@ KINDS = ("map", "bifurcation", "course", "phase", "basins")
 # By the attribute `answer` of a dataset that is not a cube.
 _DRAWERS: dict[str, Callable[[Canvas, xr.Dataset, Choices], Caption]] = {
     "attractors": draw_attractors,
+    "bifurcations": draw_bifurcations,
 }
 _DRAWN_TOLERANCE = 1e-4  # of a boundary: finer than its line
 UNLESS_TOO_MANY, OF_A_SPECIES = Default("outcome"), Default("fate")
@@ -79,8 +89,9 @@ def plot(
     log: bool | None = None,
     title: str | None = None,
     ax: Axes | None = None,
+    bifurcations: bool | Cube = False,
 ) -> Figure:
-    """Draw a cube, or the result of `simulate` or `attractors`.
+    """Draw a cube, or the result of `simulate`, `attractors` or `bifurcations`.
 
     Args:
         cube: a dataset or a path.
@@ -102,6 +113,8 @@ def plot(
         log: whether the values go on a log scale; by default, if they span a wide range.
         title: by default, where the axes not shown are held.
         ax: a Matplotlib Axes to draw on, as one panel of a figure of your own.
+        bifurcations: True to find them and draw them, or a result of `bifurcations`. A bifurcation
+            diagram gets its branches, and a map gets curves, which are found along y.
 
     Returns:
         The Matplotlib Figure. Its `get_label()`, or that of `ax`, says what was chosen for you.
@@ -116,16 +129,18 @@ def plot(
     target = None if path is None else check_target(path, PICTURES)
     require_known("kind of figure", kind, KINDS)
     given = None if isinstance(variable, Default) else variable
-    choices = Choices(given, kind, x, y, row, col, dict(select or {}), log)
+    choices = Choices(given, kind, x, y, row, col, dict(select or {}), log, bifurcations)
     with matplotlib.rc_context(STYLE):
         canvas = Canvas(ax)
         if (answer := answer_of(cube)) is None:
             slices, notes = _draw_cube(canvas, view_of(cube), variable, choices, boundary, level)
-        elif boundary is None:
+        elif boundary is None and bifurcations is False:
             draw = _DRAWERS[require_known("kind of answer", answer.attrs[ANSWER], _DRAWERS)]
             slices, notes = draw(canvas, answer, choices)
         else:
-            raise InputError("a boundary is drawn over a map of the cube itself")
+            raise InputError(
+                "a boundary or bifurcations are drawn over a figure of the cube itself"
+            )
         canvas.describe(", ".join(slices) if title is None else title, notes)
         if target:
             with replacing(target) as temporary:
@@ -144,6 +159,8 @@ def _draw_cube(
     varying = [dim for dim in free if view.dataset.sizes[dim] > 1]
     has_basins = varying == [view.start_dim] and not why_no_attractors(view.recipe)
     is_plain = kind == "map" and choices.variable is None and view.start_dim not in choices.named
+    if choices.bifurcations is not False and (kind not in ("map", "bifurcation") or not varying):
+        raise InputError("bifurcations are drawn on a map or a bifurcation diagram, along an axis")
     if kind == "basins" or (has_basins and is_plain and boundary is None):
         return _draw_basins(canvas, view, choices)
     if kind in ("course", "phase") or not varying:
@@ -154,9 +171,7 @@ def _draw_cube(
             (draw_fan if view.has_replicates else draw_course)(canvas, view, log, notes)
         return Caption(slices, notes)
     if kind == "bifurcation":
-        frame = bifurcation_frame(view, choices.x, choices.row, choices.col, select)
-        draw_bifurcation(canvas, frame, log)
-        return Caption(frame.slices, frame.notes)
+        return _draw_diagram(canvas, view, choices)
     pools_starts = bool(view.start_dim) and view.start_dim not in choices.named
     pools_starts &= varying != [view.start_dim] and not view.recipe.model.has_chance
     frame, (slices, notes) = _draw_map(
@@ -164,14 +179,38 @@ def _draw_cube(
     )
     if isinstance(boundary, str):
         boundary = _find_boundary(view, frame, boundary, level, select)
-    if boundary is None:
-        return Caption(slices, notes)
-    if keys := draw_boundary(frame, canvas.panels, boundary):
+    keys: list[Artist] = []
+    if boundary is not None:
+        keys += draw_boundary(frame, canvas.panels, boundary)
+        risk = boundary.attrs.get("level")
+        line = f"a risk of {risk:g} to" if risk else "boundary of"
+        slices = [*slices, *[f"line: {line} {boundary.attrs['species']}"] * (not keys)]
+    if choices.bifurcations is not False:
+        if len(frame.axes) < 2:
+            raise InputError("along one axis, bifurcations are drawn on the kind 'bifurcation'")
+        key, remarks = add_curves(
+            canvas, frame, bifurcations_of(frame, choices.bifurcations, select)
+        )
+        keys, notes = [*keys, *key.values()], [*notes, *remarks]
+    if keys:
         canvas.legend_below(keys)
-        return Caption(slices, notes)
-    risk = boundary.attrs.get("level")
-    line = f"a risk of {risk:g} to" if risk else "boundary of"
-    return Caption([*slices, f"line: {line} {boundary.attrs['species']}"], notes)
+    return Caption(slices, notes)
+
+
+def _draw_diagram(canvas: Canvas, view: CubeView, choices: Choices) -> Caption:
+    """Draw a bifurcation diagram: of the recorded states, of the branches, or of both."""
+    given, select = choices.bifurcations, choices.select
+    if given is not False and not view.has("strobe"):
+        frame = frame_for_branches(view, choices)
+        return draw_alone(canvas, frame, bifurcations_of(frame, given, select), choices)
+    frame = bifurcation_frame(view, choices.x, choices.row, choices.col, select)
+    key = draw_bifurcation(canvas, frame, choices.log)
+    if given is not False:
+        found, [state] = bifurcations_of(frame, given, select), frame.view.labels("state")
+        key |= add_branches(canvas, frame, found, state)
+    if key:
+        canvas.legend(handles=[*key.values()])
+    return Caption(frame.slices, frame.notes)
 
 
 def _draw_map(

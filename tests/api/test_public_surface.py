@@ -12,6 +12,7 @@ import sweep
 from sweep.cli.main import app
 
 SIGNATURES = {
+    "bifurcations": "cube along * workers=None client=None progress=None",
     "attractors": "cube * workers=None client=None progress=None",
     "boundary": "cube species along * tolerance=1e-06 level=None workers=None client=None "
     "progress=None",
@@ -22,7 +23,7 @@ SIGNATURES = {
     "importance": "cube variable='outcome' * select=None log=False",
     "open": "store",
     "plot": "cube path=None * variable='outcome' kind='map' x=None y=None row=None col=None "
-    "select=None boundary=None level=None log=None title=None ax=None",
+    "select=None boundary=None level=None log=None title=None ax=None bifurcations=False",
     "report": "cube path",
     "risk": "cube",
     "run": "config store=None * workers=None client=None overwrite=False reuse=None part=None "
@@ -40,8 +41,9 @@ FLAGS = {
     "simulate": "--output -o --set --end --points --replicates --kind --x -x --y -y",
     "info": "--json",
     "plot": "--output -o --variable --var --kind --x -x --y -y --row --col --select "
-    "--species --boundary --level --log --linear --title",
+    "--species --boundary --level --log --linear --title --bifurcations",
     "boundary": "--species --along --output -o --tolerance --level --select --workers --scheduler",
+    "bifurcations": "--along --output -o --select --workers --scheduler",
     "attractors": "--output -o --select --workers --scheduler",
     "classify": "--threshold --output -o --in-place --json",
     "verify": "--sample --repair --workers --scheduler --json",
