@@ -1,6 +1,7 @@
 """Trying a few cells from other starts, to see whether the outcome depends on the start."""
 
 import json
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,9 @@ import numpy as np
 from kernels.codes import Evidence, Fate
 from kernels.fates.rule import is_alive
 from kernels.flow.batch import take
+from kernels.structure.delays import lags_of
+from kernels.symbolic.expressions import Expr, leaves
+from kernels.system import equations
 from sweep.analysis.probes import without_longest
 from sweep.evaluate.request import Request
 from sweep.plan.axes import USUAL_STARTS
@@ -59,20 +63,22 @@ def try_other_starts(
         return
     cells, names = len(next(iter(points.values()), [0])), np.array([*recipe.model.species])
     lasts, dies = np.zeros((2, cells, count, len(names)), bool)
-    brief = (recipe.system.has_longest and without_longest(varied)) or varied
+    # Where parameters can give the starts, the run's own machine code will do.
+    setters = {} if recipe.start else _initial_parameters(recipe, varied)
+    whole = recipe if setters else varied
+    brief = (recipe.system.has_longest and without_longest(whole)) or whole
     turns = np.digitize(np.arange(count), _ROUNDS)
     rounds = [(brief, turns == turn) for turn in range(len(_ROUNDS) + 1)]
-    rounds += [(varied, turns >= 0)] * (brief is not varied)
+    rounds += [(whole, turns >= 0)] * (brief is not whole)
     is_opposed: Any = np.zeros((cells, len(names)), bool)
     for runs, is_wanted in rounds:
         is_open = ~(lasts | dies | recipe.signed_species).all(axis=2)
         cell, start = np.nonzero(is_wanted & is_open & ~is_opposed.any(axis=1, keepdims=True))
         if not len(cell):
             continue
-        found = evaluate(
-            Request.of(runs, ["fate", "evidence"], thresholds),
-            take(points, cell) | {str(varied.start): start.astype(float)},
-        )
+        at = take(points, cell) | {str(varied.start): start.astype(float)}
+        at |= {name: varied.value(initial, at) for name, initial in setters.items()}
+        found = evaluate(Request.of(runs, ["fate", "evidence"], thresholds), at)
         is_lasting = found["evidence"] != Evidence.RUN  # or else a table has run out
         lasts[cell, start] = is_alive(found["fate"]) & is_lasting
         dies[cell, start] = (found["fate"] == Fate.EXTINCT) & is_lasting
@@ -84,6 +90,25 @@ def try_other_starts(
             species=names[is_opposed.any(axis=0)].tolist(),
             starts={"n": count} | varied.sections()["starts"],
         )
+
+
+def _initial_parameters(recipe: Recipe, varied: Recipe) -> dict[str, Expr]:
+    """If each varied state starts at a parameter that does nothing else, the values for those."""
+    system, setters = recipe.system, {}
+    others = [*equations(system), *system.derived.values(), system.end, system.longest]
+    for pulse in system.pulses:
+        others += [x for x in vars(pulse.schedule).values() if isinstance(x, Expr)]
+        others += [pulse.only_if, *getattr(pulse.schedule, "times", ())]
+    others += [table.lag for table in system.tables]
+    read = set(leaves(others, "parameter"))
+    uses = Counter(x for state in system.states for x in leaves([state.initial], "parameter"))
+    for own, state in zip(system.states, varied.system.states, strict=True):
+        if state.initial is not own.initial:
+            name = own.initial.value if own.initial.op == "parameter" else None
+            if name not in system.inputs or name in read or uses[name] > 1:
+                return {}
+            setters[str(name)] = state.initial
+    return {} if lags_of(system) else setters
 
 
 def _with_default_starts(recipe: Recipe, probed: Arrays) -> Recipe | None:

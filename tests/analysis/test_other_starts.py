@@ -11,7 +11,7 @@ from helpers import ROOT, close, files_of, harvested_logistic, model, run
 
 import sweep
 from sweep.analysis.other_starts import try_other_starts
-from sweep.cli.start_check import finishes_within
+from sweep.cli.start_check import finishes_within, toml_lines
 from sweep.evaluate.points import evaluate
 from sweep.evaluate.request import Request
 from sweep.execute.threads import Threads
@@ -71,6 +71,16 @@ def test_the_tutorial_warns(command):
     assert "Pa" in tomllib.loads(printed[printed.index("[starts]") :])["starts"]["ranges"]
 
 
+@pytest.mark.parametrize("members", [["a b", "é"], list("abcdefghij")])
+def test_the_lines_give_the_starts_that_were_tried(members):
+    rate = "sum(j, N[j]) / 10 - N[i] * sum(j, 1) / 10"
+    mixing = {"end": 1, "indices": {"i": members, "j": "i"}}
+    mixing["states"] = {"N[i]": {"initial": 1, "rate": rate}}
+    tried = read_plan({"model": mixing, "starts": {}}).describe()["starts"]
+    written = tomllib.loads("\n".join(toml_lines(tried)))
+    assert tried["totals"] and read_plan({"model": mixing} | written).describe()["starts"] == tried
+
+
 def test_the_check_stops_at_its_deadline_whether_or_not_it_can_be_cancelled():
     endless = model(1e9, x=(1, "y", True), y=(0, "-x", True))
     request = Request.of(
@@ -102,6 +112,12 @@ def test_verify_gives_the_share_of_cells_with_two_outcomes(command):
     assert sweep.verify("cube")["depends_on_start"] == 0.25
     assert sweep.verify("cube", sample=0)["depends_on_start"] is None
     assert f"{WARNING} in 25% of the sampled cells" in command("verify", "cube").stdout
+
+
+@pytest.mark.parametrize(("threshold", "share"), [("3", 1), ("x0 / 2", 1), ("-1", 0)])
+def test_a_parameter_that_gives_the_start_changes_only_the_start(threshold, share):
+    allee = model(60, {"x0": 4}, x=("x0", f"x * (x - {threshold}) * (1 - x / 10)"))
+    assert sweep.verify(run(allee))["depends_on_start"] == share
 
 
 def test_there_is_no_false_alarm():
