@@ -46,7 +46,7 @@ def conserved_totals(system: System, inputs: Mapping[str, float | np.ndarray]) -
     # Each trial and each state is scaled alike, so that a slow state does not pass for a still one.
     rows = rows / abs(rows).max(axis=1, keepdims=True)
     scales = np.where(rows.any(axis=0), abs(rows).max(axis=0), 1.0)
-    _, singular, vectors = np.linalg.svd(rows / scales)
+    _, singular, vectors = np.linalg.svd(rows / scales, full_matrices=len(rows) < n)
     weights = vectors[int((singular > _ROUNDING * singular[0]).sum()) :]
     weights = np.where(abs(weights) > _ROUNDING, weights, 0.0) / scales
     return np.asarray(np.linalg.qr(weights.T)[0].T)

@@ -31,6 +31,7 @@ _LABEL_ROOM = (
     0.17,
     0.07,
 )  # of the panel's width and height: a label is left out if another is nearer
+_LONGEST_LABELLED = 4  # periods: the points of longer cycles lie in chaos, which a label would hide
 # Points on neighbouring lines are joined if they are within this share of the axis, or within this
 # many times the distance between the lines.
 _NEAR, _STEEPEST = 0.04, 4.0
@@ -72,22 +73,26 @@ def _stretches(
 
 
 def draw_points(axes: Axes, line: xr.Dataset, state: str) -> Key:
-    """Mark one line's bifurcations, and label those that there is room for, the simplest first."""
+    """Mark each bifurcation on its orbit's highest value. Label the simplest, as room allows."""
     key: Key = {}
     parts = _parts(line.sel(state=state), "value", "kind", "cycle_length", "stable", "orbit")
     value, kind, length, is_stable, orbit = (x.values for x in parts)
-    shown = np.flatnonzero(kind > 0)
+    shown, tops = np.flatnonzero(kind > 0), np.fmax.reduce(orbit, axis=1)
     for i in shown:
         marker, colour, _ = _STYLES[Bifurcation(kind[i])]
         label = _name(kind[i]) + " of an unstable orbit" * (not is_stable[i])
+        edge, face = (WHITE, colour) if is_stable[i] else (colour, WHITE)
         [key[label]] = axes.plot(
-            np.full(orbit.shape[1], value[i]), orbit[i], marker, markersize=4.5, label=label,
-            markeredgecolor=colour, markerfacecolor=colour if is_stable[i] else WHITE, zorder=3,
+            value[i], tops[i], marker, markersize=6, markeredgecolor=edge, markerfacecolor=face,
+            markeredgewidth=0.8, label=label, zorder=3,
         )  # fmt: skip
     axes.autoscale_view()
     taken = np.zeros((0, 2))
-    for i in sorted(shown, key=lambda i: (not is_stable[i], np.nan_to_num(length[i]))):
-        anchor = value[i], np.fmax.reduce(orbit[i])
+    for i in sorted(
+        shown[~(length[shown] > _LONGEST_LABELLED)],
+        key=lambda i: (not is_stable[i], np.nan_to_num(length[i])),
+    ):
+        anchor = value[i], tops[i]
         at = (axes.transData + axes.transAxes.inverted()).transform(anchor)
         if np.isfinite(at).all() and not (abs(taken - at) < _LABEL_ROOM).all(axis=1).any():
             taken, is_left = np.vstack([taken, at]), at[0] > _LABEL_ROOM[0]
