@@ -35,6 +35,7 @@ bench: setup
 	$(INSTALL) --only-binary heyoka heyoka numbalsoda jitcdde
 	$(BIN)/python benchmarks/compare.py
 	$(BIN)/python benchmarks/against.py 52f3584
+	$(BIN)/python benchmarks/bifurcations.py
 	$(BIN)/python benchmarks/costs.py
 	$(BIN)/python benchmarks/delays.py
 	$(BIN)/python benchmarks/evaluator.py

@@ -10,7 +10,16 @@ from kernels.orbits.branches import Branch, Branches
 from kernels.orbits.lines import PERIOD, PLACE, Lines
 from kernels.orbits.locating import Point, crossings, locate
 from kernels.orbits.offshoots import ABOUT_ONE
-from kernels.orbits.orbit import FINE, Failure, Orbit, Search, Task, along_the_axis, difference
+from kernels.orbits.orbit import (
+    FINE,
+    NEUTRAL,
+    Failure,
+    Orbit,
+    Search,
+    Task,
+    along_the_axis,
+    difference,
+)
 from kernels.orbits.seeds import Seed, without
 from kernels.orbits.stepping import SHORTEST_AT_A_BORDER, Step, take_step
 
@@ -25,6 +34,7 @@ _REACH = 10  # steps: a half change that is larger cannot vanish in one
 _ALMOST_ONE = 0.01  # a shrinking cycle with a multiplier this near 1 is at its parent
 # The other side of a border is sought this far along the branch, and this far to each side.
 _BEYOND_A_BORDER, _BESIDE_A_BORDER = 1e-4, 1e-6
+NOT_ISOLATED = 10 * NEUTRAL  # an orbit with a multiplier this near 1 has others beside it
 _AT_AN_EDGE = 1e-5  # of the line
 
 
@@ -134,6 +144,9 @@ class Follower:
             return Loss.CYCLE_TOO_LONG
         if is_upright:
             return Loss.CYCLE_TOO_LONG if orbit.tangent[PERIOD] > _SLIGHT else Loss.NO_PROGRESS
+        is_neutral = abs(orbit.growth[0]) < NOT_ISOLATED and abs(orbit.tangent[PLACE]) > _SLIGHT
+        if is_neutral and max(abs(x.exponents[0]) for x in (before, orbit)) < NOT_ISOLATED:
+            return Loss.NOT_ISOLATED
         is_worsening = is_too_unstable(orbit) and orbit.growth[0] > before.growth[0]
         return Loss.TOO_UNSTABLE if is_worsening else Loss.NONE
 

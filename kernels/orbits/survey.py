@@ -7,12 +7,11 @@ import numpy as np
 
 from kernels.codes import Bifurcation, Loss
 from kernels.orbits.branches import SAME, Branches
-from kernels.orbits.following import Followed, Follower, is_too_unstable
+from kernels.orbits.following import NOT_ISOLATED, Followed, Follower, is_too_unstable
 from kernels.orbits.lines import PERIOD, PLACE, Lines
 from kernels.orbits.locating import Point
 from kernels.orbits.offshoots import first_orbit, offshoots
 from kernels.orbits.orbit import (
-    NEUTRAL,
     Failure,
     Guess,
     Orbit,
@@ -28,7 +27,6 @@ _LONGEST_DOUBLED = 8  # periods: the flips of longer cycles crowd into a thousan
 _MOST_BRANCHES = 200
 _DRIVEN_OUT = 10.0  # e-foldings: Newton's method takes a state so far down only if it has no orbit
 _SAME_POINT = 2e-7  # of the line
-_NOT_ISOLATED = 10 * NEUTRAL  # a seed's orbit with a multiplier this near 1 has others beside it
 
 
 class Survey:
@@ -78,7 +76,7 @@ class Survey:
                 found = yield guess._replace(x=without(seed.x, has_fallen))
         if isinstance(found, Failure):
             return found
-        if abs(found.exponents).min() < _NOT_ISOLATED:
+        if abs(found.exponents).min() < NOT_ISOLATED:
             return Failure(Loss.NOT_ISOLATED, False, found.x)
         return (yield from self._shortest(found))
 
