@@ -34,7 +34,7 @@ _REACH = 10  # steps: a half change that is larger cannot vanish in one
 _ALMOST_ONE = 0.01  # a shrinking cycle with a multiplier this near 1 is at its parent
 # The other side of a border is sought this far along the branch, and this far to each side.
 _BEYOND_A_BORDER, _BESIDE_A_BORDER = 1e-4, 1e-6
-NOT_ISOLATED = 10 * NEUTRAL  # an orbit with a multiplier this near 1 has others beside it
+NOT_ISOLATED = 100 * NEUTRAL  # an orbit with a multiplier this near 1 has others beside it
 _AT_AN_EDGE = 1e-5  # of the line
 
 
@@ -144,8 +144,10 @@ class Follower:
             return Loss.CYCLE_TOO_LONG
         if is_upright:
             return Loss.CYCLE_TOO_LONG if orbit.tangent[PERIOD] > _SLIGHT else Loss.NO_PROGRESS
-        is_neutral = abs(orbit.growth[0]) < NOT_ISOLATED and abs(orbit.tangent[PLACE]) > _SLIGHT
-        if is_neutral and max(abs(x.exponents[0]) for x in (before, orbit)) < NOT_ISOLATED:
+        is_neutral = abs(orbit.exponents[0]) < NOT_ISOLATED > abs(before.exponents[0])
+        if (
+            is_neutral and abs(orbit.tangent[PLACE]) > 10 * _SLIGHT
+        ):  # else a population may be vanishing
             return Loss.NOT_ISOLATED
         is_worsening = is_too_unstable(orbit) and orbit.growth[0] > before.growth[0]
         return Loss.TOO_UNSTABLE if is_worsening else Loss.NONE

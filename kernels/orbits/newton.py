@@ -71,8 +71,10 @@ def correct(equations: Equations, guesses: Points, asked: Sequence[Guess]) -> Co
         if has_period:
             matrix[:, :n, n] = equations.speeds(now, linear.image) * period_of(now)[:, None]
         step, found.tangent[active], is_regular = _solve(matrix, residual, size)
+        is_met = abs(residual).max(axis=1) <= _MET
+        found.reason[active[is_sound & is_met & ~is_regular]] = Loss.NOT_ISOLATED
         is_sound &= is_regular
-        step[~is_sound | (abs(residual).max(axis=1) <= _MET)] = 0.0
+        step[~is_sound | is_met] = 0.0
         length = abs(step * lines.weights(now)).max(axis=1)
         moved = now.x + step * np.minimum(_LONGEST_STEP / length, 1.0)[:, None]
         moved[:, :n] = np.where(has_changed & is_sound[:, None], linear.image, moved[:, :n])
