@@ -145,10 +145,11 @@ class Loss(IntEnum):
     NO_PROGRESS = 3  # the orbit goes on changing while the parameter stands still
     NO_CONVERGENCE = 4
     SLIDING = 5  # the orbit slides along a switch, where it has no tangents
-    NOT_ISOLATED = 6  # the orbit is one of a continuum
+    NEUTRAL = 6  # a multiplier cannot be told from 1, as in a continuum of orbits
     NO_COMMON_PERIOD = 7  # of the pulses and seasons
     NO_ORBIT = 8  # no cell of the line led to one
     TOO_MANY_BRANCHES = 9
+    LATE_CHANGE = 10  # the cells hardly reach the time from which the forcing repeats
 
 
 class Schedule(IntEnum):

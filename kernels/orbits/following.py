@@ -12,7 +12,6 @@ from kernels.orbits.locating import Point, crossings, locate
 from kernels.orbits.offshoots import ABOUT_ONE
 from kernels.orbits.orbit import (
     FINE,
-    NEUTRAL,
     Failure,
     Orbit,
     Search,
@@ -34,7 +33,6 @@ _REACH = 10  # steps: a half change that is larger cannot vanish in one
 _ALMOST_ONE = 0.01  # a shrinking cycle with a multiplier this near 1 is at its parent
 # The other side of a border is sought this far along the branch, and this far to each side.
 _BEYOND_A_BORDER, _BESIDE_A_BORDER = 1e-4, 1e-6
-NOT_ISOLATED = 100 * NEUTRAL  # an orbit with a multiplier this near 1 has others beside it
 _AT_AN_EDGE = 1e-5  # of the line
 
 
@@ -45,6 +43,7 @@ class Followed:
     orbits: list[Orbit]
     is_closed: bool = False  # whether it came back to the first
     points: list[Point] = field(default_factory=list)
+    vanishings: list[Point] = field(default_factory=list)  # where populations reach zero
     seeds: list[Seed] = field(default_factory=list)  # of the branches that it has met
     losses: list[tuple[float, Loss]] = field(default_factory=list)
 
@@ -70,7 +69,8 @@ class Follower:
             if isinstance(point, Point):
                 found.points.append(point)
                 after.setdefault(step, []).append(point.orbit)
-            else:
+            elif abs(found.orbits[step].tangent[PLACE]) > _SLIGHT or point is not Loss.NEUTRAL:
+                # An exponent also fades to nothing as a population vanishes, and that is no loss.
                 found.losses.append((found.orbits[step].place, point))
         for step in sorted(after, reverse=True):
             start = found.orbits[step]
@@ -112,7 +112,7 @@ class Follower:
             if self._found.is_closed:
                 return
             if reason := self._reason_to_stop(before, orbit, is_upright and was_upright):
-                return (yield from self._stop(orbit, reason))
+                return (yield from self._stop(before, orbit, reason))
             last, was_known, was_upright, is_shrinking = step, is_known, is_upright, left < 1
         self._found.losses.append((last.orbit.place, Loss.NO_PROGRESS))
 
@@ -144,21 +144,27 @@ class Follower:
             return Loss.CYCLE_TOO_LONG
         if is_upright:
             return Loss.CYCLE_TOO_LONG if orbit.tangent[PERIOD] > _SLIGHT else Loss.NO_PROGRESS
-        is_neutral = abs(orbit.exponents[0]) < NOT_ISOLATED > abs(before.exponents[0])
+        is_neutral = abs(orbit.exponents[0]) < orbit.clear > abs(before.exponents[0])
         if (
             is_neutral and abs(orbit.tangent[PLACE]) > 10 * _SLIGHT
         ):  # else a population may be vanishing
-            return Loss.NOT_ISOLATED
+            return Loss.NEUTRAL
         is_worsening = is_too_unstable(orbit) and orbit.growth[0] > before.growth[0]
         return Loss.TOO_UNSTABLE if is_worsening else Loss.NONE
 
-    def _stop(self, orbit: Orbit, reason: Loss) -> Search[None]:
+    def _stop(self, before: Orbit, orbit: Orbit, reason: Loss) -> Search[None]:
         moves = orbit.tangent * orbit.weights
         is_falling = (moves < -_SLIGHT)[:PERIOD] & ~self._lines.is_signed
         others = moves[~np.append(is_falling, [False, False])]
         if reason is Loss.NO_PROGRESS and abs(others).max() < _SLIGHT:
             # Some populations vanish, so the branch meets one without them.
             self._found.seeds.append(Seed(without(orbit.x, is_falling), orbit.periods, orbit.phase))
+            if (difference(orbit.peaks, before.peaks)[is_falling] < -_SLIGHT).any():
+                # What is left of the way shrinks as the slowest of them does.
+                left = orbit.tangent[PLACE] / abs(orbit.tangent[:PERIOD][is_falling]).min()
+                kind, place = Bifurcation.TRANSCRITICAL, orbit.place + float(left)
+                if _AT_AN_EDGE < place < 1 - _AT_AN_EDGE:
+                    self._found.vanishings.append(Point(kind, place, orbit, not orbit.unstable))
             return
         # A multiplier grows without bound where a cycle only just reaches a pulse's condition.
         beyond = orbit.guess(orbit.x + _BESIDE_A_BORDER * orbit.tangent, orbit.tangent, FINE)

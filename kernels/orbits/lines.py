@@ -12,10 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kernels.codes import Loss
 from kernels.fates.clocks import Cells, Clocks
 from kernels.fates.second_looks.community import Community
 from kernels.flow.batch import Batch, Clock, Inputs, take
 from kernels.structure.conserved import conserved_totals, counters
+from kernels.structure.timing import as_written
 from kernels.symbolic.evaluate import evaluate_all
 from kernels.system import System
 
@@ -75,7 +77,7 @@ class Lines:
     ) -> None:
         """`finals` (lines, cells, states) are the last states of the cells at `values`."""
         self.system, self.axis, self._inputs = system, axis, inputs
-        self._clocks, (count, cells, states) = Clocks(system), finals.shape
+        self._clocks, (count, cells, states) = Clocks(as_written(system)), finals.shape
         self.is_signed = np.array([state.signed for state in system.states])
         self.is_counter = np.isin(np.arange(states), counters(system))
         self._initial = tuple(system.in_inputs([state.initial for state in system.states]))
@@ -84,7 +86,9 @@ class Lines:
         clock = every_cell.clock
         self.is_forced = np.asarray((clock.slowest > 0).reshape(count, cells).any(axis=1))
         is_in_step = (clock.is_in_step & ((clock.period > 0) == self.is_forced[line])) > 0
-        self.has_common_period = np.asarray(is_in_step.reshape(count, cells).all(axis=1))
+        obstacles = [2 * clock.last_change > clock.longest, ~is_in_step]
+        reasons = np.select(obstacles, [Loss.LATE_CHANGE, Loss.NO_COMMON_PERIOD], Loss.NONE)
+        self.obstacle = np.asarray(reasons.reshape(count, cells).max(axis=1))  # to any orbit
         self.ends = clock.end.reshape(count, cells)
         self.time_unit = _TIME_UNIT * self.ends.max(axis=1)
         times = self._times(every_cell).reshape(-1, count, cells)

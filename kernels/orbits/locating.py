@@ -8,14 +8,11 @@ import numpy as np
 
 from kernels.codes import Bifurcation, Loss
 from kernels.orbits.lines import PERIOD, PLACE
-from kernels.orbits.orbit import FINE, NEUTRAL, Failure, Orbit, Search, difference
+from kernels.orbits.orbit import FINE, Failure, Orbit, Search, difference
 
-# A crossing counts only if the exponent is this far from zero on one side, so that the noise in the
-# multipliers of a neutral orbit is never taken for one.
-_CLEAR = 100 * NEUTRAL
 _NARROW = 1e-7  # of a step, which is at most a twentieth of the line
 _NARROW_ENOUGH = 1e-4  # where Newton's method fails, interpolation then errs by the square of this
-_JUMP = 1e-2  # an exponent that is further from zero at the end has jumped over it
+_JUMP = 0.1  # of its change in the step: an exponent that stays further from zero has jumped it
 _BEYOND = 0.05  # of a step
 _ASIDE = 2e-3  # of a step: how near a crossing of branches is approached
 
@@ -43,21 +40,22 @@ def crossings(before: Orbit, after: Orbit) -> list[int]:
     """The entries of `growth` that change sign, with only the first of a complex pair."""
     if before.is_growing == after.is_growing:
         return []
-    changed = np.flatnonzero((before.growth > NEUTRAL) != (after.growth > NEUTRAL)).tolist()
+    pairs = enumerate(zip(before.is_growing, after.is_growing, strict=True))
+    changed = [i for i, (was, is_now) in pairs if was != is_now]
     outer = before if before.unstable > after.unstable else after
     angles = [*outer.exponents.imag, *[0.0] * len(outer.exponents)]
     return [
-        i
-        for i in changed
-        if max(abs(before.growth[i]), abs(after.growth[i])) > _CLEAR
-        and not (i - 1 in changed and -np.pi < angles[i] == -angles[i - 1] < 0)
+        i for i in changed if not (i - 1 in changed and -np.pi < angles[i] == -angles[i - 1] < 0)
     ]
 
 
 def locate(before: Orbit, after: Orbit, index: int) -> Search[Point | Loss]:
     """The bifurcation at which one entry of `growth` changes sign."""
     chord, ends = difference(after.x, before.x), (before.growth[index], after.growth[index])
-    level = 0.0 if min(map(abs, ends)) > NEUTRAL else NEUTRAL
+    if max(map(abs, ends)) <= before.clear:
+        return Loss.NEUTRAL
+    # An exponent may be zero all along one side, as where a model conserves something.
+    level = before.neutral if min(ends) > -before.neutral else 0.0
     has_turned = before.tangent[PLACE] * after.tangent[PLACE] < 0
 
     def between(a: _Trial, b: _Trial, step: float) -> Search[_Trial | None]:
@@ -82,14 +80,15 @@ def locate(before: Orbit, after: Orbit, index: int) -> Search[Point | Loss]:
         if beyond and beyond.excess * near.excess < 0:
             a, b = yield from narrow(between, *sorted((beyond, near), key=lambda x: x.share))
     is_wide = abs(a.share - b.share) > (3 * _ASIDE if is_a_crossing else _NARROW_ENOUGH)
-    if is_wide or max(abs(a.excess), abs(b.excess)) > _JUMP:
+    if is_wide or max(abs(a.excess), abs(b.excess)) > _JUMP * abs(ends[1] - ends[0]):
         return Loss.NO_CONVERGENCE
     place = a.orbit.place + _secant(a, b) * (b.orbit.place - a.orbit.place)
+    place -= level * chord[PLACE] / (ends[1] - ends[0])
     inner, outer = (x.orbit for x in sorted((a, b), key=lambda trial: trial.excess))
     kind = _kind(outer, index, has_turned)
     if is_a_crossing:
         outer = replace(outer, x=a.orbit.x + _secant(a, b) * difference(b.orbit.x, a.orbit.x))
-    return Point(kind, place, outer, not (inner.growth > _CLEAR).any(), index, chord)
+    return Point(kind, place, outer, not (inner.growth > inner.clear).any(), index, chord)
 
 
 def _secant(a: _Trial, b: _Trial) -> float:

@@ -19,8 +19,8 @@ from kernels.orbits.orbit import Guess
 _MOST_STEPS, _MOST_ROUGH_STEPS = 8, 30
 _STEPS_AT_A_TIME = 3  # most guesses need no more, so they need not wait for those that do
 _LONGEST_STEP = 2.0  # weighted: the linearised equations say nothing of what lies further
-_AT_REST = 1e-10  # the tolerance for any equilibrium, since those cost so little
-_MET = 1e-13  # a change below this is rounding, which singular equations would magnify
+_AT_REST = 1e-12  # the tolerance for any equilibrium, since those cost so little
+_MET = 1e-13  # a change in a turn below this is rounding, which singular equations would magnify
 _NOISY = 1e-6  # steps that have stopped shrinking below this are the solver's noise
 _MOST_RETIMED = np.log(1.5)  # the factor by which a period may differ from its guess
 # The parameter may move pulses, so its derivative is a difference. An error in that slows the
@@ -71,8 +71,8 @@ def correct(equations: Equations, guesses: Points, asked: Sequence[Guess]) -> Co
         if has_period:
             matrix[:, :n, n] = equations.speeds(now, linear.image) * period_of(now)[:, None]
         step, found.tangent[active], is_regular = _solve(matrix, residual, size)
-        is_met = abs(residual).max(axis=1) <= _MET
-        found.reason[active[is_sound & is_met & ~is_regular]] = Loss.NOT_ISOLATED
+        is_met = abs(residual).max(axis=1) <= (0.0 if is_at_rest else _MET)
+        found.reason[active[is_sound & is_met & ~is_regular]] = Loss.NEUTRAL
         is_sound &= is_regular
         step[~is_sound | is_met] = 0.0
         length = abs(step * lines.weights(now)).max(axis=1)

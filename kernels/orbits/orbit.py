@@ -9,8 +9,10 @@ import numpy as np
 from kernels.codes import Loss
 from kernels.orbits.lines import PLACE
 
-# A perturbation grows only if its exponent is above this, a hundred times the solver's error.
-NEUTRAL = 1e-8
+# A perturbation grows only if its exponent is above this, a hundred times the solver's error. That
+# of an equilibrium needs no solver.
+NEUTRAL, NEUTRAL_AT_REST = 1e-8, 1e-12
+_CLEAR = 100  # times that: further from zero than the noise in a neutral orbit's exponents can be
 # Newton's last step must be shorter than a tolerance, since the multipliers are from before it.
 # The first will do for stepping along a branch, and the second places a bifurcation.
 COARSE, FINE = 1e-6, 1e-9
@@ -81,6 +83,15 @@ class Orbit:
     @property
     def peaks(self) -> np.ndarray:
         return self.features[:-1]
+
+    @property
+    def neutral(self) -> float:
+        return NEUTRAL if self.periods else NEUTRAL_AT_REST
+
+    @property
+    def clear(self) -> float:
+        """An exponent that is smaller than this could be that of a neutral orbit."""
+        return _CLEAR * self.neutral
 
     @property
     def unstable(self) -> int:

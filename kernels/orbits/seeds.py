@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kernels.codes import Loss
 from kernels.flow.recorders import Recorders
 from kernels.orbits.equations import FIRINGS, SECTION_LEVEL, SECTION_STATE, Equations
 from kernels.orbits.lines import PERIOD, PLACE, Points
@@ -18,6 +19,9 @@ _LONGEST_IN_CHAOS = 3
 _STRETCHES = 4  # of a line's unsettled cells, each of which gives its closest returns
 _NOISE = 1e-4  # the most that the solver, or a slow spiral, adds to the gap of a return
 _EXACT = 1e-5  # a cell that lingers where an orbit has vanished returns less closely
+# A `when` pulse that fell on the cut would be missed, so with those the cut is at an odd phase.
+_BETWEEN_FIRINGS = 0.381966
+_FADED = np.log(1e3)  # a population is rare only this far below its usual size, whatever its units
 _PROBED_SHARE = 0.25  # of a run, in which a free cycle must show itself
 
 
@@ -39,9 +43,10 @@ def find_seeds(
 ) -> list[list[Seed]]:
     """Those of each line, the simplest first. `finals` is NaN for a cell that has none."""
     lines = equations.lines
-    line, cell = np.nonzero(~np.isnan(finals).any(axis=2) & lines.has_common_period[:, None])
+    line, cell = np.nonzero(~np.isnan(finals).any(axis=2) & (lines.obstacle == Loss.NONE)[:, None])
     x = np.column_stack([lines.levels(line, finals[line, cell]), 0.0 * cell, places[cell]])
-    points = Points(line, x, np.ones(len(line), int), np.zeros(len(line)))
+    phase = _BETWEEN_FIRINGS * (lines.is_forced[line] & equations.flows.marked.has_triggers)
+    points = Points(line, x, np.ones(len(line), int), phase)
     times = np.where(np.isnan(end_times), lines.ends, end_times)[line, cell]
     seeds: list[list[Seed]] = [[] for _ in range(len(lines))]
     is_forced = lines.is_forced[line]
@@ -55,10 +60,11 @@ def find_seeds(
 
 
 def _at_the_section(equations: Equations, points: Points, times: np.ndarray) -> Points:
-    """Run on from these times to just before the slowest pulse."""
+    """Run on from these times to the cut of the next period."""
     lines = equations.lines
     cells = lines.cells(points.line, points.x[:, PLACE])
-    cells = cells.timed(start=times, end=lines.next_section(cells, times), closing=times + np.inf)
+    cut = lines.next_section(cells, times) + points.phase * cells.clock.period
+    cells = cells.timed(start=times, end=cut, closing=times + np.inf)
     cells = replace(cells, levels=equations.as_run(points))
     found = equations.flows.plain.run(cells, Recorders(levels=True), equations.monitor)
     return _moved(points, found["final_level"] / lines.units[points.line])
@@ -72,7 +78,7 @@ def _without_the_rare(equations: Equations, points: Points, peaks: np.ndarray) -
     """Remove the populations that stay below every threshold. Any that are fed will come back."""
     lines = equations.lines
     is_rare = peaks < np.log(min(lines.system.thresholds, default=0.0))
-    is_rare &= ~lines.is_signed & ~lines.is_counter
+    is_rare &= (peaks < lines.usual[points.line] - _FADED) & ~lines.is_signed & ~lines.is_counter
     return _moved(points, np.where(is_rare, -np.inf, points.levels))
 
 
@@ -155,7 +161,7 @@ def _add_cycles(
         period = 0.0 if is_forced else np.log(elapsed[i, first + turns] - elapsed[i, first])
         x = np.append(history[i, first], [period, points.x[i, PLACE]])
         seeds[points.line[i]].append(
-            Seed(x, turns, 0.0, peaks, peaks is not None and gaps[i] < _EXACT)
+            Seed(x, turns, points.phase[i], peaks, peaks is not None and gaps[i] < _EXACT)
         )
 
     peaks[:, equations.lines.is_counter] = 0.0

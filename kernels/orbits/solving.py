@@ -12,7 +12,17 @@ from kernels.orbits import multipliers
 from kernels.orbits.equations import Equations
 from kernels.orbits.lines import PERIOD, Points
 from kernels.orbits.newton import Corrected, as_bytes, correct
-from kernels.orbits.orbit import COARSE, FINE, NEUTRAL, Failure, Guess, Iterate, Orbit, difference
+from kernels.orbits.orbit import (
+    COARSE,
+    FINE,
+    NEUTRAL,
+    NEUTRAL_AT_REST,
+    Failure,
+    Guess,
+    Iterate,
+    Orbit,
+    difference,
+)
 from kernels.system import Periodic
 
 Outcome = Orbit | Failure | Guess  # a guess comes back if it needs more work
@@ -95,7 +105,7 @@ def _describe(
         "matrix": matrices,
         "exponents": exponents,
         "growth": growth,
-        "is_growing": as_bytes(growth > NEUTRAL),
+        "is_growing": as_bytes(growth > (NEUTRAL_AT_REST if is_at_rest else NEUTRAL)),
         "spectrum": multipliers.spectrum(exponents, is_at_rest),
         "shares": shares,
         "signature": as_bytes(found.signature[solved]),

@@ -89,8 +89,13 @@ def _strain(
 
 def _approach(orbit: Orbit, slopes: np.ndarray) -> float:
     """The longest next step, given the exponents that are heading for zero."""
-    ways = [-way for way in (orbit.growth / slopes).tolist() if way < 0]
-    return float(max(_OVERSHOOT * min(ways, default=math.inf), _LEAST_APPROACH))
+    # It must also end clear of zero, or a slow species' crossing would pass for noise.
+    ways = [
+        (_OVERSHOOT * abs(exponent) + 2 * orbit.clear) / abs(slope)
+        for exponent, slope in zip(orbit.growth.tolist(), slopes.tolist(), strict=True)
+        if exponent * slope < 0
+    ]
+    return float(max(min(ways, default=math.inf), _LEAST_APPROACH))
 
 
 def _has_swerved(last: Step, found: Orbit, length: float) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from kernels.codes import Bifurcation, Loss
 from kernels.orbits.branches import SAME, Branches
-from kernels.orbits.following import NOT_ISOLATED, Followed, Follower, is_too_unstable
+from kernels.orbits.following import Followed, Follower, is_too_unstable
 from kernels.orbits.lines import PERIOD, PLACE, Lines
 from kernels.orbits.locating import Point
 from kernels.orbits.offshoots import first_orbit, offshoots
@@ -26,7 +26,7 @@ from kernels.orbits.stepping import FIRST_STEP
 _LONGEST_DOUBLED = 8  # periods: the flips of longer cycles crowd into a thousandth of a line
 _MOST_BRANCHES = 200
 _DRIVEN_OUT = 10.0  # e-foldings: Newton's method takes a state so far down only if it has no orbit
-_SAME_POINT = 2e-7  # of the line
+_SAME_POINT, _SAME_VANISHING = 2e-7, 1e-5  # of the line
 
 
 class Survey:
@@ -34,6 +34,7 @@ class Survey:
         self._lines, self._line, self._is_forced = lines, line, bool(lines.is_forced[line])
         self._seeds, self._guessed = [x for x in seeds if x.peaks is not None][::-1], seeds
         self._unswitched: list[Point] = []
+        self._vanishings: list[Point] = []
         self._unexplained: list[tuple[Seed, Loss]] = []
         self.branches = Branches(self._is_forced)
         self.points: list[Point] = []
@@ -60,8 +61,13 @@ class Survey:
                 yield from self._grow(found)
         left = {why: seed for seed, why in self._unexplained if not self.branches.explain(seed)}
         self.losses += [(float(seed.x[PLACE]), why) for why, seed in left.items()]
-        if not self._lines.has_common_period[self._line]:
-            self.losses.append((np.nan, Loss.NO_COMMON_PERIOD))
+        # Species that vanish together, by a rate that reads their ratio, cannot invade one by one.
+        for point in self._vanishings:
+            others = (x for x in self.points if x.kind is point.kind)
+            if all(abs(other.place - point.place) > _SAME_VANISHING for other in others):
+                self.points.append(point)
+        if obstacle := Loss(self._lines.obstacle[self._line]):
+            self.losses.append((np.nan, obstacle))
         elif not (self.branches.all or self.losses):
             self.losses.append((np.nan, Loss.NO_ORBIT))
         self.points.sort(key=lambda point: point.place)
@@ -76,8 +82,8 @@ class Survey:
                 found = yield guess._replace(x=without(seed.x, has_fallen))
         if isinstance(found, Failure):
             return found
-        if abs(found.exponents).min() < NOT_ISOLATED:
-            return Failure(Loss.NOT_ISOLATED, False, found.x)
+        if abs(found.exponents).min() < found.clear:
+            return Failure(Loss.NEUTRAL, False, found.x)
         return (yield from self._shortest(found))
 
     def _shortest(self, orbit: Orbit) -> Search[Orbit | Failure]:
@@ -129,6 +135,7 @@ class Survey:
         """Note what was found. Of a point that is found from several branches, one is kept."""
         self._seeds += followed.seeds
         self._unswitched += followed.points
+        self._vanishings += followed.vanishings
         self.losses += followed.losses
         for point in followed.points:
             for i, other in enumerate(self.points):

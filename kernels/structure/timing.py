@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from kernels.symbolic.algebra import differentiate
 from kernels.symbolic.expressions import (
@@ -17,11 +18,21 @@ from kernels.symbolic.expressions import (
     substitute,
     walk,
 )
+from kernels.symbolic.rounding import without_ties
 from kernels.system import System, equations
 
 PHASE = leaf("time", "phase")  # the time, where it only says how far a cycle has come
 _ARITHMETIC = ("add", "sub", "mul", "div", "neg")
 _TURNS = {"sin": 2 * math.pi, "cos": 2 * math.pi, "tan": math.pi}
+
+
+def as_written(system: System) -> System:
+    """The system without the allowances for rounding in its pulses' conditions."""
+    pulses = [
+        replace(pulse, assignments={i: without_ties(x) for i, x in pulse.assignments.items()})
+        for pulse in system.pulses
+    ]
+    return replace(system, pulses=tuple(pulses))
 
 
 def cycle_periods(system: System) -> list[Expr]:

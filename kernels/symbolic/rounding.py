@@ -120,3 +120,16 @@ def with_ties(condition: Expr) -> Expr:
         return node(expr.op, gap, magnitude(gap) * (NOISE if expr.op == "le" else -NOISE))
 
     return rewrite([condition], rule)[0]
+
+
+def without_ties(root: Expr) -> Expr:
+    """Undo `with_ties`, whose allowance grows with the time, and so looks like a trend in it."""
+
+    def rule(expr: Expr, args: list[Expr]) -> Expr:
+        if expr.op in ("lt", "le") and expr.args[1].op == "mul":
+            gap, allowance = expr.args
+            if allowance in (magnitude(gap) * NOISE, magnitude(gap) * -NOISE):
+                return node(expr.op, args[0], 0)
+        return rebuild(expr, args)
+
+    return rewrite([root], rule)[0]

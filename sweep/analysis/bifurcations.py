@@ -10,7 +10,7 @@ import xarray as xr
 from kernels.codes import Bifurcation, Loss, Status
 from kernels.orbits.continuation import Axis
 from kernels.structure.delays import lags_of
-from kernels.structure.timing import has_trend
+from kernels.structure.timing import as_written, has_trend
 from sweep.analysis.answers import ANSWER, named, part
 from sweep.analysis.blocks import compute
 from sweep.analysis.selection import format_value, is_logarithmic
@@ -30,13 +30,16 @@ REASONS = {
     Loss.NO_PROGRESS: "the orbit goes on changing while the parameter stands still",
     Loss.NO_CONVERGENCE: "Newton's method does not converge",
     Loss.SLIDING: "the orbit slides along a switch. Write the switch with tanh",
-    Loss.NOT_ISOLATED: "the orbit is one of a continuum, so it has no branch",
-    Loss.NO_COMMON_PERIOD: "the pulses and seasons have no common period",
+    Loss.NEUTRAL: "the orbit is one of a continuum, or changes too slowly to tell its stability",
+    Loss.NO_COMMON_PERIOD: "the pulses and seasons have no common period of at most 12 times the "
+    "longest, that fits 8 times into the run",
+    Loss.LATE_CHANGE: "a pulse stops, starts or fires once, or a rate switches for good, after "
+    "half of the run. Orbits are those that follow, so let the pulse go on, or raise end",
     Loss.NO_ORBIT: "no cell is near an orbit. A longer run may bring some near",
     Loss.TOO_MANY_BRANCHES: "there are too many branches. Select a shorter range",
 }
 LIMITS = (Loss.TOO_UNSTABLE, Loss.CYCLE_TOO_LONG)
-_AT_A_PULSE = "value before a pulse, at a peak or at rest"
+_AT_A_PULSE = "value on the orbit"
 # Each variable: its table and column, its further dimensions, and its attributes.
 _VARIABLES: dict[str, tuple[str, str, tuple[str, ...], Attributes]] = {
     "value": ("point", "value", (), {}),
@@ -74,11 +77,9 @@ def find_bifurcations(view: CubeView, along: str, resources: Resources) -> xr.Da
         tables = follow(view.recipe.dumps(), axis, tasks, executor)
     found = _as_dataset(view, axis, dims, tables)
     reasons = part(found, "lost_because").values
-    if (reasons == Loss.NO_COMMON_PERIOD).any(axis=-1).all():
-        raise InputError(
-            f"orbits need pulses and seasons with a common period all along '{along}', and these "
-            "have none. Follow another axis, with periods such as 1 and 0.25 that fit each other"
-        )
+    for obstacle in Loss.NO_COMMON_PERIOD, Loss.LATE_CHANGE:
+        if (reasons == obstacle).any(axis=-1).all():
+            raise InputError(f"no orbit can be followed along '{along}': {REASONS[obstacle]}")
     for line in describe_losses(found, [x for x in REASONS if x not in LIMITS]):
         warnings.warn(f"{line} Bifurcations may be missing there.", stacklevel=3)
     return found
@@ -90,7 +91,7 @@ def _check(view: CubeView, along: str) -> None:
         (model.has_chance, "chance"),
         (lags_of(system), "delays"),
         (system.absorbing, "absorbing extinction"),
-        (has_trend(system), "a trend in time"),
+        (has_trend(as_written(system)), "a trend in time"),
         (any(not table.repeat for table in system.tables), "a table that does not repeat"),
     ):
         if is_so:
@@ -100,6 +101,8 @@ def _check(view: CubeView, along: str) -> None:
         raise InputError(f"this selection lacks the state '{min(lacking)}', and orbits need all")
     shared = {view.parameter(name).dims for name in view.recipe.swept if name not in view.dims}
     axes = [dim for dim in view.dims if dim in view.recipe.swept and (dim,) not in shared]
+    if along in view.recipe.swept and along in view.dataset.coords and not view.dataset[along].ndim:
+        raise InputError(f"one value of '{along}' is selected, and orbits need the whole axis")
     if not (axes := [dim for dim in axes if dim != view.start_dim]):
         raise InputError(f"there is no grid axis '{along}', or any other, to follow orbits along")
     require_known("grid axis", along, axes)

@@ -76,7 +76,9 @@ def _range(
     high = min(_rounded(_ABOVE * marks.max(), math.ceil), _ceiling(system, scan, rate))
     holders = zip(system.species, system.thresholds, strict=True)
     threshold = max((x for species, x in holders if state in walk([species])), default=0.0)
-    low = max(_rounded(marks.min() / _BELOW, math.floor), _rounded(high / _WIDEST, math.floor))
+    # However wide that makes the range, it takes in a critical mass.
+    lowest = min(high / _WIDEST, np.min(roots, initial=math.inf) / _BELOW)
+    low = _rounded(max(marks.min() / _BELOW, lowest), math.floor)
     low = max(low, _rounded(_ABOVE_THE_THRESHOLD * threshold, math.ceil) if threshold else 0.0)
     return [low if low < high else _rounded(high / _BELOW, math.floor), high]
 

@@ -50,6 +50,8 @@ def draw_branches(axes: Axes, line: xr.Dataset, state: str) -> Key:
     key: Key = {}
     parts = _parts(line.sel(state=state), "branch", "branch_value", "branch_stable", "branch_orbit")
     branch, value, is_stable, orbit = (x.values for x in parts)
+    # Where a cycle gains a peak, the peaks before are not matched with those after.
+    branch = branch + np.append(0, np.diff(np.isnan(orbit).sum(axis=1)) != 0).cumsum()
     for run, is_solid in _stretches(branch, is_stable, value, part(line, "value").values):
         label, colour = ("stable", BLUE) if is_solid else ("unstable", VERMILION)
         key[label], *_ = axes.plot(

@@ -18,6 +18,8 @@ from sweep.show.framing import Frame, choose_frame
 from sweep.show.labels import parameter_label, set_log_values, set_scale, variable_label
 from sweep.store.view import Cube, CubeView, view_of
 
+_MANY = 50  # values of an axis: it then gets round ticks, and not one at each value
+
 
 def bifurcations_of(frame: Frame, given: bool | Cube, select: dict[str, Any]) -> xr.Dataset:
     """The answer that was given, or else one for the lines along a frame's last side."""
@@ -118,11 +120,12 @@ def draw_alone(canvas: Canvas, frame: Frame, found: xr.Dataset, choices: Choices
 
 
 def _view(answer: xr.Dataset) -> CubeView:
-    """The ends of the lines as the cells of a cube, so that they are framed as any others are."""
+    """Points along the lines as the cells of a cube, so that they are framed as any others are."""
     value, along = part(answer, "value"), answer.attrs["along"]
     attrs = value.attrs | {"scale": "log" if answer.attrs["is_log"] else "linear"}
     lines = xr.full_like(value[..., 0], Status.OK, np.int8).drop_attrs(deep=False)
-    status = lines.expand_dims({along: 2}).assign_coords(
-        {along: (along, answer.attrs["range"], attrs)}
-    )
+    spaced = np.geomspace if answer.attrs["is_log"] else np.linspace
+    low, high = answer.attrs["range"]
+    values = xr.Variable(along, spaced(low, high, _MANY), attrs)
+    status = lines.expand_dims({along: _MANY}).assign_coords({along: values})
     return view_of(xr.Dataset({"status": status}, attrs=answer.attrs))

@@ -52,7 +52,7 @@ def test_a_line_without_a_common_period_is_named():
     cube = run(two, grid={"r": [0.5, 3], "T": [0.5, 0.7319]})
     with pytest.warns(UserWarning, match="at T = 0.7319: the pulses and seasons have no common"):
         close(sweep.bifurcations(cube, "r").value, [[3 * np.log(2)], [np.nan]], 1e-8)
-    with pytest.raises(sweep.InputError, match="common period all along 'T'"):
+    with pytest.raises(sweep.InputError, match="along 'T': the pulses and seasons have no common"):
         sweep.bifurcations(cube, "T")
 
 
@@ -61,6 +61,7 @@ def test_a_line_without_a_common_period_is_named():
     [
         ("x * (r - x(t - 1))", {}, "combined with delays"),
         ("x * (r - x + t / 100)", {}, "a trend in time"),
+        ("x * (r - x - where(t > 4, 1, 0))", {}, "after half of the run"),
         ("x * (r - x)", {"extinction": {"absorbing": True}}, "absorbing extinction"),
         ("x * (r - x)", {"record": {"keep": ["fate"]}}, "final"),
     ],

@@ -163,3 +163,8 @@ def test_where_fates_cannot_rest_on_a_rate_the_starts_give_both_lines():
     )
     each = [sweep.boundary(cube.sel(start=i), "x", "k").value.item() for i in range(5)]
     close(sweep.boundary(cube, "x", "k").value[:, 0], [min(each), max(each)], 1e-5)
+
+
+def test_a_critical_mass_far_below_the_capacity_is_among_the_starts():
+    allee = model(200, x=(5e5, "x * (1 - x / 1e9) * (x - 50) / (x + 50)"))
+    assert sweep.verify(sweep.run({"model": allee}))["depends_on_start"] == 1

@@ -41,7 +41,7 @@ FLAGS = {
     "simulate": "--output -o --set --end --points --replicates --kind --x -x --y -y",
     "info": "--json",
     "plot": "--output -o --variable --var --kind --x -x --y -y --row --col --select "
-    "--species --boundary --level --log --linear --title --bifurcations",
+    "--species --boundary --level --bifurcations --log --linear --title",
     "boundary": "--species --along --output -o --tolerance --level --select --workers --scheduler",
     "bifurcations": "--along --output -o --select --workers --scheduler",
     "attractors": "--output -o --select --workers --scheduler",

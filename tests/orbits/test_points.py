@@ -102,7 +102,7 @@ def test_the_paradox_of_enrichment_in_any_units(a, h, unit):
     )  # fmt: skip
     prey = 0.3 / (a * (1 - 0.3 * h))
     hopf = 2 * prey + 1 / (a * h)
-    found = follow(enriched, "K", prey / 2, 2 * hopf, extinction={"threshold": 1e-6 * unit})
+    found = follow(enriched, "K", prey / 2, 2 * hopf)
     assert_points(found, ("transcritical", prey), ("hopf", hopf))
     cycles = found.branch_cycle_length == 1
     assert found.branch_stable[cycles].all() and found.branch_value[cycles].max() == 2 * hopf
@@ -271,3 +271,35 @@ def test_sliding_is_named_as_the_reason_for_a_lost_branch():
     with pytest.warns(UserWarning, match="slides along a switch"):
         found = sweep.bifurcations(run(capped, grid={"E": [0.7, 0.9]}), "E")
     assert "sliding" in words(found.lost_because)
+
+
+@pytest.mark.parametrize("when", ["sin(pi * t) == 0", "mod(t, 1) == 0", "mod(t, 1) < 0.5"])
+def test_a_when_pulse_at_the_turn_of_the_season_fires(when):
+    pulses = {"harvest": {"when": when, "set": {"x": "p * x"}}}
+    harvested = model(100, {"p": 0.5}, pulses, x=(0.5, "x * (1 - x)"))
+    assert_points(follow(harvested, "p", 0.05, 0.9), ("transcritical", 1 / math.e))
+
+
+def test_a_pulse_that_is_kept_to_a_season():
+    """Two of every four harvests take place."""
+    pulses = {"harvest": {"every": 1, "when": "mod(t, 4) < 1.5", "set": {"x": "p * x"}}}
+    harvested = model(100, {"p": 0.5}, pulses, x=(0.5, "x * (1 - x)"))
+    assert_points(follow(harvested, "p", 0.05, 0.9), ("transcritical", math.exp(-2)))
+
+
+def test_a_disease_that_takes_its_host_with_it():
+    cases = "b * S * I / (S + I)"
+    lethal = model(
+        300, {"b": 1},
+        S=(0.9, f"(S + I) * (1 - S) - {cases}"), I=(0.1, f"{cases} - I * (2 + S + I)"),
+    )  # fmt: skip
+    assert_points(follow(lethal, "b", 1, 8), ("transcritical", 3), ("transcritical", 4))
+
+
+@pytest.mark.parametrize("speed", [1e-2, 1e-4, 1e-6])
+def test_a_slow_species_invades_at_the_same_point(speed):
+    slow = model(
+        100, {"K": 1},
+        x=(0.5, "x * (1 - x / K) - x * y / (1 + x)"), y=(0.3, f"{speed} * y * (x / (1 + x) - 0.5)"),
+    )  # fmt: skip
+    assert_points(follow(slow, "K", 0.5, 2.5), ("transcritical", 1))
