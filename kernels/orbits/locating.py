@@ -13,7 +13,7 @@ from kernels.orbits.orbit import FINE, Failure, Orbit, Search, difference
 _NARROW = 1e-7  # of a step, which is at most a twentieth of the line
 _NARROW_ENOUGH = 1e-4  # where Newton's method fails, interpolation then errs by the square of this
 _JUMP = 0.1  # of its change in the step: an exponent that stays further from zero has jumped it
-_BEYOND = 0.05  # of a step
+_BEYOND = (0.05, 0.3, 1.5)  # of a step
 _ASIDE = 2e-3  # of a step: how near a crossing of branches is approached
 
 
@@ -75,10 +75,12 @@ def locate(before: Orbit, after: Orbit, index: int) -> Search[Point | Loss]:
     a, b = yield from narrow(between, a, b)
     if (is_first := first in (a, b)) or last in (a, b):
         # An end of the step was solved only coarsely, so the root may lie just beyond it.
-        beyond = yield from between(first, last, -_BEYOND if is_first else 1 + _BEYOND)
         near = b if a is (first if is_first else last) else a
-        if beyond and beyond.excess * near.excess < 0:
-            a, b = yield from narrow(between, *sorted((beyond, near), key=lambda x: x.share))
+        for share in _BEYOND:
+            beyond = yield from between(first, last, -share if is_first else 1 + share)
+            if beyond and beyond.excess * near.excess < 0:
+                a, b = yield from narrow(between, *sorted((beyond, near), key=lambda x: x.share))
+                break
     is_wide = abs(a.share - b.share) > (3 * _ASIDE if is_a_crossing else _NARROW_ENOUGH)
     if is_wide or max(abs(a.excess), abs(b.excess)) > _JUMP * abs(ends[1] - ends[0]):
         return Loss.NO_CONVERGENCE

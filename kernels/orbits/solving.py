@@ -28,6 +28,7 @@ from kernels.system import Periodic
 Outcome = Orbit | Failure | Guess  # a guess comes back if it needs more work
 
 _DOUBTFUL = 1e-3  # an exponent this near zero needs the fine tolerance to give it a sign
+_SENSITIVITY = 100  # times Newton's last step: how much that may have changed an exponent
 # The map over a turn jumps where a firing passes its cut. So the cut is moved once a firing is
 # nearer than this share of the longest time between firings.
 _CLEARANCE = 0.1
@@ -119,7 +120,8 @@ def _describe(
         "cycle_length": course["cycle_length"].tolist(),
     }
     orbits = map(Orbit, *(columns[field.name] for field in fields(Orbit)))
-    is_doubtful = is_sound & (abs(growth).min(axis=1) < _DOUBTFUL)
+    doubt = _DOUBTFUL + _SENSITIVITY * found.last_step[solved]
+    is_doubtful = is_sound & (abs(growth).min(axis=1) < doubt)
     numbered = compress(zip(solved.tolist(), orbits, strict=True), is_sound.tolist())
     return dict(numbered), solved[is_doubtful].tolist()
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from helpers import close, model, run, words
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq, fsolve
@@ -49,6 +49,16 @@ def test_rickers_cascade():
     assert ((first.branch_stable == 1) == (first.branch_value < 2 - 1e-6))[
         abs(first.branch_value - 2) > 1e-6
     ].all()
+
+
+@settings(max_examples=6)
+@given(st.floats(2.8, 3.1), st.floats(3.17, 3.5), st.floats(0.1, 0.9))
+@example(3.0, 3.3, 1.5756979172503662)  # a step ends so near the flip that its sign needs care
+def test_the_window_of_three_from_any_cells(low, high, start):
+    found = follow(RICKER | {"states": {"x": {"initial": start, "rate": 0}}}, "r", low, high)
+    of_three = found.isel(point=found.cycle_length == 3)
+    assert words(of_three.kind) == ["fold", "flip"]
+    close(of_three.value[0], 3.102439916, 1e-8)
 
 
 def test_a_window_that_falls_between_the_cells_is_found():
