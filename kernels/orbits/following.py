@@ -10,15 +10,7 @@ from kernels.orbits.branches import Branch, Branches
 from kernels.orbits.lines import PERIOD, PLACE, Lines
 from kernels.orbits.locating import Point, crossings, locate
 from kernels.orbits.offshoots import ABOUT_ONE
-from kernels.orbits.orbit import (
-    FINE,
-    Failure,
-    Orbit,
-    Search,
-    Task,
-    along_the_axis,
-    difference,
-)
+from kernels.orbits.orbit import FINE, Failure, Orbit, Search, Task, along_the_axis, difference
 from kernels.orbits.seeds import Seed, without
 from kernels.orbits.stepping import SHORTEST_AT_A_BORDER, Step, take_step
 
@@ -28,6 +20,7 @@ _TOO_UNSTABLE = math.log(1e4)
 _MOST_STEPS = 1000  # fifty times those of a straight branch
 _FEWEST_IN_A_LOOP = 4  # steps
 _UPRIGHT = 1e-7  # a tangent with so little of the line in it has stopped moving along that
+_ADVANCING = 0.01  # one with more is not on its way to where a population vanishes
 _SLIGHT = 1e-3  # a share of a tangent, or of a half change, that counts as none
 _REACH = 10  # steps: a half change that is larger cannot vanish in one
 _ALMOST_ONE = 0.01  # a shrinking cycle with a multiplier this near 1 is at its parent
@@ -145,9 +138,7 @@ class Follower:
         if is_upright:
             return Loss.CYCLE_TOO_LONG if orbit.tangent[PERIOD] > _SLIGHT else Loss.NO_PROGRESS
         is_neutral = abs(orbit.exponents[0]) < orbit.clear > abs(before.exponents[0])
-        if (
-            is_neutral and abs(orbit.tangent[PLACE]) > 10 * _SLIGHT
-        ):  # else a population may be vanishing
+        if is_neutral and abs(orbit.tangent[PLACE]) > _ADVANCING:
             return Loss.NEUTRAL
         is_worsening = is_too_unstable(orbit) and orbit.growth[0] > before.growth[0]
         return Loss.TOO_UNSTABLE if is_worsening else Loss.NONE

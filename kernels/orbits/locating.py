@@ -98,7 +98,7 @@ def _secant(a: _Trial, b: _Trial) -> float:
 
 
 def _narrow(between: _Between, other: _Trial, newest: _Trial) -> Search[tuple[_Trial, _Trial]]:
-    """Chandrupatla's method for a root (Advances in Engineering Software 28, 1997)."""
+    """Chandrupatla's method for a root, written out since each trial must wait for its batch."""
     step, width = _secant(newest, other), abs(newest.share - other.share)
     while width > 2 * _NARROW:
         step = min(max(step, _NARROW / width), 1 - _NARROW / width)

@@ -1,7 +1,7 @@
 """Newton's method for a batch of orbits, each on a plane across its branch.
 
 This is the corrector of pseudo-arclength continuation (Kuznetsov, Elements of Applied Bifurcation
-Theory, 10.2). The unknowns are a point's coordinates, and one for each conserved total. Those
+Theory). The unknowns are a point's coordinates, and one for each conserved total. Those
 unfold the equations that a total makes redundant, and come out as zero.
 """
 

@@ -11,20 +11,12 @@ from kernels.orbits.following import Followed, Follower, is_too_unstable
 from kernels.orbits.lines import PERIOD, PLACE, Lines
 from kernels.orbits.locating import Point
 from kernels.orbits.offshoots import first_orbit, offshoots
-from kernels.orbits.orbit import (
-    Failure,
-    Guess,
-    Orbit,
-    Search,
-    Task,
-    along_the_axis,
-    difference,
-)
+from kernels.orbits.orbit import Failure, Guess, Orbit, Search, Task, along_the_axis, difference
 from kernels.orbits.seeds import Seed, without
 from kernels.orbits.stepping import FIRST_STEP
 
 _LONGEST_DOUBLED = 8  # periods: the flips of longer cycles crowd into a thousandth of a line
-_MOST_BRANCHES = 200
+_MOST_WALKS = 400  # along a branch, in one direction: ten times those of a line through chaos
 _DRIVEN_OUT = 10.0  # e-foldings: Newton's method takes a state so far down only if it has no orbit
 _SAME_POINT, _SAME_VANISHING = 2e-7, 1e-5  # of the line
 
@@ -32,7 +24,8 @@ _SAME_POINT, _SAME_VANISHING = 2e-7, 1e-5  # of the line
 class Survey:
     def __init__(self, lines: Lines, line: int, seeds: list[Seed]) -> None:
         self._lines, self._line, self._is_forced = lines, line, bool(lines.is_forced[line])
-        self._seeds, self._guessed = [x for x in seeds if x.peaks is not None][::-1], seeds
+        self._seeds = [seed for seed in reversed(seeds) if seed.peaks is not None]  # a stack
+        self._unsettled, self._walks = [seed for seed in seeds if seed.peaks is None], 0
         self._unswitched: list[Point] = []
         self._vanishings: list[Point] = []
         self._unexplained: list[tuple[Seed, Loss]] = []
@@ -43,11 +36,11 @@ class Survey:
     def run(self) -> Search[None]:
         """Follow the branch of each seed that is on none yet, and each that is born on the way."""
         # Orbits within chaos are sought on the side, since no known branch can spare that work.
-        unsettled = [Task(self._orbit_near(x)) for x in self._guessed if x.peaks is None]
+        unsettled = [Task(self._orbit_near(x)) for x in self._unsettled]
         for task in unsettled:
             yield from task.start()
         while self._unswitched or self._seeds or unsettled:
-            if len(self.branches.all) >= _MOST_BRANCHES:
+            if self._walks >= _MOST_WALKS:
                 self.losses.append((np.nan, Loss.TOO_MANY_BRANCHES))
                 break
             if self._unswitched:
@@ -59,6 +52,9 @@ class Survey:
                 if isinstance(found, Failure) and seed.is_exact:
                     self._unexplained.append((seed, found.reason))
                 yield from self._grow(found)
+        self._sum_up()
+
+    def _sum_up(self) -> None:
         left = {why: seed for seed, why in self._unexplained if not self.branches.explain(seed)}
         self.losses += [(float(seed.x[PLACE]), why) for why, seed in left.items()]
         # Species that vanish together, by a rate that reads their ratio, cannot invade one by one.
@@ -105,9 +101,12 @@ class Survey:
             return
         other_way = Task(self._follow(replace(first, tangent=-first.tangent), FIRST_STEP))
         yield from other_way.start()
-        parts = [(yield from self._follow(first, FIRST_STEP)), (yield from other_way.result())]
-        parts = [part for part in parts if part.is_closed][:1] or parts
-        orbits = [*parts[-1].orbits[:0:-1] * (len(parts) - 1), *parts[0].orbits]
+        ahead, behind = (
+            (yield from self._follow(first, FIRST_STEP)),
+            (yield from other_way.result()),
+        )
+        parts = [ahead] if ahead.is_closed else [ahead, behind]
+        orbits = ahead.orbits if ahead.is_closed else [*behind.orbits[:0:-1], *ahead.orbits]
         if sum(not self.branches.hold(orbit) for orbit in orbits) > 1:
             self.branches.add(orbits)
         for part in parts:
@@ -129,6 +128,7 @@ class Survey:
                 self._take_in(followed)
 
     def _follow(self, first: Orbit, length: float) -> Search[Followed]:
+        self._walks += 1
         return Follower(self._lines, self._line, self.branches, first).follow(length)
 
     def _take_in(self, followed: Followed) -> None:
