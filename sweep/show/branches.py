@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from kernels.codes import Bifurcation
 from sweep.analysis.answers import part
 from sweep.analysis.selection import format_value, is_logarithmic
-from sweep.show.colours import AMBER, BLACK, BLUE, PINK, PURPLE, TEAL, VERMILION, WHITE
+from sweep.show.colours import BLACK, BLUE, PINK, PURPLE, TEAL, VERMILION, WHITE, WINE
 
 Key = dict[str, Line2D]  # the entries of a legend, by their labels
 
@@ -23,7 +23,7 @@ _STYLES = {
     Bifurcation.FOLD: ("s", VERMILION, (0, (4, 1.2))),
     Bifurcation.TORUS: ("^", PURPLE, (0, (1, 1))),
     Bifurcation.HOPF: ("D", TEAL, (0, (1, 1))),
-    Bifurcation.TRANSCRITICAL: ("v", AMBER, (0, (5, 1.2, 1, 1.2))),
+    Bifurcation.TRANSCRITICAL: ("v", WINE, (0, (5, 1.2, 1, 1.2))),
     Bifurcation.BORDER: ("X", PINK, (0, (2, 1.2))),
 }
 _HALO = [patheffects.withStroke(linewidth=2.8, foreground=WHITE)]
