@@ -8,6 +8,7 @@ import pytest
 from helpers import ROOT
 
 import sweep
+from kernels.codes import Status
 from sweep import limits
 from sweep.plan.plan import read_plan
 
@@ -58,7 +59,11 @@ def test_an_example_and_its_plot(example, command):
     for axis in config["grid"].values():
         if isinstance(axis, dict):
             axis["n"] = 6
-    assert (sweep.run(config, f"{example.stem}.zarr").status == 1).all()
+    status = sweep.run(config, f"{example.stem}.zarr").status.values
+    if example.stem == "citrus_map":  # the manual says that about 9% of its cells truly blow up
+        assert {*status.flat} == {Status.OK, Status.BLEW_UP} and (status == Status.OK).mean() > 0.8
+    else:
+        assert (status == Status.OK).all()
     for line in re.findall(r"^#   sweep (.*)", example.read_text("utf-8"), re.M):
         command(*line.split())
 
