@@ -21,6 +21,7 @@ def test_classify_refuses_to_undo_absorption():
         sweep.classify(run("malthus", extinction={"absorbing": True}), 1e-9)
 
 
+@pytest.mark.slow
 def test_classify_changes_the_store_only_when_asked(command):
     sweep.run(CITRUS, "cube", part=(1, 2))
     before, expected = files_of("cube"), sweep.run(CITRUS | {"extinction": {"threshold": 12}})

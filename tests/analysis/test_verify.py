@@ -110,6 +110,7 @@ def wrong_lag(monkeypatch):
     monkeypatch.setattr(Kernel, "solve_each", wrongly)
 
 
+@pytest.mark.slow
 def test_a_wrong_lag_is_found_though_lsoda_confirms_it(wrong_lag, capsys):
     found = sweep.verify(sweep.run(HUTCHINSON, "cube"))["sample"]
     assert all(value["worst"] < 1e-5 for value in found["values"].values())
@@ -130,6 +131,7 @@ def test_a_right_lag_is_confirmed_in_any_selection():
         assert found["delays"]["worst"] < 1e-5 and found["unexplained"] == found["sensitive"] == 0
 
 
+@pytest.mark.slow
 def test_a_stage_that_empties_is_no_false_alarm():
     written = model(30, {"a": 1}, cases=(1, "-a * cases"), ill=(0, "cases - cases(t - 3)"))
     written["states"]["cases"]["history"] = 0
@@ -178,6 +180,7 @@ def test_the_values_of_older_cubes_are_confirmed(name):
         assert found["unexplained"] == found["fates_opposed"] == 0
 
 
+@pytest.mark.slow
 def test_a_client_finds_what_threads_find(client):
     cube = sweep.run(HUTCHINSON)
     cube["final"].values[2, 0] *= 0.55

@@ -84,6 +84,7 @@ def test_the_default_map_is_of_richness_where_outcomes_are_too_many(stored):
     assert legend(sweep.plot(few.sel(top=[1, 11]))) == ["x[1]", "all but 12"]
 
 
+@pytest.mark.slow
 def test_what_is_printed_fits_on_a_screen(stored, command):
     lines = command("info", stored).stdout.splitlines()
     assert len(lines) < 60 and max(map(len, lines[:-2])) <= 100
@@ -112,6 +113,7 @@ def test_a_cube_without_richness_is_mapped_reused_and_classified(version):
     assert "richness" not in sweep.classify("old", 1e-3, in_place=True)
 
 
+@pytest.mark.slow
 def test_a_swept_member_with_a_space_stays_a_coordinate(command):
     samples = {"n": 8, "ranges": {"mass[water flea]": {"log": [10, 100]}, "D": {"linear": [0, 1]}}}
     config = {"model": "food_web", "samples": samples, "grid": {"eats[pike,snail]": [0, 1]}}

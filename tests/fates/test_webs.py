@@ -55,6 +55,7 @@ def test_a_lotka_volterra_web_reaches_the_equilibrium_of_linear_algebra(method):
     assert cube.richness == 40 and set(words(cube.fate)) == {"persistent"}
 
 
+@pytest.mark.slow
 def test_fates_invasion_rates_and_a_boundary_in_a_web():
     """Species 1 lasts exactly if it grows at the equilibrium of the others."""
     interactions, growth = competitors(34, seed=1)

@@ -55,6 +55,7 @@ def expected(a=1.7):
     return start / np.e
 
 
+@pytest.mark.slow
 def test_names_that_others_gave_to_llvm_are_neither_used_nor_changed(tmp_path):
     (tmp_path / "s.toml").write_text(FILE)
     code = f"""{WRONG.format(value=0.25)}

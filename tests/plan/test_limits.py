@@ -58,6 +58,7 @@ def test_limits_under_a_cap_on_memory_and_time(text, message, command):
     assert message in command("run", "sweep.toml", status=2, preexec_fn=cap).stderr
 
 
+@pytest.mark.slow
 def test_definitions_that_double_are_shared_and_long_chains_are_fine():
     define = {"d0": "-x"} | {f"d{i + 1}": f"(d{i} + d{i}) / 2" for i in range(1200)}
     close(run(model(1, x=(1, "d1200")) | {"define": define}).final, math.exp(-1))

@@ -95,6 +95,7 @@ def test_an_open_outcome_has_no_survivors(count, dtype):
     assert_flags_have_their_variable_s_type("cube.nc", 5)
 
 
+@pytest.mark.slow
 def test_flags_of_an_older_cube_and_of_a_boundary(command):
     old = ROOT / "tests/data/format-1"
     sweep.export(old, "old.nc")

@@ -35,6 +35,7 @@ def test_regimes_of_the_logistic_map():
     )
 
 
+@pytest.mark.slow
 def test_the_lorenz_system():
     states = {
         "x": (1, "10 * (y - x)", True),

@@ -127,6 +127,7 @@ def test_a_user_s_own_certainty_is_left_alone(cube):
     assert sweep.summarize(mine)["likely"]["x"] == 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("version", "word"), [(1, "likely"), (2, "shown")])
 def test_the_cubes_of_earlier_releases(version, word):
     path = ROOT / f"tests/data/format-{version}"

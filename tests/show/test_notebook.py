@@ -16,6 +16,7 @@ CELLS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(IS_WINE, reason="Wine cannot start a kernel")
 def test_progress_a_figure_and_a_summary(monkeypatch, tmp_path):
     require(find_spec("nbclient") and find_spec("ipykernel"), "nbclient and ipykernel")

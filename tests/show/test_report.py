@@ -7,6 +7,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import pytest
 from helpers import (
     HOSTILE,
     model,
@@ -65,6 +66,7 @@ def test_the_report_in_a_browser(mixed, tmp_path):
     assert (seen["images"], seen["requests"], seen["description"]) == (0, 0, HOSTILE)
 
 
+@pytest.mark.slow
 def test_a_report_of_a_large_cube_says_what_it_left_out():
     grid = {"a": {"linear": [-1, 1], "n": 1500}, "D": {"linear": [0.1, 1], "n": 1000}}
     sweep.report(
