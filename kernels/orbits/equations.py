@@ -13,20 +13,20 @@ from kernels.flow.batch import Arrays, take
 from kernels.flow.flow import Flow, strobes_in_order
 from kernels.flow.recorders import Recorders
 from kernels.monitor import Monitor
-from kernels.orbits.lines import PERIOD, Lines, Points
+from kernels.orbits.lines import Lines, Points
 from kernels.orbits.markers import switches_in, with_markers
 from kernels.settings import KernelSettings
+from kernels.structure.section import with_section
 from kernels.symbolic.algebra import differentiate, factor
 from kernels.symbolic.evaluate import evaluate_each
-from kernels.symbolic.expressions import ONE, TIME, Expr, leaf, node
-from kernels.system import Pulse, System, Triggered
+from kernels.symbolic.expressions import ONE, TIME, Expr, leaf
+from kernels.system import System
 
 # The solver's tolerance for stepping along a branch, and for placing a point. Multipliers then have
 # some eight digits, which leaves two to spare for the point's six.
 COARSE_RTOL, FINE_RTOL = 1e-7, 1e-10
 STROBES = 32  # the most states of a cycle that are kept
 FIRINGS = 256  # the most of a run that are logged
-SECTION_STATE, SECTION_LEVEL = "section state", "section level"  # no model's name has a space
 _ABSENT = 1e-150  # stands for zero in the rates, so that a ratio of absent states is a number
 _FED = 1e-120  # a rate above this is not the work of absent states
 _OF_A_POINT = {"final_level", "pulse_count", "firings"}
@@ -78,14 +78,7 @@ class Flows:
     @cached_property
     def sectioned(self) -> Flow:
         """Its last pulse marks each time that a chosen state rises through a chosen value."""
-        system, value = self.marked, leaf("state", 0)
-        for i in range(1, len(system.states)):
-            is_chosen = node("eq", leaf("parameter", SECTION_STATE), i)
-            value = node("where", is_chosen, leaf("state", i), value)
-        marker = Pulse(Triggered(node("le", leaf("parameter", SECTION_LEVEL), value)), {})
-        inputs = (*system.inputs, SECTION_STATE, SECTION_LEVEL)
-        system = replace(system, inputs=inputs, pulses=(*system.pulses, marker))
-        return Flow(system, self.settings, Recorders(firings=FIRINGS))
+        return Flow(with_section(self.marked), self.settings, Recorders(firings=FIRINGS))
 
 
 class Equations:
@@ -193,7 +186,3 @@ class Equations:
         known = {leaf("parameter", k): np.reshape(x, (-1, 1)) for k, x in cells.inputs.items()}
         known[TIME] = cells.clock.start[:, None]
         return known | {x: values[:, i, None] for i, x in enumerate(self._states)}
-
-
-def period_of(points: Points) -> np.ndarray:
-    return np.asarray(np.exp(points.x[:, PERIOD]))

@@ -29,6 +29,7 @@ _HALF_WEIGHT_DEPTH = 3.0
 # The rates at an equilibrium are taken over this share of a run, to compare with multipliers.
 _TIME_UNIT = 0.01
 _JUST_AFTER = 1e-6  # of a run or a period: far above the rounding of times
+_NO_WEIGHT = 1e-6  # a counter with less than this in a total is no part of it
 
 
 class Axis(NamedTuple):
@@ -68,6 +69,10 @@ class Points:
     def levels(self) -> np.ndarray:
         return self.x[:, :PERIOD]
 
+    @property
+    def free_period(self) -> np.ndarray:
+        return np.asarray(np.exp(self.x[:, PERIOD]))
+
 
 class Lines:
     """What is fixed on each line. Arrays have the line as their first axis."""
@@ -92,9 +97,8 @@ class Lines:
         self.ends = clock.end.reshape(count, cells)
         self.time_unit = _TIME_UNIT * self.ends.max(axis=1)
         times = self._times(every_cell).reshape(-1, count, cells)
-        self._fixed = (
-            times[:, :, 0] if (times == times[:, :, :1]).all() else None
-        )  # along each line
+        # Most axes move no pulse, and then each line's times are worked out only once.
+        self._fixed = times[:, :, 0] if (times == times[:, :, :1]).all() else None
         initial = self.initial(every_cell.inputs, len(line)).reshape(finals.shape)
         sizes = np.nan_to_num(abs(np.hstack([finals, initial])), posinf=0).max(axis=1)
         sizes = np.where(sizes > 0, sizes, 1.0)
@@ -119,9 +123,7 @@ class Lines:
         )
         section, period, scale = times
         start = section + points.phase * period
-        length = np.where(
-            self.is_forced[line], points.periods * period, np.exp(points.x[:, PERIOD])
-        )
+        length = np.where(self.is_forced[line], points.periods * period, points.free_period)
         zero, end = np.zeros(len(line)), start + length * share
         clock = Clock(start, end, scale, zero, zero, zero, zero, zero, zero + np.inf)
         return Batch(self.inputs(line, place), clock, levels)
@@ -169,7 +171,7 @@ class Lines:
         line, place = np.divmod(np.arange(2 * len(self)), 2)
         totals = conserved_totals(self.system, self.inputs(line, (1 + place) / 3))
         _, singular, vectors = np.linalg.svd(totals[:, self.is_counter].T)
-        return np.asarray(vectors[int((singular > _JUST_AFTER).sum()) :] @ totals)
+        return np.asarray(vectors[int((singular > _NO_WEIGHT).sum()) :] @ totals)
 
     @cached_property
     def guilds(self) -> np.ndarray:

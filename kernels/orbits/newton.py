@@ -12,7 +12,7 @@ import numpy as np
 
 from kernels.codes import Loss, Status
 from kernels.flow.batch import take
-from kernels.orbits.equations import Equations, Linearised, period_of
+from kernels.orbits.equations import Equations, Linearised
 from kernels.orbits.lines import PERIOD, PLACE, Lines, Points
 from kernels.orbits.orbit import Guess
 
@@ -57,7 +57,7 @@ def correct(equations: Equations, guesses: Points, asked: Sequence[Guess]) -> Co
     sections = np.zeros((count, size))
     sections[:, PERIOD] = 1.0
     if has_period := not (is_at_rest or lines.is_forced[guesses.line].any()):
-        speeds = equations.speeds(guesses, guesses.levels) * period_of(guesses)[:, None]
+        speeds = equations.speeds(guesses, guesses.levels) * guesses.free_period[:, None]
         sections[:, :n], sections[:, PERIOD] = speeds * lines.weights(guesses)[:, :n] ** 2, 0.0
     for turn in range(_STEPS_AT_A_TIME):
         if not len(active := np.flatnonzero(found.is_open)):
@@ -69,7 +69,7 @@ def correct(equations: Equations, guesses: Points, asked: Sequence[Guess]) -> Co
         matrix[:, :n, n + 1], matrix[:, n, :size] = by_place, sections[active]
         matrix[:, n + 1, :size] = normals[active]
         if has_period:
-            matrix[:, :n, n] = equations.speeds(now, linear.image) * period_of(now)[:, None]
+            matrix[:, :n, n] = equations.speeds(now, linear.image) * now.free_period[:, None]
         step, found.tangent[active], is_regular = _solve(matrix, residual, size)
         is_met = abs(residual).max(axis=1) <= (0.0 if is_at_rest else _MET)
         found.reason[active[is_sound & is_met & ~is_regular]] = Loss.NEUTRAL

@@ -7,10 +7,11 @@ import numpy as np
 
 from kernels.codes import Loss
 from kernels.flow.recorders import Recorders
-from kernels.orbits.equations import FIRINGS, SECTION_LEVEL, SECTION_STATE, Equations
+from kernels.orbits.equations import FIRINGS, Equations
 from kernels.orbits.lines import PERIOD, PLACE, Points
 from kernels.orbits.orbit import difference
 from kernels.orbits.solving import quiet_moment
+from kernels.structure.section import SECTION_LEVEL, SECTION_STATE
 
 LONGEST_CYCLE = 16  # periods or turns, for which a cell is watched for a return
 SETTLED = 1e-3  # a cell that returns this closely is on its way to an orbit

@@ -13,8 +13,8 @@ from kernels.structure.delays import lags_of
 from kernels.structure.timing import as_written, has_trend
 from sweep.analysis.answers import ANSWER, named, part
 from sweep.analysis.blocks import compute
-from sweep.analysis.selection import format_value, is_logarithmic
-from sweep.errors import InputError, as_known, require_known
+from sweep.analysis.selection import format_value, is_logarithmic, require_grid_axis
+from sweep.errors import InputError, as_known
 from sweep.evaluate.orbits import SomeLines, Tables, follow
 from sweep.execute.choice import Resources
 from sweep.results.declaration import Attributes, flags
@@ -39,15 +39,15 @@ REASONS = {
     Loss.TOO_MANY_BRANCHES: "there are too many branches. Select a shorter range",
 }
 LIMITS = (Loss.TOO_UNSTABLE, Loss.CYCLE_TOO_LONG)
-_AT_A_PULSE = "value on the orbit"
+_ON_THE_ORBIT = "value on the orbit"
 # Each variable: its table and column, its further dimensions, and its attributes.
 _VARIABLES: dict[str, tuple[str, str, tuple[str, ...], Attributes]] = {
     "value": ("point", "value", (), {}),
     "kind": ("point", "kind", (), flags(Bifurcation)),
     "cycle_length": ("point", "cycle_length", (), {"long_name": "length of the cycle"}),
     "stable": ("point", "is_stable", (), {"long_name": "1 if the orbit is stable on one side"}),
-    "orbit": ("point", "strobes", ("cycle", "state"), {"long_name": _AT_A_PULSE}),
-    "branch_orbit": ("step", "strobes", ("cycle", "state"), {"long_name": _AT_A_PULSE}),
+    "orbit": ("point", "strobes", ("cycle", "state"), {"long_name": _ON_THE_ORBIT}),
+    "branch_orbit": ("step", "strobes", ("cycle", "state"), {"long_name": _ON_THE_ORBIT}),
     "branch": ("step", "branch", (), {"long_name": "number of the branch"}),
     "branch_value": ("step", "value", (), {}),
     "branch_cycle_length": ("step", "cycle_length", (), {"long_name": "length of the cycle"}),
@@ -99,15 +99,9 @@ def _check(view: CubeView, along: str) -> None:
     view.require("final")
     if lacking := set(model.states) - set(view.labels("state")):
         raise InputError(f"this selection lacks the state '{min(lacking)}', and orbits need all")
-    shared = {view.parameter(name).dims for name in view.recipe.swept if name not in view.dims}
-    axes = [dim for dim in view.dims if dim in view.recipe.swept and (dim,) not in shared]
     if along in view.recipe.swept and along in view.dataset.coords and not view.dataset[along].ndim:
         raise InputError(f"one value of '{along}' is selected, and orbits need the whole axis")
-    if not (axes := [dim for dim in axes if dim != view.start_dim]):
-        raise InputError(f"there is no grid axis '{along}', or any other, to follow orbits along")
-    require_known("grid axis", along, axes)
-    if view.dataset[along].dtype == bool or view.dataset.sizes[along] < 2:
-        raise InputError(f"'{along}' must be an axis of at least two numbers")
+    require_grid_axis(view, along, "to follow orbits along")
 
 
 def _tasks(view: CubeView, dims: list[str], pooled: list[str], cores: int) -> Iterator[SomeLines]:

@@ -14,6 +14,7 @@ from sweep.analysis.naming import distinct_names
 from sweep.analysis.narrowing import Search
 from sweep.analysis.risk import doubt_about_risks, risks
 from sweep.analysis.risk_level import RiskSearch, check_level, sides
+from sweep.analysis.selection import require_grid_axis
 from sweep.analysis.start_lines import LINES, lines_over_starts
 from sweep.errors import InputError, as_known, require_known
 from sweep.execute.choice import Resources
@@ -150,15 +151,7 @@ def _check(view: CubeView, species: str, along: str, tolerance: float) -> None:
     view.require("fate")
     if species not in view.species:
         raise InputError(f"this selection lacks the species '{species}'")
-    shared = {view.parameter(name).dims for name in view.recipe.swept if name not in view.dims}
-    axes = [dim for dim in view.dims if dim in view.recipe.swept and (dim,) not in shared]
-    axes = [dim for dim in axes if dim != REPLICATE or not view.has_replicates]
-    axes = [dim for dim in axes if dim != view.start_dim]
-    if not axes:
-        raise InputError(f"there is no grid axis '{along}', or any other, to search along")
-    require_known("grid axis", along, axes)
-    if view.dataset[along].dtype == bool or view.dataset.sizes[along] < 2:
-        raise InputError(f"'{along}' must be an axis of at least two numbers")
+    require_grid_axis(view, along, "to search along")
     if view.is_signed(species):
         raise InputError(f"'{species}' is built on a signed state, so it has no fate")
     if not _TIGHTEST <= tolerance < 1:

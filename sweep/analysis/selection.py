@@ -9,6 +9,7 @@ import xarray as xr
 from kernels.codes import OPEN
 from sweep.analysis.outcomes import outcome_codes
 from sweep.errors import InputError, require_known
+from sweep.plan.axes import REPLICATE
 from sweep.reading.section import as_boolean, as_number
 from sweep.results.catalogue import RESULTS, recordable
 from sweep.store.view import CubeView
@@ -25,6 +26,19 @@ def is_logarithmic(coordinate: xr.DataArray) -> bool:
         return False
     linear, log = (np.diff(x).max() / np.diff(x).min() for x in (values, np.log(values)))
     return bool(log < linear)
+
+
+def require_grid_axis(view: CubeView, along: str, purpose: str) -> None:
+    """Refuse a dimension that is not a range of numbers of one parameter alone."""
+    shared = {view.parameter(name).dims for name in view.recipe.swept if name not in view.dims}
+    axes = [dim for dim in view.dims if dim in view.recipe.swept and (dim,) not in shared]
+    axes = [dim for dim in axes if dim != REPLICATE or not view.has_replicates]
+    axes = [dim for dim in axes if dim != view.start_dim]
+    if not axes:
+        raise InputError(f"there is no grid axis '{along}', or any other, {purpose}")
+    require_known("grid axis", along, axes)
+    if view.dataset[along].dtype == bool or view.dataset.sizes[along] < 2:
+        raise InputError(f"'{along}' must be an axis of at least two numbers")
 
 
 def format_value(value: Any, digits: int = 6) -> str:

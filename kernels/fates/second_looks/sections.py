@@ -15,10 +15,8 @@ from kernels.fates.clocks import Cells
 from kernels.fates.judge import Judge
 from kernels.flow.batch import Arrays
 from kernels.settings import KernelSettings
-from kernels.symbolic.expressions import leaf, node
-from kernels.system import Pulse, System, Triggered
-
-_STATE, _LEVEL = "section state", "section level"  # no model's name has a space
+from kernels.structure.section import SECTION_LEVEL, SECTION_STATE, with_section
+from kernels.system import System
 
 
 class Sections:
@@ -43,17 +41,12 @@ class Sections:
         is_signed = np.array([s.signed for s in self._system.states])[state]
         with np.errstate(over="ignore"):
             section = {
-                _STATE: state.astype(float),
-                _LEVEL: np.where(is_signed, level, np.exp(level)),
+                SECTION_STATE: state.astype(float),
+                SECTION_LEVEL: np.where(is_signed, level, np.exp(level)),
             }
         chosen = batch[cells]
         return cells, replace(chosen, inputs={**chosen.inputs, **section})
 
     @cached_property
     def judge(self) -> Judge:
-        system, value = self._system, leaf("state", 0)
-        for i in range(1, len(system.states) - system.has_rare_guild):
-            value = node("where", node("eq", leaf("parameter", _STATE), i), leaf("state", i), value)
-        marker = Pulse(Triggered(node("le", leaf("parameter", _LEVEL), value)), {})
-        inputs, pulses = (*system.inputs, _STATE, _LEVEL), (*system.pulses, marker)
-        return Judge(replace(system, inputs=inputs, pulses=pulses, integrals=()), self._settings)
+        return Judge(replace(with_section(self._system), integrals=()), self._settings)
