@@ -109,6 +109,7 @@ def _tasks(view: CubeView, dims: list[str], pooled: list[str], cores: int) -> It
     cube, states = view.dataset, list(view.recipe.model.states)
     shape = [cube.sizes[dim] for dim in dims]
     count, per_line = math.prod(shape), math.prod(cube.sizes[dim] for dim in pooled)
+    cores = max(cores, 1)  # the workers of a queue may not have started yet
     size = min(max(-(-count // cores), _FEWEST_LINES), _MOST_LINES)
     size = max(min(size, _MOST_ENTRIES // len(states) ** 2), 1)
     status = cube["status"]

@@ -6,7 +6,9 @@ import pytest
 from helpers import close, model, run, words
 
 import sweep
+from sweep.analysis.bifurcations import _tasks
 from sweep.show.branches import join
+from sweep.store.view import view_of
 
 YEAR = {"year": {"every": 1, "set": {"x": "x * exp(r * s * (1 - x))"}}}
 RICKER = model(300, {"r": 2, "s": 1}, YEAR, x=(0.3, 0))
@@ -36,6 +38,10 @@ def test_a_dask_client_gives_the_same(client, capsys):
     found = sweep.bifurcations(cube, "r", client=client, progress=True)
     assert "480 of 480 cells" in capsys.readouterr().err
     assert found.identical(sweep.bifurcations(cube, "r", workers=1))
+
+
+def test_lines_are_shared_out_before_any_worker_has_started(stored):
+    assert sum(task.cells for task in _tasks(view_of(stored), ["s"], ["r"], cores=0)) == 36
 
 
 def test_other_starts_lead_to_a_branch_that_the_first_misses():
