@@ -73,6 +73,9 @@ class Decider:
         """
         group = _Group()
         for batch in batches:
+            if not self._may_run_on and len(batch) <= self._judge.block_cells:
+                yield [batch], self._decide_alone(batch, monitor)
+                continue
             self._begin(batch, group, monitor)
             if not self._may_run_on or time.thread_time() - group.began > _POOLING_SECONDS:
                 self._work_off(group, monitor, least=1)
@@ -81,6 +84,12 @@ class Decider:
         if group.batches:
             self._work_off(group, monitor, least=1)
             yield group.batches, group.results()
+
+    def _decide_alone(self, block: Cells, monitor: Monitor) -> Arrays:
+        """One block whose cells cannot run on has nothing to be pooled with."""
+        judged = self._judge.weigh(block, monitor, is_progress=True)
+        self._examiner.examine(block, judged.results, monitor)
+        return _findings(judged)
 
     def _begin(self, batch: Cells, group: _Group, monitor: Monitor) -> None:
         """Run a batch to its `end`, and pool the cells that need more."""

@@ -33,6 +33,8 @@ class Examiner:
     ) -> None:
         """Add to the cells' evidence, or withdraw some."""
         wanted = int(np.bitwise_or.reduce(results["follow_ups"], initial=0))
+        if not wanted:
+            return
         if wanted & FollowUp.SWINGS:
             self._follow_cycles(cells, results, monitor)
             wanted |= FollowUp.SETTLED
