@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
-import numpy as np
-
-from kernels.orbits.lines import PERIOD, PLACE
+from kernels.orbits.lines import PERIOD
 from kernels.orbits.orbit import Orbit
 from kernels.orbits.seeds import SETTLED, Seed
 
@@ -29,19 +27,26 @@ class Branch:
     @cached_property
     def _stretches(self) -> list[tuple[float, float, Orbit, Orbit]]:
         """The lowest and highest place of each step, with its ends."""
-        pairs = pairwise(self.orbits * (1 if len(self.orbits) > 1 else 2))
-        ends = [sorted(pair, key=lambda orbit: orbit.place) for pair in pairs]
-        return [(a.place - _SAME_PLACE, b.place + _SAME_PLACE, a, b) for a, b in ends]
+        placed = [(orbit.place, orbit) for orbit in self.orbits]
+        pairs = pairwise(placed * (1 if len(placed) > 1 else 2))
+        ends = [(a, b) if a[0] <= b[0] else (b, a) for a, b in pairs]
+        return [(low - _SAME_PLACE, high + _SAME_PLACE, a, b) for (low, a), (high, b) in ends]
+
+    @cached_property
+    def _span(self) -> tuple[float, float]:
+        return min(x[0] for x in self._stretches), max(x[1] for x in self._stretches)
 
     def holds(
-        self, place: float, features: np.ndarray, slack: float = SAME, unstable: int | None = None
+        self, place: float, features: list[float], slack: float = SAME, unstable: int | None = None
     ) -> bool:
         """Whether an orbit of its kind lies on it, to within some slack in the features."""
+        if not self._span[0] <= place <= self._span[1]:
+            return False
         for low, high, a, b in self._stretches:
-            if low <= place <= high and unstable in (None, a.unstable, b.unstable):
+            if low <= place <= high and (unstable is None or unstable in (a.unstable, b.unstable)):
                 share = (place - low) / (high - low)
                 gap, length = 0.0, high - low
-                rows = (x.tolist() for x in (a.features, b.features, features))
+                rows = a.features.tolist(), b.features.tolist(), features
                 for first, last, given in zip(*rows, strict=True):
                     if given > -math.inf:
                         gap = max(gap, abs(first + share * (last - first) - given))
@@ -65,19 +70,20 @@ class Branches:
 
     def hold(self, orbit: Orbit) -> bool:
         alike = self._alike(orbit.periods, orbit.is_absent)
-        return any(x.holds(orbit.place, orbit.features, SAME, orbit.unstable) for x in alike)
+        return any(x.holds(orbit.place, orbit.features.tolist(), SAME, orbit.unstable) for x in alike)
 
     def explain(self, seed: Seed) -> bool:
         """Whether a cell has settled near one of their orbits, or near some turns of one."""
         if seed.peaks is None:
             return False
-        features, is_absent = np.append(seed.peaks, 0.0), (seed.peaks == -np.inf).tobytes()
+        peaks, (period, place) = seed.peaks.tolist(), seed.x[PERIOD:].tolist()
+        is_absent = bytes([peak == -math.inf for peak in peaks])
         for repeats in range(1, max(seed.periods, 1) + 1):
             if seed.periods % repeats == 0:
-                features[-1] = seed.x[PERIOD] - math.log(repeats) * (not self._is_forced)
-                alike = self._alike(seed.periods // repeats, is_absent)
-                if any(x.holds(float(seed.x[PLACE]), features, _ROUGHLY) for x in alike):
-                    return True
+                features = [*peaks, period - math.log(repeats) * (not self._is_forced)]
+                for branch in self._alike(seed.periods // repeats, is_absent):
+                    if branch.holds(place, features, _ROUGHLY):
+                        return True
         return False
 
     def _alike(self, periods: int, is_absent: bytes) -> list[Branch]:

@@ -206,4 +206,4 @@ def _closes(before: Orbit, after: Orbit, first: Orbit) -> bool:
     """Whether a step has passed the orbit from which its branch was first followed."""
     is_passed = (before.place - first.place) * (after.place - first.place) <= 0
     is_alike = is_passed and bool(after.tangent[PLACE] * first.tangent[PLACE] > 0)
-    return is_alike and Branch([before, after]).holds(first.place, first.features)
+    return is_alike and Branch([before, after]).holds(first.place, first.features.tolist())

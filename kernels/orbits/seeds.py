@@ -157,23 +157,27 @@ def _add_cycles(
         is_leaving = ~(_gaps(again["levels"], last, weights[back]) <= gaps[back] + _NOISE)
         returned[back[is_leaving]] = 0
 
-    def add(i: int, first: int, turns: int, peaks: np.ndarray | None) -> None:
-        is_forced = equations.lines.is_forced[points.line[i]]
-        period = 0.0 if is_forced else np.log(elapsed[i, first + turns] - elapsed[i, first])
-        x = np.append(history[i, first], [period, points.x[i, PLACE]])
-        seeds[points.line[i]].append(
-            Seed(x, turns, points.phase[i], peaks, peaks is not None and gaps[i] < _EXACT)
-        )
+    def add(cells: np.ndarray, first: np.ndarray, turns: np.ndarray, is_settled: bool) -> None:
+        line, length = points.line[cells], elapsed[cells, first + turns] - elapsed[cells, first]
+        period = np.where(equations.lines.is_forced[line], 0.0, np.log(length))
+        x = np.column_stack([history[cells, first], period, points.x[cells, PLACE]])
+        known = peaks[cells] if is_settled else [None] * len(cells)
+        is_exact = (is_settled & (gaps[cells] < _EXACT)).tolist()
+        made = map(Seed, x, turns.tolist(), points.phase[cells].tolist(), known, is_exact)
+        for number, seed in zip(line.tolist(), made, strict=True):
+            seeds[number].append(seed)
 
     peaks[:, equations.lines.is_counter] = 0.0
-    for i in np.flatnonzero(returned).tolist():
-        add(i, 0, int(returned[i]), peaks[i])
+    back, closest = np.flatnonzero(returned), []
+    add(back, 0 * back, returned[back], is_settled=True)
     for group in _stretches(points.line, returned == 0):
         for turns in range(1, _LONGEST_IN_CHAOS + 1):
             misses = _gaps(history[group, turns:], history[group, :-turns], weights[group, None])
             cell, first = np.unravel_index(misses.argmin(), misses.shape)
             if misses[cell, first] < np.inf:
-                add(group[cell], int(first), turns, None)
+                closest.append((group[cell], first, turns))
+    cells, first_turns, cycle_turns = np.array(closest, int).reshape(-1, 3).T
+    add(cells, first_turns, cycle_turns, is_settled=False)
 
 
 def _gaps(a: np.ndarray, b: np.ndarray, weights: np.ndarray) -> np.ndarray:
