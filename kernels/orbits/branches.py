@@ -70,7 +70,9 @@ class Branches:
 
     def hold(self, orbit: Orbit) -> bool:
         alike = self._alike(orbit.periods, orbit.is_absent)
-        return any(x.holds(orbit.place, orbit.features.tolist(), SAME, orbit.unstable) for x in alike)
+        return any(
+            x.holds(orbit.place, orbit.features.tolist(), SAME, orbit.unstable) for x in alike
+        )
 
     def explain(self, seed: Seed) -> bool:
         """Whether a cell has settled near one of their orbits, or near some turns of one."""

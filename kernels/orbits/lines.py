@@ -167,11 +167,18 @@ class Lines:
 
     @cached_property
     def totals(self) -> np.ndarray:
-        """The weights (totals, states) of the sums that are conserved, other than by counters."""
-        line, place = np.divmod(np.arange(2 * len(self)), 2)
-        totals = conserved_totals(self.system, self.inputs(line, (1 + place) / 3))
-        _, singular, vectors = np.linalg.svd(totals[:, self.is_counter].T)
-        return np.asarray(vectors[int((singular > _NO_WEIGHT).sum()) :] @ totals)
+        """The weights (lines, totals, states) of the sums that each line conserves.
+
+        Those that include a counter are left out. A line with fewer than others has rows of zeros.
+        """
+        line, place = np.divmod(np.arange(2 * len(self)).reshape(-1, 2), 2)
+        found = conserved_totals(self.system, self.inputs(line, (1 + place) / 3), len(self))
+        if self.is_counter.any():
+            found = [_without(totals, self.is_counter) for totals in found]
+        padded = np.zeros((len(self), max(map(len, found)), len(self.is_counter)))
+        for rows, totals in zip(padded, found, strict=True):
+            rows[: len(totals)] = totals
+        return padded
 
     @cached_property
     def guilds(self) -> np.ndarray:
@@ -184,3 +191,9 @@ class Lines:
         for is_member in found.values():
             firsts = np.where(is_member, is_member.argmax(axis=1, keepdims=True), firsts)
         return firsts
+
+
+def _without(totals: np.ndarray, is_left_out: np.ndarray) -> np.ndarray:
+    """The combinations of some totals in which these states have no weight."""
+    _, singular, vectors = np.linalg.svd(totals[:, is_left_out].T)
+    return np.asarray(vectors[int((singular > _NO_WEIGHT).sum()) :] @ totals)

@@ -25,7 +25,7 @@ def reduced(
     is_at_rest = not points.periods.any()
     dead, alive = (DEAD * unit, jacobian) if is_at_rest else (0 * unit, jacobian + unit)
     matrix = np.where(is_free[:, None] & is_free[:, :, None], alive - dead, 0.0)
-    if len(lines.totals):
+    if lines.totals.size:
         rows = total_slopes(lines, points, is_free)[0]
         matrix = matrix @ (unit - np.linalg.pinv(rows) @ rows)
     if not (is_at_rest or lines.is_forced[points.line].any()):

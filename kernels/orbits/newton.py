@@ -171,7 +171,7 @@ def total_slopes(
     lines: Lines, points: Points, is_free: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """How each conserved total changes with the levels, scaled to a size of 1, and that scale."""
-    rows = lines.totals * (lines.slopes(points.line, points.levels) * is_free)[:, None]
+    rows = lines.totals[points.line] * (lines.slopes(points.line, points.levels) * is_free)[:, None]
     sizes = np.linalg.norm(rows, axis=2)
     sizes = np.where(sizes > 0, sizes, np.inf)
     return rows / sizes[:, :, None], sizes
@@ -181,19 +181,19 @@ def _bordered(
     lines: Lines, points: Points, linear: Linearised, is_free: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The matrix and the residual, but for the rows and columns of the period and the place."""
-    (count, n), totals = is_free.shape, len(lines.totals)
+    (count, n), totals = is_free.shape, lines.totals.shape[1]
     matrix, residual = np.zeros((count, *[n + 2 + totals] * 2)), np.zeros((count, n + 2 + totals))
     matrix[:, :n, :n] = np.where(is_free[:, None] & is_free[..., None], linear.jacobian, -np.eye(n))
     residual[:, :n] = np.where(is_free, linear.change, 0.0)
     if totals:
-        rows, sizes = total_slopes(lines, points, is_free)
+        (rows, sizes), weights = total_slopes(lines, points, is_free), lines.totals[points.line]
         initial, beside = (
             lines.initial(lines.inputs(points.line, points.x[:, PLACE] + nudge), count)
             for nudge in (0, _NUDGE)
         )
         gaps = lines.values(points.line, points.levels) - initial
-        residual[:, n + 2 :] = (gaps[:, None] * lines.totals).sum(axis=2) / sizes
-        moves = ((initial - beside)[:, None] * lines.totals).sum(axis=2)
+        residual[:, n + 2 :] = (gaps[:, None] * weights).sum(axis=2) / sizes
+        moves = ((initial - beside)[:, None] * weights).sum(axis=2)
         matrix[:, n + 2 :, n + 1] = moves / (sizes * _NUDGE)
         matrix[:, n + 2 :, :n], matrix[:, :n, n + 2 :] = rows, rows.transpose(0, 2, 1)
         matrix[:, n + 2 :, n + 2 :] = -_RIDGE * np.eye(totals)

@@ -6,7 +6,7 @@ import numpy as np
 
 from kernels.structure.guilds import influences, reach
 from kernels.symbolic.algebra import differentiate
-from kernels.symbolic.evaluate import evaluate_leaves
+from kernels.symbolic.evaluate import evaluate_each
 from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, leaf, leaves, walk
 from kernels.system import System
 
@@ -15,11 +15,14 @@ _DECADES = 4  # on each side of 1, over which the trials' sizes are spread
 _ROUNDING = 1e-10  # of the largest singular value: a smaller one is zero
 
 
-def conserved_totals(system: System, inputs: Mapping[str, float | np.ndarray]) -> np.ndarray:
-    """The weights (totals, states) of the sums of states that are constant in all these cells.
+def conserved_totals(
+    system: System, inputs: Mapping[str, float | np.ndarray], groups: int = 1
+) -> list[np.ndarray]:
+    """For each group of cells, the weights (totals, states) of the sums that are constant in all.
 
-    The rows are orthonormal. They are found from the changes at random states and times, so a
-    change that is made only in a narrow range of those can be missed.
+    Each input is one number, or an array (groups, cells). The rows of weights are orthonormal. They
+    are found from the changes at random states and times, so a change that is made only in a narrow
+    range of those can be missed.
     """
     n, rng = len(system.states), np.random.default_rng(0)
     changes = [[state.rate for state in system.states]]
@@ -28,18 +31,24 @@ def conserved_totals(system: System, inputs: Mapping[str, float | np.ndarray]) -
         changes += [[after[i] - leaf("state", i) if i in after else ZERO for i in range(n)]]
     roots = system.in_inputs([change for row in changes for change in row])
     if any(expr.op in ("place", "delayed") for expr in walk(roots)):
-        return np.zeros((0, n))
+        return [np.zeros((0, n))] * groups
     count = n + _SPARE_TRIALS
-    cells = rng.integers(max(map(np.size, inputs.values()), default=1), size=count)
+    cells = rng.integers(max(map(np.size, inputs.values()), default=0) // groups or 1, size=count)
     known = {
-        leaf("parameter", k): np.take(x, cells) if np.ndim(x) else x for k, x in inputs.items()
+        leaf("parameter", k): np.take(x, cells, 1) if np.ndim(x) else x for k, x in inputs.items()
     }
     sizes = 10 ** rng.uniform(-_DECADES, _DECADES, count)
     known |= {leaf("state", i): sizes * rng.uniform(0.1, 1, count) for i in range(n)}
     known |= {leaf("table", i): rng.uniform(0.1, 1, count) for i in leaves(roots, "table")}
     known[TIME] = 10 ** rng.uniform(-_DECADES, _DECADES, count)
-    values = [np.broadcast_to(evaluate_leaves(root, known), count) for root in roots]
-    rows = np.reshape(values, (-1, n, count)).transpose(0, 2, 1).reshape(-1, n)
+    values = [np.broadcast_to(x, (groups, count)) for x in evaluate_each(roots, known)]
+    trials = np.reshape(values, (-1, n, groups, count)).transpose(2, 0, 3, 1)
+    return [_unchanged_sums(rows.reshape(-1, n)) for rows in trials]
+
+
+def _unchanged_sums(rows: np.ndarray) -> np.ndarray:
+    """The sums to which each of these changes of the states adds nothing."""
+    n = rows.shape[1]
     rows = rows[np.isfinite(rows).all(axis=1) & rows.any(axis=1)]
     if not len(rows):
         return np.zeros((0, n))

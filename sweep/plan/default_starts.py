@@ -113,7 +113,7 @@ def _totals(system: System, inputs: Inputs) -> tuple[list[dict[int, float]], set
     last = max(map(len, inputs.values()), default=1) - 1
     projectors = []
     for cell in np.unique(np.linspace(0, last, _CELLS_FOR_TOTALS).astype(int)):
-        rows = conserved_totals(system, {name: float(x[cell]) for name, x in inputs.items()})
+        [rows] = conserved_totals(system, {name: float(x[cell]) for name, x in inputs.items()})
         projectors.append(rows.T @ rows)
     links = abs(np.array(projectors)).max(axis=0) > _NEGLIGIBLE**2
     bound, totals = np.flatnonzero(links.diagonal()), []

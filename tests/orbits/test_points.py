@@ -223,6 +223,18 @@ def test_a_conserved_total_and_a_count_are_no_neutral_directions():
     assert_points(follow(vaccinated, "p", 0, 0.6), ("transcritical", threshold))
 
 
+def test_a_total_that_only_some_lines_conserve():
+    """Without births and deaths, S + I is constant. With them, it settles at 1 by itself."""
+    turnover = model(
+        400, {"b": 1, "m": 0},
+        S=(0.9, "m * (1 - S) + I - b * S * I"), I=(0.1, "b * S * I - (1 + m) * I"),
+    )  # fmt: skip
+    cube = run(turnover, grid={"m": [0, 0.5], "b": {"linear": [0.3, 3], "n": 24}})
+    together = sweep.bifurcations(cube, "b", workers=1)
+    for m in (0, 0.5):
+        assert_points(together.sel(m=m), ("transcritical", 1 + m))
+
+
 def test_two_sexes_invade_in_their_own_ratio():
     births = "b * F * M / (F + M)"
     sexes = model(
