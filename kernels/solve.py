@@ -141,7 +141,7 @@ class Kernel:
                 results, self._flow.model.signed_species, settings.rtol
             )
         if self._recorders.strobes:
-            results["strobe"] = strobes_in_order(results)
+            results["strobe"] = strobes_in_order(results, self._recorders.strobes)
         if not (self._perturbed or wanted & _WHEN_RARE):
             return
         count, extras = len(results["status"]), Arrays()

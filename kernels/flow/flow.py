@@ -219,8 +219,9 @@ def _key(seed: int, place: str) -> int:
     return int.from_bytes(digest[:8], "little", signed=True)
 
 
-def strobes_in_order(results: Arrays) -> np.ndarray:
-    """Turn the ring of strobes so that the latest state comes last, and missing ones first."""
-    ring = np.where(results["pulses_ceased"][:, None, None], np.nan, results["strobe_ring"])
-    order = (results["strobes_taken"][:, None] + np.arange(ring.shape[1])) % ring.shape[1]
-    return np.take_along_axis(ring, order[:, :, None], axis=1)
+def strobes_in_order(results: Arrays, count: int) -> np.ndarray:
+    """The last `count` states in the ring of strobes: the latest last, and missing ones first."""
+    ring = results["strobe_ring"]
+    order = (results["strobes_taken"][:, None] + np.arange(-count, 0)) % ring.shape[1]
+    strobes = ring[np.arange(len(ring))[:, None], order]
+    return np.where(results["pulses_ceased"][:, None, None], np.nan, strobes)

@@ -115,11 +115,13 @@ class Equations:
         cells = self.lines.timed(points, self.as_run(points), share)
         found = self.flows.plain.run(cells, _EXTREMES, self.monitor, rtol=self._rtol)
         states = slice(len(self.flows.system.species), None)
+        found["pulses_ceased"] = found["status"] != Status.OK
+        most = min(int(found["strobes_taken"].max(initial=1)), STROBES)
         return {
             "levels": found["final_level"] / self.lines.units[points.line],
             "troughs": self.lines.levels(points.line, found["minimum"][:, states]),
             "peaks": self.lines.levels(points.line, found["maximum"][:, states]),
-            "strobes": strobes_in_order(found | {"pulses_ceased": found["status"] != Status.OK}),
+            "strobes": strobes_in_order(found, most),
             "strobes_taken": found["strobes_taken"],
         }
 
