@@ -80,6 +80,19 @@ def test_the_past_of_a_pulsed_model_continues_its_orbit(solver):
     close(cube.final[1:], [0, 4 * math.exp(-1.25), 1.5 + 4 + 6.5], atol=1e-6)
 
 
+@pytest.mark.parametrize("is_signed", [False, True])
+def test_an_echo_that_meets_the_end_of_a_condition_does_not_fire_its_pulse(is_signed):
+    """The condition ends once in each period, and the longer lag echoes that two periods later."""
+    pulses = {
+        "refill": {"every": 2.5, "set": {"y": 1}},
+        "alarm": {"when": "y(t - 4) > level", "set": {"gap": "gap + 1"}},
+    }
+    written = model(9.2, {"level": 0.9}, pulses, y=(1, "-y / 2", is_signed), gap=(0, "y(t - 5)"))
+    levels = {"level": {"linear": [0.65, 0.95], "n": 301}}
+    cube = run(with_history(written, y="exp(-mod(t, 2.5) / 2)"), grid=levels)
+    assert (cube.pulse_count.sel(pulse="alarm") == 4).all()
+
+
 def test_histories_do_not_depend_on_the_neighbours():
     written = model(9, {"w": 1, "tau": 1}, y=(1, "y * (1 - y(t - tau))"))
     config = {

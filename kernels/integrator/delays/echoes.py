@@ -63,7 +63,7 @@ def start_past(w: WithPast, fresh: Mask) -> None:
             past.cursor[lag, lane] = past.echo_cursor[lag, lane] = 0.0
         for pulse in range(w.model.pulses):
             past.erasure[pulse, lane] = math.inf
-    refresh_lags(w, fresh)
+    refresh_lags(w, fresh, True)
     if w.model.delays.history_switches:
         read_before_any_jump(w, fresh)
 
@@ -142,7 +142,7 @@ def pass_echoes(w: WithPast, lanes: Mask, pulsed: Mask) -> Mask:
                 w.scratch[0, lane] = 1.0
     echoed = (w.scratch[0] > 0.0) | flipped_histories(w, lanes)
     if echoed:
-        refresh_lags(w, echoed)
+        refresh_lags(w, echoed, False)
     return echoed
 
 

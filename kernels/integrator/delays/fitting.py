@@ -32,6 +32,7 @@ FIT_SLACK = 2.0  # times rtol, since the past itself ripples by about that
 POINT_SLACK = 8.0  # times the misfit allowed: one point may be off by the errors of several fits
 ROUNDING = 4e-15  # of a value: a misfit this small says nothing of the step
 RESOLUTION = 1000.0  # instants: a jump that no echo announced is crossed in a step this short
+MENDING = 1e-4  # of the run: the longest that it takes to make up a slight offset
 SLOPE_SPAN = 1e4  # instants, over which a slope is taken
 
 
@@ -119,16 +120,22 @@ def fit_lag(w: WithPast, lag: int, lanes: Mask) -> Lanes:
     is_joined = abs(present - start) < math.inf
     offset = where(is_joined, present - start, 0.0)
     terms[0] = where(lanes, where(is_joined, present, start), terms[0])
+    allowed, mended = FIT_SLACK * w.options.rtol * sample_size(w, lag), offset
+    if w.model.triggers:
+        # Nor may a very short step, in making up the offset, turn back over a pulse's threshold.
+        share = w.step.h[:] / (MENDING * w.run.scale[:])
+        most = at_least(0.5 * abs(changes[0]), share * abs(offset))
+        is_slight = abs(offset) < POINT_SLACK * allowed
+        mended = where(is_slight, at_most(at_least(offset, -most), most), offset)
     for power in range(1, LAG_TERMS):
         term = where(is_smooth, fitted(power, changes), 0.0)
-        terms[power] = where(lanes, term - offset if power == 1 else term, terms[power])
+        terms[power] = where(lanes, term - mended if power == 1 else term, terms[power])
     past.point_error[:] = abs(offset)
     for lane in lanes & is_smooth & (past.last_read[lag] > past.cursor[lag] + 1.0):
         past.point_error[lane] = max(past.point_error[lane], error_between_nodes(w, lane, lag))
     misfit = at_least(misfit, past.point_error[:] * (1 / POINT_SLACK))
     blur = abs(changes[0]) * w.run.instant[:] / w.step.h[:]  # from the rounding of the time
     noise = ROUNDING * at_most(abs(last), HUGE) + blur
-    allowed = FIT_SLACK * w.options.rtol * sample_size(w, lag)
     return where(is_smooth, (misfit - noise) / allowed, HUGE)
 
 
@@ -146,8 +153,22 @@ def fit_lags(w: WithPast, lanes: Mask) -> None:
     w.past.misfit[:] = where(lanes, worst, w.past.misfit[:])
 
 
+@inline
+def unless_unmoved(w: WithPast, lag: int, value: Lanes) -> Lanes:
+    """A lag's new value, or its present one if they differ by no more than its fit may.
+
+    A condition on it that has just changed would otherwise change back, and fire its pulse again.
+    """
+    terms, present = rows_of(w, lag) + FIRST_TERM, present_value(w, lag)
+    size = abs(terms[0]) + abs(terms[1])
+    if w.model.logarithmic[w.model.delays.lag_states[lag]]:
+        size = at_least(at_most(size, HUGE) * (1 / LARGE_LOG), 1.0)
+    is_unmoved = abs(value - present) < POINT_SLACK * FIT_SLACK * w.options.rtol * size
+    return where(is_unmoved & ~equal(value, 0.0), present, value)
+
+
 @routine
-def refresh_lags(w: WithPast, lanes: Mask) -> None:
+def refresh_lags(w: WithPast, lanes: Mask, is_new: bool) -> None:
     """Give each lag its value and its slope just after the present, where it may have jumped."""
     past, shared = w.past, w.p + w.model.delays.lag_row
     note_histories(w, lanes)
@@ -162,7 +183,7 @@ def refresh_lags(w: WithPast, lanes: Mask) -> None:
     for lag in range(w.model.lags):
         terms, value = rows_of(w, lag) + FIRST_TERM, past.samples[lag * NODES]
         rise = past.samples[lag * NODES + 1] - value
-        terms[0] = where(lanes, value, terms[0])
+        terms[0] = where(lanes, value if is_new else unless_unmoved(w, lag, value), terms[0])
         terms[1] = where(lanes, where(abs(rise) < math.inf, rise, 0.0), terms[1])
         for power in range(2, LAG_TERMS):
             terms[power] = where(lanes, 0.0, terms[power])
