@@ -40,6 +40,7 @@ bench: setup
 	$(BIN)/python benchmarks/delays.py
 	$(BIN)/python benchmarks/evaluator.py
 	$(BIN)/python benchmarks/noise.py
+	$(BIN)/python benchmarks/optimize.py
 
 lock:
 	$(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \

@@ -22,7 +22,7 @@ from kernels.monitor import Cancelled, Monitor
 from kernels.settings import KernelSettings
 from kernels.structure.chance import has_chance
 from kernels.structure.nudging import nudged
-from kernels.system import System
+from kernels.system import System, without_integrals
 
 __all__ = ["Arrays", "Cancelled", "Inputs", "Kernel", "KernelSettings", "Monitor", "Points"]
 
@@ -30,6 +30,7 @@ Points = tuple[Inputs, int]  # the inputs of some cells, and their number
 
 _FROM_EVIDENCE = {"evidence", "certainty", "doubt", "peak_low", "peak_high", "tendency"}
 _PERTURBED = [name for name, output in OUTPUTS.items() if output.recorder == "perturbed"]
+_OF_INTEGRALS = {"integral", "integral_rate"}
 _WHEN_RARE = {"invasion_rate", "invasion_error"}
 _MADE_FROM = {"tendency": "growth_rate", "strobe": "strobe_ring"}  # the flow's output for each
 
@@ -38,9 +39,9 @@ def _recorders(settings: KernelSettings) -> Recorders:
     """Those that the wanted results need."""
     names = {_MADE_FROM.get(name, name) for name in settings.wanted}
     asked = {OUTPUTS[name].recorder for name in names if name in OUTPUTS}
-    has_window = asked & {"extrema", "averages", "strobes"} or "cycle_time" in names
+    has_window = asked & {"extrema", "averages", "gains", "strobes"} or "cycle_time" in names
     return Recorders(
-        **{name: name in asked for name in ("extrema", "averages", "crossings", "counts")},
+        **{name: name in asked for name in ("extrema", "averages", "gains", "crossings", "counts")},
         window=settings.window if has_window else 0.0,
         times=settings.times if asked & {"times", "firings"} else (),
         strobes=settings.strobes * ("strobes" in asked),
@@ -50,7 +51,7 @@ def _recorders(settings: KernelSettings) -> Recorders:
 
 def _pared(system: System, wanted: frozenset[str], needs_species: bool) -> System:
     """The system without the integrals and species that nothing reads."""
-    system = system if "integral" in wanted else replace(system, integrals=())
+    system = system if wanted & _OF_INTEGRALS else without_integrals(system)
     return (
         system if needs_species or system.absorbing else replace(system, species=(), thresholds=())
     )
@@ -112,7 +113,8 @@ class Kernel:
         else:
             for inputs, count in batches:
                 has_closing = self._system.by_end and self._recorders.extrema
-                plain = (self._clocks if has_closing else self._flow).batch(inputs, count)
+                needs_periods = has_closing or self._recorders.gains
+                plain = (self._clocks if needs_periods else self._flow).batch(inputs, count)
                 results = self._flow.run(plain, self._recorders, monitor, is_progress=True)
                 if self._settings.wanted & _FROM_EVIDENCE:
                     results |= self._presence(results)

@@ -1,7 +1,7 @@
 """What the kernel is given: equations without names for anything but parameters."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from kernels.symbolic.expressions import ONE, ZERO, Expr, leaf, leaves, substitute
@@ -66,6 +66,7 @@ class Pulse:
     assignments: Mapping[int, Expr]  # by the state's index
     # Whether a scheduled firing counts. Where it does not, the assignments change nothing.
     only_if: Expr = ONE
+    additions: Mapping[int, Expr] = field(default_factory=dict)  # by the integral's index
 
     @property
     def condition(self) -> Expr:
@@ -126,6 +127,16 @@ def equations(system: System) -> list[Expr]:
     for pulse in system.pulses:
         found += [*pulse.assignments.values(), pulse.condition]
     return found
+
+
+def gains(system: System) -> list[Expr]:
+    """Every expression that adds to an integral, between pulses or at one."""
+    return [*system.integrals, *(x for pulse in system.pulses for x in pulse.additions.values())]
+
+
+def without_integrals(system: System) -> System:
+    pulses = tuple(replace(pulse, additions={}) for pulse in system.pulses)
+    return replace(system, pulses=pulses, integrals=())
 
 
 def is_signed(system: System, expr: Expr) -> bool:

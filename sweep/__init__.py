@@ -11,38 +11,34 @@ from sweep.version import __version__
 
 if TYPE_CHECKING:
     from sweep.analysis.classify import classify
+    from sweep.analysis.compute import compute
+    from sweep.analysis.compute import open_with_means as open
     from sweep.analysis.importance import importance
     from sweep.analysis.risk import risk
-    from sweep.api import (
-        attractors,
-        bifurcations,
-        boundary,
-        dry_run,
-        evaluator,
-        run,
-        simulate,
-        verify,
-    )
+    from sweep.api.cubes import attractors, bifurcations, boundary, verify
+    from sweep.api.policies import optimize
+    from sweep.api.running import dry_run, evaluator, run, simulate
     from sweep.show.export import export
     from sweep.show.plot import plot
     from sweep.show.report import report
     from sweep.show.summary_table import summarize
-    from sweep.store.dataset import open_cube as open
 
 _HOMES = {
-    "run": "api.run",
-    "dry_run": "api.dry_run",
-    "open": "store.dataset.open_cube",
-    "simulate": "api.simulate",
-    "evaluator": "api.evaluator",
+    "run": "api.running.run",
+    "dry_run": "api.running.dry_run",
+    "open": "analysis.compute.open_with_means",
+    "simulate": "api.running.simulate",
+    "evaluator": "api.running.evaluator",
     "summarize": "show.summary_table.summarize",
     "classify": "analysis.classify.classify",
+    "compute": "analysis.compute.compute",
     "importance": "analysis.importance.importance",
     "risk": "analysis.risk.risk",
-    "boundary": "api.boundary",
-    "attractors": "api.attractors",
-    "bifurcations": "api.bifurcations",
-    "verify": "api.verify",
+    "boundary": "api.cubes.boundary",
+    "attractors": "api.cubes.attractors",
+    "bifurcations": "api.cubes.bifurcations",
+    "optimize": "api.policies.optimize",
+    "verify": "api.cubes.verify",
     "plot": "show.plot.plot",
     "report": "show.report.report",
     "export": "show.export.export",
@@ -55,11 +51,13 @@ __all__ = [
     "bifurcations",
     "boundary",
     "classify",
+    "compute",
     "dry_run",
     "evaluator",
     "export",
     "importance",
     "open",
+    "optimize",
     "plot",
     "report",
     "risk",

@@ -30,3 +30,7 @@ KNOTS = 10_000_000  # of the tables in one run, with their repeats
 NOISE_STEPS = 100_000_000  # in one run
 DELAYED_FIRINGS = 100_000  # of one periodic pulse within one delay, each of which is remembered
 RECORDED_VALUES = 10_000_000  # for one cell
+RESULTS = 200  # of the user's own, and constraints
+OPTIMIZED = 30  # parameters, so that a bit for each of their bounds fits in 64
+SEARCHES = 10_000_000
+DRAWS = 1_000_000  # samples times starts times replicates, for one policy

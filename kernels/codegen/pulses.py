@@ -14,6 +14,7 @@ from kernels.codegen.jumps import (
 from kernels.codegen.logarithms import held_logarithm
 from kernels.codes import Schedule
 from kernels.structure.chance import has_chance
+from kernels.structure.guilds import flattened
 from kernels.structure.sharpness import has_a_stock
 from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, leaf, node, number, walk
 from kernels.system import Listed, Periodic, Random, Triggered
@@ -24,18 +25,25 @@ EVERY, FIRST, COUNT = range(3)  # a periodic pulse's rows of `p`. A random one h
 def add_pulses(builder: Builder) -> None:
     """Add each pulse's jump, and the schedules."""
     values = [
-        without_overdrafts([*map(allow_for_rounding, pulse.assignments.values())])
+        [
+            *without_overdrafts([*map(allow_for_rounding, pulse.assignments.values())]),
+            *map(allow_for_rounding, pulse.additions.values()),
+        ]
         for pulse in builder.pulses
     ]
     for index, written in enumerate(add_draws(builder, values)):
-        _add_jump(builder, index, written)
+        assigned = len(builder.pulses[index].assignments)
+        _add_jump(builder, index, written[:assigned], written[assigned:])
+    added_to = flattened([list(pulse.additions) for pulse in builder.pulses])
+    builder.lists["added_to"], builder.lists["addition_bounds"] = added_to
     _add_schedules(builder)
 
 
-def _add_jump(builder: Builder, index: int, written: list[Expr]) -> None:
+def _add_jump(builder: Builder, index: int, written: list[Expr], added: list[Expr]) -> None:
     """Add the function that gives the states after a pulse, and list the rows that it sets.
 
-    For a pulse with `only_if`, it then writes whether the firing counts.
+    For a pulse with `only_if`, it then writes whether the firing counts. Last comes what it adds
+    to the integrals.
     """
     rows = list(builder.pulses[index].assignments)
     after = [
@@ -57,7 +65,8 @@ def _add_jump(builder: Builder, index: int, written: list[Expr]) -> None:
             after[entry] = node("where", *builder.in_held_terms([is_noise]), zero, after[entry])
     only_if = builder.pulses[index].only_if
     counts = builder.in_held_terms([node("where", allow_for_rounding(only_if), 1, 0)])
-    builder.add_function(f"jump{index}", after + moved + counts * (only_if is not ONE))
+    results = after + moved + counts * (only_if is not ONE) + builder.in_held_terms(added)
+    builder.add_function(f"jump{index}", results)
     builder.lists.setdefault("is_conditional", []).append(int(only_if is not ONE))
     rows += [builder.n + i for i in rows] if builder.perturbed else []
     builder.lists.setdefault("jump_rows", []).extend(rows)
@@ -90,6 +99,7 @@ def _add_schedules(builder: Builder) -> None:
     ]
     builder.lists |= {"schedule": kinds, "schedule_bounds": bounds, "overlaps": overlaps}
     changes = [value for pulse in builder.pulses for value in pulse.assignments.values()]
+    changes += [value for pulse in builder.pulses for value in pulse.additions.values()]
     is_timed = builder.sizes["forced"] or TIME in walk(changes)
     is_timed = is_timed or len(builder.system.tables) or builder.perturbed
     builder.sizes["has_chance"] = int(has_chance(builder.system.states, builder.pulses))

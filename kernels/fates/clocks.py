@@ -10,10 +10,10 @@ import numpy as np
 from kernels.fates.layout import PARTS
 from kernels.flow.batch import Batch, Clock, Inputs
 from kernels.structure.delays import longest_delay
-from kernels.structure.timing import cycle_periods, has_trend, switching_times
+from kernels.structure.timing import cycle_periods, has_trend, periods_in, switching_times
 from kernels.symbolic.evaluate import evaluate_all
 from kernels.symbolic.expressions import Expr, node, number
-from kernels.system import Listed, Periodic, System
+from kernels.system import Listed, Periodic, System, gains
 from kernels.tables import ROUNDING
 
 # A common period is sought among this many multiples of the longest one, which is enough for any
@@ -67,6 +67,7 @@ class Clocks:
             changes,
             [table.lag for table in self._tables],
             [_period_at(system.longest, s) for s in periodic if system.by_end or self._tables],
+            periods_in(gains(system)),
         ]
         # They are evaluated together, since a small batch pays mostly for the calls.
         self._times = tuple(system.in_inputs([time for group in groups for time in group]))
@@ -75,7 +76,7 @@ class Clocks:
     def batch(self, inputs: Inputs, count: int, patience: float = 1.0) -> Cells:
         """These cells, from time 0 to their `end`. They may run on for `patience` times that."""
         times = [_finite(x) for x in evaluate_all(self._times, inputs)]
-        (end, longest, delay), pulses, phases, cycles, changes, lags, last_periods = (
+        (end, longest, delay), pulses, phases, cycles, changes, lags, last_periods, of_gains = (
             times[group] for group in self._groups
         )
         zero = np.zeros(())
@@ -101,12 +102,17 @@ class Clocks:
         if self._by_end or self._tables:
             last_period = reduce(np.maximum, last_periods, slowest)
             closing = np.where(runs_out & (last_period > 0), last - last_period, closing)
+        period = gain_period = np.where(is_in_step, common, longest_pulse)
+        if of_gains:
+            longest_cycle = reduce(np.maximum, of_gains, period)
+            with_gains = _common_period([period, *of_gains], longest_cycle, end)
+            gain_period = np.where(np.isnan(with_gains), longest_cycle, with_gains)
         columns = {
             "start": zero,
             "end": np.where(runs_out, last, end),  # nothing before then is evidence of the rest
             "longest": np.where(runs_out, last, np.maximum(patience * end, longest)),
             "scale": end,
-            "period": np.where(is_in_step, common, longest_pulse),
+            "period": period,
             "phase": phase,
             "slowest": np.maximum(
                 slowest, _longest_beat([pulses[i] for i in self._distinct], cycles)
@@ -114,6 +120,7 @@ class Clocks:
             "last_change": last_change,
             "is_in_step": is_in_step,
             "closing": closing,
+            "gain_period": gain_period,
             "is_precarious": zero > 0,
             "runs_out": runs_out,
         }

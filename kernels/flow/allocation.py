@@ -28,6 +28,7 @@ from kernels.layout.recorders import (
     Columns,
     Cycles,
     Firings,
+    Gains,
     Recording,
     Snapshots,
     Summary,
@@ -62,6 +63,7 @@ def allocate(
         "cancellation": model.cancelling,
         "switching": model.switches or model.triggers,
         "firings": model.triggers,
+        "gains": model.integrals,
     }
     blocks = [p, *(part.block for name, part in of_a_cell.items() if is_used.get(name, True))]
     spacing = rows(1)
@@ -103,7 +105,7 @@ def allocate(
             **{name: np.zeros(WIDTH, np.int64) for name in ("lane", "species")},
         ),
         p=p,
-        scratch=rows(n + 1),
+        scratch=rows(n + 1 + model.integrals),
         cell=np.full(WIDTH, -1, np.int64),
         has_levels=0,
         signals=0,
@@ -148,6 +150,7 @@ def _recorders(model: ModelCode) -> dict[str, Structure]:
     species, integrands = model.species, model.species + model.integrals
     by_species = "area lowest began_absent minimum first_below last_fall".split()
     by_species += "peak earlier_peak before_closing closing_peak".split()
+    at_firings = model.named_pulses * model.integrals if model.triggers else 0
     return {
         "summary": Summary(
             **dict.fromkeys(by_species, species),
@@ -156,6 +159,7 @@ def _recorders(model: ModelCode) -> dict[str, Structure]:
             mark_log_growth=rows(BLOCKS + 1),
         ),
         "window": Window(marks=rows(BLOCKS + 2)),
+        "gains": Gains(earlier=model.integrals, at_first=at_firings, at_last=at_firings),
         "recording": Recording(),
         "firings": Firings(**dict.fromkeys(Firings.kinds(), model.pulses)),
         "snapshots": Snapshots(high=model.highs + model.states, columns=snapshot_columns(model)),

@@ -14,7 +14,7 @@ Inputs = Mapping[str, float | np.ndarray]  # each is one number, or one for each
 class Clock:
     """Arrays by cell. `layout.problem.Run` says what they mean.
 
-    Only snapshots, `closing_peak` and the Lyapunov exponent need more than the first three.
+    Only snapshots, gains, `closing_peak` and the Lyapunov exponent need more than the first three.
     """
 
     start: np.ndarray
@@ -26,12 +26,13 @@ class Clock:
     last_change: np.ndarray
     is_in_step: np.ndarray
     closing: np.ndarray
+    gain_period: np.ndarray
 
     @staticmethod
     def until(end: np.ndarray) -> "Clock":
         """From time 0, with nothing said of the forcing."""
         zero = np.zeros(len(end))
-        return Clock(zero, end, end, zero, zero, zero, zero, zero, zero + np.inf)
+        return Clock(zero, end, end, zero, zero, zero, zero, zero, zero + np.inf, zero)
 
 
 C = TypeVar("C", bound=Clock, covariant=True)

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 class Recorders:
     """The status, the final state and the integrals of the system are always written."""
 
-    window: float = 0.0  # the last share of the run, which the next three describe
+    window: float = 0.0  # the last share of the run, which the next four describe
     extrema: bool = False
     averages: bool = False  # and rates of growth
+    gains: bool = False  # of the integrals, per unit time
     snapshots: bool = False  # they need `extrema`
     crossings: bool = False  # each species' lowest value and its falls, over the whole run
     presence: bool = False  # of each species at the end

@@ -105,6 +105,8 @@ class ModelCode(Structure):
     )
     jump_rows: Integers
     jump_bounds: Integers
+    added_to: Integers  # for each pulse, the integrals that it adds to
+    addition_bounds: Integers
     is_conditional: Integers  # by pulse: whether some of its scheduled firings do not count
     schedule: Integers
     schedule_bounds: Integers  # the rows of `p` that hold each pulse's numbers
@@ -145,6 +147,7 @@ class Run(Structure):
     last_change: Row  # when the last change is made that does not recur
     is_in_step: Row  # whether the forcing repeats with `period`, or there is none
     closing: Row  # the start of a last stretch whose peaks are wanted, or infinity
+    gain_period: Row  # `period`, but with any seasons that only the integrals have
     clock: Rows  # all of the above
     instant: Row  # times closer than this are the same moment
 
@@ -169,6 +172,7 @@ class FlowOptions(Structure):
     is_progress: int  # whether its cells count as done
     extrema: int  # `flow/recorders.py` describes these
     averages: int
+    gains: int
     snapshots: int
     crossings: int
     presence: int

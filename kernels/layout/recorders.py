@@ -21,6 +21,19 @@ class Window(Structure):
 
 
 @laid_out
+class Gains(Structure):
+    """What the integrals gain in the window's whole periods, which `Totals` then holds."""
+
+    start: Row
+    has_begun: Row
+    earlier: Rows  # by integral: its gain before the start
+    # (pulses, integrals): the totals just before a `when` pulse's first firing in the window, and
+    # just before its last.
+    at_first: Rows
+    at_last: Rows
+
+
+@laid_out
 class Recording(Structure):
     """How far the recording of states and firings has come."""
 

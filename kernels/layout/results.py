@@ -47,6 +47,7 @@ class Results(Structure):
 
     average: Annotated[Floats, _by_species("averages")]
     growth_rate: Annotated[Floats, _by_species("averages")]
+    integral_rate: Annotated[Floats, Output("gains", ("integral",))]
     window_start: Annotated[Floats, Output("window")]
 
     lowest: Annotated[Floats, _by_species("crossings")]

@@ -7,7 +7,7 @@ from kernels.layout.chance import Chance
 from kernels.layout.delays import Past
 from kernels.layout.events import Schedules, Switching
 from kernels.layout.problem import CellInputs, Checkpointing, FlowOptions, Forcing, ModelCode, Run
-from kernels.layout.recorders import Cycles, Firings, Recording, Snapshots, Summary, Window
+from kernels.layout.recorders import Cycles, Firings, Gains, Recording, Snapshots, Summary, Window
 from kernels.layout.results import Results
 from kernels.layout.solver import SolverInterface
 from kernels.layout.stepping import Cancellation, Control, DenseOutput, Sliding, Step, Totals, Turns
@@ -56,6 +56,7 @@ class WithPast(WithEvents):
 class WithRecorders(WithPast):
     summary: Summary
     window: Window
+    gains: Gains
     recording: Recording
     firings: Firings
     cycles: Cycles

@@ -20,7 +20,7 @@ from kernels.structure.section import with_section
 from kernels.symbolic.algebra import differentiate, factor
 from kernels.symbolic.evaluate import evaluate_each
 from kernels.symbolic.expressions import ONE, TIME, Expr, leaf
-from kernels.system import System
+from kernels.system import System, without_integrals
 
 # The solver's tolerance for stepping along a branch, and for placing a point. Multipliers then have
 # some eight digits, which leaves two to spare for the point's six.
@@ -50,7 +50,7 @@ class Flows:
     """A system compiled in each form that continuation needs, when it first does."""
 
     def __init__(self, system: System, settings: KernelSettings) -> None:
-        self.system = replace(system, integrals=())
+        self.system = without_integrals(system)
         method = "auto" if settings.method == "lsoda" else settings.method
         self.settings = replace(settings, method=method, is_under_way=True)
         self.marked = replace(with_markers(self.system), species=(), thresholds=())

@@ -6,7 +6,7 @@ logarithm of the period of a *free* cycle, for which no pulse or season keeps ti
 0 to 1 along the line. A cycle's levels are those at its *cut*, a moment at which nothing fires.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -124,8 +124,8 @@ class Lines:
         section, period, scale = times
         start = section + points.phase * period
         length = np.where(self.is_forced[line], points.periods * period, points.free_period)
-        zero, end = np.zeros(len(line)), start + length * share
-        clock = Clock(start, end, scale, zero, zero, zero, zero, zero, zero + np.inf)
+        end = start + length * share
+        clock = replace(Clock.until(end), start=start, scale=scale)
         return Batch(self.inputs(line, place), clock, levels)
 
     def _times(self, cells: Cells) -> np.ndarray:

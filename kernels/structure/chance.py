@@ -19,6 +19,7 @@ def has_noise(states: Collection[State]) -> bool:
 def has_chance(states: Collection[State], pulses: Collection[Pulse]) -> bool:
     drawn = [state.initial for state in states]
     drawn += [value for pulse in pulses for value in pulse.assignments.values()]
+    drawn += [value for pulse in pulses for value in pulse.additions.values()]
     is_random = any(isinstance(pulse.schedule, Random) for pulse in pulses)
     return is_random or has_noise(states) or bool(draws_in(drawn))
 

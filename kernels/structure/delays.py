@@ -5,7 +5,7 @@ from functools import reduce
 from typing import NamedTuple
 
 from kernels.symbolic.expressions import DELAYS, ONE, ZERO, Expr, node, rebuild, rewrite, walk
-from kernels.system import System, equations
+from kernels.system import System, equations, gains
 
 
 class Lag(NamedTuple):
@@ -21,7 +21,7 @@ def lags_in(roots: Iterable[Expr]) -> list[Lag]:
 
 
 def lags_of(system: System) -> list[Lag]:
-    return lags_in([*equations(system), *system.integrals])
+    return lags_in([*equations(system), *gains(system)])
 
 
 def longest_delay(system: System) -> Expr:

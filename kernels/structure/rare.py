@@ -136,7 +136,7 @@ def with_any_rare(system: System, group: Collection[int]) -> System:
     def adapted(pulse: Pulse) -> Pulse:
         kept = per_capita(pulse.assignments, ONE)
         rare_size = {} if kept is ONE else {len(system.states): size * kept}
-        return replace(pulse, assignments={**pulse.assignments, **rare_size})
+        return replace(pulse, assignments={**pulse.assignments, **rare_size}, additions={})
 
     def absent_if_rare(i: int, state: State) -> State:
         history = state.history and node("where", is_rare[i], 0, state.history)

@@ -36,8 +36,12 @@ def as_written(system: System) -> System:
 
 
 def cycle_periods(system: System) -> list[Expr]:
-    """The period of each sine, cosine, tangent or `mod` of the time."""
-    periods = (_period(expr) for expr in walk(equations(system)))
+    """The period of each sine, cosine, tangent or `mod` of the time that moves a state."""
+    return periods_in(equations(system))
+
+
+def periods_in(roots: Sequence[Expr]) -> list[Expr]:
+    periods = map(_period, walk(roots))
     return list(dict.fromkeys(period for period in periods if period is not None))
 
 

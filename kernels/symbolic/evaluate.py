@@ -9,7 +9,7 @@ import numpy as np
 from kernels.symbolic.expressions import Expr, walk
 from kernels.symbolic.rounding import without_residue
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
+OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
@@ -71,7 +71,7 @@ def _values(order: Iterable[Expr], value_of: Callable[[Expr], Any]) -> dict[Expr
     with np.errstate(all="ignore"):
         for expr in order:
             if expr.args:
-                value = _OPERATIONS[expr.op](*[values[arg] for arg in expr.args])
+                value = OPERATIONS[expr.op](*[values[arg] for arg in expr.args])
             else:
                 value = expr.value if expr.op == "number" else value_of(expr)
             values[expr] = np.asarray(value, dtype=float)

@@ -14,6 +14,7 @@ from sweep.store.dataset import open_netcdf, with_member_coordinates
 from sweep.store.view import Cube, is_dataset
 
 ANSWER = "answer"
+ROWS = "rows"  # an attribute, of an answer whose usual table has a row for each cell
 
 
 def answer_of(source: Cube) -> xr.Dataset | None:

@@ -21,6 +21,7 @@ class Method(IntEnum):
     GROWTH_WHEN_RARE = 1
     FATES = 2
     RISK = 3
+    CONDITION = 4
 
 
 @dataclass

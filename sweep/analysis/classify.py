@@ -8,14 +8,17 @@ import xarray as xr
 
 from kernels.fates import older
 from kernels.fates.rule import JUDGED, judge, needed
+from sweep.analysis.compute import computed, open_with_means
 from sweep.errors import InputError
 from sweep.plan.members import by_species
 from sweep.plan.settings import Threshold, changed_thresholds
 from sweep.results.catalogue import kept_verdicts, recordable
 from sweep.results.keeping import require_grounds_for_fates
+from sweep.results.language import read_expression
 from sweep.store.cube import load_cube
-from sweep.store.dataset import AS_COMPUTED, open_cube, store_of
+from sweep.store.dataset import AS_COMPUTED, store_of
 from sweep.store.folders import Location, folder_at
+from sweep.store.own_results import read_by
 from sweep.store.provenance import RULE
 from sweep.store.reclassify import classify_copy, classify_in_place
 from sweep.store.save import save_cube
@@ -44,8 +47,9 @@ def classify(
         in_place: rewrite the fates in the store that the cube is in, or was opened from.
 
     Returns:
-        The cube with new `fate`, `outcome` and `richness`, lazy if it was. `first_below` and
-        `extinction_time` keep the threshold of the run, which their attributes give.
+        The cube with new `fate`, `outcome` and `richness`, lazy if it was. Its [results] follow
+        them. `first_below` and `extinction_time` keep
+        the threshold of the run, which their attributes give.
 
     Example:
         >>> logistic = {"end": 100, "states": {"x": {"initial": 1, "rate": "x * (0.01 - x)"}}}
@@ -61,18 +65,31 @@ def classify(
     if in_place:
         stored = _whole_store(view_of(cube)) if isinstance(cube, xr.Dataset) else cube
         classify_in_place(load_cube(folder_at(stored)), threshold)
-        return open_cube(stored)
+        return open_with_means(stored)
     if store is None:
         view = view_of(cube)
         judged = (cube if isinstance(cube, xr.Dataset) else view.dataset).assign(
             _judged(view, threshold)
         )
+        judged = judged.assign(_own_results(judged))
         return judged.assign_attrs({RULE: 0}) if _needs_oldest_rule(view) else judged
     if is_dataset(cube):
         save_cube(view_of(classify(cube, threshold)), folder_at(store))
     else:
         classify_copy(load_cube(folder_at(cast(Location, cube))), threshold, folder_at(store))
-    return open_cube(store)
+    return open_with_means(store)
+
+
+def _own_results(judged: xr.Dataset) -> dict[str, xr.Variable]:
+    """Those of the sweep's [results] that read the fates, from the new ones."""
+    view, found = view_of(judged), {}
+    for name in view.own & view.recipe.settings.results.keys():
+        expression = read_expression(name, view.recipe)
+        if not {*JUDGED}.isdisjoint(expression.variables):
+            view.require(*read_by([expression]))
+            found[name] = computed(view, name).variable
+            found[name].encoding = AS_COMPUTED
+    return found
 
 
 def _whole_store(view: CubeView) -> str:

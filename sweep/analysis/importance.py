@@ -11,6 +11,7 @@ import pandas as pd
 
 from kernels.codes import OPEN, Fate, Status
 from sweep.analysis.blocks import map_blocks
+from sweep.analysis.compute import computed, is_an_expression, warn_of_spans, with_results
 from sweep.analysis.groupings import FLAT, Sums, groupings_along, shares_from_sums
 from sweep.analysis.main_effects import Share
 from sweep.analysis.risk import DERIVED, over_replicates, require_source
@@ -75,8 +76,9 @@ def importance(
 
     Args:
         cube: a dataset or a path. Cells without an answer are left out.
-        variable: the result. For a code such as `outcome`, the variance is summed over the
-            indicator of each value. With replicates, it may be the `probability` of extinction.
+        variable: a result or an expression. For a code such as `outcome`, the variance is summed
+            over the indicator of each value.
+            With replicates, it may be the `probability` of extinction.
         select: the nearest value to hold some axes at, and a `species` or `state` if needed.
         log: use the logarithm of the result, which suits one that spans orders of magnitude.
 
@@ -92,6 +94,10 @@ def importance(
         {'a': 1.0, 'R_init': 0.0}
     """
     view = view_of(cube)
+    if is_an_expression(view, variable):
+        view = view.isel(nearest(view.dataset, select or {})[0])
+        view, select = with_results(view, {variable: computed(view, variable)}), None
+    warn_of_spans(view, variable)
     if variable in DERIVED and variable not in view.own:
         require_source(view, variable)
         view = over_replicates(view)

@@ -84,6 +84,7 @@ def one_per_cell(view: CubeView, variable: str) -> xr.DataArray:
         *map(str, view.dataset.data_vars),
         *recordable(view.recipe),
         *filter(view.has, RESULTS),
+        *view.recipe.settings.results,
     ]
     require_known("variable", variable, dict.fromkeys(known))
     if variable in view.own:

@@ -17,7 +17,7 @@ from sweep.execute.threads import Threads
 from sweep.plan.plan import Plan
 from sweep.plan.recipe import Recipe
 from sweep.plan.settings import Record
-from sweep.results.catalogue import RESULTS, variables
+from sweep.results.catalogue import RESULTS, kept_variables
 from sweep.results.declaration import Arrays
 from sweep.results.remedies import remedy, when_and_where
 from sweep.store.dataset import in_memory
@@ -52,7 +52,7 @@ def time_course(
         plan, _FINE_SAMPLES if is_fine else _EVEN_SAMPLES
     )
     recipe = _recording(plan.recipe, Record(times))
-    declared = variables(recipe)
+    declared = kept_variables(recipe)
     plan = replace(plan, recipe=recipe)
     results = _evaluate(plan, [*declared, *_OF_A_COURSE], thresholds)
     failure = _failure(plan, results)
@@ -112,7 +112,7 @@ def _evaluate(
 ) -> Arrays:
     """Every run asks for the usual results too, so that all take the very same steps."""
     firings = min(_MOST_FIRINGS, _MOST_OF_A_FAN // plan.cells)
-    usual = variables(_recording(plan.recipe, Record()))
+    usual = kept_variables(_recording(plan.recipe, Record()))
     request = Request.of(plan.recipe, {*usual, *outputs}, thresholds, firings=firings)
     return evaluate(request, plan.values_at(np.arange(plan.cells)), Threads(1))
 

@@ -13,6 +13,7 @@ import numpy as np
 from kernels.codes import Fate, Status
 from kernels.fates.rule import is_alive
 from kernels.flow.batch import join, take
+from sweep.analysis import crossings
 from sweep.analysis.blocks import map_blocks
 from sweep.analysis.brackets import Brackets, changes_of_fate
 from sweep.analysis.narrowing import Search
@@ -52,8 +53,7 @@ def lines_over_starts(
     starts, numbers = cube[start].values.astype(float), np.arange(np.prod(shape, dtype=int))
 
     def points_on(lines: np.ndarray, which: np.ndarray) -> Arrays:
-        positions = dict(zip(dims, np.unravel_index(lines, shape) if dims else (), strict=True))
-        return view.points_at(positions, len(lines)) | {start: starts[np.maximum(which, 0)]}
+        return crossings.points_on(view, dims, lines) | {start: starts[np.maximum(which, 0)]}
 
     def read(region: Region, block: Arrays) -> list[np.ndarray]:
         lines = np.ravel(numbers.reshape(shape)[region])

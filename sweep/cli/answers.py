@@ -8,6 +8,7 @@ import typer
 
 import sweep
 from sweep.cli.common import CubePath, Scheduler, Selection, Workers, output, pairs, say
+from sweep.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,7 +33,10 @@ def plot(
     cube: CubePath,
     file: Annotated[Path, output("A .png, .svg or .pdf.")],
     variable: Annotated[
-        str | None, typer.Option("--variable", "--var", help="Default: outcome, richness or risk.")
+        str | None,
+        typer.Option(
+            "--variable", "--var", help="A result or an expression. Default: outcome or risk."
+        ),
     ] = None,
     kind: Annotated[str, typer.Option(help="map, bifurcation, course, phase or basins.")] = "map",
     x: Annotated[str | None, typer.Option("--x", "-x", help="Default: what matters most.")] = None,
@@ -42,7 +46,8 @@ def plot(
     select: Selection = None,
     species: Annotated[str | None, typer.Option(help="Short for --select species=NAME.")] = None,
     boundary: Annotated[
-        str | None, typer.Option(metavar="SPECIES", help="Draw its boundary along y.")
+        str | None,
+        typer.Option(metavar="SPECIES", help="Draw its boundary along y, or a condition's."),
     ] = None,
     level: Level = None,
     bifurcations: Annotated[
@@ -56,7 +61,7 @@ def plot(
     ] = None,
 ) -> None:
     """Draw a map of outcomes, or of any variable."""
-    from sweep.show.plot import OF_A_SPECIES, UNLESS_TOO_MANY
+    from sweep.show.choices import OF_A_SPECIES, UNLESS_TOO_MANY
 
     variable = OF_A_SPECIES if species and variable in (None, "outcome") else variable
     chosen = pairs(select) | ({"species": species} if species else {})
@@ -70,7 +75,11 @@ def plot(
 
 def boundary(
     cube: CubePath,
-    species: Annotated[str, typer.Option(help="Whose survival.")],
+    *,
+    species: Annotated[str | None, typer.Option(help="Whose survival.")] = None,
+    where: Annotated[
+        str | None, typer.Option(metavar="CONDITION", help='Or one such as "maximum(x) < 5".')
+    ] = None,
     along: Annotated[str, typer.Option(metavar="PARAMETER", help="The axis to search along.")],
     file: Annotated[Path | None, output("A .csv or .nc. Default: print CSV.")] = None,
     tolerance: Annotated[float, typer.Option(help="Relative width of each bracket.")] = 1e-6,
@@ -79,21 +88,20 @@ def boundary(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Find where a species changes between surviving and dying out."""
+    """Find where a species' survival, or any condition, changes."""
     from kernels.codes import Evidence
-    from sweep.analysis.boundary import part_names
-    from sweep.analysis.selection import nearest
-    from sweep.show.export import write_netcdf
-    from sweep.show.output import check_target, replacing
+    from sweep.analysis.crossings import part_names
     from sweep.show.tidy import boundary_table
     from sweep.show.wording import BY_END, TABLE_RUNS_OUT
+    from sweep.store.output import check_target, replacing, write_netcdf
     from sweep.store.view import view_of
 
-    target, view = file and check_target(file, (".csv", ".nc")), view_of(cube)
-    positions, phrases = nearest(view.dataset, pairs(select))
-    say(", ".join(phrases))
+    if (species is None) == (where is None):
+        raise InputError("give either --species or --where")
+    target = file and check_target(file, (".csv", ".nc"))
+    view = view_of(selected_cells(cube, select, None))
     found = sweep.boundary(
-        view.dataset.isel(positions), species, along, tolerance=tolerance, level=level,
+        view.dataset, species, along, where=where, tolerance=tolerance, level=level,
         workers=workers, client=scheduler, progress=True,
     )  # fmt: skip
     table = boundary_table(found)
@@ -110,16 +118,15 @@ def boundary(
     if "lines" in found.attrs:
         lines = lines.max(found.attrs["lines"])
         say(_TWO_LINES.format(species=found.attrs["species"]))
-    what = (
-        f"crossings of a risk of {found.level:g}" if "level" in found.attrs else "changes of fate"
-    )
+    what = "changes of the condition" if where else "changes of fate"
+    what = f"crossings of a risk of {found.level:g}" if "level" in found.attrs else what
     say(
         f"Found {len(table):,} {what}, on {int(lines.count()):,} of {lines.size:,} "
         f"lines along {along}."
     )
-    if view.recipe.settings.extinction.by_end:
+    if species and view.recipe.settings.extinction.by_end:
         say(BY_END)
-    elif view.recipe.model.tables and view.has_evidence(Evidence.RUN):
+    elif species and view.recipe.model.tables and view.has_evidence(Evidence.RUN):
         say(TABLE_RUNS_OUT)
     are_neighbours = (high - low == 1) & (low % 1 == 0)
     wide = (high - low > 2 * tolerance * abs(value)) & ~are_neighbours
@@ -127,6 +134,11 @@ def boundary(
         is_known = bool((value.notnull() == low.notnull()).all())
         mend = "Four times the replicates would halve it." if is_known else _MEND_THE_FAILURES
         say(f"From low to high is a 95% interval. {mend}" * bool(len(table)))
+    elif where and wide.any():
+        say(
+            f"{int(wide.sum()):,} brackets are wider than the tolerance: between low and high the "
+            "condition has no value, or the solver's error matters. A longer run may narrow them."
+        )
     elif wide.any():
         say(
             f"{int(wide.sum()):,} brackets are wider than the tolerance: the runs between low "
@@ -181,7 +193,7 @@ def selected_cells(cube: str, select: list[str] | None, file: Path | None) -> "x
     """The cells that a command is to answer for. Its file is checked first, before any work."""
     from sweep.analysis.selection import nearest
     from sweep.show.export import FORMATS
-    from sweep.show.output import check_target
+    from sweep.store.output import check_target
     from sweep.store.view import view_of
 
     if file:
@@ -219,6 +231,12 @@ def export(
         str | None,
         typer.Option(help="species (the default), compact, replicates, trajectory or strobe."),
     ] = None,
+    variables: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--variable", "--var", help="Write only this result or expression. Repeatable."
+        ),
+    ] = None,
 ) -> None:
     """Write the results for R, MATLAB or a spreadsheet."""
     from kernels.codes import OPEN
@@ -230,10 +248,10 @@ def export(
     from sweep.store.view import view_of
 
     if (answer := answer_of(cube)) is not None:
-        sweep.export(answer, file, table=table or USUAL_TABLE)
+        sweep.export(answer, file, table=table or USUAL_TABLE, variable=variables)
         return print(f"Wrote {file}")
     view = view_of(cube)
-    sweep.export(view.dataset, file, table=table or USUAL_TABLE)
+    sweep.export(view.dataset, file, table=table or USUAL_TABLE, variable=variables)
     say(OLDER_RULE if view.has_older_fates() else "")
     if any(map(view.has, JUDGED)) and not view.recipe.model.has_chance:
         is_by_end = view.recipe.settings.extinction.by_end

@@ -36,7 +36,7 @@ _SMALL_CUBE = (
 
 
 @contextmanager
-def _compiling_meanwhile() -> Iterator[None]:
+def compiling_meanwhile() -> Iterator[None]:
     """On a new machine, begin the integrator's build before a command's slow imports."""
     from kernels.flow.parts import ALWAYS
     from kernels.machine.parts import building
@@ -45,7 +45,7 @@ def _compiling_meanwhile() -> Iterator[None]:
         yield
 
 
-@_compiling_meanwhile()
+@compiling_meanwhile()
 def run(
     file: Annotated[str, typer.Argument(help="A sweep file, or a cube to finish or run again.")],
     cube: Annotated[
@@ -126,7 +126,7 @@ def _print_estimate(cost: "Estimate") -> None:
     print_table("Dry run: nothing was written", rows)
 
 
-@_compiling_meanwhile()
+@compiling_meanwhile()
 def simulate(
     model: Annotated[
         str, typer.Argument(help="A built-in model, a model file, a sweep file or a cube.")
@@ -152,7 +152,7 @@ def simulate(
     from sweep.execute.progress import Progress
     from sweep.running.rows import ROW_DIMS
     from sweep.running.sources import cell_plan
-    from sweep.show.output import PICTURES, check_target, replacing
+    from sweep.store.output import PICTURES, check_target, replacing
 
     target = file and check_target(file, (*PICTURES, ".csv"))
     is_picture = target is not None and target.suffix.lower() in PICTURES

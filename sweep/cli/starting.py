@@ -29,7 +29,8 @@ def init(
             target.write(examples[example])
     except FileExistsError:
         raise InputError(f"{file} exists already. Choose another name with -o") from None
-    print(f"Wrote {file}. Next: sweep run {quoted(str(file))}")
+    command = "optimize" if "\n[optimize]" in examples[example] else "run"
+    print(f"Wrote {file}. Next: sweep {command} {quoted(str(file))}")
 
 
 def models(name: Annotated[str | None, typer.Argument(help="A model to print.")] = None) -> None:

@@ -11,13 +11,14 @@ from kernels.symbolic.evaluate import evaluate
 from sweep.errors import InputError
 from sweep.evaluate.request import Request
 from sweep.plan.recipe import load_recipe
-from sweep.results.catalogue import variables, working_bytes
-from sweep.results.declaration import Arrays
+from sweep.results.catalogue import recordable, working_bytes
+from sweep.results.declaration import Arrays, Variable
 
 # Python sees Ctrl-C only between blocks of points, so blocks grow only while they stay quick.
 _FIRST_BLOCK, _LARGEST_BLOCK, _GROWTH = 256, 8192, 4
 _QUICK_SECONDS = 0.1
 _BLOCK_BYTES = 2**25  # of results, so that a call needs little more memory than it returns
+_AN_EXPRESSION = Variable("", (), (), "f8", np.nan)
 
 
 class Evaluator:
@@ -27,10 +28,10 @@ class Evaluator:
     """
 
     def __init__(self, request: Request) -> None:
-        self._request, self._kernel, self._rules = request, request.compile(), request.rules
+        self._request, self._kernel, self._finish = request, request.compile(), request.finisher()
         self._recipe = recipe = load_recipe(request.recipe)
-        self._inputs, declared = recipe.swept, variables(recipe)
-        self._variables = {name: declared[name] for name in request.outputs}
+        self._inputs, declared = recipe.swept, recordable(recipe)
+        self._variables = {name: declared.get(name, _AN_EXPRESSION) for name in request.outputs}
         self._dtypes = [(name, np.dtype(v.dtype)) for name, v in self._variables.items()]
         self._largest_block = max(min(_LARGEST_BLOCK, _BLOCK_BYTES // working_bytes(recipe)), 1)
         self._first_block = min(_FIRST_BLOCK, self._largest_block)
@@ -55,13 +56,14 @@ class Evaluator:
                 raise InputError(self._wrong_shape(rows.shape))
             return {name: values[0] for name, values in self(rows.reshape(1, -1)).items()}
         if 0 < len(rows) <= self._first_block:
-            return self._outputs(self._kernel.solve(self._parameters(rows), len(rows)))
+            values = self._parameters(rows)
+            return self._outputs(self._kernel.solve(values, len(rows)), values)
         found = {name: variable.blank((len(rows),)) for name, variable in self._variables.items()}
         start = 0
         for results in self._kernel.solve_each(self._blocks(rows), None):
             part = slice(start, start := start + len(results["status"]))
-            for name, values in self._outputs(results).items():
-                found[name][part] = values
+            for name, column in self._outputs(results, self._parameters(rows[part])).items():
+                found[name][part] = column
         return found
 
     def _blocks(self, rows: np.ndarray) -> Iterator[tuple[dict[str, Any], int]]:
@@ -85,10 +87,9 @@ class Evaluator:
             values |= {name: np.where(holds, values[name], np.nan) for name in self._inputs}
         return values
 
-    def _outputs(self, results: Arrays) -> Arrays:
-        for rule in self._rules:
-            results.update(rule.apply(results, self._recipe, self._request.thresholds))
-        return {name: results[name].astype(dtype, copy=False) for name, dtype in self._dtypes}
+    def _outputs(self, results: Arrays, parameters: dict[str, Any]) -> Arrays:
+        found = self._finish(results, parameters)
+        return {name: found[name].astype(dtype, copy=False) for name, dtype in self._dtypes}
 
     def _layout(self) -> str:
         return f"with a row for each point and a column for each of: {', '.join(self._inputs)}"

@@ -1,7 +1,8 @@
 """What is wanted of some cells, and working it out on the calling thread."""
 
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -11,7 +12,9 @@ from kernels.solve import Inputs, Kernel, KernelSettings, Monitor, Points
 from sweep.errors import SweepError
 from sweep.plan.recipe import Recipe, load_recipe
 from sweep.results.catalogue import RESULTS
-from sweep.results.declaration import Arrays, Rule
+from sweep.results.declaration import Arrays
+from sweep.results.evaluation import value_of
+from sweep.results.language import ResultExpression, read_expression
 
 _KERNELS_KEPT = 4  # a boundary alternates between three
 
@@ -23,7 +26,7 @@ class Request:
     """Plain data, so that it can be sent to workers. Each compiles the model for its own CPU."""
 
     recipe: str
-    outputs: tuple[str, ...]  # names from the catalogue of results
+    outputs: tuple[str, ...]  # names from the catalogue of results, or expressions without a mean
     settings: KernelSettings
     thresholds: tuple[float, ...]  # for fates, by species
     checks_inputs: bool = False  # whether the kernel must, since no plan has checked the points
@@ -42,17 +45,28 @@ class Request:
             thresholds: those for fates, if not the recipe's own.
             changes: to the kernel's settings, such as another `method`.
         """
-        outputs, wanted = tuple(outputs), set[str]()
-        for name in outputs:
+        text, outputs, wanted = recipe.dumps(), tuple(outputs), set[str]()
+        for name in _variables(text, outputs):
             rule = RESULTS[name].rule
             wanted.update(rule.reads(recipe) if rule else [name])
         settings = replace(recipe.settings.for_kernel(), wanted=frozenset(wanted), **changes)
-        return cls(recipe.dumps(), outputs, settings, tuple(thresholds or recipe.thresholds))
+        return cls(text, outputs, settings, tuple(thresholds or recipe.thresholds))
 
-    @property
-    def rules(self) -> list[Rule]:
-        """Those that derive the outputs from the kernel's results."""
-        return [rule for rule in dict.fromkeys(RESULTS[x].rule for x in self.outputs) if rule]
+    def finisher(self) -> Callable[[Arrays, Inputs], Arrays]:
+        """A function from the kernel's results, and all its inputs, to the outputs."""
+        recipe, expressions = load_recipe(self.recipe), _expressions(self.recipe, self.outputs)
+        rules = dict.fromkeys(RESULTS[x].rule for x in _variables(self.recipe, self.outputs))
+        roots = {text: expression.expr for text, expression in expressions.items()}
+
+        def finish(results: Arrays, inputs: Inputs) -> Arrays:
+            for rule in filter(None, rules):
+                results.update(rule.apply(results, recipe, self.thresholds))
+            return {
+                name: value_of(roots[name], results, inputs) if name in roots else results[name]
+                for name in self.outputs
+            }
+
+        return finish
 
     def compile(self) -> Kernel:
         """Build the machine code, or find it built."""
@@ -69,12 +83,29 @@ class Request:
 
     def evaluate_each(self, batches: Iterable[Points], monitor: Monitor | None) -> Iterator[Arrays]:
         """The same for one batch after another, with the cells that run on pooled."""
-        kernel, recipe, rules = self.compile(), load_recipe(self.recipe), self.rules
-        inputs = (({**recipe.fixed, **points}, count) for points, count in batches)
-        for results in kernel.solve_each(inputs, monitor):
-            for rule in rules:
-                results.update(rule.apply(results, recipe, self.thresholds))
-            yield {name: results[name] for name in self.outputs}
+        kernel, fixed, finish = self.compile(), load_recipe(self.recipe).fixed, self.finisher()
+        begun = deque[Inputs]()
+
+        def with_fixed_values() -> Iterator[Points]:
+            for points, count in batches:
+                begun.append({**fixed, **points})
+                yield begun[-1], count
+
+        for results in kernel.solve_each(with_fixed_values(), monitor):
+            yield finish(results, begun.popleft())
+
+
+@lru_cache(maxsize=_KERNELS_KEPT)
+def _expressions(recipe: str, outputs: tuple[str, ...]) -> dict[str, ResultExpression]:
+    return {x: read_expression(x, load_recipe(recipe)) for x in outputs if x not in RESULTS}
+
+
+def _variables(recipe: str, outputs: tuple[str, ...]) -> list[str]:
+    """Those of the catalogue that are among the outputs, or that their expressions read."""
+    read = (
+        x for expression in _expressions(recipe, outputs).values() for x in expression.variables
+    )
+    return list(dict.fromkeys([*filter(RESULTS.__contains__, outputs), *read]))
 
 
 @lru_cache(maxsize=_KERNELS_KEPT)

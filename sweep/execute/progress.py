@@ -36,6 +36,7 @@ class Progress:
         self.is_shown = is_shown
         self._count: Callable[[], int] = lambda: 0
         self._began = time.monotonic()
+        self._runs: Callable[[], int] | None = None
 
     def say(self, message: str) -> None:
         if self.is_shown:
@@ -53,12 +54,19 @@ class Progress:
             return f"{done:,} cells, {rate:,.0f} cells/s, in {duration(elapsed)}"
         left = f"{duration((total - done) / rate)} left" if rate else "starting"
         ending = f"in {duration(elapsed)}" if done == total else left
+        if self._runs:
+            return f"{done:,} of {total:,} searches, {self._runs():,} runs, {ending}"
         return f"{done:,} of {total:,} cells, {rate:,.0f} cells/s, {ending}"
 
     @contextmanager
-    def counting(self, count: Callable[[], int], total: int | None) -> Iterator[None]:
-        """Show the cells done while a block runs. `count` is called from another thread."""
-        self._count = count
+    def counting(
+        self, count: Callable[[], int], total: int | None, runs: Callable[[], int] | None = None
+    ) -> Iterator[None]:
+        """Show the cells done while a block runs, or the searches done and their `runs`.
+
+        The counts are asked for from another thread.
+        """
+        self._count, self._runs = count, runs
         self._began, stop = time.monotonic(), threading.Event()
         show = self._show_bar if is_watched() else self._show_lines
         update = self._notebook_bar(total) if self.is_shown and is_in_a_notebook() else None

@@ -1,31 +1,40 @@
-"""Reading a table with an expression for each of some states, such as a pulse's `set`."""
+"""Reading a table with an expression for each of some states or integrals, such as `set`."""
 
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from kernels.symbolic.expressions import Expr
 from sweep.errors import InputError, require_known
 from sweep.model.entries import Entries, Given
 from sweep.model.expressions.formula import Formula
+from sweep.model.expressions.scope import Scope
 from sweep.model.expressions.write_out import write_out
 from sweep.model.indexed.families import Entry, Family, split_heading, split_subscripts
 from sweep.model.indexed.indices import Bound, Index, Members, label
 from sweep.reading.toml import Key
 
 
+class Targets(NamedTuple):
+    """What the keys of such a table may name."""
+
+    kind: str
+    names: list[str]
+    scope: Scope  # in which each is a `state` leaf, with its place among the names
+
+
 def read_assignments(
-    entries: Entries, family: Family, entry: Entry, field: str, members: Members, states: list[str]
+    entries: Entries, family: Family, entry: Entry, field: str, members: Members, targets: Targets
 ) -> dict[int, Expr]:
-    """The expression for each state. Of two keys for one state, that for fewer states holds."""
+    """The expression for each target. Of two keys for one, that for fewer targets holds."""
     by_key: dict[str, dict[int, Expr]] = {}
     for target, value in entry.fields[field].items():
         with entries.at((*entry.key, field, target), label(family.name, members)):
             key = (*entry.key, field, target)
-            found = list(_changes(entries, key, value, family.bound(entry, members), states))
+            found = list(_changes(entries, key, value, family.bound(entry, members), targets))
             if len(dict(found)) < len(found):
-                raise InputError("it sets one state more than once")
+                raise InputError(f"it sets one {targets.kind} more than once")
             by_key[target] = dict(found)
     assignments: dict[int, Expr] = {}
     owners: dict[int, str] = {}
@@ -33,25 +42,26 @@ def read_assignments(
         with entries.at((*entry.key, field, target)):
             for state in changes.keys() & owners.keys():
                 if not changes.keys() < by_key[owners[state]].keys():
-                    raise InputError(f"{states[state]} is also set by {owners[state]}")
+                    raise InputError(f"{targets.names[state]} is also set by {owners[state]}")
         assignments |= changes
         owners |= dict.fromkeys(changes, target)
     return assignments
 
 
 def _changes(
-    entries: Entries, key: Key, value: Any, bound: Bound, states: list[str]
+    entries: Entries, key: Key, value: Any, bound: Bound, targets: Targets
 ) -> Iterator[tuple[int, Expr]]:
     """What one key gives. An index that the entry's own name lacks takes every member."""
     scope, target = entries.scope, key[-1]
     name, subscripts = split_heading(target) if scope.indices else (target, None)
-    require_known("state", name, dict.fromkeys(split_heading(state)[0] for state in states))
+    require_known(targets.kind, name, dict.fromkeys(split_heading(x)[0] for x in targets.names))
     texts = split_subscripts(subscripts, scope.indices) if subscripts else []
     words = dict.fromkeys(word for text in texts for word in _words(text, scope.indices))
     free = [scope.indices[word] for word in words if word not in bound]
     names = [*bound, *(index.name for index in free)]
     scope.require_room(math.prod(map(len, free)))
-    state_of, given = Formula(scope, target, names), Given(scope, value, free, names, (), key)
+    state_of = Formula(targets.scope, target, names)
+    given = Given(scope, value, free, names, (), key)
     entries.used |= given.needs
     given.require_room(math.prod(map(len, free)))
     for chosen in itertools.product(*(index.places for index in free)):
@@ -61,7 +71,7 @@ def _changes(
                 yield state.value, given.at(inner)
             except InputError as error:
                 raise type(error)(
-                    f"for {states[state.value]}: " * bool(free) + str(error)
+                    f"for {targets.names[state.value]}: " * bool(free) + str(error)
                 ) from None
 
 

@@ -10,6 +10,7 @@ from kernels.system import State
 from kernels.tables import Table
 from sweep import limits
 from sweep.errors import InputError
+from sweep.model.assignments import Targets
 from sweep.model.columns import column_entries, unused_columns
 from sweep.model.definitions import Member, write_definitions
 from sweep.model.entries import VALUE, Entries
@@ -80,8 +81,9 @@ class _Checker:
         write_definitions(self.entries, self._definitions(), self.opened)
         species, parameters = self._expressions("species"), self._parameters()
         states = with_shared_noise(self.entries, self.families["noise"], dict(self._states()))
+        targets = Targets("state", list(states), self.scope), self._integrals_as_targets()
         pulses = {
-            label(name, members): read_pulse(self.entries, family, members, list(states))
+            label(name, members): read_pulse(self.entries, family, members, *targets)
             for name, family in self.families["pulses"].items()
             for members in pulse_members(self.entries, family)
         }
@@ -91,6 +93,7 @@ class _Checker:
         equations += [x for state in states.values() for x in state.noises.values()]
         equations += [state.history for state in states.values() if state.history]
         equations += [x for pulse in pulses.values() for x in pulse.assignments.values()]
+        equations += [x for pulse in pulses.values() for x in pulse.additions.values()]
         self.entries.refuse_undefined([*equations, *species.values(), *integrals.values()])
         indexed = {name: f for name, f in self.families["parameters"].items() if f.indices}
         derived: dict[str, Parameter] = {}
@@ -239,11 +242,25 @@ class _Checker:
         for family in self.families[title].values():
             self.entries.prepare(family, VALUE)
         return {
-            label(name, members): self.entries.read(family, members)
-            for name, family in self.families[title].items()
+            label(family.name, members): self.entries.read(family, members)
+            for family, members in self._not_dropped(title)
+        }
+
+    def _not_dropped(self, title: str) -> list[tuple[Family, Members]]:
+        return [
+            (family, members)
+            for family in self.families[title].values()
             for members in family.given()
             if not members or self.entries.setting(family, members, VALUE, None) is not False
-        }
+        ]
+
+    def _integrals_as_targets(self) -> Targets:
+        scope, given = self.scope.copy(), self._not_dropped("integrals")
+        for name, family in self.families["integrals"].items():
+            scope.meanings[name] = Meaning({}, family.indices)
+        for index, (family, members) in enumerate(given):
+            scope.meanings[family.name].values[members] = leaf("state", index)
+        return Targets("integral", [label(f.name, members) for f, members in given], scope)
 
     def _parameters(self) -> dict[str, Parameter]:
         families, found = self.families["parameters"], {}

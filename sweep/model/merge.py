@@ -5,7 +5,7 @@ from typing import Any
 
 from sweep.model.indexed.indices import NAME_COLUMN
 from sweep.model.parameters import OF_A_FILE
-from sweep.model.pulses import SCHEDULES
+from sweep.model.pulses import EFFECTS, SCHEDULES
 
 _SOURCES = ("value", *OF_A_FILE)  # of a parameter: a later one replaces them all
 _ADAPTED = "Adapted from: "
@@ -49,7 +49,8 @@ def _merge_entry(title: str, old: Any, new: Any) -> Any:
     if not isinstance(new, Mapping):
         return new
     if title == "pulses" and any(key in new and key not in old for key in SCHEDULES):
-        old = {"set": old.get("set")}  # a schedule of another kind replaces the old one whole
+        # A schedule of another kind replaces the old one whole.
+        old = {key: old[key] for key in EFFECTS if key in old}
     return {**old, **new}
 
 

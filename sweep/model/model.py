@@ -65,6 +65,7 @@ class Model:
             found["states", name, "noise"] = list(state.noises.values())
         for name, pulse in self.pulses.items():
             found["pulses", name, "set"] = list(pulse.assignments.values())
+            found["pulses", name, "add"] = list(pulse.additions.values())
             found["pulses", name, "when"] = [pulse.condition]
             if isinstance(pulse.schedule, Random):
                 found["pulses", name, "every"] = [pulse.schedule.every]

@@ -7,7 +7,7 @@ from typing import Any
 from kernels.symbolic.expressions import ZERO
 from kernels.system import State
 from sweep.errors import InputError
-from sweep.model.assignments import read_assignments
+from sweep.model.assignments import Targets, read_assignments
 from sweep.model.entries import Entries
 from sweep.model.expressions.scope import refuse_draws
 from sweep.model.indexed.families import Family
@@ -31,12 +31,14 @@ def with_shared_noise(
 ) -> dict[str, State]:
     """The same states, each with its terms from the sources under [noise]."""
     found, names = dict(states), list(states)
+    targets = Targets("state", names, entries.scope)
     for family, members in ((f, members) for f in families.values() for members in f.given()):
         if (entry := entries.giving(family, members, "add")) is None:
             entries.complain_of_missing(family, members, "add")
             continue
         source, key = label(family.name, members), (*entry.key, "add")
-        for index, term in read_assignments(entries, family, entry, "add", members, names).items():
+        added = read_assignments(entries, family, entry, "add", members, targets)
+        for index, term in added.items():
             with entries.at(key, source):
                 state = found[names[index]]
                 if refuse_draws(term) is not ZERO:

@@ -1,4 +1,4 @@
-"""Reading a model's pulses: when each fires, and what it sets."""
+"""Reading a model's pulses: when each fires, what it sets, and what it adds to integrals."""
 
 import math
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ from kernels.symbolic.rounding import with_ties
 from kernels.system import Listed, Periodic, Pulse, Random, Schedule, Triggered
 from sweep import limits
 from sweep.errors import InputError
-from sweep.model.assignments import read_assignments
+from sweep.model.assignments import Targets, read_assignments
 from sweep.model.entries import Entries
 from sweep.model.expressions.folding import as_expr, as_value, fold
 from sweep.model.expressions.places import drawn_for
@@ -19,6 +19,7 @@ from sweep.model.indexed.indices import Index, Members, label
 from sweep.reading.section import Section, as_list
 
 SCHEDULES = ("every", "at", "when")
+EFFECTS = ("set", "add")
 DROPPED = "dropped"  # the field of an entry that is false
 
 
@@ -27,9 +28,9 @@ def pulse_fields(section: Section, heading: str, free: tuple[Index, ...]) -> Map
         if "[" in heading:
             return {DROPPED: True}
         raise InputError("there is no such pulse to drop in the model that this one extends")
-    entry = section.section(heading).allow(*SCHEDULES, "first", "count", "doc", "set")
+    entry = section.section(heading).allow(*SCHEDULES, "first", "count", "doc", *EFFECTS)
     entry.text("doc")
-    changes = {"set": entry.section("set").data} if "set" in entry else {}
+    changes = {key: entry.section(key).data for key in EFFECTS if key in entry}
     return entry.data | changes | {DROPPED: False}
 
 
@@ -37,13 +38,13 @@ def pulse_members(entries: Entries, family: Family) -> list[Members]:
     return [m for m in family.given() if not entries.setting(family, m, DROPPED, True)]
 
 
-def read_pulse(entries: Entries, family: Family, members: Members, states: list[str]) -> Pulse:
-    assignments = {}
-    if (entry := entries.giving(family, members, "set")) is None:
+def read_pulse(
+    entries: Entries, family: Family, members: Members, states: Targets, integrals: Targets
+) -> Pulse:
+    if entries.giving(family, members, "set") is entries.giving(family, members, "add") is None:
         entries.complain_of_missing(family, members, "set")
-    else:
-        assignments = read_assignments(entries, family, entry, "set", members, states)
-        entries.written["pulses", label(family.name, members), "set"] = (*entry.key, "set")
+    assignments = _effects(entries, family, members, "set", states)
+    additions = _effects(entries, family, members, "add", integrals)
     schedule: Schedule = Triggered(ZERO)
     only_if = ONE
     entry = entries.giving(family, members, *SCHEDULES)
@@ -51,12 +52,22 @@ def read_pulse(entries: Entries, family: Family, members: Members, states: list[
         schedule = _schedule(entries, family, entry, members)
         if entry and "when" in entry.fields and not isinstance(schedule, Triggered):
             only_if = with_ties(_condition(entries, family, members))
-    drawn = drawn_for(_occasion(family, members), list(assignments.values()))
+    drawn = drawn_for(_occasion(family, members), [*assignments.values(), *additions.values()])
     values = {
         i: as_expr(fold("where", [as_value(only_if), value, leaf("state", i)]))
-        for i, value in zip(assignments, drawn, strict=True)
+        for i, value in zip(assignments, drawn, strict=False)
     }
-    return Pulse(schedule, values, only_if)
+    added = dict(zip(additions, drawn[len(assignments) :], strict=True))
+    return Pulse(schedule, values, only_if, added)
+
+
+def _effects(
+    entries: Entries, family: Family, members: Members, field: str, targets: Targets
+) -> dict[int, Expr]:
+    if (entry := entries.giving(family, members, field)) is None:
+        return {}
+    entries.written["pulses", label(family.name, members), field] = (*entry.key, field)
+    return read_assignments(entries, family, entry, field, members, targets)
 
 
 def _occasion(family: Family, members: Members) -> str:

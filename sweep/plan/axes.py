@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from fractions import Fraction
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 
 from sweep import limits
 from sweep.errors import InputError
-from sweep.reading.section import Section, as_boolean, as_integer, as_list, as_number
+from sweep.reading.section import Mistakes, Section, as_boolean, as_integer, as_list, as_number
 from sweep.reading.toml import Key
 
 
@@ -26,6 +26,7 @@ class AxisKind(StrEnum):
     REPLICATES = "replicates"
 
 
+DRAWN = (AxisKind.SAMPLES, AxisKind.STARTS, AxisKind.REPLICATES)  # a mean is taken over these
 REPLICATE = "replicate"  # the name of that axis, which is also a parameter of a model with chance
 START = "start"  # the same for [starts], unless the model has that name
 USUAL_STARTS = 32  # a basin that holds a tenth of the ranges is then seldom missed
@@ -168,3 +169,18 @@ def read_start_axis(starts: Section, name: str) -> Axis:
 def read_replicates(replicates: Section) -> Axis:
     n = replicates.integer("n", 1, 1, limits.REPLICATES)
     return Axis(REPLICATE, {REPLICATE: np.arange(n, dtype=np.int64)}, AxisKind.REPLICATES, {"n": n})
+
+
+def drawn_afresh(axis: Axis, first: int, count: int) -> Axis:
+    """Other samples, starts or replicates, in sets of the axis's size. Its own is number 0."""
+    size = len(axis)
+    if axis.kind is AxisKind.SAMPLES:
+        seeds = [axis.description["seed"] ^ number for number in range(first, first + count)]
+        sets = [
+            read_samples(Section(axis.description | {"seed": x}, (), Mistakes({}))) for x in seeds
+        ]
+        columns = {name: np.concatenate([x.columns[name] for x in sets]) for name in axis.columns}
+        return replace(axis, columns=columns)
+    numbers = np.arange(first * size, (first + count) * size)
+    numbers = numbers % limits.STARTS if axis.kind is AxisKind.STARTS else numbers
+    return replace(axis, columns={axis.name: numbers})

@@ -31,12 +31,13 @@ from sweep.plan.cases import read_cases
 from sweep.plan.chunks import Region, extent
 from sweep.plan.cluster import Cluster, read_cluster
 from sweep.plan.default_starts import default_starts
+from sweep.plan.goal import ends_of, middle_of, read_goal
 from sweep.plan.members import SET_BY_THE_CALLER, member_labels, respell, spelt
 from sweep.plan.recipe import Recipe, name_of_start, read_recipe
 from sweep.plan.requirements import OF_THE_SWEEP, breaches
 from sweep.plan.settings import SECTIONS, read_settings
 from sweep.plan.special_requirements import table_coverage
-from sweep.reading.section import Mistakes, Section, shown
+from sweep.reading.section import Mistakes, Section, as_list, as_number, shown
 from sweep.reading.text import plain_name
 from sweep.reading.toml import Key, Places, read_toml
 
@@ -47,6 +48,10 @@ _NOTHING_TO_VARY = (
     "no population is free to start elsewhere: each is absent, signed, part of a conserved total "
     "or has its initial value swept. Name the states to vary, as in ranges = { x = { log = [0.01, "
     "100] } }"
+)
+_NO_GOAL = (
+    'there is nothing to optimize. Add a section such as [optimize], minimize = "cost", '
+    "over = { V = { log = [1, 100] } }"
 )
 _LARGEST_CHUNK = 2**24  # cells: its arrays must fit in a worker's memory
 
@@ -92,10 +97,10 @@ class Plan:
 
     def values_at(self, cells: np.ndarray) -> dict[str, np.ndarray]:
         """The swept parameters of cells given by their numbers in the flattened grid."""
-        return _values_at(self.axes, cells)
+        return values_along(self.axes, cells)
 
 
-def _values_at(axes: Sequence[Axis], cells: np.ndarray) -> dict[str, np.ndarray]:
+def values_along(axes: Sequence[Axis], cells: np.ndarray) -> dict[str, np.ndarray]:
     indices = np.unravel_index(cells, tuple(map(len, axes))) if axes else ()
     return {
         name: column[index].astype(float)
@@ -107,7 +112,7 @@ def _values_at(axes: Sequence[Axis], cells: np.ndarray) -> dict[str, np.ndarray]
 def probed_points(axes: Sequence[Axis]) -> dict[str, np.ndarray]:
     """The swept parameters of some cells from all over a grid, with its first and last."""
     last = math.prod(map(len, axes)) - 1
-    return _values_at(axes, np.arange(_PROBED_CELLS) * last // (_PROBED_CELLS - 1))
+    return values_along(axes, np.arange(_PROBED_CELLS) * last // (_PROBED_CELLS - 1))
 
 
 def cross(columns: Sequence[Mapping[str, np.ndarray]], region: Region) -> dict[str, np.ndarray]:
@@ -121,11 +126,15 @@ def cross(columns: Sequence[Mapping[str, np.ndarray]], region: Region) -> dict[s
 
 
 def read_plan(
-    config: Config, overrides: Mapping[str, Any] | None = None, inputs: Sequence[str] = ()
+    config: Config,
+    overrides: Mapping[str, Any] | None = None,
+    inputs: Sequence[str] = (),
+    is_optimized: bool = False,
 ) -> Plan:
     """Read and check a sweep. An override sets a parameter, or a dotted key like `time.end`.
 
     `inputs` are parameters that vary, in place of any axes, but whose values are not known yet.
+    If the sweep `is_optimized`, so are those under [optimize], beside its axes.
     """
     places: Places = {}
     notes: list[str] = []
@@ -145,7 +154,7 @@ def read_plan(
     if model:
         notes += [*model.notes, *advice(model)]
         respell(top, model, notes)
-    _fix_axes(top, model, overrides or {})
+    _fix_axes(top, model, overrides or {}, is_optimized)
     axes = _read_axes(top, model, folder, notes, inputs)
     cluster = read_cluster(top.section("cluster")) if "cluster" in top else None
     chunk_cells = (
@@ -156,6 +165,7 @@ def read_plan(
         mistakes.raise_any()
     assert model is not None
     swept = _inputs(top, model, axes, inputs) if inputs else _swept(top, axes)
+    swept |= _optimized(top, model, swept) if is_optimized else {}
     earlier = len(mistakes.found)
     recipe = read_recipe(top, model, swept)
     if len(mistakes.found) == earlier:
@@ -165,7 +175,7 @@ def read_plan(
         recipe = _with_default_starts(top, model, recipe, axes, swept)
     notes += _notes_on_chance(recipe, "replicates" in top, bool(inputs))
     notes += advice_on_stages(model, recipe.system)
-    unknown = dict.fromkeys(swept if inputs else (), math.nan)
+    unknown = dict.fromkeys(swept.keys() - {x for axis in axes for x in axis.columns}, math.nan)
     uncovered = breaches(
         [*table_coverage(recipe.model)], recipe.system, recipe.fixed | unknown, axes
     )
@@ -179,6 +189,10 @@ def _with_default_starts(
 ) -> Recipe:
     """The recipe with ranges written in, so that its cube does not depend on how we find them."""
     points = probed_points([axis for axis in axes if axis.kind is not AxisKind.STARTS])
+    over = recipe.settings.optimize.over if recipe.settings.optimize else {}
+    points |= {
+        x: np.array([middle_of(over[x])]) for x in over.keys() & swept.keys() - points.keys()
+    }
     if swept.keys() - {*points, recipe.start}:
         top.complain("starts", "an evaluator's points are not known yet, so it needs ranges")
     elif not (found := default_starts(recipe, {str(recipe.start): np.zeros(1)} | points))["ranges"]:
@@ -218,14 +232,20 @@ def _key(dotted: str) -> Key:
     return tuple(plain_name(part).strip('"') for part in re.split(r"\.(?![^\[]*\])", dotted))
 
 
-def _fix_axes(top: Section, model: Model | None, overrides: Mapping[str, Any]) -> None:
-    """Let a value that is set take the place of an axis."""
+def _fix_axes(
+    top: Section, model: Model | None, overrides: Mapping[str, Any], is_optimized: bool
+) -> None:
+    """Let a value that is set take the place of an axis, or of a range to search."""
     fixed = {key[0] for key in map(_key, overrides) if len(key) == 1}
     if fixed and model:
         with suppress(InputError):  # it is reported under [parameters]
             fixed = {spelt(model, name) or name for name in fixed}
     if fixed:
         top.data["grid"] = {k: v for k, v in top.section("grid").data.items() if k not in fixed}
+    if fixed and is_optimized and "optimize" in top:
+        goal = top.section("optimize")
+        over = {k: v for k, v in goal.section("over").data.items() if k not in fixed}
+        top.data["optimize"] = goal.data | {"over": over}
     if REPLICATE in fixed and "replicates" in top:
         top.data["replicates"] = {
             k: v for k, v in top.section("replicates").data.items() if k != "n"
@@ -275,10 +295,7 @@ def _read_axes(
         with top.at("samples"):
             axes.append(read_samples(top.section("samples")))
     if "cases" in top and model:
-        ties = top.section("parameters").data
-        words = re.findall(
-            r"\b[^\W\d]\w*", " ".join(x for x in ties.values() if isinstance(x, str))
-        )
+        words = re.findall(r"\b[^\W\d]\w*", " ".join(_expressions(top)))
         known = dict.fromkeys([*model.parameters, *map(plain_name, words), *member_labels(model)])
         known |= {start: None} if start else {}
         with top.at("cases"):
@@ -295,6 +312,34 @@ def _read_axes(
     if (cells := math.prod(map(len, axes))) > limits.CELLS:
         top.complain("grid", f"{cells:,} cells are more than the limit of {limits.CELLS:,}")
     return axes
+
+
+def _expressions(top: Section) -> list[str]:
+    """The ties and the results, as they are written, since a column of cases may be used in one."""
+    goal = top.section("optimize").data
+    values = [*top.section("parameters").data.values(), *top.section("results").data.values()]
+    values += [goal.get("maximize"), goal.get("minimize"), *as_list(goal.get("such_that"))]
+    return [value for value in values if isinstance(value, str)]
+
+
+def _optimized(top: Section, model: Model, swept: Mapping[str, Key]) -> dict[str, Key]:
+    """The parameters to search over. Each takes the place of any value in [parameters]."""
+    if "optimize" not in top:
+        top.mistakes.add((), _NO_GOAL)
+        top.mistakes.raise_any()
+    over = read_goal(top.section("optimize"), model).over
+    keys: dict[str, Key] = {name: ("optimize", "over", name) for name in over}
+    for name in keys.keys() & swept.keys():
+        top.mistakes.add(keys[name], f"it is also swept, under [{swept[name][0]}]. Remove one")
+    for name in keys.keys() & model.parameters.keys():
+        parameter, values = model.parameters[name], ends_of(over[name])
+        with top.mistakes.at(keys[name]):
+            for value in values:
+                as_number(value, parameter.low, parameter.high)
+    top.mistakes.raise_any()
+    fixed = top.section("parameters").data
+    top.data["parameters"] = {name: x for name, x in fixed.items() if name not in keys}
+    return keys
 
 
 def _swept(top: Section, axes: list[Axis]) -> dict[str, Key]:

@@ -23,7 +23,7 @@ from sweep.plan.axes import REPLICATE
 from sweep.plan.combinations import check_combinations
 from sweep.plan.members import general_first, members_named, with_open_members
 from sweep.plan.requirements import Requirement, requirements, run_requirements
-from sweep.plan.settings import Settings, Time, read_settings
+from sweep.plan.settings import Settings, read_settings
 from sweep.plan.special_requirements import (
     chance_requirements,
     delay_requirements,
@@ -101,7 +101,7 @@ def read_recipe(top: Section, model: Model, swept: Mapping[str, Key]) -> Recipe:
     is_replicated = settings.replicates is not None and not _has_own_replicate(model)
     start = name_of_start(top, model)
     built_in = [REPLICATE] * is_replicated + ([start] if start else [])
-    values, end, longest = _read_values(top, model, swept, settings.time, built_in)
+    values, end, longest = _read_values(top, model, swept, settings, built_in)
     replicate = leaf("parameter", REPLICATE) if is_replicated else ZERO
     if not is_replicated and swept.get(REPLICATE, ("",))[:1] == ("replicates",):
         mistakes.add(("replicates",), f"the model has a '{REPLICATE}' of its own. Rename it")
@@ -161,7 +161,7 @@ def _has_own_replicate(model: Model) -> bool:
 
 
 def _read_values(
-    top: Section, model: Model, swept: Mapping[str, Key], time: Time, built_in: list[str]
+    top: Section, model: Model, swept: Mapping[str, Key], settings: Settings, built_in: list[str]
 ) -> tuple[dict[str, Expr], Expr, Expr]:
     """The value of each parameter that is not swept, and those of `end` and `longest`."""
     section, scope = top.section("parameters"), model.scope.copy()
@@ -185,12 +185,12 @@ def _read_values(
             for member, bound in (named[name] or {name: {}}).items():
                 given[member] = read_constant(scope, value, bound)
         is_readable &= len(top.mistakes.found) == earlier or not isinstance(value, str)
-    lengths = [ONE]
+    lengths, time = [ONE], settings.time
     for key, length in (("end", time.end), ("longest", time.longest)):
         lengths.append(lengths[-1])
         with top.mistakes.at(("time", key)):
             lengths[-1] = lengths[-1] if length is None else read_constant(scope, length)
-    used = leaves([*given.values(), *lengths], "parameter") + built_in
+    used = {*leaves([*given.values(), *lengths], "parameter"), *built_in, *settings.mentioned}
     for name in extra:
         with section.mistakes.at(keys[name]):
             if name in model.scope.meanings or name in (*RESERVED, *model.scope.indices):

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Set
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 from kernels.flow.solvers import SOLVERS
@@ -12,7 +13,9 @@ from sweep import limits
 from sweep.errors import InputError, require_known
 from sweep.model.model import Model
 from sweep.plan.axes import read_values
+from sweep.plan.goal import Goal, read_goal
 from sweep.plan.members import by_species
+from sweep.plan.own_results import MEAN_TAKEN, names_in, read_own_results, split_at_commas
 from sweep.plan.starts import Starts, read_starts
 from sweep.reading.section import Section, as_list, as_number, shown
 
@@ -22,7 +25,7 @@ DEFAULT_THRESHOLD = 1e-6
 _SMALLEST = 1e-250  # of a threshold or atol: the kernel flushes values not far below to zero
 LONGEST_RUN = 1e100  # so that a time can be squared
 _ONLY_IF_SET = ("invasion", "by_end")  # so that a sweep from before these keys is still the same
-_STROBES_FOR_A_REGIME = 64  # when only the Lyapunov exponent is asked for
+_STROBES_FOR_A_REGIME = 64  # where it is wanted, and the states themselves are not
 
 
 @dataclass(frozen=True)
@@ -54,12 +57,7 @@ class Record:
     pulses: int = 0
     lyapunov: bool = False
     invasion: bool = False
-    keep: tuple[str, ...] = ()  # the only results to store, sorted and with `status`; or else all
-
-    @property
-    def strobes(self) -> int:
-        """How many of the last states the kernel keeps, for `strobe` or for the regime."""
-        return self.pulses or _STROBES_FOR_A_REGIME * self.lyapunov
+    keep: tuple[str, ...] = ()  # names or expressions, sorted and with `status`. See `kept`
 
 
 @dataclass(frozen=True)
@@ -77,16 +75,46 @@ class Settings:
     record: Record
     replicates: Replicates | None = None  # in any sweep with that section, or with chance
     starts: Starts | None = None
+    results: dict[str, str] = field(default_factory=dict)  # the user's own, by name
+    optimize: Goal | None = None
+
+    @cached_property
+    def mentioned(self) -> set[str]:
+        """The names in every expression of results."""
+        return _mentioned(self.record.keep, self.results, self.optimize)
+
+    @cached_property
+    def means(self) -> dict[str, str]:
+        """The user's results that take a mean over cells, so that no cell can store them."""
+        own = self.results
+        return {name: x for name, x in own.items() if MEAN_TAKEN in names_in([x], own)}
+
+    @cached_property
+    def kept(self) -> set[str]:
+        """The only names to store, or none to store all.
+
+        An expression stands for what it reads. The user's results are kept, unless it names some.
+        """
+        named = names_in(self.record.keep, {})
+        unasked = self.results if named and named.isdisjoint(self.results) else ()
+        return names_in([*self.record.keep, *unasked], self.means)
+
+    @property
+    def strobes(self) -> int:
+        """How many of the last states the kernel keeps, for `strobe` or for the regime."""
+        needs_regime = self.record.lyapunov or bool(self.mentioned & {"regime", "cycle_length"})
+        return self.record.pulses or _STROBES_FOR_A_REGIME * needs_regime
 
     def describe(self) -> dict[str, dict[str, Any]]:
         """The sections as plain data, with every default written in."""
+        sections = {title: getattr(self, title) for title in SECTIONS}
         return {
             title: {
                 key: list(value) if isinstance(value, tuple) else value
-                for key, value in vars(section).items()
+                for key, value in (section if title == "results" else vars(section)).items()
                 if value not in (None, ()) and (value or key not in _ONLY_IF_SET)
             }
-            for title, section in vars(self).items()
+            for title, section in sections.items()
             if section
         }
 
@@ -96,11 +124,11 @@ class Settings:
             **vars(self.solver),
             seed=self.replicates.seed if self.replicates else 0,
             times=self.record.times,
-            strobes=self.record.strobes,
+            strobes=self.strobes,
         )
 
 
-SECTIONS = tuple(field.name for field in fields(Settings))
+SECTIONS = tuple(each.name for each in fields(Settings))
 
 
 def read_settings(top: Section, model: Model | None) -> Settings:
@@ -120,6 +148,11 @@ def read_settings(top: Section, model: Model | None) -> Settings:
             setting = by_species(model, extinction.data.get("threshold", {}))
             thresholds = read_thresholds(setting, thresholds)
     seed = top.section("replicates").allow("n", "seed").integer("seed", 0, 0, 2**53)
+    results = read_own_results(top.section("results"))
+    goal = read_goal(top.section("optimize"), model) if "optimize" in top else None
+    record = _read_record(
+        _section(top, "record", Record), longest or end, len(model.states) if model else 1
+    )
     return Settings(
         Time(end or 1.0, time.number("window", 0.25, 1e-6, 1), longest),
         SolverSettings(
@@ -130,11 +163,24 @@ def read_settings(top: Section, model: Model | None) -> Settings:
             noise_step=solver.positive("noise_step", None),
         ),
         Extinction(thresholds, extinction.flag("absorbing"), extinction.flag("by_end")),
-        _read_record(
-            _section(top, "record", Record), longest or end, len(model.states) if model else 1
-        ),
+        _with_what_is_read(record, _mentioned(record.keep, results, goal)),
         Replicates(seed) if "replicates" in top or (model and model.has_chance) else None,
         read_starts(top.section("starts"), model) if "starts" in top else None,
+        results,
+        goal,
+    )
+
+
+def _mentioned(keep: tuple[str, ...], results: Mapping[str, str], goal: Goal | None) -> set[str]:
+    sought = [goal.objective, *goal.such_that] if goal else []
+    return names_in([*keep, *results.values(), *sought], {})
+
+
+def _with_what_is_read(record: Record, names: set[str]) -> Record:
+    return replace(
+        record,
+        lyapunov=record.lyapunov or "lyapunov" in names,
+        invasion=record.invasion or bool(names & {"invasion_rate", "invasion_error"}),
     )
 
 
@@ -151,7 +197,7 @@ def _read_length(time: Section, key: str, default: float | None) -> float | str 
 
 def _section(top: Section, title: str, kind: Any) -> Section:
     """A section that may hold only the fields of a dataclass."""
-    return top.section(title).allow(*(field.name for field in fields(kind)))
+    return top.section(title).allow(*(each.name for each in fields(kind)))
 
 
 def read_thresholds(setting: Any, defaults: Mapping[str, float]) -> dict[str, float]:
@@ -193,15 +239,13 @@ def _read_record(record: Section, end: float | str | None, states: int) -> Recor
     if record.data.get("keep") is not None:
         with record.at("keep"):
             keep = tuple(sorted({"status", *read_variable_names(record.data["keep"])}))
-    lyapunov = record.flag("lyapunov") or "lyapunov" in keep
-    invasion = record.flag("invasion") or "invasion_rate" in keep or "invasion_error" in keep
-    return Record(tuple(times), pulses, lyapunov, invasion, keep)
+    return Record(tuple(times), pulses, record.flag("lyapunov"), record.flag("invasion"), keep)
 
 
 def read_variable_names(value: Any) -> list[str]:
-    """A list of names, or a text with commas between them. `results.keeping` checks each name."""
+    """Names or expressions, in a list or with commas between. `results.checking` checks each."""
     names = list(value) if isinstance(value, Set) else as_list(value)
     for name in names:
         if not isinstance(name, str):
             raise InputError(f'expected names such as "final" or "fate", not {shown(name)}')
-    return [part.strip() for name in names for part in name.split(",")]
+    return [part for name in names for part in split_at_commas(name)]

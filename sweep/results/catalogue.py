@@ -1,5 +1,6 @@
 """Every result, in the order of a cube. Storing, exporting and evaluating all follow this list."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -70,7 +71,7 @@ def _at_peaks_without_pulses(variable: Variable, recipe: Recipe) -> Variable:
 
 
 def _has_strobes(recipe: Recipe) -> bool:
-    return recipe.settings.record.strobes > 0
+    return recipe.settings.strobes > 0
 
 
 def _fates(results: Arrays, recipe: Recipe, thresholds: Sequence[float]) -> Arrays:
@@ -134,6 +135,8 @@ _RESULTS = [
     Result("richness", _CELL, "number of surviving species", adapt=_a_count_of_species, rule=_FATES,
            since=2, report_rank=2),
     Result("integral", ("quantity",), "integral over the run", report_rank=12),
+    Result("integral_rate", ("quantity",), "gain per unit time over the window", since=2,
+           report_rank=18),
     Result("pulse_count", ("pulse",), "number of pulses"),
     Result("cycle_time", ("pulse",), "time between firings", Units.TIME, since=2,
            asked_by=lambda recipe: recipe.system.has_triggers),
@@ -198,16 +201,31 @@ def recordable(recipe: Recipe) -> dict[str, Variable]:
 
 def variables(recipe: Recipe) -> dict[str, Variable]:
     """The variables of a new cube."""
-    keep, verdicts = recipe.settings.record.keep, kept_verdicts(recipe)
+    return kept_variables(recipe) | own_variables(recipe)
+
+
+def kept_variables(recipe: Recipe) -> dict[str, Variable]:
+    """Those of them that are in this catalogue."""
+    keep, verdicts = recipe.settings.kept, kept_verdicts(recipe)
     found = {name: v for name, v in recordable(recipe).items() if not keep or name in keep}
     if verdicts:
         found[verdicts[0]] = _at_a_threshold(found[verdicts[0]], recipe)
     return found
 
 
+def own_variables(recipe: Recipe) -> dict[str, Variable]:
+    """Those of them that are under [results]."""
+    settings = recipe.settings
+    return {
+        name: Variable(name, (), (), "f8", math.nan, {"long_name": name, "expression": text})
+        for name, text in settings.results.items()
+        if name not in settings.means and (not settings.kept or name in settings.kept)
+    }
+
+
 def kept_verdicts(recipe: Recipe) -> list[str]:
     """Which of `fate`, `outcome` and `richness` are kept. The first holds their thresholds."""
-    keep = recipe.settings.record.keep
+    keep = recipe.settings.kept
     return [name for name in JUDGED if not keep or name in keep]
 
 
@@ -218,6 +236,7 @@ def cell_bytes(recipe: Recipe) -> int:
 
 def working_bytes(recipe: Recipe) -> int:
     """The same, with the results that are computed only to derive those that are kept."""
-    kept = variables(recipe)
-    read = {x for name in kept if (rule := RESULTS[name].rule) for x in rule.reads(recipe)}
-    return sum(v.blank(()).nbytes for x, v in recordable(recipe).items() if x in kept or x in read)
+    needed = kept_variables(recipe).keys() | (recipe.settings.mentioned & RESULTS.keys())
+    needed |= {x for name in needed if (rule := RESULTS[name].rule) for x in rule.reads(recipe)}
+    held = [v for name, v in recordable(recipe).items() if name in needed]
+    return sum(v.blank(()).nbytes for v in (*held, *own_variables(recipe).values()))

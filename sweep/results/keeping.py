@@ -1,20 +1,21 @@
-"""Checking the names in `keep`, and telling a user what a cube has not kept."""
+"""Telling a user what a sweep does not record, or a cube has not kept."""
 
 from collections.abc import Iterable
 
 from kernels.fates.rule import GROUNDS_FOR_FATES
-from sweep.errors import InputError, suggestion
+from sweep.errors import InputError
 from sweep.plan.recipe import Recipe
 from sweep.results.catalogue import kept_verdicts, recordable
 
 _ADD_PULSES = "Add pulses = 64 under [record]"
 # What a sweep needs before it records each of the results that not all have.
-_MENDS = {
+MENDS = {
     "trajectory": "Add times under [record], as in times = [0, 1]",
     "strobe": _ADD_PULSES,
     "regime": _ADD_PULSES,
     "cycle_length": _ADD_PULSES,
     "integral": "Add an integral to the model, under [integrals]",
+    "integral_rate": "Add an integral to the model, under [integrals]",
     "pulse_count": "It needs a model with a pulse",
     "cycle_time": "It needs a model with a `when` pulse",
     "invasion_rate": "Add invasion = true under [record]",
@@ -28,38 +29,21 @@ _SERVED = {
     "lyapunov": ("lyapunov", "regime", "cycle_length"),
     "invasion": ("invasion_rate", "invasion_error"),
 }
-_FROM_FATES = ("risk", "probability")
-
-
-def mistakes_in_keep(recipe: Recipe) -> list[str]:
-    """A sentence on each name in `keep` that the sweep cannot give."""
-    known, found = recordable(recipe), []
-    for name in recipe.settings.record.keep:
-        if name in known:
-            continue
-        if name in _MENDS:
-            found.append(f"this sweep does not record '{name}'. {_MENDS[name]}")
-        elif name in _FROM_FATES:
-            found.append(f"'{name}' is worked out from the replicates' fates. Ask for 'fate'")
-        else:
-            hint = suggestion(name, dict.fromkeys([*known, *_MENDS]))
-            found.append(f"there is no variable '{name[:60]}'. {hint}")
-    return found
 
 
 def notes_on_keep(recipe: Recipe) -> list[str]:
     """A note on each key under [record] whose results `keep` leaves out."""
-    record = recipe.settings.record
+    record, used = recipe.settings.record, recipe.settings.mentioned
     return [
         f"{key} under [record] stores nothing, since keep leaves out {results[0]}"
         for key, results in _SERVED.items()
-        if record.keep and getattr(record, key) and set(results).isdisjoint(record.keep)
+        if record.keep and getattr(record, key) and used.isdisjoint(results)
     ]
 
 
 def left_out(recipe: Recipe, names: Iterable[str]) -> list[str]:
     """Those of these results that the sweep's cube would hold, but for `keep`."""
-    keep = recipe.settings.record.keep
+    keep = recipe.settings.kept
     return (
         [name for name in names if name not in keep and name in recordable(recipe)] if keep else []
     )

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 from sweep.errors import InputError
 from sweep.evaluate.request import Request
+from sweep.plan.own_results import MEAN_TAKEN, names_in
 from sweep.plan.plan import Config, Plan, read_plan
 from sweep.plan.settings import read_variable_names
 from sweep.reading.section import Mistakes, as_list, shown
-from sweep.results.keeping import mistakes_in_keep
+from sweep.results.checking import check_results, notes_on_spans
 from sweep.running.sources import document_of, is_builtin, is_stored
 from sweep.store.view import is_dataset
 
@@ -30,8 +31,14 @@ def read_function(
     mistakes.raise_any()
     sweep = config if "model" in document_of(config) else {"model": config}
     plan = read_plan(sweep, {"record.keep": wanted}, names)
-    for mistake in mistakes_in_keep(plan.recipe):
-        mistakes.add(("outputs",), mistake)
-    mistakes.raise_any()
+    results = plan.recipe.settings.results
+    if means := [text for text in wanted if MEAN_TAKEN in names_in([text], results)]:
+        raise InputError(
+            f"outputs: {means[0]} takes a mean, but each point is one run. Ask for what is inside "
+            "the mean, and average the points yourself"
+        )
+    check_results(plan, ("outputs",))
     request = Request.of(plan.recipe, dict.fromkeys(["status", *wanted]))
-    return plan, replace(request, checks_inputs=True)
+    totals = [names_in([text], results) for text in wanted if text != "pulse_count"]
+    notes = dict.fromkeys(x for used in totals for x in notes_on_spans(plan.recipe, used))
+    return replace(plan, notes=[*plan.notes, *notes]), replace(request, checks_inputs=True)

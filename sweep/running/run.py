@@ -143,7 +143,7 @@ def cube_to_reuse(plan: Plan, options: Options, target: Folder | None = None) ->
     """The older cube that was asked for, if it suits the plan and its cells may be copied."""
     if options.reuse is None:
         return None
-    from sweep.store.reuse import check_reusable, must_be_computed_afresh
+    from sweep.store.reuse import check_reusable, lacks_integral_rate, must_be_computed_afresh
 
     source = options.reuse
     old = store_of(source) if isinstance(source, xr.Dataset) else load_cube(folder_at(source))
@@ -156,6 +156,13 @@ def cube_to_reuse(plan: Plan, options: Options, target: Folder | None = None) ->
         warnings.warn(
             f"No cell of {old.folder.url} is reused, since {_judged_by(old)}. They are all "
             "computed afresh, so that no verdict of that rule is passed on.",
+            stacklevel=5,
+        )
+        return None
+    if lacks_integral_rate(old, plan.recipe):
+        warnings.warn(
+            f"No cell of {old.folder.url} is reused, since an earlier version made it, without "
+            "integral_rate. To reuse them, list the other variables in keep under [record].",
             stacklevel=5,
         )
         return None

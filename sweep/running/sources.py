@@ -13,10 +13,11 @@ from sweep.errors import InputError
 from sweep.model.sources import builtin_models, find_model
 from sweep.plan.axes import REPLICATE
 from sweep.plan.plan import Config, Plan, read_plan
-from sweep.reading.section import Mistakes, as_integer
+from sweep.reading.section import as_integer
 from sweep.reading.toml import read_toml
 from sweep.results.catalogue import kept_verdicts
-from sweep.results.keeping import mistakes_in_keep, notes_on_keep
+from sweep.results.checking import check_results, notes_on_results
+from sweep.results.keeping import notes_on_keep
 from sweep.running.rows import (
     ROW_DIMS,
     require_values,
@@ -30,6 +31,7 @@ from sweep.store.replan import plan_of
 from sweep.store.view import CubeView, is_dataset, view_of
 
 Source = Config | xr.Dataset
+_ONLY_MAPPED = "A run leaves [optimize] aside. To search for the best policy, use `sweep optimize`"
 _USUAL_FAN = 100  # replicates: more would only darken the figure
 
 
@@ -54,11 +56,18 @@ def _view(source: Source) -> CubeView:
 def sweep_plan(source: Source, overrides: Mapping[str, Any] | None = None) -> Plan:
     """The plan of a sweep file or dict, or the one that gives a cube's cells again."""
     plan = _read(source, overrides)
-    mistakes = Mistakes(plan.places)
-    for mistake in mistakes_in_keep(plan.recipe):
-        mistakes.add(("record", "keep"), mistake)
-    mistakes.raise_any()
-    return replace(plan, notes=[*plan.notes, *notes_on_keep(plan.recipe)])
+    check_results(plan)
+    notes = [*plan.notes, *notes_on_keep(plan.recipe), *notes_on_results(plan.recipe)]
+    return replace(plan, notes=notes + [_ONLY_MAPPED] * bool(plan.recipe.settings.optimize))
+
+
+def search_plan(config: Config, overrides: Mapping[str, Any] | None = None) -> Plan:
+    """The plan of a sweep with [optimize]. The parameters to search over are swept, on no axis."""
+    if is_dataset(config) or is_stored(config):
+        raise InputError("optimize takes a sweep file with [optimize], and not a cube")
+    plan = read_plan(config, overrides, is_optimized=True)
+    check_results(plan)
+    return replace(plan, notes=[*plan.notes, *notes_on_results(plan.recipe)])
 
 
 def _read(source: Source, overrides: Mapping[str, Any] | None) -> Plan:
@@ -103,7 +112,7 @@ def _point_plan(source: Source, overrides: Mapping[str, Any]) -> tuple[Plan, lis
     document = document_of(source)
     if "model" in document and document.keys() & {*ROW_DIMS, "starts"}:
         return _cell_of_rows(source, overrides), None
-    plan = sweep_plan(source if "model" in document else {"model": source}, overrides)
+    plan = _read(source if "model" in document else {"model": source}, overrides)
     require_values(_unfixed(plan), {})
     return plan, None
 
@@ -118,10 +127,10 @@ def _cell_of_rows(source: Source, overrides: Mapping[str, Any]) -> Plan:
     keys = [name for name in given if "." in name.partition("[")[0] or name == REPLICATE]
     settings = {key: given.pop(key) for key in keys}
     try:
-        whole = sweep_plan(source, settings)
+        whole = _read(source, settings)
     except InputError:  # the file may be sound only with the values that were set
         values = {name: x for name, x in given.items() if name not in ROW_DIMS.values()}
-        whole = sweep_plan(source, settings | values)
+        whole = _read(source, settings | values)
     rows = rows_of_plan(whole)
     given = with_rows_chosen(rows, given, whole.recipe.swept)
     require_values([name for name in _unfixed(whole) if name not in given], rows)

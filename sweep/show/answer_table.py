@@ -6,6 +6,7 @@ import pyarrow as pa
 import xarray as xr
 
 from kernels.fates.rule import outcome_name
+from sweep.analysis.answers import ROWS
 from sweep.analysis.selection import meanings
 from sweep.errors import require_known
 from sweep.show.tidy import LOGICALS, spreadsheet_text
@@ -14,17 +15,17 @@ from sweep.show.tidy import LOGICALS, spreadsheet_text
 def answer_table(answer: xr.Dataset, along: str | None, is_for_spreadsheets: bool) -> pa.Table:
     """A row for each cell, and each place along a dimension that only some variables have.
 
-    By default that is the first such dimension. One without labels is taken to be padded with NaN,
-    and the padding is left out, though every cell keeps a row.
+    By default that is the first such dimension, unless the answer asks for none. One without labels
+    is taken to be padded with NaN, and the padding
+    is left out, though every cell keeps a row.
     """
     arrays = list(answer.data_vars.values())
     cells = [dim for dim in arrays[0].dims if all(dim in x.dims for x in arrays)]
     further = [str(dim) for x in arrays for dim in x.dims if dim not in cells]
-    along = (
-        next(iter(further), None)
-        if along is None
-        else require_known("table", along, dict.fromkeys(further))
-    )
+    if along is not None:
+        along = require_known("table", along, dict.fromkeys(further))
+    elif ROWS not in answer.attrs:
+        along = next(iter(further), None)
     dims = list(next((x.dims for x in arrays if along in x.dims), cells))
     kept = answer.drop_dims([dim for dim in answer.dims if dim not in dims])
     kept = kept if dims else kept.expand_dims("row")

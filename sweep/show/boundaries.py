@@ -1,4 +1,4 @@
-"""A species' boundary, drawn over a map."""
+"""A boundary, drawn over a map."""
 
 from typing import Literal
 
@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib import patheffects
 from matplotlib.lines import Line2D
 
-from sweep.analysis.boundary import part_names
+from sweep.analysis.crossings import part_names
 from sweep.analysis.selection import nearest
 from sweep.errors import InputError
 from sweep.show.canvas import Panel
@@ -44,6 +44,7 @@ def _draw_lines(
 ) -> None:
     along, names = boundary.attrs["along"], part_names(boundary)
     crossing = names["crossing"]
+    side_name = "holds_above" if "where" in boundary.attrs else "survives_above"
     for axes, where in found:
         cell = frame.cube.isel(where)
         others = {str(d): cell[d].item() for d in boundary.dims if d not in (across, crossing)}
@@ -54,7 +55,7 @@ def _draw_lines(
         is_upright = along == frame.axes[1]
         counts = np.isfinite(lines[names["low"]].values).sum(axis=0)
         for value, low, high, side in zip(
-            *(lines[names[n]].values for n in ("value", "low", "high", "survives_above")),
+            *(lines[names[n]].values for n in ("value", "low", "high", side_name)),
             strict=True,
         ):
             # Neighbours are joined only where they are plainly on the same branch.

@@ -45,6 +45,20 @@ class Canvas:
         self.panels = [(axes, {})]
         return axes
 
+    @property
+    def is_given(self) -> bool:
+        """Whether there is only the user's Axes to draw on."""
+        return self._given is not None
+
+    def stacked(self, count: int) -> list[Axes]:
+        """Make panels one above the other, which share their x."""
+        if self._given:
+            return [self.single((0, 0))]
+        self.figure.set_size_inches(6.4, 1.2 + 1.7 * count if count > 1 else 4.0)
+        column = self.figure.subplots(count, sharex=True, squeeze=False)[:, 0]
+        self.panels = [(axes, {}) for axes in column]
+        return list(column)
+
     def small_multiples(
         self, frame: Frame, height: float | None = None, width: float = 0.0
     ) -> list[Panel]:

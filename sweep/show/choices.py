@@ -8,6 +8,9 @@ class Default(str):
     """An argument that was left out, though it equals one that may be given."""
 
 
+UNLESS_TOO_MANY, OF_A_SPECIES = Default("outcome"), Default("fate")
+
+
 @dataclass(frozen=True)
 class Choices:
     variable: str | None  # None if it was left out

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from sweep.model.pulses import EFFECTS
 from sweep.show.labels import with_units
 from sweep.show.wording import some_of
 from sweep.store.view import CubeView
@@ -29,8 +30,11 @@ def equation_rows(model: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         if pulse is False:
             yield f"pulse {name}:", "none"
             continue
-        schedule = [f"{key} {value}" for key, value in pulse.items() if key not in ("set", "doc")]
-        changes = (f"{state} → {value}" for state, value in pulse.get("set", {}).items())
+        schedule = [
+            f"{key} {value}" for key, value in pulse.items() if key not in (*EFFECTS, "doc")
+        ]
+        changes = [f"{state} → {value}" for state, value in pulse.get("set", {}).items()]
+        changes += [f"{total} gains {value}" for total, value in pulse.get("add", {}).items()]
         yield f"{', '.join([f'pulse {name}', *schedule])}:", ";  ".join(changes)
     for title, form in (("define", "{} ="), ("species", "species {} ="), ("integrals", "{} = ∫")):
         for name, text in model.get(title, {}).items():

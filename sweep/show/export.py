@@ -1,30 +1,32 @@
 """A cube as tidy CSV or Parquet, or as NetCDF, written a block at a time."""
 
 import math
+import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import dask
 import pyarrow as pa
 import xarray as xr
 from pyarrow import csv, parquet
 
 from sweep.analysis.answers import answer_of
 from sweep.analysis.certainty import with_certainty
+from sweep.analysis.compute import computed, is_an_expression, means_of, warn_of_spans, with_results
 from sweep.analysis.naming import distinct_names
 from sweep.analysis.risk import doubt_about_risks, over_replicates, risks
 from sweep.errors import InputError, require_known
+from sweep.plan.axes import REPLICATE
+from sweep.plan.settings import read_variable_names
 from sweep.results.catalogue import RISKS, recordable
-from sweep.results.conventions import for_netcdf
 from sweep.running.estimate import size_in_words
 from sweep.show.answer_table import answer_table
 from sweep.show.choices import Default
 from sweep.show.framing import thinned
-from sweep.show.output import check_target, replacing
 from sweep.show.tidy import RECORDED, TABLES, TidyTable
 from sweep.store.folders import Location
+from sweep.store.output import check_target, replacing, write_netcdf
 from sweep.store.view import Cube, CubeView, view_of
 
 FORMATS = (".csv", ".parquet", ".nc")
@@ -35,7 +37,13 @@ _WIDEST_VALUE = 25  # characters of a number, with its comma
 _RECORDED_BY = {"trajectory": "times = [0, 1]", "strobe": "pulses = 64"}
 
 
-def export(cube: Cube, path: Location, *, table: str = USUAL_TABLE) -> None:
+def export(
+    cube: Cube,
+    path: Location,
+    *,
+    table: str = USUAL_TABLE,
+    variable: str | Sequence[str] | None = None,
+) -> None:
     """Write a cube for R, MATLAB or a spreadsheet.
 
     Args:
@@ -50,6 +58,7 @@ def export(cube: Cube, path: Location, *, table: str = USUAL_TABLE) -> None:
             over 100 MB is announced by a warning before it is written. Beside each fate,
             `certainty` says whether it is shown or only likely, for an older cube too. Of an
             answer, it names the dimension that has a row for each place, such as "start".
+        variable: in place of a table, some results or expressions, with a row for each cell.
 
     Example:
         >>> import pandas
@@ -58,9 +67,16 @@ def export(cube: Cube, path: Location, *, table: str = USUAL_TABLE) -> None:
         ['extinct', 'persistent']
     """
     target = check_target(path, FORMATS)
-    if (answer := answer_of(cube)) is not None:
+    answer = answer_of(cube)
+    if variable is not None:
+        if answer is not None or table is not USUAL_TABLE:
+            raise InputError("variables are chosen from a cube, and in place of a table")
+        return _export_chosen(view_of(cube), read_variable_names(variable), target)
+    if answer is not None:
         return _export_answer(answer, target, None if table is USUAL_TABLE else table)
     view = with_certainty(view_of(cube))
+    means = means_of(view)
+    view = replace(view, dataset=view.dataset.assign(means), own=view.own | means.keys())
     require_known("table", table, [*TABLES, "replicates"])
     shows_risk = view.has_replicates and view.has("fate") and table == "species"
     table = "species" if table == "replicates" else table
@@ -84,6 +100,33 @@ def export(cube: Cube, path: Location, *, table: str = USUAL_TABLE) -> None:
             _write_rows(TidyTable(view, table, temporary.suffix == ".csv").batches(), temporary)
 
 
+def _export_chosen(view: CubeView, texts: list[str], target: Path) -> None:
+    if not texts:
+        raise InputError("name at least one variable")
+    view = with_certainty(view) if "certainty" in texts else view
+    worked_out = {x: computed(view, x) for x in texts if is_an_expression(view, x)}
+    known = [*map(str, view.dataset.data_vars), *recordable(view.recipe)]
+    plain = [require_known("variable", x, known) for x in texts if x not in worked_out]
+    if recorded := {*RECORDED} & {*plain}:
+        raise InputError(f"{recorded.pop()} has a table of its own. Ask for that, or for one value")
+    for text in texts:
+        warn_of_spans(view, text)
+    arrays = {x: view.dataset[x] if x in view.own else view.variable(x) for x in plain}
+    arrays = {
+        x if x in worked_out or x in view.own else view.name_of(x): (arrays | worked_out)[x]
+        for x in texts
+    }
+    chosen = with_results(view, arrays)
+    dataset = chosen.dataset[list(dict.fromkeys(["status", *arrays]))]
+    chosen = replace(chosen, dataset=dataset, own=view.own | worked_out.keys())
+    with replacing(target) as temporary:
+        if temporary.suffix == ".nc":  # where a slash would begin a group
+            safe = {x: re.sub(" ?/ ?", " over ", x) for x in worked_out if "/" in x}
+            write_netcdf(dataset.rename_vars(safe), temporary)
+        else:
+            _write_rows(TidyTable(chosen, None, temporary.suffix == ".csv").batches(), temporary)
+
+
 def _export_answer(answer: xr.Dataset, target: Path, along: str | None) -> None:
     with replacing(target) as temporary:
         if temporary.suffix == ".nc":
@@ -103,8 +146,13 @@ def _risks_beside(view: CubeView) -> dict[str, xr.DataArray]:
 
 
 def _only_risks(view: CubeView) -> CubeView:
-    averaged = over_replicates(view)
-    return replace(averaged, dataset=averaged.dataset[["status", *map(view.name_of, RISKS)]])
+    """The risks, and the user's variables that have one value for all the replicates."""
+    averaged, names = over_replicates(view), ["status", *map(view.name_of, RISKS)]
+    own = view.recipe.settings.means.keys() & view.own
+    means = {
+        name: view.dataset[name] for name in sorted(own) if REPLICATE not in view.dataset[name].dims
+    }
+    return replace(averaged, dataset=averaged.dataset[names].assign(means), own=frozenset(means))
 
 
 def _announce_size(view: CubeView, table: str) -> None:
@@ -135,17 +183,6 @@ def _csv_bytes(view: CubeView, table: str) -> float:
     counter = pa.MockOutputStream()
     csv.write_csv(rows, counter, csv.WriteOptions(include_header=False))
     return float(counter.size() / len(rows) * TidyTable(view, table, True).rows)
-
-
-def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
-    names = {n: c.astype(object) for n, c in dataset.coords.items() if c.dtype.kind == "T"}
-    dataset = dataset.assign_coords(names).drop_encoding().copy()
-    spaced = [name for name in dataset.coords if " " in str(name) and name not in dataset.dims]
-    dataset = dataset.reset_coords(spaced)  # NetCDF lists coordinates with spaces between them
-    for variable in dataset.variables.values():
-        variable.attrs = for_netcdf(variable.attrs, variable.dtype)
-    with dask.config.set(scheduler="synchronous"):
-        dataset.to_netcdf(path, engine="h5netcdf")
 
 
 def _write_rows(batches: Iterator[pa.Table], path: Path) -> None:

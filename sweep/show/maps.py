@@ -32,6 +32,7 @@ from sweep.show.labels import (
     variable_label,
 )
 
+WHERE_MISSING = "where_missing"  # an attribute: the key's words for the cells that hold NaN
 _PENDING_HATCH = "////"
 _RING: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 4, "color": BLUE}
 _RING |= {"markerfacecolor": WHITE, "markeredgewidth": 0.7, "label": stipple.LIKELY}
@@ -51,7 +52,7 @@ def draw_map(
         kinds = failure_gaps(array.values, status.values)
     else:
         is_open = is_count or array.attrs.get("long_name") == SURVIVAL_TITLE
-        word = "undecided" if is_open else "no value"
+        word = "undecided" if is_open else array.attrs.get(WHERE_MISSING, "no value")
         kinds = gaps(array.values, status.values, word, view.is_pooled)
     data = xr.Dataset({"value": array, "kind": array.copy(data=kinds.index)})
     is_dotted = np.zeros(array.shape, bool)

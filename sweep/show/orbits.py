@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from kernels.codes import Status
-from sweep import api
 from sweep.analysis.answers import ANSWER, answer_of, part
 from sweep.analysis.selection import nearest
+from sweep.api import cubes as api
 from sweep.errors import InputError, require_known
 from sweep.show.bifurcation import is_pinned
 from sweep.show.branches import Key, draw_branches, draw_curves, draw_points

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import matplotlib
@@ -11,43 +10,28 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kernels.codes import Status
-from kernels.fates.rule import JUDGED
-from sweep import api
 from sweep.analysis.answers import ANSWER, answer_of
 from sweep.analysis.attractors.scope import why_no_attractors
-from sweep.analysis.blocks import compute
 from sweep.analysis.certainty import with_certainty
+from sweep.analysis.compute import drawn_dims, expression_for
+from sweep.analysis.conditions import is_a_condition
 from sweep.analysis.failures import failure_of
-from sweep.analysis.outcomes import is_cut, shows_too_many
-from sweep.analysis.risk import (
-    DERIVED,
-    doubt_about_risks,
-    means,
-    most_varied_species,
-    over_replicates,
-    require_source,
-    titled_as_a_mean,
-    worst_status,
-)
 from sweep.analysis.selection import nearest
 from sweep.analysis.simulate import CellFailed, time_course
+from sweep.api import cubes as api
 from sweep.errors import InputError, require_known
 from sweep.plan.axes import REPLICATE
-from sweep.results.catalogue import RESULTS, RISKS
-from sweep.results.keeping import require_kept
 from sweep.running.sources import cell_plan
 from sweep.show.attractors import draw_attractors, one_cell_of
 from sweep.show.bifurcation import bifurcation_frame, draw_bifurcation
 from sweep.show.boundaries import draw_boundary
 from sweep.show.canvas import Canvas
-from sweep.show.choices import Caption, Choices, Default
+from sweep.show.choices import UNLESS_TOO_MANY, Caption, Choices, Default
 from sweep.show.course import draw_course
 from sweep.show.fans import draw_fan
-from sweep.show.framing import Frame, choose_frame
+from sweep.show.framing import Frame
 from sweep.show.labels import STYLE
-from sweep.show.lean import completed, in_place_of_fates
-from sweep.show.maps import draw_map
+from sweep.show.mapped import draw_mapped
 from sweep.show.orbits import (
     add_branches,
     add_curves,
@@ -56,11 +40,10 @@ from sweep.show.orbits import (
     draw_bifurcations,
     frame_for_branches,
 )
-from sweep.show.output import PICTURES, check_target, replacing
 from sweep.show.phase import draw_phase
-from sweep.show.starts import SURVIVAL, likely_points, outcome_frame, survival_frame
-from sweep.show.verdicts import likely_cells
+from sweep.show.policies import draw_policies
 from sweep.store.folders import Location
+from sweep.store.output import PICTURES, check_target, replacing
 from sweep.store.view import Cube, CubeView, view_of
 
 KINDS = ("map", "bifurcation", "course", "phase", "basins")
@@ -68,9 +51,9 @@ KINDS = ("map", "bifurcation", "course", "phase", "basins")
 _DRAWERS: dict[str, Callable[[Canvas, xr.Dataset, Choices], Caption]] = {
     "attractors": draw_attractors,
     "bifurcations": draw_bifurcations,
+    "optimize": draw_policies,
 }
 _DRAWN_TOLERANCE = 1e-4  # of a boundary: finer than its line
-UNLESS_TOO_MANY, OF_A_SPECIES = Default("outcome"), Default("fate")
 
 
 def plot(
@@ -91,13 +74,14 @@ def plot(
     ax: Axes | None = None,
     bifurcations: bool | Cube = False,
 ) -> Figure:
-    """Draw a cube, or the result of `simulate`, `attractors` or `bifurcations`.
+    """Draw a cube, or the result of `simulate`, `attractors`, `bifurcations` or `optimize`.
 
     Args:
         cube: a dataset or a path.
         path: a name ending in .png, .svg or .pdf, to save the figure as.
-        variable: the result to map. If none is given, it is the outcome, or the richness where
-            outcomes are too many to tell apart. With replicates it is the `probability` of
+        variable: the result or the expression to map. If none is given, it is the outcome, or the
+            richness where outcomes are too many to tell apart.
+            With replicates it is the `probability` of
             extinction, and a quantity is their mean. Where `keep` has left those out, it is
             another that the cube holds. Dots mark the verdicts that are only likely. With starts,
             the outcome is marked where it depends on them, and `survival` is the share from which
@@ -108,7 +92,8 @@ def plot(
             they are species or states, and for basins they are states.
         row, col: grid axes for small multiples.
         select: the nearest value of other axes, and a `species` or `state` where one is needed.
-        boundary: a species whose boundary along y to find and draw, or a result of `boundary`.
+        boundary: a species or a condition whose boundary along y to find and draw, or a result of
+            `boundary`.
         level: the risk at that boundary, as for `boundary`.
         log: whether the values go on a log scale; by default, if they span a wide range.
         title: by default, where the axes not shown are held.
@@ -174,7 +159,7 @@ def _draw_cube(
         return _draw_diagram(canvas, view, choices)
     pools_starts = bool(view.start_dim) and view.start_dim not in choices.named
     pools_starts &= varying != [view.start_dim] and not view.recipe.model.has_chance
-    frame, (slices, notes) = _draw_map(
+    frame, (slices, notes) = draw_mapped(
         canvas, view, variable, choices, boundary, pools, pools_starts
     )
     if isinstance(boundary, str):
@@ -184,7 +169,8 @@ def _draw_cube(
         keys += draw_boundary(frame, canvas.panels, boundary)
         risk = boundary.attrs.get("level")
         line = f"a risk of {risk:g} to" if risk else "boundary of"
-        slices = [*slices, *[f"line: {line} {boundary.attrs['species']}"] * (not keys)]
+        subject = boundary.attrs.get("where") or boundary.attrs["species"]
+        slices = [*slices, *[f"line: {line} {subject}"] * (not keys)]
     if choices.bifurcations is not False:
         if len(frame.axes) < 2:
             raise InputError("along one axis, bifurcations are drawn on the kind 'bifurcation'")
@@ -213,40 +199,6 @@ def _draw_diagram(canvas: Canvas, view: CubeView, choices: Choices) -> Caption:
     return Caption(frame.slices, frame.notes)
 
 
-def _draw_map(
-    canvas: Canvas, view: CubeView, variable: str, choices: Choices,
-    boundary: str | xr.Dataset | None, pools: bool, pools_starts: bool,
-) -> tuple[Frame, Caption]:  # fmt: skip
-    """`pools` and `pools_starts` say whether it may sum up the replicates, and the starts."""
-    choose = partial(choose_frame, axes=(choices.x, choices.y), row=choices.row, col=choices.col)
-    variable, select, chosen = _among_the_kept(view, variable, choices.select, pools)
-    is_survival = variable == SURVIVAL or (pools_starts and variable is OF_A_SPECIES)
-    is_over_starts = variable not in view.own and (
-        is_survival or (pools_starts and variable == "outcome")
-    )
-    if is_over_starts:
-        select = (
-            {"species": boundary} | select if is_survival and isinstance(boundary, str) else select
-        )
-        variable, frame = (survival_frame if is_survival else outcome_frame)(view, select, choose)
-    elif variable in view.own and not isinstance(variable, Default):
-        named = choices.named if boundary is None else view.dims
-        frame = choose(_for_the_user(view, variable, named, pools), variable, select=select)
-    elif (pools and not _is_a_code(view, variable)) or variable in (*DERIVED, "risk"):
-        select = {"species": boundary} | select if isinstance(boundary, str) else select
-        variable, frame = _risk_frame(view, variable, select, choose)
-    else:
-        variable, frame = _map_frame(view, variable, partial(choose, view, select=select))
-    if not frame.axes:
-        raise InputError("no axis is left for the side of the figure")
-    is_verdict = variable in JUDGED and variable not in view.own and not is_over_starts
-    is_likely, remarks = likely_cells(frame, variable) if is_verdict else (None, [])
-    if is_over_starts:
-        is_likely = likely_points(view, frame, variable)
-    draw_map(canvas, frame, variable, choices.log, is_likely)
-    return frame, Caption(frame.slices, [*chosen, *frame.notes, *remarks])
-
-
 def _draw_basins(canvas: Canvas, view: CubeView, choices: Choices) -> Caption:
     """Find the attractors of the one cell that is shown, and draw their basins."""
     select = {name: x for name, x in choices.select.items() if name not in ("species", "state")}
@@ -256,97 +208,17 @@ def _draw_basins(canvas: Canvas, view: CubeView, choices: Choices) -> Caption:
     return Caption(caption.slices, [*caption.notes, *drawn.notes])
 
 
-def _among_the_kept(
-    view: CubeView, variable: str, select: dict[str, Any], pools: bool
-) -> tuple[str, dict[str, Any], list[str]]:
-    """The variable and the selection for a cube with `keep`, and notes on what was chosen."""
-    if not view.is_lean:
-        return variable, select, []
-    notes = []
-    if isinstance(variable, Default):
-        if not (other := in_place_of_fates(view, select.get("species"), pools)):
-            return variable, select, []
-        variable, notes = other, [f"The cube has not kept fate, so this shows {other}."]
-    select, added = completed(view, variable, select)
-    return variable, select, notes + added
-
-
-def _map_frame(view: CubeView, variable: str, choose: Callable[[str], Frame]) -> tuple[str, Frame]:
-    """The variable that is to be mapped, and its frame."""
-    if variable in view.own:  # it was not asked for, so only the cube's own will do
-        view.require(variable)
-    if variable is not UNLESS_TOO_MANY:
-        return variable, choose(variable)
-    if not is_cut(view) and not shows_too_many((frame := choose("outcome")).view):
-        return "outcome", frame
-    frame = choose("richness")
-    note = "The outcomes are too many to tell apart, so this shows the richness."
-    return "richness", replace(frame, notes=[note, *frame.notes])
-
-
-def _for_the_user(view: CubeView, variable: str, named: list[Any], pools: bool) -> CubeView:
-    """The view in which to map a variable of the user's own.
-
-    It is not held at any value of an axis that it lacks, since it sums up all the cells along that.
-    """
-    array = view.dataset[variable]
-    kept = {dim for name in named if name in view.dataset.coords for dim in view.dataset[name].dims}
-    if lacking := [dim for dim in view.dims if dim not in (*array.dims, *kept)]:
-        status = worst_status(view.variable("status"), lacking)
-        view = replace(view, dataset=view.dataset.drop_dims(lacking).assign(status=status))
-    if pools and REPLICATE in array.dims and array.dtype.kind == "f":
-        return means(view, {variable: titled_as_a_mean(array)})
-    return view
-
-
-def _is_a_code(view: CubeView, variable: str) -> bool:
-    """Whether a variable that was asked for has no mean, and so is shown for one replicate."""
-    is_given = not isinstance(variable, Default) and variable != "richness"
-    return is_given and view.gives(variable) and view.variable(variable).dtype.kind != "f"
-
-
-def _risk_frame(
-    view: CubeView, variable: str, select: dict[str, Any], choose: Callable[..., Frame]
-) -> tuple[str, Frame]:
-    """The same, over the replicates."""
-    if isinstance(variable, Default) or variable == "risk":
-        variable = "probability"
-    variable, notes = "mean_richness" if variable == "richness" else variable, []
-    require_source(view, variable)
-    if variable in RESULTS and not view.gives(variable):
-        require_kept(view.recipe, variable)
-    averaged = over_replicates(view)
-    if variable in RISKS and "species" not in select and len(view.species) > 1:
-        select = select | {"species": most_varied_species(averaged)}
-        notes.append(f"This is the risk to {select['species']}, which varies most.")
-    elif variable in RESULTS and "species" not in RESULTS[variable].dims:
-        select = {name: value for name, value in select.items() if name != "species"}
-    frame = choose(averaged, variable, select=select)
-    if variable in RISKS and all(map(view.is_signed, frame.view.species)):
-        raise InputError(f"'{frame.view.species[0]}' is built on a signed state, so it has no risk")
-    if not view.has("fate"):
-        return variable, frame
-    frame = replace(frame, view=replace(frame.view, dataset=_loaded(frame)))
-    if (frame.cube.status > Status.OK).any():
-        notes.append(doubt_about_risks(view.isel(frame.positions)))
-        notes.append("The variables low and high give the ends of those intervals.")
-    count, replicates = frame.view.variable("count"), view.dataset.sizes.get(REPLICATE, 1)
-    if short := int(((frame.cube.status == Status.OK) & (count > 0) & (count < replicates)).sum()):
-        notes.append(f"At {short:,} points, some replicates are pending, and are left out.")
-    return variable, replace(frame, notes=[*notes, *frame.notes])
-
-
-def _loaded(frame: Frame) -> xr.Dataset:
-    """A frame's cells with the risks in memory, so that its replicates are read only once."""
-    names = ["status", *map(frame.view.name_of, RISKS)]
-    return frame.cube.assign(compute(frame.cube[names])[0].data_vars)
-
-
 def _find_boundary(
     view: CubeView, frame: Frame, species: str, level: float | None, select: dict[str, Any]
 ) -> xr.Dataset:
     """Find a boundary for the cells that are shown, though the frame may show another species."""
     positions = dict(frame.positions)
+    if is_a_condition(view, species):
+        drawn = drawn_dims(view) if expression_for(view, species).has_mean else []
+        cells = view.dataset.isel({dim: at for dim, at in positions.items() if dim not in drawn})
+        if unshown := {*view_of(cells).dims} - {*drawn, *frame.view.dims}:
+            raise InputError(f"the condition varies with {unshown.pop()}. Put it in mean(...)")
+        return api.boundary(cells, where=species, along=frame.axes[-1], tolerance=_DRAWN_TOLERANCE)
     if view.recipe.model.has_chance:  # it takes every replicate, though the frame may show one
         positions.pop(REPLICATE, None)
     elif view.start_dim and view.start_dim not in select:  # and likewise every start

@@ -16,10 +16,10 @@ from sweep.show import wording
 from sweep.show.description import equation_rows, parameter_rows
 from sweep.show.influence import lacks_main_result, main_influence
 from sweep.show.markup import items, table_rows, text
-from sweep.show.output import check_target, replacing
 from sweep.show.plot import plot
 from sweep.show.report_map import map_data
 from sweep.store.folders import Location
+from sweep.store.output import check_target, replacing
 from sweep.store.view import Cube, CubeView, view_of
 
 _PAGE = Path(__file__).parent / "page"

@@ -11,7 +11,7 @@ import xarray as xr
 from kernels.codes import OPEN, Status
 from kernels.symbolic.expressions import leaf
 from sweep.analysis.blocks import map_blocks
-from sweep.analysis.boundary import part_names
+from sweep.analysis.crossings import part_names
 from sweep.analysis.naming import distinct_names
 from sweep.analysis.outcomes import has_every_fate, is_cut, name_outcomes
 from sweep.analysis.selection import meanings
@@ -40,10 +40,11 @@ def spreadsheet_text(text: str) -> str:
 
 
 class TidyTable:
-    """One of the TABLES of a cube, made a batch of rows at a time."""
+    """One of the TABLES of a cube, or else a row for each cell, made a batch of rows at a time."""
 
-    def __init__(self, view: CubeView, table: str, is_for_spreadsheets: bool) -> None:
-        self.inner, self.dims, self.view, self.cube = TABLES[table], view.dims, view, view.dataset
+    def __init__(self, view: CubeView, table: str | None, is_for_spreadsheets: bool) -> None:
+        self.inner = TABLES[table] if table else []
+        self.dims, self.view, self.cube = view.dims, view, view.dataset
         self.safe = spreadsheet_text if is_for_spreadsheets else str
         self.is_for_spreadsheets = is_for_spreadsheets
         self.cube = _compact(view) if table == "compact" else self.cube
@@ -67,7 +68,7 @@ class TidyTable:
             if (coordinate.dims or ("",)) == (dim,)
         ]
         wanted = [title for name in self.names for title in self._column_names(name)]
-        self.titles = distinct_names(wanted, (name for name, _ in self.labels))
+        self.titles = distinct_names([*map(self.safe, wanted)], (name for name, _ in self.labels))
 
     @property
     def rows(self) -> int:
@@ -213,14 +214,15 @@ def course_table(course: xr.Dataset) -> pd.DataFrame:
 
 
 def boundary_table(boundary: xr.Dataset) -> pd.DataFrame:
-    """A row for each change of fate. Its place is in a column named after the axis searched."""
+    """A row for each change. Its place is in a column named after the axis searched."""
     names = part_names(boundary)
     rows = boundary.to_dataframe().dropna(subset=names["low"]).reset_index()
     table = rows.drop(columns=names["crossing"])
-    side, method = (table.pop(names[part]) for part in ("survives_above", "method"))
+    verb = "holds" if "where" in boundary.attrs else "survives"
+    side, method = (table.pop(names[part]) for part in (f"{verb}_above", "method"))
     along = boundary.attrs["along"]
     low, high, survives, how = distinct_names(
-        ["low", "high", "survives", "method"], [*boundary.coords, along]
+        ["low", "high", verb, "method"], [*boundary.coords, along]
     )
     table = table.rename(columns={names["value"]: along, names["low"]: low, names["high"]: high})
     table[survives] = np.where(side, "above", "below")

@@ -21,19 +21,7 @@ AS_COMPUTED = {"source": "pulsesweep"}
 
 
 def open_cube(store: Location) -> xr.Dataset:
-    """Open a stored cube. Unlike plain xarray, refuse one that has lost files.
-
-    Args:
-        store: a folder or URL. The cube may be partial, or still being written.
-
-    Returns:
-        A lazy dataset, in which cells that are pending hold no values.
-
-    Example:
-        >>> _ = sweep.run({"model": "malthus", "grid": {"a": [0.2, 1]}}, "malthus.zarr")
-        >>> sweep.open("malthus.zarr").final.dims
-        ('a', 'state')
-    """
+    """Open a stored cube lazily. Unlike plain xarray, refuse one that has lost files."""
     return open_stored(store, with_dask=True)
 
 
@@ -111,6 +99,7 @@ def in_memory(plan: Plan, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
         {
             variable.name: (dims + variable.dims, arrays[name], variable.attrs, AS_COMPUTED)
             for name, variable in described
+            if name in arrays
         },
         schema.coordinates(plan),
         schema.attributes(plan),

@@ -30,11 +30,12 @@ def sweep_differences(old: Plan, new: Plan) -> list[str]:
 
 
 def recipe_differences(old: Recipe, new: Recipe) -> list[str]:
-    """What differs between two recipes, apart from `longest`, `keep`, starts and values."""
+    """What differs between two recipes, apart from `longest`, starts, values and what is kept."""
     before, after = _content(old), _content(new)
     for content in before, after:
         content["parameters"] = {}
         content.pop("starts", None)  # start 0 is the same whatever they are
+        content.pop("results", None)
         content["time"].pop("longest", None)
         content["record"].pop("keep", None)
     found = list(_compare(before, after, ()))
@@ -43,6 +44,8 @@ def recipe_differences(old: Recipe, new: Recipe) -> list[str]:
     ):
         if _tie(old, name) is not _tie(new, name):
             found.append(f"parameters.{name} is tied differently")
+    gone = {*old.swept} & old.settings.mentioned - {*new.system.inputs, *old.model.parameters}
+    found += [f"{name} was swept, and is no longer a parameter" for name in sorted(gone)]
     return found
 
 
@@ -61,7 +64,9 @@ def _content(recipe: Recipe) -> dict[str, Any]:
             else entry
             for name, entry in model.get(title, {}).items()
         }
-    return {"model": model, **recipe.sections()}
+    sections = recipe.sections()
+    sections.pop("optimize", None)  # a cube does not depend on it
+    return {"model": model, **sections}
 
 
 def _compare(old: Any, new: Any, key: tuple[str, ...]) -> Iterator[str]:

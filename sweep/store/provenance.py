@@ -15,6 +15,8 @@ RESUMED = "resumed_with_fate_rule"  # the attribute for a newer rule that has ju
 REUSED = "reused_version"  # the attribute for an earlier version whose cells were copied in
 # The results that format 2 gained with rule 2. The format's earlier cubes lack them.
 SINCE_RULE_2 = ("certainty", "doubt", "failure_time", "failure_state")
+# All that a cube of format 2 may lack, because an earlier version began it.
+ADDED_LATER = ("richness", *SINCE_RULE_2, "integral_rate")
 # The regime reads the tendency, and an invasion rate waits for the residents to be judged settled.
 _FROM_THE_RULE = {
     *JUDGED, "evidence", "certainty", "doubt", "peak_low", "peak_high", "tendency", "regime",
@@ -33,7 +35,7 @@ def depends_on_rule(recipe: Recipe) -> bool:
     """Whether another rule could change any result that the cube of this recipe holds."""
     if recipe.model.has_chance:  # its fates only say what is there at the end
         return False
-    held, system = variables(recipe).keys(), recipe.system
+    held, system = variables(recipe).keys() | recipe.settings.mentioned, recipe.system
     # The rule says when a cell stops running on, and over which firings its growth is measured.
     is_steered = system.has_longest or (system.has_triggers and "growth_rate" in held)
     return is_steered or not held.isdisjoint(_FROM_THE_RULE)

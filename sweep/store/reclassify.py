@@ -10,20 +10,24 @@ import numpy as np
 from kernels.fates.rule import JUDGED, judge, needed
 from sweep.errors import InputError, SweepError
 from sweep.plan.members import by_species
+from sweep.plan.plan import cross
 from sweep.plan.settings import Threshold, changed_thresholds
-from sweep.results.keeping import require_grounds_for_fates
+from sweep.results.declaration import Arrays
+from sweep.results.keeping import require_grounds_for_fates, require_kept
+from sweep.results.language import ResultExpression
 from sweep.store import metadata
 from sweep.store.chunks import DamagedChunk, stored_chunks
 from sweep.store.cube import StoredCube
 from sweep.store.folders import Folder
 from sweep.store.local import StagedFileMissing
 from sweep.store.metadata import ROOT, UNFINISHED_CLASSIFICATION
+from sweep.store.own_results import read_by, reading_fates, work_out
 
 
 def classify_in_place(cube: StoredCube, threshold: Threshold) -> None:
     """Rewrite a cube's fates. Until the last is written, its root says that they are mixed."""
     marked = _at_threshold(cube, threshold)
-    _check_chunks(cube, needed(cube.files.variables))
+    _check_chunks(cube, _grounds(cube))
     marked.root["attributes"][UNFINISHED_CLASSIFICATION] = True
     _check_not_replaced(cube)
     marked.write_metadata()
@@ -35,12 +39,12 @@ def finish_classification(cube: StoredCube) -> StoredCube:
     """Bring a half reclassified cube to the threshold in its root. Any other is left alone."""
     if not cube.is_half_classified:
         return cube
-    files, signed = cube.files, cube.plan.recipe.signed_species
-    judged = [name for name in JUDGED if name in files.variables]
+    files, grounds, own = cube.files, _grounds(cube), reading_fates(cube.plan.recipe)
+    judged = [name for name in (*JUDGED, *own) if name in files.variables]
     for number in np.flatnonzero(cube.finished()).tolist():
         with _pointing_to_repair(cube):
-            arrays = {name: files.read(name, number) for name in needed(files.variables)}
-        judge(arrays, cube.fate_thresholds, signed)
+            arrays = {name: files.read(name, number) for name in grounds}
+        _judge_chunk(cube, number, arrays, own)
         encoded = files.encode(number, {name: arrays[name] for name in judged})
         try:
             cube.folder.write(encoded, files.check_fingerprint)
@@ -59,7 +63,7 @@ def classify_copy(cube: StoredCube, threshold: Threshold, folder: Folder) -> Non
     copy.root["attributes"].pop(UNFINISHED_CLASSIFICATION, None)
     if folder.names():
         raise InputError(f"{folder.url} exists already. Choose another name")
-    source, target, signed = cube.files, copy.files, cube.plan.recipe.signed_species
+    source, target, own = cube.files, copy.files, reading_fates(cube.plan.recipe)
     copied = [name for name in source.variables if name not in JUDGED]
     _check_chunks(cube, copied)
     copy.write_metadata()
@@ -67,13 +71,29 @@ def classify_copy(cube: StoredCube, threshold: Threshold, folder: Folder) -> Non
         with _pointing_to_repair(cube):
             arrays = {name: source.read(name, number) for name in copied}
         _check_not_replaced(cube)
-        judge(arrays, copy.fate_thresholds, signed)
+        _judge_chunk(copy, number, arrays, own)
         target.commit(number, target.encode(number, arrays))
+
+
+def _grounds(cube: StoredCube) -> list[str]:
+    """What the verdicts rest on, and what is read with them by the user's results."""
+    for_fates = needed(cube.files.variables)
+    return [*for_fates, *read_by(reading_fates(cube.plan.recipe).values(), for_fates)]
+
+
+def _judge_chunk(
+    cube: StoredCube, number: int, arrays: Arrays, own: dict[str, ResultExpression]
+) -> None:
+    recipe, region = cube.plan.recipe, cube.chunking.region(number)
+    judge(arrays, cube.fate_thresholds, recipe.signed_species)
+    if own:
+        work_out(own, arrays, recipe.fixed | cross(cube.plan.columns(region), region))
 
 
 def _at_threshold(cube: StoredCube, threshold: Threshold) -> StoredCube:
     recipe = cube.plan.recipe
     require_grounds_for_fates(recipe)
+    require_kept(recipe, *read_by(reading_fates(recipe).values()))
     current = dict(zip(recipe.model.species, cube.fate_thresholds, strict=True))
     wanted = changed_thresholds(
         recipe.settings.extinction, current, by_species(recipe.model, threshold)

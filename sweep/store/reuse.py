@@ -14,12 +14,14 @@ from sweep.plan.axes import Axis
 from sweep.plan.chunks import extent
 from sweep.plan.members import written_value
 from sweep.plan.recipe import Recipe
-from sweep.results.catalogue import variables
+from sweep.results.catalogue import kept_variables
 from sweep.results.declaration import Arrays
 from sweep.results.keeping import left_out
+from sweep.results.language import ResultExpression
 from sweep.store.chunks import DamagedChunk
 from sweep.store.cube import StoredCube
 from sweep.store.differences import recipe_differences
+from sweep.store.own_results import reading_fates, stored_expressions, work_out
 from sweep.store.provenance import SINCE_RULE_2, is_of_another_rule
 
 # Read where the old cube has them, to judge a cell and to tell whether its results still stand.
@@ -30,12 +32,33 @@ def check_reusable(old: StoredCube, recipe: Recipe) -> None:
     if differences := recipe_differences(old.plan.recipe, recipe):
         listed = "".join(f"\n  {difference}" for difference in differences[:10])
         raise InputError(f"the cells of {old.folder.url} cannot be reused:{listed}")
-    needed = [name for name in variables(recipe) if not (name in JUDGED and _can_judge(old))]
+    needed = [name for name in _needed(old, recipe) if not (name in JUDGED and _can_judge(old))]
     if lacking := left_out(old.plan.recipe, needed):
         raise InputError(
             f"the cells of {old.folder.url} cannot be reused: its sweep did not keep "
             f"{', '.join(lacking)}. Leave those out of keep under [record], or run without --reuse"
         )
+
+
+def _needed(old: StoredCube, recipe: Recipe) -> list[str]:
+    """The variables of the catalogue that a new cube takes from an old one."""
+    read = (x for own in _to_work_out(old, recipe).values() for x in own.variables)
+    return list(dict.fromkeys([*kept_variables(recipe), *read]))
+
+
+def _to_work_out(old: StoredCube, recipe: Recipe) -> dict[str, ResultExpression]:
+    """The user's results that cannot simply be copied."""
+    before = stored_expressions(old.plan.recipe)
+    may_change = reading_fates(recipe) if old.fate_thresholds != recipe.thresholds else {}
+    return {
+        name: expression
+        for name, expression in stored_expressions(recipe).items()
+        if name in may_change or name not in before or before[name].plain is not expression.plain
+    }
+
+
+def lacks_integral_rate(old: StoredCube, recipe: Recipe) -> bool:
+    return "integral_rate" in {*_needed(old, recipe)} - old.files.variables.keys()
 
 
 def must_be_computed_afresh(old: StoredCube, recipe: Recipe) -> bool:
@@ -66,8 +89,12 @@ class OldCells:
         Where `longest` has changed, a cell stays pending unless the change is nothing to it.
         """
         held, can_judge = self.files.variables.keys(), _can_judge(self.cube)
+        own = _to_work_out(self.cube, recipe)
+        if list(thresholds) != self.cube.fate_thresholds:
+            own |= reading_fates(recipe)
+        needed = (arrays.keys() - own) | {x for each in own.values() for x in each.variables}
         lacking = (arrays.keys() & SINCE_RULE_2) - held
-        stored = [name for name in arrays.keys() - lacking if not (can_judge and name in JUDGED)]
+        stored = [name for name in needed - lacking if not (can_judge and name in JUDGED)]
         if set(stored) - held:  # it is from before some result existed
             return
         if not can_judge and list(thresholds) != self.cube.fate_thresholds:
@@ -81,7 +108,7 @@ class OldCells:
             matches &= inputs[recipe.start] == 0 if recipe.start else True
             inputs = {**inputs, old.start: 0.0} if old.start else inputs
         for name, value in (_members(old, recipe) | old.fixed).items():
-            matches &= inputs[name] == value
+            matches &= inputs.get(name, value) == value  # only a result may have used it
         indices = np.zeros((len(self.plan.axes), count), int)
         for row, (axis, lookup) in enumerate(zip(self.plan.axes, self.lookups, strict=True)):
             wanted = [np.broadcast_to(inputs[name], count) for name in axis.columns]
@@ -107,6 +134,7 @@ class OldCells:
                     found["certainty"] = (found["evidence"] != Evidence.NONE) * Certainty.SHOWN
                 if can_judge:  # the old cube's thresholds may differ
                     judge(found, thresholds, recipe.signed_species)
+                work_out(own, found, here)
                 for name in arrays.keys() & found.keys():
                     arrays[name][cells[chosen][is_kept]] = found[name][is_kept]
 

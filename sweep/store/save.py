@@ -2,7 +2,7 @@
 
 from kernels.codes import Status
 from sweep.errors import InputError
-from sweep.results.catalogue import RESULTS, inner_coordinates, variables
+from sweep.results.catalogue import inner_coordinates, own_variables, variables
 from sweep.store import metadata
 from sweep.store.cube import StoredCube, chunking_for
 from sweep.store.folders import Folder
@@ -17,6 +17,7 @@ def save_cube(view: CubeView, folder: Folder) -> None:
         raise InputError(f"{folder.url} exists already. Choose another name")
     (plan, dims), names = plan_of(view), view.results
     view.require(*names)
+    names += [name for name in own_variables(view.recipe) if name in view.dataset]
     dataset = view.dataset
     for dim, labels in inner_coordinates(view.recipe).items():
         if lacking := set(labels.tolist()) - set(view.labels(dim)):
@@ -37,7 +38,7 @@ def save_cube(view: CubeView, folder: Folder) -> None:
         )
         if (chunk["status"] != Status.PENDING).all():
             arrays = {
-                name: array.transpose(*dims, *RESULTS[name].dims, missing_dims="ignore").values
+                name: array.transpose(*dims, *declared[name].dims, missing_dims="ignore").values
                 for name, array in zip(names, chunk.compute().data_vars.values(), strict=True)
             }
             files.commit(number, files.encode(number, arrays))

@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -98,9 +99,12 @@ def attributes(plan: Plan) -> dict[str, Any]:
 def check_names(plan: Plan) -> None:
     """Refuse a swept name that cannot be a folder of its own, where letter case may be ignored."""
     own = [*(v.name for v in recordable(plan.recipe).values()), *inner_coordinates(plan.recipe)]
+    own += plan.recipe.settings.results
     own += [axis.name for axis in plan.axes if axis.name not in axis.columns]
-    taken: Mapping[str, str] = {name: f"the cube's own '{name}'" for name in own}
+    taken: Mapping[str, str] = {name.casefold(): f"the cube's own '{name}'" for name in own}
     mistakes = Mistakes(plan.places)
+    for name in filterfalse(_PLAIN_NAME.fullmatch, plan.recipe.settings.results):
+        mistakes.add(("results", name), "Windows allows no folder of this name. Choose another")
     for axis in plan.axes:
         for name in axis.columns:
             odd = "the rules for a folder's name" if "[" in name else "a reserved name"

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.plan.recipe import Recipe
-from sweep.results.catalogue import RESULTS, RISKS, variables
+from sweep.results.catalogue import RESULTS, RISKS, kept_variables
 from sweep.results.declaration import Variable
 
 _UNITS = ("units", "units_as_written")
@@ -25,7 +25,7 @@ def separate(dataset: xr.Dataset, recipe: Recipe) -> tuple[xr.Dataset, frozenset
 
     What `where` does to the types of results is undone, so a masked cell reads as pending.
     """
-    declared = {variable.name: variable for variable in variables(recipe).values()}
+    declared = {variable.name: variable for variable in kept_variables(recipe).values()}
     described = [
         *(variable.attrs for variable in declared.values()),
         *({"long_name": result.title} for result in RESULTS.values()),

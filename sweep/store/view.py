@@ -20,7 +20,13 @@ from sweep.errors import InputError
 from sweep.plan.axes import REPLICATE, AxisKind
 from sweep.plan.recipe import Recipe, load_recipe
 from sweep.plan.settings import SECTIONS
-from sweep.results.catalogue import RESULTS, inner_coordinates, kept_verdicts, recordable, variables
+from sweep.results.catalogue import (
+    RESULTS,
+    inner_coordinates,
+    kept_variables,
+    kept_verdicts,
+    recordable,
+)
 from sweep.results.keeping import left_out, require_kept
 from sweep.store import provenance
 from sweep.store.dataset import open_cube, open_netcdf, with_member_coordinates
@@ -30,6 +36,7 @@ from sweep.store.user_variables import separate
 Cube = xr.Dataset | Location
 _RUN_AGAIN = "Its cube is of format 1. To get that, run it again: sweep run OLD -o NEW"
 _FROM_RULE_1 = "Its cube is from version 0.1.0. To get that, run it again: sweep run OLD -o NEW"
+_FROM_AN_EARLIER_VERSION = "If an earlier version made its cube, run it again: sweep run OLD -o NEW"
 
 
 @dataclass(frozen=True)
@@ -182,9 +189,8 @@ class CubeView:
     def results(self) -> list[str]:
         """The results that a cube of this sweep and format has, unless some were dropped."""
         is_new = not self.is_format_1
-        names = [name for name in variables(self.recipe) if is_new or RESULTS[name].since == 1]
-        optional = ("richness", *provenance.SINCE_RULE_2)  # format 2 began without them
-        return [name for name in names if name not in optional or self.has(name)]
+        names = [x for x in kept_variables(self.recipe) if is_new or RESULTS[x].since == 1]
+        return [name for name in names if name not in provenance.ADDED_LATER or self.has(name)]
 
     @property
     def fate_rule(self) -> int:
@@ -225,6 +231,8 @@ class CubeView:
             mend = _RUN_AGAIN if is_too_old else "Select without dropping any"
             if lacking[0] in provenance.SINCE_RULE_2 and self.fate_rule == 1:
                 mend = _FROM_RULE_1
+            elif lacking[0] == "integral_rate" and self.has("integral") and not is_too_old:
+                mend = _FROM_AN_EARLIER_VERSION
             raise InputError(f"this dataset lacks {', '.join(lacking)}. {mend}")
 
     def labels(self, dim: str) -> list[Any]:

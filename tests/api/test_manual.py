@@ -1,7 +1,9 @@
 """Every example in the manual and in configs/ runs."""
 
+import io
 import re
 import shlex
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import pytest
@@ -16,7 +18,8 @@ pytestmark = pytest.mark.slow
 
 FIRST_PAGES = [ROOT / "README.md", ROOT / "docs/tutorial.md"]
 PAGES = [page for page in sorted((ROOT / "docs").glob("*.md")) if page not in FIRST_PAGES]
-EXAMPLES = sorted((ROOT / "configs").glob("*.toml"))
+SEARCHES = ("best_releases",)  # a page of the manual runs each of these
+EXAMPLES = [x for x in sorted((ROOT / "configs").glob("*.toml")) if x.stem not in SEARCHES]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.M | re.S)
 RUN_ELSEWHERE = ("console", "slurm", "sge", "pbs")  # by .ci/run, and by the tests of the queues
 
@@ -34,17 +37,21 @@ def test_a_page(page, command):
 
 
 def follow(page, command):
-    text = page.read_text("utf-8")
+    text, printed = page.read_text("utf-8"), ""
     for language, title, code in BLOCK.findall(text):
         if title and Path(title).exists():
             assert Path(title).read_text("utf-8") == code
         elif title:
             Path(title).write_text(code, "utf-8")
         elif language == "python":
-            exec(code, {})
+            with redirect_stdout(io.StringIO()) as output:
+                exec(code, {})
+            printed = output.getvalue()
         elif language == "sh":
-            for line in code.splitlines():
-                command(*shlex.split(line, comments=True)[1:])
+            done = [command(*shlex.split(line, comments=True)[1:]) for line in code.splitlines()]
+            printed = "".join(each.stdout + each.stderr for each in done)
+        elif language == "text":  # what the block before it prints, or a part of that
+            assert " ".join(code.split()) in " ".join(printed.split()), printed
         else:
             assert language in RUN_ELSEWHERE
     prose = re.sub(r"`[^`\n]+`", "code", text)  # where f[i](x) would look like a link

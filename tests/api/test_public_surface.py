@@ -14,12 +14,14 @@ from sweep.cli.main import app
 SIGNATURES = {
     "bifurcations": "cube along * workers=None client=None progress=None",
     "attractors": "cube * workers=None client=None progress=None",
-    "boundary": "cube species along * tolerance=1e-06 level=None workers=None client=None "
-    "progress=None",
+    "boundary": "cube species=None along=None * where=None tolerance=1e-06 level=None "
+    "workers=None client=None progress=None",
+    "compute": "cube expression",
+    "optimize": "config path=None * workers=None client=None progress=None dry_run=False",
     "classify": "cube threshold * store=None in_place=False",
     "dry_run": "config * workers=None",
     "evaluator": "config inputs outputs",
-    "export": "cube path * table='species'",
+    "export": "cube path * table='species' variable=None",
     "importance": "cube variable='outcome' * select=None log=False",
     "open": "store",
     "plot": "cube path=None * variable='outcome' kind='map' x=None y=None row=None col=None "
@@ -42,13 +44,15 @@ FLAGS = {
     "info": "--json",
     "plot": "--output -o --variable --var --kind --x -x --y -y --row --col --select "
     "--species --boundary --level --bifurcations --log --linear --title",
-    "boundary": "--species --along --output -o --tolerance --level --select --workers --scheduler",
+    "boundary": "--species --where --along --output -o --tolerance --level --select --workers "
+    "--scheduler",
+    "optimize": "--output -o --set --workers --scheduler --dry-run",
     "bifurcations": "--along --output -o --select --workers --scheduler",
     "attractors": "--output -o --select --workers --scheduler",
     "classify": "--threshold --output -o --in-place --json",
     "verify": "--sample --repair --workers --scheduler --json",
     "report": "--output -o",
-    "export": "--output -o --table",
+    "export": "--output -o --table --variable --var",
 }
 
 

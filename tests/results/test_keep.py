@@ -91,7 +91,7 @@ def test_a_sweep_without_keep_is_stored_as_it_was():
     [
         (["fates"], "record.keep: there is no variable 'fates'. Did you mean 'fate'?"),
         (["trajectory"], "Add times under [record]"),
-        (["regime"], "Add pulses = 64"),
+        (["strobe"], "Add pulses = 64"),
         (["cycle_time"], "`when` pulse"),
         (["abundance"], "no variable 'abundance'"),
         (["risk"], "Ask for 'fate'"),

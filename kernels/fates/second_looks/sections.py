@@ -16,7 +16,7 @@ from kernels.fates.judge import Judge
 from kernels.flow.batch import Arrays
 from kernels.settings import KernelSettings
 from kernels.structure.section import SECTION_LEVEL, SECTION_STATE, with_section
-from kernels.system import System
+from kernels.system import System, without_integrals
 
 
 class Sections:
@@ -49,4 +49,4 @@ class Sections:
 
     @cached_property
     def judge(self) -> Judge:
-        return Judge(replace(with_section(self._system), integrals=()), self._settings)
+        return Judge(without_integrals(with_section(self._system)), self._settings)

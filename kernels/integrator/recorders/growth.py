@@ -9,6 +9,7 @@ from kernels.layout.work import WithRecorders
 from kernels.vectors.routines import routine
 
 SMALLEST_MEAN = 1e-270  # a smaller mean has lost its accuracy
+SHARE_OF_THE_WINDOW = 0.3  # one cycle covers a third of any window that holds no more
 OVERDUE = 2.0  # times its longest recent wait: a pulse this late has stopped firing
 
 

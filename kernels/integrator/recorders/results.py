@@ -2,7 +2,13 @@
 
 import math
 
-from kernels.integrator.recorders.growth import cycle_time, growth_rate, has_ceased
+from kernels.integrator.recorders.gains import write_gains
+from kernels.integrator.recorders.growth import (
+    SHARE_OF_THE_WINDOW,
+    cycle_time,
+    growth_rate,
+    has_ceased,
+)
 from kernels.integrator.recorders.samples import abundance, write_states
 from kernels.integrator.recorders.window import block_peak
 from kernels.integrator.rows import OK, PENDING, START, is_population, levels
@@ -12,8 +18,6 @@ from kernels.layout.events import TRIGGERED
 from kernels.layout.recorders import AT_THE_END, LOWEST, RECENT_PEAK, WINDOW_LEVELS
 from kernels.layout.work import WithRecorders
 from kernels.vectors.routines import routine
-
-SHARE_OF_THE_WINDOW = 0.3  # one cycle covers a third of any window that holds no more
 
 
 @routine
@@ -133,7 +137,7 @@ def write_results(w: WithRecorders, lane: int) -> None:
     w.results.end_time[cell] = w.run.end[lane]
     write_states(w, w.step.y, lane, w.results.final, cell)
     for index in range(model.integrals):
-        total = w.totals.signed[model.species + index, lane]
+        total = w.gains.earlier[index, lane] + w.totals.signed[model.species + index, lane]
         w.results.integral[cell * model.integrals + index] = total
     for species in range(model.species):
         if options.extrema:
@@ -147,6 +151,8 @@ def write_results(w: WithRecorders, lane: int) -> None:
             write_crossings(w, lane, species)
     if options.window:
         w.results.window_start[cell] = w.window.start[lane]
+    if options.gains:
+        write_gains(w, lane)
     if options.counts:
         write_counts(w, lane)
     if options.levels:

@@ -4,13 +4,13 @@ import math
 
 from kernels.codegen.pulses import EVERY, FIRST
 from kernels.integrator.recorders.cycles import repeats_to_the_end
+from kernels.integrator.recorders.gains import ROUNDING, begin_gains
 from kernels.integrator.recorders.perturbation import log_perturbation_size
 from kernels.integrator.rows import START, levels, slopes, time_of
 from kernels.layout.constants import BLOCKS
 from kernels.layout.work import WithRecorders
 from kernels.vectors.routines import routine
 
-ROUNDING = 1e-9  # of a period: a length this close to whole periods is whole
 FEWEST_PERIODS = 2  # in the window, so that there are two blocks to compare
 MOVING = 1e-4  # of the fastest species' speed: a slower one has all but settled
 
@@ -148,6 +148,8 @@ def update_window(w: WithRecorders, lane: int) -> bool:
     """Open the window or close a block if it is due. Return whether the summaries are complete."""
     window, summary, due = w.window, w.summary, time_of(w, lane) + w.run.instant[lane]
     is_complete = False
+    if not w.gains.has_begun[lane] and w.gains.start[lane] <= due:
+        begin_gains(w, lane)
     if not window.is_open[lane] and window.start[lane] <= due:
         open_window(w, lane)
     if window.is_open[lane] and next_window_stop(w, lane) <= due:
@@ -161,6 +163,11 @@ def update_window(w: WithRecorders, lane: int) -> bool:
             summary.earlier_peak[species, lane] = max(summary.earlier_peak[species, lane], peak)
             summary.before_closing[species, lane] = -math.inf
     window.stop[lane] = next_window_stop(w, lane)
+    if (
+        not w.gains.has_begun[lane]
+        and w.gains.start[lane] < window.stop[lane] - w.run.instant[lane]
+    ):
+        window.stop[lane] = w.gains.start[lane]
     if not (window.is_closing[lane] or is_complete):
         if w.run.closing[lane] <= due:
             begin_closing(w, lane)

@@ -50,7 +50,8 @@ def refuse_draws(expr: Expr) -> Expr:
         draw = next(inner.op for inner in walk([expr]) if inner.op in DRAWS)
         raise InputError(
             f"{draw}(...) is a random draw, which may stand only in a state's initial and in a "
-            'pulse\'s set and every. For chance at every moment, give a state noise = "sigma * x"'
+            "pulse's set, add and every. For chance at every moment, give a state "
+            'noise = "sigma * x"'
         )
     return expr
 

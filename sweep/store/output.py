@@ -6,7 +6,11 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import dask
+import xarray as xr
+
 from sweep.errors import InputError, SweepError
+from sweep.results.conventions import for_netcdf
 from sweep.store import disk
 from sweep.store.folders import Location, local_path
 
@@ -34,3 +38,14 @@ def replacing(target: Path) -> Iterator[Path]:
         raise SweepError(f"cannot write {target}: {error.strerror or error}") from None
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    names = {n: c.astype(object) for n, c in dataset.coords.items() if c.dtype.kind == "T"}
+    dataset = dataset.assign_coords(names).drop_encoding().copy()
+    spaced = [name for name in dataset.coords if " " in str(name) and name not in dataset.dims]
+    dataset = dataset.reset_coords(spaced)  # NetCDF lists coordinates with spaces between them
+    for variable in dataset.variables.values():
+        variable.attrs = for_netcdf(variable.attrs, variable.dtype)
+    with dask.config.set(scheduler="synchronous"):
+        dataset.to_netcdf(path, engine="h5netcdf")

@@ -1,0 +1,1 @@
+"""The best policy for each cell of a sweep."""
