@@ -2,9 +2,11 @@
 
 Both have one core. The peer has a compiled objective with a penalty, on logarithms, and gets the
 cheapest settings at which its answers are as good as ours. Its time is scaled from a sample.
+Words on the command line choose among the problems.
 """
 
 import math
+import sys
 import time
 import warnings
 from collections.abc import Callable
@@ -179,7 +181,8 @@ def main() -> None:
     print(f"| problem | our seconds | peer's over ours (target {TARGET}) ", end="")
     print("| its popsize, tol and rtol | ours as good as its best |")
     for name, problem in PROBLEMS.items():
-        compare(name, problem)
+        if all(word in name for word in sys.argv[1:]):
+            compare(name, problem)
 
 
 if __name__ == "__main__":

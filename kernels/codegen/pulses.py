@@ -36,6 +36,7 @@ def add_pulses(builder: Builder) -> None:
         _add_jump(builder, index, written[:assigned], written[assigned:])
     added_to = flattened([list(pulse.additions) for pulse in builder.pulses])
     builder.lists["added_to"], builder.lists["addition_bounds"] = added_to
+    builder.sizes["additions"] = len(builder.lists["added_to"])
     _add_schedules(builder)
 
 

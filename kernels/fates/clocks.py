@@ -102,17 +102,17 @@ class Clocks:
         if self._by_end or self._tables:
             last_period = reduce(np.maximum, last_periods, slowest)
             closing = np.where(runs_out & (last_period > 0), last - last_period, closing)
-        period = gain_period = np.where(is_in_step, common, longest_pulse)
+        gain_period = np.where(np.isnan(common), slowest, common)
         if of_gains:
-            longest_cycle = reduce(np.maximum, of_gains, period)
-            with_gains = _common_period([period, *of_gains], longest_cycle, end)
+            longest_cycle = reduce(np.maximum, of_gains, gain_period)
+            with_gains = _common_period([gain_period, *of_gains], longest_cycle, end)
             gain_period = np.where(np.isnan(with_gains), longest_cycle, with_gains)
         columns = {
             "start": zero,
             "end": np.where(runs_out, last, end),  # nothing before then is evidence of the rest
             "longest": np.where(runs_out, last, np.maximum(patience * end, longest)),
             "scale": end,
-            "period": period,
+            "period": np.where(is_in_step, common, longest_pulse),
             "phase": phase,
             "slowest": np.maximum(
                 slowest, _longest_beat([pulses[i] for i in self._distinct], cycles)

@@ -150,7 +150,7 @@ def _recorders(model: ModelCode) -> dict[str, Structure]:
     species, integrands = model.species, model.species + model.integrals
     by_species = "area lowest began_absent minimum first_below last_fall".split()
     by_species += "peak earlier_peak before_closing closing_peak".split()
-    at_firings = model.named_pulses * model.integrals if model.triggers else 0
+    timed = model.named_pulses if model.integrals else 0
     return {
         "summary": Summary(
             **dict.fromkeys(by_species, species),
@@ -159,7 +159,12 @@ def _recorders(model: ModelCode) -> dict[str, Structure]:
             mark_log_growth=rows(BLOCKS + 1),
         ),
         "window": Window(marks=rows(BLOCKS + 2)),
-        "gains": Gains(earlier=model.integrals, at_first=at_firings, at_last=at_firings),
+        "gains": Gains(
+            earlier=model.integrals,
+            **dict.fromkeys(("added", "last_added"), model.additions),
+            **dict.fromkeys(("firings", "first", "last", "longest_wait"), timed),
+            **dict.fromkeys(("at_first", "at_last"), timed * model.integrals),
+        ),
         "recording": Recording(),
         "firings": Firings(**dict.fromkeys(Firings.kinds(), model.pulses)),
         "snapshots": Snapshots(high=model.highs + model.states, columns=snapshot_columns(model)),

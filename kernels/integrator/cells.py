@@ -6,7 +6,7 @@ from kernels.integrator.checkpoints import restore_checkpoint, save_checkpoint
 from kernels.integrator.events.schedules import start_schedules
 from kernels.integrator.events.tables import start_tables
 from kernels.integrator.recorders.cycles import start_cycles
-from kernels.integrator.recorders.gains import plan_gains
+from kernels.integrator.recorders.gains import plan_gains, start_gains
 from kernels.integrator.recorders.perturbation import start_perturbation
 from kernels.integrator.recorders.results import write_results
 from kernels.integrator.recorders.snapshots import plan_snapshots, update_snapshots
@@ -59,8 +59,6 @@ def reset_lane(w: WithRecorders, lane: int) -> None:
     control.cuts[lane] = w.switching.is_rebounding[lane] = 0.0
     for index in range(integrands(w)):
         w.totals.signed[index, lane] = w.totals.unsigned[index, lane] = 0.0
-    for index in range(w.model.integrals):
-        w.gains.earlier[index, lane] = 0.0
     for species in range(w.model.species):
         # Unless it is wanted, nothing can beat this record, so no trough is sought for it.
         summary.lowest[species, lane] = math.inf if w.options.crossings else -math.inf
@@ -105,6 +103,7 @@ def start_afresh(w: Work, lane: int) -> None:
     start_perturbation(w, lane)
     start_schedules(w, lane)
     start_cycles(w, lane)
+    start_gains(w, lane)
     plan_window(w, lane)
     plan_gains(w, lane)
     plan_snapshots(w, lane)

@@ -105,6 +105,7 @@ class ModelCode(Structure):
     )
     jump_rows: Integers
     jump_bounds: Integers
+    additions: int
     added_to: Integers  # for each pulse, the integrals that it adds to
     addition_bounds: Integers
     is_conditional: Integers  # by pulse: whether some of its scheduled firings do not count
@@ -147,7 +148,7 @@ class Run(Structure):
     last_change: Row  # when the last change is made that does not recur
     is_in_step: Row  # whether the forcing repeats with `period`, or there is none
     closing: Row  # the start of a last stretch whose peaks are wanted, or infinity
-    gain_period: Row  # `period`, but with any seasons that only the integrals have
+    gain_period: Row  # of all the forcing, that of the integrals too, or else of the slowest part
     clock: Rows  # all of the above
     instant: Row  # times closer than this are the same moment
 

@@ -22,13 +22,18 @@ class Window(Structure):
 
 @laid_out
 class Gains(Structure):
-    """What the integrals gain in the window's whole periods, which `Totals` then holds."""
+    """What the integrals gain in the window's whole periods, and the firings in those."""
 
     start: Row
     has_begun: Row
     earlier: Rows  # by integral: its gain before the start
-    # (pulses, integrals): the totals just before a `when` pulse's first firing in the window, and
-    # just before its last.
+    added: Rows  # by entry of `added_to`: since the start
+    last_added: Rows
+    firings: Rows  # by pulse, as are the next three
+    first: Rows
+    last: Rows  # in the whole run, or else when that began
+    longest_wait: Rows  # among those that end after the start, or else the last
+    # (pulses, integrals): `Totals` at a pulse's first firing, and at its last.
     at_first: Rows
     at_last: Rows
 

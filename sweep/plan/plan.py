@@ -245,6 +245,8 @@ def _fix_axes(
     if fixed and is_optimized and "optimize" in top:
         goal = top.section("optimize")
         over = {k: v for k, v in goal.section("over").data.items() if k not in fixed}
+        if goal.section("over").data and not over:
+            raise InputError("every parameter under `over` has been set, so none is left to choose")
         top.data["optimize"] = goal.data | {"over": over}
     if REPLICATE in fixed and "replicates" in top:
         top.data["replicates"] = {

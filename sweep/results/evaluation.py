@@ -15,6 +15,7 @@ from sweep.results.language import READING, operands
 from sweep.results.regimes import Regime
 
 _SWALLOW_NAN = (*CONDITIONS, "pow")  # in NumPy, NaN < 1 is false and NaN ** 0 is 1
+_TIE = 1e-12  # sides that differ by this share are equal, so that 0.1 * 3 <= 0.3
 # The codes that say that there is no answer.
 _OPEN_CODES: dict[str, tuple[int, ...]] = {
     "fate": (Fate.UNKNOWN, Fate.UNDECIDED),
@@ -55,6 +56,10 @@ def combined(root: Expr, *values: Any) -> np.ndarray:
         for expr in _steps(root):
             args = [known[arg] for arg in expr.args]
             value = OPERATIONS[expr.op](*args) if args else expr.value
+            if expr.op in ("lt", "le", "eq"):
+                is_tie = abs(args[0] - args[1]) <= _TIE * np.minimum(abs(args[0]), abs(args[1]))
+                is_tie &= np.isfinite(args[0]) & np.isfinite(args[1])
+                value = value & ~is_tie if expr.op == "lt" else value | is_tie
             if expr.op in _SWALLOW_NAN or expr.op == "where":  # which needs only the branch taken
                 deciding = args[:1] if expr.op == "where" else args
                 value = np.where(reduce(np.logical_or, map(np.isnan, deciding)), np.nan, value)

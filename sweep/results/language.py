@@ -24,7 +24,7 @@ from kernels.symbolic.expressions import (
 from sweep import limits
 from sweep.errors import InputError, require_known, suggestion
 from sweep.model.expressions.parser import FUNCTIONS, YIELDING, Grammar, Parsed, Reference, parse
-from sweep.model.indexed.families import check_count, split_subscripts, unquoted
+from sweep.model.indexed.families import check_count, split_heading, split_subscripts, unquoted
 from sweep.model.indexed.indices import Bound, label
 from sweep.plan.own_results import MEAN, OF_FATES, names_in
 from sweep.plan.recipe import Recipe
@@ -252,6 +252,12 @@ class _Reader:
             raise InputError(
                 f"'{text}' is a state, but {variable} is recorded for species. Add it under "
                 "[species] in the model"
+            )
+        free = self.model.scope.indices.keys() & self._members(split_heading(text)[1], {})
+        if free and text not in labels:
+            raise InputError(
+                f"'{text}' stands for several members. Name one, or add them up with "
+                f"sum({min(free)}, ...)"
             )
         place = labels.index(require_known(_KINDS.get(dim, dim), text, labels))
         return leaf(READING, Reading(variable, (*first, place)))

@@ -1,5 +1,7 @@
 """Any answer as a tidy table, with codes as words."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -7,6 +9,7 @@ import xarray as xr
 
 from kernels.fates.rule import outcome_name
 from sweep.analysis.answers import ROWS
+from sweep.analysis.naming import distinct_names
 from sweep.analysis.selection import meanings
 from sweep.errors import require_known
 from sweep.show.tidy import LOGICALS, spreadsheet_text
@@ -27,6 +30,7 @@ def answer_table(answer: xr.Dataset, along: str | None, is_for_spreadsheets: boo
     elif ROWS not in answer.attrs:
         along = next(iter(further), None)
     dims = list(next((x.dims for x in arrays if along in x.dims), cells))
+    answer = _widened(answer, dims) if along is None else answer
     kept = answer.drop_dims([dim for dim in answer.dims if dim not in dims])
     kept = kept if dims else kept.expand_dims("row")
     table = kept.to_dataframe(dims or None).reset_index(drop=not dims)
@@ -43,6 +47,19 @@ def answer_table(answer: xr.Dataset, along: str | None, is_for_spreadsheets: boo
             column = column.fillna("NA").map(spreadsheet_text)
         table = table.assign(**{name: column})
     return pa.Table.from_pandas(table, preserve_index=False)
+
+
+def _widened(answer: xr.Dataset, cells: list[Any]) -> xr.Dataset:
+    """Add a variable for each label of those that have one further dimension."""
+    wide = {}
+    for name, array in answer.items():
+        further = [dim for dim in array.dims if dim not in cells]
+        if len(further) == 1:
+            for place, label in enumerate(array[further[0]].values):
+                wide[f"{name}_{label}"] = array.isel({further[0]: place}, drop=True)
+    return answer.assign(
+        dict(zip(distinct_names(list(wide), answer.variables), wide.values(), strict=True))
+    )
 
 
 def _in_words(column: pd.Series, array: xr.DataArray) -> pd.Series:

@@ -1,5 +1,6 @@
 """Choosing what a map of a cube shows: a result, a risk, an expression or a sum over starts."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -40,6 +41,7 @@ from sweep.show.verdicts import likely_cells
 from sweep.store.view import CubeView
 
 _TRUTHS = "undecided no yes"
+_ONE_ABUNDANCE = re.compile(r"(final|average|minimum|maximum|lowest)\([^()]*\)")
 
 
 def draw_mapped(
@@ -77,7 +79,9 @@ def draw_mapped(
     is_likely, remarks = likely_cells(frame, variable) if is_verdict else (None, [])
     if is_over_starts:
         is_likely = likely_points(view, frame, variable)
-    draw_map(canvas, frame, variable, choices.log, is_likely)
+    # A yield or a cost is read on a linear scale, though a lost stock makes it span many decades.
+    is_linear = is_worked_out and not _ONE_ABUNDANCE.fullmatch(variable) and choices.log is None
+    draw_map(canvas, frame, variable, False if is_linear else choices.log, is_likely)
     return frame, Caption(frame.slices, [*warned, *chosen, *frame.notes, *remarks])
 
 

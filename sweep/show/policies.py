@@ -1,6 +1,7 @@
 """Figures of `sweep.optimize`: the best policy and its objective, against the other axes."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -45,13 +46,13 @@ def draw_policies(canvas: Canvas, answer: xr.Dataset, choices: Choices) -> Capti
     over, view = json.loads(answer.attrs["sweep"])["optimize"]["over"], _view(answer)
     objective = str(part(answer, "objective").name)
     variable = choices.variable and require_known("variable", choices.variable, sorted(view.own))
-    sides = choices.x, choices.y
+    sides = _sides(view, choices)
     frame = choose_frame(
         view, variable or objective, sides, choices.row, choices.col, choices.select
     )
     if not frame.axes:
         raise InputError("there is only one policy, so nothing to draw it against. Add a [grid]")
-    if frame.is_grid and not (choices.x or choices.y):
+    if frame.is_grid and not any(sides):
         frame = replace(
             frame, axes=sorted(frame.axes, key=lambda name: frame.cube[name].size <= _MOST_LINES)
         )
@@ -68,6 +69,15 @@ def draw_policies(canvas: Canvas, answer: xr.Dataset, choices: Choices) -> Capti
     draw_map(canvas, frame, name, is_log, None)
     others = f"For the policy itself, ask for the variable {' or '.join(over)}."
     return Caption(frame.slices, [*frame.notes, *[others] * (not variable)])
+
+
+def _sides(view: CubeView, choices: Choices) -> Sequence[str | None]:
+    """Those that were asked for, or else the names of the cases, and one axis for the lines."""
+    cube = view.dataset
+    free = [dim for dim in view.dims if dim not in choices.named and cube.sizes[dim] > 1]
+    if choices.x or choices.y or "case" not in free or cube["case"].dtype.kind not in "OTU":
+        return choices.x, choices.y
+    return ["case", *(dim for dim in free if dim != "case")][:2]
 
 
 def _view(answer: xr.Dataset) -> CubeView:

@@ -76,6 +76,56 @@ def test_seasons_and_unequal_periods_are_measured_over_their_common_period():
     close(run(both).integral_rate, 1 / 2 + 1 / 3, 1e-12)
 
 
+def sprayed(end=100, **pulses):
+    """x rises at a steady pace, and `exposure` is its integral."""
+    rising = model(end, {"p": 10}, pulses, x=(1, 1))
+    return rising | {"integrals": {"sprays": 0, "exposure": "x"}}
+
+
+SPRAY = {"when": "x > 1 + p", "set": {"x": 1}, "add": {"sprays": 1}}
+
+
+def test_a_pulse_that_will_fire_again_never_has_a_rate_of_zero():
+    cube = run(sprayed(spray=SPRAY), grid={"p": {"linear": [3.1, 99], "n": 200}})
+    found = rates(cube, "sprays").dropna("p")
+    close(found, 1 / found.p)
+    close(rates(cube, "exposure").dropna("p"), 1 + found.p / 2)
+    assert found.size > 20
+
+
+def test_visits_that_spray_only_now_and_then_are_measured_over_the_sprays():
+    cube = run(sprayed(365, spray=SPRAY | {"every": 7}), grid={"p": [3, 25, 30, 130]})
+    close(rates(cube, "sprays"), [1 / 7, 1 / 28, 1 / 35, np.nan])
+    close(rates(cube, "exposure"), [4.5, 15, 18.5, np.nan])
+
+
+def test_each_pulse_is_measured_over_its_own_cycles():
+    idle, grid = {"every": "p", "set": {"x": "x"}}, {"p": [7.5, 10, 11, 13]}
+    weekly = {"every": 7, "add": {"sprays": 1}}
+    close(rates(run(sprayed(weekly=weekly, idle=idle), grid=grid), "sprays"), 1 / 7, 1e-12)
+    spray = SPRAY | {"when": "x > 7"}
+    close(rates(run(sprayed(spray=spray, idle=idle), grid=grid), "sprays"), 1 / 6)
+
+
+def test_sprays_that_cluster_in_a_season_are_measured_over_whole_years():
+    pest = sprayed(40.3, spray=SPRAY | {"when": "x > 1.3"})
+    pest["states"]["x"]["rate"] = "where(mod(t, 1) < 0.45, 2, 0)"
+    pest["pulses"]["winter"] = {"every": 1, "first": 0.9, "set": {"x": 0.9}}
+    close(rates(run(pest), "sprays"), 2)
+
+
+def test_a_run_that_holds_no_whole_period_has_no_rate():
+    cube = run(sprayed(rare={"every": "p", "add": {"sprays": 1}}), grid={"p": [60, 100, 150]})
+    close(rates(cube, "sprays"), [1 / 60, np.nan, np.nan])
+    assert cube.integral.sel(quantity="sprays").values.tolist() == [1, 0, 0]
+
+
+def test_a_pulse_that_has_ceased_adds_nothing():
+    once = {"when": "t > 5", "add": {"sprays": 1}}
+    cube = run(sprayed(once=once, few={"every": 1, "count": 10, "add": {"sprays": 1}}))
+    assert rates(cube, "sprays") == 0 and cube.integral.sel(quantity="sprays") == 11
+
+
 def test_an_outbreak_does_not_swamp_the_small_damage_after_it():
     cube = run(model(80, x=(1e6, "-x")) | {"integrals": {"damage": "x"}})
     close(cube.integral_rate, 1e6 * (np.exp(-60) - np.exp(-80)) / 20, 1e-5)

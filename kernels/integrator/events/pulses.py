@@ -8,7 +8,7 @@ from kernels.integrator.events.arrival import follow_switches
 from kernels.integrator.events.modes import condition
 from kernels.integrator.events.schedules import schedule_next
 from kernels.integrator.events.sliding import read_both_sides
-from kernels.integrator.recorders.gains import note_totals
+from kernels.integrator.recorders.gains import add_to_integral, note_gains
 from kernels.integrator.recorders.growth import time_firing
 from kernels.integrator.recorders.samples import write_firing, write_strobe
 from kernels.integrator.recorders.snapshots import note_firing
@@ -57,8 +57,8 @@ def add_to_integrals(w: WithRecorders, pulse: int, lanes: Mask) -> None:
     model, start = w.model, w.model.addition_bounds[pulse]
     first = model.jump_bounds[pulse + 1] - model.jump_bounds[pulse] + model.is_conditional[pulse]
     for entry in range(start, model.addition_bounds[pulse + 1]):
-        row, added = model.species + model.added_to[entry], w.scratch[first + entry - start]
-        w.totals.signed[row] = w.totals.signed[row] + where(lanes, added, 0.0)
+        added = w.scratch[first + entry - start]
+        add_to_integral(w, entry, added, lanes)
         for lane in lanes & ~(abs(added) < math.inf):
             end_cell(w, lane, NOT_A_NUMBER)
 
@@ -68,7 +68,6 @@ def fire(w: WithRecorders, pulse: int, lanes: Mask) -> None:
     """Apply a pulse's assignments, count it, and schedule its next firing."""
     if w.model.schedule[pulse] == TRIGGERED:
         time_firing(w, pulse, lanes)
-        note_totals(w, pulse, lanes)
         for lane in lanes & equal(w.snapshots.trigger[:], pulse):
             note_firing(w, pulse, lane)
     if w.model.chance.occasions[pulse]:
@@ -80,8 +79,9 @@ def fire(w: WithRecorders, pulse: int, lanes: Mask) -> None:
         w.schedules.passed[pulse] = w.schedules.passed[pulse] + where(lanes & ~counted, 1.0, 0.0)
     if (w.options.strobe_count or w.options.firing_count) and pulse < w.model.named_pulses:
         log_firing(w, pulse, lanes, counted)
-    if w.model.integrals:
+    if w.model.integrals and pulse < w.model.named_pulses:
         add_to_integrals(w, pulse, counted)
+        note_gains(w, pulse, counted)
     for entry in range(start, w.model.jump_bounds[pulse + 1]):
         row = w.model.jump_rows[entry]
         w.step.y[row] = where(lanes, w.scratch[entry - start], w.step.y[row])

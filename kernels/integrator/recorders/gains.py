@@ -1,26 +1,43 @@
-"""Each integral's gain per unit time, over the window's whole periods or cycles."""
+"""Each integral's gain per unit time, over whole repeats at the end of the run.
+
+What a pulse adds is measured over that pulse's own cycles, and what accrues between pulses over the
+slowest repeat of all. One firing more or less in a fixed span could change a rate severalfold.
+"""
 
 import math
 
-from kernels.codegen.vector import Mask, equal, where
-from kernels.integrator.recorders.growth import SHARE_OF_THE_WINDOW, cycle_time, has_ceased
-from kernels.integrator.rows import time_of
-from kernels.layout.events import TRIGGERED
+from kernels.codegen.pulses import EVERY
+from kernels.codegen.vector import Lanes, Mask, at_least, equal, where
+from kernels.integrator.recorders.growth import OVERDUE, SHARE_OF_THE_WINDOW
+from kernels.integrator.rows import now, time_of
+from kernels.layout.events import PERIODIC, TRIGGERED
 from kernels.layout.work import WithRecorders
-from kernels.vectors.routines import routine
+from kernels.vectors.routines import inline, routine
 
 ROUNDING = 1e-9  # of a period: a length this close to whole periods is whole
-BY_PERIODS, TOO_FEW_FIRINGS = -1, -2  # in place of the pulse whose cycles are measured
+REGULAR = 1.05  # times their mean: waits that are no longer than this are all alike
+
+
+@routine
+def start_gains(w: WithRecorders, lane: int) -> None:
+    for index in range(w.model.integrals):
+        w.gains.earlier[index, lane] = 0.0
+    for entry in range(w.model.additions):
+        w.gains.added[entry, lane] = 0.0
+    for pulse in range(w.model.named_pulses if w.model.integrals else 0):
+        w.gains.last[pulse, lane], w.gains.longest_wait[pulse, lane] = time_of(w, lane), 0.0
+        w.gains.firings[pulse, lane] = 0.0
 
 
 @routine
 def plan_gains(w: WithRecorders, lane: int) -> None:
-    """Start at the window's first mark, or at whole periods of all the forcing from the end."""
+    """Start at whole periods of the forcing from the end, or never if there is no room for one."""
     end, period, start = w.run.end[lane], w.run.gain_period[lane], w.window.marks[0, lane]
-    if period > 0 and w.cycles.period[lane] == 0:
-        periods = max(math.floor((end - start) / period + ROUNDING), 1)
-        start = end - periods * period if end - periods * period >= time_of(w, lane) else start
-    w.gains.start[lane], w.gains.has_begun[lane] = start, 0.0 if w.options.gains else 1.0
+    if period > 0:
+        start = end - max(math.floor((end - start) / period + ROUNDING), 1) * period
+    is_wanted = w.options.gains and start >= time_of(w, lane) - w.run.instant[lane]
+    w.gains.start[lane] = start if is_wanted else math.nan
+    w.gains.has_begun[lane] = 0.0 if is_wanted else 1.0
 
 
 @routine
@@ -29,59 +46,106 @@ def begin_gains(w: WithRecorders, lane: int) -> None:
     w.gains.has_begun[lane] = 1.0
     for index in range(w.model.integrals):
         row = w.model.species + index
-        total = w.totals.signed[row, lane]
-        w.gains.earlier[index, lane] += total
-        w.cycles.total[row, lane] -= total
+        w.gains.earlier[index, lane] += w.totals.signed[row, lane]
+        w.cycles.total[row, lane] -= w.totals.signed[row, lane]
         w.totals.signed[row, lane] = w.totals.unsigned[row, lane] = 0.0
-        for pulse in range(w.model.named_pulses if w.model.triggers else 0):
-            w.gains.at_first[pulse * w.model.integrals + index, lane] -= total
-            w.gains.at_last[pulse * w.model.integrals + index, lane] -= total
+    for entry in range(w.model.additions):
+        w.gains.earlier[w.model.added_to[entry], lane] += w.gains.added[entry, lane]
+        w.gains.added[entry, lane] = 0.0
+    for pulse in range(w.model.named_pulses):
+        w.gains.firings[pulse, lane] = 0.0
+
+
+@inline
+def add_to_integral(w: WithRecorders, entry: int, added: Lanes, lanes: Mask) -> None:
+    """A cell that can skip periods has only one, and skipping carries on its `Totals` alone."""
+    gains, row = w.gains, w.model.species + w.model.added_to[entry]
+    can_skip = w.cycles.period[:] > 0.0
+    w.totals.signed[row] = w.totals.signed[row] + where(lanes & can_skip, added, 0.0)
+    gains.added[entry] = gains.added[entry] + where(lanes & ~can_skip, added, 0.0)
+    gains.last_added[entry] = where(lanes, added, gains.last_added[entry])
 
 
 @routine
-def note_totals(w: WithRecorders, pulse: int, lanes: Mask) -> None:
-    """Note the integrals at a firing of a `when` pulse, once that has been timed."""
-    is_first = lanes & equal(w.firings.cycles[pulse], 0.0)
+def note_gains(w: WithRecorders, pulse: int, lanes: Mask) -> None:
+    """Note a firing that counts."""
+    gains = w.gains
+    is_first, wait = lanes & equal(gains.firings[pulse], 0.0), now(w) - gains.last[pulse]
+    is_in_a_series = ~is_first & (gains.has_begun[:] > 0.0)
+    wait = where(is_in_a_series, at_least(wait, gains.longest_wait[pulse]), wait)
+    gains.longest_wait[pulse] = where(lanes, wait, gains.longest_wait[pulse])
+    gains.first[pulse] = where(is_first, now(w), gains.first[pulse])
+    gains.last[pulse] = where(lanes, now(w), gains.last[pulse])
+    gains.firings[pulse] = gains.firings[pulse] + where(lanes, 1.0, 0.0)
     for index in range(w.model.integrals):
         row, total = pulse * w.model.integrals + index, w.totals.signed[w.model.species + index]
-        w.gains.at_first[row] = where(is_first, total, w.gains.at_first[row])
-        w.gains.at_last[row] = where(lanes, total, w.gains.at_last[row])
+        gains.at_first[row] = where(is_first, total, gains.at_first[row])
+        gains.at_last[row] = where(lanes, total, gains.at_last[row])
 
 
 @routine
-def pace_setter(w: WithRecorders, lane: int) -> int:
-    """The `when` pulse with the longest cycle, if that is longer than the forcing's period.
+def own_cycle(w: WithRecorders, lane: int, pulse: int) -> float:
+    """The mean wait of a pulse that the state sets off, if its cycles are what to measure over.
 
-    Under forcing that repeats, a pulse that has had no whole cycle in the window leaves the rate
-    unknown: one firing more or less could change it severalfold.
+    It is 0 if the periods will do, and NaN if the pulse goes on but has had no whole cycle. With
+    chance there are no cycles, and the plain rate is the one whose mean is unbiased.
     """
-    found, longest = BY_PERIODS, w.run.gain_period[lane]
-    span = w.run.end[lane] - w.gains.start[lane]
-    for pulse in range(w.model.named_pulses):
-        if w.model.schedule[pulse] == TRIGGERED:
-            cycle, cycles = cycle_time(w, lane, pulse), w.firings.cycles[pulse, lane]
-            is_new = w.schedules.fired[pulse, lane] == 1 and w.firings.first[pulse, lane] > 0
-            if (
-                cycles == 0
-                and w.run.is_in_step[lane]
-                and (is_new or not has_ceased(w, lane, pulse))
-            ):
-                return TOO_FEW_FIRINGS
-            if cycle > longest and cycle * cycles > SHARE_OF_THE_WINDOW * span:
-                found, longest = pulse, cycle
-    return found
+    gains, end = w.gains, w.run.end[lane]
+    is_set_off = w.model.schedule[pulse] == TRIGGERED or w.model.is_conditional[pulse]
+    silence, longest = end - gains.last[pulse, lane], gains.longest_wait[pulse, lane]
+    if w.model.has_chance or not is_set_off or silence > OVERDUE * longest:
+        return 0.0
+    cycles = gains.firings[pulse, lane] - 1
+    if cycles < 1:  # under a table that does not repeat, there is no long run to miss
+        return 0.0 if w.model.tables and not w.run.is_in_step[lane] else math.nan
+    covered = gains.last[pulse, lane] - gains.first[pulse, lane]
+    is_free = longest <= REGULAR * covered / cycles or covered / cycles > w.run.gain_period[lane]
+    is_enough = covered > SHARE_OF_THE_WINDOW * (end - gains.start[lane])
+    return covered / cycles if is_free and is_enough else 0.0
+
+
+@routine
+def rate_of_addition(w: WithRecorders, lane: int, pulse: int, entry: int) -> float:
+    gains, cycle = w.gains, own_cycle(w, lane, pulse)
+    added, firings = gains.added[entry, lane], gains.firings[pulse, lane]
+    if cycle > 0:
+        return (added - gains.last_added[entry, lane]) / ((firings - 1) * cycle)
+    is_regular = w.model.schedule[pulse] == PERIODIC and not w.model.is_conditional[pulse]
+    if is_regular and w.schedules.next_time[pulse, lane] < math.inf:
+        if firings == 0:
+            return math.nan
+        return added / (firings * w.p[w.model.schedule_bounds[pulse] + EVERY, lane])
+    return added / (w.run.end[lane] - gains.start[lane])
+
+
+@routine
+def write_integrals(w: WithRecorders, lane: int) -> None:
+    first = w.cell[lane] * w.model.integrals
+    for index in range(w.model.integrals):
+        total = w.gains.earlier[index, lane] + w.totals.signed[w.model.species + index, lane]
+        w.results.integral[first + index] = total
+    for entry in range(w.model.additions):
+        w.results.integral[first + w.model.added_to[entry]] += w.gains.added[entry, lane]
 
 
 @routine
 def write_gains(w: WithRecorders, lane: int) -> None:
-    """With chance there are no cycles, and the plain rate is the one whose mean is unbiased."""
-    gains, count, first = w.gains, w.model.integrals, w.model.species
-    pulse = BY_PERIODS if w.model.has_chance else pace_setter(w, lane)
+    gains, count, out = w.gains, w.model.integrals, w.results.integral_rate
+    slowest, longest, span = -1, w.run.gain_period[lane], w.run.end[lane] - gains.start[lane]
+    is_known = span > 0
+    for pulse in range(w.model.named_pulses):
+        cycle = own_cycle(w, lane, pulse)
+        is_known &= cycle >= 0
+        if cycle > longest:
+            slowest, longest = pulse, cycle
+    first = w.cell[lane] * count
     for index in range(count):
-        gain = math.nan if pulse == TOO_FEW_FIRINGS else w.totals.signed[first + index, lane]
-        span = w.run.end[lane] - gains.start[lane]
-        if pulse >= 0:
-            row = pulse * count + index
+        rate = w.totals.signed[w.model.species + index, lane] / span
+        if slowest >= 0:
+            row = slowest * count + index
             gain = gains.at_last[row, lane] - gains.at_first[row, lane]
-            span = w.schedules.fired_at[pulse, lane] - w.firings.first[pulse, lane]
-        w.results.integral_rate[w.cell[lane] * count + index] = gain / span
+            rate = gain / (gains.last[slowest, lane] - gains.first[slowest, lane])
+        out[first + index] = rate if is_known else math.nan
+    for pulse in range(w.model.named_pulses):
+        for entry in range(w.model.addition_bounds[pulse], w.model.addition_bounds[pulse + 1]):
+            out[first + w.model.added_to[entry]] += rate_of_addition(w, lane, pulse, entry)

@@ -2,7 +2,7 @@
 
 import math
 
-from kernels.integrator.recorders.gains import write_gains
+from kernels.integrator.recorders.gains import write_gains, write_integrals
 from kernels.integrator.recorders.growth import (
     SHARE_OF_THE_WINDOW,
     cycle_time,
@@ -136,9 +136,7 @@ def write_results(w: WithRecorders, lane: int) -> None:
     cell, model, options = w.cell[lane], w.model, w.options
     w.results.end_time[cell] = w.run.end[lane]
     write_states(w, w.step.y, lane, w.results.final, cell)
-    for index in range(model.integrals):
-        total = w.gains.earlier[index, lane] + w.totals.signed[model.species + index, lane]
-        w.results.integral[cell * model.integrals + index] = total
+    write_integrals(w, lane)
     for species in range(model.species):
         if options.extrema:
             write_extrema(w, lane, species)

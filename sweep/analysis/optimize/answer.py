@@ -33,7 +33,8 @@ _TITLES = {
 }
 _FINDINGS = {
     Finding.NOTHING_FEASIBLE: "no policy was found that meets the constraints. margin says how "
-    "near the nearest came. Widen the ranges, or ease a constraint",
+    "near the nearest came. Widen the ranges, or ease a constraint. One with == is seldom met "
+    "exactly, so give it a band",
     Finding.NOTHING_KNOWN: "every policy that was tried failed, or had no value",
     Finding.FAILED_THE_CHECK: "the policies that seemed feasible were not so at a tighter "
     "tolerance, or on fresh draws. Add more draws, or lower rtol under [solver]",

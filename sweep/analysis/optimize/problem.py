@@ -119,6 +119,7 @@ class Problem:
                 for roots in self._roots
             )
             holds, margin, size = (x.reshape(-1, len(objective)).T for x in columns)
+            margin = np.where(holds == 1, np.maximum(margin, 0), margin)  # a tie may round below 0
             parts.append(Measures(objective, holds, margin, size, arrays["status"].max(axis=1)))
         return Measures(*map(np.concatenate, zip(*parts, strict=True)))
 

@@ -13,7 +13,10 @@ from helpers import close, model, not_on_windows, start, wait_until, words
 import sweep
 from sweep.analysis.optimize.group import Optimizer
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*end of its range", "ignore:A run leaves")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:.*end of its range", "ignore:A run leaves"),
+]
 
 HARVEST = {"every": "T", "set": {"x": "(1 - p) * x"}, "add": {"catch": "p * x"}}
 PARAMETERS = {"r": 1, "K": 100, "p": {"value": 0.3, "min": 0, "max": 1}, "T": 1}
@@ -87,7 +90,6 @@ def frosts(n):
     return {"model": pest, "replicates": {"n": n}, "optimize": goal}
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*sampling error")
 def test_a_robust_policy_is_at_least_as_cheap_as_a_fine_grid_held_to_the_same_draws():
     """Each of two sprays works better or worse by chance."""
@@ -106,7 +108,6 @@ def test_a_robust_policy_is_at_least_as_cheap_as_a_fine_grid_held_to_the_same_dr
         assert (sweep.compute(sweep.run(config | fresh), "mean(extinct(x))") < 0.9).all()
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*sampling error")
 def test_a_policy_does_not_owe_its_place_to_the_luck_of_its_draws():
     """On 20 replicates alone, the best policies have a true chance of about 0.8."""
@@ -135,6 +136,19 @@ def test_whole_numbers_and_lists():
     over["a"] = {"linear": [-3, 9], "whole": True}
     best = best_of({"maximize": "a * b", "over": over, "such_that": "a * b <= 14"}, STILL)
     assert best.objective == 14
+
+
+def test_rounding_loses_no_policy_that_lies_on_a_constraint():
+    over = {"a": {"linear": [0, 10], "whole": True}}
+    best = best_of({"maximize": "a", "over": over, "such_that": "0.1 * a <= 0.3"}, STILL)
+    assert (best.a, best.margin) == (3, 0)
+
+
+def test_named_cases_are_drawn_by_name():
+    cases = {"values": {"name": ["cod", "herring"], "r": [0.4, 1]}}
+    figure = sweep.plot(best_of(YIELD, cases=cases, grid={"T": [1, 2]}))
+    assert [x.get_text() for x in figure.axes[-1].get_xticklabels()] == ["cod", "herring"]
+    assert [x.get_text() for x in figure.legends[0].texts] == ["T = 1", "T = 2"]
 
 
 def test_a_count_may_equal_its_limit():
@@ -218,7 +232,6 @@ such_that = ["growth_rate(R) < 0"]
 """
 
 
-@pytest.mark.slow
 @not_on_windows("has no Ctrl-C to send")
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
 def test_a_killed_command_loses_no_finished_search(how, command):
@@ -245,6 +258,7 @@ def test_the_command_has_a_dry_run_and_its_answer_is_drawn_and_exported(command)
     command("export", "s.nc", "-o", "best.csv")
     table = pd.read_csv("best.csv")
     assert list(table)[:4] == ["a", "D", "objective", "feasible"] and len(table) == 4
+    assert (table["margin_growth_rate(R) < 0"] > 0).all()
     assert "sweep optimize" in command("run", "s.toml").stderr
     assert sweep.optimize("s.toml", dry_run=True)["sampled"] == 4
 
