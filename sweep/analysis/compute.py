@@ -14,6 +14,7 @@ from sweep.analysis.risk import worst_status
 from sweep.errors import InputError
 from sweep.plan.axes import REPLICATE
 from sweep.plan.own_results import MEAN, names_in
+from sweep.plan.samples import sampled_names
 from sweep.results.catalogue import RESULTS, inner_coordinates
 from sweep.results.checking import NOTHING_TO_AVERAGE, notes_on_spans
 from sweep.results.evaluation import combined
@@ -137,8 +138,8 @@ def with_results(view: CubeView, arrays: dict[str, xr.DataArray]) -> CubeView:
 def drawn_dims(view: CubeView) -> list[str]:
     """The dimensions that a mean is over. Those that have been selected away are not among them."""
     recipe = view.recipe
-    names = [*view.sweep.get("samples", {}).get("ranges", {})]
-    names += [REPLICATE] * recipe.has_replicates + [recipe.start] * bool(recipe.start)
+    names = sampled_names(view.sweep)
+    names += [REPLICATE] * recipe.has_replicates + ([recipe.start] if recipe.start else [])
     drawn = [name for name in names if name in recipe.swept]
     if not drawn and recipe.parameters.keys().isdisjoint(names):
         raise InputError(NOTHING_TO_AVERAGE)

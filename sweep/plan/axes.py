@@ -1,9 +1,8 @@
 """The dimensions of a sweep: the grid's axes, samples, starts and replicates."""
 
 import math
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import StrEnum
 from fractions import Fraction
 from typing import Any
@@ -12,7 +11,8 @@ import numpy as np
 
 from sweep import limits
 from sweep.errors import InputError
-from sweep.reading.section import Mistakes, Section, as_boolean, as_integer, as_list, as_number
+from sweep.plan.distributions import read_bounds
+from sweep.reading.section import Section, as_boolean, as_integer, as_list, as_number
 from sweep.reading.toml import Key
 
 
@@ -50,18 +50,11 @@ class Axis:
         """Where the sweep file names one of its parameters, for messages."""
         if self.kind in (AxisKind.STARTS, AxisKind.REPLICATES):
             return (self.kind.value, "n")
-        inner = ("ranges",) if self.kind is AxisKind.SAMPLES else ()
+        is_sampled = self.kind is AxisKind.SAMPLES
+        if is_sampled and parameter not in self.description["ranges"]:
+            return (self.kind.value, "from")
+        inner = ("ranges",) if is_sampled else ()
         return (self.kind.value, *inner, parameter)
-
-
-def read_bounds(entry: Section) -> tuple[str, float, float]:
-    scales = [scale for scale in ("linear", "log") if scale in entry]
-    if len(scales) != 1 or len(ends := as_list(entry.data[scales[0]])) != 2:
-        raise InputError("a range is linear = [from, to] or log = [from, to]")
-    start, stop = map(as_number, ends)
-    if scales[0] == "log" and min(start, stop) <= 0:
-        raise InputError("both ends of a log range must be above 0")
-    return scales[0], start, stop
 
 
 def _spaced(scale: str, start: float, stop: float, n: int) -> list[float]:
@@ -122,45 +115,6 @@ def read_grid(grid: Section) -> list[Axis]:
     return axes
 
 
-def read_samples(samples: Section) -> Axis:
-    """Read [samples], and draw them."""
-    samples.allow("method", "seed", required=["n", "ranges"])
-    method = samples.choice("method", ("sobol", "lhs", "random"))
-    n, seed = samples.integer("n", 1, 1, limits.SAMPLES), samples.integer("seed", 0, 0, 2**53)
-    ranges, bounds = samples.section("ranges"), {}
-    for name in ranges.data:
-        bounds[name] = "linear", 0.0, 1.0  # stands in while the mistakes are gathered
-        with ranges.at(name):
-            bounds[name] = read_bounds(ranges.section(name).allow("linear", "log"))
-    if not bounds:
-        raise InputError("[samples.ranges] needs a parameter, such as b = { log = [0.1, 100] }")
-    if n * len(bounds) > 10 * limits.SAMPLES or len(bounds) > limits.TABLE_COLUMNS:
-        raise InputError(f"n times the ranges is more than the limit of {10 * limits.SAMPLES:,}")
-    values = {}
-    for shares, (name, (scale, a, b)) in zip(
-        _draw(method, n, len(bounds), seed).T, bounds.items(), strict=True
-    ):
-        drawn = a * (b / a) ** shares if scale == "log" else a + (b - a) * shares
-        values[name] = np.clip(drawn, min(a, b), max(a, b))
-    spans = {name: {scale: [a, b]} for name, (scale, a, b) in bounds.items()}
-    description = {"method": method, "n": n, "seed": seed, "ranges": spans}
-    return Axis(
-        "sample", values, AxisKind.SAMPLES, description, {k: b[0] for k, b in bounds.items()}
-    )
-
-
-def _draw(method: str, n: int, dimensions: int, seed: int) -> np.ndarray:
-    rng = np.random.default_rng(seed)
-    if method == "random":
-        return rng.random((n, dimensions))
-    from scipy.stats import qmc
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The balance properties")  # n need not be a power of 2
-        engine = qmc.Sobol if method == "sobol" else qmc.LatinHypercube
-        return np.asarray(engine(dimensions, rng=rng).random(n))
-
-
 def read_start_axis(starts: Section, name: str) -> Axis:
     n = starts.integer("n", USUAL_STARTS, 1, limits.STARTS)
     return Axis(name, {name: np.arange(n, dtype=np.int64)}, AxisKind.STARTS, {"n": n})
@@ -169,18 +123,3 @@ def read_start_axis(starts: Section, name: str) -> Axis:
 def read_replicates(replicates: Section) -> Axis:
     n = replicates.integer("n", 1, 1, limits.REPLICATES)
     return Axis(REPLICATE, {REPLICATE: np.arange(n, dtype=np.int64)}, AxisKind.REPLICATES, {"n": n})
-
-
-def drawn_afresh(axis: Axis, first: int, count: int) -> Axis:
-    """Other samples, starts or replicates, in sets of the axis's size. Its own is number 0."""
-    size = len(axis)
-    if axis.kind is AxisKind.SAMPLES:
-        seeds = [axis.description["seed"] ^ number for number in range(first, first + count)]
-        sets = [
-            read_samples(Section(axis.description | {"seed": x}, (), Mistakes({}))) for x in seeds
-        ]
-        columns = {name: np.concatenate([x.columns[name] for x in sets]) for name in axis.columns}
-        return replace(axis, columns=columns)
-    numbers = np.arange(first * size, (first + count) * size)
-    numbers = numbers % limits.STARTS if axis.kind is AxisKind.STARTS else numbers
-    return replace(axis, columns={axis.name: numbers})

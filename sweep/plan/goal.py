@@ -8,7 +8,8 @@ from typing import Any
 from sweep import limits
 from sweep.errors import InputError
 from sweep.model.model import Model
-from sweep.plan.axes import read_bounds, read_values
+from sweep.plan.axes import read_values
+from sweep.plan.distributions import read_bounds
 from sweep.plan.members import spelt
 from sweep.plan.own_results import as_expression
 from sweep.reading.section import Section, as_list

@@ -24,7 +24,6 @@ from sweep.plan.axes import (
     AxisKind,
     read_grid,
     read_replicates,
-    read_samples,
     read_start_axis,
 )
 from sweep.plan.cases import read_cases
@@ -33,8 +32,10 @@ from sweep.plan.cluster import Cluster, read_cluster
 from sweep.plan.default_starts import default_starts
 from sweep.plan.goal import ends_of, middle_of, read_goal
 from sweep.plan.members import SET_BY_THE_CALLER, member_labels, respell, spelt
+from sweep.plan.own_results import names_in
 from sweep.plan.recipe import Recipe, name_of_start, read_recipe
 from sweep.plan.requirements import OF_THE_SWEEP, breaches
+from sweep.plan.samples import read_samples, with_draws_read
 from sweep.plan.settings import SECTIONS, read_settings
 from sweep.plan.special_requirements import table_coverage
 from sweep.reading.section import Mistakes, Section, as_list, as_number, shown
@@ -295,7 +296,10 @@ def _read_axes(
     axes, start = read_grid(top.section("grid")), model and name_of_start(top, model)
     if "samples" in top:
         with top.at("samples"):
-            axes.append(read_samples(top.section("samples")))
+            if "from" in top.section("samples") and model:
+                _take_draws(top, model, folder, notes)
+            if "from" not in top.section("samples"):
+                axes.append(read_samples(top.section("samples")))
     if "cases" in top and model:
         words = re.findall(r"\b[^\W\d]\w*", " ".join(_expressions(top)))
         known = dict.fromkeys([*model.parameters, *map(plain_name, words), *member_labels(model)])
@@ -314,6 +318,25 @@ def _read_axes(
     if (cells := math.prod(map(len, axes))) > limits.CELLS:
         top.complain("grid", f"{cells:,} cells are more than the limit of {limits.CELLS:,}")
     return axes
+
+
+def _take_draws(top: Section, model: Model, folder: Path, notes: list[str]) -> None:
+    """A fit's draws take the place of the values in [parameters], but not of any that are set."""
+    fixed, samples = top.section("parameters").data, top.section("samples")
+    words = names_in(_expressions(top), {})
+    others = [*top.section("grid").data, *samples.section("ranges").data]
+    others += top.section("optimize").section("over").data
+
+    def why_not(name: str) -> str:
+        if name in others or top.mistakes.places.get(("parameters", name)) == SET_BY_THE_CALLER:
+            return "the sweep gives it other values"
+        is_known = name in (*model.parameters, *words) or spelt(model, name)
+        return "" if is_known else "the sweep does not use it"
+
+    top.data["samples"] = with_draws_read(samples, folder, why_not, notes)
+    top.data["parameters"] = {
+        k: x for k, x in fixed.items() if k not in top.data["samples"]["draws"]
+    }
 
 
 def _expressions(top: Section) -> list[str]:

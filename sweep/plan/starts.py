@@ -12,25 +12,32 @@ from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
+import numpy as np
+from numpy.polynomial import chebyshev
+
 from kernels.structure.delays import lags_of
 from kernels.structure.inflows import is_drained
-from kernels.symbolic.expressions import ZERO, Expr, leaf, node, number
+from kernels.symbolic.expressions import ONE, ZERO, Expr, leaf, node, number
 from kernels.system import State, System
 from sweep.errors import InputError, require_known
 from sweep.model.model import Model
-from sweep.plan.axes import START, read_bounds
+from sweep.plan.axes import START
+from sweep.plan.distributions import RANGES, Distribution, read_distribution
 from sweep.plan.members import written_out
 from sweep.reading.section import Section, as_list
 
 _LEAST_STRIDE = 0.2  # of a base: a shorter one would cross its range too slowly
 _NUMBERED = 2**15  # starts that have values of their own. Changing it would change those
+# A distribution's quantiles are followed to these log odds, which leave out one start in 100,000,
+# and to about a thousandth of its spread. Changing either would change the starts.
+_FARTHEST, _DEGREE = 11.5, 80
 _NOT_IN_A_FOLDER_S_NAME = re.compile(r'[\0-\x1f/\\:*?"<>|]')
 
 
 @dataclass(frozen=True)
 class Starts:
     seed: int  # their number is an axis
-    ranges: dict[str, dict[str, list[float]]]  # by state, in the model's order, as they are written
+    ranges: dict[str, dict[str, Any]]  # by state, in the model's order, as they are written
     totals: tuple[dict[str, float], ...] = ()  # weights by state, of sums that no start changes
 
 
@@ -45,10 +52,13 @@ def read_starts(section: Section, model: Model | None) -> Starts:
     for name, heading in _states_named(model, given.data).items():
         with given.at(heading):
             name = require_known("state", name, model.states)
-            scale, first, last = read_bounds(given.section(heading).allow("linear", "log"))
-            if min(first, last) < 0 and not model.states[name].signed:
-                raise InputError("a start must be at least 0, unless the state has signed = true")
-            ranges[name] = {scale: [first, last]}
+            found = read_distribution(given.section(heading))
+            if found.support[0] < 0 and not model.states[name].signed:
+                raise InputError(
+                    "a start must be at least 0, unless the state has signed = true"
+                    + ". Add min = 0" * (found.kind not in RANGES)
+                )
+            ranges[name] = found.description
     ranges = {name: ranges[name] for name in model.states if name in ranges}
     totals: list[dict[str, float]] = []
     for total in as_list(section.data.get("totals", [])):
@@ -128,13 +138,30 @@ def with_starts(system: System, names: list[str], starts: Starts, name: str) -> 
     return replace(system, states=tuple(states))
 
 
-def _drawn(share: Expr, offset: float, bounds: Mapping[str, list[float]]) -> Expr:
+def _drawn(share: Expr, offset: float, described: dict[str, Any]) -> Expr:
     """The value at a share of a range, which is first turned round by an offset."""
-    [(scale, (first, last))] = bounds.items()
-    share = share + offset - node("floor", share + offset)
-    if scale == "log":
+    share, found = share + offset - node("floor", share + offset), Distribution.described(described)
+    if found.kind not in RANGES:
+        return _quantile(share, found)
+    first, last = found.numbers
+    if found.kind == "log":
         return node("exp", share * (math.log(last) - math.log(first)) + math.log(first))
     return number(first) + share * (last - first)
+
+
+def _quantile(share: Expr, found: Distribution) -> Expr:
+    """A Chebyshev series in the share's log odds, since the kernel has no inverse distributions."""
+    scaled = np.log if found.scale == "log" else np.asarray
+    nodes = chebyshev.chebpts1(_DEGREE + 1)
+    quantiles = scaled(found.quantile(1 / (1 + np.exp(-_FARTHEST * nodes))))
+    terms = chebyshev.chebfit(nodes, quantiles, _DEGREE)
+    odds = node("log", share / (ONE - share)) / _FARTHEST
+    x, (near, far) = node("min", node("max", odds, -1), 1), (ZERO, ZERO)
+    for term in terms[:0:-1]:  # Clenshaw's recurrence
+        near, far = x * near * 2 - far + float(f"{term:.12g}"), near
+    value = x * near - far + float(f"{terms[0]:.12g}")
+    value, (low, high) = node("exp", value) if found.scale == "log" else value, found.support
+    return node("min", node("max", value, low), high)
 
 
 def _halton(start: Expr) -> Iterator[Expr]:

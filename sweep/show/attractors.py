@@ -13,6 +13,7 @@ from sweep.analysis.answers import part
 from sweep.analysis.outcomes import fitted_name
 from sweep.analysis.selection import format_value, meanings, nearest
 from sweep.errors import InputError, require_known
+from sweep.plan.distributions import Distribution
 from sweep.show.canvas import Canvas
 from sweep.show.choices import Caption, Choices
 from sweep.show.colours import BLACK, GREY, MID_GREY, PALETTE, WHITE
@@ -130,7 +131,7 @@ def _start_values(cell: xr.Dataset, view: CubeView) -> dict[str, xr.DataArray]:
     return {
         name: xr.DataArray(
             np.atleast_1d(recipe.value(states[name].initial, points)),
-            attrs={"scale": next(iter(bounds))},
+            attrs={"scale": Distribution.described(bounds).scale},
         )
         for name, bounds in (starts.ranges if starts else {}).items()
     }

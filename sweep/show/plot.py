@@ -1,6 +1,6 @@
 """The one entry to every figure."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sweep.analysis.answers import ANSWER, answer_of
+from sweep.analysis.answers import answer_of
 from sweep.analysis.attractors.scope import why_no_attractors
 from sweep.analysis.certainty import with_certainty
 from sweep.analysis.compute import drawn_dims, expression_for
@@ -28,6 +28,7 @@ from sweep.show.boundaries import draw_boundary
 from sweep.show.canvas import Canvas
 from sweep.show.choices import UNLESS_TOO_MANY, Caption, Choices, Default
 from sweep.show.course import draw_course
+from sweep.show.drawers import draw_answer
 from sweep.show.fans import draw_fan
 from sweep.show.framing import Frame
 from sweep.show.labels import STYLE
@@ -37,22 +38,14 @@ from sweep.show.orbits import (
     add_curves,
     bifurcations_of,
     draw_alone,
-    draw_bifurcations,
     frame_for_branches,
 )
 from sweep.show.phase import draw_phase
-from sweep.show.policies import draw_policies
 from sweep.store.folders import Location
 from sweep.store.output import PICTURES, check_target, replacing
 from sweep.store.view import Cube, CubeView, view_of
 
 KINDS = ("map", "bifurcation", "course", "phase", "basins")
-# By the attribute `answer` of a dataset that is not a cube.
-_DRAWERS: dict[str, Callable[[Canvas, xr.Dataset, Choices], Caption]] = {
-    "attractors": draw_attractors,
-    "bifurcations": draw_bifurcations,
-    "optimize": draw_policies,
-}
 _DRAWN_TOLERANCE = 1e-4  # of a boundary: finer than its line
 
 
@@ -120,8 +113,7 @@ def plot(
         if (answer := answer_of(cube)) is None:
             slices, notes = _draw_cube(canvas, view_of(cube), variable, choices, boundary, level)
         elif boundary is None and bifurcations is False:
-            draw = _DRAWERS[require_known("kind of answer", answer.attrs[ANSWER], _DRAWERS)]
-            slices, notes = draw(canvas, answer, choices)
+            slices, notes = draw_answer(canvas, answer, choices)
         else:
             raise InputError(
                 "a boundary or bifurcations are drawn over a figure of the cube itself"

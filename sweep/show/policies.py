@@ -17,6 +17,7 @@ from sweep.analysis.selection import format_value, one_per_cell
 from sweep.errors import InputError, require_known
 from sweep.plan.axes import DRAWN
 from sweep.plan.goal import ends_of
+from sweep.plan.samples import sampled_names
 from sweep.show.canvas import Canvas
 from sweep.show.choices import Caption, Choices
 from sweep.show.colours import BLUE, MID_GREY, PALETTE, WHITE
@@ -84,7 +85,7 @@ def _view(answer: xr.Dataset) -> CubeView:
     """The searches as the cells of a cube, so that they are framed and drawn as any others are."""
     sweep = json.loads(answer.attrs["sweep"])
     absent = {name: ends_of(choices)[0] for name, choices in sweep["optimize"]["over"].items()}
-    absent |= dict.fromkeys(sweep.get("samples", {}).get("ranges", {}), 0.0)
+    absent |= dict.fromkeys(sampled_names(sweep), 0.0)
     sweep = {title: x for title, x in sweep.items() if title not in DRAWN} | {
         title: {key: x for key, x in sweep[title].items() if key != "n"}
         for title in sweep.keys() & {"starts", "replicates"}

@@ -12,6 +12,7 @@ from sweep.analysis.outcomes import are_too_many, fitted_name
 from sweep.analysis.risk import UNKNOWN_REPLICATES
 from sweep.analysis.selection import format_value
 from sweep.analysis.summary import Affected, Risk, Summary
+from sweep.plan.distributions import RANGES, Distribution
 from sweep.results.reasons import REUSE
 from sweep.results.remedies import when_and_where
 
@@ -372,13 +373,16 @@ def _shares(affected: Affected, total: int) -> str:
     return some_of([f"{name} {share(n, total)}" for name, n in counts], _MOST_NAMED)
 
 
+def _range_in_words(described: dict[str, Any]) -> str:
+    found = Distribution.described(described)
+    if found.kind not in RANGES:
+        return found.in_words()
+    return f"from {found.numbers[0]:g} to {found.numbers[1]:g}{' (log)' * (found.kind == 'log')}"
+
+
 def _start_settings(starts: Mapping[str, Any]) -> dict[str, Any]:
     """[starts], with its ranges and totals in words."""
-    ranges = [
-        f"{state} from {first:g} to {last:g}{' (log)' * (scale == 'log')}"
-        for state, bounds in starts["ranges"].items()
-        for scale, (first, last) in bounds.items()
-    ]
+    ranges = [f"{state} {_range_in_words(x)}" for state, x in starts["ranges"].items()]
     totals = [
         " + ".join(f"{weight:g} " * (weight != 1) + state for state, weight in total.items())
         for total in starts.get("totals", [])

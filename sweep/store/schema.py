@@ -14,6 +14,7 @@ import numpy as np
 from kernels.machine.lsoda_library import lsoda_source
 from kernels.structure.chance import at_means
 from kernels.target import cpu
+from sweep.plan.distributions import Distribution
 from sweep.plan.plan import Plan, probed_points
 from sweep.plan.starts import coordinate_names
 from sweep.reading.section import Mistakes
@@ -76,7 +77,7 @@ def _start_coordinates(plan: Plan) -> dict[str, Coordinate]:
         values = np.where((values == values[0]).all(axis=0), values[0], np.nan)
         attrs = {
             "long_name": f"initial value of {state}",
-            "scale": next(iter(starts.ranges[state])),
+            "scale": Distribution.described(starts.ranges[state]).scale,
         }
         # They are rounded, so that every machine writes the same bytes.
         found[name] = axis.name, np.array([float(f"{x:.12g}") for x in values]), attrs

@@ -19,6 +19,7 @@ from kernels.fates.rule import outcomes, richness
 from sweep.errors import InputError
 from sweep.plan.axes import REPLICATE, AxisKind
 from sweep.plan.recipe import Recipe, load_recipe
+from sweep.plan.samples import sampled_names
 from sweep.plan.settings import SECTIONS
 from sweep.results.catalogue import (
     RESULTS,
@@ -312,7 +313,7 @@ def is_dataset(source: object) -> bool:
 def _read_sweep(text: str) -> tuple[dict[str, Any], Recipe]:
     sweep = json.loads(text)
     cases = sweep.get("cases", {}).get("values", {})
-    swept = [*sweep["grid"], *sweep.get("samples", {}).get("ranges", {})]
+    swept = [*sweep["grid"], *sampled_names(sweep)]
     swept += [name for name, column in cases.items() if not isinstance(column[0], str)]
     swept += [REPLICATE] * ("n" in sweep.get("replicates", {}))
     sections = {title: sweep[title] for title in ("parameters", *SECTIONS) if title in sweep}

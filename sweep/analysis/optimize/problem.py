@@ -10,8 +10,9 @@ from sweep import limits
 from sweep.analysis.optimize.space import Space
 from sweep.errors import InputError
 from sweep.evaluate.draws import Runs
-from sweep.plan.axes import DRAWN, drawn_afresh
+from sweep.plan.axes import DRAWN
 from sweep.plan.plan import Plan, values_along
+from sweep.plan.samples import drawn_afresh
 from sweep.results.catalogue import kept_variables
 from sweep.results.checking import NOTHING_TO_AVERAGE
 from sweep.results.declaration import Arrays

@@ -1,0 +1,130 @@
+"""[samples]: points drawn from ranges and distributions, or from the draws of a fit."""
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sweep import limits
+from sweep.errors import InputError
+from sweep.model.sources import beside
+from sweep.plan.axes import Axis, AxisKind
+from sweep.plan.distributions import Distribution, read_distribution
+from sweep.reading.section import Mistakes, Section, as_list, as_number
+
+FIT = "fit"  # the attribute `answer` of a fit
+_USUAL_DRAWS = 1000  # of a fit, which give a probability to within 0.03
+
+
+def sampled_names(sweep: Mapping[str, Any]) -> list[str]:
+    """The parameters along the samples of a sweep that has been read."""
+    samples = sweep.get("samples", {})
+    return [*samples.get("draws", {}), *samples.get("ranges", {})]
+
+
+def read_samples(samples: Section) -> Axis:
+    """Read [samples], and draw them. `with_draws_read` has dealt with any `from`."""
+    has_draws = "draws" in samples
+    keys = ["n", "ranges"]
+    samples.allow("method", "seed", "from", "draws", *keys, required=() if has_draws else keys)
+    method, draws = samples.choice("method", ("sobol", "lhs", "random")), _read_draws(samples)
+    held = len(next(iter(draws.values()), ()))
+    n = samples.integer("n", min(held, _USUAL_DRAWS) or 1, 1, limits.SAMPLES)
+    if has_draws and n > held:
+        raise InputError(f"n is {n:,}, but the fit has {held:,} draws. Raise draws under [fit]")
+    seed, ranges, found = samples.integer("seed", 0, 0, 2**53), samples.section("ranges"), {}
+    for name in ranges.data:
+        found[name] = Distribution("linear", (0.0, 1.0))  # stands in while mistakes are gathered
+        with ranges.at(name):
+            found[name] = read_distribution(ranges.section(name))
+    if not (found or draws):
+        raise InputError("[samples.ranges] needs a parameter, such as b = { log = [0.1, 100] }")
+    if n * len(found) > 10 * limits.SAMPLES or len(found) > limits.TABLE_COLUMNS:
+        raise InputError(f"n times the ranges is more than the limit of {10 * limits.SAMPLES:,}")
+    rows = np.random.default_rng([seed, 1]).permutation(held)[:n]
+    values = {name: np.array(column)[np.sort(rows)] for name, column in draws.items()}
+    shares = unit_points(method, n, len(found), seed).T if found else ()
+    values |= {name: x.quantile(u) for (name, x), u in zip(found.items(), shares, strict=True)}
+    description = {"method": method, "n": n, "seed": seed}
+    description |= {"ranges": {name: x.description for name, x in found.items()}}
+    description |= {"draws": draws} if draws else {}
+    scales = {name: x.scale for name, x in found.items()}
+    return Axis("sample", values, AxisKind.SAMPLES, description, scales)
+
+
+def _read_draws(samples: Section) -> dict[str, list[float]]:
+    draws = {k: [*map(as_number, as_list(x))] for k, x in samples.section("draws").data.items()}
+    if "draws" in samples and len({len(column) for column in draws.values()} - {0}) != 1:
+        raise InputError("draws needs a list for each parameter, and lists of the same length")
+    if twice := draws.keys() & samples.section("ranges").data.keys():
+        raise InputError(f"{min(twice)} has both draws and a range")
+    return draws
+
+
+def unit_points(method: str, n: int, dimensions: int, seed: int) -> np.ndarray:
+    """Points in a cube with sides from 0 to 1."""
+    rng = np.random.default_rng(seed)
+    if method == "random":
+        return rng.random((n, dimensions))
+    from scipy.stats import qmc
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")  # n need not be a power of 2
+        engine = qmc.Sobol if method == "sobol" else qmc.LatinHypercube
+        return np.asarray(engine(dimensions, rng=rng).random(n))
+
+
+def with_draws_read(
+    samples: Section, folder: Path, why_not: Callable[[str], str], notes: list[str]
+) -> dict[str, Any]:
+    """[samples] with the draws of its fit written in, so that a cube needs no other file.
+
+    `why_not` gives the reason, if there is one, for leaving out a parameter that was fitted.
+    """
+    fit = _opened(samples.data["from"], folder)
+    if not bool(fit["converged"]):
+        notes.append("The fit that the samples come from did not converge, so they may mislead")
+    columns = fit["draws"].transpose("parameter", "draw").values.tolist()
+    draws = dict(zip(map(str, fit["parameter"].values), columns, strict=True))
+    for name in list(draws):
+        if reason := why_not(name):
+            notes.append(f"The fit's draws of {name} are left out, since {reason}")
+            del draws[name]
+    if not draws:
+        raise InputError("none of the fit's parameters is left for this sweep to take")
+    return {key: x for key, x in samples.data.items() if key != "from"} | {"draws": draws}
+
+
+def _opened(source: Any, folder: Path) -> Any:
+    import xarray as xr  # it is slow to import
+
+    if isinstance(source, str | os.PathLike):
+        if not (path := beside(folder, os.fspath(source))).is_file():
+            raise InputError(f"{path} does not exist. `sweep fit` writes it")
+        try:
+            source = xr.load_dataset(path, engine="h5netcdf", decode_times=False)
+        except (OSError, ValueError):
+            raise InputError(f"{path} cannot be read as NetCDF. Save the fit as .nc") from None
+    is_a_fit = isinstance(source, xr.Dataset) and source.attrs.get("answer") == FIT
+    if not is_a_fit or {*getattr(source.get("draws"), "dims", ())} != {"parameter", "draw"}:
+        raise InputError('this takes what `sweep fit` gives, as in from = "fit.nc"')
+    return source
+
+
+def drawn_afresh(axis: Axis, first: int, count: int) -> Axis:
+    """Other samples, starts or replicates, in sets of the axis's size. Its own is number 0."""
+    size = len(axis)
+    if axis.kind is AxisKind.SAMPLES:
+        seeds = [axis.description["seed"] ^ number for number in range(first, first + count)]
+        sets = [
+            read_samples(Section(axis.description | {"seed": x}, (), Mistakes({}))) for x in seeds
+        ]
+        columns = {name: np.concatenate([x.columns[name] for x in sets]) for name in axis.columns}
+        return replace(axis, columns=columns)
+    numbers = np.arange(first * size, (first + count) * size)
+    numbers = numbers % limits.STARTS if axis.kind is AxisKind.STARTS else numbers
+    return replace(axis, columns={axis.name: numbers})
