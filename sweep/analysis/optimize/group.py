@@ -19,6 +19,7 @@ _TOLERANCE = 1e-6  # of the objective, unless the solver's is looser
 _ERRORS_TO_SPARE = 10  # times the solver's error, by which a constraint must hold
 _STUDENT = 2.353  # standard errors: the mean of four sets falls this short once in twenty times
 _SENSITIVE = 1e-3  # a relative change of the objective, with a tighter solver
+_ROUNDS = 8  # of a survey, from the cheapest policies up, until enough are feasible
 _BESIDE = 1e-3  # of each range: how far from an answer the unknown is looked for
 _SLIGHTEST = 1e-300  # the violation of a strict comparison whose sides are equal
 _GROSSEST = 1e9  # that of a constraint without a value, beside one that is broken
@@ -37,6 +38,13 @@ class Caution(IntFlag):
     NOT_CONVERGED = 1
     SENSITIVE = 2
     BESIDE_UNKNOWN = 4
+
+
+class _Survey(NamedTuple):
+    ranked: Populations
+    scales: np.ndarray  # of each constraint's margin, by search, as are the next two
+    unknown: np.ndarray
+    failure: np.ndarray
 
 
 class _Fresh(NamedTuple):
@@ -70,15 +78,9 @@ class Optimizer:
 
     def solve(self, cells: np.ndarray) -> Arrays:
         """For each of these cells, the `point` of its best policy and what is known of it."""
-        problem, survey, searches = self._problem, self.search.survey, np.arange(len(cells))
-        points = np.repeat(survey[None], len(cells), axis=0)
-        parameters = problem.parameters(np.repeat(cells, len(survey)), np.concatenate(points))
-        first = problem.measure(self._lean, parameters)
-        scales = _typical(first.margin.reshape(*points.shape[:2], -1))
-        scores = self._confirmed(first, parameters, np.repeat(scales, len(survey), axis=0), np.inf)
-        scores = Scores(*(x.reshape(points.shape[:2]) for x in scores))
-        judge = partial(self._judge, cells, scales)
-        best = self.search.run(judge, Populations.ranked(searches, points, scores))
+        problem, survey = self._problem, self._survey(cells)
+        judge = partial(self._judge, cells, survey.scales)
+        best = self.search.run(judge, survey.ranked)
         answers = passing_points(
             judge, lambda some, points: self._passes(cells[some], points), best,
             not self.search.is_exhaustive, problem.goal.seed,
@@ -97,19 +99,45 @@ class Optimizer:
             else _Fresh(tight.objective, tight.margin, is_found)
         )
         caution = Caution.NOT_CONVERGED * ~best.has_converged
-        caution |= Caution.SENSITIVE * _differ(usual.objective, tight.objective, scores.loss)
+        caution |= Caution.SENSITIVE * _differ(usual.objective, tight.objective, survey.ranked.loss)
         caution |= Caution.BESIDE_UNKNOWN * self._is_beside_unknown(judge, cells, nearest, usual)
         return {
             "point": answers,
             "objective": np.where(is_found, tight.objective, np.nan),
             "finding": finding,
             "caution": caution * is_found,
-            "unknown": 1 - first.is_known.reshape(len(cells), -1).mean(axis=1),
-            "failure": first.status.reshape(len(cells), -1).max(axis=1),
+            "unknown": survey.unknown,
+            "failure": survey.failure,
             "margin": tight.margin,
             "fresh_objective": np.where(is_found, fresh.objective, np.nan),
             "fresh_margin": fresh.margin,
         }
+
+    def _survey(self, cells: np.ndarray) -> _Survey:
+        """Judge the search's first points, but for those whose cost alone rules them out."""
+        problem, points = self._problem, np.repeat(self.search.survey[None], len(cells), axis=0)
+        shape, search = points.shape[:2], np.repeat(np.arange(len(cells)), points.shape[1])
+        parameters = problem.parameters(cells[search], np.concatenate(points))
+        cost = problem.loss_without_a_run(parameters)
+        order = np.argsort(np.zeros(shape) if cost is None else (cost + 0 * search).reshape(shape))
+        rounds, feasible, runs, found = 1 if cost is None else _ROUNDS, np.zeros(len(cells)), [], []
+        for places in np.array_split(
+            order + shape[1] * np.arange(len(cells))[:, None], rounds, axis=1
+        ):
+            runs.append(places[feasible < self.search.candidates // 2].ravel())
+            found.append(problem.measure(self._lean, take(parameters, runs[-1])))
+            feasible += np.bincount(search[runs[-1]], found[-1].is_feasible, len(cells))
+        run, first = np.concatenate(runs), Measures(*map(np.concatenate, zip(*found, strict=True)))
+        margins = np.full((len(search), first.margin.shape[1]), np.nan)
+        margins[run], failure = first.margin, np.zeros(len(cells), int)
+        scales, scores = _typical(margins.reshape(*shape, -1)), np.full((2, len(search)), np.inf)
+        scores[:, run] = self._confirmed(first, take(parameters, run), scales[search[run]], np.inf)
+        ranked = Populations.ranked(
+            np.arange(len(cells)), points, Scores(*scores.reshape(2, *shape))
+        )
+        np.maximum.at(failure, search[run], first.status)
+        unknown = np.bincount(search[run], ~first.is_known) / np.bincount(search[run])
+        return _Survey(ranked, scales, unknown, failure)
 
     def _measure(self, runs: Runs, cells: np.ndarray, points: np.ndarray) -> Measures:
         return self._problem.measure(runs, self._problem.parameters(cells, points))

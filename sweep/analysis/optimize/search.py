@@ -21,7 +21,7 @@ _MOST_CORNERS = 16
 _HILLS = 6
 _CANDIDATES = 64  # the best points of a survey, among which the tops of hills are sought
 _APART = 1.6  # spacings: a point with no better one this near is on a hill of its own
-_SAME_HILL = 0.4  # spacings: a population this near to the best of all has joined it
+_SAME_HILL = 0.8  # spacings: a population this near to the best of all has joined it
 _NEARBY = 0.15  # of each range, to each side of the winner, where a jump may hide a better one
 _SURVEYED_NEARBY = 32  # points for each parameter
 _LOOKS = 3  # around the winner, for as long as each finds a better one
@@ -67,6 +67,7 @@ class Search:
         self._listed = space.every_point(round(_LISTED * _SURVEYED * space.dimensions * effort))
         self.survey = self._spread(_SURVEYED, 0) if self._listed is None else self._listed
         self.is_exhaustive = self._listed is not None
+        self.candidates = round(_CANDIDATES * effort)
 
     def run(self, judge: Judge, surveyed: Populations) -> Best:
         """Go on from the judged `survey` of each search, which are numbered from 0."""
@@ -163,7 +164,7 @@ class Search:
     ) -> None:  # fmt: skip
         """Evolve each population until it converges, or cannot catch up with its search's best."""
         size, dimensions = rows.points.shape[1:]
-        most, bulk = _GENERATIONS * dimensions, 3 * size // 4
+        most, bulk = _GENERATIONS * dimensions, size // 2
         for generation in range(most):
             rows = next_generation(
                 judge, rows, np.random.default_rng([self._seed, stage, generation])
@@ -191,7 +192,7 @@ class Search:
 
     def _hills(self, surveyed: Populations, spacing: float) -> Populations:
         """A population about each point that is far from any better one (Preuss, 2010)."""
-        count = min(round(_CANDIDATES * self._effort), surveyed.points.shape[1] // 2)
+        count = min(self.candidates, surveyed.points.shape[1] // 2)
         tops = surveyed.points[:, :count]
         is_top = (surveyed.violation[:, :count] == 0) | (surveyed.violation[:, :1] > 0)
         for rank in range(1, count):
