@@ -39,6 +39,7 @@ bench: setup
 	$(BIN)/python benchmarks/costs.py
 	$(BIN)/python benchmarks/delays.py
 	$(BIN)/python benchmarks/evaluator.py
+	$(BIN)/python benchmarks/fitting.py
 	$(BIN)/python benchmarks/noise.py
 	$(BIN)/python benchmarks/optimize.py
 

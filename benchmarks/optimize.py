@@ -39,21 +39,17 @@ def logistic(t, y, out, p):
 
 
 @njit
-def advance(address, y, span, p, rtol):
-    """For a few spans, rounding keeps numbalsoda from writing its last row."""
-    after = numbalsoda.dop853(address, y, span, p, rtol, rtol)[0][1]
-    if after[0] == 0.0 and y[0] != 0.0:
-        longer = np.array([0.0, span[1], span[1] * (1 + 1e-9)])
-        after = numbalsoda.dop853(address, y, longer, p, rtol, rtol)[0][1]
-    y[:] = after
+def one_period(period):
+    """For a few spans, rounding keeps numbalsoda from writing its last row, so one is added."""
+    return np.array([0.0, period, period * (1 + 1e-9)])
 
 
 @njit
 def fishery_loss(address, share, period, r, floor, rtol):
     """The last whole period stands for the window, since the stock has settled by then."""
-    y, span, p, stock = np.zeros(1), np.array([0.0, period]), np.array([r]), 1.0
+    y, span, p, stock = np.zeros(1), one_period(period), np.array([r]), 1.0
     for _ in range(int(END / period)):
-        advance(address, y, span, p, rtol)
+        y[:] = numbalsoda.dop853(address, y, span, p, rtol, rtol)[0][1]
         stock = math.exp(y[0])
         y[0] += math.log(1 - share)
     return -(share * stock - 0.02) / period + PENALTY * max(floor - (1 - share) * stock, 0)
@@ -69,10 +65,10 @@ def predation(t, y, out, p):
 
 @njit
 def release_loss(address, size, period, r, limit, rtol):
-    y, span, p = np.array([math.log(5.0), 0.0, 0.0]), np.array([0.0, period]), np.array([r])
+    y, span, p = np.array([math.log(5.0), 0.0, 0.0]), one_period(period), np.array([r])
     for _ in range(int(END / period)):
         y[2] = 0.0
-        advance(address, y, span, p, rtol)
+        y[:] = numbalsoda.dop853(address, y, span, p, rtol, rtol)[0][1]
         y[1] = math.log(math.exp(y[1]) + size)
     return (2 + size) / period + PENALTY * max(y[2] / period - limit, 0)
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from sweep.analysis.importance import importance
     from sweep.analysis.risk import risk
     from sweep.api.cubes import attractors, bifurcations, boundary, verify
+    from sweep.api.fitting import fit
     from sweep.api.policies import optimize
     from sweep.api.running import dry_run, evaluator, run, simulate
     from sweep.show.export import export
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from sweep.show.summary_table import summarize
 
 _HOMES = {
+    "fit": "api.fitting.fit",
     "run": "api.running.run",
     "dry_run": "api.running.dry_run",
     "open": "analysis.compute.open_with_means",
@@ -55,6 +57,7 @@ __all__ = [
     "dry_run",
     "evaluator",
     "export",
+    "fit",
     "importance",
     "open",
     "optimize",

@@ -34,3 +34,5 @@ RESULTS = 200  # of the user's own, and constraints
 OPTIMIZED = 30  # parameters, so that a bit for each of their bounds fits in 64
 SEARCHES = 10_000_000
 DRAWS = 1_000_000  # samples times starts times replicates, for one policy
+FITTED = 50  # parameters
+POSTERIOR_DRAWS = 100_000

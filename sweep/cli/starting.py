@@ -1,5 +1,6 @@
 """Commands for getting started."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
@@ -24,13 +25,18 @@ def init(
         return print_table("Examples", rows)
     require_known("example", example, examples)
     file = file or Path(f"{example}.toml")
-    try:
-        with file.open("x", encoding="utf-8") as target:
-            target.write(examples[example])
-    except FileExistsError:
-        raise InputError(f"{file} exists already. Choose another name with -o") from None
-    command = "optimize" if "\n[optimize]" in examples[example] else "run"
-    print(f"Wrote {file}. Next: sweep {command} {quoted(str(file))}")
+    # A fit is saved under the name of its file, which [samples] then reads.
+    texts = {file: examples[example].replace(f'"{example}.nc"', json.dumps(f"{file.stem}.nc"))}
+    if (counts := _EXAMPLES / f"{example}.csv").exists():
+        texts[file.with_name(counts.name)] = counts.read_text("utf-8")
+    if taken := [path for path in texts if path.exists()]:
+        mend = "Choose another name with -o" if taken[0] == file else "Move it first"
+        raise InputError(f"{taken[0]} exists already. {mend}")
+    for path, text in texts.items():
+        with path.open("x", encoding="utf-8") as target:
+            target.write(text)
+    command = next((x for x in ("fit", "optimize") if f"\n[{x}]" in examples[example]), "run")
+    print(f"Wrote {' and '.join(map(str, texts))}. Next: sweep {command} {quoted(str(file))}")
 
 
 def models(name: Annotated[str | None, typer.Argument(help="A model to print.")] = None) -> None:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection, Iterator, Mapping
+from datetime import datetime
 from functools import partial
 from typing import Any
 
@@ -77,7 +78,7 @@ class _Checker:
         labels = {key: self.top.text(key) for key in _LABELS}
         self._check_sizes()
         self._declare_all()
-        tables = self._tables(labels["time_units"])
+        start, tables = self._tables(labels["time_units"])
         write_definitions(self.entries, self._definitions(), self.opened)
         species, parameters = self._expressions("species"), self._parameters()
         states = with_shared_noise(self.entries, self.families["noise"], dict(self._states()))
@@ -114,6 +115,7 @@ class _Checker:
             scope=self.scope,
             end=end,
             time_units=labels["time_units"],
+            start=start,
             parameters=parameters,
             indexed_parameters={name: family.indices for name, family in indexed.items()},
             derived_members={name: x for name, x in derived.items() if name not in parameters},
@@ -202,7 +204,7 @@ class _Checker:
                 raise InputError(f"'{name}' is already a name under [{self.declared[name]}]")
         self.declared[name] = key[0]
 
-    def _tables(self, time_units: str) -> dict[str, Table]:
+    def _tables(self, time_units: str) -> tuple[datetime | None, dict[str, Table]]:
         for name, family in self.families["tables"].items():
             self.scope.meanings[name] = Meaning({}, family.indices, 1, is_table=True)
         read = {}
@@ -229,7 +231,7 @@ class _Checker:
         for name, (section, series) in dated.items():
             with self.entries.at(section.key, name):
                 tables[name] = make_table(section, series, start, time_units, self.notes)
-        return tables
+        return start, tables
 
     def _definitions(self) -> dict[str, Family]:
         """The families that are written out. A species may share a name, and then has none."""

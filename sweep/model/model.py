@@ -1,6 +1,7 @@
 """A checked model."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +32,7 @@ class Model:
     scope: Scope
     end: float | None
     time_units: str
+    start: datetime | None  # the date of time 0
     parameters: dict[str, Parameter]  # with the members that a sweep sets or varies
     indexed_parameters: dict[str, tuple[Index, ...]]
     derived_members: dict[str, Parameter]  # the other members, unless they are plain numbers

@@ -2,17 +2,13 @@
 
 import math
 import os
-import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sweep import limits
 from sweep.errors import InputError
 from sweep.model.advice import advice, advice_on_stages
 from sweep.model.check import check_model
@@ -22,37 +18,34 @@ from sweep.plan.axes import (
     REPLICATE,
     Axis,
     AxisKind,
-    read_grid,
-    read_replicates,
-    read_start_axis,
 )
-from sweep.plan.cases import read_cases
 from sweep.plan.chunks import Region, extent
 from sweep.plan.cluster import Cluster, read_cluster
 from sweep.plan.default_starts import default_starts
-from sweep.plan.goal import ends_of, middle_of, read_goal
-from sweep.plan.members import SET_BY_THE_CALLER, member_labels, respell, spelt
-from sweep.plan.own_results import names_in
-from sweep.plan.recipe import Recipe, name_of_start, read_recipe
+from sweep.plan.goal import middle_of
+from sweep.plan.members import respell
+from sweep.plan.overrides import fix_axes, override
+from sweep.plan.recipe import Recipe, read_recipe
 from sweep.plan.requirements import OF_THE_SWEEP, breaches
-from sweep.plan.samples import read_samples, with_draws_read
 from sweep.plan.settings import SECTIONS, read_settings
 from sweep.plan.special_requirements import table_coverage
-from sweep.reading.section import Mistakes, Section, as_list, as_number, shown
-from sweep.reading.text import plain_name
+from sweep.plan.varying import input_names, optimized_names, read_axes, swept_names, without_the_fit
+from sweep.reading.section import Mistakes, Section, shown
 from sweep.reading.toml import Key, Places, read_toml
 
 Config = str | os.PathLike[str] | Mapping[str, Any]
-_SECTIONS = ("parameters", *dict.fromkeys([*map(str, AxisKind), *SECTIONS]), "cube", "cluster")
+_SECTIONS = (
+    "parameters",
+    *dict.fromkeys([*map(str, AxisKind), *SECTIONS]),
+    "cube",
+    "cluster",
+    "fit",
+)
 _PROBED_CELLS = 257
 _NOTHING_TO_VARY = (
     "no population is free to start elsewhere: each is absent, signed, part of a conserved total "
     "or has its initial value swept. Name the states to vary, as in ranges = { x = { log = [0.01, "
     "100] } }"
-)
-_NO_GOAL = (
-    'there is nothing to optimize. Add a section such as [optimize], minimize = "cost", '
-    "over = { V = { log = [1, 100] } }"
 )
 _LARGEST_CHUNK = 2**24  # cells: its arrays must fit in a worker's memory
 
@@ -137,6 +130,14 @@ def read_plan(
     `inputs` are parameters that vary, in place of any axes, but whose values are not known yet.
     If the sweep `is_optimized`, so are those under [optimize], beside its axes.
     """
+    top, folder, notes = load_sweep(config, overrides)
+    return plan_from(top, folder, notes, config, overrides, inputs, is_optimized)
+
+
+def load_sweep(
+    config: Config, overrides: Mapping[str, Any] | None
+) -> tuple[Section, Path, list[str]]:
+    """A sweep as it is written, the folder that its paths start from, and any notes."""
     places: Places = {}
     notes: list[str] = []
     if isinstance(config, Mapping):
@@ -145,18 +146,28 @@ def read_plan(
         (data, places), folder = read_toml(Path(config), notes), Path(config).parent
     else:
         raise InputError(f"a sweep is a path or a dict, not {shown(config)}")
-    mistakes = Mistakes(places)
-    top = Section(data, (), mistakes)
+    top = Section(data, (), Mistakes(places))
     if "model" not in top and "states" in top:
         raise InputError(f"{places.get((), 'this')} is a model. A sweep file names it: model = ...")
     top.allow(*_SECTIONS, required=["model"])
-    _override(top, overrides or {})
-    model = _read_model(top, folder, notes)
+    override(top, overrides or {})
+    return top, folder, notes
+
+
+def plan_from(
+    top: Section, folder: Path, notes: list[str], config: Config,
+    overrides: Mapping[str, Any] | None = None, inputs: Sequence[str] = (),
+    is_optimized: bool = False,
+) -> Plan:  # fmt: skip
+    """Check what `load_sweep` gave. `read_plan` describes the arguments."""
+    mistakes, places = top.mistakes, top.mistakes.places
+    model = read_model(top, folder, notes)
     if model:
         notes += [*model.notes, *advice(model)]
         respell(top, model, notes)
-    _fix_axes(top, model, overrides or {}, is_optimized)
-    axes = _read_axes(top, model, folder, notes, inputs)
+        without_the_fit(top, model)
+    fix_axes(top, model, overrides or {}, is_optimized)
+    axes = read_axes(top, model, folder, notes, inputs)
     cluster = read_cluster(top.section("cluster")) if "cluster" in top else None
     chunk_cells = (
         top.section("cube").allow("chunk_cells").integer("chunk_cells", None, 1, _LARGEST_CHUNK)
@@ -165,8 +176,8 @@ def read_plan(
         read_settings(top, None)
         mistakes.raise_any()
     assert model is not None
-    swept = _inputs(top, model, axes, inputs) if inputs else _swept(top, axes)
-    swept |= _optimized(top, model, swept) if is_optimized else {}
+    swept = input_names(top, model, axes, inputs) if inputs else swept_names(top, axes)
+    swept |= optimized_names(top, model, swept) if is_optimized else {}
     earlier = len(mistakes.found)
     recipe = read_recipe(top, model, swept)
     if len(mistakes.found) == earlier:
@@ -228,50 +239,7 @@ def _notes_on_chance(recipe: Recipe, has_section: bool, has_inputs: bool) -> lis
     ]
 
 
-def _key(dotted: str) -> Key:
-    """The parts of a dotted key. A dot in brackets belongs to a member's name."""
-    return tuple(plain_name(part).strip('"') for part in re.split(r"\.(?![^\[]*\])", dotted))
-
-
-def _fix_axes(
-    top: Section, model: Model | None, overrides: Mapping[str, Any], is_optimized: bool
-) -> None:
-    """Let a value that is set take the place of an axis, or of a range to search."""
-    fixed = {key[0] for key in map(_key, overrides) if len(key) == 1}
-    if fixed and model:
-        with suppress(InputError):  # it is reported under [parameters]
-            fixed = {spelt(model, name) or name for name in fixed}
-    if fixed:
-        top.data["grid"] = {k: v for k, v in top.section("grid").data.items() if k not in fixed}
-    if fixed and is_optimized and "optimize" in top:
-        goal = top.section("optimize")
-        over = {k: v for k, v in goal.section("over").data.items() if k not in fixed}
-        if goal.section("over").data and not over:
-            raise InputError("every parameter under `over` has been set, so none is left to choose")
-        top.data["optimize"] = goal.data | {"over": over}
-    if REPLICATE in fixed and "replicates" in top:
-        top.data["replicates"] = {
-            k: v for k, v in top.section("replicates").data.items() if k != "n"
-        }
-    if model and name_of_start(top, model) in fixed:
-        top.data["starts"] = {k: v for k, v in top.section("starts").data.items() if k != "n"}
-
-
-def _override(top: Section, overrides: Mapping[str, Any]) -> None:
-    for dotted, value in overrides.items():
-        key = _key(dotted)
-        key = ("parameters", *key) if len(key) == 1 else key
-        section = top
-        for part in key[:-1]:
-            inner = section.section(part)
-            section.data[part], section = inner.data, inner
-        section.data[key[-1]] = value
-        if value is None and key == ("time", "longest"):
-            del section.data["longest"]
-        top.mistakes.places[key] = SET_BY_THE_CALLER
-
-
-def _read_model(top: Section, folder: Path, notes: list[str]) -> Model | None:
+def read_model(top: Section, folder: Path, notes: list[str]) -> Model | None:
     places = top.mistakes.places
     inner = {key[1:]: place for key, place in places.items() if key[:1] == ("model",)}
     inner.setdefault((), places.get((), ""))
@@ -288,113 +256,6 @@ def _read_model(top: Section, folder: Path, notes: list[str]) -> Model | None:
             except InputError as error:  # these name their own file and key too
                 top.mistakes.found.append(str(error))
     return None
-
-
-def _read_axes(
-    top: Section, model: Model | None, folder: Path, notes: list[str], inputs: Sequence[str]
-) -> list[Axis]:
-    axes, start = read_grid(top.section("grid")), model and name_of_start(top, model)
-    if "samples" in top:
-        with top.at("samples"):
-            if "from" in top.section("samples") and model:
-                _take_draws(top, model, folder, notes)
-            if "from" not in top.section("samples"):
-                axes.append(read_samples(top.section("samples")))
-    if "cases" in top and model:
-        words = re.findall(r"\b[^\W\d]\w*", " ".join(_expressions(top)))
-        known = dict.fromkeys([*model.parameters, *map(plain_name, words), *member_labels(model)])
-        known |= {start: None} if start else {}
-        with top.at("cases"):
-            axes.append(
-                read_cases(
-                    top.section("cases"), folder, known, partial(spelt, model, is_swept=True), notes
-                )
-            )
-    given = [*top.section("parameters").data, *inputs, *(x for a in axes for x in a.columns)]
-    if start and ("n" in top.section("starts") or start not in given):
-        axes.append(read_start_axis(top.section("starts"), start))
-    if "n" in (replicates := top.section("replicates")):
-        axes.append(read_replicates(replicates))
-    if (cells := math.prod(map(len, axes))) > limits.CELLS:
-        top.complain("grid", f"{cells:,} cells are more than the limit of {limits.CELLS:,}")
-    return axes
-
-
-def _take_draws(top: Section, model: Model, folder: Path, notes: list[str]) -> None:
-    """A fit's draws take the place of the values in [parameters], but not of any that are set."""
-    fixed, samples = top.section("parameters").data, top.section("samples")
-    words = names_in(_expressions(top), {})
-    others = [*top.section("grid").data, *samples.section("ranges").data]
-    others += top.section("optimize").section("over").data
-
-    def why_not(name: str) -> str:
-        if name in others or top.mistakes.places.get(("parameters", name)) == SET_BY_THE_CALLER:
-            return "the sweep gives it other values"
-        is_known = name in (*model.parameters, *words) or spelt(model, name)
-        return "" if is_known else "the sweep does not use it"
-
-    top.data["samples"] = with_draws_read(samples, folder, why_not, notes)
-    top.data["parameters"] = {
-        k: x for k, x in fixed.items() if k not in top.data["samples"]["draws"]
-    }
-
-
-def _expressions(top: Section) -> list[str]:
-    """The ties and the results, as they are written, since a column of cases may be used in one."""
-    goal = top.section("optimize").data
-    values = [*top.section("parameters").data.values(), *top.section("results").data.values()]
-    values += [goal.get("maximize"), goal.get("minimize"), *as_list(goal.get("such_that"))]
-    return [value for value in values if isinstance(value, str)]
-
-
-def _optimized(top: Section, model: Model, swept: Mapping[str, Key]) -> dict[str, Key]:
-    """The parameters to search over. Each takes the place of any value in [parameters]."""
-    if "optimize" not in top:
-        top.mistakes.add((), _NO_GOAL)
-        top.mistakes.raise_any()
-    over = read_goal(top.section("optimize"), model).over
-    keys: dict[str, Key] = {name: ("optimize", "over", name) for name in over}
-    for name in keys.keys() & swept.keys():
-        top.mistakes.add(keys[name], f"it is also swept, under [{swept[name][0]}]. Remove one")
-    for name in keys.keys() & model.parameters.keys():
-        parameter, values = model.parameters[name], ends_of(over[name])
-        with top.mistakes.at(keys[name]):
-            for value in values:
-                as_number(value, parameter.low, parameter.high)
-    top.mistakes.raise_any()
-    fixed = top.section("parameters").data
-    top.data["parameters"] = {name: x for name, x in fixed.items() if name not in keys}
-    return keys
-
-
-def _swept(top: Section, axes: list[Axis]) -> dict[str, Key]:
-    swept: dict[str, Key] = {name: ("grid", name) for name in top.section("grid").data}
-    for axis in axes:
-        for name in axis.columns:
-            if swept.setdefault(name, axis.key_of(name))[0] != axis.kind:
-                top.mistakes.add(axis.key_of(name), f"it is also swept under [{swept[name][0]}]")
-    return swept
-
-
-def _inputs(top: Section, model: Model, axes: list[Axis], names: Sequence[str]) -> dict[str, Key]:
-    """The inputs, spelt as a cube would. Each takes the place of any value in [parameters]."""
-    for axis in axes:
-        top.mistakes.add(
-            (axis.kind.value, axis.name) if axis.kind is AxisKind.GRID else (axis.kind.value,),
-            "an evaluator takes a sweep without axes. Remove this one, and give its values as "
-            "points",
-        )
-    swept: dict[str, Key] = {}
-    for given in map(plain_name, names):
-        with top.mistakes.at(("inputs", given)):
-            name = spelt(model, given, is_swept=True) or given
-            if name in swept:
-                raise InputError("it is given twice")
-            swept[name] = ("inputs", name)
-    top.mistakes.raise_any()
-    fixed = top.section("parameters").data
-    top.data["parameters"] = {name: x for name, x in fixed.items() if name not in swept}
-    return swept
 
 
 def _check_values(

@@ -52,12 +52,18 @@ class Canvas:
 
     def stacked(self, count: int) -> list[Axes]:
         """Make panels one above the other, which share their x."""
+        return list(self.grid(count, 1, (6.4, 1.2 + 1.7 * count if count > 1 else 4.0))[:, 0])
+
+    def grid(
+        self, rows: int, cols: int, inches: tuple[float, float], heights: list[int] | None = None
+    ) -> np.ndarray:
+        """Make rows and columns of panels. Those of a column share their x."""
         if self._given:
-            return [self.single((0, 0))]
-        self.figure.set_size_inches(6.4, 1.2 + 1.7 * count if count > 1 else 4.0)
-        column = self.figure.subplots(count, sharex=True, squeeze=False)[:, 0]
-        self.panels = [(axes, {}) for axes in column]
-        return list(column)
+            return np.array([[self.single(inches)]], object)
+        self.figure.set_size_inches(inches)
+        grid = self.figure.subplots(rows, cols, sharex="col", squeeze=False, height_ratios=heights)
+        self.panels = [(axes, {}) for axes in grid.flat]
+        return grid
 
     def small_multiples(
         self, frame: Frame, height: float | None = None, width: float = 0.0

@@ -9,6 +9,7 @@ from sweep.errors import require_known
 from sweep.show.attractors import draw_attractors
 from sweep.show.canvas import Canvas
 from sweep.show.choices import Caption, Choices
+from sweep.show.fits import draw_fit
 from sweep.show.orbits import draw_bifurcations
 from sweep.show.policies import draw_policies
 
@@ -16,6 +17,7 @@ from sweep.show.policies import draw_policies
 _DRAWERS: dict[str, Callable[[Canvas, xr.Dataset, Choices], Caption]] = {
     "attractors": draw_attractors,
     "bifurcations": draw_bifurcations,
+    "fit": draw_fit,
     "optimize": draw_policies,
 }
 

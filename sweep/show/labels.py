@@ -79,6 +79,12 @@ def set_scale(axes: Axes, which: str, coordinate: xr.DataArray) -> None:
         axis.set_minor_locator(ticker.NullLocator())
 
 
+def set_log_scale(axes: Axes, which: str, values: np.ndarray) -> None:
+    """With plain numbers as ticks, where the values allow."""
+    if len(positive := values[np.isfinite(values) & (values > 0)]):
+        set_scale(axes, which, xr.DataArray(positive, attrs={"scale": "log"}))
+
+
 def wants_log(values: np.ndarray) -> bool:
     finite = values[np.isfinite(values)]
     positive = finite[finite > 0]

@@ -105,7 +105,6 @@ def plot(
         >>> figure = sweep.plot(cube, "both.png", variable="growth_rate", ax=right)
     """
     target = None if path is None else check_target(path, PICTURES)
-    require_known("kind of figure", kind, KINDS)
     given = None if isinstance(variable, Default) else variable
     choices = Choices(given, kind, x, y, row, col, dict(select or {}), log, bifurcations)
     with matplotlib.rc_context(STYLE):
@@ -129,7 +128,11 @@ def _draw_cube(
     canvas: Canvas, view: CubeView, variable: str, choices: Choices,
     boundary: str | xr.Dataset | None, level: float | None,
 ) -> Caption:  # fmt: skip
-    kind, select, log = choices.kind, choices.select, choices.log
+    kind, select, log = (
+        require_known("kind of figure", choices.kind, KINDS),
+        choices.select,
+        choices.log,
+    )
     view = with_certainty(view) if variable == "certainty" else view
     pools = view.has_replicates and REPLICATE not in choices.named
     free = [dim for dim in view.dims if dim not in select and not (pools and dim == REPLICATE)]

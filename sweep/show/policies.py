@@ -26,6 +26,7 @@ from sweep.show.labels import (
     parameter_label,
     plain,
     positions,
+    set_log_scale,
     set_scale,
     variable_label,
     wants_log,
@@ -124,8 +125,8 @@ def _draw_lines(
                 missing.append((places, colour))
         set_scale(axes, "x", cube[along])
         usual = every.attrs.get("scale") == "log" or wants_log(every.values)
-        if (usual if log is None else log) and (every > 0).any():
-            set_scale(axes, "y", _as_a_log_axis(every.values))
+        if usual if log is None else log:
+            set_log_scale(axes, "y", every.values)
         _mark_missing(axes, missing)
         axes.set_ylabel(variable_label(every, 28))
     axes.set_xlabel(parameter_label(cube[along]))
@@ -138,10 +139,6 @@ def _draw_lines(
         keys.append(Line2D([], [], color=MID_GREY, label=_NONE_FEASIBLE, **_MISSING))
     if keys:
         canvas.legend(handles=keys)
-
-
-def _as_a_log_axis(values: np.ndarray) -> xr.DataArray:
-    return xr.DataArray(values[np.isfinite(values) & (values > 0)], attrs={"scale": "log"})
 
 
 def _mark_missing(axes: Axes, rows: list[tuple[np.ndarray, str]]) -> None:

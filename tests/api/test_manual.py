@@ -18,7 +18,7 @@ pytestmark = pytest.mark.slow
 
 FIRST_PAGES = [ROOT / "README.md", ROOT / "docs/tutorial.md"]
 PAGES = [page for page in sorted((ROOT / "docs").glob("*.md")) if page not in FIRST_PAGES]
-SEARCHES = ("best_releases",)  # a page of the manual runs each of these
+SEARCHES = ("best_releases", "field_counts")  # a page of the manual runs each of these
 EXAMPLES = [x for x in sorted((ROOT / "configs").glob("*.toml")) if x.stem not in SEARCHES]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.M | re.S)
 RUN_ELSEWHERE = ("console", "slurm", "sge", "pbs")  # by .ci/run, and by the tests of the queues

@@ -44,7 +44,7 @@ def read_series(section: Section, notes: list[str]) -> Series:
     sheet.check_widths()
     # The times come first, so that a row which is no data is not mistaken for a gap.
     uncoded = replace(sheet, file=file._replace(codes=Codes()))
-    times = _times(uncoded, names, value, section, notes)
+    times = read_times(uncoded, names, value, section, notes)
     clock = date_parts.clock_beside(sheet, names)
     return Series(
         times,
@@ -54,7 +54,7 @@ def read_series(section: Section, notes: list[str]) -> Series:
     )
 
 
-def _times(
+def read_times(
     sheet: Sheet, names: list[str], value: str, section: Section, notes: list[str]
 ) -> list[float] | list[datetime]:
     form, name = section.choice("dates", dates.FORMS), names[0]

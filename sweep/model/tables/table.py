@@ -83,11 +83,11 @@ def read_rows(section: Section, notes: list[str]) -> Series:
         series = replace(series, times=since_its_epoch(section, series.times))
     elif "time_units" in section:
         raise InputError("a table's time_units is for plain times, and these are dates. Remove it")
-    _check_offsets(series)
+    check_offsets(series)
     return series
 
 
-def _check_offsets(series: Series) -> None:
+def check_offsets(series: Series) -> None:
     """Refuse a table in which only some dates have an offset."""
     offsets = {time.utcoffset() for time in series.times} if series.is_dated else set()
     if None in offsets and any(offsets):
