@@ -17,18 +17,23 @@ from sweep.analysis.crossings import (
     points_on,
 )
 from sweep.analysis.narrowing import Search
+from sweep.analysis.pools import OVER, REPLICATES, Over, Pool, pool_of, usual_pool
 from sweep.analysis.risk import doubt_about_risks, risks
-from sweep.analysis.risk_level import RiskSearch, check_level, sides
+from sweep.analysis.risk_level import RiskSearch, check_level, fewest_draws, sides
 from sweep.analysis.selection import require_grid_axis
 from sweep.analysis.start_lines import LINES, lines_over_starts
 from sweep.errors import InputError, as_known, require_known
 from sweep.execute.choice import Resources
-from sweep.plan.axes import REPLICATE
 from sweep.reading.section import as_number
 from sweep.results.declaration import Arrays
 from sweep.store.view import CubeView
 
+DRAWS = "draws"  # an attribute: whether samples, starts or replicates set the brackets' widths
 _EVEN_ODDS = 0.5
+_OLDER_RISKS = (
+    "This cube has fates from an older rule, and they decide between which of its points each "
+    "crossing is sought. To judge them all afresh, run the sweep into a new cube."
+)
 _OLDER_FATES = (
     "This cube has fates from an older rule. Each line on which they change is judged afresh, but "
     "a change on any other line is missed. To search them all, run the sweep into a new cube."
@@ -42,21 +47,29 @@ def find_boundary(
     tolerance: float,
     level: float | None,
     resources: Resources,
+    over: Over = None,
 ) -> xr.Dataset:
     """Narrow every change of a species' fate along an axis. `sweep.boundary` has the details."""
     species, along = as_known(species, view.all_species), as_known(along, view.dims)
     _check(view, species, along, tolerance)
-    level = _level(view, level)
+    pool = _pool(view, along, level, over)
+    if pool:
+        level = _EVEN_ODDS if level is None else as_number(level)
+        check_level(level, *fewest_draws(view, pool))
+        for note in pool.notes:
+            warnings.warn(note, stacklevel=3)
     if view.has_older_fates():
-        warnings.warn(_OLDER_FATES, stacklevel=3)
-    over = REPLICATE if level else view.start_dim  # with chance, each start has its own boundary
-    searched, has_two = {along, over}, bool(over and not level)
-    dims = [dim for dim in view.dims if dim not in searched]
+        warnings.warn(_OLDER_RISKS if pool else _OLDER_FATES, stacklevel=3)
+    searched = {along, *(pool.dims if pool else [view.start_dim])}
+    dims, has_two = (
+        [dim for dim in view.dims if dim not in searched],
+        bool(view.start_dim and not pool),
+    )
     resources.progress.warn_of_compiling()
     with resources.executor() as executor, resources.progress.counting(executor.cells_done, None):
         search = (
-            RiskSearch(view, species, level, tolerance, executor)
-            if level
+            RiskSearch(view, species, level, tolerance, executor, pool)
+            if level and pool
             else Search(view, species, along, tolerance, executor)
         )
         if has_two and isinstance(search, Search):
@@ -64,31 +77,37 @@ def find_boundary(
             is_whole = must_be_whole(view, Brackets(along, corner, corner[along], corner[along]))
             lines, found = lines_over_starts(view, species, along, dims, search, is_whole)
         else:
-            lines, brackets = _find_brackets(view, species, along, dims, search, level)
-            is_whole, starts = (
-                must_be_whole(view, brackets),
-                range(0, max(len(lines), 1), BRACKETS_AT_ONCE),
-            )
+            lines, brackets = _find_brackets(view, species, along, dims, search, level, pool)
+            others = brackets.others
+            if isinstance(search, RiskSearch):
+                others = others | search.pooled_cells(np.zeros(len(brackets), int))
+            is_whole = must_be_whole(view, Brackets(along, others, brackets.dead, brackets.alive))
+            starts = range(0, max(len(lines), 1), BRACKETS_AT_ONCE)
             parts = [
                 search.refine(brackets[start : start + BRACKETS_AT_ONCE], is_whole)
                 for start in starts
             ]
             found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     if isinstance(search, RiskSearch):
-        _warn_of_unknown(view, search)
+        _warn_of_unknown(view, species, search, pool or REPLICATES)
     else:
         _warn_of_unsure(along, search)
         _join_overlapping(lines, found)
 
     attrs: dict[str, Any] = {"species": species, "along": along, "tolerance": tolerance}
     attrs |= {"level": level} if level else {}
+    if pool and not pool.is_of_replicates:
+        attrs |= {OVER: pool.text} | ({DRAWS: fewest_draws(view, pool)[1]} if pool.drawn else {})
     return as_dataset(view, dims, lines, found, attrs, LINES if has_two else ())
 
 
-def _warn_of_unknown(view: CubeView, search: RiskSearch) -> None:
-    doubt = doubt_about_risks(view)
+def _warn_of_unknown(view: CubeView, species: str, search: RiskSearch, pool: Pool) -> None:
+    if "species" in view.dataset.dims:  # another may be undecided where this one is not
+        view = view.isel({"species": [view.species.index(species)]})
+    doubt = doubt_about_risks(view, pool)
     if search.unknown and not doubt:
-        doubt = f"{search.unknown:,} replicates failed between the cube's points."
+        what = "replicates failed" if pool.is_of_replicates else "cells were undecided or failed"
+        doubt = f"{search.unknown:,} {what} between the cube's points."
     if doubt:
         warnings.warn(
             f"{doubt} A crossing that they could move has a wider bracket and no value, and one "
@@ -133,20 +152,27 @@ def _check(view: CubeView, species: str, along: str, tolerance: float) -> None:
     check_tolerance(tolerance)
 
 
-def _level(view: CubeView, level: float | None) -> float | None:
-    """The risk whose crossing is sought, or None for a model without chance."""
-    if not view.recipe.model.has_chance:
-        if level is not None:
-            raise InputError("a level of risk needs a model with chance in it")
-        return None
-    if not view.has_replicates:
+def _pool(view: CubeView, along: str, level: float | None, over: Over) -> Pool | None:
+    """The cells whose risk is to pass the level, or None if a change of fate is sought."""
+    has_chance = view.recipe.model.has_chance
+    if has_chance and not view.has_replicates:
         raise InputError(
             "with chance, a boundary is where the risk passes a level, so it needs a dimension of "
             "replicates. Select none of them, or add n = 1000 under [replicates]"
         )
-    level = _EVEN_ODDS if level is None else as_number(level)
-    check_level(level, view.dataset.sizes[REPLICATE])
-    return level
+    if over is not None:
+        if not (pool := pool_of(view, over, [along])).dims:
+            raise InputError(f"this cube has no dimension but '{along}', so there is none to pool")
+        return pool
+    if has_chance:  # each sample and each start then has its own boundary
+        return REPLICATES
+    if level is None:
+        return None
+    if not (pool := usual_pool(view)).dims:
+        raise InputError(
+            "a level of risk needs a model with chance in it, samples, starts, or some axes as over"
+        )
+    return pool
 
 
 def _find_brackets(
@@ -156,16 +182,17 @@ def _find_brackets(
     dims: list[str],
     search: Search | RiskSearch,
     level: float | None,
+    pool: Pool | None,
 ) -> tuple[np.ndarray, Brackets]:
     """Find the pairs of cells between which the fate changes, and the number of each one's line."""
     fate, status = view.along("species", "fate"), view.dataset.status
-    if level:  # a point counts as extinct where its risk is surely above the level
-        _, low, high, _ = risks(view).values()
+    if pool:  # a point counts as extinct where its risk is surely above the level
+        _, low, high, _ = risks(view, pool).values()
         side = xr.apply_ufunc(sides, low, high, level, dask="parallelized", output_dtypes=[np.int8])
         fate = xr.where(
             side == 0, Fate.UNDECIDED, xr.where(side > 0, Fate.PERSISTENT, Fate.EXTINCT)
         )
-        status = status.max(REPLICATE)
+        status = status.max(pool.dims)
     fate = fate.isel(species=view.species.index(species))
     lines, dead, alive = changes_along(fate, status, along, dims)
     if len(lines) and isinstance(search, Search) and view.has_older_fates():  # they may be wrong

@@ -1,20 +1,22 @@
 """Narrowing brackets around where a risk passes a level.
 
-Each value is tried with the cube's own replicates. A bracket ends where the risk's interval leaves
-out the level, so it is a 95% interval for the crossing. Replicates that fail widen it, and if they
-could move the crossing, it has no best estimate.
+Each value is tried with the cube's own replicates, samples or other pooled cells. A bracket ends
+where the risk's interval leaves out the level, so it is a 95% interval for the crossing. Cells that
+fail or are undecided widen it, and if they could move the crossing, it has no best estimate.
 """
+
+import math
 
 import numpy as np
 
 from kernels.codes import Fate
 from sweep.analysis.brackets import Brackets, Method, bisect
+from sweep.analysis.pools import Pool, kind_of, parameters_along
 from sweep.analysis.risk import has_an_estimate, has_fate, interval, wilson
 from sweep.errors import InputError
 from sweep.evaluate.points import evaluate
 from sweep.evaluate.request import Request
 from sweep.execute.executor import Executor
-from sweep.plan.axes import REPLICATE
 from sweep.results.declaration import Arrays
 from sweep.store.view import CubeView
 
@@ -23,14 +25,21 @@ _HALVINGS = 6  # of a bracket, for the best estimate: finer would be lost in its
 _MOST_CELLS = 500_000  # at once, to bound the memory
 
 
-def check_level(level: float, replicates: int) -> None:
+def fewest_draws(view: CubeView, pool: Pool) -> tuple[int, str]:
+    """How many samples, starts or replicates set the sampling error, and which they are."""
+    sizes = ((view.dataset.sizes[dim], str(kind_of(view, dim))) for dim in pool.drawn)
+    return min(sizes, default=(0, ""))
+
+
+def check_level(level: float, draws: int, noun: str = "replicates") -> None:
+    """Refuse a level that so few draws cannot bracket. With none, there is no sampling error."""
     if not 0 < level < 1:
         raise InputError(f"the level is a probability between 0 and 1, such as 0.05, not {level:g}")
-    if wilson(0, replicates)[1] >= (nearer := min(level, 1 - level)):
+    if draws and wilson(0, draws)[1] >= (nearer := min(level, 1 - level)):
         needed = int(wilson(0, 1)[1] / (1 - wilson(0, 1)[1]) * (1 / nearer - 1)) + 1
         raise InputError(
-            f"it takes {needed:,} replicates to show that a risk is on either side of {level:g}, "
-            f"and this cube has {replicates:,}"
+            f"it takes {needed:,} {noun} to show that a risk is on either side of {level:g}, "
+            f"and this cube has {draws:,}"
         )
 
 
@@ -43,27 +52,37 @@ class RiskSearch:
     """Finds where one species' risk passes a level."""
 
     def __init__(
-        self, view: CubeView, species: str, level: float, tolerance: float, executor: Executor
-    ) -> None:
+        self, view: CubeView, species: str, level: float, tolerance: float, executor: Executor,
+        pool: Pool,
+    ) -> None:  # fmt: skip
         self._request = Request.of(view.recipe.at_thresholds(view.thresholds()), ["fate"])
-        self._index, self._replicates = (
-            view.all_species.index(species),
-            view.dataset[REPLICATE].values,
-        )
+        self._index = view.all_species.index(species)
+        self._shape = [view.dataset.sizes[dim] for dim in pool.dims]
+        self._columns = [
+            {x: view.parameter(x).values.astype(float) for x in parameters_along(view, dim)}
+            for dim in pool.dims
+        ]
+        self._total = math.prod(self._shape)
+        self._weight = fewest_draws(view, pool)[0] / self._total if pool.drawn else None
         self._level, self._tolerance, self._executor = level, tolerance, executor
-        self.unknown = 0  # how many of the replicates that it has tried had no fate
+        self.unknown = 0  # how many of the cells that it has tried had no fate
+
+    def pooled_cells(self, numbers: np.ndarray) -> Arrays:
+        """The pooled parameters of some of a point's cells."""
+        places = zip(self._columns, np.unravel_index(numbers, self._shape), strict=True)
+        return {name: x[at] for columns, at in places for name, x in columns.items()}
 
     def refine(self, brackets: Brackets, is_whole: bool) -> Arrays:
         """Narrow each bracket, and return the parts of the boundary."""
         brackets = bisect(brackets[:], self._side, self._tolerance, is_whole, _EDGE)
-        inner, total, is_known = brackets[:], len(self._replicates), np.ones(len(brackets), bool)
+        inner, total, is_known = brackets[:], self._total, np.ones(len(brackets), bool)
         for _ in range(_HALVINGS):
             x = (inner.dead + inner.alive) / 2
             x = np.floor(x) if is_whole else x
             lost, count = self._tally(inner, x)
             is_safe = lost < self._level * count
             is_sure = (lost >= self._level * total) | (lost + total - count < self._level * total)
-            is_known &= is_sure | has_an_estimate(lost, count, total)
+            is_known &= is_sure | has_an_estimate(lost, count, total, self._weight)
             inner.dead, inner.alive = (
                 np.where(is_safe, inner.dead, x),
                 np.where(is_safe, x, inner.alive),
@@ -77,16 +96,17 @@ class RiskSearch:
         }
 
     def _side(self, brackets: Brackets, values: np.ndarray) -> np.ndarray:
-        return sides(*interval(*self._tally(brackets, values), len(self._replicates)), self._level)
+        ends = interval(*self._tally(brackets, values), self._total, self._weight)
+        return sides(*ends, self._level)
 
     def _tally(self, brackets: Brackets, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """At each value, how many replicates lose the species, and how many have a fate."""
-        points, n = brackets.cells(values), len(self._replicates)
+        """At each value, how many pooled cells lose the species, and how many have a fate."""
+        points, n = brackets.cells(values), self._total
         lost, count = np.zeros((2, len(values)))
         for start in range(0, len(values) * n, _MOST_CELLS):
             line, which = np.divmod(np.arange(start, min(start + _MOST_CELLS, len(values) * n)), n)
             cells = {name: column[line] for name, column in points.items()}
-            cells[REPLICATE] = self._replicates[which].astype(float)
+            cells |= self.pooled_cells(which)
             fate = evaluate(self._request, cells, self._executor)["fate"][:, self._index]
             lost += np.bincount(line, fate == Fate.EXTINCT, len(values))
             count += np.bincount(line, has_fate(fate), len(values))

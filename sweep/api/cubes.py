@@ -8,6 +8,7 @@ import xarray as xr
 
 from sweep.analysis.boundary import find_boundary
 from sweep.analysis.conditions import find_where
+from sweep.analysis.pools import Over
 from sweep.analysis.verify import Verification, verify_cube
 from sweep.api.arguments import resources_for
 from sweep.errors import InputError
@@ -31,6 +32,7 @@ def boundary(
     workers: int | None = None,
     client: Client | str | None = None,
     progress: bool | None = None,
+    over: Over = None,
 ) -> xr.Dataset:
     """Find each value of a parameter at which a species' survival, or any condition, changes.
 
@@ -40,10 +42,12 @@ def boundary(
         along: the grid axis to search along, between cells with opposite fates.
         where: a condition in place of the species, such as "maximum(pest) < 5".
         tolerance: the relative width to narrow each bracket to.
-        level: for a model with chance, the risk of extinction whose crossing is sought; by
-            default, 0.5. The brackets are then 95% intervals. Replicates that fail widen them,
-            with a warning, and `value` is NaN if those could move it.
+        level: the risk of extinction whose crossing is sought. With chance or `over` it is 0.5 by
+            default. The brackets are then 95% intervals. Cells that fail or are undecided widen
+            them, with a warning, and `value` is NaN if those could move it.
         workers, client, progress: as for `run`.
+        over: the dimensions that the risk is over, as for `risk`. By default they are the
+            replicates or, with a level and no chance, the samples and starts.
 
     Returns:
         A dataset with the cube's other axes and the dimension `crossing`. The change lies between
@@ -67,9 +71,11 @@ def boundary(
     if where is not None:
         if level is not None:
             raise InputError("write the level in the condition, as in mean(extinct(x)) > 0.5")
+        if over is not None:
+            raise InputError("over is for the risk to a species. In a condition, use mean(...)")
         return find_where(view_of(cube), where, along, tolerance, resources)
     assert species is not None
-    return find_boundary(view_of(cube), species, along, tolerance, level, resources)
+    return find_boundary(view_of(cube), species, along, tolerance, level, resources, over)
 
 
 def attractors(

@@ -17,7 +17,11 @@ AnswerFile = Annotated[
     Path | None, output("A .nc to plot, a .csv or a .parquet. Default: print CSV.")
 ]
 Level = Annotated[
-    float | None, typer.Option(help="With chance: the risk at the boundary. Default: 0.5.")
+    float | None, typer.Option(help="The risk at the boundary. With chance or --over: 0.5.")
+]
+Over = Annotated[
+    list[str] | None,
+    typer.Option(metavar="AXES", help="Pool these, as in sample or b,c. rest is all the others."),
 ]
 _TWO_LINES = (
     "Past the line invade, {species} declines when rare, or dies out from some start. Past the "
@@ -26,6 +30,14 @@ _TWO_LINES = (
 _MEND_THE_FAILURES = (
     "Where it has no best estimate, more replicates will not help: mend the failures, which "
     "`sweep info` or `sweep simulate` names."
+)
+_DECIDE_THE_FATES = (
+    "Where it has no best estimate, too many cells are undecided or failed: raise longest under "
+    "[time], or mend the failures that `sweep info` names."
+)
+_WITHOUT_ERROR = (
+    "There is no sampling error. From low to high, the risk equals the level or the unknown fates "
+    "leave it on either side."
 )
 
 
@@ -59,6 +71,7 @@ def plot(
     title: Annotated[
         str | None, typer.Option(help="Default: where the other axes are held.")
     ] = None,
+    over: Over = None,
 ) -> None:
     """Draw a map of outcomes, or of any variable."""
     from sweep.show.choices import OF_A_SPECIES, UNLESS_TOO_MANY
@@ -68,7 +81,7 @@ def plot(
     figure = sweep.plot(
         cube, file, variable=variable or UNLESS_TOO_MANY, kind=kind,
         x=x, y=y, row=row, col=col, select=chosen, boundary=boundary, level=level, log=log,
-        title=title, bifurcations=bifurcations,
+        title=title, bifurcations=bifurcations, over=over or None,
     )  # fmt: skip
     print("\n".join(filter(None, (str(figure.get_label()), f"Wrote {file}"))))
 
@@ -87,6 +100,7 @@ def boundary(
     select: Selection = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    over: Over = None,
 ) -> None:
     """Find where a species' survival, or any condition, changes."""
     from kernels.codes import Evidence
@@ -102,7 +116,7 @@ def boundary(
     view = view_of(selected_cells(cube, select, None))
     found = sweep.boundary(
         view.dataset, species, along, where=where, tolerance=tolerance, level=level,
-        workers=workers, client=scheduler, progress=True,
+        workers=workers, client=scheduler, progress=True, over=over or None,
     )  # fmt: skip
     table = boundary_table(found)
     if target is None:
@@ -132,8 +146,7 @@ def boundary(
     wide = (high - low > 2 * tolerance * abs(value)) & ~are_neighbours
     if "level" in found.attrs:
         is_known = bool((value.notnull() == low.notnull()).all())
-        mend = "Four times the replicates would halve it." if is_known else _MEND_THE_FAILURES
-        say(f"From low to high is a 95% interval. {mend}" * bool(len(table)))
+        say(_on_the_brackets(found, is_known) * bool(len(table)))
     elif where and wide.any():
         say(
             f"{int(wide.sum()):,} brackets are wider than the tolerance: between low and high the "
@@ -144,6 +157,19 @@ def boundary(
             f"{int(wide.sum()):,} brackets are wider than the tolerance: the runs between low "
             "and high are undecided. A larger longest under [time] may narrow them."
         )
+
+
+def _on_the_brackets(found: "xr.Dataset", is_known: bool) -> str:
+    """What the brackets around a level of risk mean, and how to narrow them."""
+    from sweep.analysis.boundary import DRAWS
+    from sweep.analysis.pools import OVER
+
+    draws = found.attrs.get(DRAWS) if OVER in found.attrs else "replicates"
+    failed = _DECIDE_THE_FATES if OVER in found.attrs else _MEND_THE_FAILURES
+    if draws is None:
+        return f"{_WITHOUT_ERROR} {failed * (not is_known)}".strip()
+    mend = f"Four times the {draws} would halve it." if is_known else failed
+    return f"From low to high is a 95% interval. {mend}"
 
 
 def attractors(
@@ -237,6 +263,7 @@ def export(
             "--variable", "--var", help="Write only this result or expression. Repeatable."
         ),
     ] = None,
+    over: Over = None,
 ) -> None:
     """Write the results for R, MATLAB or a spreadsheet."""
     from kernels.codes import OPEN
@@ -248,14 +275,18 @@ def export(
     from sweep.store.view import view_of
 
     if (answer := answer_of(cube)) is not None:
-        sweep.export(answer, file, table=table or USUAL_TABLE, variable=variables)
+        sweep.export(
+            answer, file, table=table or USUAL_TABLE, variable=variables, over=over or None
+        )
         return print(f"Wrote {file}")
     view = view_of(cube)
-    sweep.export(view.dataset, file, table=table or USUAL_TABLE, variable=variables)
+    sweep.export(
+        view.dataset, file, table=table or USUAL_TABLE, variable=variables, over=over or None
+    )
     say(OLDER_RULE if view.has_older_fates() else "")
     if any(map(view.has, JUDGED)) and not view.recipe.model.has_chance:
         is_by_end = view.recipe.settings.extinction.by_end
         say(BY_END if is_by_end else CANNOT_TELL * (certainty_of(view) is None))
-    if file.suffix.lower() == ".nc" and view.has("outcome"):
+    if file.suffix.lower() == ".nc" and view.has("outcome") and not over:
         say(OPEN_IN_NETCDF if (view.variable("outcome") == OPEN).any() else "")
     print(f"Wrote {file}")

@@ -27,6 +27,12 @@ def draw_boundary(frame: Frame, found: list[Panel], boundary: xr.Dataset) -> lis
     if along not in frame.axes or len(frame.axes) != 2 or not frame.is_grid:
         raise InputError(f"this boundary needs a map of the grid with '{along}' on one side")
     [across] = set(frame.axes) - {along}
+    shown = {*frame.cube.dims, *frame.cube.coords, boundary.attrs.get("lines")}
+    if lacking := {*boundary.dims} - shown - {part_names(boundary)["crossing"]}:
+        raise InputError(
+            f"this boundary varies with '{lacking.pop()}', and the map does not. Find it with the "
+            "same over or selection as the map"
+        )
     if (dim := boundary.attrs.get("lines")) not in boundary.dims:
         _draw_lines(frame, found, boundary, across, "-")
         return []

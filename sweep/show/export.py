@@ -15,6 +15,8 @@ from sweep.analysis.answers import answer_of
 from sweep.analysis.certainty import with_certainty
 from sweep.analysis.compute import computed, is_an_expression, means_of, warn_of_spans, with_results
 from sweep.analysis.naming import distinct_names
+from sweep.analysis.pooled import doubts_about_mean, is_of_fates, pooled
+from sweep.analysis.pools import OVER, Over, pool_of
 from sweep.analysis.risk import doubt_about_risks, over_replicates, risks
 from sweep.errors import InputError, require_known
 from sweep.plan.axes import REPLICATE
@@ -43,6 +45,7 @@ def export(
     *,
     table: str = USUAL_TABLE,
     variable: str | Sequence[str] | None = None,
+    over: Over = None,
 ) -> None:
     """Write a cube for R, MATLAB or a spreadsheet.
 
@@ -59,6 +62,8 @@ def export(
             `certainty` says whether it is shown or only likely, for an older cube too. Of an
             answer, it names the dimension that has a row for each place, such as "start".
         variable: in place of a table, some results or expressions, with a row for each cell.
+        over: dimensions to pool, as for `risk`. The file then holds only the risks at each point of
+            the other axes, or else the mean of each `variable`.
 
     Example:
         >>> import pandas
@@ -68,6 +73,11 @@ def export(
     """
     target = check_target(path, FORMATS)
     answer = answer_of(cube)
+    if over is not None:
+        if answer is not None or table != USUAL_TABLE:
+            raise InputError("over writes a cube's risks or means, in place of any other table")
+        texts = None if variable is None else read_variable_names(variable)
+        return _export_pooled(view_of(cube), over, texts, target)
     if variable is not None:
         if answer is not None or table is not USUAL_TABLE:
             raise InputError("variables are chosen from a cube, and in place of a table")
@@ -119,12 +129,42 @@ def _export_chosen(view: CubeView, texts: list[str], target: Path) -> None:
     chosen = with_results(view, arrays)
     dataset = chosen.dataset[list(dict.fromkeys(["status", *arrays]))]
     chosen = replace(chosen, dataset=dataset, own=view.own | worked_out.keys())
+    _write_view(chosen, None, target)
+
+
+def _export_pooled(view: CubeView, over: Over, texts: list[str] | None, target: Path) -> None:
+    """Write the risks with a row for each point and species, or some means with one for a point."""
+    if texts == []:
+        raise InputError("name at least one variable")
+    if not (pool := pool_of(view, over)).dims:
+        raise InputError("this cube is a single cell, so there is no dimension to pool")
+    if recorded := {*RECORDED} & {*(texts or ())}:
+        raise InputError(f"{recorded.pop()} has a table of its own. Ask for that, or for one value")
+    wanted = texts or ["fate"]
+    averaged, doubts = pooled(view, pool, wanted), list(pool.notes)
+    for text in wanted:
+        warn_of_spans(view, text)
+        is_a_risk = is_of_fates(view, text)
+        doubts += (
+            [doubt_about_risks(view, pool)] if is_a_risk else doubts_about_mean(view, pool, text)
+        )
+    for doubt in filter(None, dict.fromkeys(doubts)):
+        warnings.warn(doubt, stacklevel=3)
+    dataset = averaged.dataset[list(averaged.dataset.data_vars)]  # without the labels that none has
+    # Without the sweep's attributes, nothing can mistake these for the cells of a cube.
+    dataset.attrs = {"model_name": view.model_name, OVER: pool.text}
+    _write_view(replace(averaged, dataset=dataset), None if texts else "species", target)
+
+
+def _write_view(view: CubeView, table: str | None, target: Path) -> None:
     with replacing(target) as temporary:
         if temporary.suffix == ".nc":  # where a slash would begin a group
-            safe = {x: re.sub(" ?/ ?", " over ", x) for x in worked_out if "/" in x}
-            write_netcdf(dataset.rename_vars(safe), temporary)
+            safe = {
+                x: re.sub(" ?/ ?", " over ", x) for x in view.own if "/" in x and x in view.dataset
+            }
+            write_netcdf(view.dataset.rename_vars(safe), temporary)
         else:
-            _write_rows(TidyTable(chosen, None, temporary.suffix == ".csv").batches(), temporary)
+            _write_rows(TidyTable(view, table, temporary.suffix == ".csv").batches(), temporary)
 
 
 def _export_answer(answer: xr.Dataset, target: Path, along: str | None) -> None:

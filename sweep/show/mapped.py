@@ -79,10 +79,14 @@ def draw_mapped(
     is_likely, remarks = likely_cells(frame, variable) if is_verdict else (None, [])
     if is_over_starts:
         is_likely = likely_points(view, frame, variable)
-    # A yield or a cost is read on a linear scale, though a lost stock makes it span many decades.
-    is_linear = is_worked_out and not _ONE_ABUNDANCE.fullmatch(variable) and choices.log is None
+    is_linear = is_worked_out and is_read_linearly(variable) and choices.log is None
     draw_map(canvas, frame, variable, False if is_linear else choices.log, is_likely)
     return frame, Caption(frame.slices, [*warned, *chosen, *frame.notes, *remarks])
+
+
+def is_read_linearly(expression: str) -> bool:
+    """A yield or a cost is, though a lost stock makes it span many decades."""
+    return not _ONE_ABUNDANCE.fullmatch(expression)
 
 
 def _with_expression(view: CubeView, variable: str, pools: bool) -> CubeView:

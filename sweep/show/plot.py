@@ -16,6 +16,7 @@ from sweep.analysis.certainty import with_certainty
 from sweep.analysis.compute import drawn_dims, expression_for
 from sweep.analysis.conditions import is_a_condition
 from sweep.analysis.failures import failure_of
+from sweep.analysis.pools import Over, Pool
 from sweep.analysis.selection import nearest
 from sweep.analysis.simulate import CellFailed, time_course
 from sweep.api import cubes as api
@@ -41,6 +42,7 @@ from sweep.show.orbits import (
     frame_for_branches,
 )
 from sweep.show.phase import draw_phase
+from sweep.show.pooled_maps import draw_pooled, settle, usual_over
 from sweep.store.folders import Location
 from sweep.store.output import PICTURES, check_target, replacing
 from sweep.store.view import Cube, CubeView, view_of
@@ -66,6 +68,7 @@ def plot(
     title: str | None = None,
     ax: Axes | None = None,
     bifurcations: bool | Cube = False,
+    over: Over = None,
 ) -> Figure:
     """Draw a cube, or the result of `simulate`, `attractors`, `bifurcations` or `optimize`.
 
@@ -93,6 +96,10 @@ def plot(
         ax: a Matplotlib Axes to draw on, as one panel of a figure of your own.
         bifurcations: True to find them and draw them, or a result of `bifurcations`. A bifurcation
             diagram gets its branches, and a map gets curves, which are found along y.
+        over: dimensions to take the mean over in place of a slice, as a list or as in "b,c". Of a
+            fate or a condition, the mean is its probability. "rest" stands for every axis that is
+            not shown or selected. A grid with samples is mapped over those, unless you name a
+            variable or give them another role.
 
     Returns:
         The Matplotlib Figure. Its `get_label()`, or that of `ax`, says what was chosen for you.
@@ -111,7 +118,10 @@ def plot(
     with matplotlib.rc_context(STYLE):
         canvas = Canvas(ax)
         if (answer := answer_of(cube)) is None:
-            slices, notes = _draw_cube(canvas, view_of(cube), variable, choices, boundary, level)
+            view = view_of(cube)
+            slices, notes = _draw_cube(canvas, view, variable, choices, boundary, level, over)
+        elif over is not None:
+            raise InputError("over takes a mean over the cells of a cube, and this is not one")
         elif boundary is None and bifurcations is False:
             slices, notes = draw_answer(canvas, answer, choices)
         else:
@@ -126,6 +136,25 @@ def plot(
 
 
 def _draw_cube(
+    canvas: Canvas, view: CubeView, variable: str, choices: Choices,
+    boundary: str | xr.Dataset | None, level: float | None, over: Over,
+) -> Caption:  # fmt: skip
+    over, notes = usual_over(view, choices, boundary, level) if over is None else (over, [])
+    pool = None
+    if over is not None:
+        is_of_a_species = isinstance(boundary, str) and not is_a_condition(view, boundary)
+        species = str(boundary) if is_of_a_species else None
+        shown, settled, pool = settle(view, variable, choices, over, species)
+        notes += pool.notes
+    if pool and pool.dims:
+        frame, caption = draw_pooled(canvas, view, shown, settled, pool)
+        caption = _add_lines(canvas, view, frame, caption, choices, boundary, level, pool)
+    else:
+        caption = _draw_unpooled(canvas, view, variable, choices, boundary, level)
+    return Caption(caption.slices, [*notes, *caption.notes])
+
+
+def _draw_unpooled(
     canvas: Canvas, view: CubeView, variable: str, choices: Choices,
     boundary: str | xr.Dataset | None, level: float | None,
 ) -> Caption:  # fmt: skip
@@ -151,11 +180,18 @@ def _draw_cube(
         return _draw_diagram(canvas, view, choices)
     pools_starts = bool(view.start_dim) and view.start_dim not in choices.named
     pools_starts &= varying != [view.start_dim] and not view.recipe.model.has_chance
-    frame, (slices, notes) = draw_mapped(
-        canvas, view, variable, choices, boundary, pools, pools_starts
-    )
+    frame, caption = draw_mapped(canvas, view, variable, choices, boundary, pools, pools_starts)
+    return _add_lines(canvas, view, frame, caption, choices, boundary, level, None)
+
+
+def _add_lines(
+    canvas: Canvas, view: CubeView, frame: Frame, caption: Caption, choices: Choices,
+    boundary: str | xr.Dataset | None, level: float | None, pool: Pool | None,
+) -> Caption:  # fmt: skip
+    """Draw any boundary and bifurcations over a map."""
+    (slices, notes), select = caption, choices.select
     if isinstance(boundary, str):
-        boundary = _find_boundary(view, frame, boundary, level, select)
+        boundary = _find_boundary(view, frame, boundary, level, select, pool)
     keys: list[Artist] = []
     if boundary is not None:
         keys += draw_boundary(frame, canvas.panels, boundary)
@@ -201,22 +237,26 @@ def _draw_basins(canvas: Canvas, view: CubeView, choices: Choices) -> Caption:
 
 
 def _find_boundary(
-    view: CubeView, frame: Frame, species: str, level: float | None, select: dict[str, Any]
-) -> xr.Dataset:
+    view: CubeView, frame: Frame, species: str, level: float | None, select: dict[str, Any],
+    pool: Pool | None,
+) -> xr.Dataset:  # fmt: skip
     """Find a boundary for the cells that are shown, though the frame may show another species."""
     positions = dict(frame.positions)
     if is_a_condition(view, species):
         drawn = drawn_dims(view) if expression_for(view, species).has_mean else []
         cells = view.dataset.isel({dim: at for dim, at in positions.items() if dim not in drawn})
+        if pool and (fixed := [dim for dim in pool.dims if dim not in pool.drawn]):
+            raise InputError(f"a condition has no one boundary over '{fixed[0]}'. Name a species")
         if unshown := {*view_of(cells).dims} - {*drawn, *frame.view.dims}:
             raise InputError(f"the condition varies with {unshown.pop()}. Put it in mean(...)")
         return api.boundary(cells, where=species, along=frame.axes[-1], tolerance=_DRAWN_TOLERANCE)
     if view.recipe.model.has_chance:  # it takes every replicate, though the frame may show one
         positions.pop(REPLICATE, None)
-    elif view.start_dim and view.start_dim not in select:  # and likewise every start
+    elif view.start_dim and view.start_dim not in select and not pool:  # and likewise every start
         positions.pop(view.start_dim, None)
     cells = view.dataset.isel(positions)
-    return api.boundary(cells, species, frame.axes[-1], tolerance=_DRAWN_TOLERANCE, level=level)
+    along, over = frame.axes[-1], pool.dims if pool else None
+    return api.boundary(cells, species, along, tolerance=_DRAWN_TOLERANCE, level=level, over=over)
 
 
 def _one_cell(
