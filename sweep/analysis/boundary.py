@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from kernels.codes import Fate
+from sweep.analysis.blocks import compute
 from sweep.analysis.brackets import Brackets, Method, changes_of_fate
 from sweep.analysis.crossings import (
     BRACKETS_AT_ONCE,
@@ -90,6 +91,8 @@ def find_boundary(
             found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     if isinstance(search, RiskSearch):
         _warn_of_unknown(view, species, search, pool or REPLICATES)
+        if level and pool and not pool.is_of_replicates:
+            _warn_of_open_ends(view, species, along, level, pool)
     else:
         _warn_of_unsure(along, search)
         _join_overlapping(lines, found)
@@ -112,6 +115,19 @@ def _warn_of_unknown(view: CubeView, species: str, search: RiskSearch, pool: Poo
         warnings.warn(
             f"{doubt} A crossing that they could move has a wider bracket and no value, and one "
             "that they hide is not found.",
+            stacklevel=4,
+        )
+
+
+def _warn_of_open_ends(view: CubeView, species: str, along: str, level: float, pool: Pool) -> None:
+    """A bracket needs a point on each side of the level, so a line that lacks one has none."""
+    values = view.dataset[along].values
+    _, low, high, _ = risks(view.isel({along: [values.argmin(), values.argmax()]}), pool).values()
+    is_open = ((low <= level) & (level <= high)).isel(species=view.species.index(species))
+    if lines := int(compute(is_open.any(along).sum())[0]):
+        warnings.warn(
+            f"On {lines:,} of the lines, the risk's interval holds {level:g} at an end of the axis "
+            f"'{along}', so a crossing near that end is not found. Extend the axis.",
             stacklevel=4,
         )
 

@@ -10,6 +10,7 @@ from sweep.analysis.blocks import compute
 from sweep.analysis.certainty import likely_verdicts
 from sweep.analysis.conditions import is_a_condition
 from sweep.analysis.pooled import (
+    OF_FATES,
     doubts_about_mean,
     is_of_fates,
     is_worked_out,
@@ -39,6 +40,7 @@ from sweep.show.framing import Frame, choose_frame
 from sweep.show.lean import completed, in_place_of_fates
 from sweep.show.mapped import is_read_linearly
 from sweep.show.maps import WHERE_MISSING, draw_map
+from sweep.show.starts import SURVIVAL
 from sweep.show.wording import BY_END, OLDER_RULE
 from sweep.store.view import CubeView
 
@@ -70,7 +72,9 @@ def usual_over(
     varying = {dim for dim in view.dims if view.dataset.sizes[dim] > 1} - selected
     has_samples = varying.intersection(drawn, dims_of_kind(view, AxisKind.SAMPLES))
     sides = varying - {dim_of(view, name) for name in (choices.row, choices.col) if name}
-    if has_samples and sides.intersection(view.sweep["grid"]) and view.living_species:
+    wanted = [choices.select["species"]] if "species" in choices.select else view.species
+    has_a_risk = any(name in view.living_species for name in wanted)
+    if has_samples and has_a_risk and sides.intersection(view.sweep["grid"]):
         return drawn, [_OVER_THE_SAMPLES]
     return None, []
 
@@ -142,9 +146,12 @@ def _variable(
     if isinstance(variable, Default):
         other = in_place_of_fates(view, select.get("species"), False) if view.is_lean else None
         notes = [f"The cube has not kept fate, so this shows {other}."] * bool(other)
-        variable = other or "probability"
+        # The user may have a variable of their own by one of these names.
+        variable = other or next(name for name in OF_FATES if is_of_fates(view, name))
     if is_of_fates(view, variable):
         return variable, {"species": species} | select if species else select, notes
+    if variable == SURVIVAL and variable not in view.own and not is_worked_out(view, variable):
+        raise InputError(f'with over, write survival as "survives({view.all_species[0]})"')
     if view.is_lean:
         select, added = completed(view, variable, select)
         notes += added

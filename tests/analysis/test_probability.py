@@ -128,6 +128,24 @@ def test_a_boundary_over_a_grid_axis(grid):
     assert found.low.item() <= -np.expm1(-0.4) <= found.high.item() < found.low.item() + 0.01
 
 
+def test_a_crossing_too_near_an_end_is_not_missed_in_silence(sampled):
+    with pytest.warns(UserWarning, match="at an end of the axis"):
+        found = sweep.boundary(sampled.isel(share=slice(3)), "x", "share", level=0.5)
+    assert found.low.isnull().all()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*undecided")
+def test_the_commands(command, sampled):
+    sweep.export(sampled, "cube.nc")
+    command("plot", "cube.nc", "--over", "rest", "-o", "map.png")
+    command("export", "cube.nc", "--over", "sample", "--over", "share", "-o", "risk.csv")
+    assert len(pd.read_csv("risk.csv")) == 1
+    done = command("boundary", "cube.nc", "--species", "x", "--along", "share", "--over", "r")
+    assert "Four times the samples" in done.stderr
+
+
+@pytest.mark.slow
 def test_exports(sampled, grid, tmp_path):
     sweep.export(sampled, tmp_path / "cells.csv")
     assert len(pd.read_csv(tmp_path / "cells.csv")) == 5 * 512
@@ -153,7 +171,7 @@ def test_a_pending_part_of_an_axis_leaves_no_mean(grid, tmp_path):
 
 
 def test_a_grid_with_samples_is_mapped_over_them(sampled):
-    figure = sweep.plot(sampled)
+    figure = sweep.plot(sampled.assign(probability=sampled.end_time))  # which is not the risk
     assert "over the samples" in figure.get_label()
     drawn = figure.axes[0].lines[0].get_ydata()
     assert drawn == pytest.approx(sweep.risk(sampled).probability.values.ravel())

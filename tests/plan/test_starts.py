@@ -172,7 +172,8 @@ def test_starts_go_with_samples_cases_and_replicates():
     cube = sweep.run(config, "cube")
     assert cube.status.dims == ("sample", "case", "start", "replicate")
     close(cube.final.sel(state="x", replicate=1), np.exp(-cube.k * cube.c) * cube["start[x]"])
-    assert sweep.risk(cube).probability.sizes["start"] == 5
+    assert sweep.risk(cube, "replicate").probability.sizes["start"] == 5
+    assert "start" not in sweep.risk(cube).dims
     assert sweep.verify(cube, sample=2)["depends_on_start"] is None
 
 
