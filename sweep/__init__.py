@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from sweep.api.cubes import attractors, bifurcations, boundary, verify
     from sweep.api.policies import optimize
     from sweep.api.running import dry_run, evaluator, run, simulate
+    from sweep.api.sensitivity import sensitivity
     from sweep.show.export import export
     from sweep.show.plot import plot
     from sweep.show.report import report
@@ -34,6 +35,7 @@ _HOMES = {
     "compute": "analysis.compute.compute",
     "importance": "analysis.importance.importance",
     "risk": "analysis.risk.risk",
+    "sensitivity": "api.sensitivity.sensitivity",
     "boundary": "api.cubes.boundary",
     "attractors": "api.cubes.attractors",
     "bifurcations": "api.cubes.bifurcations",
@@ -62,6 +64,7 @@ __all__ = [
     "report",
     "risk",
     "run",
+    "sensitivity",
     "simulate",
     "summarize",
     "verify",

@@ -37,7 +37,7 @@ def groupings_along(view: CubeView, axis: int) -> list[Grouping]:
     names = [name for name in view.parameters if view.dataset[name].dims == (dim,)]
     levels = [np.unique(view.dataset[name].values, return_inverse=True)[1] for name in names]
     size, counts = view.dataset.sizes[dim], [int(level.max()) + 1 for level in levels]
-    if sum(count > 1 for count in counts) < 2 or _is_a_full_grid(levels, counts):
+    if sum(count > 1 for count in counts) < 2 or is_a_full_grid(levels, counts):
         return [
             Grouping(axis, level * min(count, _MOST_LEVELS) // count, [name])
             for name, level, count in zip(names, levels, counts, strict=True)
@@ -52,7 +52,7 @@ def groupings_along(view: CubeView, axis: int) -> list[Grouping]:
     return [Grouping(axis, groups, names, columns, is_drawn)]
 
 
-def _is_a_full_grid(levels: list[np.ndarray], counts: list[int]) -> bool:
+def is_a_full_grid(levels: list[np.ndarray], counts: list[int]) -> bool:
     """Whether each combination of levels comes equally often."""
     if (combinations := math.prod(counts)) > len(levels[0]):
         return False

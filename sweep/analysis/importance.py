@@ -3,7 +3,7 @@
 import warnings
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from sweep.analysis.blocks import map_blocks
 from sweep.analysis.compute import computed, is_an_expression, warn_of_spans, with_results
 from sweep.analysis.groupings import FLAT, Sums, groupings_along, shares_from_sums
 from sweep.analysis.main_effects import Share
+from sweep.analysis.pairs import GridPairs, Margins, Pairs, sampled_pairs
 from sweep.analysis.risk import DERIVED, over_replicates, require_source
 from sweep.analysis.selection import is_categorical, nearest, one_per_cell
 from sweep.plan.chunks import Region
@@ -33,6 +34,7 @@ class Explanation:
     varies: bool
     is_small: bool = False  # whether there are few samples or cases
     left_out: float = 0.0  # the share of the cells that have no answer
+    pairs: Pairs = field(default_factory=dict)  # largest first, if they were asked for
 
     @property
     def values(self) -> dict[str, float]:
@@ -107,7 +109,9 @@ def importance(
     return found.values
 
 
-def explain(view: CubeView, variable: str, log: bool = False) -> Explanation:
+def explain(
+    view: CubeView, variable: str, log: bool = False, *, with_pairs: bool = False
+) -> Explanation:
     """The shares and their intervals, of a variable whose further dimensions are selected."""
     array, dims = one_per_cell(view, variable), view.dims
     groupings = [each for axis in range(len(dims)) for each in groupings_along(view, axis)]
@@ -149,7 +153,11 @@ def explain(view: CubeView, variable: str, log: bool = False) -> Explanation:
             left_out = float(1 - ends[:, 2].sum() / array.size)
             return Explanation(nothing, varies=False, left_out=left_out)
 
-    def tally(region: Region, block: dict[str, np.ndarray]) -> tuple[Sums, float]:
+    # Two parameters alone need no table: their pair is all that their shares leave.
+    varying = [name for each in groupings if each.groups.any() for name in each.names]
+    on_grid = GridPairs(groupings if with_pairs and len(varying) > 2 else [])
+
+    def tally(region: Region, block: dict[str, np.ndarray]) -> tuple[Sums, float, Region, Margins]:
         values, known = answers(block)
         terms = (
             _indicators(values, known, common)
@@ -162,20 +170,33 @@ def explain(view: CubeView, variable: str, log: bool = False) -> Explanation:
             groups, size = each.groups[region[each.axis]], each.groups.max() + 1
             for kind, term in {"cells": known, **terms}.items():
                 sums[number, kind] = np.bincount(groups, term.sum(axis=others), size)
-        return sums, float(known.sum() if is_code else (terms["value"] ** 2).sum())
+        squares = float(known.sum() if is_code else (terms["value"] ** 2).sum())
+        return sums, squares, region, on_grid.margins({"cells": known, **terms})
 
     totals: Sums = {}
     squares = 0.0
-    for sums, more in map_blocks(tally, arrays, dims, _BLOCKS_AT_ONCE):
+    for sums, more, region, margins in map_blocks(tally, arrays, dims, _BLOCKS_AT_ONCE):
         totals |= {key: totals.get(key, 0) + value for key, value in sums.items()}
         squares += more
+        on_grid.add(region, margins)
     if not groupings:
         return Explanation(nothing, varies=False)
     left_out = float(1 - totals[0, "cells"].sum() / array.size)
     found = shares_from_sums(groupings, totals, squares, len(dims) == 1)
     is_small = any(x.columns is not None and len(x.groups) < _FEWEST_SAMPLES for x in groupings)
     ranked = sorted((nothing | found).items(), key=lambda item: -item[1].value)
-    return Explanation(dict(ranked), bool(found), is_small, left_out)
+    explanation = Explanation(dict(ranked), bool(found), is_small, left_out)
+    if not (with_pairs and found):
+        return explanation
+    whole = np.array([x.sum() for (at, kind), x in totals.items() if at == 0 and kind != "cells"])
+    scatter = float(squares - (whole**2).sum() / totals[0, "cells"].sum())
+    pairs = on_grid.shares(scatter)
+    if len(varying) == 2 and all(each.columns is None for each in groupings):
+        pairs[varying[0], varying[1]] = explanation.together
+    for number, each in enumerate(groupings):
+        if each.is_drawn and left_out <= _MOST_LEFT_OUT:  # gaps make the samples dependent
+            pairs |= sampled_pairs(each, totals, number, scatter)
+    return replace(explanation, pairs=dict(sorted(pairs.items(), key=lambda x: -x[1].value)))
 
 
 def _indicators(

@@ -59,12 +59,17 @@ def info(cube: CubePath, as_json: AsJson = False) -> None:
     if as_json:
         is_outcome = not (view.has_replicates or view.is_lean)
         found = (
-            explain(view, "outcome") if is_outcome else main_influence(view, summary).explanation
+            explain(view, "outcome", with_pairs=True)
+            if is_outcome
+            else main_influence(view, summary).explanation
         )
         intervals = {name: [share.low, share.high] for name, share in found.shares.items()}
-        return print_json(
-            {**summary, "importance": found.values, "importance_intervals": intervals}
-        )
+        together = [
+            {"parameters": list(pair), "share": x.value, "interval": [x.low, x.high]}
+            for pair, x in found.pairs.items()
+        ]
+        shares = {"importance": found.values, "importance_intervals": intervals}
+        return print_json({**summary, **shares, "importance_pairs": together})
     print_outcomes(summary, main_influence(view, summary))
     print_table("Settings", wording.setting_rows(summary))
 

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from sweep.cli import answers, cubes, policies, running, starting
+from sweep.cli import answers, cubes, policies, running, sensitivity, starting
 from sweep.cli.common import Exit, say
 from sweep.cli.start_check import exit_if_still_checking
 from sweep.errors import InputError, SweepError
@@ -25,8 +25,8 @@ app = typer.Typer(
 )
 for command in (
     starting.init, starting.models, running.run, running.simulate, cubes.info, answers.plot,
-    answers.boundary, answers.attractors, answers.bifurcations, policies.optimize, cubes.classify,
-    cubes.verify, answers.report, answers.export,
+    answers.boundary, answers.attractors, answers.bifurcations, sensitivity.sensitivity,
+    policies.optimize, cubes.classify, cubes.verify, answers.report, answers.export,
 ):  # fmt: skip
     app.command()(command)
 

@@ -11,12 +11,14 @@ from sweep.show.canvas import Canvas
 from sweep.show.choices import Caption, Choices
 from sweep.show.orbits import draw_bifurcations
 from sweep.show.policies import draw_policies
+from sweep.show.sensitivity import draw_sensitivity
 
 # By the attribute `answer` of a dataset that is not a cube.
 _DRAWERS: dict[str, Callable[[Canvas, xr.Dataset, Choices], Caption]] = {
     "attractors": draw_attractors,
     "bifurcations": draw_bifurcations,
     "optimize": draw_policies,
+    "sensitivity": draw_sensitivity,
 }
 
 

@@ -31,6 +31,7 @@ SIGNATURES = {
     "run": "config store=None * workers=None client=None overwrite=False reuse=None part=None "
     "progress=None",
     "simulate": "model parameters=None * end=None times=None replicates=None",
+    "sensitivity": "cube result * workers=None client=None progress=None",
     "summarize": "cube",
     "verify": "store * sample=32 repair=False workers=None client=None progress=None",
 }
@@ -49,6 +50,7 @@ FLAGS = {
     "optimize": "--output -o --set --workers --scheduler --dry-run",
     "bifurcations": "--along --output -o --select --workers --scheduler",
     "attractors": "--output -o --select --workers --scheduler",
+    "sensitivity": "--variable --var --output -o --select --workers --scheduler",
     "classify": "--threshold --output -o --in-place --json",
     "verify": "--sample --repair --workers --scheduler --json",
     "report": "--output -o",
