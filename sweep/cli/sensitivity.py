@@ -34,14 +34,14 @@ def sensitivity(
     rows = [("", "first (alone)", "total (with others)", "PRCC")]
     for name in ranked(found):
         one = found.sel(parameter=name)
-        correlation = _number(one["prcc"].item(), "+.2f")
+        correlation = _number(one["prcc"].item(), "+z.2f")
         rows.append((name, _share(one, "first"), _share(one, "total"), correlation))
     print_table(f"Shares of the variance of {variable}, {basis_of(found)}", rows, numeric=True)
     pairs = [
         (f"{a} with {b}", _share(found.sel(parameter=a, partner=b), "pairs"))
         for a, b in largest_pairs(found)
     ]
-    print_table("Pairs that act together", pairs, numeric=True)
+    print_table("Pairs that clearly act together", pairs, numeric=True)
     say("".join(f"\nwarning: {doubt.message}" for doubt in doubts))
     if file:
         write_answer(found, file)
@@ -53,4 +53,4 @@ def _share(one: "xr.Dataset", name: str) -> str:
 
 
 def _number(value: float, form: str) -> str:
-    return "-" if math.isnan(value) else format(round(value, 9) + 0.0, form)
+    return "-" if math.isnan(value) else format(value, form)

@@ -66,7 +66,10 @@ def _draw_indices(canvas: Canvas, axes: Axes, answer: xr.Dataset, rows: int) -> 
         _bars(axes, places, answer, name, _INDICES[name][1])
     _label(axes, answer["parameter"].values.tolist(), rows, "share of the variance")
     axes.set_xlim(0, 1)
-    canvas.legend_below([Patch(label=_INDICES[x][0], color=_INDICES[x][1]) for x in given])
+    keys = [Patch(label=_INDICES[x][0], color=_INDICES[x][1]) for x in given]
+    if any(part(answer, name).isnull().any() for name in given):
+        keys.append(Patch(label="bounds only", fill=False, edgecolor=MID_GREY, hatch="////"))
+    canvas.legend_below(keys)
 
 
 def _draw_pairs(axes: Axes, answer: xr.Dataset, pairs: list[tuple[str, str]], rows: int) -> None:

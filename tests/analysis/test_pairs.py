@@ -30,7 +30,7 @@ def test_the_pairs_of_a_grid_are_those_of_sensitivity():
         assert len(found.explanation.pairs) == 6 and not found.remarks()
         for (a, b), share in found.explanation.pairs.items():
             assert share.value == pytest.approx(exact.sel(parameter=a, partner=b).item(), abs=1e-12)
-    assert influence(cube, text).rows()[5][0] == "  u with v"
+    assert influence(cube, text).rows()[5][0] == "  u with w"  # 6 u w outweighs u v
 
 
 def test_gaps_alone_are_no_interaction():

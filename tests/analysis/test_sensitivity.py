@@ -71,6 +71,7 @@ def test_the_estimates_agree_with_scipy():
     assert ours.total[0] == pytest.approx(theirs.total_order, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["random", "sobol"])
 def test_the_intervals_hold_the_truth_19_times_in_20(method):
     truth, held = np.array([*FIRST, *TOTAL, PAIR]), []
@@ -107,6 +108,7 @@ def test_a_grid_against_a_decomposition_by_hand():
     assert found.total_low.equals(found.total_high) and found.attrs["method"] == "grid"
 
 
+@pytest.mark.slow
 def test_a_grid_gives_the_same_however_it_is_held(monkeypatch):
     cube = sweep.run({"model": PLAIN, "grid": GRID, "cube": {"chunk_cells": 5}}, "cube")
     text = "final(x) * u * v + w * v^2"
@@ -117,6 +119,11 @@ def test_a_grid_gives_the_same_however_it_is_held(monkeypatch):
         for other in (cube, cube.transpose("w", "v", ...), stacked):
             found = sweep.sensitivity(other, text).sel(parameter=[*GRID], partner=[*GRID])
             xr.testing.assert_allclose(found, expected)
+    holed = cube.where((cube.u < 2) | (cube.v < 8))
+    lazy = doubted(holed, text)[0]
+    monkeypatch.setattr(stored, "MOST_IN_MEMORY", 100)
+    xr.testing.assert_allclose(lazy, doubted(holed.load(), text)[0])
+    assert lazy.attrs["pending"] == 2
     assert sweep.sensitivity(cube.sel(w=0), text).parameter.values.tolist() == ["u", "v"]
 
 

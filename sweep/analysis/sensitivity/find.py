@@ -112,6 +112,8 @@ def _doubts(question: Question, gaps: Gaps, indices: Indices) -> list[str]:
         doubts.append(
             f"{question.why_curves} So the total indices and the pairs are NaN. A first-order "
             "share includes what a parameter has in common with those that it is correlated with."
+            + " The share of a grid axis is exact for these points, and leaves out their error."
+            * (len(question.along) > 1)
         )
     if gaps.lacking:
         doubts.append(f"The result is lacking in {gaps.in_words()}. {_of_gaps(question, gaps)}")

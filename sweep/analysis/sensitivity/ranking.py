@@ -6,7 +6,7 @@ import xarray as xr
 from sweep.analysis.answers import part
 
 _MOST_PAIRS = 8
-_LEAST_PAIR = 0.0005  # which would be shown as 0.000
+_LEAST_PAIR = 0.005  # of the variance
 
 
 def ranked(answer: xr.Dataset) -> list[str]:
