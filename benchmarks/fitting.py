@@ -2,10 +2,11 @@
 
     python benchmarks/fitting.py [COUNTS.csv]
 
-The file has the columns year, hare and lynx. Without one, counts are made up to be like those of the
-Hudson's Bay Company. Both have one core. Our time is that of the whole fit, with its search. The
-peer's is that of a few steps from our own walkers, scaled to as many steps as we took. It integrates
-logarithms, by the method and at the loosest tolerance that gives the log likelihood to 0.01.
+The file has the columns year, hare and lynx. Without one, counts are made up to be like those of
+the Hudson's Bay Company. Both have one core. Our time is that of the whole fit, with its search.
+The peer's is that of a few steps from our own walkers, scaled to as many steps as we took. It
+integrates logarithms, by the method and at the loosest tolerance that gives the log likelihood to
+0.01.
 """
 
 import sys

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from sweep.api.fitting import fit
     from sweep.api.policies import optimize
     from sweep.api.running import dry_run, evaluator, run, simulate
+    from sweep.api.sensitivity import sensitivity
     from sweep.show.export import export
     from sweep.show.plot import plot
     from sweep.show.report import report
@@ -36,6 +37,7 @@ _HOMES = {
     "compute": "analysis.compute.compute",
     "importance": "analysis.importance.importance",
     "risk": "analysis.risk.risk",
+    "sensitivity": "api.sensitivity.sensitivity",
     "boundary": "api.cubes.boundary",
     "attractors": "api.cubes.attractors",
     "bifurcations": "api.cubes.bifurcations",
@@ -65,6 +67,7 @@ __all__ = [
     "report",
     "risk",
     "run",
+    "sensitivity",
     "simulate",
     "summarize",
     "verify",

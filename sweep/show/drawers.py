@@ -12,6 +12,7 @@ from sweep.show.choices import Caption, Choices
 from sweep.show.fits import draw_fit
 from sweep.show.orbits import draw_bifurcations
 from sweep.show.policies import draw_policies
+from sweep.show.sensitivity import draw_sensitivity
 
 # By the attribute `answer` of a dataset that is not a cube.
 _DRAWERS: dict[str, Callable[[Canvas, xr.Dataset, Choices], Caption]] = {
@@ -19,6 +20,7 @@ _DRAWERS: dict[str, Callable[[Canvas, xr.Dataset, Choices], Caption]] = {
     "bifurcations": draw_bifurcations,
     "fit": draw_fit,
     "optimize": draw_policies,
+    "sensitivity": draw_sensitivity,
 }
 
 

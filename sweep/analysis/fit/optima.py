@@ -147,7 +147,8 @@ def _derivatives(
             inside = points.clip(2 * _STEP, 1 - 2 * _STEP)
             low, here, high = (predictor.log_priors(inside + k * _STEP) for k in (-1, 0, 1))
             slope += (high - low) / (2 * _STEP)
-            curvature += ((2 * here - low - high).clip(0) / _STEP**2)[:, None] * np.eye(dimensions)
+            bends = np.maximum(2 * here - low - high, 0) / _STEP**2
+            curvature += bends[:, None] * np.eye(dimensions)
     is_sound = np.isfinite(curvature).all(axis=(1, 2)) & np.isfinite(slope).all(axis=1)
     return np.where(is_sound[:, None], slope, 0), np.where(is_sound[:, None, None], curvature, 0)
 
