@@ -50,7 +50,10 @@ def plot(
             "--variable", "--var", help="A result or an expression. Default: outcome or risk."
         ),
     ] = None,
-    kind: Annotated[str, typer.Option(help="map, bifurcation, course, phase or basins.")] = "map",
+    kind: Annotated[
+        str,
+        typer.Option(help="map, bifurcation, course, phase or basins. A fit: residuals or pairs."),
+    ] = "map",
     x: Annotated[str | None, typer.Option("--x", "-x", help="Default: what matters most.")] = None,
     y: Annotated[str | None, typer.Option("--y", "-y", help="Default: what matters most.")] = None,
     row: Annotated[str | None, typer.Option(help="An axis for rows of panels.")] = None,

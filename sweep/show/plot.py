@@ -70,20 +70,21 @@ def plot(
     bifurcations: bool | Cube = False,
     over: Over = None,
 ) -> Figure:
-    """Draw a cube, or the result of `simulate`, `attractors`, `bifurcations` or `optimize`.
+    """Draw a cube, or the result of `simulate`, `fit` or another function that gives a dataset.
 
     Args:
         cube: a dataset or a path.
         path: a name ending in .png, .svg or .pdf, to save the figure as.
         variable: the result or the expression to map. If none is given, it is the outcome, or the
-            richness where outcomes are too many to tell apart.
-            With replicates it is the `probability` of
-            extinction, and a quantity is their mean. Where `keep` has left those out, it is
-            another that the cube holds. Dots mark the verdicts that are only likely. With starts,
-            the outcome is marked where it depends on them, and `survival` is the share from which
-            a species lasts. Of attractors, it is `count`, `survival` or `unlabelled`.
+            richness where outcomes are too many to tell apart. With replicates it is the
+            `probability` of extinction, and a quantity is their mean. Where `keep` has left those
+            out, it is another that the cube holds. Dots mark the verdicts that are only likely.
+            With starts, the outcome is marked where it depends on them, and `survival` is the share
+            from which a species lasts. Of attractors, it is `count`, `survival` or `unlabelled`. Of
+            a sensitivity, it is `indices`, `pairs` or `prcc`.
         kind: "map" (a scatter for samples, a line for one axis), "bifurcation", or for one
-            cell "course", "phase" or, with starts, "basins".
+            cell "course", "phase" or, with starts, "basins". A fit has "course", "residuals" and
+            "pairs".
         x, y: the parameters on the sides; by default, those that matter most. In a phase portrait
             they are species or states, and for basins they are states.
         row, col: grid axes for small multiples.

@@ -15,19 +15,21 @@ SIGNATURES = {
     "bifurcations": "cube along * workers=None client=None progress=None",
     "attractors": "cube * workers=None client=None progress=None",
     "boundary": "cube species=None along=None * where=None tolerance=1e-06 level=None "
-    "workers=None client=None progress=None",
+    "workers=None client=None progress=None over=None",
+    "fit": "config path=None * workers=None client=None progress=None",
     "compute": "cube expression",
     "optimize": "config path=None * workers=None client=None progress=None dry_run=False",
     "classify": "cube threshold * store=None in_place=False",
     "dry_run": "config * workers=None",
     "evaluator": "config inputs outputs",
-    "export": "cube path * table='species' variable=None",
+    "export": "cube path * table='species' variable=None over=None",
     "importance": "cube variable='outcome' * select=None log=False",
     "open": "store",
     "plot": "cube path=None * variable='outcome' kind='map' x=None y=None row=None col=None "
-    "select=None boundary=None level=None log=None title=None ax=None bifurcations=False",
+    "select=None boundary=None level=None log=None title=None ax=None bifurcations=False "
+    "over=None",
     "report": "cube path",
-    "risk": "cube",
+    "risk": "cube over=None",
     "run": "config store=None * workers=None client=None overwrite=False reuse=None part=None "
     "progress=None",
     "simulate": "model parameters=None * end=None times=None replicates=None",
@@ -44,9 +46,10 @@ FLAGS = {
     "simulate": "--output -o --set --end --points --replicates --kind --x -x --y -y",
     "info": "--json",
     "plot": "--output -o --variable --var --kind --x -x --y -y --row --col --select "
-    "--species --boundary --level --bifurcations --log --linear --title",
+    "--species --boundary --level --bifurcations --log --linear --title --over",
     "boundary": "--species --where --along --output -o --tolerance --level --select --workers "
-    "--scheduler",
+    "--scheduler --over",
+    "fit": "--output -o --set --workers --scheduler",
     "optimize": "--output -o --set --workers --scheduler --dry-run",
     "bifurcations": "--along --output -o --select --workers --scheduler",
     "attractors": "--output -o --select --workers --scheduler",
@@ -54,7 +57,7 @@ FLAGS = {
     "classify": "--threshold --output -o --in-place --json",
     "verify": "--sample --repair --workers --scheduler --json",
     "report": "--output -o",
-    "export": "--output -o --table --variable --var",
+    "export": "--output -o --table --variable --var --over",
 }
 
 
