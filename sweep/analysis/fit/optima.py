@@ -149,7 +149,7 @@ def _derivatives(
             slope += (high - low) / (2 * _STEP)
             bends = np.maximum(2 * here - low - high, 0) / _STEP**2
             curvature += bends[:, None] * np.eye(dimensions)
-    is_sound: np.ndarray = np.isfinite(curvature).all(axis=(1, 2)) & np.isfinite(slope).all(axis=1)
+    is_sound = np.isfinite(curvature.sum(axis=(1, 2)) + slope.sum(axis=1))
     return np.where(is_sound[:, None], slope, 0), np.where(is_sound[:, None, None], curvature, 0)
 
 

@@ -17,7 +17,6 @@ from sweep.results.declaration import Arrays
 
 _TOLERANCE = 1e-6  # of the objective, unless the solver's is looser
 _ERRORS_TO_SPARE = 10  # times the solver's error, by which a constraint must hold
-_STUDENT = 2.353  # standard errors: the mean of four sets falls this short once in twenty times
 _SENSITIVE = 1e-3  # a relative change of the objective, with a tighter solver
 _ROUNDS = 8  # of a survey, from the cheapest policies up, until enough are feasible
 _BESIDE = 1e-3  # of each range: how far from an answer the unknown is looked for
@@ -189,7 +188,10 @@ class Optimizer:
         return is_sound
 
     def _on_fresh_draws(self, cells: np.ndarray, points: np.ndarray) -> _Fresh:
-        """A constraint on a mean may miss by the sampling error, which the sets' spread shows."""
+        """A constraint on a mean may miss by one standard error, which the sets' spread shows.
+
+        A wider allowance lets through the luck that a search has fitted, which is about as large.
+        """
         sets = Measures(
             *map(
                 np.array, zip(*(self._measure(x, cells, points) for x in self._fresh), strict=True)
@@ -199,7 +201,7 @@ class Optimizer:
         with np.errstate(invalid="ignore"):
             margin = np.where(has_mean, sets.margin.mean(axis=0), sets.margin.min(axis=0))
             error = sets.margin.std(axis=0, ddof=1) / np.sqrt(len(self._fresh))
-            is_met = (sets.holds == 1).all(axis=0) | (has_mean & (margin > -_STUDENT * error))
+            is_met = (sets.holds == 1).all(axis=0) | (has_mean & (margin > -error))
             objective = sets.objective.mean(axis=0)
         return _Fresh(objective, margin, is_met.all(axis=1) & ~np.isnan(objective))
 
