@@ -1,22 +1,18 @@
 """[samples]: points drawn from ranges and distributions, or from the draws of a fit."""
 
-import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sweep import limits
 from sweep.errors import InputError
-from sweep.model.sources import beside
 from sweep.plan.axes import Axis, AxisKind
 from sweep.plan.distributions import Distribution, read_distribution
 from sweep.reading.section import Mistakes, Section, as_list, as_number
 
-FIT = "fit"  # the attribute `answer` of a fit
 _USUAL_DRAWS = 1000  # of a fit, which give a probability to within 0.03
 
 
@@ -27,7 +23,7 @@ def sampled_names(sweep: Mapping[str, Any]) -> list[str]:
 
 
 def read_samples(samples: Section) -> Axis:
-    """Read [samples], and draw them. `with_draws_read` has dealt with any `from`."""
+    """Read [samples], and draw them. `take_draws` has dealt with any `from`."""
     has_draws = "draws" in samples
     keys = ["n", "ranges"]
     samples.allow("method", "seed", "from", "draws", *keys, required=() if has_draws else keys)
@@ -76,43 +72,6 @@ def unit_points(method: str, n: int, dimensions: int, seed: int) -> np.ndarray:
         warnings.filterwarnings("ignore", "The balance properties")  # n need not be a power of 2
         engine = qmc.Sobol if method == "sobol" else qmc.LatinHypercube
         return np.asarray(engine(dimensions, rng=rng).random(n))
-
-
-def with_draws_read(
-    samples: Section, folder: Path, why_not: Callable[[str], str], notes: list[str]
-) -> dict[str, Any]:
-    """[samples] with the draws of its fit written in, so that a cube needs no other file.
-
-    `why_not` gives the reason, if there is one, for leaving out a parameter that was fitted.
-    """
-    fit = _opened(samples.data["from"], folder)
-    if not bool(fit["converged"]):
-        notes.append("The fit that the samples come from did not converge, so they may mislead")
-    columns = fit["draws"].transpose("parameter", "draw").values.tolist()
-    draws = dict(zip(map(str, fit["parameter"].values), columns, strict=True))
-    for name in list(draws):
-        if reason := why_not(name):
-            notes.append(f"The fit's draws of {name} are left out, since {reason}")
-            del draws[name]
-    if not draws:
-        raise InputError("none of the fit's parameters is left for this sweep to take")
-    return {key: x for key, x in samples.data.items() if key != "from"} | {"draws": draws}
-
-
-def _opened(source: Any, folder: Path) -> Any:
-    import xarray as xr  # it is slow to import
-
-    if isinstance(source, str | os.PathLike):
-        if not (path := beside(folder, os.fspath(source))).is_file():
-            raise InputError(f"{path} does not exist. `sweep fit` writes it")
-        try:
-            source = xr.load_dataset(path, engine="h5netcdf", decode_times=False)
-        except (OSError, ValueError):
-            raise InputError(f"{path} cannot be read as NetCDF. Save the fit as .nc") from None
-    is_a_fit = isinstance(source, xr.Dataset) and source.attrs.get("answer") == FIT
-    if not is_a_fit or {*getattr(source.get("draws"), "dims", ())} != {"parameter", "draw"}:
-        raise InputError('this takes what `sweep fit` gives, as in from = "fit.nc"')
-    return source
 
 
 def drawn_afresh(axis: Axis, first: int, count: int) -> Axis:

@@ -17,11 +17,12 @@ from sweep.plan.axes import (
     read_start_axis,
 )
 from sweep.plan.cases import read_cases
+from sweep.plan.fitted import take_draws
 from sweep.plan.goal import ends_of, read_goal
-from sweep.plan.members import SET_BY_THE_CALLER, member_labels, spelt
+from sweep.plan.members import member_labels, spelt
 from sweep.plan.own_results import names_in
 from sweep.plan.recipe import name_of_start
-from sweep.plan.samples import read_samples, with_draws_read
+from sweep.plan.samples import read_samples
 from sweep.reading.section import Section, as_list, as_number
 from sweep.reading.text import plain_name
 from sweep.reading.toml import Key
@@ -39,7 +40,7 @@ def read_axes(
     if "samples" in top:
         with top.at("samples"):
             if "from" in top.section("samples") and model:
-                _take_draws(top, model, folder, notes)
+                take_draws(top, model, folder, names_in(expressions_in(top), {}), notes)
             if "from" not in top.section("samples"):
                 axes.append(read_samples(top.section("samples")))
     if "cases" in top and model:
@@ -60,25 +61,6 @@ def read_axes(
     if (cells := math.prod(map(len, axes))) > limits.CELLS:
         top.complain("grid", f"{cells:,} cells are more than the limit of {limits.CELLS:,}")
     return axes
-
-
-def _take_draws(top: Section, model: Model, folder: Path, notes: list[str]) -> None:
-    """A fit's draws take the place of the values in [parameters], but not of any that are set."""
-    fixed, samples = top.section("parameters").data, top.section("samples")
-    words = names_in(expressions_in(top), {})
-    others = [*top.section("grid").data, *samples.section("ranges").data]
-    others += top.section("optimize").section("over").data
-
-    def why_not(name: str) -> str:
-        if name in others or top.mistakes.places.get(("parameters", name)) == SET_BY_THE_CALLER:
-            return "the sweep gives it other values"
-        is_known = name in (*model.parameters, *words) or spelt(model, name)
-        return "" if is_known else "the sweep does not use it"
-
-    top.data["samples"] = with_draws_read(samples, folder, why_not, notes)
-    top.data["parameters"] = {
-        k: x for k, x in fixed.items() if k not in top.data["samples"]["draws"]
-    }
 
 
 def without_the_fit(top: Section, model: Model) -> None:

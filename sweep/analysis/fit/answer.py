@@ -16,7 +16,7 @@ from sweep.analysis.fit.problem import Problem
 from sweep.analysis.selection import format_value
 from sweep.errors import SweepError
 from sweep.execute.choice import Resources
-from sweep.plan.samples import FIT
+from sweep.plan.fitted import FIT
 from sweep.results.conventions import conforming
 from sweep.results.remedies import remedy
 from sweep.store import schema

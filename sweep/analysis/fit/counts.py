@@ -1,7 +1,8 @@
 """The counts that a model is fitted to, from a spreadsheet or from lists."""
 
+import difflib
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 from sweep.errors import InputError
 from sweep.model.model import Model
 from sweep.model.sources import beside
-from sweep.model.tables.clock import from_dates, shown
+from sweep.model.tables.clock import from_dates, origin_of, shown
 from sweep.model.tables.file import Series, read_times
 from sweep.model.tables.table import check_offsets
 from sweep.model.tables.units import in_model_units, since_its_epoch, unit_name
@@ -28,6 +29,7 @@ from sweep.reading.sheet import FILE_KEYS, Sheet, TableFile, read_sheet, table_f
 from sweep.reading.text import plain_name
 
 _KEYS = ("file", "values", "time", "dates", "origin", "time_units", "missing", *FILE_KEYS)
+_ALIKE = 0.75  # of their letters: a heading and the parameter that it may stand for
 _A_YEAR_AT_LEAST = 1000  # times that begin this late, and span less, are years of the calendar
 
 
@@ -72,7 +74,8 @@ def read_counts(
     settings = {
         named[x]: np.array(v, float) for x, v in columns.numbers(sheet, [*named], notes).items()
     }
-    _note_other_columns(sheet, [x for x in headings if x not in named], parameters, notes)
+    has_repeats = len({*zip(times, *settings.values(), strict=True)}) < len(times)
+    notes += _on_unused(sheet, [x for x in headings if x not in named], parameters, has_repeats)
     return Counts(times, values, settings, sheet)
 
 
@@ -127,16 +130,24 @@ def _parameter(heading: str, model: Model, parameters: Collection[str]) -> str |
     return spelt(model, heading, is_swept=True) if heading.endswith("]") else None
 
 
-def _note_other_columns(
-    sheet: Sheet, headings: list[str], parameters: Collection[str], notes: list[str]
-) -> None:
-    folded: Mapping[str, str] = {name.casefold(): name for name in parameters}
-    notes += [
-        f"{sheet.path}: column '{x}' is not used. To let it set {folded[x.casefold()]}, give it "
-        "just that heading"
-        for x in headings
-        if x.casefold() in folded
-    ]
+def _on_unused(
+    sheet: Sheet, headings: list[str], parameters: Collection[str], has_repeats: bool
+) -> Iterator[str]:
+    """Notes on columns that may have been meant to tell experiments apart."""
+    folded, others = {name.casefold(): name for name in parameters}, []
+    for heading in headings:
+        if near := difflib.get_close_matches(heading.casefold(), folded, 1, _ALIKE):
+            yield (
+                f"{sheet.path}: column '{heading}' is not used. To let it set {folded[near[0]]}, "
+                "give it just that heading"
+            )
+        else:
+            others.append(f"'{heading}'")
+    if others and has_repeats:
+        yield (
+            f"{sheet.path}: rows at the same time count as repeats of one experiment, whatever "
+            f"they hold under {', '.join(others[:8])}. Only a parameter's column tells them apart"
+        )
 
 
 def _on_the_clock(series: Series, data: Section, model: Model, notes: list[str]) -> np.ndarray:
@@ -175,7 +186,9 @@ def _of_dates(series: Series, data: Section, model: Model, notes: list[str]) -> 
 def _of_numbers(series: Series, data: Section, model: Model, notes: list[str]) -> np.ndarray:
     times, unit = np.array(series.times, float), unit_name(model.time_units)
     origin = as_number(data.data.get("origin", 0))
-    if "origin" not in data and times.min() > max(_A_YEAR_AT_LEAST, np.ptp(times)):
+    if model.start:
+        origin = origin_of(data, series.counts, times.min(), model.start, model.time_units, notes)
+    elif "origin" not in data and times.min() > max(_A_YEAR_AT_LEAST, np.ptp(times)):
         origin = float(times.min())
         notes.append(
             f"Time 0 is taken to be {origin:g}, that of the first count. If not, set origin"

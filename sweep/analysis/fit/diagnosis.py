@@ -12,6 +12,7 @@ from sweep.analysis.fit.optima import ENOUGH_HITS, Optima, heights_at
 from sweep.analysis.fit.posterior import log_masses
 from sweep.analysis.fit.prediction import Predictor
 from sweep.analysis.fit.problem import Problem
+from sweep.plan.distributions import RANGES
 
 _UNINFORMED = 0.8  # of a prior: an interval that covers this much has learnt next to nothing
 _LOOSE = 0.15  # of a prior: a parameter known more closely than this is not lost on a ridge
@@ -19,6 +20,7 @@ _RIDGE = 0.01  # variance that a combination keeps, where each parameter alone h
 _TAKES_PART = 0.05  # a parameter's share of such a combination
 _AT_A_BOUND = 1e-3  # of a span
 _RIVAL, _VALLEY = 3.0, 5.0  # in log mass below the best mode, and in log height between the two
+_FAR_OUT, _PRIOR_S_COST = 1e-3, 2.0  # a tail of a prior, and a significant loss of log likelihood
 _MANY_FAILURES = 0.01  # of the sampler's runs
 _FALSE_ALARM = 0.01  # of each test of the residuals
 _SLIGHT_PATTERN = 0.3  # a correlation that narrows an interval by less than a third
@@ -35,7 +37,8 @@ def diagnose(
     covered = np.diff(np.percentile(shares, [2.5, 97.5], axis=0), axis=0)[0]
     ridges = _ridges(draws, covered > _LOOSE)
     is_on_a_ridge = np.isin(np.arange(len(names)), [i for ridge in ridges for i in ridge])
-    is_told = (covered < _UNINFORMED) & ~is_on_a_ridge
+    is_against = _is_against_its_prior(predictor, best, modes)
+    is_told = ((covered < _UNINFORMED) | is_against) & ~is_on_a_ridge
     ends = (best.points[0] > 1 - _AT_A_BOUND).astype(np.int8) - (best.points[0] < _AT_A_BOUND)
     doubts = list(_on_convergence(answer, hits))
     doubts += [
@@ -50,8 +53,15 @@ def diagnose(
     doubts += [
         f"The estimate of {name} is at the {'high' if end > 0 else 'low'} end of its range, so its "
         "interval depends on that end. Widen the range, unless the end is a true limit."
-        for name, end in zip(names[is_told], ends[is_told], strict=True)
-        if end
+        for name, end, is_said in zip(names, ends, is_against | ~is_told, strict=True)
+        if end and not is_said
+    ]
+    doubts += [
+        f"The data disagree with the prior of {name}: they favour {value:.4g} or beyond, and the "
+        "interval is a compromise. Check the prior, or widen it."
+        for name, value in zip(
+            names[is_against], answer["estimate"].values[is_against], strict=True
+        )
     ]
     doubts += _on_rivals(predictor, modes) if not ridges else []
     doubts += [*_on_failures(failures), *_on_residuals(answer, problem)]
@@ -64,6 +74,15 @@ def diagnose(
         ),
     }
     return answer.assign(verdicts), doubts
+
+
+def _is_against_its_prior(predictor: Predictor, best: Optima, modes: Optima) -> np.ndarray:
+    """Whether each estimate is far out in its prior, and the priors cost the fit much."""
+    priors, estimates = predictor.problem.priors.values(), predictor.values(best.points[:1])
+    shares = np.concatenate([x.share_below(v) for x, v in zip(priors, estimates.T, strict=True)])
+    has_tails = np.array([prior.kind not in RANGES for prior in priors])
+    cost = best.heights[0] - heights_at(predictor, modes.points[:1], False)[0]
+    return np.asarray(has_tails & (abs(shares - 0.5) > 0.5 - _FAR_OUT) & (cost > _PRIOR_S_COST))
 
 
 def _on_convergence(answer: xr.Dataset, hits: int) -> Iterator[str]:

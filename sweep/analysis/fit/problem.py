@@ -66,6 +66,7 @@ class Problem:
             "observe": {column.name: column.text for column in self.columns},
             "error": {column.name: column.error.name for column in self.columns},
             "free": {name: prior.description for name, prior in self.priors.items()},
+            "set_by_the_data": [*self.experiments],
             **{key: getattr(self, key) for key in ("before_pulses", "seed", "draws", "effort")},
         }
 

@@ -69,7 +69,7 @@ def origin_of(
     """The plain number that is time 0. `counts` is the part of a date that its heading names."""
     origin, name = section.number("origin", 0.0), section.key[-1]
     unit = own_unit(section) or unit_name(time_units)
-    if start is None or "file" not in section:
+    if start is None:
         return origin
     repeat = section.data.get("repeat")
     is_yearly = isinstance(repeat, int | float) and (

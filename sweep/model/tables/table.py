@@ -151,7 +151,8 @@ def make_table(
     if not isinstance(first, datetime):
         check_units(section, series.counts, times, time_units, notes)
         scale = in_model_units(section, time_units)
-        origin = origin_of(section, series.counts, rows[0][0], start, time_units, notes)
+        calendar = start if "file" in section else None  # lists are on the model's clock
+        origin = origin_of(section, series.counts, rows[0][0], calendar, time_units, notes)
         t = (np.array([time for time, _ in known], float) - origin) * scale
     elif "origin" in section:
         raise InputError(

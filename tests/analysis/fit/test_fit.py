@@ -12,6 +12,7 @@ from scipy import optimize, stats
 from scipy.integrate import solve_ivp
 
 import sweep
+from sweep.plan.plan import read_plan
 
 pytestmark = pytest.mark.slow
 
@@ -65,7 +66,7 @@ def test_the_posterior_of_a_mean_is_student_s():
         ({"triangular": {"low": 0, "mode": 1, "high": 4}}, stats.triang(0.25, 0, 4)),
     ],
 )
-@pytest.mark.filterwarnings("ignore:The data say little")
+@pytest.mark.filterwarnings("ignore:The data (say little|disagree)")
 def test_the_range_is_the_prior_and_leaves_the_estimate_alone(prior, known):
     counts = [3, 0, 4, 2, 5, 3]
     fit = sweep.fit(
@@ -173,6 +174,21 @@ def test_what_the_data_cannot_determine_is_said():
     assert "cannot tell a and b apart" in said and "say little about idle" in said
     assert "m is at the high end" in said and fit.on_bound.sel(parameter="m") == 1
     assert fit.identified.values.tolist() == [False, False, False, True]
+
+
+def test_a_prior_that_the_data_contradict_is_said():
+    prior = {"m": {"normal": {"mean": 9, "sd": 0.1}}}
+    _, said = doubts(fitting({"time": TIMES, "stock": noisy(12 + 0 * TIMES, 0.2)}, prior, LEVEL))
+    assert "disagree with the prior of m" in said and "say little" not in said
+
+
+def test_a_sweep_says_if_it_lacks_a_value_that_the_fit_held():
+    config = fitting({"time": TIMES, "stock": noisy(harvested(TIMES, **TRUTH))})
+    config["fit"]["free"] = {name: FREE[name] for name in ("K", "x0", "share")}
+    held = {"parameters": {"r": TRUTH["r"] + 0.01}}
+    mapped = config | {"samples": {"from": sweep.fit(config | held)}, "time": {"end": 3}}
+    assert "The fit was made with r = " in " ".join(read_plan(mapped).notes)
+    assert "The fit was made" not in " ".join(read_plan(mapped | held).notes)
 
 
 def test_two_equal_optima_are_both_drawn_and_said():

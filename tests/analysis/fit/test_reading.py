@@ -94,3 +94,18 @@ def test_samples_need_a_fit_to_come_from():
     assert "`sweep fit` writes it" in refusal(config | {"samples": {"from": "fit.nc"}})
     sweep.export(sweep.run(config), "cube.nc")
     assert "what `sweep fit` gives" in refusal(config | {"samples": {"from": "cube.nc"}})
+
+
+@pytest.mark.parametrize("heading", ["evry", "every_", "treatment"])
+def test_a_column_that_may_tell_experiments_apart_is_not_dropped_in_silence(heading):
+    assert heading in " ".join(from_file(f"time,stock,{heading}\n1,4,2\n1,5,3").plan.notes)
+
+
+@pytest.mark.parametrize(
+    ("unit", "start", "heading", "first", "expected"),
+    [("day", "2026-01-11", "doy", 12, 1), ("year", "1985-01-01", "year", 1990, 5)],
+)
+def test_the_model_s_calendar_places_plain_times(unit, start, heading, first, expected):
+    dated = HARVESTED | {"time_units": unit, "start": start}
+    problem = from_file(f"{heading},stock\n{first},1\n{first + 2},2", dated, time=heading)
+    close(problem.counts.times, [expected, expected + 2], 1e-12)
