@@ -5,8 +5,8 @@ indices, Computer Physics Communications 145, 280-297. Let a[i] be the change in
 point of A takes parameter i from its partner in B, and b[i] the change in that partner when it
 takes parameter i from A. Then these means are parts of the variance:
 
-    first order   -a[i] b[i] / 2           Azzini, Mara and Rosati (2021), Reliability
-                                           Engineering & System Safety 213, 107647
+    first order   -a[i] b[i] / 2           Azzini, Mara and Rosati (2021), Environmental
+                                           Modelling & Software 144, 105167
     total         (a[i]^2 + b[i]^2) / 4    Jansen (1999), Computer Physics Communications 117, 35-43
     pair          a[i] b[j]                Saltelli's closed index of the two, less their own
 
