@@ -18,6 +18,8 @@ from scipy.optimize import brentq
 import sweep
 from sweep.evaluate.request import Request
 
+pytestmark = pytest.mark.slow
+
 BRANCHING = """
 [model]
 end = 10.5
@@ -93,7 +95,6 @@ def test_failed_replicates_are_unknown_in_a_partial_cube():
     assert "replicates failed" in sweep.plot(cube).get_label()
 
 
-@pytest.mark.slow
 def test_a_risk_is_lazy_and_takes_a_block_at_a_time(cube):
     many = cube.chunk().isel(x0=[0], m=np.zeros(4000, int)).drop_vars("m").chunk(m=100)
     tracemalloc.start()
@@ -110,7 +111,6 @@ def test_no_split_of_the_work_changes_a_bit(cube, client):
     assert_same_bits(sweep.run(config(), "cube", client=client), cube)
 
 
-@pytest.mark.slow
 def test_an_interrupted_run_ends_with_the_same_bytes():
     text = BRANCHING.replace("noise_step = 1", "noise_step = 0.02") + "[cube]\nchunk_cells = 200\n"
     Path("s.toml").write_text(text)
@@ -176,7 +176,6 @@ def test_a_boundary_is_where_the_risk_passes_a_level():
         sweep.boundary(cube.isel(replicate=slice(100)), "x", "m", level=0.01)
 
 
-@pytest.mark.slow
 def test_the_commands_show_the_risk(cube, command):
     Path("s.toml").write_text(BRANCHING)
     assert "Risk of extinction, over 1,000 replicates" in command("run", "s.toml").stdout

@@ -14,6 +14,8 @@ from test_delays import with_history
 
 import sweep
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_lag_of_a_fast_state_is_right(solver):
     k = np.array([1e2, 1e4, 1e5 if solver["method"] == "explicit" else 1e7])

@@ -7,6 +7,8 @@ from scipy.integrate import quad
 
 import sweep
 
+pytestmark = pytest.mark.slow
+
 
 def fishery(harvest, end=50, start=0.2, **more):
     parameters = {"limit": 0.6, "effort": 0.8, "upper": 0.6}

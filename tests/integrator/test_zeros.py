@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from helpers import close, model, run, words
 
+pytestmark = pytest.mark.slow
+
 ABSORBING = {"absorbing": True}
 
 

@@ -13,6 +13,8 @@ from helpers import assert_same_bits, files_of
 
 import sweep
 
+pytestmark = pytest.mark.slow
+
 FIRST = {"model": "malthus", "grid": {"a": [0.2, 1]}, "cube": {"chunk_cells": 1}}
 SECOND = FIRST | {"grid": {"a": [0.2, 1, 3]}}
 IS_WINDOWS = sys.platform == "win32"
@@ -27,7 +29,6 @@ def link(name, target):
         pytest.skip("Windows lets only some accounts make symbolic links")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("folder", ["run[1]", "run*", "run?", "run1::b", "run%31", "run:1"])
 def test_no_path_is_a_pattern_or_a_url(folder, command):
     if IS_WINDOWS and set(folder) & set("*?:"):
@@ -160,7 +161,6 @@ def test_a_writer_waits_for_a_reader(hold, file):
     assert pd.read_csv("table.csv").a.tolist() == [0.2, 1, 3]
 
 
-@pytest.mark.slow
 def test_a_file_that_stays_open_is_named_and_kept(hold):
     Path("table.csv").write_text("mine")
     cube = sweep.run(FIRST)

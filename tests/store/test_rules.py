@@ -15,6 +15,8 @@ from helpers import ROOT, assert_same_bits, files_of, harvested_logistic
 
 import sweep
 
+pytestmark = pytest.mark.slow
+
 NEW = {"model": harvested_logistic(40), "grid": {"p": [0.1, 0.9]}}
 ADDED = ["certainty", "doubt", "failure_time", "failure_state"]
 
@@ -59,7 +61,6 @@ def test_a_new_cube_names_its_rule_and_keeps_it():
         assert rule_of(copy) == (2, False) and sweep.summarize(copy)["corrected"] == []
 
 
-@pytest.mark.slow
 def test_no_copy_of_an_older_cube_claims_the_new_rule():
     for copy in copies_of("whole"):
         assert rule_of(copy) == (1, False) and sweep.summarize(copy)["corrected"]
@@ -195,7 +196,6 @@ def test_cells_with_chance_are_reused_and_gain_the_new_variables(store):
     assert [text.split(":")[0] for text in sweep.summarize(cube)["corrected"]] == ["chance"]
 
 
-@pytest.mark.slow
 def test_the_version_of_reused_cells_is_passed_on():
     sweep.run("chance", "first", reuse="chance")
     begun = sweep.run(sweep_of("chance", cube={"chunk_cells": 4}), "second", part=(1, 3))
