@@ -6,6 +6,8 @@ from helpers import model, run, words
 
 import sweep
 
+pytestmark = pytest.mark.slow
+
 ALIVE = ("persistent", "intermittent")
 LONG = {"end": 100, "longest": 1e5}
 ALLEE = "x * ((1 - x) * (x - 0.2) - {})"

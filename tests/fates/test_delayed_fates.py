@@ -3,11 +3,14 @@
 import math
 
 import numpy as np
+import pytest
 from helpers import close, model, run, words
 from method_of_steps import solve
 from scipy.special import lambertw
 
 import sweep
+
+pytestmark = pytest.mark.slow
 
 HARVEST = {"harvest": {"every": "T", "set": {"A": "(1 - p) * A"}}}
 

@@ -8,7 +8,7 @@ from helpers import close, model, run, words
 
 import sweep
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*only for an instant")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*only for an instant")]
 
 
 @pytest.mark.parametrize(

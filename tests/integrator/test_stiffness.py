@@ -13,6 +13,8 @@ from scipy.linalg import expm
 
 import sweep
 
+pytestmark = pytest.mark.slow
+
 ROBERTSON = {
     "a": (1, "-0.04 * a + 1e4 * b * c"),
     "b": (0, "0.04 * a - 1e4 * b * c - 3e7 * b^2"),

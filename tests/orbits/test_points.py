@@ -12,7 +12,7 @@ from scipy.optimize import brentq, fsolve
 
 import sweep
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 
 def yearly(**assignments):
@@ -51,7 +51,6 @@ def test_rickers_cascade():
     ].all()
 
 
-@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.floats(2.8, 3.1), st.floats(3.17, 3.5), st.floats(0.1, 0.9))
 @example(3.0, 3.3, 1.5756979172503662)  # a step ends so near the flip that its sign needs care
@@ -103,7 +102,6 @@ def test_the_period_as_the_axis():
     assert_points(follow(RELEASES, "T", 0.2, 0.7), ("transcritical", 1 / 1.6))
 
 
-@pytest.mark.slow
 @settings(max_examples=4)
 @given(st.floats(0.5, 3), st.floats(0.5, 1.5), st.sampled_from([1e-9, 1.0, 1e9]))
 def test_the_paradox_of_enrichment_in_any_units(a, h, unit):
@@ -180,7 +178,6 @@ def test_a_torus():
     assert_points(follow(delayed, "r", 0.5, 3.5), ("transcritical", 1), ("torus", math.e))
 
 
-@pytest.mark.slow
 def test_a_cycle_that_nothing_keeps_time_for_doubles():
     rossler = model(
         1000, {"c": 3},
@@ -204,7 +201,6 @@ def test_a_cycle_that_nothing_keeps_time_for_doubles():
     close(found.value[0], fsolve(flip, [-4.5, 0.06, 5.8, 2.8], epsfcn=1e-10, xtol=1e-8)[3], 1e-7)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("season", ["cos(2 * pi * t)", "wave(t)"])
 def test_a_season_moves_no_threshold_of_a_mean_rate(season):
     wave = {"wave": {"time": [0, 0.25, 0.75, 1], "value": [0, 1, -1, 0], "repeat": 1}}
@@ -259,7 +255,6 @@ def test_branches_of_a_signed_state(rate, points, branches):
     assert found.branch.max() == branches - 1
 
 
-@pytest.mark.slow
 def test_a_narrow_bubble_between_the_cells():
     humped = model(
         300, {"p": 0},
@@ -283,14 +278,12 @@ def test_a_border_where_a_quota_meets_its_floor():
     assert_points(follow(floored, "q", 0.01, 0.5), ("border", grown - 0.6))
 
 
-@pytest.mark.slow
 def test_a_neutral_centre_gives_no_point_and_says_why():
     neutral = model(100, {"a": 1}, x=(1, "x * (a - y)"), y=(2, "y * (x - 1)"))
     with pytest.warns(UserWarning, match="Orbits were not followed at a = "):
         assert_points(follow(neutral, "a", 0.5, 3))
 
 
-@pytest.mark.slow
 def test_sliding_is_named_as_the_reason_for_a_lost_branch():
     capped = model(
         30, {"E": 1}, yearly(x="0.8 * x"), x=(0.1, "x * (1 - x) - where(x > 0.5, E * x, 0)")
@@ -300,7 +293,6 @@ def test_sliding_is_named_as_the_reason_for_a_lost_branch():
     assert "sliding" in words(found.lost_because)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("when", ["sin(pi * t) == 0", "mod(t, 1) == 0", "mod(t, 1) < 0.5"])
 def test_a_when_pulse_at_the_turn_of_the_season_fires(when):
     pulses = {"harvest": {"when": when, "set": {"x": "p * x"}}}
@@ -324,7 +316,6 @@ def test_a_disease_that_takes_its_host_with_it():
     assert_points(follow(lethal, "b", 1, 8), ("transcritical", 3), ("transcritical", 4))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("speed", [1e-2, 1e-4, 1e-6])
 def test_a_slow_species_invades_at_the_same_point(speed):
     slow = model(

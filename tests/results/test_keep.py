@@ -14,6 +14,8 @@ from kernels.solve import Kernel
 from sweep.plan.plan import read_plan
 from sweep.results.catalogue import variables
 
+pytestmark = pytest.mark.slow
+
 GRID = {"r": [0.2, 0.9, 2], "p": [0.1, 0.5, 0.8]}
 MODEL = harvested_logistic(200) | {"integrals": {"stock": "x"}}
 MODEL["states"]["y"] = {"initial": 1, "rate": "y * (0.5 - y)"}
@@ -71,7 +73,6 @@ def test_order_repeats_and_splitting_do_not_matter():
         lean("final", "a")
 
 
-@pytest.mark.slow
 def test_a_client_gives_the_same_bits(client):
     assert_same_bits(lean(["final", "outcome"], "a", client=client), lean(["final", "outcome"]))
 
@@ -247,7 +248,6 @@ def test_more_species_than_outcome_has_bits(keep):
     sweep.export(cube, "a.csv")
 
 
-@pytest.mark.slow
 def test_the_commands(command):
     Path("a.toml").write_text('model = "citrus"\n[grid]\ndelta = [0, 35]\nperiod = [5, 15]\n')
     said = command("run", "a.toml", "--set", "record.keep=final").stdout
