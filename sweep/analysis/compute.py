@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from kernels.symbolic.expressions import Expr
+from sweep.analysis.pools import numbered
 from sweep.analysis.risk import worst_status
 from sweep.errors import InputError
-from sweep.plan.axes import REPLICATE
 from sweep.plan.own_results import MEAN, names_in
 from sweep.plan.samples import sampled_names
 from sweep.results.catalogue import RESULTS, inner_coordinates
@@ -138,8 +138,7 @@ def with_results(view: CubeView, arrays: dict[str, xr.DataArray]) -> CubeView:
 def drawn_dims(view: CubeView) -> list[str]:
     """The dimensions that a mean is over. Those that have been selected away are not among them."""
     recipe = view.recipe
-    names = sampled_names(view.sweep)
-    names += [REPLICATE] * recipe.has_replicates + ([recipe.start] if recipe.start else [])
+    names = [*sampled_names(view.sweep), *numbered(view)]
     drawn = [name for name in names if name in recipe.swept]
     if not drawn and recipe.parameters.keys().isdisjoint(names):
         raise InputError(NOTHING_TO_AVERAGE)

@@ -16,6 +16,7 @@ from sweep.analysis.crossings import (
     must_be_whole,
     points_on,
 )
+from sweep.analysis.pools import columns_along
 from sweep.analysis.selection import require_grid_axis
 from sweep.analysis.widening import PADDING, confirm
 from sweep.errors import InputError, as_known
@@ -55,7 +56,7 @@ def find_where(
     fate = xr.where(truth == 1, Fate.PERSISTENT, xr.where(truth == 0, Fate.EXTINCT, Fate.UNKNOWN))
     lines, fails, holds = changes_along(fate, view.dataset.status.min(drawn), along, dims)
     given = Brackets(along, points_on(view, dims, lines), fails, holds)
-    axes = [_columns(view, dim) for dim in drawn]
+    axes = [columns_along(view, dim) for dim in drawn]
     first = {name: x[:1] for columns in axes for name, x in columns.items()}
     is_whole = must_be_whole(view, Brackets(along, given.others | first, fails, holds))
     limits = float(view.dataset[along].min()), float(view.dataset[along].max())
@@ -75,11 +76,6 @@ def find_where(
     _warn(along, unsure, bool(drawn and len(given)), _share_unknown(truth))
     attrs = {"where": text, "along": along, "tolerance": tolerance}
     return as_dataset(view, dims, lines, _parts(given.with_ends(ends)), attrs)
-
-
-def _columns(view: CubeView, dim: str) -> Arrays:
-    swept = map(view.parameter, view.parameters)
-    return {str(x.name): x.values.astype(float) for x in swept if x.dims == (dim,)}
 
 
 def _side(condition: ResultExpression, runs: Runs) -> Side:

@@ -11,6 +11,7 @@ from sweep.analysis.blocks import compute
 from sweep.analysis.compute import IS_CONDITION, computed, is_an_expression
 from sweep.analysis.pools import OVER, Pool
 from sweep.analysis.risk import (
+    answered_for,
     are_nearly_all,
     counted_cells,
     how_many,
@@ -125,7 +126,7 @@ def doubts_about_mean(view: CubeView, pool: Pool, text: str) -> list[str]:
     """Warnings of the cells that a mean lacks."""
     array, status = values_of(view, text), view.variable("status")
     values, is_known = _values_and_known(view, text, array)
-    is_counted = (status != Status.PENDING) | (not pool.is_all_drawn)
+    is_counted = answered_for(status, pool)
     lazy = (is_counted & ~is_known, is_known & ~np.isfinite(values))
     unknown, without = map(int, compute(*(x.sum() for x in lazy)))
     is_strict = is_worked_out(view, text) and IS_CONDITION not in array.attrs

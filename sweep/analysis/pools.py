@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from sweep.errors import InputError, as_known, require_known
 from sweep.plan.axes import REPLICATE, AxisKind
 from sweep.plan.samples import sampled_names
+from sweep.results.declaration import Arrays
 from sweep.store.view import CubeView
 
 Over = str | Sequence[str] | None
@@ -123,6 +124,17 @@ def kind_of(view: CubeView, dim: str) -> AxisKind | None:
 
 def parameters_along(view: CubeView, dim: str) -> list[str]:
     return [name for name in view.parameters if view.parameter(name).dims == (dim,)]
+
+
+def columns_along(view: CubeView, dim: str) -> Arrays:
+    """The values of those parameters, as a run takes them."""
+    return {x: view.parameter(x).values.astype(float) for x in parameters_along(view, dim)}
+
+
+def numbered(view: CubeView) -> list[str]:
+    """The parameters that only number the replicates and the starts."""
+    recipe = view.recipe
+    return [REPLICATE] * recipe.has_replicates + ([recipe.start] if recipe.start else [])
 
 
 def _kinds_along(view: CubeView, dim: str) -> set[AxisKind | None]:

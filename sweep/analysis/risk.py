@@ -163,8 +163,12 @@ def shares(
 
 def counted_cells(status: xr.DataArray, pool: Pool) -> xr.DataArray:
     """How many cells each point's share or mean must answer for."""
-    is_counted = (status.drop_attrs(deep=False) != Status.PENDING) | (not pool.is_all_drawn)
-    return how_many(is_counted, pool)
+    return how_many(answered_for(status, pool), pool)
+
+
+def answered_for(status: xr.DataArray, pool: Pool) -> xr.DataArray:
+    """Whether each cell counts. A pending one does, unless the draws that were run stand for it."""
+    return (status.drop_attrs(deep=False) != Status.PENDING) | (not pool.is_all_drawn)
 
 
 def how_many(is_so: xr.DataArray, pool: Pool) -> xr.DataArray:
@@ -190,7 +194,7 @@ def unknown_cells(view: CubeView, pool: Pool) -> tuple[int, int]:
     """How many of the cells that count lack the fate of a living species, and how many count."""
     living = [index for index, name in enumerate(view.species) if not view.is_signed(name)]
     is_unknown = ~has_fate(view.along("species", "fate").isel(species=living)).all("species")
-    is_counted = (view.variable("status") != Status.PENDING) | (not pool.is_all_drawn)
+    is_counted = answered_for(view.variable("status"), pool)
     unknown, counted = map(int, compute((is_unknown & is_counted).sum(), is_counted.sum()))
     return unknown, counted
 

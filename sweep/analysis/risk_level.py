@@ -11,7 +11,7 @@ import numpy as np
 
 from kernels.codes import Fate
 from sweep.analysis.brackets import Brackets, Method, bisect
-from sweep.analysis.pools import Pool, kind_of, parameters_along
+from sweep.analysis.pools import Pool, columns_along, kind_of
 from sweep.analysis.risk import has_an_estimate, has_fate, interval, wilson
 from sweep.errors import InputError
 from sweep.evaluate.points import evaluate
@@ -58,10 +58,7 @@ class RiskSearch:
         self._request = Request.of(view.recipe.at_thresholds(view.thresholds()), ["fate"])
         self._index = view.all_species.index(species)
         self._shape = [view.dataset.sizes[dim] for dim in pool.dims]
-        self._columns = [
-            {x: view.parameter(x).values.astype(float) for x in parameters_along(view, dim)}
-            for dim in pool.dims
-        ]
+        self._columns = [columns_along(view, dim) for dim in pool.dims]
         self._total = math.prod(self._shape)
         self._weight = fewest_draws(view, pool)[0] / self._total if pool.drawn else None
         self._level, self._tolerance, self._executor = level, tolerance, executor

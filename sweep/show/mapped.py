@@ -12,9 +12,10 @@ import xarray as xr
 from kernels.codes import OPEN, Status
 from kernels.fates.rule import JUDGED
 from sweep.analysis.blocks import compute
-from sweep.analysis.compute import IS_CONDITION, computed, is_an_expression
+from sweep.analysis.compute import IS_CONDITION, computed
 from sweep.analysis.conditions import is_a_condition
 from sweep.analysis.outcomes import is_cut, shows_too_many
+from sweep.analysis.pooled import is_worked_out
 from sweep.analysis.risk import (
     DERIVED,
     doubt_about_risks,
@@ -51,10 +52,8 @@ def draw_mapped(
     """`pools` and `pools_starts` say whether it may sum up the replicates, and the starts."""
     species = boundary if isinstance(boundary, str) and not is_a_condition(view, boundary) else None
     choose = partial(choose_frame, axes=(choices.x, choices.y), row=choices.row, col=choices.col)
-    is_worked_out = choices.variable is not None and (
-        is_an_expression(view, variable) or variable in view.recipe.settings.results
-    )
-    view = _with_expression(view, variable, pools) if is_worked_out else view
+    is_computed = choices.variable is not None and is_worked_out(view, variable)
+    view = _with_expression(view, variable, pools) if is_computed else view
     names = names_in([variable], view.recipe.settings.results)
     warned = [f"{note}." for note in notes_on_spans(view.recipe, names)]
     variable, select, chosen = _among_the_kept(view, variable, choices.select, pools)
@@ -66,7 +65,7 @@ def draw_mapped(
         select = {"species": species} | select if is_survival and species else select
         variable, frame = (survival_frame if is_survival else outcome_frame)(view, select, choose)
     elif variable in view.own and not isinstance(variable, Default):
-        named = choices.named if boundary is None or is_worked_out else view.dims
+        named = choices.named if boundary is None or is_computed else view.dims
         frame = choose(_for_the_user(view, variable, named, pools), variable, select=select)
     elif (pools and not _is_a_code(view, variable)) or variable in (*DERIVED, "risk"):
         select = {"species": species} | select if species else select
@@ -79,7 +78,7 @@ def draw_mapped(
     is_likely, remarks = likely_cells(frame, variable) if is_verdict else (None, [])
     if is_over_starts:
         is_likely = likely_points(view, frame, variable)
-    is_linear = is_worked_out and is_read_linearly(variable) and choices.log is None
+    is_linear = is_computed and is_read_linearly(variable) and choices.log is None
     draw_map(canvas, frame, variable, False if is_linear else choices.log, is_likely)
     return frame, Caption(frame.slices, [*warned, *chosen, *frame.notes, *remarks])
 

@@ -107,7 +107,7 @@ def _as_dataset(
         "experiment": np.array(_experiment_labels(problem), object),
         "time": ("time", _course_times(problem), units),
     }
-    attrs = {key: schema.attributes(plan)[key] for key in ("model_name", "software")}
+    attrs = {k: x for k, x in schema.attributes(plan).items() if k in ("model_name", "software")}
     described = {key: x for key, x in plan.describe().items() if key not in ("grid", "record")}
     attrs |= {"sweep": json.dumps(described | {"fit": problem.describe()}), ANSWER: FIT}
     return xr.Dataset(variables, coords, attrs)

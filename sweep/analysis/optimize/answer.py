@@ -84,9 +84,8 @@ def as_answer(problem: Problem, found: Arrays, runs: Runs) -> xr.Dataset:
         where_found(variable, values)
     coords[names["constraint"]] = names["constraint"], np.array(problem.goal.such_that, object), {}
     used = {dim for dimensions, _, _ in variables.values() for dim in dimensions}
-    attrs = {
-        key: schema.attributes(problem.plan)[key] for key in ("model_name", "sweep", "software")
-    }
+    of_a_cube = schema.attributes(problem.plan)
+    attrs = {key: of_a_cube[key] for key in ("model_name", "sweep", "software")}
     attrs |= {ANSWER: OPTIMIZE, ROWS: "cells"}
     return xr.Dataset(variables, {k: x for k, x in coords.items() if x[0] in used}, attrs)
 

@@ -9,13 +9,14 @@ import xarray as xr
 from kernels.codes import Status
 from sweep.analysis.answers import ANSWER, ROWS
 from sweep.analysis.compute import warn_of_spans
+from sweep.analysis.pools import numbered
 from sweep.analysis.sensitivity.curves import fitted_indices
 from sweep.analysis.sensitivity.estimates import estimated_indices
 from sweep.analysis.sensitivity.exact import exact_indices
 from sweep.analysis.sensitivity.gaps import MOST_MOVED, Cause, Gaps
 from sweep.analysis.sensitivity.indices import Indices
 from sweep.analysis.sensitivity.prcc import MOST_LEFT_OUT, prcc
-from sweep.analysis.sensitivity.question import Method, Question, numbered, read_question
+from sweep.analysis.sensitivity.question import Method, Question, read_question
 from sweep.analysis.sensitivity.runs import Design, run_design
 from sweep.analysis.sensitivity.stored import Stored
 from sweep.analysis.sensitivity.terms import terms_of

@@ -7,8 +7,8 @@ import numpy as np
 
 from sweep.analysis.compute import drawn_dims, expression_for
 from sweep.analysis.groupings import is_a_full_grid
+from sweep.analysis.pools import numbered
 from sweep.errors import InputError
-from sweep.plan.axes import REPLICATE
 from sweep.plan.own_results import MEAN
 from sweep.plan.samples import sampled_names
 from sweep.results.catalogue import RESULTS
@@ -45,12 +45,6 @@ class Question:
         if name in RESULTS:
             return name == "outcome" or RESULTS[name].codes is not None
         return bool(name) and "flag_meanings" in self.view.dataset[name].attrs
-
-
-def numbered(view: CubeView) -> list[str]:
-    """The parameters that only number the replicates and the starts."""
-    recipe = view.recipe
-    return [REPLICATE] * recipe.has_replicates + ([recipe.start] if recipe.start else [])
 
 
 def without_samples(view: CubeView) -> CubeView:

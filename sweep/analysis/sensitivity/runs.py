@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sweep.analysis.pools import columns_along
 from sweep.analysis.sensitivity.estimates import mixtures
 from sweep.analysis.sensitivity.gaps import Cause, Gaps, likely_causes
 from sweep.analysis.sensitivity.question import Question
@@ -40,14 +41,7 @@ def run_design(question: Question, resources: Resources) -> Design:
     points = np.array(
         [_quantile(question, name, u) for name, u in zip(names * 2, shares, strict=True)]
     ).reshape(2, len(names), count)
-    draws = [
-        {
-            x: view.parameter(x).values.astype(float)
-            for x in view.parameters
-            if view.parameter(x).dims == (dim,)
-        }
-        for dim in question.averaged
-    ]
+    draws = [columns_along(view, dim) for dim in question.averaged]
     held = {
         name: np.full(count, view.parameter(name).values.flat[0], float)
         for name in view.recipe.swept
