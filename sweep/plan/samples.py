@@ -41,8 +41,7 @@ def read_samples(samples: Section) -> Axis:
         raise InputError("[samples.ranges] needs a parameter, such as b = { log = [0.1, 100] }")
     if n * len(found) > 10 * limits.SAMPLES or len(found) > limits.TABLE_COLUMNS:
         raise InputError(f"n times the ranges is more than the limit of {10 * limits.SAMPLES:,}")
-    rows = np.random.default_rng([seed, 1]).permutation(held)[:n]
-    values = {name: np.array(column)[np.sort(rows)] for name, column in draws.items()}
+    values = _picked(draws, seed, 0, n)
     shares = unit_points(method, n, len(found), seed).T if found else ()
     values |= {name: x.quantile(u) for (name, x), u in zip(found.items(), shares, strict=True)}
     description = {"method": method, "n": n, "seed": seed}
@@ -59,6 +58,15 @@ def _read_draws(samples: Section) -> dict[str, list[float]]:
     if twice := draws.keys() & samples.section("ranges").data.keys():
         raise InputError(f"{min(twice)} has both draws and a range")
     return draws
+
+
+def _picked(draws: Mapping[str, Any], seed: int, first: int, count: int) -> dict[str, np.ndarray]:
+    """Some of a fit's draws, from one shuffled order. None comes twice until all have come."""
+    if not draws:
+        return {}
+    order = np.random.default_rng([seed, 1]).permutation(len(next(iter(draws.values()))))
+    rows = np.sort(order.take(np.arange(first, first + count), mode="wrap"))
+    return {name: np.array(column)[rows] for name, column in draws.items()}
 
 
 def unit_points(method: str, n: int, dimensions: int, seed: int) -> np.ndarray:
@@ -83,7 +91,8 @@ def drawn_afresh(axis: Axis, first: int, count: int) -> Axis:
             read_samples(Section(axis.description | {"seed": x}, (), Mistakes({}))) for x in seeds
         ]
         columns = {name: np.concatenate([x.columns[name] for x in sets]) for name in axis.columns}
-        return replace(axis, columns=columns)
+        draws, seed = axis.description.get("draws", {}), axis.description["seed"]
+        return replace(axis, columns=columns | _picked(draws, seed, first * size, count * size))
     numbers = np.arange(first * size, (first + count) * size)
     numbers = numbers % limits.STARTS if axis.kind is AxisKind.STARTS else numbers
     return replace(axis, columns={axis.name: numbers})

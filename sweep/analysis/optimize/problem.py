@@ -1,6 +1,7 @@
 """What a sweep with [optimize] asks, and measuring a policy against that."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,9 +126,10 @@ class Problem:
         return Measures(*map(np.concatenate, zip(*parts, strict=True)))
 
     def notes(self) -> list[str]:
-        """How an objective or a constraint without a mean is read, where there are draws."""
+        """Where there are draws: how a result without a mean is read, and if they are too few."""
         over = " and ".join(axis.kind.value for axis in self.drawn)
         found = [f"The objective is its mean over the {over}"] * self._varies(self.objective)
+        found += filter(None, (doubt_about_fresh_draws(x.description) for x in self.drawn))
         return found + [
             f"{x.text} must hold for all the {over}. To allow some risk, write "
             f"mean({x.text}) >= 0.95"
@@ -164,3 +166,15 @@ def _size(condition: Expr) -> Expr:
     if condition.op not in ("lt", "le"):
         return ZERO
     return node("min", *(node("abs", side) for side in condition.args))
+
+
+def doubt_about_fresh_draws(samples: Mapping[str, Any]) -> str:
+    """A warning if the samples come from a fit that has too few draws to spare, or else ""."""
+    held, sets = len(next(iter(samples.get("draws", {}).values()), ())), 1 + 2 * _SETS
+    if not 0 < held < sets * samples["n"]:
+        return ""
+    return (
+        f"The fit has {held:,} draws, and a check on fresh ones takes {sets} times n. So the check "
+        "reuses some that the search has seen, and the policy may be less safe than it seems. "
+        f"Lower n under [samples] to {held // sets:,}, or raise draws under [fit]"
+    )

@@ -2,6 +2,7 @@
 
 import json
 import signal
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -293,3 +294,16 @@ def test_sweeping_a_limit_draws_the_trade_off():
 def test_a_mistake_is_refused(change, message):
     with pytest.raises(sweep.InputError, match=message):
         best_of(YIELD | change, grid={"r": [1, 2]})
+
+
+def test_fresh_draws_of_a_fit_are_none_that_the_search_saw():
+    """The draws are powers of two, so their mean shows which of them were used."""
+    goal = {"minimize": "a + b", "over": {"b": {"linear": [0, 1]}}}
+    samples = {"n": 4, "draws": {"a": [2.0**k for k in range(36)]}}
+    with warnings.catch_warnings(record=True) as said:
+        best = best_of(goal, STILL, samples=samples)
+    seen, fresh = round(4 * best.objective.item()), round(16 * best.fresh_objective.item())
+    assert (seen.bit_count(), fresh.bit_count(), seen & fresh) == (4, 16, 0)
+    assert not any("reuses" in str(each.message) for each in said)
+    with pytest.warns(UserWarning, match=r"reuses some.*Lower n under \[samples\] to 4,"):
+        best_of(goal, STILL, samples=samples | {"n": 5})
