@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from sweep.api.sensitivity import sensitivity
     from sweep.show.export import export
     from sweep.show.plot import plot
-    from sweep.show.report import report
+    from sweep.show.report.write import report
     from sweep.show.summary_table import summarize
 
 _HOMES = {
@@ -44,7 +44,7 @@ _HOMES = {
     "optimize": "api.policies.optimize",
     "verify": "api.cubes.verify",
     "plot": "show.plot.plot",
-    "report": "show.report.report",
+    "report": "show.report.write.report",
     "export": "show.export.export",
 }
 __all__ = [

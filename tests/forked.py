@@ -8,7 +8,8 @@ import tempfile
 from pathlib import Path
 
 IS_AVAILABLE = sys.platform == "linux"
-LOADED = "api cli.main show.report show.export show.summary_table analysis.classify store.reader"
+LOADED = """api cli.main show.report.write show.export show.summary_table analysis.classify
+store.reader"""
 if IS_AVAILABLE:
     SERVER = multiprocessing.get_context("forkserver")
     SERVER.set_forkserver_preload([*(f"sweep.{name}" for name in LOADED.split()), "dask.array"])

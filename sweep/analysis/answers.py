@@ -32,6 +32,10 @@ def named(parts: Sequence[str], taken: Iterable[Hashable]) -> dict[str, str]:
     return dict(zip(parts, distinct_names(parts, taken), strict=True))
 
 
+def has_part(answer: xr.Dataset, name: str) -> bool:
+    return any(str(other).rstrip("_") == name for other in answer.data_vars)
+
+
 def part(answer: xr.Dataset, name: str) -> xr.DataArray:
     """A variable of an answer, even if it has given way to an axis."""
     for other, array in answer.data_vars.items():

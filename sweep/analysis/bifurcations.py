@@ -13,6 +13,7 @@ from kernels.structure.delays import lags_of
 from kernels.structure.timing import as_written, has_trend
 from sweep.analysis.answers import ANSWER, named, part
 from sweep.analysis.blocks import compute
+from sweep.analysis.origin import origin
 from sweep.analysis.selection import format_value, is_logarithmic, require_grid_axis
 from sweep.errors import InputError, as_known
 from sweep.evaluate.orbits import SomeLines, Tables, follow
@@ -157,9 +158,8 @@ def _as_dataset(view: CubeView, axis: Axis, dims: list[str], tables: list[Tables
             attrs or cube[along].attrs,
         )
     coords["state"] = xr.Variable("state", np.array(list(view.recipe.model.states), object))
-    origin = {name: cube.attrs[name] for name in ("sweep", "model_name") if name in cube.attrs}
     span = {"along": along, "range": [axis.low, axis.high], "is_log": int(axis.is_log)}
-    return xr.Dataset(variables, coords, {ANSWER: "bifurcations", **span, **origin}).load()
+    return xr.Dataset(variables, coords, {ANSWER: "bifurcations", **span, **origin(view)}).load()
 
 
 def describe_losses(found: xr.Dataset, wanted: Iterable[Loss]) -> list[str]:

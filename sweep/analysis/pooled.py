@@ -106,12 +106,18 @@ def _values_and_known(
     return values, is_ok & values.notnull() if text in (*_RICHNESS, *view.own) else is_ok
 
 
+def probability_of(view: CubeView, pool: Pool, text: str) -> list[xr.DataArray]:
+    """The probability of a condition, and the two ends of its 95% interval."""
+    values, is_known = _values_and_known(view, text, values_of(view, text))
+    found = shares(values == 1, is_known, view.variable("status"), pool)[:3]
+    return [x.assign_attrs({"long_name": f"probability that {text}", IS_SHARE: 1}) for x in found]
+
+
 def _mean(view: CubeView, pool: Pool, text: str) -> xr.DataArray:
     array, status = values_of(view, text), view.variable("status")
-    values, is_known = _values_and_known(view, text, array)
     if IS_CONDITION in array.attrs:
-        estimate = shares(values == 1, is_known, status, pool)[0]
-        return estimate.assign_attrs({"long_name": f"probability that {text}", IS_SHARE: 1})
+        return probability_of(view, pool, text)[0]
+    values, is_known = _values_and_known(view, text, array)
     count, total = how_many(is_known, pool), counted_cells(status, pool)
     if is_worked_out(view, text):  # as in its own mean(...), what is not known stays unknown
         is_used, is_given = is_known, count == total

@@ -15,6 +15,8 @@ from sweep.results.catalogue import RESULTS, recordable
 from sweep.store.view import CubeView
 
 _EXACT = 1e-9  # relative: a value this close to the one asked for needs no remark
+_ROUNDING = 0.01  # of the distance between two values, by which a label may be off
+_ALL_DIGITS = 17  # which tell any two floats apart
 
 
 def is_logarithmic(coordinate: xr.DataArray) -> bool:
@@ -44,8 +46,36 @@ def require_grid_axis(view: CubeView, along: str, purpose: str) -> None:
 def format_value(value: Any, digits: int = 6) -> str:
     value = np.asarray(value).item()
     if isinstance(value, float):
-        return f"{float(f'{value:.{digits}g}'):g}"
+        return f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g}"
     return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def digits_for(values: Any, least: int = 3) -> int:
+    """The significant digits with which no label of these values could be read as another value.
+
+    Rounding then moves each by under a hundredth of the distance to its nearest neighbour.
+    """
+    values = np.asarray(values)
+    if values.dtype.kind != "f" or len(values := np.unique(values[np.isfinite(values)])) < 2:
+        return least
+    gaps = np.diff(values / 2, prepend=-np.inf, append=np.inf)  # halved, so that none overflows
+    allowed = 2 * _ROUNDING * np.minimum(gaps[:-1], gaps[1:])
+    for digits in range(least, _ALL_DIGITS):
+        pairs = zip(values.tolist(), allowed.tolist(), strict=True)
+        if all(abs(float(f"{x:.{digits}g}") - x) <= most for x, most in pairs):
+            return digits
+    return _ALL_DIGITS
+
+
+def labels_of(values: Any, least: int = 3) -> list[str]:
+    """Labels for the values of an axis. A value of up to six digits is written as it is."""
+    digits = digits_for(values, least)
+
+    def is_short(value: Any) -> bool:
+        return isinstance(value, float) and float(f"{value:.6g}") == value
+
+    listed = np.atleast_1d(values).tolist()
+    return [format_value(x, max(digits, 6) if is_short(x) else digits) for x in listed]
 
 
 def nearest(cube: xr.Dataset, wanted: Mapping[str, Any]) -> tuple[dict[str, int], list[str]]:
@@ -66,7 +96,8 @@ def nearest(cube: xr.Dataset, wanted: Mapping[str, Any]) -> tuple[dict[str, int]
                 note = f" (nearest to {number:g})"
         if name in cube.dims:
             positions[name] = position
-        phrases.append(f"{name} = {format_value(values[position])}{note}")
+        around = values[max(position - 1, 0) : position + 2]
+        phrases.append(f"{name} = {format_value(values[position], digits_for(around, 6))}{note}")
     return positions, phrases
 
 

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from enum import IntEnum
 from typing import Any, NotRequired, TypedDict
 
@@ -16,6 +16,7 @@ from sweep.analysis.certainty import likely_verdicts
 from sweep.analysis.failures import time_and_state
 from sweep.analysis.outcomes import is_cut, name_outcomes
 from sweep.analysis.over_starts import share_depending
+from sweep.analysis.pools import REPLICATES, Pool
 from sweep.analysis.risk import risks
 from sweep.analysis.undecided import doubts, reasons_and_mends
 from sweep.plan.axes import REPLICATE
@@ -113,15 +114,13 @@ def summarize(cube: Cube) -> Summary:
     knows_likely = (_LIKELY, _ANY) in totals
     likely = {name: n / dataset["status"].size for name, n in affected(_LIKELY)["species"].items()}
     undecided, mends = reasons_and_mends(view, _doubts(view, totals), bool(totals["open", _ANY]))
-    titles = ["parameters", "time", "solver", "extinction"]
-    titles += [title for title in ("starts", "replicates") if title in view.sweep]
     summary: Summary = {
         "model": view.model_name,
         "description": view.recipe.model.document.get("description", ""),
         "format_version": int(dataset.attrs["format_version"]),
         "software": json.loads(dataset.attrs["software"]),
         "axes": {dim: dataset.sizes[dim] for dim in view.dims},
-        "settings": json.loads(json.dumps({title: view.sweep[title] for title in titles})),
+        "settings": settings_of(view.sweep),
         "threshold": {name: thresholds[name] for name in species},
         "cells": dataset["status"].size,
         "pending": totals["status", Status.PENDING],
@@ -156,8 +155,19 @@ def summarize(cube: Cube) -> Summary:
         summary["depends_on_start"] = share_depending(view)
     if view.recipe.has_replicates:
         summary["replicates"] = dataset.sizes.get(REPLICATE, 1)
-        summary["risk"] = _risk(view) if view.has_replicates and judged else {}
+        summary["risk"] = (
+            summarize_risks(view, REPLICATES) if view.has_replicates and judged else {}
+        )
     return summary
+
+
+def settings_of(sweep: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """A copy of a sweep's settings. Of the draws of a fit, it has only their number."""
+    titles = ("parameters", "time", "solver", "extinction", "samples", "starts", "replicates")
+    found = {title: sweep[title] for title in titles if title in sweep}
+    if draws := sweep.get("samples", {}).get("draws"):
+        found["samples"] = found["samples"] | {"draws": {k: len(x) for k, x in draws.items()}}
+    return dict(json.loads(json.dumps(found)))
 
 
 def _doubts(view: CubeView, totals: Counter[Any]) -> dict[str, Counter[int]]:
@@ -175,11 +185,11 @@ def _shows_dips(view: CubeView) -> bool:
     return not view.is_lean or all(map(view.has, ("fate", "lowest", "trough")))
 
 
-def _risk(view: CubeView) -> dict[str, Risk]:
+def summarize_risks(view: CubeView, pool: Pool) -> dict[str, Risk]:
     """For each species that can have a fate, over the points that have been begun."""
-    probability, low, high, _ = risks(view).values()
-    dims = [dim for dim in view.dims if dim != REPLICATE]
-    is_begun = (view.variable("status") != Status.PENDING).any(REPLICATE)
+    probability, low, high, _ = risks(view, pool).values()
+    dims = [dim for dim in view.dims if dim not in pool.dims]
+    is_begun = (view.variable("status") != Status.PENDING).any(pool.dims)
     points, *columns = compute(
         is_begun.sum(), (is_begun & probability.isnull()).sum(dims), probability.sum(dims),
         probability.fillna(1).min(dims), probability.fillna(0).max(dims),

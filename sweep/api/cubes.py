@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import TYPE_CHECKING
 
 import xarray as xr
@@ -110,9 +111,12 @@ def attractors(
         >>> found["count"].item(), found.outcome.values.tolist()  # x survives, or nothing does
         (2, [1, 0])
     """
-    from sweep.analysis.attractors.find import find_attractors  # SciPy is slow to import
+    from sweep.analysis.attractors import find  # SciPy is slow to import
 
-    return find_attractors(view_of(cube), resources_for(progress, workers, client))
+    found = find.find_attractors(view_of(cube), resources_for(progress, workers, client))
+    for doubt in find.doubts_about_attractors(found):
+        warnings.warn(doubt, stacklevel=2)
+    return found
 
 
 def bifurcations(

@@ -83,6 +83,6 @@ def optimize(
         with replacing(target) as temporary:
             write_netcdf(answer, temporary)
     journal.discard()
-    for doubt in doubts_about(answer, problem):
+    for doubt in doubts_about(answer, problem.recipe):
         warnings.warn(doubt, stacklevel=2)
     return answer

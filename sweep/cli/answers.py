@@ -158,7 +158,8 @@ def boundary(
     elif wide.any():
         say(
             f"{int(wide.sum()):,} brackets are wider than the tolerance: the runs between low "
-            "and high are undecided. A larger longest under [time] may narrow them."
+            "and high are undecided. A larger longest under [time] may narrow them or, in chaos, "
+            "a larger end."
         )
 
 
@@ -183,15 +184,12 @@ def attractors(
     scheduler: Scheduler = None,
 ) -> None:
     """Group each cell's starts by where they end up."""
-    import numpy as np
-
-    from sweep.analysis.answers import part
+    from sweep.show.answer_rows import attractors_found
 
     cells = selected_cells(cube, select, file)
     found = sweep.attractors(cells, workers=workers, client=scheduler, progress=True)
     write_answer(found, file)
-    counts = zip(*np.unique(part(found, "count"), return_counts=True), strict=True)
-    say(f"Attractors found: {', '.join(f'{n} in {cells:,} cell(s)' for n, cells in counts)}.")
+    say(attractors_found(found))
 
 
 def bifurcations(
@@ -205,17 +203,13 @@ def bifurcations(
     scheduler: Scheduler = None,
 ) -> None:
     """Find where equilibria and cycles change."""
-    from sweep.analysis.answers import part
     from sweep.analysis.bifurcations import LIMITS, describe_losses
-    from sweep.analysis.selection import meanings
+    from sweep.show.answer_rows import bifurcations_found
 
     cells = selected_cells(cube, select, file)
     found = sweep.bifurcations(cells, along, workers=workers, client=scheduler, progress=True)
     write_answer(found, file)
-    kind = part(found, "kind")
-    counts = {word: int((kind == code).sum()) for code, word in meanings(kind).items() if code}
-    listed = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
-    say("\n".join([f"Bifurcations found: {listed or 'none'}.", *describe_losses(found, LIMITS)]))
+    say("\n".join([bifurcations_found(found), *describe_losses(found, LIMITS)]))
 
 
 def selected_cells(cube: str, select: list[str] | None, file: Path | None) -> "xr.Dataset":
@@ -246,7 +240,8 @@ def write_answer(answer: "xr.Dataset", file: Path | None) -> None:
 
 
 def report(
-    cube: CubePath, file: Annotated[Path, output("An .html file.")] = Path("report.html")
+    cube: Annotated[str, typer.Argument(metavar="CUBE", help="A cube, or the .nc of an answer.")],
+    file: Annotated[Path, output("An .html file.")] = Path("report.html"),
 ) -> None:
     """Write one HTML file to send to a colleague."""
     sweep.report(cube, file)

@@ -50,8 +50,8 @@ def print_outcomes(summary: "Summary", influence: "Influence | None" = None) -> 
 def info(cube: CubePath, as_json: AsJson = False) -> None:
     """Say what was run, how far it got, and what came of it."""
     from sweep.analysis.importance import explain
-    from sweep.show import wording
     from sweep.show.influence import main_influence
+    from sweep.show.setting_rows import setting_rows
     from sweep.store.view import view_of
 
     view = view_of(cube)
@@ -71,7 +71,8 @@ def info(cube: CubePath, as_json: AsJson = False) -> None:
         shares = {"importance": found.values, "importance_intervals": intervals}
         return print_json({**summary, **shares, "importance_pairs": together})
     print_outcomes(summary, main_influence(view, summary))
-    print_table("Settings", wording.setting_rows(summary))
+    rows = setting_rows(summary["settings"], summary["threshold"], summary["software"])
+    print_table("Settings", rows)
 
 
 def classify(

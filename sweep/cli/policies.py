@@ -19,9 +19,6 @@ from sweep.cli.common import (
 from sweep.cli.running import compiling_meanwhile
 
 if TYPE_CHECKING:
-    import xarray as xr
-
-    from sweep.analysis.optimize.problem import Problem
     from sweep.analysis.optimize.searches import SearchEstimate
 
 _MOST_ROWS = 24
@@ -47,6 +44,7 @@ def optimize(
         from sweep.execute.choice import Resources
         from sweep.execute.progress import Progress
         from sweep.running.sources import search_plan
+        from sweep.show.answer_rows import policy_table
         from sweep.show.export import FORMATS, export
         from sweep.store.output import check_target
 
@@ -62,31 +60,10 @@ def optimize(
     except KeyboardInterrupt:
         say("\nInterrupted. The finished searches are safe: run the same command to resume.")
         raise typer.Exit(Exit.INTERRUPTED) from None
-    _print_policies(answer, problem)
-    say("".join(f"\nwarning: {doubt}" for doubt in doubts_about(answer, problem)))
+    print_table(*policy_table(answer, _MOST_ROWS), numeric=True)
+    say("".join(f"\nwarning: {doubt}" for doubt in doubts_about(answer, problem.recipe)))
     can_plot = target.suffix.lower() == ".nc" and problem.searches > 1
     say(f"\nWrote {target}." + f" Next: sweep plot {quoted(str(target))} -o best.png" * can_plot)
-
-
-def _print_policies(answer: "xr.Dataset", problem: "Problem") -> None:
-    from sweep.analysis.answers import part
-    from sweep.analysis.selection import format_value
-    from sweep.show.framing import thinned
-
-    names = [axis.name for axis in problem.axes] + [*problem.space.over]
-    columns = {name: answer[name] for name in names}
-    columns[problem.goal.objective] = objective = part(answer, "objective")
-    columns |= {name: answer[name] for name in problem.results}
-    if problem.drawn and not objective.equals(fresh := part(answer, "fresh_objective")):
-        columns["on fresh draws"] = fresh
-    shown = thinned(problem.searches, _MOST_ROWS)
-    values = [
-        x.broadcast_like(objective).transpose(*objective.dims).values for x in columns.values()
-    ]
-    rows = [[format_value(x.ravel()[row]) for x in values] for row in shown]
-    rows = [["-" if text == "nan" else text for text in row] for row in rows]
-    some = f", for {len(shown)} of the {problem.searches:,} cells" * (len(shown) < problem.searches)
-    print_table(f"The best policy{some}", [list(columns), *rows], numeric=True)
 
 
 def _print_estimate(cost: "SearchEstimate") -> None:

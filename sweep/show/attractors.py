@@ -1,13 +1,14 @@
 """Figures of `sweep.attractors`: maps of their number and of shares, and one cell's basins."""
 
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.lines import Line2D
 
-from kernels.codes import Status
+from kernels.codes import OPEN, Status
 from kernels.fates.rule import outcome_name
 from sweep.analysis.answers import part
 from sweep.analysis.outcomes import fitted_name
@@ -33,14 +34,14 @@ _OWN = "the model's own start"
 def draw_attractors(canvas: Canvas, answer: xr.Dataset, choices: Choices) -> Caption:
     """Draw a map over the axes, or the basins if that is asked for or there is only one cell."""
     require_known("kind of figure of attractors", choices.kind, ("map", "basins"))
-    view = _view(answer)
+    view = as_cells(answer)
     is_one_cell = all(answer.sizes[dim] == 1 or dim in choices.select for dim in view.dims)
     if choices.kind == "basins" or is_one_cell:
         return _draw_basins(canvas, answer, view, choices)
     select, notes = dict(choices.select), list[str]()
     variable = choices.variable or (SURVIVAL if "species" in select else "count")
     variable = require_known("variable", variable, ("count", SURVIVAL, "unlabelled"))
-    array = _counts(answer) if variable == "count" else part(answer, variable)
+    array = counts_as_codes(answer) if variable == "count" else part(answer, variable)
     if variable == SURVIVAL:
         array, notes = of_one_species(array, select.pop("species", None))
     name = str(array.name)
@@ -52,14 +53,14 @@ def draw_attractors(canvas: Canvas, answer: xr.Dataset, choices: Choices) -> Cap
     return Caption(frame.slices, [*notes, *frame.notes])
 
 
-def _view(answer: xr.Dataset) -> CubeView:
+def as_cells(answer: xr.Dataset) -> CubeView:
     """The cells as those of a cube, so that they are framed and drawn as any others are."""
     status = xr.full_like(part(answer, "count"), Status.OK, np.int8).drop_attrs(deep=False)
     cells = xr.Dataset({"status": status}, attrs=answer.attrs)
     return view_of(cells.drop_vars("species", errors="ignore"))
 
 
-def _counts(answer: xr.Dataset) -> xr.DataArray:
+def counts_as_codes(answer: xr.Dataset) -> xr.DataArray:
     """The count as a code, which says where it is only a lower bound."""
     count = part(answer, "count")
     is_open = (part(answer, "unlabelled") > 0) & (count > 0) & (count < _MOST_COUNTED)
@@ -147,17 +148,25 @@ def _basins(
     cell: xr.Dataset, view: CubeView, label: np.ndarray
 ) -> list[tuple[np.ndarray, str, str]]:
     """Each basin's starts, its words and its colour, and then the starts that are in none."""
-    outcome, regime = (np.atleast_1d(part(cell, name).values) for name in ("outcome", "regime"))
-    if label.max() >= len(outcome):
+    kinds, found = kinds_of_attractors(cell, view), []
+    if label.max() >= kinds.size:
         raise InputError("this selection lacks some attractors. Select none of them")
-    regimes, found = meanings(part(cell, "regime")), []
     for number, colour in enumerate(PALETTE[: label.max() + 1] if label.max() >= 0 else ()):
-        names = fitted_name(
-            outcome_name(int(outcome[number]), view.all_species), view.living_species
-        )
-        word = f"{number}: {names}, {regimes[regime[number]].replace('_', ' ')}"
-        found.append((label == number, word, colour))
+        found.append((label == number, f"{number}: {kinds.flat[number]}", colour))
     found.append((label >= len(PALETTE), "others", MID_GREY))
     for code, word in meanings(part(cell, "label")).items():
         found.append((label == code, word.replace("_", " "), _UNLABELLED.get(word, GREY)))
     return [basin for basin in found if basin[0].any()]
+
+
+def kinds_of_attractors(answer: xr.Dataset, view: CubeView) -> np.ndarray:
+    """Each attractor's survivors and regime in words, or "" past the last one of a cell."""
+    regimes = meanings(part(answer, "regime"))
+
+    @cache
+    def in_words(outcome: int, regime: int) -> str:
+        names = fitted_name(outcome_name(outcome, view.all_species), view.living_species)
+        return f"{names}, {regimes[regime].replace('_', ' ')}" * (outcome != OPEN)
+
+    codes = (part(answer, name).values for name in ("outcome", "regime"))
+    return np.asarray(np.vectorize(in_words, otypes=[object])(*codes))

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
-from sweep.analysis.selection import format_value
+from sweep.analysis.selection import labels_of
 from sweep.errors import InputError
 from sweep.show.framing import Frame
 from sweep.show.labels import STYLE, plain
@@ -79,7 +79,7 @@ class Canvas:
         )
         for (i, j), axes in np.ndenumerate(grid):
             where = {dim: index for dim, index in ((frame.row, i), (frame.col, j)) if dim}
-            held = (f"{d} = {format_value(frame.cube[d].values[k], 3)}" for d, k in where.items())
+            held = (f"{d} = {labels_of(frame.cube[d].values)[k]}" for d, k in where.items())
             if where:
                 axes.set_title(plain(", ".join(held), 34))
             self.panels.append((axes, where))

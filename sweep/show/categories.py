@@ -9,9 +9,11 @@ import xarray as xr
 from kernels.codes import OPEN, Certainty, Doubt, Status
 from sweep.analysis.blocks import compute, map_blocks
 from sweep.analysis.outcomes import code_name, fitted_name, is_cut
-from sweep.analysis.over_starts import DEPENDS
+from sweep.analysis.over_starts import DEPENDS, SURVIVAL_TITLE
+from sweep.analysis.pools import OVER
 from sweep.analysis.selection import is_categorical, meanings, one_per_cell
 from sweep.results.reasons import Reasons
+from sweep.show import scales
 from sweep.show.colours import (
     AMBER,
     BLACK,
@@ -29,6 +31,7 @@ from sweep.show.colours import (
 )
 from sweep.store.view import CubeView
 
+WHERE_MISSING = "where_missing"  # an attribute: the key's words for the cells that hold NaN
 # By the number of species, and then by the outcome, so that colours agree between cubes.
 _FEW_SPECIES = {
     1: (WINE, BLUE),
@@ -42,6 +45,8 @@ _CERTAINTIES: dict[int, str] = {
     Certainty.SHOWN: BLUE,
     Certainty.LIKELY: AMBER,
 }
+NOTHING = "none"
+_OF_WORDS = COLOURS | {NOTHING: GREY}
 _SOUND = "did not fail"
 _EVERY_COLOUR = (*PALETTE, WINE)
 
@@ -148,14 +153,29 @@ def _in_turn(codes: list[int], usual: dict[int, str]) -> dict[int, str]:
     return colours | dict(zip([code for code in codes if code not in usual], spare, strict=False))
 
 
-def gaps(values: np.ndarray, status: np.ndarray, word: str, is_pooled: bool) -> Categories:
+def gaps_of(array: xr.DataArray, status: np.ndarray, view: CubeView) -> Categories:
     """The cells of a quantity that have no number to show. The others have the index -1."""
-    is_ok = status == Status.OK
+    is_ok, is_of_replicates = status == Status.OK, view.is_pooled and OVER not in array.attrs
+    is_open = scales.is_count(array, view) or array.attrs.get("long_name") == SURVIVAL_TITLE
+    word = "undecided" if is_open else array.attrs.get(WHERE_MISSING, "no value")
     unfinished = [
-        (f"replicates {cause}" if is_pooled else cause, colour, cells)
+        (f"replicates {cause}" if is_of_replicates else cause, colour, cells)
         for cause, colour, cells in _without_result(status, is_ok)
     ]
-    return _numbered([(word, GREY, is_ok & np.isnan(values)), *unfinished])
+    return _numbered([(word, GREY, is_ok & np.isnan(array.values)), *unfinished])
+
+
+def of_words(words: np.ndarray, status: np.ndarray) -> Categories:
+    """Cells that each hold a word. Only the commonest get colours, unless they have usual ones."""
+    is_ok = status == Status.OK
+    present = [word for word, _ in Counter(words[is_ok].tolist()).most_common()]
+    usual = {word: _OF_WORDS[word] for word in present if word in _OF_WORDS}
+    spare = [colour for colour in PALETTE if colour not in usual.values()]
+    coloured = sorted([word for word in present if word not in usual][: len(spare)])
+    colours = dict(zip(coloured, spare, strict=False)) | usual
+    groups = [(word, colour, is_ok & (words == word)) for word, colour in colours.items()]
+    groups.append(("other", COLOURS["other"], is_ok & ~np.isin(words, list(colours))))
+    return _numbered(groups + _without_result(status, is_ok))
 
 
 def failure_gaps(times: np.ndarray, status: np.ndarray) -> Categories:

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from sweep.analysis.selection import format_value, is_logarithmic
+from sweep.analysis.selection import is_logarithmic, labels_of
 from sweep.results.conventions import written_units
 
 STYLE: dict[Any, Any] = {
@@ -75,7 +75,7 @@ def set_scale(axes: Axes, which: str, coordinate: xr.DataArray) -> None:
             axis.set_minor_formatter(ticker.NullFormatter())
     is_named = coordinate.dtype.kind in "OTU" and len(values) <= 30
     if is_named or (len(values) <= _MOST_LISTED and coordinate.name in coordinate.dims):
-        axis.set_ticks(values, [plain(format_value(value, 3), 14) for value in coordinate.values])
+        axis.set_ticks(values, [plain(label, 14) for label in labels_of(coordinate.values)])
         axis.set_minor_locator(ticker.NullLocator())
 
 

@@ -88,6 +88,13 @@ def is_read_linearly(expression: str) -> bool:
     return not _ONE_ABUNDANCE.fullmatch(expression)
 
 
+def as_truths(condition: xr.DataArray) -> xr.DataArray:
+    """A condition's values as the codes of yes, no and undecided."""
+    codes = condition.fillna(OPEN).astype(np.int8)
+    codes.attrs = {"long_name": codes.name, "flag_values": [OPEN, 0, 1], "flag_meanings": _TRUTHS}
+    return codes
+
+
 def _with_expression(view: CubeView, variable: str, pools: bool) -> CubeView:
     """A view that holds an expression's values, with a condition's as codes."""
     array = computed(view, variable)
@@ -96,8 +103,7 @@ def _with_expression(view: CubeView, variable: str, pools: bool) -> CubeView:
         array = array.mean(REPLICATE, skipna=False, keep_attrs=False)
         array.attrs = {"long_name": title.format(variable)}
     elif IS_CONDITION in array.attrs:
-        array = array.fillna(OPEN).astype(np.int8)
-        array.attrs = {"long_name": variable, "flag_values": [OPEN, 0, 1], "flag_meanings": _TRUTHS}
+        array = as_truths(array)
     dataset = view.dataset.assign({variable: array})
     return replace(view, dataset=dataset, own=view.own | {variable})
 
@@ -170,8 +176,10 @@ def _risk_frame(
     frame = choose(averaged, variable, select=select)
     if variable in RISKS and all(map(view.is_signed, frame.view.species)):
         raise InputError(f"'{frame.view.species[0]}' is built on a signed state, so it has no risk")
+    if variable in RESULTS and variable not in DERIVED:
+        notes += _on_partial_means(view, frame, variable)
     if not view.has("fate"):
-        return variable, frame
+        return variable, replace(frame, notes=[*notes, *frame.notes])
     frame = replace(frame, view=replace(frame.view, dataset=_loaded(frame)))
     if (frame.cube.status > Status.OK).any():
         notes.append(doubt_about_risks(view.isel(frame.positions)))
@@ -180,6 +188,20 @@ def _risk_frame(
     if short := int(((frame.cube.status == Status.OK) & (count > 0) & (count < replicates)).sum()):
         notes.append(f"At {short:,} points, some replicates are pending, and are left out.")
     return variable, replace(frame, notes=[*notes, *frame.notes])
+
+
+def _on_partial_means(view: CubeView, frame: Frame, variable: str) -> list[str]:
+    """A note if some replicates have no value, as a lost species has no growth rate."""
+    labels = {dim: frame.view.labels(dim) for dim in RESULTS[variable].dims}
+    places = {dim: [*map(view.labels(dim).index, x)] for dim, x in labels.items()}
+    cells = view.isel(frame.positions)
+    values = cells.variable(variable).isel(places, missing_dims="ignore")
+    is_ok = cells.variable("status") == Status.OK
+    lacking, count = map(int, compute((is_ok & ~np.isfinite(values)).sum(), is_ok.sum()))
+    note = (
+        f"{lacking:,} of the {count:,} replicates have no {variable}, so each mean leaves them out."
+    )
+    return [note] * bool(lacking)
 
 
 def _loaded(frame: Frame) -> xr.Dataset:

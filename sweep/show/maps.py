@@ -15,14 +15,11 @@ from matplotlib.patches import Patch
 from kernels.codes import OPEN
 from kernels.fates.rule import JUDGED
 from sweep.analysis.blocks import compute
-from sweep.analysis.over_starts import SURVIVAL_TITLE
-from sweep.analysis.pooled import IS_SHARE
-from sweep.analysis.pools import OVER
 from sweep.analysis.selection import is_logarithmic, one_per_cell
 from sweep.show import scales, stipple
 from sweep.show.canvas import Canvas
-from sweep.show.categories import Categories, categorize, failure_gaps, gaps, has_categories
-from sweep.show.colours import BLUE, RAMP, WHITE
+from sweep.show.categories import Categories, categorize, failure_gaps, gaps_of, has_categories
+from sweep.show.colours import BLUE, WHITE
 from sweep.show.framing import Frame
 from sweep.show.labels import (
     LARGEST_SHOWN,
@@ -34,7 +31,6 @@ from sweep.show.labels import (
     variable_label,
 )
 
-WHERE_MISSING = "where_missing"  # an attribute: the key's words for the cells that hold NaN
 _PENDING_HATCH = "////"
 _RING: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 4, "color": BLUE}
 _RING |= {"markerfacecolor": WHITE, "markeredgewidth": 0.7, "label": stipple.LIKELY}
@@ -53,9 +49,7 @@ def draw_map(
     elif array.name == view.name_of("failure_time") and not view.is_pooled:
         kinds = failure_gaps(array.values, status.values)
     else:
-        is_open = is_count or array.attrs.get("long_name") == SURVIVAL_TITLE
-        word = "undecided" if is_open else array.attrs.get(WHERE_MISSING, "no value")
-        kinds = gaps(array.values, status.values, word, view.is_pooled and OVER not in array.attrs)
+        kinds = gaps_of(array, status.values, view)
     data = xr.Dataset({"value": array, "kind": array.copy(data=kinds.index)})
     is_dotted = np.zeros(array.shape, bool)
     if is_likely is not None:  # an undecided cell may still have a likely fate in it
@@ -69,14 +63,12 @@ def draw_map(
     )
     is_log = scales.is_on_a_log_scale(array, view, log)
     scale = scales.scale_of(array, view, is_log) if not is_code and frame.axes[1:] else None
-    if scale and IS_SHARE in array.attrs and not is_log:
-        scale = ScalarMappable(colors.Normalize(0, 1), RAMP)
     strip = max(0.9, 0.2 * len(kinds.words) - 0.3) if is_code and len(frame.axes) == 1 else None
     for axes, where in canvas.small_multiples(frame, strip):
         part = data.isel(where)
         if len(frame.axes) == 1 and not is_code:
             _line(axes, part, frame, kinds, is_log)
-            if (scales.is_risk(array, view) or IS_SHARE in array.attrs) and not is_log:
+            if scales.is_risk(array, view) and not is_log:
                 axes.set_ylim(-0.02, 1.07 if kinds.words else 1.02)
             if is_count:
                 axes.yaxis.set_major_locator(scales.whole_numbers())

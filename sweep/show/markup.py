@@ -20,5 +20,7 @@ def items(lines: Iterable[str]) -> str:
 def table_rows(rows: Iterable[Sequence[Any]]) -> str:
     rows = list(rows)
     if len(rows) > _MOST_ROWS:
-        rows[_MOST_ROWS:] = [(f"… and {len(rows) - _MOST_ROWS:,} more, which the cube holds",)]
+        rows[_MOST_ROWS:] = [
+            (f"… and {len(rows) - _MOST_ROWS:,} more, which the stored results hold",)
+        ]
     return "".join(f"<tr>{''.join(f'<td>{text(cell)}</td>' for cell in row)}</tr>" for row in rows)

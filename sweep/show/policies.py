@@ -13,12 +13,13 @@ from matplotlib.patches import Rectangle
 
 from kernels.codes import Status
 from sweep.analysis.answers import part
-from sweep.analysis.selection import format_value, one_per_cell
+from sweep.analysis.selection import labels_of, one_per_cell
 from sweep.errors import InputError, require_known
 from sweep.plan.axes import DRAWN
 from sweep.plan.goal import ends_of
 from sweep.plan.samples import sampled_names
 from sweep.show.canvas import Canvas
+from sweep.show.categories import WHERE_MISSING
 from sweep.show.choices import Caption, Choices
 from sweep.show.colours import BLUE, MID_GREY, PALETTE, WHITE
 from sweep.show.framing import Frame, choose_frame
@@ -31,7 +32,7 @@ from sweep.show.labels import (
     variable_label,
     wants_log,
 )
-from sweep.show.maps import WHERE_MISSING, draw_map
+from sweep.show.maps import draw_map
 from sweep.store.view import CubeView, view_of
 
 _MOST_LINES = 6  # values of a second axis: with more, the figure is a map
@@ -45,7 +46,7 @@ _MISSING: dict[str, Any] = _MARK | {"marker": "x"}
 def draw_policies(canvas: Canvas, answer: xr.Dataset, choices: Choices) -> Caption:
     """Draw lines for the policy and the objective, or a map of one of them."""
     require_known("kind of figure of policies", choices.kind, ("map",))
-    over, view = json.loads(answer.attrs["sweep"])["optimize"]["over"], _view(answer)
+    over, view = json.loads(answer.attrs["sweep"])["optimize"]["over"], searches_as_cells(answer)
     objective = str(part(answer, "objective").name)
     variable = choices.variable and require_known("variable", choices.variable, sorted(view.own))
     sides = _sides(view, choices)
@@ -82,7 +83,7 @@ def _sides(view: CubeView, choices: Choices) -> Sequence[str | None]:
     return ["case", *(dim for dim in free if dim != "case")][:2]
 
 
-def _view(answer: xr.Dataset) -> CubeView:
+def searches_as_cells(answer: xr.Dataset) -> CubeView:
     """The searches as the cells of a cube, so that they are framed and drawn as any others are."""
     sweep = json.loads(answer.attrs["sweep"])
     absent = {name: ends_of(choices)[0] for name, choices in sweep["optimize"]["over"].items()}
@@ -94,7 +95,11 @@ def _view(answer: xr.Dataset) -> CubeView:
     sweep["parameters"] = sweep["parameters"] | absent  # a recipe needs a value for each
     status = xr.full_like(part(answer, "finding"), Status.OK).drop_attrs(deep=False)
     view = view_of(xr.Dataset({"status": status}, attrs={"sweep": json.dumps(sweep)}))
-    own = {str(name): x.assign_attrs({WHERE_MISSING: _NONE_FEASIBLE}) for name, x in answer.items()}
+    own = {str(name): x.copy(deep=False) for name, x in answer.items()}
+    is_lacking = ~part(answer, "feasible").astype(bool)
+    for array in own.values():  # a result such as `first_below` may have no value under a policy
+        if not (array.isnull() & ~is_lacking).any():
+            array.attrs = array.attrs | {WHERE_MISSING: _NONE_FEASIBLE}
     for name in absent.keys() & own.keys():
         own[name].attrs["long_name"] = f"best {name}"
     return replace(view, dataset=view.dataset.assign(own), own=frozenset(own))
@@ -130,8 +135,8 @@ def _draw_lines(
         _mark_missing(axes, missing)
         axes.set_ylabel(variable_label(every, 28))
     axes.set_xlabel(parameter_label(cube[along]))
-    for line, colour in zip(lines if others else (), colours, strict=False):
-        label = plain(f"{others[0]} = {format_value(line[others[0]].values, 3)}", 24)
+    for value, colour in zip(labels_of(cube[others[0]]) if others else (), colours, strict=False):
+        label = plain(f"{others[0]} = {value}", 24)
         keys.append(Line2D([], [], color=colour, marker="o", markersize=3, label=label))
     if not {*over}.isdisjoint(names) and part(cube, "on_bound").any():
         keys.append(Line2D([], [], color=MID_GREY, label="at an end of its range", **_ON_A_BOUND))

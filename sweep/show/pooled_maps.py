@@ -35,11 +35,12 @@ from sweep.plan.own_results import names_in
 from sweep.results.catalogue import RESULTS, RISKS
 from sweep.results.checking import notes_on_spans
 from sweep.show.canvas import Canvas
+from sweep.show.categories import WHERE_MISSING
 from sweep.show.choices import Caption, Choices, Default
 from sweep.show.framing import Frame, choose_frame
 from sweep.show.lean import completed, in_place_of_fates
 from sweep.show.mapped import is_read_linearly
-from sweep.show.maps import WHERE_MISSING, draw_map
+from sweep.show.maps import draw_map
 from sweep.show.starts import SURVIVAL
 from sweep.show.wording import BY_END, OLDER_RULE
 from sweep.store.view import CubeView

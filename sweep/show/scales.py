@@ -8,6 +8,7 @@ from matplotlib import colors, ticker
 from matplotlib.cm import ScalarMappable
 
 from sweep.analysis.over_starts import SURVIVAL_TITLE
+from sweep.analysis.pooled import IS_SHARE
 from sweep.show.colours import RAMP
 from sweep.show.labels import LARGEST_SHOWN, wants_log
 from sweep.store.view import CubeView
@@ -23,7 +24,7 @@ def is_count(array: xr.DataArray, view: CubeView) -> bool:
 
 def is_risk(array: xr.DataArray, view: CubeView) -> bool:
     """Whether it is a probability or a share of starts, whose scale runs from 0 to 1."""
-    is_share = array.attrs.get("long_name") == SURVIVAL_TITLE
+    is_share = array.attrs.get("long_name") == SURVIVAL_TITLE or IS_SHARE in array.attrs
     return is_share or str(array.name) in map(view.name_of, ("probability", "low", "high"))
 
 

@@ -29,10 +29,16 @@ def outcome_frame(
         pooled = over_starts(view, {"outcome": common_outcome(view)})
         if not shows_too_many((frame := choose(pooled, "outcome", select=select)).view):
             return "outcome", frame
+    return _AGREEMENT, choose(
+        over_starts(view, {_AGREEMENT: agreement(view)}), _AGREEMENT, select=select
+    )
+
+
+def agreement(view: CubeView) -> xr.DataArray:
+    """Whether the starts of each point have the same survivors, as a code."""
     is_decided = (view.variable("richness") != OPEN).all(view.start_dim)
     codes = xr.where(depends_on_start(view), 2, is_decided).astype(np.int8).drop_attrs(deep=False)
-    codes = codes.assign_attrs(_AGREEMENTS, long_name="surviving species")
-    return _AGREEMENT, choose(over_starts(view, {_AGREEMENT: codes}), _AGREEMENT, select=select)
+    return codes.assign_attrs(_AGREEMENTS, long_name="surviving species")
 
 
 def survival_frame(

@@ -4,7 +4,6 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from kernels.codes import OUTCOME_BITS, Status
 from kernels.fates.rule import JUDGED
@@ -12,7 +11,6 @@ from sweep.analysis.outcomes import are_too_many, fitted_name
 from sweep.analysis.risk import UNKNOWN_REPLICATES
 from sweep.analysis.selection import format_value
 from sweep.analysis.summary import Affected, Risk, Summary
-from sweep.plan.distributions import RANGES, Distribution
 from sweep.results.reasons import REUSE
 from sweep.results.remedies import when_and_where
 
@@ -46,7 +44,7 @@ def share(count: int, total: int) -> str:
 
 
 def cells(count: int) -> str:
-    return f"{count:,} cell{'s' * (count != 1)}"
+    return counted(count, "cell")
 
 
 def headline(summary: Summary) -> str:
@@ -79,7 +77,7 @@ def _verdicts(summary: Summary) -> set[str]:
     return set(JUDGED).intersection(summary.get("kept", JUDGED))
 
 
-def _undecided(summary: Summary) -> int:
+def undecided_cells(summary: Summary) -> int:
     if "richness" in _verdicts(summary) and not summary["outcomes"]:
         return summary["status"].get("ok", 0) - sum(summary["richness"].values())
     return summary["outcomes"].get("undecided", 0)
@@ -96,7 +94,7 @@ def outcome_rows(summary: Summary) -> list[tuple[str, str, str]]:
     total, outcomes = summary["cells"], summary["outcomes"]
     others = {"(failed)": summary["failed"], "(pending)": summary["pending"]}
     if main_result(summary) == "richness":
-        others = {"undecided": _undecided(summary)} | others
+        others = {"undecided": undecided_cells(summary)} | others
         return share_rows(_by_range(summary["richness"]), total) + share_rows(others, total)
     rows = [(fitted_name(name, summary["species"]), *x) for name, *x in share_rows(outcomes, total)]
     return [(name, part, count) for name, part, count in rows] + share_rows(others, total)
@@ -134,10 +132,8 @@ def fate_rows(summary: Summary) -> list[tuple[str, str]]:
     return rows
 
 
-def risk_rows(summary: Summary) -> list[tuple[str, str]]:
+def risk_rows(risks: Mapping[str, Risk], points: int) -> list[tuple[str, str]]:
     """A row for each species, or for those that may be most at risk."""
-    risks = summary.get("risk", {})
-    points = summary["cells"] // summary.get("replicates", 1)
     most = {name: x["high"] if x["mean"] is None else x["mean"] for name, x in risks.items()}
     names = sorted(risks, key=lambda name: -most[name]) if len(risks) > _MOST_ROWS else list(risks)
     rows = [(name, _risk_in_words(risks[name], points)) for name in names]
@@ -162,9 +158,8 @@ def species_table(summary: Summary) -> tuple[str, list[tuple[str, str]]]:
     """The title and rows of what became of each species: its risk, or else its fates."""
     if summary.get("risk"):
         count = summary["replicates"]
-        return f"Risk of extinction, over {count:,} replicate{'s' * (count > 1)}", risk_rows(
-            summary
-        )
+        rows = risk_rows(summary["risk"], summary["cells"] // count)
+        return f"Risk of extinction, over {counted(count, 'replicate')}", rows
     return "Fates" + " at the end of the run" * _is_by_end(summary), fate_rows(summary)
 
 
@@ -195,6 +190,17 @@ def some_of(names: Sequence[str], most: int) -> str:
     """The first few names, and how many more there are."""
     more = f" and {len(names) - most:,} more" * (len(names) > most)
     return ", ".join(names[:most]) + more
+
+
+def listed(phrases: Sequence[str], most: int = _MOST_ROWS) -> str:
+    """The same as part of a sentence, such as "a, b and c"."""
+    if len(phrases) > most or len(phrases) < 2:
+        return some_of(phrases, most)
+    return f"{', '.join(phrases[:-1])} and {phrases[-1]}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def fates_in_a_line(fates: Mapping[str, str]) -> str:
@@ -275,7 +281,7 @@ def cautions(summary: Summary) -> list[str]:
         found.append(f"A replicate that failed is unknown. {UNKNOWN_REPLICATES}")
     if any("end" in counts for counts in summary["evidence"].values()):
         found.append(WITH_CHANCE + ONE_REPLICATE * (summary.get("replicates", 1) == 1))
-    if undecided := _undecided(summary):
+    if undecided := undecided_cells(summary):
         found.append(" ".join([f"{cells(undecided)} undecided.", *mends(summary)]))
     found += filter(None, [likely_note(summary)])
     if summary["older_rule"]:
@@ -371,40 +377,3 @@ def _shares(affected: Affected, total: int) -> str:
     if len(counts) > _MOST_NAMED:
         counts.sort(key=lambda pair: -pair[1])
     return some_of([f"{name} {share(n, total)}" for name, n in counts], _MOST_NAMED)
-
-
-def _range_in_words(described: dict[str, Any]) -> str:
-    found = Distribution.described(described)
-    if found.kind not in RANGES:
-        return found.in_words()
-    return f"from {found.numbers[0]:g} to {found.numbers[1]:g}{' (log)' * (found.kind == 'log')}"
-
-
-def _start_settings(starts: Mapping[str, Any]) -> dict[str, Any]:
-    """[starts], with its ranges and totals in words."""
-    ranges = [f"{state} {_range_in_words(x)}" for state, x in starts["ranges"].items()]
-    totals = [
-        " + ".join(f"{weight:g} " * (weight != 1) + state for state, weight in total.items())
-        for total in starts.get("totals", [])
-    ]
-    listed = {"ranges": ranges, "totals": totals}
-    return {**starts, **{key: some_of(x, _MOST_ROWS) for key, x in listed.items() if x}}
-
-
-def setting_rows(summary: Summary) -> list[tuple[str, str]]:
-    settings = dict(summary["settings"])
-    limits = summary["threshold"]
-    [(usual, count)] = Counter(limits.values()).most_common(1)
-    threshold: Any = usual if count == len(limits) else limits
-    if count < len(limits) > _MOST_ROWS:
-        others = [f"{x:g} for {name}" for name, x in limits.items() if x != usual]
-        threshold = f"{usual:g}, but {some_of(others, _MOST_NAMED)}"
-    settings["extinction"] = settings["extinction"] | {"threshold": threshold}
-    if starts := settings.get("starts"):
-        settings["starts"] = _start_settings(starts)
-    tables = settings | {"software": summary["software"]}
-    return [
-        (title, ", ".join(f"{key} = {format_value(value)}" for key, value in table.items()))
-        for title, table in tables.items()
-        if table
-    ]

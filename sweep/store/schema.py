@@ -84,16 +84,21 @@ def _start_coordinates(plan: Plan) -> dict[str, Coordinate]:
     return found
 
 
+def software() -> str:
+    """The attribute that says which versions did the work, and on which CPU."""
+    versions = {"pulsesweep": __version__, "python": platform.python_version()}
+    versions |= {name: _version_of(name) for name in _LIBRARIES}
+    return json.dumps(versions | {"cpu": cpu()[0], "lsoda": lsoda_source()})
+
+
 def attributes(plan: Plan) -> dict[str, Any]:
-    software = {"pulsesweep": __version__, "python": platform.python_version()}
-    software |= {name: _version_of(name) for name in _LIBRARIES}
     return {
         "format": "pulsesweep",
         "format_version": FORMAT_VERSION,
         RULE: FATE_RULE,
         "model_name": plan.model_name,
         "sweep": json.dumps(plan.describe()),
-        "software": json.dumps(software | {"cpu": cpu()[0], "lsoda": lsoda_source()}),
+        "software": software(),
     }
 
 

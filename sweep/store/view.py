@@ -286,7 +286,7 @@ def view_of(cube: Cube) -> CubeView:
         raise InputError(f"a cube is a whole dataset or a path, not a {type(cube).__name__}")
     if "sweep" not in cube.attrs or "status" not in cube.data_vars:
         raise InputError("this dataset is not a cube: it lacks the sweep attribute or the status")
-    sweep, recipe = _read_sweep(cube.attrs["sweep"])
+    sweep, recipe = read_sweep(cube.attrs["sweep"])
     if not cube["status"].size:
         raise InputError("this selection lacks any cell")
     further = inner_coordinates(recipe).keys()
@@ -310,7 +310,8 @@ def is_dataset(source: object) -> bool:
 
 
 @lru_cache(maxsize=2)  # the text may hold a large table of cases
-def _read_sweep(text: str) -> tuple[dict[str, Any], Recipe]:
+def read_sweep(text: str) -> tuple[dict[str, Any], Recipe]:
+    """The attribute `sweep` as plain data, and as a recipe."""
     sweep = json.loads(text)
     cases = sweep.get("cases", {}).get("values", {})
     swept = [*sweep["grid"], *sampled_names(sweep)]

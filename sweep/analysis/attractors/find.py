@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,11 +9,12 @@ import numpy as np
 import xarray as xr
 
 from kernels.codes import OPEN
-from sweep.analysis.answers import ANSWER, named
+from sweep.analysis.answers import ANSWER, named, part
 from sweep.analysis.attractors.courses import POINTS
 from sweep.analysis.attractors.scope import why_no_attractors
 from sweep.analysis.attractors.task import NO_LABEL, AttractorJob, Cells, Found
 from sweep.analysis.blocks import map_blocks
+from sweep.analysis.origin import origin
 from sweep.analysis.over_starts import SURVIVAL_TITLE
 from sweep.errors import InputError
 from sweep.execute.choice import Resources
@@ -62,7 +62,6 @@ def find_attractors(view: CubeView, resources: Resources) -> xr.Dataset:
     pairs = np.full((count, max(int(label.max()) + 1, 1), 2), (OPEN, Regime.UNKNOWN), dtype)
     for places, number, values in parts:
         pairs[places, number] = values
-    _warn_of_doubts(label)
     return _dataset(view, dims, start, label, survival, pairs)
 
 
@@ -88,29 +87,29 @@ def _tasks(view: CubeView, dims: list[str], start: str, cores: int) -> Iterator[
         rows = block["status"].reshape(-1, starts)
         for chosen in np.array_split(np.arange(len(rows)), -(-len(rows) // size)):
             within = np.unravel_index(chosen, block["status"].shape[:-1]) if dims else ()
-            at = [index + part.start for index, part in zip(within, region, strict=True)]
+            at = [index + span.start for index, span in zip(within, region, strict=True)]
             places = np.ravel_multi_index(at, shape) if dims else chosen
             points = view.points_at(dict(zip(dims, at, strict=True)), len(chosen))
             yield Cells(next(numbers), np.asarray(places), points, rows[chosen])
 
 
-def _warn_of_doubts(label: np.ndarray) -> None:
+def doubts_about_attractors(answer: xr.Dataset) -> Iterator[str]:
+    """A paragraph on each reason why the count of attractors may be wrong."""
+    label = part(answer, "label").values.reshape(part(answer, "count").size, -1)
     counts = {word: int((label == code).sum()) for word, code in NO_LABEL.items()}
     if found := {word: count for word, count in counts.items() if count}:
         listed = ", ".join(f"{n:,} {word.replace('_', ' ')}" for word, n in found.items())
-        warnings.warn(
+        yield (
             f"In {int((label < 0).any(axis=1).sum()):,} of {len(label):,} cells some starts are on "
             f"no attractor ({listed}), so there may be more attractors than were counted. "
-            + " ".join(_MENDS[word] for word in found),
-            stacklevel=4,
+            + " ".join(_MENDS[word] for word in found)
         )
     count, labelled = label.max(axis=1) + 1, (label >= 0).sum(axis=1)
     if cells := int(((count >= _FEWEST_FOR_A_CONTINUUM) & (2 * count > labelled)).sum()):
-        warnings.warn(
+        yield (
             f"In {cells:,} of {len(label):,} cells most starts end in places of their own. The "
             "model probably conserves something, as a neutral cycle or a closed population does, "
-            "and then the count says only how many starts there are.",
-            stacklevel=4,
+            "and then the count says only how many starts there are."
         )
 
 
@@ -152,5 +151,4 @@ def _dataset(
         )
         for name, (further, x, title, attrs) in described.items()
     }
-    attrs = {ANSWER: "attractors", "model_name": view.model_name, "sweep": cube.attrs["sweep"]}
-    return xr.Dataset(variables, coords, attrs).load()
+    return xr.Dataset(variables, coords, {ANSWER: "attractors", **origin(view)}).load()

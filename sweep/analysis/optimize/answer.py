@@ -1,5 +1,6 @@
 """The dataset of the best policies, and what a user must be told about it."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -8,10 +9,11 @@ import numpy as np
 import xarray as xr
 
 from kernels.codes import Status
-from sweep.analysis.answers import ANSWER, ROWS, named, part
+from sweep.analysis.answers import ANSWER, ROWS, has_part, named, part
 from sweep.analysis.optimize.group import Caution, Finding
 from sweep.analysis.optimize.problem import Problem
 from sweep.evaluate.draws import Runs
+from sweep.plan.recipe import Recipe
 from sweep.results.catalogue import kept_variables
 from sweep.results.conventions import conforming
 from sweep.results.declaration import Arrays, Variable, flags
@@ -135,7 +137,7 @@ def _others(problem: Problem, runs: Runs, parameters: Arrays) -> list[tuple[Vari
     return [(variable, np.concatenate(parts[name])) for name, variable in declared.items()]
 
 
-def doubts_about(answer: xr.Dataset, problem: Problem) -> Iterator[str]:
+def doubts_about(answer: xr.Dataset, recipe: Recipe) -> Iterator[str]:
     """A sentence for each kind of search that found nothing, or whose policy needs care."""
     finding, caution, on_bound, unknown, failure = (
         part(answer, name).values
@@ -149,18 +151,20 @@ def doubts_about(answer: xr.Dataset, problem: Problem) -> Iterator[str]:
 
     for code, text in _FINDINGS.items():
         yield from where(finding == code, text)
-    for bit, bound in enumerate(problem.space.bounds):
-        name, _, end = bound.rpartition("_")
+    over = recipe.settings.optimize.over if recipe.settings.optimize else ()
+    for bit, (name, end) in enumerate(itertools.product(over, ("low", "high"))):
         text = f"the best {name} is at the {end} end of its range, so a wider range may do better"
         yield from where(on_bound >> bit & 1, text)
     for flag, text in _CAUTIONS.items():
         yield from where((caution & flag) > 0, text)
-    if problem.drawn and problem.constraints:
-        is_short = (part(answer, "fresh_margin").values < 0).any(axis=-1)
+    if has_part(answer, "fresh_margin"):
+        is_short = (
+            (part(answer, "fresh_margin").values < 0).reshape(*finding.shape, -1).any(axis=-1)
+        )
         yield from where(is_short & (finding == Finding.FOUND), _SHORT_ON_FRESH_DRAWS)
     for status in map(Status, np.unique(failure[failure > Status.OK])):
         text = f"some policies failed ({status.name.lower()}), and count as not feasible"
-        yield from where(failure == status, f"{text}: {remedy(status, problem.recipe).rstrip('.')}")
+        yield from where(failure == status, f"{text}: {remedy(status, recipe).rstrip('.')}")
     text = (
         "over a tenth of the policies are undecided or have no value, and count as not feasible. "
         "A longer run, or longest under [time], may give them one"

@@ -9,6 +9,7 @@ import xarray as xr
 from kernels.codes import Status
 from sweep.analysis.answers import ANSWER, ROWS
 from sweep.analysis.compute import warn_of_spans
+from sweep.analysis.origin import origin
 from sweep.analysis.pools import numbered
 from sweep.analysis.sensitivity.curves import fitted_indices
 from sweep.analysis.sensitivity.estimates import estimated_indices
@@ -52,8 +53,8 @@ def find_sensitivity(view: CubeView, text: str, resources: Resources) -> xr.Data
         variables[f"{name}_low"] = dims, low, {"long_name": f"least {title}"}
         variables[f"{name}_high"] = dims, high, {"long_name": f"greatest {title}"}
     variables["prcc"] = ("parameter",), correlations, {"long_name": "partial rank correlation"}
-    attrs = {ANSWER: "sensitivity", ROWS: "parameter", "model_name": view.model_name}
-    attrs |= {"sweep": view.dataset.attrs["sweep"], "result": text, "method": str(question.method)}
+    attrs = {ANSWER: "sensitivity", ROWS: "parameter", **origin(view)}
+    attrs |= {"result": text, "method": str(question.method)}
     coords = dict.fromkeys(("parameter", "partner"), question.names)
     return xr.Dataset(
         variables, coords, attrs | source.gaps.attrs | {"warnings": "\n".join(doubts)}

@@ -81,7 +81,7 @@ def origin_of(
     if by_calendar is None:
         notes.append(
             f"The table '{name}' has no dates, so its time {origin:g} is taken for {shown(start)}, "
-            "when the run begins. Set origin if it is another"
+            "when the run begins. Set origin if the run begins at another of its times"
         )
         return origin
     if "origin" in section and abs(origin - by_calendar) >= 1:

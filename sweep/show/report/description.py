@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from sweep.analysis.selection import labels_of
 from sweep.model.pulses import EFFECTS
 from sweep.show.labels import with_units
+from sweep.show.report.study import Study
 from sweep.show.wording import some_of
-from sweep.store.view import CubeView
 
 _MOST_LISTED = 12  # members or values
 
@@ -68,22 +69,22 @@ def _items(value: Any, members: tuple[str, ...] = ()) -> Iterator[str]:
         yield f"[{', '.join(members)}] {value}"
 
 
-def parameter_rows(view: CubeView) -> Iterator[tuple[str, Any, str]]:
+def parameter_rows(study: Study) -> Iterator[tuple[str, Any, str]]:
     """Each parameter's name, its value or range, and what it means."""
-    cube, model = view.dataset, view.recipe.model
+    model = study.recipe.model
     declared = model.document.get("parameters", {})
     written = {k: v if isinstance(v, dict) else {"value": v} for k, v in declared.items()}
     for index in model.scope.indices.values():
         for title, column in index.columns.items():
             name = f"{title}[{index.name}]"
             written[name] = {"value": column} | written.get(name, {})
-    values: dict[str, Any] = dict.fromkeys(view.recipe.swept, "swept")
-    for name in view.recipe.swept:
-        if name in view.parameters:
-            values[name] = f"swept from {float(cube[name].min()):g} to {float(cube[name].max()):g}"
-        elif name in cube.coords and not cube[name].ndim:
-            values[name] = cube[name].values.item()
-    values |= view.recipe.parameters
+    values: dict[str, Any] = dict.fromkeys(study.recipe.swept, "swept")
+    for name, extent in study.extents.items():
+        least, *_, greatest = labels_of(extent["values"] * 2, 6)
+        values[name] = f"swept from {least} to {greatest}" if least != greatest else least
+    for name, words in study.distributions.items():
+        values[name] = f"sampled: {words}" if study.count(name, 2) > 1 else values[name]
+    values |= study.recipe.parameters | study.unknowns
     for name in {**values, **written}:
         entry = written.get(name, {})
         value = _brief(values.get(name, entry.get("value", "")))
