@@ -19,6 +19,7 @@ class Extent(TypedDict):
     """The values that a parameter takes."""
 
     count: int
+    distinct: int
     values: list[Any]  # in rising order: all of a few, or else the least and the greatest
     spacing: str  # "linear" or "log" if they are evenly spaced, and otherwise ""
 
@@ -40,12 +41,12 @@ def extents(dataset: xr.Dataset, names: Iterable[str]) -> dict[str, Extent]:
 
 
 def _extent(values: np.ndarray) -> Extent:
-    distinct, spacing = np.unique(values), ""
-    if len(distinct) > _MOST_LISTED:
-        is_log = distinct[0] > 0 and _is_even(np.log(distinct))
-        spacing = "linear" if _is_even(distinct) else "log" if is_log else ""
-        distinct = distinct[[0, -1]]
-    return {"count": values.size, "values": distinct.tolist(), "spacing": spacing}
+    listed, spacing = np.unique(values), ""
+    if (distinct := len(listed)) > _MOST_LISTED:
+        is_log = listed[0] > 0 and _is_even(np.log(listed))
+        spacing = "linear" if _is_even(listed) else "log" if is_log else ""
+        listed = listed[[0, -1]]
+    return Extent(count=values.size, distinct=distinct, values=listed.tolist(), spacing=spacing)
 
 
 def _is_even(values: np.ndarray) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 from kernels.structure.chance import has_noise
 from kernels.structure.delays import lags_of
 from sweep.analysis.origin import Extent
-from sweep.analysis.selection import labels_of
+from sweep.analysis.selection import format_value, labels_of
 from sweep.analysis.summary import Summary
 from sweep.plan.axes import REPLICATE
 from sweep.plan.distributions import Distribution
@@ -39,14 +39,15 @@ def _has_noise(study: Study) -> bool:
     return has_noise(study.recipe.system.states)
 
 
-def on_the_design(study: Study, without: Collection[str] = ()) -> Iterator[str]:
-    """Which values the parameters took. Axes that are named in `without` are left out."""
+def on_the_design(study: Study) -> Iterator[str]:
+    """Which values the parameters took."""
     grid = {x: study.extents[x] for x in study.sweep.get("grid", ()) if x in study.extents}
-    axes = [f"{x} ({_values(grid[x])})" for x in grid if x not in without and grid[x]["values"][1:]]
+    axes = [f"{x} ({_values(grid[x])})" for x in grid if grid[x]["values"][1:]]
     if axes:
         yield f"We varied {listed(axes)}{', in every combination' * bool(axes[1:])}."
     if held := [f"{x} = {_values(grid[x])}" for x in grid if not grid[x]["values"][1:]]:
         yield f"The results shown are those for {listed(held)}."
+    yield on_fixed_values(study)
     if cases := study.sweep.get("cases", {}).get("values"):
         names = [name for name in cases if name in study.recipe.swept]
         whole = len(cases[names[0]])
@@ -65,11 +66,17 @@ def on_the_design(study: Study, without: Collection[str] = ()) -> Iterator[str]:
         )
 
 
+def on_fixed_values(study: Study) -> str:
+    fixed = study.sweep.get("parameters", {}).items()
+    settings = [f"{x} = {format_value(y, 12)}" for x, y in fixed if x not in study.unknowns]
+    return f"We set {listed(settings)}." * bool(settings)
+
+
 def _values(extent: Extent) -> str:
     labels = labels_of(extent["values"], 6)
-    if len(labels) == 2 < extent["count"]:
+    if len(labels) == 2 < extent["distinct"]:
         span = f"from {labels[0]} to {labels[1]}{_SPACINGS[extent['spacing']]}"
-        return f"{extent['count']:,} values {span}"
+        return f"{extent['distinct']:,} values {span}"
     return listed(labels)
 
 
@@ -178,7 +185,8 @@ def on_the_cells(summary: Summary) -> str:
         "had an undecided fate": undecided_cells(summary),
         "had a fate that was only likely": summary["likely_cells"] or 0,
     }
-    doubts = [f"{count:,} {words}" for words, count in counts.items() if count]
+    found = {words: count for words, count in counts.items() if count}
     if summary["cells"] == 1:
-        return f"The run {doubts[0][2:]}." if doubts else ""
-    return f"Of the {summary['cells']:,} runs, {listed(doubts) or 'none failed'}."
+        return f"The run {listed([*found])}." * bool(found)
+    doubts = listed([f"{count:,} {words}" for words, count in found.items()])
+    return f"Of the {summary['cells']:,} runs, {doubts or 'none failed'}."

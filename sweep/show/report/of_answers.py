@@ -153,6 +153,7 @@ def _fit(answer: xr.Dataset, study: Study) -> Page:
     ]
     page.methods = [
         methods.on_the_model(study),
+        methods.on_fixed_values(study),
         *methods.on_integration(study),
         methods.on_absorption(study),
         *answer_methods.on_the_fit(answer, study),

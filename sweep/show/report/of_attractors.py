@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.analysis.answers import part
+from sweep.analysis.attractors import find
 from sweep.analysis.blocks import compute
 from sweep.analysis.over_starts import depends_on_start
 from sweep.analysis.selection import format_value
@@ -30,20 +31,19 @@ _FOR_THEM_ALL = "To map the attractors of every cell, run `sweep attractors`, an
 
 def add_attractors(page: Page, view: CubeView) -> tuple[list[Layer], str]:
     """Find those of a small cube, or else of one cell. Give their layers, and a section."""
-    from sweep.analysis.attractors import find  # SciPy is slow to import
-
     states, is_whole = len(view.recipe.model.states), True
     if view.dataset["status"].size * states > _MOST_RUN_AGAIN:
         view, is_whole = view.isel(_a_cell_that_depends_on_the_start(view)), False
     if view.dataset["status"].size * states > _MOST_RUN_AGAIN:
         return [], remark(_FOR_THEM_ALL)
     answer = find.find_attractors(view, resources_for(None, None, None))
-    page.cautions += find.doubts_about_attractors(answer)
-    page.methods.append(METHOD if is_whole else "")
-    if is_whole:
-        layers = in_group(attractor_layers(answer, with_shares=False), "Attractors")
-        return layers, attractor_sections(answer)
-    return [], _basins(answer) + remark(_FOR_THEM_ALL)
+    doubts = [*find.doubts_about_attractors(answer)]
+    if not is_whole:
+        return [], _basins(answer) + remark(" ".join([*doubts, _FOR_THEM_ALL]))
+    page.cautions += doubts
+    page.methods.append(METHOD)
+    layers = in_group(attractor_layers(answer, with_shares=False), "Attractors")
+    return layers, attractor_sections(answer)
 
 
 def _a_cell_that_depends_on_the_start(view: CubeView) -> dict[str, int]:

@@ -29,7 +29,7 @@ class Study:
 
     def count(self, name: str, whole: int) -> int:
         """How many values of a parameter are here, of the `whole` number that the sweep had."""
-        return self.extents[name]["count"] if name in self.extents else whole
+        return min(self.extents[name]["count"], whole) if name in self.extents else whole
 
     @property
     def distributions(self) -> dict[str, str]:

@@ -61,6 +61,7 @@ def test_the_methods_are_those_of_the_cube():
         harvested_logistic(),
         grid={"r": {"log": [0.1, 10], "n": 7}, "T": [1, 2]},
         samples={"n": 3, "method": "lhs", "seed": 7, "ranges": {"p": {"linear": [0.1, 0.2]}}},
+        parameters={"K": 80, "x0": "K / 2"},
         time={"end": 300, "longest": 9000, "window": 0.5},
         solver={"rtol": 1e-8, "method": "explicit"},
         extinction={"threshold": 0.01},
@@ -73,6 +74,7 @@ def test_the_methods_are_those_of_the_cube():
         "3 samples (seed 7) of p (uniform from 0.1 to 0.2) by Latin hypercube sampling.",
         "(DOP853), at a relative tolerance of 1e-08",
         "went to t = 300, and on to at most t = 9000 while a fate was undecided",
+        "We set K = 80 and x0 = K / 2.",
         "the last 50% of each run",
         "below a threshold of 0.01",
         "share of the samples in which a species was lost",
@@ -120,3 +122,15 @@ def test_many_samples_are_thinned_before_the_axes_of_their_probability():
 def test_a_label_is_nearest_to_its_own_value(values):
     read = np.array([float(label) for label in labels_of(np.array(values))])
     assert abs(read[:, None] - values).argmin(axis=1).tolist() == [*range(len(values))]
+
+
+@pytest.mark.slow
+def test_a_large_cube_with_starts_shows_the_basins_of_a_cell_where_they_matter():
+    allee = model(100, {"A": 2}, x=(1, "x * (x - A) * (1 - x / 10)"))
+    starts = {"n": 32, "ranges": {"x": {"linear": [1, 2]}}}
+    page, data = page_of(
+        {"model": allee, "grid": {"A": {"linear": [0, 9], "n": 400}}, "starts": starts}
+    )
+    assert 1 < float(re.search(r"Where each start ends up, at A = ([\d.]*\d)", page)[1]) < 2
+    assert "run `sweep attractors`" in page
+    assert data["layers"][data["firstLayer"]]["title"] == "outcome, over the starts"
