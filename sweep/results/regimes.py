@@ -6,6 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from kernels.codes import Status, Tendency
+from sweep.plan.settings import DEFAULT_THRESHOLD
 
 LONGEST_CYCLE = 64  # six doublings: longer cycles fill too thin a range to show in a map
 FEWEST_FOR_APERIODIC = 16  # recorded states
@@ -37,13 +38,19 @@ class Regime(IntEnum):
 def regimes(
     results: Mapping[str, np.ndarray], threshold: float, rtol: float, is_pulsed: bool
 ) -> dict[str, np.ndarray]:
-    """Work out `regime` and `cycle_length`. Differences far below `threshold` do not count."""
+    """Work out `regime` and `cycle_length`. What stays below `threshold` does not count."""
     tolerance = min(max(SAME, _SOLVER_NOISE * rtol), _LOOSEST)
-    size = np.maximum(abs(results["maximum"]), abs(results["minimum"])) + threshold / tolerance
+
+    def unit(size: np.ndarray) -> np.ndarray:
+        """What differences are relative to. A high threshold must not hide a survivor's swings."""
+        negligible = np.where(size < threshold, threshold, min(threshold, DEFAULT_THRESHOLD))
+        return np.asarray(size + negligible / tolerance)
+
+    size = unit(np.maximum(abs(results["maximum"]), abs(results["minimum"])))
     swing = ((results["maximum"] - results["minimum"]) / size).max(axis=1)
     is_still = swing <= tolerance
     strobe = results["strobe"]
-    scaled = strobe / (np.fmax.reduce(abs(strobe), axis=1, keepdims=True) + threshold / tolerance)
+    scaled = strobe / unit(np.fmax.reduce(abs(strobe), axis=1, keepdims=True))
     # The peaks of a small damped oscillation differ little, though they do not repeat.
     tolerances = tolerance * (
         np.ones_like(swing) if is_pulsed else np.clip(swing, _SMALLEST_SWING, 1)

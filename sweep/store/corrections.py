@@ -14,6 +14,7 @@ from kernels.structure.inflows import is_drained
 from kernels.structure.timing import cycle_periods, has_trend, switching_times
 from kernels.symbolic.expressions import CONDITIONS, ONE, walk
 from kernels.system import equations
+from sweep.plan.settings import DEFAULT_THRESHOLD
 from sweep.store.provenance import as_numbers, oldest_version
 from sweep.store.view import CubeView
 
@@ -74,6 +75,11 @@ def _may_have_reused_rates(view: CubeView) -> bool:
     return view.has("invasion_rate") and view.recipe.system.has_longest
 
 
+def _has_regimes_at_a_high_threshold(view: CubeView) -> bool:
+    has_regimes = view.has("regime") or view.has("cycle_length")
+    return has_regimes and min(view.recipe.thresholds) > DEFAULT_THRESHOLD
+
+
 def _has_switches(view: CubeView) -> bool:
     system = view.recipe.system
     kinks = {*CONDITIONS, "min", "max", "abs", "floor"}
@@ -102,6 +108,9 @@ CORRECTIONS = (
                "undefined value"),
     Correction("invasion rates", Release.VERSION_0_2, _may_have_reused_rates,
                "--reuse with a new longest could copy a rate that had not settled"),
+    Correction("regimes", Release.VERSION_0_2, _has_regimes_at_a_high_threshold,
+               "a swing smaller than the threshold was overlooked, so a cycle could pass for an "
+               "equilibrium or for a shorter cycle"),
     Correction("switches", Release.FORMAT_2, _has_switches,
                "an equality, a state that slides along a switch, or a small rebound at a `when` "
                "pulse could be followed wrongly"),

@@ -35,6 +35,14 @@ def test_regimes_of_the_logistic_map():
     )
 
 
+def test_a_high_threshold_hides_no_swing_of_a_survivor():
+    """At r = 3.2 the map jumps between 0.51 and 0.80, by less than the threshold."""
+    tables = {"record": {"pulses": 64}, "extinction": {"threshold": 0.3}}
+    cube = run(LOGISTIC_MAP, grid={"r": [2.8, 3.2, 3.5]}, **tables)
+    assert words(cube.regime) == ["equilibrium", "cycle", "cycle"]
+    close(cube.cycle_length, [1, 2, 4])
+
+
 @pytest.mark.slow
 def test_the_lorenz_system():
     states = {

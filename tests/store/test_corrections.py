@@ -46,6 +46,11 @@ def as_released(cube, version):
         ({"model": model(4, x=(1, "x * (1 - x(t - 1))"))}, {"fates", "delays"}),
         ({"model": pulsed(every=1, set={"x": "binomial(x, 0.5)"})}, {"chance"}),
         ({"model": pulsed(every=1, set={"x": "x * uniform(0, 1)"})}, set()),
+        ({"model": PLAIN, "record": {"pulses": 4}}, {"fates"}),
+        (
+            {"model": PLAIN, "record": {"pulses": 4}, "extinction": {"threshold": 0.1}},
+            {"fates", "regimes"},
+        ),
         ({"model": model(4, x=(1, "sqrt(x - 2)"))}, {"fates", "failed cells"}),
         (
             {"model": PLAIN, "time": {"longest": 8}, "record": {"invasion": True}},
