@@ -1,7 +1,7 @@
 """Branches and their bifurcations, drawn on a diagram, and curves of bifurcations on a map."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ _STYLES = {
     Bifurcation.TRANSCRITICAL: ("v", WINE, (0, (5, 1.2, 1, 1.2))),
     Bifurcation.BORDER: ("X", PINK, (0, (2, 1.2))),
 }
+_FEW_LINES = 8  # with so few, the points that were found are marked on the curves between them
 _HALO = [patheffects.withStroke(linewidth=2.8, foreground=WHITE)]
 _LABEL_ROOM = (
     0.17,
@@ -114,7 +115,7 @@ def draw_curves(axes: Axes, lines: xr.Dataset, across: str, is_upright: bool) ->
     places, lengths = lines[across].values.astype(float), np.nan_to_num(length.values)
     x = _as_shares(places, is_logarithmic(lines[across]), places.min(), places.max())
     y = _as_shares(value.values, bool(lines.attrs["is_log"]), *lines.attrs["range"])
-    is_drawn = is_stable.values == 1
+    is_drawn, is_coarse = is_stable.values == 1, len(places) <= _FEW_LINES
     for code, cycle in sorted({*zip(kind.values[is_drawn], lengths[is_drawn], strict=True)}):
         is_alike = is_drawn & (kind.values == code) & (lengths == cycle)
         _, colour, dashes = _STYLES[Bifurcation(code)]
@@ -124,9 +125,10 @@ def draw_curves(axes: Axes, lines: xr.Dataset, across: str, is_upright: bool) ->
         key.setdefault(_name(code), Line2D([], [], label=_name(code), **style))
         for curve in join(x, np.where(is_alike, y, np.nan)):
             sides = places[curve[0]], value.values[curve]
+            is_marked = is_coarse or len(curve[0]) == 1
             axes.plot(
-                *(sides if is_upright else sides[::-1]), marker="." * (len(curve[0]) == 1),
-                markersize=2, path_effects=halo, **style,
+                *(sides if is_upright else sides[::-1]), marker="." * is_marked,
+                markersize=5 if is_coarse else 2, clip_on=not is_coarse, path_effects=halo, **style,
             )  # fmt: skip
     return key
 
@@ -139,7 +141,8 @@ def _as_shares(values: np.ndarray, is_log: bool, low: float, high: float) -> np.
 def join(x: np.ndarray, y: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     """The curves through points at y (lines, points), each as the indices of its points.
 
-    A curve goes on to the next line if its heading and a point there are each other's nearest.
+    A curve goes on to the next line if its heading and a point there are each other's nearest. Two
+    points that lie far apart may be unrelated, so they are joined only if a third follows them.
     """
     curves: list[list[tuple[int, int]]] = []
     growing: list[list[tuple[int, int]]] = []
@@ -158,6 +161,9 @@ def join(x: np.ndarray, y: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
                 curves.append(going_on[-1])
             going_on[-1].append((i, int(point)))
         growing = going_on
+    is_doubtful = [len(curve) == 2 and abs(y[curve[0]] - y[curve[1]]) > _NEAR for curve in curves]
+    lone = [[point] for curve in compress(curves, is_doubtful) for point in curve]
+    curves = [curve for curve, is_so in zip(curves, is_doubtful, strict=True) if not is_so] + lone
     return [(np.array(curve)[:, 0], np.array(curve)[:, 1]) for curve in curves]
 
 

@@ -115,6 +115,11 @@ def test_a_map_has_curves_whichever_side_they_are_found_along(stored):
         close([s, r], [GRID["s"], 2 / np.array(GRID["s"])], 1e-8)
 
 
+def test_two_points_far_apart_are_no_curve():
+    y = np.array([[0.3, 0.9], [0.4, 0.75], [0.5, np.nan]])
+    assert sorted(len(lines) for lines, _ in join(np.linspace(0, 1, 3), y)) == [1, 1, 3]
+
+
 def test_curves_that_cross_or_end_are_not_joined_to_others():
     x = np.linspace(0, 1, 21)
     y = np.sort([0.1 + 0.8 * x, 0.92 - 0.8 * x, np.where(x < 0.2, 0.5, np.nan)], axis=0).T
