@@ -1,12 +1,12 @@
 """What an answer keeps of the cube that it comes from, which may be a selection from a sweep."""
 
 import json
-from collections.abc import Iterable
 from typing import Any, TypedDict
 
 import numpy as np
 import xarray as xr
 
+from sweep.plan.recipe import Recipe
 from sweep.store import schema
 from sweep.store.view import CubeView
 
@@ -30,13 +30,15 @@ def origin(view: CubeView) -> dict[str, str]:
         "model_name": view.model_name,
         "sweep": view.dataset.attrs["sweep"],
         "software": schema.software(),
-        SWEPT: json.dumps(extents(view.dataset, view.recipe.swept)),
+        SWEPT: json.dumps(extents(view.dataset, view.recipe)),
         THRESHOLDS: json.dumps(view.thresholds()),
     }
 
 
-def extents(dataset: xr.Dataset, names: Iterable[str]) -> dict[str, Extent]:
-    """For each of the parameters that the dataset has as a coordinate."""
+def extents(dataset: xr.Dataset, recipe: Recipe) -> dict[str, Extent]:
+    """For each swept parameter that the dataset has as a coordinate, and each state's starts."""
+    initial = [str(x) for x in dataset.coords if str(x).startswith(f"{recipe.start}[")]
+    names = [*recipe.swept, *(name for name in initial if dataset[name].notnull().all())]
     return {name: _extent(dataset[name].values) for name in names if name in dataset.coords}
 
 

@@ -109,7 +109,7 @@ def boundary(
     from kernels.codes import Evidence
     from sweep.analysis.crossings import part_names
     from sweep.show.tidy import boundary_table
-    from sweep.show.wording import BY_END, TABLE_RUNS_OUT
+    from sweep.show.wording import BY_END, TABLE_RUNS_OUT, counted
     from sweep.store.output import check_target, replacing, write_netcdf
     from sweep.store.view import view_of
 
@@ -135,12 +135,10 @@ def boundary(
     if "lines" in found.attrs:
         lines = lines.max(found.attrs["lines"])
         say(_TWO_LINES.format(species=found.attrs["species"]))
-    what = "changes of the condition" if where else "changes of fate"
-    what = f"crossings of a risk of {found.level:g}" if "level" in found.attrs else what
-    say(
-        f"Found {len(table):,} {what}, on {int(lines.count()):,} of {lines.size:,} "
-        f"lines along {along}."
-    )
+    what = f"{counted(len(table), 'change')} of {'the condition' if where else 'fate'}"
+    if "level" in found.attrs:
+        what = f"{counted(len(table), 'crossing')} of a risk of {found.level:g}"
+    say(f"Found {what}, on {int(lines.count()):,} of {counted(lines.size, 'line')} along {along}.")
     if species and view.recipe.settings.extinction.by_end:
         say(BY_END)
     elif species and view.recipe.model.tables and view.has_evidence(Evidence.RUN):

@@ -76,6 +76,9 @@ def categorize(
     codes = [code for code, _ in _tally(values[is_ok]).most_common()]
     if array.name == "outcome":
         fixed = dict(enumerate(_FEW_SPECIES.get(len(view.all_species), (WINE,)))) | {OPEN: GREY}
+        fixed |= (
+            {DEPENDS: CREAM} if len(view.all_species) <= 2 else {}
+        )  # else an outcome may have it
         colours = _coloured(codes, fixed, whole, "outcome")
         words = {c: fitted_name(code_name(view, array, c), view.living_species) for c in colours}
         words[DEPENDS] = "depends on the start"

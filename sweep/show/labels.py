@@ -71,6 +71,7 @@ def set_scale(axes: Axes, which: str, coordinate: xr.DataArray) -> None:
             axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
         if values.min() >= 1e-3 and values.max() <= 1e4:
             axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+            axis.set_minor_formatter(ticker.StrMethodFormatter("{x:g}"))
         if values.max() >= 3 * values.min():
             axis.set_minor_formatter(ticker.NullFormatter())
     is_named = coordinate.dtype.kind in "OTU" and len(values) <= 30

@@ -200,9 +200,14 @@ def _add_lines(
     if boundary is not None:
         keys += draw_boundary(frame, canvas.panels, boundary)
         risk = boundary.attrs.get("level")
-        line = f"a risk of {risk:g} to" if risk else "boundary of"
         subject = boundary.attrs.get("where") or boundary.attrs["species"]
-        slices = [*slices, *[f"line: {line} {subject}"] * (not keys)]
+        change = (
+            f"the fate of {subject} changes"
+            if "where" not in boundary.attrs
+            else f"{subject} changes"
+        )
+        line = f"the risk to {subject} is {risk:g}" if risk else change
+        slices = [*slices, *[f"on the line, {line}"] * (not keys)]
     if choices.bifurcations is not False:
         if len(frame.axes) < 2:
             raise InputError("along one axis, bifurcations are drawn on the kind 'bifurcation'")

@@ -79,7 +79,8 @@ def round_ticks(low: float, high: float, is_log: bool, are_whole: bool = False) 
 def edges(scale: ScalarMappable, shades: int) -> list[float]:
     """The values that cut a scale into some shades."""
     norm = cast(colors.Normalize, scale.norm)
-    return list(np.asarray(norm.inverse(np.linspace(0, 1, shades + 1))).tolist())
+    inner = np.asarray(norm.inverse(np.linspace(0, 1, shades + 1)))[1:-1].tolist()
+    return [float(x) for x in (norm.vmin or 0, *inner, norm.vmax or 0)]  # the ends are exact
 
 
 def scale_ticks(scale: ScalarMappable, are_whole: bool) -> list[float]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from sweep.analysis.selection import format_value
 from sweep.plan.distributions import RANGES, Distribution
-from sweep.show.wording import some_of
+from sweep.show.wording import listed, some_of
 
 _MOST_LISTED, _MOST_NAMED = 12, 6
 
@@ -32,7 +32,11 @@ def _briefly(thresholds: Mapping[str, float]) -> Any:
     if count < len(thresholds) > _MOST_LISTED:
         others = [f"{x:g} for {name}" for name, x in thresholds.items() if x != usual]
         return f"{usual:g}, but {some_of(others, _MOST_NAMED)}"
-    return usual if count == len(thresholds) else thresholds
+    return (
+        usual
+        if count == len(thresholds)
+        else listed([f"{x:g} for {name}" for name, x in thresholds.items()])
+    )
 
 
 def _ranges(ranges: Mapping[str, Any]) -> list[str]:
@@ -61,5 +65,5 @@ def _starts(starts: Mapping[str, Any]) -> dict[str, Any]:
         " + ".join(f"{weight:g} " * (weight != 1) + state for state, weight in total.items())
         for total in starts.get("totals", [])
     ]
-    listed = {"ranges": _ranges(starts["ranges"]), "totals": totals}
-    return {**starts, **{key: some_of(x, _MOST_LISTED) for key, x in listed.items() if x}}
+    lists = {"ranges": _ranges(starts["ranges"]), "totals": totals}
+    return {**starts, **{key: some_of(x, _MOST_LISTED) for key, x in lists.items() if x}}

@@ -363,7 +363,8 @@ def _on_keep(summary: Summary) -> list[str]:
 
 def reassurances(summary: Summary) -> list[str]:
     """A sentence on what a reader might fear, but is not so."""
-    if not (dips := summary["fraction_of_an_individual"]) or dips["cells"]:
+    dips = summary["fraction_of_an_individual"]
+    if not dips or dips["cells"] or not summary["status"].get("ok"):
         return []
     if summary["settings"]["extinction"]["absorbing"]:
         return ["No species survived as a fraction of an individual: extinction was absorbing."]

@@ -209,8 +209,8 @@ def _experiments(
 def _notes_on_axes(top: Section, inputs: list[str]) -> list[str]:
     names = [*top.section("grid").data, *top.section("samples").section("ranges").data]
     unset = [name for name in names if name not in (*inputs, *top.section("parameters").data)]
-    text = f"A fit leaves the axes aside, so it takes {', '.join(unset)} from the model"
-    return [text] * bool(unset) + ["A fit leaves [cases] aside"] * ("cases" in top)
+    text = f"A fit ignores [grid] and [samples], so it uses the model's own {', '.join(unset)}"
+    return [text] * bool(unset) + ["A fit ignores [cases]"] * ("cases" in top)
 
 
 def _column(name: str, text: str, error: type[Normal], counts: Counts, plan: Plan) -> Column:

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from sweep.analysis.selection import labels_of
 from sweep.model.pulses import EFFECTS
+from sweep.plan.axes import REPLICATE
 from sweep.show.labels import with_units
 from sweep.show.report.study import Study
 from sweep.show.wording import some_of
@@ -41,7 +41,16 @@ def equation_rows(model: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
         for name, text in model.get(title, {}).items():
             yield form.format(name), _brief(text)
     for name, table in model.get("tables", {}).items():
-        yield f"{name}(t) =", f"a table of {len(table['time']):,} rows, {table['interpolate']}"
+        yield f"{name}(t) =", _table(table)
+    if "start" in model:
+        yield "t = 0 on", model["start"]
+
+
+def _table(table: Mapping[str, Any]) -> str:
+    rows = [f"{y:g} at {x:g}" for x, y in zip(table["time"], table["value"], strict=True)]
+    between = "in steps" if table["interpolate"] == "step" else "joined by straight lines"
+    repeats = f", repeated every {table['repeat']:g}" if "repeat" in table else ""
+    return f"a table of {len(rows):,} rows, {between}{repeats}: {some_of(rows, _MOST_LISTED)}"
 
 
 def _members(index: Any) -> str:
@@ -79,11 +88,18 @@ def parameter_rows(study: Study) -> Iterator[tuple[str, Any, str]]:
             name = f"{title}[{index.name}]"
             written[name] = {"value": column} | written.get(name, {})
     values: dict[str, Any] = dict.fromkeys(study.recipe.swept, "swept")
-    for name, extent in study.extents.items():
-        least, *_, greatest = labels_of(extent["values"] * 2, 6)
-        values[name] = f"swept from {least} to {greatest}" if least != greatest else least
+    values |= {
+        name: f"swept {study.span(name)}".removeprefix("swept at ") for name in study.extents
+    }
     for name, words in study.distributions.items():
         values[name] = f"sampled: {words}" if study.count(name, 2) > 1 else values[name]
+    cases = study.sweep.get("cases", {}).get("values", {})
+    for name in cases.keys() & values.keys():
+        if study.count(name, len(cases[name])) == len(cases[name]):
+            labels = cases.get("name", ()) if "name" not in values else ()
+            values[name] = dict(zip(labels, cases[name], strict=False)) or cases[name]
+    for name in filter(None, [study.recipe.start, REPLICATE * study.recipe.has_replicates]):
+        values.pop(name, None)  # these only number the runs
     values |= study.recipe.parameters | study.unknowns
     for name in {**values, **written}:
         entry = written.get(name, {})

@@ -33,7 +33,7 @@ Cuts = Mapping[
 def bytes_a_cell(layer: Layer) -> float:
     """The most that a layer takes, before base64."""
     is_coded = layer.array.dtype == object or has_categories(layer.array, layer.view)
-    return (1 if is_coded else 4) + 4 * len(layer.counts) + (layer.is_likely is not None) / 8
+    return (1 if is_coded else 4) + 4 * bool(layer.coverage) + (layer.is_likely is not None) / 8
 
 
 def encoded(layers: list[Layer], cuts: Cuts, dims: list[str]) -> list[dict[str, Any]]:
@@ -54,7 +54,9 @@ def encoded(layers: list[Layer], cuts: Cuts, dims: list[str]) -> list[dict[str, 
 def _arrays(layer: Layer) -> dict[str, xr.DataArray]:
     found = {"values": layer.array, "status": layer.view.status_of(layer.array)}
     found |= {} if layer.is_likely is None else {"likely": layer.is_likely}
-    return found | dict(zip(("covered", "runs"), layer.counts, strict=False))
+    if layer.coverage:
+        found |= {"covered": layer.coverage.covered, "finished": layer.coverage.finished}
+    return found
 
 
 def _thinned(view: CubeView, cuts: Cuts) -> CubeView:
@@ -75,9 +77,11 @@ def _encoded(
     }
     if "likely" in arrays and arrays["likely"].any():
         found["likely"] = _as_text(np.packbits(arrays["likely"].values.ravel(), bitorder="little"))
-    if layer.counts and (arrays["covered"] < arrays["runs"]).any():
-        found |= {name: _as_text(arrays[name].values.astype("<u4")) for name in ("covered", "runs")}
-        found |= {"title": f"{layer.title} that have one", "note": layer.note + _PARTIAL}
+    if layer.coverage and (arrays["covered"] < layer.coverage.runs).any():
+        found |= {"covered": _as_text(arrays["covered"].values.astype("<u4"))}
+        found |= {"runs": layer.coverage.runs}
+        if (arrays["covered"] < arrays["finished"]).any():
+            found |= {"title": f"{layer.title} that have one", "note": layer.note + _PARTIAL}
     if array.dtype == object:
         return found | _with_key(of_words(array.values, status))
     if has_categories(array, view):
@@ -119,10 +123,9 @@ def _scale(array: xr.DataArray, view: CubeView, log: bool | None) -> dict[str, A
         "shades": [to_hex(colour) for colour in scale.cmap((np.arange(_SHADES) + 0.5) / _SHADES)],
         "ticks": [*zip(ticks, labels_of(np.array(ticks, float)), strict=True)],
         "ends": ends,
-        "isPassed": [bool((values < edges[0] - 1e-9 * abs(edges[0])).any()),
-                     bool((values > edges[-1] + 1e-9 * abs(edges[-1])).any())],
+        "isPassed": [bool((values < edges[0]).any()), bool((values > edges[-1]).any())],
         "only": float(finite[0]) if is_uniform else None,
-    }  # fmt: skip
+    }
 
 
 def _as_text(values: np.ndarray) -> str:

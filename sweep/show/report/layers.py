@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -17,6 +17,7 @@ from sweep.analysis.selection import format_value, one_per_cell
 from sweep.errors import InputError
 from sweep.results.catalogue import RESULTS
 from sweep.results.conventions import written_units
+from sweep.results.language import read_expression
 from sweep.show.mapped import as_truths, is_read_linearly
 from sweep.show.report.words import MEANINGS
 from sweep.store.view import CubeView
@@ -25,6 +26,14 @@ MOST_LABELS = 12  # species or states that have a map of their own
 _RANKS = {name: result.report_rank for name, result in RESULTS.items() if result.report_rank}
 MAPPED = [*sorted(_RANKS, key=_RANKS.__getitem__), "certainty"]
 _ESSENTIAL, _ESSENTIAL_OWN = MAPPED[:4], 4  # the first few results of each kind
+
+
+class Coverage(NamedTuple):
+    """How many runs are behind each value of a mean."""
+
+    covered: xr.DataArray
+    finished: xr.DataArray  # without failing
+    runs: int
 
 
 @dataclass(frozen=True)
@@ -39,7 +48,7 @@ class Layer:
     log: bool | None = None  # None leaves the scale to the values
     is_likely: xr.DataArray | None = None
     interval: tuple[str, ...] = ()  # the titles of the layers that hold its two ends
-    counts: tuple[xr.DataArray, ...] = ()  # how many runs a mean covers, and how many it might
+    coverage: Coverage | None = None
 
 
 def by_label(view: CubeView, array: xr.DataArray) -> Iterator[tuple[str, xr.DataArray]]:
@@ -88,6 +97,11 @@ def own_results(view: CubeView) -> dict[str, xr.DataArray]:
         with suppress(InputError):  # `keep` or a selection has dropped what it reads
             found[name] = computed(view, name)
     added = {str(name): x for name, x in view.dataset.items() if name in view.own - found.keys()}
+    for name in (
+        added.keys() & view.recipe.settings.results.keys()
+    ):  # only its stored values are left
+        if read_expression(name, view.recipe).is_condition:
+            added[name] = added[name].assign_attrs({IS_CONDITION: 1})
     return found | {name: x for name, x in added.items() if x.dtype.kind in "biuf"}
 
 

@@ -21,6 +21,7 @@ _DATA_BYTES = 5_500_000  # before base64, which adds a third
 _AXIS_BYTES = 1_000_000  # for the values of all the axes
 _LABEL_BYTES, _NUMBER_BYTES = 400, 26  # the most that one of them takes, as JSON
 _MOST_LISTED, _MOST_NAMED = 8, 40  # values, or names of cases, that each have a tick
+_NAME_END = 8  # characters at each end of a case's name that its tick has room for
 _DRAWS_GO_FIRST = 10  # times as readily as an axis, since their summaries cover them all
 
 
@@ -48,8 +49,8 @@ def map_data(
             f"{len(x):,} of the {view.dataset.sizes[d]:,} values of {d}" for d, x in cuts.items()
         ]
         omissions.append(
-            f"To keep the file small, the map has {listed(kept)}. The tables, probabilities and "
-            "means count every cell."
+            f"To keep the file small, the map has {listed(kept)}. Its scales span only those, "
+            "so a narrow peak may be missing. The tables, probabilities and means count every cell."
         )
     held = dict.fromkeys([*map(str, cube.data_vars), *(layer.variable for layer in layers)])
     shown |= {
@@ -105,6 +106,11 @@ def _sides(view: CubeView, ranked: list[str], dims: list[str]) -> list[str]:
     initial = [str(name) for name in cube.coords if start and str(name).startswith(f"{start}[")]
     initial = [name for name in initial if np.isfinite(cube[name]).all()][:MOST_LABELS]
     parameters = [name for name in (*ranked, *view.parameters) if name != start]
+    if "case" in dims:  # on a parameter that repeats, cases would hide each other
+        along = [name for name in parameters if cube[name].dims == ("case",)]
+        if along and "case" in cube.coords and len(np.unique(cube[along[0]])) < cube.sizes["case"]:
+            parameters.insert(parameters.index(along[0]), "case")
+            parameters.sort(key=along.__contains__)
     names = dict.fromkeys([*parameters, *named, *initial, *filter(None, [start])])
     return [name for name in names if cube[name].dims[0] in dims and cube[name].size > 1]
 
@@ -132,8 +138,13 @@ def _parameter(coordinate: xr.DataArray, dims: list[str]) -> dict[str, Any]:
 def _ticks(values: np.ndarray, is_log: bool) -> list[tuple[float, str]]:
     """Round values or, along an axis of a few, the values themselves. Each has its label."""
     if values.dtype.kind in "OTU":
-        return [(int(i), str(values[i])[:16]) for i in thinned(len(values), _MOST_NAMED)]
+        return [(int(i), _shortened(str(values[i]))) for i in thinned(len(values), _MOST_NAMED)]
     if len(values := np.unique(values)) > _MOST_LISTED:
         are_whole = values.dtype.kind in "iu"
         values = np.array(scales.round_ticks(values[0], values[-1], is_log, are_whole))
     return list(zip(values.astype(float).tolist(), labels_of(values), strict=True))
+
+
+def _shortened(name: str) -> str:
+    """Names often differ only at their ends, so it is the middle that is cut."""
+    return name if len(name) <= 2 * _NAME_END else f"{name[:_NAME_END]}…{name[1 - _NAME_END :]}"

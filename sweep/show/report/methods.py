@@ -5,6 +5,7 @@ from typing import Any
 
 from kernels.structure.chance import has_noise
 from kernels.structure.delays import lags_of
+from kernels.system import Periodic
 from sweep.analysis.origin import Extent
 from sweep.analysis.selection import format_value, labels_of
 from sweep.analysis.summary import Summary
@@ -20,6 +21,7 @@ _SAMPLING = {
 }
 _EXPLICIT = "Dormand and Prince's Runge–Kutta method of order 8 (DOP853)"
 _SOLVERS = {"explicit": _EXPLICIT, "rosenbrock": "the Rosenbrock method Rodas5P", "lsoda": "LSODA"}
+_IN_WHOLE_PERIODS = ", rounded up to two or more whole periods of the slowest pulse"
 _SPACINGS = {"linear": ", evenly spaced", "log": ", evenly spaced on a log scale", "": ""}
 
 
@@ -51,7 +53,7 @@ def on_the_design(study: Study) -> Iterator[str]:
     if cases := study.sweep.get("cases", {}).get("values"):
         names = [name for name in cases if name in study.recipe.swept]
         whole = len(cases[names[0]])
-        used = _some(study.count(names[0], whole), whole)
+        used = _some(study, names, whole)
         yield f"We listed {counted(whole, 'case')}, each with its own {listed(names)}{used}."
     if "samples" in study.sweep:
         yield _on_samples(study, study.sweep["samples"])
@@ -59,10 +61,13 @@ def on_the_design(study: Study) -> Iterator[str]:
         yield _on_starts(study, study.sweep["starts"], study.recipe.start)
     if study.recipe.model.has_chance:
         replicates = study.sweep.get("replicates", {})
-        count = study.count(REPLICATE, replicates.get("n", 1))
+        whole = replicates.get(
+            "n", study.extents[REPLICATE]["distinct"] if REPLICATE in study.extents else 1
+        )
+        used = _some(study, [REPLICATE], whole)
         yield (
-            f"We ran {counted(count, 'replicate')} of each set of parameters (seed "
-            f"{replicates.get('seed', 0)}), with the same random numbers for every set."
+            f"We ran {counted(whole, 'replicate')} of each set of parameters (seed "
+            f"{replicates.get('seed', 0)}), with the same random numbers for every set{used}."
         )
 
 
@@ -80,8 +85,12 @@ def _values(extent: Extent) -> str:
     return listed(labels)
 
 
-def _some(count: int, whole: int) -> str:
-    return f", and used {count:,} of them here" * (count != whole)
+def _some(study: Study, names: list[str], whole: int) -> str:
+    """How many were selected, if not all, and their values, since the choice may be biased."""
+    if (count := study.count(names[0], whole)) == whole:
+        return ""
+    values = [f"{name} {study.span(name)}" for name in names if name in study.extents]
+    return f", and used {count:,} of them here, with {listed(values)}"
 
 
 def _ranges(ranges: dict[str, Any]) -> str:
@@ -96,7 +105,7 @@ def _on_samples(study: Study, samples: dict[str, Any]) -> str:
         parts.append(f"{listed(list(draws))} {picked} joint draws from the posterior of a fit")
     if ranges := samples["ranges"]:
         parts.append(f"{_ranges(ranges)} by {_SAMPLING[samples['method']]}")
-    used = _some(study.count(next(iter(study.distributions)), whole), whole)
+    used = _some(study, [*study.distributions], whole)
     return (
         f"We drew {counted(whole, 'sample')} (seed {samples['seed']}) of "
         f"{', and of '.join(parts)}{used}."
@@ -104,7 +113,8 @@ def _on_samples(study: Study, samples: dict[str, Any]) -> str:
 
 
 def _on_starts(study: Study, starts: dict[str, Any], name: str) -> str:
-    whole, used = starts["n"], _some(study.count(name, starts["n"]), starts["n"])
+    whole = starts["n"]
+    used = _some(study, [name, *(x for x in study.extents if x.startswith(f"{name}["))], whole)
     totals = [" + ".join(total) for total in starts.get("totals", ())]
     kept = f" They were scaled to keep the (weighted) total of {listed(totals)}." * bool(totals)
     return (
@@ -141,7 +151,9 @@ def on_the_run(study: Study) -> Iterator[str]:
         further = f", and on to at most {moment(time.longest)} while a fate was undecided"
     yield f"Each run went to {moment(time.end)}{f' ({units})' * bool(units)}{further}."
     span = "the whole" if time.window == 1 else f"the last {100 * time.window:g}%"
-    yield f"Averages and extremes were taken over {span} of each run."
+    is_periodic = any(isinstance(x.schedule, Periodic) for x in study.recipe.system.pulses)
+    rounding = _IN_WHOLE_PERIODS * (is_periodic and time.window < 1)
+    yield f"Averages and extremes were taken over {span} of each run{rounding}."
 
 
 def on_fates(study: Study, is_older: bool = False) -> Iterator[str]:

@@ -62,8 +62,20 @@ def _cautions(view: CubeView, summary: Summary, pool: Pool | None) -> list[str]:
     found += [f"{why}: {listed}."] * bool(reasons)
     if pool and view.has("fate"):
         found += filter(None, [*pool.notes, doubt_about_risks(view, pool)])
+    found += _on_old_thresholds(view)
     results = view.recipe.settings.results
     return found + [f"{x}." for x in notes_on_spans(view.recipe, names_in(results, results))]
+
+
+def _on_old_thresholds(view: CubeView) -> list[str]:
+    """A caution if `classify` has changed a threshold, which times of extinction cannot follow."""
+    first = view.recipe.settings.extinction.threshold
+    changed = [f"{x:g} for {name}" for name, x in first.items() if x != view.thresholds()[name]]
+    caution = (
+        "The fates were judged again at a new threshold. Times of extinction still refer to that "
+        f"of the run, which was {wording.listed(changed)}."
+    )
+    return [caution] * (bool(changed) and any(map(view.has, ("extinction_time", "first_below"))))
 
 
 def _methods(page: Page, view: CubeView, summary: Summary, pool: Pool | None) -> list[str]:
@@ -90,9 +102,12 @@ def _layers(view: CubeView, summary: Summary, pool: Pool | None) -> list[Layer]:
     own, main = own_results(view), wording.main_result(summary)
     if lacks_main_result(view):
         main = next(name for name in stand_ins(view) if len(RESULTS[name].dims) < 2)
+    drawn = pool_along(view, dims_of_kind(view, *DRAWN))
+    means = {name: x for name, x in own.items() if drawn.dims and {*drawn.dims}.isdisjoint(x.dims)}
+    own = {name: x for name, x in own.items() if name not in means}
     if view.has_replicates:
-        means = {name: x for name, x in own.items() if REPLICATE not in x.dims}
-        over = [*pooled_layers(view, REPLICATES, own, main), *own_layers(view, means)]
+        others = {name: x for name, x in own.items() if REPLICATE not in x.dims}
+        over = [*pooled_layers(view, REPLICATES, own, main), *own_layers(view, others)]
         layers = in_group(over, "Over the replicates") or [*cell_layers(view, main)]
     else:
         layers = [*cell_layers(view, main), *own_layers(view, own)]
@@ -100,7 +115,7 @@ def _layers(view: CubeView, summary: Summary, pool: Pool | None) -> list[Layer]:
         layers += in_group(start_layers(view, main), "Over the starts")
     if pool:
         layers += in_group(pooled_layers(view, pool, own, main), f"Over the {pool_in_words(pool)}")
-    return layers
+    return layers + in_group(own_layers(view, means), f"Over the {pool_in_words(drawn)}")
 
 
 def _summed_up(view: CubeView, layers: list[Layer]) -> list[str]:

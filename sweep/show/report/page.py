@@ -100,4 +100,4 @@ def picture(title: str, figure: Figure, caption: str, said: Sequence[str] = ()) 
     width = round(figure.get_figwidth() * _PIXELS_AN_INCH)
     image = f'<img src="{source}" width="{width}" alt="{escape(caption)}">'
     below = remark(" ".join([caption, *notes]))
-    return f'<h2>{text(title)}</h2><div class="wide" tabindex="-1">{image}</div>{below}'
+    return f"<h2>{text(title)}</h2>{image}{below}"

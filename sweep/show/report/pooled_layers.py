@@ -1,5 +1,6 @@
 """The layers that sum up a cube's replicates, samples or starts."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -19,6 +20,7 @@ from sweep.errors import InputError
 from sweep.show.categories import WHERE_MISSING
 from sweep.show.report.layers import (
     MAPPED,
+    Coverage,
     Layer,
     as_defined,
     by_label,
@@ -85,15 +87,16 @@ def _of_the_user(
 
 
 def _means(view: CubeView, pool: Pool, name: str) -> Iterator[Layer]:
-    """A mean leaves out the runs without a finite value, so each says how many it covers."""
+    """A mean leaves out runs that are pending or have no value, so it says how many it covers."""
     points, is_ok = pooled(view, pool, [name]), view.variable("status") == Status.OK
+    runs = math.prod(view.dataset.sizes[dim] for dim in pool.dims)
     shown = "mean_richness" if name == "richness" else name
     for (label, mean), (_, each) in zip(maps_of(points, shown), maps_of(view, name), strict=True):
-        counts = (how_many(x, pool) for x in (is_ok & np.isfinite(each), is_ok))
+        counts = Coverage(how_many(is_ok & np.isfinite(each), pool), how_many(is_ok, pool), runs)
         title = f"{name}{f' of {label}' * bool(label)}, mean over the {pool_in_words(pool)}"
         yield Layer(
             title, shown, mean, points, meaning_of(shown, mean), is_essential=name in _OF_SAMPLES,
-            counts=tuple(counts) * (name != "richness"),
+            coverage=counts,
         )  # fmt: skip
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.analysis.origin import SWEPT, THRESHOLDS, Extent, extents
+from sweep.analysis.selection import labels_of
 from sweep.errors import InputError
 from sweep.plan.distributions import Distribution
 from sweep.plan.goal import Choices, ends_of
@@ -31,6 +32,11 @@ class Study:
         """How many values of a parameter are here, of the `whole` number that the sweep had."""
         return min(self.extents[name]["count"], whole) if name in self.extents else whole
 
+    def span(self, name: str) -> str:
+        """The range of a parameter's values here, or its one value."""
+        least, *_, greatest = labels_of(self.extents[name]["values"] * 2, 6)
+        return f"at {least}" if least == greatest else f"from {least} to {greatest}"
+
     @property
     def distributions(self) -> dict[str, str]:
         """What each sampled parameter was drawn from, in words."""
@@ -44,7 +50,7 @@ class Study:
 def study_of_cube(view: CubeView) -> Study:
     dataset = view.dataset
     return Study(
-        view.model_name, dict(view.sweep), view.recipe, extents(dataset, view.recipe.swept),
+        view.model_name, dict(view.sweep), view.recipe, extents(dataset, view.recipe),
         view.thresholds(), json.loads(dataset.attrs["software"]),
     )  # fmt: skip
 
@@ -60,7 +66,7 @@ def study_of_answer(answer: xr.Dataset) -> Study:
     thresholds = json.loads(attrs.get(THRESHOLDS, "null")) or recipe.settings.extinction.threshold
     return Study(
         recipe.model.cast if name == "model" else name, sweep, recipe,
-        json.loads(attrs.get(SWEPT, "{}")) | extents(answer, recipe.swept),
+        json.loads(attrs.get(SWEPT, "{}")) | extents(answer, recipe),
         thresholds, json.loads(attrs.get("software", "{}")), unknowns,
     )  # fmt: skip
 

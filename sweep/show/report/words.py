@@ -47,7 +47,7 @@ _TERMS = {
         "intermittent",
         "The species dips below its threshold, but keeps coming back.",
     ),
-    "Extinct": ("extinct", "The species ends below its threshold."),
+    "Extinct": ("extinct", "The species is below its threshold for good, or will be."),
     "Undecided": ("undecided", "The run does not show the fate. A longer one usually does."),
     "Shown, likely": (
         "likely|certainty",
@@ -60,6 +60,7 @@ _TERMS = {
         "Absent: it is at zero. Recurrence: it keeps coming back. Invasion: it grows when rare. "
         "Unbounded: nothing stops its growth. Run, or end: the fate is that at the end of the run.",
     ),
+    "Invasion rate": ("invasion_rate", MEANINGS["invasion_rate"]),
     "Failed": ("failed", "The run could not be followed to its end. This is not an extinction."),
     "Pending": ("pending", "The cell has not been run yet."),
     "Risk": ("risk", "The probability that a species is lost. It is given with a 95% interval."),
@@ -68,6 +69,8 @@ _TERMS = {
         "An equilibrium is a steady level, and a cycle repeats. An aperiodic course never repeats: "
         "it is chaotic if close courses move apart, and quasi-periodic if they do not.",
     ),
+    "Cycle length": ("cycle_length|length of the cycle", MEANINGS["cycle_length"]),
+    "Lyapunov exponent": ("lyapunov", MEANINGS["lyapunov"]),
     "Attractor, basin": (
         "attractor",
         "Where the populations end up, and the starts that lead to it.",
@@ -101,12 +104,19 @@ _TERMS = {
     "Objective": ("objective", "What a policy should make least or greatest."),
     "Feasible": ("feasible", "The policy meets every constraint."),
     "Margin": ("margin", "The room to spare in a constraint. Below zero, it is not met."),
+    "on_bound": ("on_bound", "The ends of its ranges at which a policy lies, if any."),
+    "caution": ("on_bound", "Any doubts about a policy. The warnings at the top explain them."),
+    "unknown, failure": (
+        "on_bound",
+        "The share of the policies tried that had no value, and why one failed, or else ok.",
+    ),
     "Fresh draws": ("fresh", "Samples, starts or replicates that the search never saw."),
     "Likelihood": ("likelihood", "How probable the counts would be, given the parameters."),
     "Prior, posterior": (
         "posterior",
         "What was taken to be plausible for a parameter before the counts, and what is after them.",
     ),
+    "R-hat": ("R-hat", "How far the sampler's chains disagree. It should be near 1."),
     "Residual": (
         "residual",
         "How far a count lies from the fitted course, in standard deviations.",

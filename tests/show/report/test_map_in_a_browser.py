@@ -321,3 +321,25 @@ def test_every_layer_of_every_kind_of_cube_can_be_drawn_on_any_sides(opened, mix
                 report.choose(y=side)
                 assert not re.search("NaN|undefined", report.page.inner_html("#results"))
         assert report.cell() and not re.search("NaN|undefined", report.page.inner_html("#results"))
+
+
+def test_cases_do_not_hide_each_other(opened):
+    cases = {"name": ["marsh", "meadow", "wood"], "r": [1, 1, -1], "s": [1, 1, 1], "q": [1, 1e9, 1]}
+    report = opened(
+        run(
+            GROWTH | {"parameters": GROWTH["parameters"] | {"u": 1}},
+            cases={"values": cases},
+            grid={"u": [1, 2]},
+        )
+    )
+    assert "case" in (report.chosen("x"), report.chosen("y")) and "hide" not in report.text(
+        "#legend"
+    )
+    report.choose(x="r", y="u")
+    assert "Some points hide others" in report.text("#legend")
+
+
+def test_a_mean_of_unfinished_replicates_says_how_many_it_covers(opened):
+    cube = run(FROST, grid={"g": [1, 2]}, replicates={"n": 10})
+    report = opened(cube.where((cube.g == 2) | (cube.replicate < 3)))
+    assert report.cell()["final of x, mean over the replicates"].endswith("(3 of 10 runs)")

@@ -75,7 +75,7 @@ def test_the_methods_are_those_of_the_cube():
         "(DOP853), at a relative tolerance of 1e-08",
         "went to t = 300, and on to at most t = 9000 while a fate was undecided",
         "We set K = 80 and x0 = K / 2.",
-        "the last 50% of each run",
+        "the last 50% of each run, rounded up to two or more whole periods",
         "below a threshold of 0.01",
         "share of the samples in which a species was lost",
         "Of the 42 runs",
@@ -134,3 +134,17 @@ def test_a_large_cube_with_starts_shows_the_basins_of_a_cell_where_they_matter()
     assert 1 < float(re.search(r"Where each start ends up, at A = ([\d.]*\d)", page)[1]) < 2
     assert "run `sweep attractors`" in page
     assert data["layers"][data["firstLayer"]]["title"] == "outcome, over the starts"
+
+
+def test_a_report_says_what_a_selection_a_new_threshold_and_a_table_mean():
+    table = {"time": [0, 5], "value": [1, 2], "interpolate": "step", "repeat": 10}
+    written = model(40, {"r": 1}, tables={"food": table}, x=(1, "x * (r * food(t) - x)"))
+    starts = {"n": 4, "ranges": {"x": {"linear": [2, 3]}}}
+    cube = run(written, samples={"n": 8, "ranges": {"r": {"linear": [0, 1]}}}, starts=starts)
+    part = sweep.classify(cube, 0.5).isel(start=3, sample=np.flatnonzero(cube.r > 0.5))
+    said = methods_of(part)
+    assert f"used 4 of them here, with r from {part.r.min().item():.6g} to" in said
+    assert f"start[x] at {part['start[x]'].item():.6g}" in said
+    page = Path("report.html").read_text("utf-8")
+    assert "still refer to that of the run, which was 1e-06 for x" in page
+    assert "in steps, repeated every 10: 1 at 0, 2 at 5" in page

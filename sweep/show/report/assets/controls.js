@@ -120,7 +120,12 @@ function start() {
   };
   // On the way back to a page, a browser may put old values into its controls.
   addEventListener("pageshow", () => setTimeout(updateControls));
-  addEventListener("hashchange", () => location.hash.includes("=") && (readAddress(), draw()));
+  addEventListener("hashchange", () => {
+    // A link within the page has replaced the view in the address.
+    if (!location.hash.includes("=")) return writeAddress();
+    readAddress();
+    draw();
+  });
   addEventListener("resize", () => document.getElementById("frame").clientWidth !== layout.width && draw());
 }
 

@@ -15,11 +15,24 @@ function drawKey(layout) {
   if (!scale) for (const value of infinite) addSwatch(infiniteColour(value), asText(value));
   if (layout.isLine && layer.ends.length) addSwatch(BAND, "95% interval");
   layer.words.forEach((word, i) => addSwatch(layer.colours[i], layout.isLine ? `${word} (above the frame)` : word));
+  if (!layout.isGrid && !layout.isLine && hasHiddenPoints(layout)) add(legend, "span", "Some points hide others of another colour. Try other sides.");
   if (layer.likely && layout.isLine) add(legend, "span", "○ only likely");
   else if (layer.likely) {
     const swatch = addSwatch("#eeeeee", "only likely");
     for (const x of dotsBetween(0, 24)) for (const y of dotsBetween(0, 14)) drawDot(swatch, x, y, "#eeeeee");
   }
+}
+
+// Whether two cells that differ in colour have the very same place.
+function hasHiddenPoints(layout) {
+  const colours = new Map();
+  let isSo = false;
+  eachCell(layout, (cell, i, j) => {
+    const [place, colour] = [`${layout.across.centres[i]},${layout.up.centres[j]}`, colourOf(shownLayer(), cell)];
+    isSo ||= colours.has(place) && colours.get(place) !== colour;
+    colours.set(place, colour);
+  });
+  return isSo;
 }
 
 function addSwatch(colour, word) {

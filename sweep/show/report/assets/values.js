@@ -17,7 +17,6 @@ function unpack(layer) {
   } else layer.kinds = new Int8Array(bytesOf(layer.data).buffer);
   layer.likely &&= bytesOf(layer.likely);
   layer.covered &&= integersOf(layer.covered);
-  layer.runs &&= integersOf(layer.runs);
   layer.ends = layer.interval.map((title) => data.layers.find((other) => other.title === title));
   layer.strides = sizes.map(() => 0);
   layer.dims.reduceRight((stride, dim) => (layer.strides[dim] = stride) * sizes[dim], 1);
@@ -52,7 +51,7 @@ function digitsOf(layer) {
 function describeValue(layer, cell) {
   const kind = layer.kinds[cell];
   const text = kind < 0 ? asText(layer.values[cell], digitsOf(layer)) : layer.words[kind];
-  const cover = layer.covered && kind < 0 ? ` (${layer.covered[cell]} of ${layer.runs[cell]} runs)` : "";
+  const cover = layer.covered && kind < 0 ? ` (${layer.covered[cell]} of ${layer.runs} runs)` : "";
   return text + cover + (isLikely(layer, cell) ? " (only likely)" : "");
 }
 
