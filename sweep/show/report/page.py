@@ -83,7 +83,7 @@ def remark(words: str) -> str:
 def table(title: str, rows: Iterable[Sequence[Any]], style: str = "") -> str:
     """A section with a table, or nothing if it has no rows. `style` names classes of the CSS."""
     body = table_rows(rows)
-    wrapped = f'<div class="wide" tabindex="-1"><table class="{style}">{body}</table></div>'
+    wrapped = f'<div class="wide"><table class="{style}">{body}</table></div>'
     return f"<h2>{text(title)}</h2>{wrapped}" * bool(body)
 
 
@@ -100,4 +100,4 @@ def picture(title: str, figure: Figure, caption: str, said: Sequence[str] = ()) 
     width = round(figure.get_figwidth() * _PIXELS_AN_INCH)
     image = f'<img src="{source}" width="{width}" alt="{escape(caption)}">'
     below = remark(" ".join([caption, *notes]))
-    return f"<h2>{text(title)}</h2>{image}{below}"
+    return f'<h2>{text(title)}</h2><div class="wide picture">{image}</div>{below}'

@@ -60,7 +60,9 @@ def test_bifurcations(opened):
     assert ["1.1", "1.818182", "flip", "1", "yes"] in report.rows()
     assert has_pictures(report, 2) and "Flip" in report.texts("dt")
     assert "along r, from 1.5 to 2.2, by pseudo-arclength" in report.text("#methods")
-    assert has_pictures(opened(found.sel(s=1)), 1)
+    on_a_phone = opened(found.sel(s=1), width=390)
+    assert has_pictures(on_a_phone, 1) and on_a_phone.box("img")["width"] > 500
+    assert on_a_phone.page.evaluate("document.documentElement.scrollWidth") == 390
 
 
 def test_a_sensitivity_of_a_selection(opened):
