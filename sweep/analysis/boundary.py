@@ -109,8 +109,8 @@ def _warn_of_unknown(view: CubeView, species: str, search: RiskSearch, pool: Poo
         view = view.isel({"species": [view.species.index(species)]})
     doubt = doubt_about_risks(view, pool)
     if search.unknown and not doubt:
-        what = "replicates failed" if pool.is_of_replicates else "cells were undecided or failed"
-        doubt = f"{search.unknown:,} {what} between the cube's points."
+        what = "replicates failed" if pool.is_of_replicates else "runs ended undecided or failed"
+        doubt = f"{search.unknown:,} of the {what} between the cube's points."
     if doubt:
         warnings.warn(
             f"{doubt} A crossing that they could move has a wider bracket and no value, and one "

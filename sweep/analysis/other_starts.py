@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +23,7 @@ from sweep.plan.starts import start_name
 from sweep.results.catalogue import kept_verdicts
 from sweep.results.declaration import Arrays
 
+CHECKED_CELLS = 36  # so that a tenth of a map is missed only once in forty checks
 _ROUNDS = (4, 12)  # starts in the early ones, so that a check that is cut short has seen every cell
 
 
@@ -53,13 +54,14 @@ def can_depend_on_start(recipe: Recipe) -> bool:
 
 def try_other_starts(
     recipe: Recipe, thresholds: Sequence[float], points: Arrays, probed: Arrays,
-    evaluate: Callable[[Request, Arrays], Arrays], count: int = USUAL_STARTS,
+    fitted: Collection[str], evaluate: Callable[[Request, Arrays], Arrays],
+    count: int = USUAL_STARTS,
 ) -> Iterator[Dependence]:  # fmt: skip
     """Yield what is known after each round of runs, of which the quickest come first.
 
     Unless the recipe has [starts], the ranges are the default ones for the cells in `probed`.
     """
-    if not (varied := recipe if recipe.start else _with_default_starts(recipe, probed)):
+    if not (varied := recipe if recipe.start else _with_default_starts(recipe, probed, fitted)):
         return
     cells, names = len(next(iter(points.values()), [0])), np.array([*recipe.model.species])
     lasts, dies = np.zeros((2, cells, count, len(names)), bool)
@@ -111,9 +113,9 @@ def _initial_parameters(recipe: Recipe, varied: Recipe) -> dict[str, Expr]:
     return {} if lags_of(system) else setters
 
 
-def _with_default_starts(recipe: Recipe, probed: Arrays) -> Recipe | None:
+def _with_default_starts(recipe: Recipe, probed: Arrays, fitted: Collection[str]) -> Recipe | None:
     """The recipe with [starts] added, or None if no population is free to start elsewhere."""
-    if not (starts := default_starts(recipe, probed))["ranges"]:
+    if not (starts := default_starts(recipe, probed, fitted))["ranges"]:
         return None
     name = start_name(
         recipe.model, [*recipe.parameters.values(), *vars(recipe.settings.time).values()]

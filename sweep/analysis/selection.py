@@ -36,6 +36,11 @@ def require_grid_axis(view: CubeView, along: str, purpose: str) -> None:
     axes = [dim for dim in view.dims if dim in view.recipe.swept and (dim,) not in shared]
     axes = [dim for dim in axes if dim != REPLICATE or not view.has_replicates]
     axes = [dim for dim in axes if dim != view.start_dim]
+    if along in view.recipe.model.states and along not in axes:
+        raise InputError(
+            f"'{along}' is a state, and not a grid axis. To vary its start, give it a parameter as "
+            "its initial value, and put that under [grid]"
+        )
     if not axes:
         raise InputError(f"there is no grid axis '{along}', or any other, {purpose}")
     require_known("grid axis", along, axes)

@@ -3,7 +3,7 @@
 import json
 import warnings
 from functools import partial
-from typing import TypedDict, cast
+from typing import Any, TypedDict, cast
 
 import numpy as np
 import xarray as xr
@@ -19,6 +19,7 @@ from sweep.execute.choice import Resources
 from sweep.plan.axes import USUAL_STARTS
 from sweep.plan.chunks import extent
 from sweep.plan.recipe import Recipe
+from sweep.plan.samples import fitted_names
 from sweep.results.catalogue import RESULTS, inner_coordinates, kept_verdicts
 from sweep.results.keeping import left_out
 from sweep.store.cube import StoredCube, load_cube
@@ -81,20 +82,20 @@ def verify_cube(cube: Cube, size: int, repair: bool, resources: Resources) -> Ve
         if is_of_another_rule(attrs, sample.recipe):
             warnings.warn(_COMPARES_RULES, stacklevel=3)
         found["sample"] = recompute(sample, resources)
-        starts = json.loads(attrs["sweep"]).get("starts", {}).get("n", USUAL_STARTS)
-        found["depends_on_start"] = _share_depending(sample, min(starts, USUAL_STARTS), resources)
+        found["depends_on_start"] = _share_depending(sample, json.loads(attrs["sweep"]), resources)
     return found
 
 
-def _share_depending(sample: Sample, starts: int, resources: Resources) -> float | None:
+def _share_depending(sample: Sample, sweep: dict[str, Any], resources: Resources) -> float | None:
     """The share of the sample's cells in which another start gives another outcome."""
     if not can_depend_on_start(sample.recipe):
         return None
     points = take(sample.points, _pick(len(sample.stored["status"]), _MOST_RESTARTED))
+    starts = min(sweep.get("starts", {}).get("n", USUAL_STARTS), USUAL_STARTS)
     with resources.executor() as executor, resources.progress.counting(executor.cells_done, None):
-        run = partial(evaluate, executor=executor)
+        fitted, run = fitted_names(sweep), partial(evaluate, executor=executor)
         rounds = list(
-            try_other_starts(sample.recipe, sample.thresholds, points, points, run, starts)
+            try_other_starts(sample.recipe, sample.thresholds, points, points, fitted, run, starts)
         )
     return rounds[-1].share if rounds else None
 

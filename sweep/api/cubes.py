@@ -97,11 +97,12 @@ def attractors(
     Returns:
         A dataset with the cube's axes, which `plot` draws and `export` writes. `count` is the
         number of attractors. Along `attractor`, the largest basin first, are its `share` of the
-        starts, its `outcome` and its `regime`. Along `start`, `label` is the number of the start's
-        attractor. It is negative, with a warning, if the start has not settled or is undecided,
-        failed or pending. `unlabelled` is the share of such starts: unless it is 0, there may be
-        more attractors. Along `species`, `survival` is the share of starts from which each lasts.
-        A name that an axis has taken gets a trailing underscore.
+        starts, its `outcome`, its `regime`, and each species' `minimum` and `maximum` on it. Along
+        `start`, `label` is the number of the start's attractor. It is negative, with a warning, if
+        the start has not settled or is undecided, failed or pending. `unlabelled` is the share of
+        such starts: unless it is 0, there may be more attractors. Along `species`, `survival` is
+        the share of starts from which each lasts. A name that an axis has taken gets a trailing
+        underscore.
 
     Example:
         >>> allee = {"x": {"initial": 1, "rate": "x * (x - 2) * (1 - x / 10)"}}

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from sweep.analysis.fit.answer import DOUBTS, fit_model
+from sweep.analysis.fit.answer import fit_model
 from sweep.analysis.fit.problem import read_problem
 from sweep.api.arguments import resources_for, with_warnings
+from sweep.plan.fitted import DOUBTS
 from sweep.plan.plan import Config
 from sweep.store.folders import Location
 from sweep.store.output import check_target, replacing, write_netcdf

@@ -27,6 +27,7 @@ _TWO_LINES = (
     "Past the line invade, {species} declines when rare, or dies out from some start. Past the "
     "line stay, it dies out from every start."
 )
+_NO_LINE = "The line {name} was not found: every decided cell along {along} is on the same side."
 _MEND_THE_FAILURES = (
     "Where it has no best estimate, more replicates will not help: mend the failures, which "
     "`sweep info` or `sweep simulate` names."
@@ -133,8 +134,10 @@ def boundary(
     value, low, high = (found[names[part]] for part in ("value", "low", "high"))
     lines = low.isel({names["crossing"]: 0})
     if "lines" in found.attrs:
-        lines = lines.max(found.attrs["lines"])
         say(_TWO_LINES.format(species=found.attrs["species"]))
+        for name, line in lines.groupby(found.attrs["lines"]):
+            say(_NO_LINE.format(name=name, along=along) * bool(line.isnull().all()))
+        lines = lines.max(found.attrs["lines"])
     what = f"{counted(len(table), 'change')} of {'the condition' if where else 'fate'}"
     if "level" in found.attrs:
         what = f"{counted(len(table), 'crossing')} of a risk of {found.level:g}"
@@ -145,19 +148,20 @@ def boundary(
         say(TABLE_RUNS_OUT)
     are_neighbours = (high - low == 1) & (low % 1 == 0)
     wide = (high - low > 2 * tolerance * abs(value)) & ~are_neighbours
+    are = "is" if wide.sum() == 1 else "are"
+    too_wide = f"{counted(int(wide.sum()), 'bracket')} {are} wider than the tolerance"
     if "level" in found.attrs:
         is_known = bool((value.notnull() == low.notnull()).all())
         say(_on_the_brackets(found, is_known) * bool(len(table)))
     elif where and wide.any():
         say(
-            f"{int(wide.sum()):,} brackets are wider than the tolerance: between low and high the "
-            "condition has no value, or the solver's error matters. A longer run may narrow them."
+            f"{too_wide}: between low and high the condition has no value, or the solver's error "
+            "matters. A longer run may narrow that."
         )
     elif wide.any():
         say(
-            f"{int(wide.sum()):,} brackets are wider than the tolerance: the runs between low "
-            "and high are undecided. A larger longest under [time] may narrow them or, in chaos, "
-            "a larger end."
+            f"{too_wide}: the runs between low and high are undecided. A larger longest under "
+            "[time] may narrow that or, in chaos, a larger end."
         )
 
 

@@ -23,10 +23,11 @@ def fit(
     scheduler: common.Scheduler = None,
 ) -> None:
     """Fit a model's parameters to counts."""
-    from sweep.analysis.fit.answer import DOUBTS, fit_model
+    from sweep.analysis.fit.answer import fit_model
     from sweep.analysis.fit.problem import read_problem
     from sweep.execute.choice import Resources
     from sweep.execute.progress import Progress
+    from sweep.plan.fitted import DOUBTS
     from sweep.show.answer_rows import convergence, estimate_table
     from sweep.show.export import FORMATS, export
     from sweep.store.output import check_target

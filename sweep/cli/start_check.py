@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from sweep.analysis.other_starts import Dependence
     from sweep.store.cube import StoredCube
 
-_CELLS = 36  # so that a tenth of a map is missed only once in forty runs
 _SHARE_OF_THE_RUN, _LEAST_SECONDS = 0.05, 1.0
 _STOPPING_SECONDS = 0.05  # of that time, for the integrator to notice that it is cancelled
 _MOST_RANGES = 8  # that are printed. Without any, [starts] finds the same ones again
@@ -27,17 +26,20 @@ def check_other_starts(cube: "StoredCube", name: str, run_seconds: float) -> Non
     """Try some of a cube's cells from other starts, and say so if the outcome depends on them."""
     import numpy as np
 
-    from sweep.analysis.other_starts import can_depend_on_start, try_other_starts
+    from sweep.analysis.other_starts import CHECKED_CELLS, can_depend_on_start, try_other_starts
     from sweep.plan.plan import probed_points
+    from sweep.plan.samples import fitted_names
 
     plan, found = cube.plan, list["Dependence"]()
     if plan.recipe.start or not can_depend_on_start(plan.recipe):
         return
-    cells = np.random.default_rng(0).choice(plan.cells, min(_CELLS, plan.cells), replace=False)
+    rng, fitted = np.random.default_rng(0), fitted_names(json.loads(cube.attributes["sweep"]))
+    cells = rng.choice(plan.cells, min(CHECKED_CELLS, plan.cells), replace=False)
 
     def check(monitor: "Monitor") -> None:
         for known in try_other_starts(
             plan.recipe, cube.fate_thresholds, plan.values_at(cells), probed_points(plan.axes),
+            fitted,
             lambda request, at: request.evaluate(at, len(next(iter(at.values()))), monitor),
         ):  # fmt: skip
             found.append(known)
@@ -53,13 +55,10 @@ def check_other_starts(cube: "StoredCube", name: str, run_seconds: float) -> Non
 
 
 def _print_warning(known: "Dependence", is_done: bool, name: str) -> None:
-    from sweep.show.wording import some_of
+    from sweep.show.wording import dependence_on_the_start
 
-    where = f"{'at least ' * (not is_done)}{known.depending} of {known.cells} cells that were tried"
-    where = where if known.cells > 1 else "this cell"
     print_paragraphs([
-        f"Warning: the outcome depends on the start. In {where}, "
-        f"a species lasts from one start and dies out from another ({some_of(known.species, 6)}). "
+        f"Warning: the outcome depends on the start. {dependence_on_the_start(known, is_done)} "
         "This cube shows only the model's own start. To map the others, add these lines to the end "
         "of the sweep file, and run it into a new cube:"
     ])  # fmt: skip

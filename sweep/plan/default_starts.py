@@ -1,6 +1,6 @@
 """Which states [starts] varies if it is given no ranges, found without integrating."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -24,8 +24,12 @@ _WIDEST_RATIO = 1e4  # between members of a total, so that scaling leaves none b
 _NUDGE = 1.01  # times a parameter, to see whether a total depends on it
 
 
-def default_starts(recipe: Recipe, points: Inputs) -> dict[str, Any]:
-    """`ranges` and `totals` for [starts], judged from some cells. There may be no range."""
+def default_starts(recipe: Recipe, points: Inputs, fitted: Collection[str]) -> dict[str, Any]:
+    """`ranges` and `totals` for [starts], judged from some cells. There may be no range.
+
+    A state whose initial value is swept is left alone, unless that value is among the `fitted`
+    parameters. Their draws stand for one start, which is not known exactly.
+    """
     count = max(map(len, points.values()), default=1)
     inputs = {name: np.full(count, x, float) for name, x in {**recipe.fixed, **points}.items()}
     system, names = recipe.system, list(recipe.model.states)
@@ -36,7 +40,7 @@ def default_starts(recipe: Recipe, points: Inputs) -> dict[str, Any]:
     free = {i for i in _present(system, inputs, own) if not system.states[i].signed}
     free -= {i for i in free if has_stages and is_drained(system, i)}
     free -= set(counters(plain))
-    only_initial = _only_initial(system, recipe.swept)
+    only_initial = _only_initial(system, recipe.swept).difference(fitted)
     setting = [only_initial.intersection(leaves([x], "parameter")) for x in initial]
     populations = set(leaves(system.species, "state"))
 

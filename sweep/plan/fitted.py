@@ -6,22 +6,25 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from kernels.symbolic.expressions import leaves
 from sweep.errors import InputError
 from sweep.model.model import Model
 from sweep.model.sources import beside
 from sweep.plan.members import SET_BY_THE_CALLER, spelt
+from sweep.plan.samples import doubts_about_the_fit
 from sweep.reading.section import Section
 
 FIT = "fit"  # the attribute `answer` of a fit
+DOUBTS = "doubts"  # another: its warnings, a line for each
 
 
 def take_draws(
     top: Section, model: Model, folder: Path, words: Collection[str], notes: list[str]
 ) -> None:
-    """Write the draws into [samples], so that a cube needs no other file.
+    """Write the draws and the fit's warnings into [samples], so that a cube needs no other file.
 
-    They take the place of the values in [parameters], but not of any that are set. `words` are the
-    names in the sweep's expressions.
+    The draws take the place of the values in [parameters], but not of any that are set. `words`
+    are the names in the sweep's expressions.
     """
     fixed, samples = top.section("parameters").data, top.section("samples")
     varied = [*top.section("grid").data, *samples.section("ranges").data]
@@ -39,16 +42,31 @@ def take_draws(
             notes.append(f"{left_out} does not use it")
     if not draws:
         raise InputError("none of the fit's parameters is left for this sweep to take")
-    notes += _doubts(fit, _values(model.document, fixed), [*fitted, *varied])
-    top.data["samples"] = {k: x for k, x in samples.data.items() if k != "from"} | {"draws": draws}
+    taken = {"draws": draws, "doubts": fit.attrs.get(DOUBTS, "").splitlines()}
+    notes += [doubt.removesuffix(".") for doubt in doubts_about_the_fit(taken)]
+    notes += _on_held_values(fit, _values(model.document, fixed), [*fitted, *varied])
+    if replaced := [name for name in draws if name in fixed]:
+        notes.append(
+            f"The fit's draws replace the values of {', '.join(replaced)} under [parameters]. To "
+            "keep such a value, give it with --set, or as a list of one under [grid]"
+        )
+    notes += _on_the_start(fit, model, draws)
+    top.data["samples"] = {k: x for k, x in samples.data.items() if k != "from"} | taken
     top.data["parameters"] = {k: x for k, x in fixed.items() if k not in draws}
 
 
-def _doubts(fit: Any, values: Mapping[str, Any], not_held: list[str]) -> Iterator[str]:
-    if not bool(fit["converged"]):
-        yield "The fit that the samples come from did not converge, so they may mislead"
-    if vague := [*map(str, fit["parameter"].values[~fit["identified"].values.astype(bool)])]:
-        yield f"The data did not determine {', '.join(vague)}, so the samples rest on the priors"
+def _on_the_start(fit: Any, model: Model, drawn: Collection[str]) -> Iterator[str]:
+    """A sweep from fitted initial values is easily taken for a forecast from the last count."""
+    initial = leaves([state.initial for state in model.states.values()], "parameter")
+    if names := [name for name in drawn if name in initial]:
+        yield (
+            f"Each run starts again at time 0, from the fitted {', '.join(names)}, and does not go "
+            f"on from the last count at time {float(fit['time'].max()):g}. For a forecast from "
+            "there, let what you vary take effect only after that time"
+        )
+
+
+def _on_held_values(fit: Any, values: Mapping[str, Any], not_held: list[str]) -> Iterator[str]:
     then = json.loads(fit.attrs["sweep"])
     not_held = [*not_held, *then["fit"]["set_by_the_data"]]
     for name, held in _values(then["model"], then.get("parameters", {})).items():

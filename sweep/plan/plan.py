@@ -27,6 +27,7 @@ from sweep.plan.members import respell
 from sweep.plan.overrides import fix_axes, override
 from sweep.plan.recipe import Recipe, read_recipe
 from sweep.plan.requirements import OF_THE_SWEEP, breaches
+from sweep.plan.samples import fitted_names
 from sweep.plan.settings import SECTIONS, read_settings
 from sweep.plan.special_requirements import table_coverage
 from sweep.plan.varying import input_names, optimized_names, read_axes, swept_names, without_the_fit
@@ -205,9 +206,10 @@ def _with_default_starts(
     points |= {
         x: np.array([middle_of(over[x])]) for x in over.keys() & swept.keys() - points.keys()
     }
-    if swept.keys() - {*points, recipe.start}:
+    points, fitted = {str(recipe.start): np.zeros(1)} | points, fitted_names(top.data)
+    if swept.keys() - points.keys():
         top.complain("starts", "an evaluator's points are not known yet, so it needs ranges")
-    elif not (found := default_starts(recipe, {str(recipe.start): np.zeros(1)} | points))["ranges"]:
+    elif not (found := default_starts(recipe, points, fitted))["ranges"]:
         top.complain("starts", _NOTHING_TO_VARY)
     top.mistakes.raise_any()
     top.data["starts"] = top.section("starts").data | found

@@ -18,15 +18,25 @@ _USUAL_DRAWS = 1000  # of a fit, which give a probability to within 0.03
 
 def sampled_names(sweep: Mapping[str, Any]) -> list[str]:
     """The parameters along the samples of a sweep that has been read."""
-    samples = sweep.get("samples", {})
-    return [*samples.get("draws", {}), *samples.get("ranges", {})]
+    return [*fitted_names(sweep), *sweep.get("samples", {}).get("ranges", {})]
+
+
+def fitted_names(sweep: Mapping[str, Any]) -> list[str]:
+    """Those of them whose values are the draws of a fit."""
+    return [*sweep.get("samples", {}).get("draws", {})]
+
+
+def doubts_about_the_fit(samples: Mapping[str, Any]) -> list[str]:
+    """The warnings of the fit that the samples come from, which hold for them too."""
+    return [f"From the fit that gave the samples: {doubt}" for doubt in samples.get("doubts", ())]
 
 
 def read_samples(samples: Section) -> Axis:
     """Read [samples], and draw them. `take_draws` has dealt with any `from`."""
     has_draws = "draws" in samples
     keys = ["n", "ranges"]
-    samples.allow("method", "seed", "from", "draws", *keys, required=() if has_draws else keys)
+    of_a_fit = ["from", "draws", *["doubts"] * has_draws]
+    samples.allow("method", "seed", *of_a_fit, *keys, required=() if has_draws else keys)
     method, draws = samples.choice("method", ("sobol", "lhs", "random")), _read_draws(samples)
     held = len(next(iter(draws.values()), ()))
     n = samples.integer("n", min(held, _USUAL_DRAWS) or 1, 1, limits.SAMPLES)
@@ -47,6 +57,8 @@ def read_samples(samples: Section) -> Axis:
     description = {"method": method, "n": n, "seed": seed}
     description |= {"ranges": {name: x.description for name, x in found.items()}}
     description |= {"draws": draws} if draws else {}
+    if doubts := [*map(str, as_list(samples.data.get("doubts", [])))]:
+        description["doubts"] = doubts
     scales = {name: x.scale for name, x in found.items()}
     return Axis("sample", values, AxisKind.SAMPLES, description, scales)
 

@@ -95,10 +95,10 @@ def notes_on_spans(recipe: Recipe, names: Collection[str]) -> list[str]:
     is_swept = not {*leaves(system.in_inputs([system.end]), "parameter")}.isdisjoint(recipe.swept)
     if not (system.has_longest or is_swept) or "end_time" in names:
         return []
-    cause = "under longest, cells run on" if system.has_longest else "end varies"
+    cause = "longest lets some run on" if system.has_longest else "end varies"
     return [
-        f"{name} covers the whole run, and {cause}, so it covers different spans of time in "
-        f"different cells. To compare cells, use {mend}"
+        f"The result {name} covers the whole run, and so different spans of time in different "
+        f"cells, since {cause}. To compare cells, use {mend}"
         for name, mend in _OVER_THE_RUN.items()
         if name in names
     ]

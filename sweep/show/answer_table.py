@@ -30,7 +30,7 @@ def answer_table(answer: xr.Dataset, along: str | None, is_for_spreadsheets: boo
     elif ROWS not in answer.attrs:
         along = next(iter(further), None)
     dims = list(next((x.dims for x in arrays if along in x.dims), cells))
-    answer = _widened(answer, dims) if along is None else answer
+    answer = _widened(answer, dims, further if along is None else ["species"])
     kept = answer.drop_dims([dim for dim in answer.dims if dim not in dims])
     kept = kept if dims else kept.expand_dims("row")
     table = kept.to_dataframe(dims or None).reset_index(drop=not dims)
@@ -49,12 +49,12 @@ def answer_table(answer: xr.Dataset, along: str | None, is_for_spreadsheets: boo
     return pa.Table.from_pandas(table, preserve_index=False)
 
 
-def _widened(answer: xr.Dataset, cells: list[Any]) -> xr.Dataset:
-    """Add a variable for each label of those that have one further dimension."""
+def _widened(answer: xr.Dataset, rows: list[Any], across: list[str]) -> xr.Dataset:
+    """Add a variable for each label of those that have one further dimension, among `across`."""
     wide = {}
     for name, array in answer.items():
-        further = [dim for dim in array.dims if dim not in cells]
-        if len(further) == 1:
+        further = [dim for dim in array.dims if dim not in rows]
+        if len(further) == 1 and further[0] in across and {*rows} <= {*array.dims}:
             for place, label in enumerate(array[further[0]].values):
                 wide[f"{name}_{label}"] = array.isel({further[0]: place}, drop=True)
     return answer.assign(

@@ -16,6 +16,7 @@ from sweep.analysis.selection import format_value, meanings, nearest
 from sweep.errors import InputError, require_known
 from sweep.plan.distributions import Distribution
 from sweep.show.canvas import Canvas
+from sweep.show.categories import outcome_colours
 from sweep.show.choices import Caption, Choices
 from sweep.show.colours import BLACK, GREY, MID_GREY, PALETTE, WHITE
 from sweep.show.framing import choose_frame
@@ -151,12 +152,22 @@ def _basins(
     kinds, found = kinds_of_attractors(cell, view), []
     if label.max() >= kinds.size:
         raise InputError("this selection lacks some attractors. Select none of them")
-    for number, colour in enumerate(PALETTE[: label.max() + 1] if label.max() >= 0 else ()):
+    outcomes = part(cell, "outcome").values.ravel()[: np.clip(label.max() + 1, 0, len(PALETTE))]
+    for number, colour in enumerate(_colours(outcomes.tolist(), view)):
         found.append((label == number, f"{number}: {kinds.flat[number]}", colour))
     found.append((label >= len(PALETTE), "others", MID_GREY))
     for code, word in meanings(part(cell, "label")).items():
         found.append((label == code, word.replace("_", " "), _UNLABELLED.get(word, GREY)))
     return [basin for basin in found if basin[0].any()]
+
+
+def _colours(outcomes: list[int], view: CubeView) -> list[str]:
+    """The first attractor with an outcome has that outcome's colour on a map."""
+    usual = outcome_colours(view)
+    firsts = {outcomes.index(x): usual[x] for x in outcomes if x in usual}
+    free = [colour for colour in PALETTE if colour not in firsts.values()]
+    spare = iter(sorted(free, key=lambda colour: colour in usual.values()))
+    return [firsts.get(number) or next(spare) for number in range(len(outcomes))]
 
 
 def kinds_of_attractors(answer: xr.Dataset, view: CubeView) -> np.ndarray:

@@ -40,7 +40,8 @@ def draw_boundary(frame: Frame, found: list[Panel], boundary: xr.Dataset) -> lis
     for i, line in enumerate(boundary[dim].values.tolist()):
         style, words = _OVER_STARTS[line]
         _draw_lines(frame, found, boundary.isel({dim: i}), across, style)
-        label = plain(words.format(boundary.attrs["species"]), 30)
+        is_found = boundary[part_names(boundary)["low"]].isel({dim: i}).notnull().any()
+        label = plain(words.format(boundary.attrs["species"]) + " (not found)" * (not is_found), 30)
         keys.append(Line2D([], [], color="black", linewidth=1.2, linestyle=style, label=label))
     return keys
 

@@ -63,6 +63,11 @@ def has_categories(array: xr.DataArray, view: CubeView) -> bool:
     return is_categorical(array) or (array.name == "cycle_length" and view.has("regime"))
 
 
+def outcome_colours(view: CubeView) -> dict[int, str]:
+    """The colours of the outcomes that have the same one in every figure."""
+    return dict(enumerate(_FEW_SPECIES.get(len(view.all_species), (WINE,))))
+
+
 def categorize(
     array: xr.DataArray, status: np.ndarray, view: CubeView, whole: CubeView
 ) -> Categories:
@@ -75,7 +80,7 @@ def categorize(
         values = np.where(_has_died_out(view, array), _EXTINCT, values)
     codes = [code for code, _ in _tally(values[is_ok]).most_common()]
     if array.name == "outcome":
-        fixed = dict(enumerate(_FEW_SPECIES.get(len(view.all_species), (WINE,)))) | {OPEN: GREY}
+        fixed = outcome_colours(view) | {OPEN: GREY}
         fixed |= (
             {DEPENDS: CREAM} if len(view.all_species) <= 2 else {}
         )  # else an outcome may have it

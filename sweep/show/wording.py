@@ -7,10 +7,12 @@ from collections.abc import Mapping, Sequence
 
 from kernels.codes import OUTCOME_BITS, Status
 from kernels.fates.rule import JUDGED
+from sweep.analysis.other_starts import Dependence
 from sweep.analysis.outcomes import are_too_many, fitted_name
 from sweep.analysis.risk import UNKNOWN_REPLICATES
 from sweep.analysis.selection import format_value
 from sweep.analysis.summary import Affected, Risk, Summary
+from sweep.plan.samples import doubts_about_the_fit
 from sweep.results.reasons import REUSE
 from sweep.results.remedies import when_and_where
 
@@ -265,6 +267,15 @@ def likely_note(summary: Summary) -> str:
     )
 
 
+def dependence_on_the_start(known: Dependence, is_done: bool) -> str:
+    """A sentence on the cells in which another start gave another outcome."""
+    where = f"{'at least ' * (not is_done)}{known.depending} of {known.cells} cells that were tried"
+    return (
+        f"In {where if known.cells > 1 else 'this cell'}, a species lasts from one start and dies "
+        f"out from another ({some_of(known.species, 6)})."
+    )
+
+
 def cautions(summary: Summary) -> list[str]:
     """A paragraph on each thing that a reader of the summary should not miss."""
     total, found = summary["cells"], []
@@ -276,6 +287,7 @@ def cautions(summary: Summary) -> list[str]:
             "points. Other shares count each start as a cell. `sweep attractors` says where the "
             "starts end up."
         )
+    found += doubts_about_the_fit(summary["settings"].get("samples", {}))
     found += failures(summary)
     if summary.get("risk") and summary["failed"]:
         found.append(f"A replicate that failed is unknown. {UNKNOWN_REPLICATES}")

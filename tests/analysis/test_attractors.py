@@ -9,6 +9,7 @@ import xarray as xr
 from helpers import close, model, run, words
 
 import sweep
+from sweep.show.colours import BLUE, WINE
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -211,3 +212,15 @@ def test_its_names_give_way_to_axes():
 def test_what_has_no_attractors_is_refused_by_name(tables, message):
     with pytest.raises(sweep.InputError, match=message):
         sweep.attractors(sweep.run(tables))
+
+
+def test_an_attractor_has_its_abundances_and_its_outcome_s_colour():
+    """Halved each year, a logistic stock with r = 1 regains (e - 2) / (e - 1) of its capacity."""
+    harvest = {"harvest": {"every": 1, "set": {"x": "where(x > 0.01, x / 2, x / 10)"}}}
+    stock = model(60, {}, harvest, x=(1, "x * (1 - x)"))
+    found = sweep.attractors(run(stock, starts={"n": 8, "ranges": {"x": {"log": [1e-4, 1]}}}))
+    sweep.export(found, "found.csv")
+    rows, peak = pd.read_csv("found.csv").set_index("outcome"), (np.e - 2) / (np.e - 1)
+    close(rows.loc[["none", "x"], ["minimum_x", "maximum_x"]], [[0, 0], [peak / 2, peak]])
+    keys = sweep.plot(found).legends[0].legend_handles[:2]
+    assert {x.get_label()[3]: x.get_markerfacecolor() for x in keys} == {"n": WINE, "x": BLUE}

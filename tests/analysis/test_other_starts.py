@@ -39,7 +39,7 @@ def compile_the_check(config):
     plan = read_plan(config)
     points, probed = plan.values_at(np.arange(1)), probed_points(plan.axes)
     run_them = partial(evaluate, executor=Threads(1))
-    next(try_other_starts(plan.recipe, plan.recipe.thresholds, points, probed, run_them))
+    next(try_other_starts(plan.recipe, plan.recipe.thresholds, points, probed, (), run_them))
 
 
 @pytest.mark.slow
@@ -168,3 +168,30 @@ def test_where_fates_cannot_rest_on_a_rate_the_starts_give_both_lines():
 def test_a_critical_mass_far_below_the_capacity_is_among_the_starts():
     allee = model(200, x=(5e5, "x * (1 - x / 1e9) * (x - 50) / (x + 50)"))
     assert sweep.verify(sweep.run({"model": allee}))["depends_on_start"] == 1
+
+
+@pytest.mark.slow
+def test_a_report_warns_if_the_start_matters_or_if_it_could_not_tell(monkeypatch):
+    def report_of(cube):
+        sweep.report(cube, "report.html")
+        return Path("report.html").read_text("utf-8")
+
+    cube = run(SUBCRITICAL, grid={"r": [-2, -0.5, 1]})
+    assert "The outcome depends on the start. In 1 of 3 cells" in report_of(cube)
+    assert "own start" not in report_of(cube.sel(r=1))
+    monkeypatch.setattr("sweep.show.report.other_starts._MOST_SECONDS", 0)
+    assert "could not be checked" in report_of(cube)
+
+
+@pytest.mark.slow
+def test_a_line_that_is_nowhere_is_said(command):
+    grid = {"r": [-2, -1.5, -0.7, -0.5], "k": [1, 2]}
+    stretched = SUBCRITICAL | {"parameters": {"r": 1, "k": 1}}
+    sweep.run({"model": stretched, "grid": grid, "starts": {}}, "cube")
+    said = command("boundary", "cube", "--species", "x", "--along", "r", "--tolerance", 0.01).stderr
+    assert "The line invade was not found" in said and "line stay was not" not in said
+    figure = sweep.plot("cube", x="k", y="r", boundary="x")
+    keys = [text.get_text() for legend in figure.legends for text in legend.texts]
+    assert ["invade" in key for key in keys if "found" in key] == [True]
+    with pytest.raises(sweep.SweepError, match="'x' is a state"):
+        sweep.boundary("cube", "x", "x")

@@ -39,7 +39,8 @@ class Course:
     regime: Regime
     has_strobes: bool  # without them, a regime other than an equilibrium cannot be told
     is_unbounded: bool
-    extremes: np.ndarray  # the minimum and the maximum of each species
+    abundances: np.ndarray  # the minimum and the maximum of each species, or NaN if unbounded
+    extremes: np.ndarray  # the same, for comparing
     extreme_units: np.ndarray  # the size of each species if it is signed, and otherwise 1
     points: np.ndarray  # by state
     units: np.ndarray  # the same for the states
@@ -142,6 +143,8 @@ class Runner:
             elif found["cycle_length"][i] > 0:  # two rounds, so that each point has a twin
                 points = points[-2 * int(found["cycle_length"][i]) :]
             extremes = np.stack([low[i], high[i]])
+            abundances = np.where(results["evidence"][i] == Evidence.UNBOUNDED, np.nan, extremes)
+            abundances[:, is_a_count] = np.nan
             extremes, extreme_units = self._measured(extremes, is_signed, recipe.thresholds)
             points, units = self._measured(points, self._is_signed, self._floors)
             if not np.ptp(points, axis=0).any():
@@ -149,7 +152,7 @@ class Runner:
             courses.append(Course(
                 multiple, bool(results["status"][i] == Status.OK), int(results["outcome"][i]),
                 results["fate"][i], regime, bool(has_strobes[i]), bool(is_unbounded[i]),
-                extremes, extreme_units, points, units,
+                abundances, extremes, extreme_units, points, units,
             ))  # fmt: skip
         return courses
 

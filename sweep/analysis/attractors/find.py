@@ -12,7 +12,7 @@ from kernels.codes import OPEN
 from sweep.analysis.answers import ANSWER, named, part
 from sweep.analysis.attractors.courses import POINTS
 from sweep.analysis.attractors.scope import why_no_attractors
-from sweep.analysis.attractors.task import NO_LABEL, AttractorJob, Cells, Found
+from sweep.analysis.attractors.task import NO_LABEL, Attractor, AttractorJob, Cells, Found
 from sweep.analysis.blocks import map_blocks
 from sweep.analysis.origin import origin
 from sweep.analysis.over_starts import SURVIVAL_TITLE
@@ -44,12 +44,14 @@ def find_attractors(view: CubeView, resources: Resources) -> xr.Dataset:
     survival = np.zeros((count, len(view.all_species)))
     done: list[int] = []
     dtype = recordable(view.recipe)["outcome"].dtype
-    parts: list[tuple[np.ndarray, int, np.ndarray]] = []
+    parts: list[tuple[np.ndarray, int, np.ndarray, np.ndarray]] = []
+    spare = Attractor(OPEN, Regime.UNKNOWN, np.full((2, len(view.all_species)), np.nan))
 
     def collect(task: Cells, found: Found) -> None:
         label[task.places], survival[task.places] = found.label, found.survival
-        for number, row in enumerate(itertools.zip_longest(*found.attractors, fillvalue=(OPEN, 0))):
-            parts.append((task.places, number, np.array(row, dtype)))
+        for number, row in enumerate(itertools.zip_longest(*found.attractors, fillvalue=spare)):
+            codes = np.array([(x.outcome, x.regime) for x in row], dtype)
+            parts.append((task.places, number, codes, np.array([x.abundances for x in row])))
         done.append(task.cells)
 
     job = AttractorJob(view.recipe.at_thresholds(view.thresholds()).dumps(), starts)
@@ -60,9 +62,10 @@ def find_attractors(view: CubeView, resources: Resources) -> xr.Dataset:
     ):
         executor.map(job, _tasks(view, dims, start, executor.cores), collect)
     pairs = np.full((count, max(int(label.max()) + 1, 1), 2), (OPEN, Regime.UNKNOWN), dtype)
-    for places, number, values in parts:
-        pairs[places, number] = values
-    return _dataset(view, dims, start, label, survival, pairs)
+    abundances = np.full((*pairs.shape, len(view.all_species)), np.nan)
+    for places, number, codes, extremes in parts:
+        pairs[places, number], abundances[places, number] = codes, extremes
+    return _dataset(view, dims, start, label, survival, pairs, abundances)
 
 
 def _start_dim(view: CubeView) -> str:
@@ -115,7 +118,7 @@ def doubts_about_attractors(answer: xr.Dataset) -> Iterator[str]:
 
 def _dataset(
     view: CubeView, dims: list[str], start: str, label: np.ndarray, survival: np.ndarray,
-    pairs: np.ndarray,
+    pairs: np.ndarray, abundances: np.ndarray,
 ) -> xr.Dataset:  # fmt: skip
     cube, width = view.dataset, pairs.shape[1]
     coords: dict[Any, Any] = {
@@ -123,10 +126,8 @@ def _dataset(
         for name, x in cube["status"].coords.items()
         if name not in inner_coordinates(view.recipe)
     }
-    names = named(
-        ["attractor", "count", "unlabelled", "share", "outcome", "regime", "label", "survival"],
-        coords,
-    )
+    of_each = ["share", "outcome", "regime", "minimum", "maximum"]
+    names = named(["attractor", "count", "unlabelled", *of_each, "label", "survival"], coords)
     along = names["attractor"]
     coords |= {"species": np.array(view.all_species, object)}
     share = np.stack([(label == number).mean(axis=1) for number in range(width)], axis=1)
@@ -141,6 +142,8 @@ def _dataset(
         "regime": ([along], pairs[..., 1].astype(np.int8), "regime", flags(Regime)),
         "label": ([start], label, "attractor", why),
         "survival": (["species"], survival, SURVIVAL_TITLE, {}),
+        "minimum": ([along, "species"], abundances[:, :, 0], "least on the attractor", {}),
+        "maximum": ([along, "species"], abundances[:, :, 1], "most on the attractor", {}),
     }
     shape = [cube.sizes[dim] for dim in dims]
     variables = {

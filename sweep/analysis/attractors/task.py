@@ -30,10 +30,16 @@ class Cells(NamedTuple):
         return self.status.size
 
 
+class Attractor(NamedTuple):
+    outcome: int
+    regime: Regime
+    abundances: np.ndarray  # the minimum and the maximum of each species
+
+
 class Found(NamedTuple):
     label: np.ndarray  # by cell and start
     survival: np.ndarray  # by cell and species
-    attractors: list[list[tuple[int, Regime]]]  # for each cell, their outcomes and regimes
+    attractors: list[list[Attractor]]  # for each cell
 
 
 @dataclass(frozen=True)
@@ -85,7 +91,8 @@ class AttractorJob:
                     fate[i, start] = course.fate
             groups = [group for group in cell.groups if group.is_believed]
             groups.sort(key=lambda group: (-len(group.starts), min(group.starts)))
-            attractors.append([(group.course.outcome, group.course.regime) for group in groups])
+            courses = [group.course for group in groups]
+            attractors.append([Attractor(x.outcome, x.regime, x.abundances) for x in courses])
             for number, group in enumerate(groups):
                 label[i, group.starts] = number
                 if group.course.regime == Regime.APERIODIC:
@@ -94,7 +101,7 @@ class AttractorJob:
             points = self._points(task, recipe, [(i, x.starts[0]) for i, _, x in irregular])
             multiples = np.array([group.course.multiple for *_, group in irregular])
             told = runner.irregular_regimes(points, multiples).tolist()
-            for (i, number, group), regime in zip(irregular, told, strict=True):
-                attractors[i][number] = group.course.outcome, Regime(regime)
+            for (i, number, _), regime in zip(irregular, told, strict=True):
+                attractors[i][number] = attractors[i][number]._replace(regime=Regime(regime))
         is_known = (is_alive(fate) | (fate == Fate.EXTINCT)).all(axis=1)
         return Found(label, np.where(is_known, is_alive(fate).mean(axis=1), np.nan), attractors)

@@ -9,6 +9,7 @@ import xarray as xr
 from kernels.codes import Status
 from sweep.analysis.answers import ANSWER
 from sweep.analysis.fit import diagnosis
+from sweep.analysis.fit.course import course_times, courses
 from sweep.analysis.fit.optima import FINE, Optima, climb, distinct, find_optima
 from sweep.analysis.fit.posterior import Chains, Posterior, sample
 from sweep.analysis.fit.prediction import Predictor
@@ -16,15 +17,12 @@ from sweep.analysis.fit.problem import Problem
 from sweep.analysis.selection import format_value
 from sweep.errors import SweepError
 from sweep.execute.choice import Resources
-from sweep.plan.fitted import FIT
+from sweep.plan.fitted import DOUBTS, FIT
 from sweep.results.conventions import conforming
 from sweep.results.remedies import remedy
 from sweep.store import schema
 
-DOUBTS = "doubts"  # an attribute: the warnings, a line for each
 _ENDS = (2.5, 97.5)
-_COURSE_TIMES, _BAND_DRAWS = 501, 400
-_MOST_IN_BANDS = 2**25  # values of trajectories
 
 
 def fit_model(problem: Problem, resources: Resources) -> xr.Dataset:
@@ -94,9 +92,9 @@ def _as_dataset(
     }
     variables["draws"] = ("draw", "parameter"), draws, {"long_name": "draws from the posterior"}
     variables["converged"], variables["log_likelihood"] = chains.has_converged, best.heights[0]
-    variables |= _by_count(predictor, point, scales) | _courses(
-        predictor, point, positions[:, :count]
-    )
+    times = course_times(predictor, point)
+    variables |= _by_count(predictor, point, scales)
+    variables |= courses(predictor, point, positions[:, :count], times, _ENDS)
     units = conforming(
         {"units": plan.recipe.model.time_units} if plan.recipe.model.time_units else {}
     )
@@ -105,7 +103,7 @@ def _as_dataset(
         "draw": np.arange(len(draws)),
         "column": np.array([column.name for column in problem.columns], object),
         "experiment": np.array(_experiment_labels(problem), object),
-        "time": ("time", _course_times(problem), units),
+        "time": ("time", times, units),
     }
     attrs = {k: x for k, x in schema.attributes(plan).items() if k in ("model_name", "software")}
     described = {key: x for key, x in plan.describe().items() if key not in ("grid", "record")}
@@ -144,18 +142,3 @@ def _by_count(predictor: Predictor, point: np.ndarray, scales: np.ndarray) -> di
         "scale_low": ("column", low),
         "scale_high": ("column", high),
     }
-
-
-def _course_times(problem: Problem) -> np.ndarray:
-    return np.linspace(0, problem.counts.times.max(), _COURSE_TIMES)
-
-
-def _courses(predictor: Predictor, point: np.ndarray, draws: np.ndarray) -> dict[str, Any]:
-    """The fitted course, and the band that holds 95% of the draws' courses at each time."""
-    problem, times = predictor.problem, _course_times(predictor.problem)
-    each = problem.experiment_count * len(times) * len(problem.plan.recipe.system.states)
-    some, step = draws[:_BAND_DRAWS], max(_MOST_IN_BANDS // each, 1)
-    courses = [predictor.courses(some[i : i + step], times) for i in range(0, len(some), step)]
-    low, high = np.percentile(np.concatenate(courses), _ENDS, axis=0)
-    values = {"course": predictor.courses(point, times)[0], "course_low": low, "course_high": high}
-    return {name: (("experiment", "column", "time"), x) for name, x in values.items()}

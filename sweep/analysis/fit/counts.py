@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from kernels.symbolic.expressions import TIME, walk
 from sweep.errors import InputError
 from sweep.model.model import Model
 from sweep.model.sources import beside
@@ -31,6 +32,7 @@ from sweep.reading.text import plain_name
 _KEYS = ("file", "values", "time", "dates", "origin", "time_units", "missing", *FILE_KEYS)
 _ALIKE = 0.75  # of their letters: a heading and the parameter that it may stand for
 _A_YEAR_AT_LEAST = 1000  # times that begin this late, and span less, are years of the calendar
+_Timed = tuple[np.ndarray, str]  # times on the model's clock, and `Counts.assumed_origin`
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Counts:
     observed: dict[str, np.ndarray]  # by column, with NaN in the gaps
     settings: dict[str, np.ndarray]  # by the parameter that a column sets
     sheet: Sheet
+    assumed_origin: str  # the date or year of the first count, if it was taken for time 0
 
     def place_of(self, row: int, column: str) -> str:
         line = self.sheet.rows[row][0]
@@ -67,7 +70,8 @@ def read_counts(
     series = Series(
         read_times(uncoded, clock, fullest, data, notes), [], date_parts.unit_in(clock[0])
     )
-    times = _on_the_clock(series, data, model, notes)
+    times, assumed = _on_the_clock(series, data, model, notes)
+    notes += [on_the_origin(assumed, model)] if assumed else []
     values = {name: _values(sheet, name, clock, notes) for name in observed}
     headings = [x for x in sheet.header if x and x not in (*clock, *observed)]
     named = {x: name for x in headings if (name := _parameter(x, model, parameters))}
@@ -76,7 +80,21 @@ def read_counts(
     }
     has_repeats = len({*zip(times, *settings.values(), strict=True)}) < len(times)
     notes += _on_unused(sheet, [x for x in headings if x not in named], parameters, has_repeats)
-    return Counts(times, values, settings, sheet)
+    return Counts(times, values, settings, sheet, assumed)
+
+
+def on_the_origin(assumed: str, model: Model) -> str:
+    """A warning that nothing said when the run begins."""
+    risk = (
+        "Pulses and seasons are timed from it, so a wrong time 0 shifts them against the counts, "
+        "and gives wrong estimates that may still fit well. "
+    )
+    rates = [state.rate for state in model.states.values()]
+    is_timed = model.pulses or model.tables or TIME in walk(rates)
+    return (
+        f"Time 0 is taken to be that of the first count, {assumed}. {risk * bool(is_timed)}If the "
+        "model starts earlier, set origin beside the file"
+    )
 
 
 def _sheet(data: Section, folder: Path, wanted: list[str], notes: list[str]) -> Sheet:
@@ -150,13 +168,13 @@ def _on_unused(
         )
 
 
-def _on_the_clock(series: Series, data: Section, model: Model, notes: list[str]) -> np.ndarray:
+def _on_the_clock(series: Series, data: Section, model: Model, notes: list[str]) -> _Timed:
     if not series.is_dated:
         series = replace(series, times=since_its_epoch(data, series.times))
     elif "time_units" in data:
         raise InputError("time_units is for plain times, and these are dates. Remove it")
     check_offsets(series)
-    times = (_of_dates if series.is_dated else _of_numbers)(series, data, model, notes)
+    times, assumed = (_of_dates if series.is_dated else _of_numbers)(series, data, model, notes)
     if times.min() < 0:
         raise InputError(
             f"the count at {shown(min(series.times))} comes before the run begins. Set origin to "
@@ -164,10 +182,10 @@ def _on_the_clock(series: Series, data: Section, model: Model, notes: list[str])
         )
     if times.max() == 0:
         raise InputError("every count is at time 0, so there is no course to fit")
-    return times
+    return times, assumed
 
 
-def _of_dates(series: Series, data: Section, model: Model, notes: list[str]) -> np.ndarray:
+def _of_dates(series: Series, data: Section, model: Model, notes: list[str]) -> _Timed:
     start: datetime | None = model.start
     if "origin" in data:
         if start:
@@ -175,28 +193,21 @@ def _of_dates(series: Series, data: Section, model: Model, notes: list[str]) -> 
         start = as_sure_date(data.data["origin"])
     first, dated = on_one_calendar(start, {"data": (data, series)}, notes)
     assert first is not None
-    if start is None:
-        notes.append(
-            f"Time 0 is taken to be the first count's date, {shown(first)}. If the model starts "
-            "earlier, set its start"
-        )
-    return from_dates(dated["data"][1].times, first, None, model.time_units)
+    times = from_dates(dated["data"][1].times, first, None, model.time_units)
+    return times, "" if start else shown(first)
 
 
-def _of_numbers(series: Series, data: Section, model: Model, notes: list[str]) -> np.ndarray:
+def _of_numbers(series: Series, data: Section, model: Model, notes: list[str]) -> _Timed:
     times, unit = np.array(series.times, float), unit_name(model.time_units)
-    origin = as_number(data.data.get("origin", 0))
+    origin, assumed = as_number(data.data.get("origin", 0)), ""
     if model.start:
         origin = origin_of(data, series.counts, times.min(), model.start, model.time_units, notes)
     elif "origin" not in data and times.min() > max(_A_YEAR_AT_LEAST, np.ptp(times)):
-        origin = float(times.min())
-        notes.append(
-            f"Time 0 is taken to be {origin:g}, that of the first count. If not, set origin"
-        )
+        origin, assumed = float(times.min()), f"{times.min():g}"
     headed = series.counts.partition(" ")[0]
     if unit and headed and headed != unit and "time_units" not in data:
         notes.append(
             f"The counts' times are headed as {headed}s, but are read as {unit}s, the model's "
             f'time_units. If they are {headed}s, set time_units = "{headed}" beside the file'
         )
-    return np.asarray((times - origin) * in_model_units(data, model.time_units))
+    return np.asarray((times - origin) * in_model_units(data, model.time_units)), assumed

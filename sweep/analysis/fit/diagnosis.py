@@ -48,7 +48,8 @@ def diagnose(
     ]
     if len(vague := names[~is_told & ~is_on_a_ridge]):
         doubts.append(
-            f"The data say little about {', '.join(vague)}: the interval is that of the prior."
+            f"The data say little about {', '.join(vague)}: the interval is that of the prior, and "
+            "the estimate may lie anywhere, even outside it."
         )
     doubts += [
         f"The estimate of {name} is at the {'high' if end > 0 else 'low'} end of its range, so its "

@@ -67,6 +67,7 @@ class Problem:
             "error": {column.name: column.error.name for column in self.columns},
             "free": {name: prior.description for name, prior in self.priors.items()},
             "set_by_the_data": [*self.experiments],
+            "assumed_origin": self.counts.assumed_origin,
             **{key: getattr(self, key) for key in ("before_pulses", "seed", "draws", "effort")},
         }
 

@@ -8,11 +8,13 @@ import xarray as xr
 from sweep.analysis.answers import ANSWER, part
 from sweep.analysis.attractors.find import doubts_about_attractors
 from sweep.analysis.bifurcations import LIMITS, REASONS, describe_losses
-from sweep.analysis.fit.answer import DOUBTS
+from sweep.analysis.fit.counts import on_the_origin
 from sweep.analysis.optimize.answer import doubts_about
 from sweep.analysis.optimize.problem import doubt_about_fresh_draws
 from sweep.analysis.selection import format_value, labels_of, meanings
 from sweep.errors import require_known
+from sweep.plan.fitted import DOUBTS
+from sweep.plan.samples import doubts_about_the_fit
 from sweep.show import answer_rows
 from sweep.show.plot import plot
 from sweep.show.report import answer_methods, methods, of_attractors
@@ -29,7 +31,9 @@ _HEADED = "numbers headed"  # the style of a table whose first row names its col
 
 def page_of_answer(answer: xr.Dataset) -> Page:
     kind = require_known("kind of answer", answer.attrs[ANSWER], _PAGES)
-    return _PAGES[kind](answer, study_of_answer(answer))
+    page = _PAGES[kind](answer, study := study_of_answer(answer))
+    page.cautions += doubts_about_the_fit(study.sweep.get("samples", {}))
+    return page
 
 
 def _of_runs(study: Study) -> list[str]:
@@ -141,6 +145,8 @@ def _sensitivity(answer: xr.Dataset, study: Study) -> Page:
 def _fit(answer: xr.Dataset, study: Study) -> Page:
     extent = f"A fit of {listed([*map(str, answer['parameter'].values)])} to counts."
     page = Page(study, extent, answer.attrs[DOUBTS].splitlines(), unused=("time",))
+    if assumed := study.sweep["fit"].get("assumed_origin"):
+        page.cautions.append(f"{on_the_origin(assumed, study.recipe.model)}.")
     course = "The counts over the best fit, with the band that holds 95% of the draws' courses."
     pairs = (
         "Draws from the posterior. A narrow, slanting cloud means that two are hard to tell apart."

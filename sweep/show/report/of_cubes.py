@@ -22,6 +22,7 @@ from sweep.show.report import methods
 from sweep.show.report.layers import Layer, cell_layers, in_group, own_layers, own_results
 from sweep.show.report.map_data import map_data
 from sweep.show.report.of_attractors import add_attractors
+from sweep.show.report.other_starts import cautions_on_the_start
 from sweep.show.report.page import Page, picture, remark, side_by_side, table
 from sweep.show.report.pooled_layers import pool_in_words, pooled_layers, start_layers
 from sweep.show.report.study import study_of_cube
@@ -62,7 +63,7 @@ def _cautions(view: CubeView, summary: Summary, pool: Pool | None) -> list[str]:
     found += [f"{why}: {listed}."] * bool(reasons)
     if pool and view.has("fate"):
         found += filter(None, [*pool.notes, doubt_about_risks(view, pool)])
-    found += _on_old_thresholds(view)
+    found = [*cautions_on_the_start(view), *found, *_on_old_thresholds(view)]
     results = view.recipe.settings.results
     return found + [f"{x}." for x in notes_on_spans(view.recipe, names_in(results, results))]
 

@@ -14,9 +14,9 @@ def report(cube: Cube, path: Location) -> None:
     It works offline, takes under 10 MB, and says what it leaves out.
 
     Args:
-        cube: a dataset or a path. A cube may be partial, or larger than memory. If it has starts,
-            some of them are run again to find the attractors. This may also be what `attractors`,
-            `bifurcations`, `optimize`, `sensitivity` or `fit` gave.
+        cube: a dataset or a path. A cube may be partial, or larger than memory. Some cells are
+            run again, to find the attractors or to see whether the start matters. This may also be
+            what `attractors`, `bifurcations`, `optimize`, `sensitivity` or `fit` gave.
         path: a name ending in .html.
 
     Example:

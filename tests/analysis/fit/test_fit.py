@@ -245,3 +245,35 @@ def test_a_sweep_takes_a_fit_s_draws_and_then_needs_no_file(command):
     close(pd.read_csv("counts.csv").residual, fit.residual, 1e-12)
     Path("fit.nc").unlink()
     xr.testing.assert_equal(sweep.run("cube"), cube.load())
+
+
+def test_the_course_misses_no_peak():
+    times = np.arange(1, 61) + 0.3
+    fit = sweep.fit(fitting({"time": times, "stock": noisy(harvested(times, **TRUTH))}))
+    between = np.arange(0, 60, 0.01) + 0.005
+    exact = harvested(between, *fit.estimate.values)
+    close(np.interp(between, fit.time, fit.course.squeeze()), exact, 0.005)
+
+
+def test_a_map_from_a_fit_keeps_its_doubts_and_does_not_trust_its_start(command):
+    """A stock is harvested to below its Allee threshold, so no later plan can save it."""
+    rate = "x * (0.2 * (x / 10 - 1) * (1 - x / 100) - where(t > 20, planned, h)) + 0 * idle"
+    stock = model(300, {"x0": 1, "h": 0.5, "planned": 0, "idle": 0}, x=("x0", rate))
+    past = solve_ivp(
+        lambda _, x: x * (0.2 * (x / 10 - 1) * (1 - x / 100) - 0.5), (0, 20), [80], t_eval=TIMES
+    )
+    free = {"x0": {"log": [20, 100]}, "idle": {"linear": [0, 1]}}
+    config = fitting({"time": TIMES + 2000, "stock": noisy(past.y[0])}, free, stock)
+    fit, _ = doubts(config)
+    mapped = config | {"samples": {"from": fit, "n": 8}, "parameters": {"x0": 50}}
+    notes = " ".join(read_plan(mapped).notes)
+    for phrase in "little about idle", "replace the values of x0", "starts again at time 0":
+        assert phrase in notes
+    with pytest.warns(UserWarning):
+        forecast = sweep.run(mapped | {"grid": {"planned": [0, 0.1]}}, "forecast")
+        rerun = sweep.run(mapped | {"parameters": {"h": 0}}, "rerun")
+    assert not forecast.richness.any() and rerun.richness.all()
+    assert sweep.verify(rerun)["depends_on_start"] == 1
+    assert "little about idle" in " ".join(command("info", "rerun").stdout.split())
+    sweep.report(fit, "fit.html")
+    assert "first count, 2001. Pulses and seasons" in Path("fit.html").read_text("utf-8")
