@@ -179,6 +179,7 @@ def test_a_report_warns_if_the_start_matters_or_if_it_could_not_tell(monkeypatch
     cube = run(SUBCRITICAL, grid={"r": [-2, -0.5, 1]})
     assert "The outcome depends on the start. In 1 of 3 cells" in report_of(cube)
     assert "own start" not in report_of(cube.sel(r=1))
+    assert "could not be checked" in report_of(cube.sel(r=1, drop=True))
     monkeypatch.setattr("sweep.show.report.other_starts._MOST_SECONDS", 0)
     assert "could not be checked" in report_of(cube)
 
