@@ -15,7 +15,7 @@ class InputError(SweepError, ValueError):
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest name, or lists the names."""
-    names = list(known)
+    names = list(dict.fromkeys(known))
     folded = {candidate.casefold(): candidate for candidate in reversed(names)}
     close = difflib.get_close_matches(name[:100].casefold(), folded, n=1)
     if close:

@@ -23,6 +23,7 @@ from sweep.analysis.risk import doubt_about_risks, risks
 from sweep.analysis.risk_level import RiskSearch, check_level, fewest_draws, sides
 from sweep.analysis.selection import require_grid_axis
 from sweep.analysis.start_lines import LINES, lines_over_starts
+from sweep.analysis.stay_check import StayCheck
 from sweep.errors import InputError, as_known, require_known
 from sweep.execute.choice import Resources
 from sweep.reading.section import as_number
@@ -66,6 +67,7 @@ def find_boundary(
         [dim for dim in view.dims if dim not in searched],
         bool(view.start_dim and not pool),
     )
+    doubts = list[str]()
     resources.progress.warn_of_compiling()
     with resources.executor() as executor, resources.progress.counting(executor.cells_done, None):
         search = (
@@ -76,7 +78,9 @@ def find_boundary(
         if has_two and isinstance(search, Search):
             corner = view.points_at(dict.fromkeys(view.dims, np.zeros(1, int)), 1)
             is_whole = must_be_whole(view, Brackets(along, corner, corner[along], corner[along]))
-            lines, found = lines_over_starts(view, species, along, dims, search, is_whole)
+            check = StayCheck(view, species, tolerance, executor)
+            lines, found = lines_over_starts(view, species, along, dims, search, check, is_whole)
+            doubts = check.doubts
         else:
             lines, brackets = _find_brackets(view, species, along, dims, search, level, pool)
             others = brackets.others
@@ -95,6 +99,8 @@ def find_boundary(
             _warn_of_open_ends(view, species, along, level, pool)
     else:
         _warn_of_unsure(along, search)
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=3)
         _join_overlapping(lines, found)
 
     attrs: dict[str, Any] = {"species": species, "along": along, "tolerance": tolerance}

@@ -133,6 +133,7 @@ def one_per_cell(view: CubeView, variable: str) -> xr.DataArray:
         if dim not in view.dims:
             if array.sizes[dim] > 1:
                 choices = ", ".join(map(format_value, array[dim].values[:12]))
+                choices += f", ..., {format_value(array[dim].values[-1])}" * (array.sizes[dim] > 12)
                 raise InputError(
                     f"'{variable}' has a value for each {dim}. Select one of: {choices}"
                 )

@@ -1,4 +1,4 @@
-"""One cell's time course, or those of its replicates."""
+"""One cell's time course, or those of its replicates or samples."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -76,6 +76,14 @@ def time_course(
         failure.course = course
         raise failure
     return course
+
+
+def courses_until_end(plan: Plan, thresholds: Sequence[float]) -> xr.Dataset:
+    """The courses along a plan's one axis. They stop at `end`, though a fate may take longer."""
+    recipe = plan.recipe
+    end = recipe.value(recipe.system.end, plan.values_at(np.arange(plan.cells))).min()
+    times = _sample_times(replace(plan, recipe=_ending_at(recipe, float(end))), _EVEN_SAMPLES)
+    return time_course(replace(plan, recipe=_recording(recipe, Record(times))), thresholds)
 
 
 def _recording(recipe: Recipe, record: Record) -> Recipe:

@@ -17,6 +17,7 @@ from sweep.analysis import crossings
 from sweep.analysis.blocks import map_blocks
 from sweep.analysis.brackets import Brackets, changes_of_fate
 from sweep.analysis.narrowing import Search
+from sweep.analysis.stay_check import StayCheck
 from sweep.plan.chunks import Region
 from sweep.results.declaration import Arrays
 from sweep.store.view import CubeView
@@ -44,8 +45,9 @@ class _Contenders:
 
 
 def lines_over_starts(
-    view: CubeView, species: str, along: str, dims: list[str], search: Search, is_whole: bool
-) -> tuple[np.ndarray, Arrays]:
+    view: CubeView, species: str, along: str, dims: list[str], search: Search, check: StayCheck,
+    is_whole: bool,
+) -> tuple[np.ndarray, Arrays]:  # fmt: skip
     """The crossings of both boundaries, and the place of each among `dims` and then LINES."""
     cube, start = view.dataset, str(view.start_dim)
     order = np.argsort(cube[along].values)
@@ -76,7 +78,10 @@ def lines_over_starts(
         boundary, line, dead, alive = changes[:, owners]
         brackets = Brackets(along, points_on(lines[line], which), values[dead], values[alive])
         contenders = _Contenders(brackets, owners, which == _WHEN_RARE, boundary == _INVADE)
-        parts.append(_narrowed(contenders, search, is_whole))
+        parts.append(found := _narrowed(contenders, search, is_whole))
+        stays = contenders[~contenders.must_die]
+        edges = np.where(found["survives_above"], found["low"], found["high"])
+        check.try_past(stays.brackets, stays.changes, edges[stays.changes], is_whole)
         places.append(lines[changes[1]] * len(LINES) + changes[0])
     return np.concatenate(places), join(parts)
 

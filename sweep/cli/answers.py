@@ -25,7 +25,7 @@ Over = Annotated[
 ]
 _TWO_LINES = (
     "Past the line invade, {species} declines when rare, or dies out from some start. Past the "
-    "line stay, it dies out from every start."
+    "line stay, it dies out from every start that was tried."
 )
 _NO_LINE = "The line {name} was not found: every decided cell along {along} is on the same side."
 _MEND_THE_FAILURES = (

@@ -11,6 +11,7 @@ from kernels.errors import MachineCodeError
 from kernels.solve import Inputs, Kernel, KernelSettings, Monitor, Points
 from sweep.errors import SweepError
 from sweep.plan.recipe import Recipe, load_recipe
+from sweep.plan.starts import established
 from sweep.results.catalogue import RESULTS
 from sweep.results.declaration import Arrays
 from sweep.results.evaluation import value_of
@@ -30,6 +31,7 @@ class Request:
     settings: KernelSettings
     thresholds: tuple[float, ...]  # for fates, by species
     checks_inputs: bool = False  # whether the kernel must, since no plan has checked the points
+    is_established: bool = False  # whether the runs go on from states that the points give
 
     @classmethod
     def of(
@@ -72,7 +74,7 @@ class Request:
         """Build the machine code, or find it built."""
         try:
             with _lock:
-                return _kernel(self.recipe, self.settings, self.checks_inputs)
+                return _kernel(self.recipe, self.settings, self.checks_inputs, self.is_established)
         except MachineCodeError as error:
             raise SweepError(str(error)) from error
 
@@ -109,6 +111,9 @@ def _variables(recipe: str, outputs: tuple[str, ...]) -> list[str]:
 
 
 @lru_cache(maxsize=_KERNELS_KEPT)
-def _kernel(text: str, settings: KernelSettings, checks_inputs: bool) -> Kernel:
+def _kernel(
+    text: str, settings: KernelSettings, checks_inputs: bool, is_established: bool
+) -> Kernel:
     recipe = load_recipe(text)
-    return Kernel(recipe.system_with_every_check if checks_inputs else recipe.system, settings)
+    system = recipe.system_with_every_check if checks_inputs else recipe.system
+    return Kernel(established(system) if is_established else system, settings)

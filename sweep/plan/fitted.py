@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from kernels.symbolic.expressions import leaves
 from sweep.errors import InputError
 from sweep.model.model import Model
 from sweep.model.sources import beside
@@ -18,8 +17,16 @@ FIT = "fit"  # the attribute `answer` of a fit
 DOUBTS = "doubts"  # another: its warnings, a line for each
 
 
+def fit_to_sample(top: Section, folder: Path) -> Any:
+    """The dataset that `from` names, or None if there is none."""
+    if isinstance(samples := top.data.get("samples"), Mapping) and "from" in samples:
+        with top.at("samples"):
+            return _opened(samples["from"], folder)
+    return None
+
+
 def take_draws(
-    top: Section, model: Model, folder: Path, words: Collection[str], notes: list[str]
+    top: Section, model: Model, fit: Any, words: Collection[str], notes: list[str]
 ) -> None:
     """Write the draws and the fit's warnings into [samples], so that a cube needs no other file.
 
@@ -29,7 +36,6 @@ def take_draws(
     fixed, samples = top.section("parameters").data, top.section("samples")
     varied = [*top.section("grid").data, *samples.section("ranges").data]
     varied += top.section("optimize").section("over").data
-    fit = _opened(samples.data["from"], folder)
     columns = fit["draws"].transpose("parameter", "draw").values.tolist()
     fitted, draws = [*map(str, fit["parameter"].values)], {}
     for name, column in zip(fitted, columns, strict=True):
@@ -50,20 +56,8 @@ def take_draws(
             f"The fit's draws replace the values of {', '.join(replaced)} under [parameters]. To "
             "keep such a value, give it with --set, or as a list of one under [grid]"
         )
-    notes += _on_the_start(fit, model, draws)
     top.data["samples"] = {k: x for k, x in samples.data.items() if k != "from"} | taken
     top.data["parameters"] = {k: x for k, x in fixed.items() if k not in draws}
-
-
-def _on_the_start(fit: Any, model: Model, drawn: Collection[str]) -> Iterator[str]:
-    """A sweep from fitted initial values is easily taken for a forecast from the last count."""
-    initial = leaves([state.initial for state in model.states.values()], "parameter")
-    if names := [name for name in drawn if name in initial]:
-        yield (
-            f"Each run starts again at time 0, from the fitted {', '.join(names)}, and does not go "
-            f"on from the last count at time {float(fit['time'].max()):g}. For a forecast from "
-            "there, let what you vary take effect only after that time"
-        )
 
 
 def _on_held_values(fit: Any, values: Mapping[str, Any], not_held: list[str]) -> Iterator[str]:

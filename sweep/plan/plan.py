@@ -11,6 +11,7 @@ import numpy as np
 
 from sweep.errors import InputError
 from sweep.model.advice import advice, advice_on_stages
+from sweep.model.calendar_slips import notes_on_calendar
 from sweep.model.check import check_model
 from sweep.model.model import Model
 from sweep.model.sources import FileMistakes, load_document
@@ -22,6 +23,8 @@ from sweep.plan.axes import (
 from sweep.plan.chunks import Region, extent
 from sweep.plan.cluster import Cluster, read_cluster
 from sweep.plan.default_starts import default_starts
+from sweep.plan.fitted import fit_to_sample
+from sweep.plan.fitted_past import notes_on_the_past
 from sweep.plan.goal import middle_of
 from sweep.plan.members import respell
 from sweep.plan.overrides import fix_axes, override
@@ -168,7 +171,8 @@ def plan_from(
         respell(top, model, notes)
         without_the_fit(top, model)
     fix_axes(top, model, overrides or {}, is_optimized)
-    axes = read_axes(top, model, folder, notes, inputs)
+    fit = fit_to_sample(top, folder) if model else None
+    axes = read_axes(top, model, folder, notes, inputs, fit)
     cluster = read_cluster(top.section("cluster")) if "cluster" in top else None
     chunk_cells = (
         top.section("cube").allow("chunk_cells").integer("chunk_cells", None, 1, _LARGEST_CHUNK)
@@ -189,6 +193,12 @@ def plan_from(
     notes += _notes_on_chance(recipe, "replicates" in top, bool(inputs))
     notes += advice_on_stages(model, recipe.system)
     unknown = dict.fromkeys(swept.keys() - {x for axis in axes for x in axis.columns}, math.nan)
+    points = probed_points(axes) | unknown
+    notes += notes_on_calendar(
+        recipe.model, lambda expr: recipe.value(expr, points), recipe.system.end
+    )
+    if fit is not None:
+        notes += notes_on_the_past(fit, model, recipe, points, fitted_names(top.data))
     uncovered = breaches(
         [*table_coverage(recipe.model)], recipe.system, recipe.fixed | unknown, axes
     )

@@ -18,7 +18,7 @@ from numpy.polynomial import chebyshev
 from kernels.structure.delays import lags_of
 from kernels.structure.inflows import is_drained
 from kernels.symbolic.expressions import ONE, ZERO, Expr, leaf, node, number
-from kernels.system import State, System
+from kernels.system import Periodic, Pulse, State, System
 from sweep.errors import InputError, require_known
 from sweep.model.model import Model
 from sweep.plan.axes import START
@@ -136,6 +136,28 @@ def with_starts(system: System, names: list[str], starts: Starts, name: str) -> 
 
     states = (started(x, values[state]) if state in values else x for state, x in own.items())
     return replace(system, states=tuple(states))
+
+
+def given_name(state: int) -> str:
+    """The input that gives a state's start. No model can have a parameter of this name."""
+    return f"start of state {state}"
+
+
+def established(system: System) -> System:
+    """The system that goes on from given states, with its endless pulses already under way."""
+    names = [given_name(i) for i in range(len(system.states))]
+    states = (replace(x, initial=leaf("parameter", names[i])) for i, x in enumerate(system.states))
+    inputs, pulses = tuple(sorted([*system.inputs, *names])), map(_under_way, system.pulses)
+    return replace(system, inputs=inputs, states=tuple(states), pulses=tuple(pulses))
+
+
+def _under_way(pulse: Pulse) -> Pulse:
+    """Its firings keep their times, but reach back to time 0."""
+    schedule = pulse.schedule
+    if not isinstance(schedule, Periodic) or schedule.count is not number(math.inf):
+        return pulse
+    first = schedule.first - schedule.every * node("floor", schedule.first / schedule.every)
+    return replace(pulse, schedule=replace(schedule, first=node("max", first, 0)))
 
 
 def _drawn(share: Expr, offset: float, described: dict[str, Any]) -> Expr:

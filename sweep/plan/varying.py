@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from sweep import limits
 from sweep.errors import InputError
@@ -34,13 +35,14 @@ _NO_GOAL = (
 
 
 def read_axes(
-    top: Section, model: Model | None, folder: Path, notes: list[str], inputs: Sequence[str]
-) -> list[Axis]:
+    top: Section, model: Model | None, folder: Path, notes: list[str], inputs: Sequence[str],
+    fit: Any,
+) -> list[Axis]:  # fmt: skip
     axes, start = read_grid(top.section("grid")), model and name_of_start(top, model)
     if "samples" in top:
         with top.at("samples"):
-            if "from" in top.section("samples") and model:
-                take_draws(top, model, folder, names_in(expressions_in(top), {}), notes)
+            if fit is not None and model:
+                take_draws(top, model, fit, names_in(expressions_in(top), {}), notes)
             if "from" not in top.section("samples"):
                 axes.append(read_samples(top.section("samples")))
     if "cases" in top and model:

@@ -6,6 +6,7 @@ import math
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import date
 from typing import Any, TypeVar
 
 import numpy as np
@@ -51,6 +52,10 @@ class Mistakes:
 
 def as_number(value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     number = parse_number(value) if isinstance(value, str) else value
+    if isinstance(number, date):
+        raise InputError(
+            f"expected a number, not the date {number}. Write the time since the run began"
+        )
     if isinstance(number, bool) or not isinstance(number, int | float | np.integer | np.floating):
         raise InputError(f"expected a number, not {shown(value)}")
     if not -sys.float_info.max <= number <= sys.float_info.max:

@@ -1,4 +1,4 @@
-"""The courses of one cell's replicates, as a fan for each species."""
+"""The courses of one cell's replicates or samples, as a fan for each species."""
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -7,25 +7,69 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from kernels.codes import Fate, Status
-from sweep.plan.axes import REPLICATE
+from sweep.analysis.pools import Over, dims_of_kind, pool_of
+from sweep.analysis.selection import nearest
+from sweep.analysis.simulate import courses_until_end
+from sweep.errors import InputError, require_known
+from sweep.plan.axes import REPLICATE, AxisKind
 from sweep.results.conventions import written_units
 from sweep.show.canvas import Canvas
+from sweep.show.choices import Caption, Choices
 from sweep.show.colours import LINE_COLOURS, MID_GREY
 from sweep.show.labels import LARGEST_SHOWN, plain, with_units
-from sweep.store.view import CubeView
+from sweep.store.replan import plan_of
+from sweep.store.view import CubeView, view_of
 
 _MOST_SPECIES, _MOST_LINES = 6, 60  # that can be told apart, in all
+_MOST_SAMPLES = 200  # more would hardly move the band
 _QUANTILES = (0.05, 0.5, 0.95)
 
 
-def draw_fan(canvas: Canvas, view: CubeView, log: bool | None, notes: list[str]) -> None:
-    """Draw some replicates, the median of them all, and the band that holds nine in ten."""
+def draw_sample_courses(
+    canvas: Canvas, view: CubeView, choices: Choices, over: Over
+) -> Caption | None:
+    """Draw a fan if the samples are all that is left to vary, and nothing else was asked for."""
+    cell = {name: x for name, x in choices.select.items() if name not in ("species", "state")}
+    samples = [dim for dim in dims_of_kind(view, AxisKind.SAMPLES) if dim not in cell]
+    if not samples or view.dataset.sizes[samples[0]] < 2 or choices.bifurcations is not False:
+        return None
+    if over is not None and pool_of(view, over, choices.named).dims != tuple(samples):
+        return None
+    positions, slices = nearest(view.dataset, cell)
+    others = [dim for dim in view.dims if dim not in (*samples, *positions)]
+    if unselected := [dim for dim in others if view.dataset.sizes[dim] > 1]:
+        raise InputError(f"a course is that of one cell. Select a value of {', '.join(unselected)}")
+    if "species" in choices.select:
+        name = require_known("species", choices.select["species"], view.species)
+        view = view.isel({"species": [view.species.index(name)]})
+    notes = [f"Took {phrase}." for phrase in slices if "nearest" in phrase]
+    cells = view_of(view.dataset.isel(positions | dict.fromkeys(others, 0)))
+    _draw_samples(canvas, cells, choices.log, notes)
+    return Caption([phrase.partition(" (nearest")[0] for phrase in slices], notes)
+
+
+def _draw_samples(canvas: Canvas, view: CubeView, log: bool | None, notes: list[str]) -> None:
+    """Run the samples of a view that has no other dimension again, and draw their fan."""
+    [dim] = view.dims
+    if (count := view.dataset.sizes[dim]) > _MOST_SAMPLES:
+        notes.append(f"Following the first {_MOST_SAMPLES} of the {count:,} samples.")
+    plan = plan_of(view.isel({dim: slice(_MOST_SAMPLES)}))[0]
+    courses = courses_until_end(plan, list(view.thresholds().values()))
+    shown = view_of(courses.sel(species=view.species))
+    draw_fan(canvas, shown, log, notes, plan.axes[0].name, "samples")
+
+
+def draw_fan(
+    canvas: Canvas, view: CubeView, log: bool | None, notes: list[str], dim: str = REPLICATE,
+    runs: str = "replicates",
+) -> None:  # fmt: skip
+    """Draw some of the runs, the median of them all, and the band that holds nine in ten."""
     view.require("abundance", "fate")
     is_ok = view.variable("status").values == Status.OK
-    view, failed = view.isel({REPLICATE: is_ok}), int((~is_ok).sum())
+    view, failed = view.isel({dim: is_ok}), int((~is_ok).sum())
     if failed:
         notes.append(
-            f"{failed:,} of the {len(is_ok):,} replicates failed, and are not drawn. The others "
+            f"{failed:,} of the {len(is_ok):,} {runs} failed, and are not drawn. The others "
             "are not a fair sample."
         )
     species, axes = view.species[:_MOST_SPECIES], canvas.single((7.5, 3.6))
@@ -33,9 +77,10 @@ def draw_fan(canvas: Canvas, view: CubeView, log: bool | None, notes: list[str])
         notes.append(f"Showing the first {len(species)} of the {len(view.species)} species.")
     time = np.array(view.labels("time"))
     order = np.argsort(time)
-    abundance = view.along("species", "abundance").transpose("species", REPLICATE, "time")
+    abundance = view.along("species", "abundance").transpose("species", dim, "time")
     time, values = time[order], abundance.values[: len(species), :, order]
-    lost = (view.along("species", "fate") == Fate.EXTINCT).sum(REPLICATE).values
+    fate = view.along("species", "fate")
+    lost, undecided = ((fate == x).sum(dim).values for x in (Fate.EXTINCT, Fate.UNDECIDED))
     is_log = not any(map(view.is_signed, species)) and (values > 0).any() if log is None else log
     if is_log:  # what is lost then leaves by the bottom of the figure
         threshold = min(map(view.thresholds().__getitem__, species))
@@ -43,23 +88,22 @@ def draw_fan(canvas: Canvas, view: CubeView, log: bool | None, notes: list[str])
         axes.set(yscale="log", ylim=(floor, 2 * min(max(values.max(), floor), LARGEST_SHOWN)))
         values = np.clip(values, floor / 2, 4 * LARGEST_SHOWN)
     handles: list[Artist] = []
-    for name, courses, colour, count in zip(species, values, LINE_COLOURS, lost, strict=False):
+    each = zip(species, values, LINE_COLOURS, lost, undecided + failed, strict=False)
+    for name, courses, colour, count, unknown in each:
         lines = [np.column_stack([time, x]) for x in courses[: _MOST_LINES // len(species) // 2]]
         axes.add_collection(LineCollection(lines, colors=colour, linewidths=0.4, alpha=0.4))
         low, median, high = np.quantile(courses, _QUANTILES, axis=0, method="nearest")
         axes.fill_between(time, low, high, color=colour, alpha=0.18, linewidth=0)
-        losses = f"{count} to {count + failed}" if failed else count
+        losses = f"{count} to {count + unknown}" if unknown else count
         label = name if view.is_signed(name) else f"{name} (lost in {losses} of {len(is_ok)})"
         handles += axes.plot(time, median, color=colour, linewidth=1.5, label=plain(label, 30))
     handles += [
         Line2D([], [], color=MID_GREY, linewidth=1.5, label="median"),
-        Patch(color=MID_GREY, alpha=0.25, linewidth=0, label="90% of the replicates"),
-        Line2D([], [], color=MID_GREY, linewidth=0.4, label="single replicates"),
+        Patch(color=MID_GREY, alpha=0.25, linewidth=0, label=f"90% of the {runs}"),
+        Line2D([], [], color=MID_GREY, linewidth=0.4, label=f"single {runs}"),
     ]
     units = written_units(view.dataset.time.attrs)
     axes.set(xlabel=plain(with_units("time", units)), ylabel="abundance")
     axes.margins(x=0)
-    title = f"Only {is_ok.sum():,} replicates are drawn:\nthe other {failed:,} failed." * bool(
-        failed
-    )
+    title = f"Only {is_ok.sum():,} {runs} are drawn:\nthe other {failed:,} failed." * bool(failed)
     canvas.legend(handles=handles, title=title or None, alignment="left")

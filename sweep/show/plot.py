@@ -30,7 +30,7 @@ from sweep.show.canvas import Canvas
 from sweep.show.choices import UNLESS_TOO_MANY, Caption, Choices, Default
 from sweep.show.course import draw_course
 from sweep.show.drawers import draw_answer
-from sweep.show.fans import draw_fan
+from sweep.show.fans import draw_fan, draw_sample_courses
 from sweep.show.framing import Frame
 from sweep.show.labels import STYLE
 from sweep.show.mapped import draw_mapped
@@ -83,8 +83,8 @@ def plot(
             from which a species lasts. Of attractors, it is `count`, `survival` or `unlabelled`. Of
             a sensitivity, it is `indices`, `pairs` or `prcc`.
         kind: "map" (a scatter for samples, a line for one axis), "bifurcation", or for one
-            cell "course", "phase" or, with starts, "basins". A fit has "course", "residuals" and
-            "pairs".
+            cell "course", "phase" or, with starts, "basins". The course of its replicates or
+            samples is a fan. A fit has "course", "residuals" and "pairs".
         x, y: the parameters on the sides; by default, those that matter most. In a phase portrait
             they are species or states, and for basins they are states.
         row, col: grid axes for small multiples.
@@ -139,6 +139,8 @@ def _draw_cube(
     canvas: Canvas, view: CubeView, variable: str, choices: Choices,
     boundary: str | xr.Dataset | None, level: float | None, over: Over,
 ) -> Caption:  # fmt: skip
+    if choices.kind == "course" and (fan := draw_sample_courses(canvas, view, choices, over)):
+        return fan
     over, notes = usual_over(view, choices, boundary, level) if over is None else (over, [])
     pool = None
     if over is not None:

@@ -84,8 +84,10 @@ def settle(
     view: CubeView, variable: str, choices: Choices, over: Over, species: str | None
 ) -> tuple[str, Choices, Pool]:
     """The variable, the sides and the pool of a map. The pool's notes say what was chosen."""
-    if choices.kind != "map" or choices.bifurcations is not False:
-        raise InputError("over is for the kind 'map', and cannot go with bifurcations")
+    if choices.kind != "map":
+        raise InputError("over is for the kind 'map', or for a course over the samples")
+    if choices.bifurcations is not False:
+        raise InputError("over cannot go with bifurcations")
     variable, select, notes = _variable(view, variable, choices.select, species)
     choices, pool = replace(choices, select=select), pool_of(view, over, choices.named)
     (names, wants_rest), notes = read_over(view, over), [*pool.notes, *notes]

@@ -285,6 +285,8 @@ def view_of(cube: Cube) -> CubeView:
     if not isinstance(cube, xr.Dataset):
         raise InputError(f"a cube is a whole dataset or a path, not a {type(cube).__name__}")
     if "sweep" not in cube.attrs or "status" not in cube.data_vars:
+        if command := cube.attrs.get("answer"):
+            raise InputError(f"this dataset is not a cube, but what `sweep {command}` gives")
         raise InputError("this dataset is not a cube: it lacks the sweep attribute or the status")
     sweep, recipe = read_sweep(cube.attrs["sweep"])
     if not cube["status"].size:

@@ -145,6 +145,38 @@ def test_a_boundary_over_starts_has_the_lines_of_invading_and_of_staying(sign):
     close(sweep.boundary(cube.sel(start=0), "x", "s", tolerance=1e-3).value, -sign * 0.0199, 2e-3)
 
 
+def test_starts_that_miss_a_basin_bring_a_warning_about_the_line_stay():
+    starts = {"n": 4, "ranges": {"x": {"linear": [0.1, 0.3]}}}
+    cube = run(SUBCRITICAL, grid={"r": [-1.6, -0.7, -0.1, 0.3]}, starts=starts)
+    with pytest.warns(UserWarning, match=r"1 of the crossings.*r = -0\.\d+, from x = 1\.949\."):
+        assert sweep.boundary(cube, "x", "r").value.sel(line="stay") > -0.52
+
+
+def test_an_established_population_is_tried_with_its_pulses_under_way():
+    # Until the releases begin, every start is drawn to x = 0.2, which is below the upper basin.
+    written = model(
+        60, {"r": 0}, {"release": {"first": 10, "every": 1, "set": {"help": "1"}}},
+        x=(0.2, "x * (r * help + 2 * x * help - x^2 * help) - (1 - help) * x * (x - 0.2)"),
+        help=(0, "0"),
+    )  # fmt: skip
+    starts = {"n": 4, "ranges": {"x": {"linear": [0.1, 3]}}}
+    cube = run(written, grid={"r": [-1.6, -0.7, -0.1, 0.3]}, starts=starts)
+    with pytest.warns(UserWarning, match="once x is established"):
+        assert sweep.boundary(cube, "x", "r").value.sel(line="stay") > -0.52
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("along", ["r", "y0"])
+def test_a_true_line_stay_brings_no_warning(along):
+    written = model(
+        300, {"r": 1, "y0": 0}, x=(0.01, "x * (r - y + 2 * x - x^2)"), y=("y0", "0", True)
+    )
+    grid = {"r": [-1.6, -0.7, 0.3]} if along == "r" else {"y0": [0.7, 1.7, 2.6]}
+    cube = run(written, grid=grid, starts={"n": 6, "ranges": {"x": {"linear": [0.1, 3]}}})
+    found = sweep.boundary(cube, "x", along, tolerance=1e-3).value.sel(line="stay")
+    close(found, [-1 if along == "r" else 2], 2e-3)
+
+
 def test_with_one_attractor_the_two_lines_are_one():
     starts = {"n": 3, "ranges": {"x": {"log": [1, 300]}}}
     cube = run(harvested_logistic(), grid={"T": [0.5, 1], "p": [0.2, 0.5, 0.9]}, starts=starts)

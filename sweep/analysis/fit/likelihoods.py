@@ -114,7 +114,7 @@ class Poisson(Lognormal):
 
 
 class NegativeBinomial(Poisson):
-    name, scale_name = "negative_binomial", "size"
+    name, scale_name = "negative_binomial", "k"
 
     @property
     def scale_range(self) -> tuple[float, float] | None:

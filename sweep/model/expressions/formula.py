@@ -56,6 +56,7 @@ class Formula:
                 "", number(as_number(value) if truth is None else truth), [], [], {}
             )
         self.expr, self.calls = self._parsed.expr, self._parsed.calls
+        scope.dates.update(dict.fromkeys(self._parsed.dates))
         self.subscripts: dict[Reference, tuple[Subscript, ...]] = {}
         self.needs: set[str] = set()  # the model's names that it uses
         self.has_euler = False  # whether its `e` is Euler's number

@@ -15,7 +15,7 @@ from kernels.symbolic.evaluate import evaluate
 from kernels.symbolic.expressions import DRAWS, Expr, leaf, node, number
 from sweep import limits
 from sweep.errors import InputError
-from sweep.model.expressions.tokens import Token, tidy, tokenize
+from sweep.model.expressions.tokens import Token, dates_in, tidy, tokenize
 
 # By how many arguments they take; 0 means two or more.
 FUNCTIONS = {
@@ -86,6 +86,7 @@ class Parsed:
     uses: list[Use]
     sums: list[tuple[Token, tuple[str, ...]]]  # each index, and those of the sums around it
     calls: dict[Expr, str]  # the text of each
+    dates: tuple[str, ...] = ()  # the parts that look like one, though they are read as arithmetic
 
     def error(self, token: Token, message: str) -> InputError:
         return _pointing(self.text, token.start, message)
@@ -95,7 +96,8 @@ def parse(text: str, grammar: Grammar) -> Parsed:
     parser = _Parser(tidy(text), grammar)
     expr = parser.expression(0)
     parser.expect("")
-    return Parsed(parser.text, expr, parser.uses, parser.sums, parser.calls)
+    dates = tuple(dates_in(parser.text, parser.numbers))
+    return Parsed(parser.text, expr, parser.uses, parser.sums, parser.calls, dates)
 
 
 def _pointing(text: str, position: int, message: str) -> InputError:
@@ -110,6 +112,7 @@ class _Parser:
         self.text, self.tokens, self.grammar = text, tokenize(text)[::-1], grammar
         self.depth = 0
         self.uses: list[Use] = []
+        self.numbers: list[Token] = []
         self.sums: list[tuple[Token, tuple[str, ...]]] = []
         self.summed: tuple[str, ...] = ()
         self.calls: dict[Expr, str] = {}
@@ -185,6 +188,7 @@ class _Parser:
             raise self.error(f"expected a number or a name, but found {found}")
         token = self.tokens.pop()
         if token.kind == "number":
+            self.numbers.append(token)
             return self.folded(number(float(token.text)), token)
         reference = Reference(token.text, self.subscripts(token))
         if self.accept("("):

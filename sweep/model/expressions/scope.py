@@ -66,12 +66,14 @@ class Scope:
         self.table_reads: dict[tuple[str, Expr], Expr] = {}
         self.has_mistakes = False  # after one, a name may be zero only for want of its meaning
         self.has_bare_e = False  # whether Euler's number is used, other than as a power's base
+        self.dates: dict[str, None] = {}  # what looks like one in any expression, for a note
         self.operations = self.terms = 0
 
     def copy(self) -> "Scope":
         other = Scope(self.indices)
         other.meanings, other.changing = dict(self.meanings), self.changing
         other.has_past, other.table_reads = self.has_past, dict(self.table_reads)
+        other.dates = self.dates
         return other
 
     @property

@@ -26,6 +26,14 @@ _TOKEN = re.compile(
     r"|(?P<name>[^\W\d]\w*)"
     r"|(?P<symbol>\*\*|\.[*/^]|[<>=!~]=|&&|\|\||\S)"
 )
+_DAY, _MONTH, _YEAR = (
+    "(?:0?[1-9]|[12][0-9]|3[01])",
+    "(?:0?[1-9]|1[0-2])",
+    "(?:1[7-9]|2[0-3])[0-9]{2}",
+)
+_DATE = re.compile(
+    rf"(?<![\w.])(?:{_YEAR}([-/]){_MONTH}\1{_DAY}|{_DAY}([-/]){_DAY}\2{_YEAR})(?![0-9.])"
+)
 WORDS = ("and", "or", "not")
 
 
@@ -53,3 +61,9 @@ def tokenize(text: str) -> list[Token]:
             kind, word = "symbol", _SPELLINGS.get(word, word)
         tokens.append(Token(kind, plain_name(word) if kind == "name" else word, found.start()))
     return [*tokens, Token("end", "", len(text))]
+
+
+def dates_in(text: str, tokens: list[Token]) -> list[str]:
+    """What looks like a date, and begins at one of these tokens."""
+    found = (_DATE.match(text, token.start) for token in tokens)
+    return [date[0] for date in found if date]

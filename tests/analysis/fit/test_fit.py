@@ -266,7 +266,7 @@ def test_a_map_from_a_fit_keeps_its_doubts_and_does_not_trust_its_start(command)
     config = fitting({"time": TIMES + 2000, "stock": noisy(past.y[0])}, free, stock)
     fit, _ = doubts(config)
     mapped = config | {"samples": {"from": fit, "n": 8}, "parameters": {"x0": 50}}
-    notes = " ".join(read_plan(mapped).notes)
+    notes = " ".join(read_plan(mapped | {"grid": {"h": [0, 0.5]}}).notes)
     for phrase in "little about idle", "replace the values of x0", "starts again at time 0":
         assert phrase in notes
     with pytest.warns(UserWarning):
@@ -277,3 +277,42 @@ def test_a_map_from_a_fit_keeps_its_doubts_and_does_not_trust_its_start(command)
     assert "little about idle" in " ".join(command("info", "rerun").stdout.split())
     sweep.report(fit, "fit.html")
     assert "first count, 2001. Pulses and seasons" in Path("fit.html").read_text("utf-8")
+
+
+def test_a_sweep_from_a_fit_says_if_its_past_is_not_the_fit_s():
+    harvest = {"every": 1, "set": {"x": "(1 - p) * x"}}
+    parameters = {"x0": 1, "p": 0.1, "planned": 0, "later": 30}
+
+    def stock(rate="x / 5", **pulses):
+        return model(50, parameters, {"harvest": harvest} | pulses, x=("x0", rate))
+
+    counts = {"time": TIMES, "stock": noisy(5 * (0.9 * np.exp(0.2)) ** TIMES)}
+    fit = sweep.fit(fitting(counts, {"x0": {"log": [1, 100]}}, stock()))
+
+    def said(written, **sections):
+        config = {"model": written, "samples": {"from": fit, "n": 4}, "grid": {"planned": [0, 1]}}
+        return " ".join(read_plan(config | sections).notes)
+
+    def switched(when):
+        return stock(harvest=harvest | {"set": {"x": f"(1 - where({when}, planned, p)) * x"}})
+
+    future = {"first": 21, "every": 2, "set": {"x": "(1 - planned) * x"}}
+    forecasts = [
+        switched("t > 20"),
+        switched("t - later > 0"),
+        switched("not t < later"),
+        stock("x / 5 - (t >= 25) * planned * x"),
+        stock(harvest=harvest | {"count": 20}, future=future),
+        stock(cull={"at": [22, 30], "set": future["set"]}),
+        stock(cull={"every": 3, "when": "t > 20", "set": future["set"]}),
+        stock() | {"states": {"cost": {"initial": 0, "rate": 1}} | stock()["states"]},
+    ]
+    assert [said(written) for written in forecasts] == [""] * len(forecasts)
+    assert said(switched("t > later"), grid={"later": [20, 40]}) == ""
+    assert "varying later changes the past" in said(switched("t > later"), grid={"later": [9, 40]})
+    assert "varying planned changes the past" in said(switched("t > 19"))
+    assert "varying planned changes the past" in said(stock(), parameters={"p": "planned / 2"})
+    assert "was fitted, in x." in said(stock("x / 4"))
+    assert "in the pulse harvest." in said(stock(harvest=harvest | {"count": 10}))
+    assert "in the pulse future." in said(stock(future=future | {"first": 19}))
+    assert "Only start 0" in said(stock(), starts={"ranges": {"x": {"log": [1, 9]}}})
