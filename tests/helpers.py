@@ -1,6 +1,7 @@
 import ctypes
 import os
 import re
+import signal
 import subprocess
 import sys
 import time
@@ -81,6 +82,11 @@ def start(*arguments, **options):
     return subprocess.Popen(
         line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8", **options
     )
+
+
+def heed_ctrl_c():
+    """A shell's background job ignores it, and so do the processes that such a job starts."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def wait_until(condition, seconds=90):

@@ -10,6 +10,9 @@ from kernels.symbolic.evaluate import evaluate_each
 from kernels.symbolic.expressions import ONE, TIME, ZERO, Expr, leaf, leaves, walk
 from kernels.system import System
 
+Total = dict[int, float]  # the weight of each state in a sum
+_CELLS_FOR_TOTALS = 3  # the first, the last and one between, since a total may hold in only some
+_NEGLIGIBLE = 1e-7  # of a weight, well above the rounding of the decomposition that gives it
 _SPARE_TRIALS = 64  # beyond one for each state, so that most branches of the switches are met
 _DECADES = 4  # on each side of 1, over which the trials' sizes are spread
 _ROUNDING = 1e-10  # of the largest singular value: a smaller one is zero
@@ -59,6 +62,32 @@ def _unchanged_sums(rows: np.ndarray) -> np.ndarray:
     weights = vectors[int((singular > _ROUNDING * singular[0]).sum()) :]
     weights = np.where(abs(weights) > _ROUNDING, weights, 0.0) / scales
     return np.asarray(np.linalg.qr(weights.T)[0].T)
+
+
+def separate_totals(
+    system: System, inputs: Mapping[str, np.ndarray]
+) -> tuple[list[Total], set[int]]:
+    """The conserved sums that can be kept by scaling, and the states in any conserved sum.
+
+    One cannot be kept so if it overlaps another, has a negative weight, or differs between cells.
+    """
+    last = max(map(len, inputs.values()), default=1) - 1
+    projectors = []
+    for cell in np.unique(np.linspace(0, last, _CELLS_FOR_TOTALS).astype(int)):
+        [rows] = conserved_totals(system, {name: float(x[cell]) for name, x in inputs.items()})
+        projectors.append(rows.T @ rows)
+    links = abs(np.array(projectors)).max(axis=0) > _NEGLIGIBLE**2
+    bound, totals = np.flatnonzero(links.diagonal()), []
+    neighbours = [np.flatnonzero(row).tolist() for row in links]
+    for group in sorted({tuple(sorted(reach(neighbours, [i]))) for i in bound.tolist()}):
+        members = np.array(group)
+        blocks = [x[np.ix_(members, members)] for x in projectors]
+        first, *others = [block for block in blocks if block.trace() > _NEGLIGIBLE] or blocks
+        is_one_sum = round(first.trace()) == 1 and (first > 0).all()
+        if is_one_sum and all(np.allclose(first, x, rtol=_NEGLIGIBLE, atol=0) for x in others):
+            weights = [float(f"{x:.10g}") for x in first[0] / first[0].min()]
+            totals.append(dict(zip(members.tolist(), weights, strict=True)))
+    return totals, set(bound.tolist())
 
 
 def counters(system: System) -> list[int]:

@@ -62,7 +62,7 @@ class StayCheck:
             self._example = f"at {_listed(past, lasting[0])}, from {_listed(carried, lasting[0])}"
 
     def _carried(self, living: Arrays, past: Arrays) -> Arrays:
-        """By state, where the living cells end. One whose start the axis sets keeps that start."""
+        """By state, where the living cells end. It is NaN if the axis sets the state's start."""
         recipe, carried = self._requests.recipe, {}
         request = Request.of(without_longest(recipe) or recipe, ["final"])
         finals = evaluate(request, living, self._executor)["final"].T
@@ -71,7 +71,7 @@ class StayCheck:
         ):
             before, own = (recipe.value(state.initial, cells) for cells in (living, past))
             least = -np.inf if state.signed else np.minimum(own, _RARE * max(recipe.thresholds))
-            carried[name] = np.where(before == own, np.maximum(final, least), own)
+            carried[name] = np.where(before == own, np.maximum(final, least), np.nan)
         return carried
 
     @property

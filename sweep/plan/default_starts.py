@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from kernels.structure.chance import at_means, without_draws
-from kernels.structure.conserved import conserved_totals, counters
+from kernels.structure.conserved import counters, separate_totals
 from kernels.structure.delays import lags_of, undelayed
-from kernels.structure.guilds import reach
 from kernels.structure.inflows import arbitrary, inflows, is_drained
 from kernels.symbolic.evaluate import evaluate_all, evaluate_leaves
 from kernels.symbolic.expressions import Expr, leaf, leaves
@@ -18,8 +17,6 @@ from sweep.plan.abundance import rare_to_abundant
 from sweep.plan.recipe import Recipe
 
 Inputs = Mapping[str, np.ndarray]  # every parameter of some cells
-_CELLS_FOR_TOTALS = 3  # the first, the last and one between, since a total may hold in only some
-_NEGLIGIBLE = 1e-7  # of a weight, well above the rounding of the decomposition that gives it
 _WIDEST_RATIO = 1e4  # between members of a total, so that scaling leaves none below its threshold
 _NUDGE = 1.01  # times a parameter, to see whether a total depends on it
 
@@ -44,7 +41,7 @@ def default_starts(recipe: Recipe, points: Inputs, fitted: Collection[str]) -> d
     setting = [only_initial.intersection(leaves([x], "parameter")) for x in initial]
     populations = set(leaves(system.species, "state"))
 
-    totals, bound = _totals(plain, inputs)
+    totals, bound = separate_totals(plain, inputs)
     varied, kept = {i for i in (free & populations) - bound if not setting[i]}, []
     for weights in totals:
         # A parameter that sets the total is one of the model's, and not a choice of start.
@@ -107,27 +104,3 @@ def _changes_total(
         for x in (inputs, nudged)
     )
     return not np.allclose(before, after, rtol=1e-12, atol=0)
-
-
-def _totals(system: System, inputs: Inputs) -> tuple[list[dict[int, float]], set[int]]:
-    """The conserved sums that starts can keep by scaling, and the states in any conserved sum.
-
-    One cannot be kept so if it overlaps another, has a negative weight, or differs between cells.
-    """
-    last = max(map(len, inputs.values()), default=1) - 1
-    projectors = []
-    for cell in np.unique(np.linspace(0, last, _CELLS_FOR_TOTALS).astype(int)):
-        [rows] = conserved_totals(system, {name: float(x[cell]) for name, x in inputs.items()})
-        projectors.append(rows.T @ rows)
-    links = abs(np.array(projectors)).max(axis=0) > _NEGLIGIBLE**2
-    bound, totals = np.flatnonzero(links.diagonal()), []
-    neighbours = [np.flatnonzero(row).tolist() for row in links]
-    for group in sorted({tuple(sorted(reach(neighbours, [i]))) for i in bound.tolist()}):
-        members = np.array(group)
-        blocks = [x[np.ix_(members, members)] for x in projectors]
-        first, *others = [block for block in blocks if block.trace() > _NEGLIGIBLE] or blocks
-        is_one_sum = round(first.trace()) == 1 and (first > 0).all()
-        if is_one_sum and all(np.allclose(first, x, rtol=_NEGLIGIBLE, atol=0) for x in others):
-            weights = [float(f"{x:.10g}") for x in first[0] / first[0].min()]
-            totals.append(dict(zip(members.tolist(), weights, strict=True)))
-    return totals, set(bound.tolist())

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from kernels.codes import Evidence, Status
 from kernels.structure.chance import draws_in, has_noise
+from kernels.structure.closed import lasting_totals
 from kernels.structure.delays import lags_of
 from kernels.structure.inflows import is_drained
 from kernels.structure.timing import cycle_periods, has_trend, switching_times
@@ -75,6 +76,10 @@ def _may_have_reused_rates(view: CubeView) -> bool:
     return view.has("invasion_rate") and view.recipe.system.has_longest
 
 
+def _has_rates_in_a_closed_population(view: CubeView) -> bool:
+    return view.has("invasion_rate") and any(len(x) > 1 for x in lasting_totals(view.recipe.system))
+
+
 def _has_regimes_at_a_high_threshold(view: CubeView) -> bool:
     has_regimes = view.has("regime") or view.has("cycle_length")
     return has_regimes and min(view.recipe.thresholds) > DEFAULT_THRESHOLD
@@ -108,6 +113,9 @@ CORRECTIONS = (
                "undefined value"),
     Correction("invasion rates", Release.VERSION_0_2, _may_have_reused_rates,
                "--reuse with a new longest could copy a rate that had not settled"),
+    Correction("closed populations", Release.VERSION_0_2, _has_rates_in_a_closed_population,
+               "an invasion rate was that in a smaller population, which lacked the invader's "
+               "initial numbers"),
     Correction("regimes", Release.VERSION_0_2, _has_regimes_at_a_high_threshold,
                "a swing smaller than the threshold was overlooked, so a cycle could pass for an "
                "equilibrium or for a shorter cycle"),

@@ -1,5 +1,7 @@
 """Growth rates when rare. `test_known_fates.py` has more."""
 
+import warnings
+
 import numpy as np
 import pytest
 from helpers import close, harvested_logistic, model, run
@@ -55,3 +57,46 @@ def test_asking_for_it_changes_nothing_else_and_its_map_has_a_line_at_zero():
     _, contour = sweep.plot(cube, variable="invasion_rate").axes[0].collections
     r, p = contour.get_paths()[0].vertices.T
     close(r, -np.log(1 - p), atol=0.01)
+
+
+def epidemic(waning, pulses=None, recovered=0):
+    return model(
+        400, {"N": 100, "I0": 20, "p": 0.02, "w": 0.1}, pulses,
+        S=(f"N - I0 - {recovered}", f"{waning} * R - S * I / 200"),
+        I=("I0", "S * I / 200 - 0.3 * I"), R=(recovered, f"0.3 * I - {waning} * R"),
+    )  # fmt: skip
+
+
+def test_a_closed_population_keeps_its_size_when_the_disease_is_rare():
+    vaccination = {"v": {"every": 1, "set": {"S": "S * (1 - p)", "R": "R + p * S"}}}
+    immune = 0.02 / (1 - 0.98 * np.exp(-0.1)) * (1 - np.exp(-0.1)) / 0.1  # their mean share
+    grid = {"N": [50, 100], "I0": [1, 20, 50]}
+    cube = run(epidemic("w", vaccination), grid=grid, **RECORD)
+    expected = np.array([[50], [100]]) * (1 - immune) / 200 - 0.3
+    close(cube.invasion_rate.sel(species="I"), np.tile(expected, 3), 1e-5)
+
+    with warnings.catch_warnings(action="error"):
+        cube = run(epidemic("w", vaccination), grid={"N": [50, 100]}, starts={"n": 3})
+        found = sweep.boundary(cube, "I", "N", tolerance=1e-3).isel(crossing=0)
+    close(found.value.sel(line="invade"), 60 / (1 - immune), 1e-3)
+    assert (found.low <= 60 / (1 - immune)).all() and (found.high >= 60 / (1 - immune)).all()
+
+
+def test_where_immunity_lasts_the_susceptible_are_those_of_the_start():
+    cube = run(epidemic(0, recovered=10), **RECORD)
+    close(cube.invasion_rate.sel(species="I"), 70 / 200 - 0.3)
+
+
+def test_many_species_that_compete_for_free_space_each_find_all_of_it():
+    members = [str(i) for i in range(1, 10)]
+    written = {
+        "end": 400,
+        "indices": {"i": {"n": 9}},
+        "parameters": {"c[i]": "where(i == 1, 2, i / 10)"},
+        "states": {
+            "free": {"initial": 0.1, "rate": "sum(i, x[i] * (1 - c[i] * free))"},
+            "x[i]": {"initial": 0.1, "rate": "x[i] * (c[i] * free - 1)"},
+        },
+    }
+    rates = run(written, **RECORD).invasion_rate.sel(species=[f"x[{i}]" for i in members])
+    close(rates, [1, *(np.arange(2, 10) / 20 - 1)], 1e-5)

@@ -14,6 +14,7 @@ from helpers import (
     assert_same_bits,
     chunks_done,
     files_of,
+    heed_ctrl_c,
     not_on_windows,
     require,
     start,
@@ -59,7 +60,7 @@ def test_ctrl_c_stops_even_a_cell_that_would_never_end(long):
         '[model]\nend = 1e9\nstates.x = { initial = 1, rate = "x * sin(t)" }\n'
         "[solver]\nmax_steps = 1e15"
     )
-    with start("run", long, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as run:
+    with start("run", long, preexec_fn=heed_ctrl_c) as run:
         wait_until(Path("long.zarr/status").exists)
         with pytest.raises(subprocess.TimeoutExpired):
             run.wait(0.5)

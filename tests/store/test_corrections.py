@@ -51,6 +51,13 @@ def as_released(cube, version):
             {"model": PLAIN, "record": {"pulses": 4}, "extinction": {"threshold": 0.1}},
             {"fates", "regimes"},
         ),
+        (
+            {
+                "model": model(4, S=(9, "I - S * I"), I=(1, "S * I - I")),
+                "record": {"invasion": True},
+            },
+            {"fates", "closed populations"},
+        ),
         ({"model": model(4, x=(1, "sqrt(x - 2)"))}, {"fates", "failed cells"}),
         (
             {"model": PLAIN, "time": {"longest": 8}, "record": {"invasion": True}},

@@ -15,6 +15,8 @@ from kernels.fates.second_looks.sections import Sections
 from kernels.flow.batch import Arrays
 from kernels.monitor import Monitor
 from kernels.settings import KernelSettings
+from kernels.structure.closed import lasting_totals, with_totals_kept
+from kernels.structure.conserved import Total
 from kernels.structure.rare import RARE_STATE, interchangeable, with_any_rare, with_rare_guild
 from kernels.system import System
 
@@ -115,12 +117,21 @@ class Invasions:
             rates = self._follow(with_any_rare, self._interchangeable, chosen, precision, monitor)
         # A rate per capita may be undefined at zero itself, as Gompertz's is.
         if len(left := np.flatnonzero(np.isnan(rates[:, 0]) & ~np.isinf(rates[:, 1]))):
-            rates[left] = self._follow(with_rare_guild, guild, batch[left], precision, monitor)
+            rates[left] = self._follow(
+                self._with_rare_guild, guild, batch[left], precision, monitor
+            )
         return rates
 
     @cached_property
     def _interchangeable(self) -> frozenset[int]:
-        return interchangeable(self._system)
+        return interchangeable(self._system).difference(*self._totals)
+
+    @cached_property
+    def _totals(self) -> list[Total]:
+        return [total for total in lasting_totals(self._system) if len(total) > 1]
+
+    def _with_rare_guild(self, system: System, guild: frozenset[int]) -> System:
+        return with_rare_guild(with_totals_kept(system, guild, self._totals), guild)
 
     def _follow(
         self,

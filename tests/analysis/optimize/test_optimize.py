@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import close, model, not_on_windows, start, wait_until, words
+from helpers import close, heed_ctrl_c, model, not_on_windows, start, wait_until, words
 
 import sweep
 from sweep.analysis.optimize.group import Optimizer
@@ -237,7 +237,7 @@ such_that = ["growth_rate(R) < 0"]
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
 def test_a_killed_command_loses_no_finished_search(how, command):
     Path("s.toml").write_text(FILE)
-    process = start("optimize", "s.toml")
+    process = start("optimize", "s.toml", preexec_fn=heed_ctrl_c)
     wait_until(lambda: any(x.read_bytes().count(b"}") for x in Path().glob("s.nc.*.partial")))
     process.send_signal(getattr(signal, how))
     assert process.wait() != 0 and not Path("s.nc").exists()
