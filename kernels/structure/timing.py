@@ -67,9 +67,20 @@ def with_phases(roots: Sequence[Expr]) -> list[Expr]:
 
 def switching_times(system: System) -> list[Expr]:
     """When each test such as `t > 50` changes its answer, which it does only once."""
-    tests = filter(_is_passing, walk(with_phases(equations(system))))
-    gaps = [test.args[0] - test.args[1] for test in tests]
-    return [-substitute([gap], {TIME: ZERO})[0] / _speed(gap) for gap in gaps]
+    return switching_times_in(equations(system))
+
+
+def switching_times_in(roots: Sequence[Expr]) -> list[Expr]:
+    switches = map(switch_of, walk(with_phases(roots)))
+    return [time for time, _ in filter(None, switches)]
+
+
+def switch_of(test: Expr) -> tuple[Expr, Expr] | None:
+    """If this is such a test, its time and the speed at which its left side gains on its right."""
+    if not _is_passing(test):
+        return None
+    gap = test.args[0] - test.args[1]
+    return -substitute([gap], {TIME: ZERO})[0] / _speed(gap), _speed(gap)
 
 
 def has_trend(system: System) -> bool:

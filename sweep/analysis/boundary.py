@@ -78,7 +78,7 @@ def find_boundary(
         if has_two and isinstance(search, Search):
             corner = view.points_at(dict.fromkeys(view.dims, np.zeros(1, int)), 1)
             is_whole = must_be_whole(view, Brackets(along, corner, corner[along], corner[along]))
-            check = StayCheck(view, species, tolerance, executor)
+            check = StayCheck(search.requests, species, executor)
             lines, found = lines_over_starts(view, species, along, dims, search, check, is_whole)
             doubts = check.doubts
         else:

@@ -32,32 +32,32 @@ class Search:
             view.all_species.index(species),
         )
         self._tolerance, self._executor = tolerance, executor
-        self._requests = Requests.of(recipe, index, tolerance)
-        self._guesser = Guesser(self._requests, tolerance, executor)
+        self.requests = Requests.of(recipe, index, tolerance)
+        self._guesser = Guesser(self.requests, tolerance, executor)
         # No run is made outside the axis, where the model may make no sense.
         self._limits = float(view.dataset[along].min()), float(view.dataset[along].max())
         self.unsure = 0  # how many changes may lie beyond those limits
 
     def fates(self, points: Arrays) -> np.ndarray:
-        found = evaluate(self._requests.fates, points, self._executor)
-        return found["fate"][:, self._requests.index]
+        found = evaluate(self.requests.fates, points, self._executor)
+        return found["fate"][:, self.requests.index]
 
     def declines_when_rare(self, along: str, points: Arrays) -> np.ndarray:
         """Where the species is sure to, in a model whose fates can rest on that."""
-        values, extinction = points[along], self._requests.recipe.settings.extinction
+        values, extinction = points[along], self.requests.recipe.settings.extinction
         if extinction.absorbing or extinction.by_end:
             return np.zeros(len(values), bool)
-        probes = Probes(self._requests, self._executor, len(values))
+        probes = Probes(self.requests, self._executor, len(values))
         return probes.side_by_rate(Brackets(along, points, values, values), values) < 0
 
     def brief_sides(self, brackets: Brackets, values: np.ndarray) -> np.ndarray:
         """By short runs: -1 where the species dies out, 1 where it lasts, and otherwise 0."""
-        probes = Probes(self._requests, self._executor, len(brackets))
+        probes = Probes(self.requests, self._executor, len(brackets))
         return probes.side_by_brief_fate(brackets, values) if len(values) else np.zeros(0, int)
 
     def roots(self, brackets: Brackets, is_whole: bool) -> Arrays:
         """The parts of the boundary at which the growth rate when rare changes sign."""
-        side = Probes(self._requests, self._executor, len(brackets)).side_by_rate
+        side = Probes(self.requests, self._executor, len(brackets)).side_by_rate
         found = bisect(brackets[:], side, self._tolerance, is_whole)
         return {
             "low": found.low,
@@ -69,9 +69,9 @@ class Search:
 
     def refine(self, brackets: Brackets, is_whole: bool) -> Arrays:
         """Narrow each bracket, and return the parts of the boundary."""
-        batch = _Batch(brackets, self._requests, self._executor, self._tolerance, is_whole)
+        batch = _Batch(brackets, self.requests, self._executor, self._tolerance, is_whole)
         guesses = np.full(len(brackets), np.nan) if is_whole else self._guesser.guess(brackets)
-        extinction = self._requests.recipe.settings.extinction
+        extinction = self.requests.recipe.settings.extinction
         if is_whole or extinction.absorbing or extinction.by_end:  # growth when rare says nothing
             batch.bisect_fates(guesses)
         else:

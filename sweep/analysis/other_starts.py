@@ -11,6 +11,7 @@ import numpy as np
 from kernels.codes import Evidence, Fate
 from kernels.fates.rule import is_alive
 from kernels.flow.batch import take
+from kernels.monitor import Monitor
 from kernels.structure.delays import lags_of
 from kernels.symbolic.expressions import Expr, leaves
 from kernels.system import equations
@@ -50,6 +51,16 @@ def can_depend_on_start(recipe: Recipe) -> bool:
     """
     is_of_the_run = recipe.model.has_chance or recipe.settings.extinction.by_end
     return bool(kept_verdicts(recipe)) and not is_of_the_run and not all(recipe.signed_species)
+
+
+def random_cells(cells: int, size: int) -> np.ndarray:
+    """The numbers of some of these cells, which are the same each time."""
+    return np.sort(np.random.default_rng(0).choice(cells, min(size, cells), replace=False))
+
+
+def on_this_thread(monitor: Monitor) -> Callable[[Request, Arrays], Arrays]:
+    """An `evaluate` for `try_other_starts` that the monitor can cancel."""
+    return lambda request, at: request.evaluate(at, len(next(iter(at.values()))), monitor)
 
 
 def try_other_starts(

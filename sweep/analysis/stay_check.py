@@ -20,7 +20,6 @@ from sweep.evaluate.request import Request
 from sweep.execute.executor import Executor
 from sweep.plan.starts import given_name
 from sweep.results.declaration import Arrays
-from sweep.store.view import CubeView
 
 _MARGIN = 0.02  # of the line's value: every basin vanishes a little before its attractor does
 _RARE = 10.0  # times the threshold: what has died out comes back at this, since the starts have it
@@ -30,10 +29,8 @@ _MOST_NAMED = 8  # values in the example
 class StayCheck:
     """Counts the crossings past which the species lasts, and keeps an example."""
 
-    def __init__(self, view: CubeView, species: str, tolerance: float, executor: Executor) -> None:
-        recipe = view.recipe.at_thresholds(view.thresholds())
-        self._requests = Requests.of(recipe, view.all_species.index(species), tolerance)
-        self._species, self._executor = species, executor
+    def __init__(self, requests: Requests, species: str, executor: Executor) -> None:
+        self._requests, self._species, self._executor = requests, species, executor
         self._missed, self._example = 0, ""
 
     def try_past(

@@ -11,7 +11,7 @@ import xarray as xr
 from kernels.codes import Status
 from kernels.flow.batch import take
 from sweep.analysis.blocks import compute
-from sweep.analysis.other_starts import can_depend_on_start, try_other_starts
+from sweep.analysis.other_starts import can_depend_on_start, random_cells, try_other_starts
 from sweep.analysis.recompute import COMPARED, Recomputation, Sample, recompute
 from sweep.errors import InputError
 from sweep.evaluate.points import evaluate
@@ -90,7 +90,7 @@ def _share_depending(sample: Sample, sweep: dict[str, Any], resources: Resources
     """The share of the sample's cells in which another start gives another outcome."""
     if not can_depend_on_start(sample.recipe):
         return None
-    points = take(sample.points, _pick(len(sample.stored["status"]), _MOST_RESTARTED))
+    points = take(sample.points, random_cells(len(sample.stored["status"]), _MOST_RESTARTED))
     starts = min(sweep.get("starts", {}).get("n", USUAL_STARTS), USUAL_STARTS)
     with resources.executor() as executor, resources.progress.counting(executor.cells_done, None):
         fitted, run = fitted_names(sweep), partial(evaluate, executor=executor)
@@ -112,15 +112,11 @@ def _drawn(recipe: Recipe, has_end_time: bool) -> list[str]:
     return [name for name in names if not left_out(recipe, [name])]
 
 
-def _pick(cells: int, size: int) -> np.ndarray:
-    return np.sort(np.random.default_rng(0).choice(cells, min(size, cells), replace=False))
-
-
 def _draw_from_files(cube: StoredCube, numbers: list[int], size: int) -> Sample:
     """Random cells of these chunks, read without touching any other."""
     files, chunking = cube.files, cube.chunking
     starts = np.cumsum([0, *map(chunking.cells, numbers)])
-    picks = _pick(starts[-1], size)
+    picks = random_cells(starts[-1], size)
     owners = np.searchsorted(starts, picks, side="right") - 1
     cells, parts, names = [], [], _drawn(cube.plan.recipe, not cube.is_format_1)
     for owner in np.unique(owners):
@@ -147,11 +143,11 @@ def _draw_from_view(view: CubeView, size: int) -> Sample | None:
             dim: xr.Variable("drawn cell", at) for dim, at in zip(view.dims, indices, strict=True)
         }
 
-    picks = _pick(status.size, size * _OVERSAMPLING)
+    picks = random_cells(status.size, size * _OVERSAMPLING)
     picks = picks[np.ravel(compute(status.isel(positions_of(picks)))[0] != Status.PENDING)]
     if not len(picks):
         return None
-    picks = picks[_pick(len(picks), size)]
+    picks = picks[random_cells(len(picks), size)]
     positions = positions_of(picks)
     chosen, names = view.isel(positions), _drawn(view.recipe, view.has("end_time"))
     arrays = [

@@ -24,23 +24,26 @@ _THREAD = "check of other starts"
 
 def check_other_starts(cube: "StoredCube", name: str, run_seconds: float) -> None:
     """Try some of a cube's cells from other starts, and say so if the outcome depends on them."""
-    import numpy as np
-
-    from sweep.analysis.other_starts import CHECKED_CELLS, can_depend_on_start, try_other_starts
+    from sweep.analysis.other_starts import (
+        CHECKED_CELLS,
+        can_depend_on_start,
+        on_this_thread,
+        random_cells,
+        try_other_starts,
+    )
     from sweep.plan.plan import probed_points
     from sweep.plan.samples import fitted_names
 
     plan, found = cube.plan, list["Dependence"]()
     if plan.recipe.start or not can_depend_on_start(plan.recipe):
         return
-    rng, fitted = np.random.default_rng(0), fitted_names(json.loads(cube.attributes["sweep"]))
-    cells = rng.choice(plan.cells, min(CHECKED_CELLS, plan.cells), replace=False)
+    fitted = fitted_names(json.loads(cube.attributes["sweep"]))
+    cells = random_cells(plan.cells, CHECKED_CELLS)
 
     def check(monitor: "Monitor") -> None:
         for known in try_other_starts(
             plan.recipe, cube.fate_thresholds, plan.values_at(cells), probed_points(plan.axes),
-            fitted,
-            lambda request, at: request.evaluate(at, len(next(iter(at.values()))), monitor),
+            fitted, on_this_thread(monitor),
         ):  # fmt: skip
             found.append(known)
 

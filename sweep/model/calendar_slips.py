@@ -5,7 +5,8 @@ from datetime import MAXYEAR, datetime
 
 import numpy as np
 
-from kernels.symbolic.expressions import TIME, Expr, walk
+from kernels.structure.timing import switching_times_in
+from kernels.symbolic.expressions import Expr
 from kernels.system import Listed, Periodic, Random
 from sweep.errors import InputError
 from sweep.model.model import Model
@@ -45,8 +46,7 @@ def _named_times(model: Model) -> list[Expr]:
         elif isinstance(schedule, Periodic | Random) and schedule.first:
             found += [schedule.first] * (schedule.first is not schedule.every)
     roots = [root for roots in model.equations().values() for root in roots]
-    tests = (x for x in walk(roots) if x.op in ("lt", "le", "eq") and TIME in x.args)
-    return found + [side for test in tests for side in test.args if not side.varies]
+    return found + switching_times_in(roots)
 
 
 def _date(text: str) -> datetime | None:

@@ -5,7 +5,8 @@ import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
-from kernels.symbolic.expressions import TIME, ZERO, Expr, leaf, leaves, number, rewrite
+from kernels.structure.timing import switch_of
+from kernels.symbolic.expressions import ZERO, Expr, leaf, leaves, number, rewrite
 from kernels.symbolic.rounding import without_ties
 from kernels.system import Listed, Periodic, Schedule, Triggered
 from sweep.model.check import check_model
@@ -58,11 +59,15 @@ def _past(model: Model, last: float, earliest: Earliest) -> Past:
     def until_then(expr: Expr, args: list[Expr]) -> Expr:
         if expr.op == "state":
             return leaf("y", names[expr.value])
-        if expr.op in ("lt", "le") and TIME in (sides := _sides(*args)):
-            is_before = sides[0] is TIME
-            if earliest(sides[is_before]) >= last:
-                return number(is_before)
-        return as_expr(fold(expr.op, [*map(as_value, args)])) if args else expr
+        if not args:
+            return expr
+        folded = as_expr(fold(expr.op, [*map(as_value, args)]))
+        if expr.op in ("lt", "le") and (switch := switch_of(folded)):
+            time, speed = switch
+            rises, falls = earliest(speed) > 0, earliest(-speed) > 0
+            if earliest(time) >= last and (rises or falls):
+                return number(rises)
+        return folded
 
     found = {name: [state.initial, state.rate] for name, state in model.states.items()}
     for name, pulse in model.pulses.items():
@@ -73,13 +78,6 @@ def _past(model: Model, last: float, earliest: Earliest) -> Past:
         if effects and firings and firings != [ZERO]:
             found[f"the pulse {name}"] = [*firings, *(x for pair in effects for x in pair)]
     return {name: rewrite(roots, until_then) for name, roots in found.items()}
-
-
-def _sides(lesser: Expr, greater: Expr) -> tuple[Expr, ...]:
-    """Those of a comparison, in which a - b < 0 is taken as a < b."""
-    if greater is ZERO and lesser.op == "sub":
-        return lesser.args
-    return greater.args[::-1] if lesser is ZERO and greater.op == "sub" else (lesser, greater)
 
 
 def _firings(schedule: Schedule, last: float, earliest: Earliest) -> list[Expr]:

@@ -75,9 +75,8 @@ def one_cell_of(view: CubeView, select: dict[str, Any]) -> tuple[dict[str, int],
     others = [dim for dim in view.dims if dim not in (*positions, view.start_dim)]
     middles = {dim: (cube.sizes[dim] - 1) // 2 for dim in others}
     held = [f"{dim} = {format_value(cube[dim].values[i])}" for dim, i in middles.items()]
-    notes = [f"Took {phrase}." for phrase in slices if "nearest" in phrase]
+    slices, notes = Caption.of_selection(slices)
     notes += [f"The other axes are held at their middle values: {', '.join(held)}."] * bool(held)
-    slices = [phrase.partition(" (nearest")[0] for phrase in slices]
     return positions | middles, Caption(slices + held, notes)
 
 

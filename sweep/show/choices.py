@@ -32,3 +32,9 @@ class Choices:
 class Caption(NamedTuple):
     slices: list[str]  # where the axes that are not shown are held, for the title
     notes: list[str]  # on what was chosen for the caller
+
+    @classmethod
+    def of_selection(cls, phrases: list[str]) -> "Caption":
+        """From the phrases of `nearest`, with a note on each value that was not on its axis."""
+        notes = [f"Took {phrase}." for phrase in phrases if "nearest" in phrase]
+        return cls([phrase.partition(" (nearest")[0] for phrase in phrases], notes)

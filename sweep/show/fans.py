@@ -42,10 +42,10 @@ def draw_sample_courses(
     if "species" in choices.select:
         name = require_known("species", choices.select["species"], view.species)
         view = view.isel({"species": [view.species.index(name)]})
-    notes = [f"Took {phrase}." for phrase in slices if "nearest" in phrase]
+    slices, notes = Caption.of_selection(slices)
     cells = view_of(view.dataset.isel(positions | dict.fromkeys(others, 0)))
     _draw_samples(canvas, cells, choices.log, notes)
-    return Caption([phrase.partition(" (nearest")[0] for phrase in slices], notes)
+    return Caption(slices, notes)
 
 
 def _draw_samples(canvas: Canvas, view: CubeView, log: bool | None, notes: list[str]) -> None:

@@ -12,6 +12,7 @@ from sweep.analysis.importance import explain
 from sweep.analysis.selection import format_value, nearest
 from sweep.errors import InputError, as_known, require_known
 from sweep.plan.axes import REPLICATE
+from sweep.show.choices import Caption
 from sweep.show.labels import NAMED_DIMS
 from sweep.store.view import CubeView
 
@@ -59,7 +60,7 @@ def choose_frame(
         if named.count(name) > 1 or name in select:
             raise InputError(f"'{name}' can have only one role in a figure")
     positions, slices = nearest(view.dataset, select)
-    notes = [f"Took {phrase}." for phrase in slices if "nearest" in phrase]
+    slices, notes = Caption.of_selection(slices)
     kept: dict[str, Any] = {dim: at for dim, at in positions.items() if dim in view.dims}
     view = view.isel(positions)
     cube = view.dataset
@@ -97,11 +98,7 @@ def choose_frame(
             kept[dim] = thinned(cube.sizes[dim], most)
             view = view.isel({dim: kept[dim]})
     inner = [dim for dim in select if dim not in NAMED_DIMS]
-    slices = [
-        phrase.partition(" (nearest")[0]
-        for dim, phrase in zip(select, slices, strict=True)
-        if dim in inner
-    ]
+    slices = [phrase for dim, phrase in zip(select, slices, strict=True) if dim in inner]
     return Frame(view, chosen, row, col, slices + held, notes, kept | middles, whole)
 
 

@@ -278,7 +278,7 @@ def _one_cell(
     if kind == "phase" and view.has_replicates:
         cell.setdefault(REPLICATE, view.dataset[REPLICATE].values[0])
     positions, slices = nearest(view.dataset, cell)
-    notes = [f"Took {phrase}." for phrase in slices if "nearest" in phrase]
+    slices, notes = Caption.of_selection(slices)
     if not view.has("abundance"):
         plan, thresholds = cell_plan(view.dataset.isel(positions), {})
         try:
@@ -292,4 +292,4 @@ def _one_cell(
         view = view.isel({dim: at for dim, at in positions.items() if dim in view.dims})
     if not view.has_replicates and (failed := failure_of(view)):
         notes.append(f"The cell {failed}. Its course is drawn until then.")
-    return view, [phrase.partition(" (nearest")[0] for phrase in slices], notes
+    return view, slices, notes

@@ -4,10 +4,10 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from kernels.codes import OUTCOME_BITS, Status
 from kernels.fates.rule import JUDGED
-from sweep.analysis.other_starts import Dependence
 from sweep.analysis.outcomes import are_too_many, fitted_name
 from sweep.analysis.risk import UNKNOWN_REPLICATES
 from sweep.analysis.selection import format_value
@@ -15,6 +15,9 @@ from sweep.analysis.summary import Affected, Risk, Summary
 from sweep.plan.samples import doubts_about_the_fit
 from sweep.results.reasons import REUSE
 from sweep.results.remedies import when_and_where
+
+if TYPE_CHECKING:  # it imports the kernel, which `sweep info` has no need of
+    from sweep.analysis.other_starts import Dependence
 
 _MOST_ROWS = 12
 _MOST_NAMED = 6  # species in a sentence
@@ -267,7 +270,7 @@ def likely_note(summary: Summary) -> str:
     )
 
 
-def dependence_on_the_start(known: Dependence, is_done: bool) -> str:
+def dependence_on_the_start(known: "Dependence", is_done: bool) -> str:
     """A sentence on the cells in which another start gave another outcome."""
     where = f"{'at least ' * (not is_done)}{known.depending} of {known.cells} cells that were tried"
     return (

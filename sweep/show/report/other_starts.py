@@ -4,13 +4,14 @@ import threading
 from collections.abc import Iterator
 from contextlib import suppress
 
-import numpy as np
-
 from kernels.monitor import Cancelled, Monitor
+from sweep.analysis.crossings import points_on
 from sweep.analysis.other_starts import (
     CHECKED_CELLS,
     Dependence,
     can_depend_on_start,
+    on_this_thread,
+    random_cells,
     try_other_starts,
 )
 from sweep.errors import SweepError
@@ -44,11 +45,7 @@ def cautions_on_the_start(view: CubeView) -> list[str]:
 
 
 def _rounds(view: CubeView, monitor: Monitor) -> Iterator[Dependence]:
-    status = view.dataset["status"]
-    cells = np.random.default_rng(0).choice(status.size, min(CHECKED_CELLS, status.size), False)
-    indices = np.unravel_index(cells, status.shape) if view.dims else ()
-    points = view.points_at(dict(zip(view.dims, indices, strict=True)), len(cells))
-    return try_other_starts(
-        view.recipe, [*view.thresholds().values()], points, points, fitted_names(view.sweep),
-        lambda request, at: request.evaluate(at, len(next(iter(at.values()))), monitor),
-    )  # fmt: skip
+    cells = random_cells(view.dataset["status"].size, CHECKED_CELLS)
+    points, thresholds = points_on(view, list(view.dims), cells), [*view.thresholds().values()]
+    fitted, run = fitted_names(view.sweep), on_this_thread(monitor)
+    return try_other_starts(view.recipe, thresholds, points, points, fitted, run)
