@@ -21,7 +21,7 @@ from sweep.execute.executor import Executor
 from sweep.plan.starts import given_name
 from sweep.results.declaration import Arrays
 
-_MARGIN = 0.02  # of the line's value: every basin vanishes a little before its attractor does
+_MARGIN = 0.002  # of the line's value: every basin vanishes a little before its attractor does
 _RARE = 10.0  # times the threshold: what has died out comes back at this, since the starts have it
 _MOST_NAMED = 8  # values in the example
 

@@ -25,7 +25,10 @@ def draw_boundary(frame: Frame, found: list[Panel], boundary: xr.Dataset) -> lis
     """Draw a boundary on each panel, with its brackets shaded. Two lines also need their keys."""
     along = boundary.attrs["along"]
     if along not in frame.axes or len(frame.axes) != 2 or not frame.is_grid:
-        raise InputError(f"this boundary needs a map of the grid with '{along}' on one side")
+        raise InputError(
+            f"this boundary needs a map of two grid axes, with '{along}' on one side. For its "
+            "value alone, use `sweep boundary`"
+        )
     [across] = set(frame.axes) - {along}
     shown = {*frame.cube.dims, *frame.cube.coords, boundary.attrs.get("lines")}
     if lacking := {*boundary.dims} - shown - {part_names(boundary)["crossing"]}:

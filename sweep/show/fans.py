@@ -22,6 +22,7 @@ from sweep.store.view import CubeView, view_of
 
 _MOST_SPECIES, _MOST_LINES = 6, 60  # that can be told apart, in all
 _MOST_SAMPLES = 200  # more would hardly move the band
+_IN_THE_LONG_RUN = "Losses are in the long run, and may\ncome later than the times shown."
 _QUANTILES = (0.05, 0.5, 0.95)
 
 
@@ -106,4 +107,6 @@ def draw_fan(
     axes.set(xlabel=plain(with_units("time", units)), ylabel="abundance")
     axes.margins(x=0)
     title = f"Only {is_ok.sum():,} {runs} are drawn:\nthe other {failed:,} failed." * bool(failed)
+    is_of_the_run = view.recipe.model.has_chance or view.recipe.settings.extinction.by_end
+    title = "\n".join(filter(None, [title, _IN_THE_LONG_RUN * (not is_of_the_run)]))
     canvas.legend(handles=handles, title=title or None, alignment="left")

@@ -48,6 +48,7 @@ from sweep.store.output import PICTURES, check_target, replacing
 from sweep.store.view import Cube, CubeView, view_of
 
 KINDS = ("map", "bifurcation", "course", "phase", "basins")
+_NO_STATES = "A course shows species, and not the state that was selected. Name it under [species]."
 _DRAWN_TOLERANCE = 1e-4  # of a boundary: finer than its line
 
 
@@ -120,6 +121,7 @@ def plot(
         if (answer := answer_of(cube)) is None:
             view = view_of(cube)
             slices, notes = _draw_cube(canvas, view, variable, choices, boundary, level, over)
+            notes += [_NO_STATES] * (kind == "course" and "state" in choices.select)
         elif over is not None:
             raise InputError("over takes a mean over the cells of a cube, and this is not one")
         elif boundary is None and bifurcations is False:

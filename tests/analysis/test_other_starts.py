@@ -152,6 +152,14 @@ def test_starts_that_miss_a_basin_bring_a_warning_about_the_line_stay():
         assert sweep.boundary(cube, "x", "r").value.sel(line="stay") > -0.52
 
 
+def test_a_line_stay_that_is_one_percent_short_brings_a_warning():
+    # The lower root passes 0.9 at r = -0.99, just before it meets the upper one.
+    starts = {"n": 4, "ranges": {"x": {"linear": [0.9, 0.9]}}}
+    cube = run(SUBCRITICAL, grid={"r": [-1.6, -0.9, 0.3]}, starts=starts)
+    with pytest.warns(UserWarning, match="once x is established"):
+        close(sweep.boundary(cube, "x", "r").value.sel(line="stay"), [-0.99], 1e-4)
+
+
 def test_an_established_population_is_tried_with_its_pulses_under_way():
     # Until the releases begin, every start is drawn to x = 0.2, which is below the upper basin.
     written = model(

@@ -28,10 +28,13 @@ def test_the_fan_has_the_median_and_the_band_of_the_closed_form(cube, over):
     assert "first 200 of the 300 samples" in figure.get_label()
     lost = int(sweep.compute(first, "extinct(x)").sum())
     assert f"lost in {lost} " in axes.lines[0].get_label()
+    assert "in the long run" in figure.legends[0].get_title().get_text()
 
 
 def test_one_sample_is_one_course_and_other_axes_must_be_selected(cube):
     figure = sweep.plot(cube, kind="course", select={"x0": 1, "sample": 3}, log=False)
     assert not figure.axes[0].collections
+    figure = sweep.plot(cube, kind="course", select={"x0": 1, "state": "x"})
+    assert "shows species, and not the state" in figure.get_label()
     with pytest.raises(sweep.InputError, match="Select a value of x0"):
         sweep.plot(cube, kind="course")
