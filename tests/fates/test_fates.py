@@ -71,3 +71,10 @@ def test_a_predator_starving_while_its_prey_returns_is_undecided():
         model(50, prey=(1e-40, "prey * (1 - prey)"), predator=(1, "predator * (prey - 0.1)"))
     )
     assert words(cube.fate) == ["undecided", "undecided"]
+
+
+@pytest.mark.parametrize("end", [20, 40, 200, 900])
+def test_a_collapse_that_squares_a_population_is_an_extinction(end):
+    births = {"births": {"first": 0, "every": 1, "set": {"x": "6 * x^2 / (1 + x^2)"}}}
+    cube = run(model(end, {"x0": 1}, births, x=("x0", "-x")), grid={"x0": [0.03, 2]})
+    assert words(cube.fate) == [["extinct"], ["persistent"]]

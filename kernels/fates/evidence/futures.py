@@ -28,6 +28,9 @@ FROM_NOW, AN_EFOLDING_ON, ONLY_SETTLING = range(3)
 
 OUT_OF_SIGHT = 300.0  # in ln abundance: the product of two levels within this is still a float
 PACES = 2.0**30  # in an e-folding over the snapshots, since a pace is a whole number
+# A collapse that feeds on itself, as from x to x^2 at each pulse, would overflow that whole number.
+# A state that falls this fast is far out of sight, so its exact pace says nothing more.
+MOST_EFOLDINGS = 2.0**20
 SAME_RATE = 1e-3  # two trends this alike keep their ratio over a thousand e-foldings
 
 
@@ -60,7 +63,8 @@ def join_paces(pace: Floats, states: int, feeders: Integers, feeder_bounds: Inte
 def find_paces(w: Judging, cell: int) -> None:
     found, model = w.findings, w.model
     for i in range(model.states):
-        size = math.floor(abs(found.rate[i]) * span(w, cell) * PACES) + 1 if has_a_pace(w, i) else 0
+        efoldings = min(abs(found.rate[i]) * span(w, cell), MOST_EFOLDINGS)
+        size = math.floor(efoldings * PACES) + 1 if has_a_pace(w, i) else 0
         found.pace[i] = -size if found.behaviour[i] == FALLING else size
     join_paces(found.pace, model.states, model.feeders, model.feeder_bounds)
 
