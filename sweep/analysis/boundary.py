@@ -17,13 +17,13 @@ from sweep.analysis.crossings import (
     must_be_whole,
     points_on,
 )
+from sweep.analysis.established import Established
 from sweep.analysis.narrowing import Search
 from sweep.analysis.pools import OVER, REPLICATES, Over, Pool, pool_of, usual_pool
 from sweep.analysis.risk import doubt_about_risks, risks
 from sweep.analysis.risk_level import RiskSearch, check_level, fewest_draws, sides
 from sweep.analysis.selection import require_grid_axis
 from sweep.analysis.start_lines import LINES, lines_over_starts
-from sweep.analysis.stay_check import StayCheck
 from sweep.errors import InputError, as_known, require_known
 from sweep.execute.choice import Resources
 from sweep.reading.section import as_number
@@ -78,9 +78,9 @@ def find_boundary(
         if has_two and isinstance(search, Search):
             corner = view.points_at(dict.fromkeys(view.dims, np.zeros(1, int)), 1)
             is_whole = must_be_whole(view, Brackets(along, corner, corner[along], corner[along]))
-            check = StayCheck(search.requests, species, executor)
-            lines, found = lines_over_starts(view, species, along, dims, search, check, is_whole)
-            doubts = check.doubts
+            settled = Established(search, view.dataset[view.start_dim].values, executor)
+            lines, found = lines_over_starts(view, species, along, dims, search, settled, is_whole)
+            doubts, search.unsure = settled.doubts, search.unsure + settled.unsure
         else:
             lines, brackets = _find_brackets(view, species, along, dims, search, level, pool)
             others = brackets.others
@@ -159,7 +159,7 @@ def _join_overlapping(lines: np.ndarray, found: Arrays) -> None:
         on_line = order[start:stop]
         gaps = low[on_line[1:]] >= np.maximum.accumulate(high[on_line[:-1]])
         for zone in np.split(on_line, np.flatnonzero(gaps) + 1):
-            if (found["method"][zone] == Method.FATES).any():
+            if np.isin(found["method"][zone], (Method.FATES, Method.ESTABLISHED)).any():
                 low[zone], high[zone] = low[zone].min(), high[zone].max()
 
 

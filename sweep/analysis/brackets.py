@@ -22,6 +22,7 @@ class Method(IntEnum):
     FATES = 2
     RISK = 3
     CONDITION = 4
+    ESTABLISHED = 5
 
 
 @dataclass

@@ -4,6 +4,8 @@ Near a boundary the runs are too slow to decide. Where a species comes in from r
 growth rate when rare and its peaks, which shrink towards the boundary, can close that gap.
 """
 
+from copy import copy
+
 import numpy as np
 
 from sweep.analysis.brackets import Brackets, Method, bisect, is_wide
@@ -33,10 +35,15 @@ class Search:
         )
         self._tolerance, self._executor = tolerance, executor
         self.requests = Requests.of(recipe, index, tolerance)
-        self._guesser = Guesser(self.requests, tolerance, executor)
         # No run is made outside the axis, where the model may make no sense.
         self._limits = float(view.dataset[along].min()), float(view.dataset[along].max())
         self.unsure = 0  # how many changes may lie beyond those limits
+
+    def from_given_states(self) -> "Search":
+        """The same search, for brackets that give the states from which their runs go on."""
+        search = copy(self)
+        search.requests, search.unsure = self.requests.from_given_states(), 0
+        return search
 
     def fates(self, points: Arrays) -> np.ndarray:
         found = evaluate(self.requests.fates, points, self._executor)
@@ -70,7 +77,8 @@ class Search:
     def refine(self, brackets: Brackets, is_whole: bool) -> Arrays:
         """Narrow each bracket, and return the parts of the boundary."""
         batch = _Batch(brackets, self.requests, self._executor, self._tolerance, is_whole)
-        guesses = np.full(len(brackets), np.nan) if is_whole else self._guesser.guess(brackets)
+        guesser = Guesser(self.requests, self._tolerance, self._executor)
+        guesses = np.full(len(brackets), np.nan) if is_whole else guesser.guess(brackets)
         extinction = self.requests.recipe.settings.extinction
         if is_whole or extinction.absorbing or extinction.by_end:  # growth when rare says nothing
             batch.bisect_fates(guesses)

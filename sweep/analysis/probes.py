@@ -1,6 +1,7 @@
 """Runs between the cells of a cube, which tell on which side of a change of fate a value lies."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from sweep.plan.recipe import Recipe, load_recipe
 from sweep.plan.settings import Record
 from sweep.results.declaration import Arrays
 
-_PATIENCE = 16  # times `end`: a run may go on this long, if `longest` is less
+PATIENCE = 16  # times `end`: a run may go on this long, if `longest` is less
 _RATE_RTOL = 1e-9  # so that the solver's error does not widen a bracket
 _BRIEF_PATIENCE = 4  # the same for a brief run, which is enough for most values far from a change
 _RTOL_SHARE = 0.1  # of the tolerance: with a looser `rtol`, most brackets would be found twice
@@ -50,10 +51,16 @@ class Requests:
         rtol = max(rtol, _TIGHTER * _LEAST_RTOL)  # so that there is room for tighter runs
         usual, tight = _at_rtol(recipe, rtol), _at_rtol(recipe, max(rtol / _TIGHTER, _LEAST_RTOL))
         outputs, short = ["fate", "evidence", "peak_low", "peak_high"], without_longest(usual)
-        fates, tight_fates = (Request.of(x, outputs, patience=_PATIENCE) for x in (usual, tight))
+        fates, tight_fates = (Request.of(x, outputs, patience=PATIENCE) for x in (usual, tight))
         brief_fates = Request.of(short, outputs, patience=_BRIEF_PATIENCE) if short else fates
         trends = Request.of(short, ["growth_rate", "average"]) if short else None
         return cls(usual, index, fates, tight_fates, brief_fates, rates, trends)
+
+    def from_given_states(self) -> "Requests":
+        """The same kinds of run, but going on from states that the points give."""
+        runs = {name: x for name, x in vars(self).items() if isinstance(x, Request)}
+        changed: dict[str, Any] = {k: replace(x, is_established=True) for k, x in runs.items()}
+        return replace(self, **changed)
 
 
 def without_longest(recipe: Recipe) -> Recipe | None:
@@ -96,15 +103,15 @@ class Probes:
         return {name: array[:, self._index] for name, array in found.items()}
 
     def side_by_fate(self, brackets: Brackets, values: np.ndarray) -> np.ndarray:
-        return _side(self.judge(brackets, values)["fate"])
+        return side_of(self.judge(brackets, values)["fate"])
 
     def side_by_tight_fate(self, brackets: Brackets, values: np.ndarray) -> np.ndarray:
         found = evaluate(self._requests.tight_fates, brackets.cells(values), self._executor)
-        return _side(found["fate"][:, self._index])
+        return side_of(found["fate"][:, self._index])
 
     def side_by_brief_fate(self, brackets: Brackets, values: np.ndarray) -> np.ndarray:
         found = evaluate(self._requests.brief_fates, brackets.cells(values), self._executor)
-        side = _side(found["fate"][:, self._index])
+        side = side_of(found["fate"][:, self._index])
         may_be_luck = (side > 0) & is_statistical(found["evidence"])
         self._was_ever_statistical[brackets.numbers[may_be_luck]] = True
         return side
@@ -136,5 +143,6 @@ class Probes:
         return np.asarray(self._was_ever_statistical[brackets.numbers])
 
 
-def _side(fate: np.ndarray) -> np.ndarray:
+def side_of(fate: np.ndarray) -> np.ndarray:
+    """1 where the species lasts, -1 where it dies out, and otherwise 0."""
     return np.asarray(is_alive(fate).astype(int) - (fate == Fate.EXTINCT))

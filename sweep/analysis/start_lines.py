@@ -2,7 +2,8 @@
 
 It can stay where it lasts from some start. It can invade where it lasts from every start, and does
 not decline when it is rarer than in any of them. So each boundary is the outermost of the changes
-that single starts have between two cells. Those starts are its *contenders*.
+that single starts have between two cells. Those starts are its *contenders*. The line `stay` then
+moves on, if the populations that the starts establish last beyond it.
 """
 
 from collections.abc import Iterable, Iterator
@@ -16,8 +17,8 @@ from kernels.flow.batch import join, take
 from sweep.analysis import crossings
 from sweep.analysis.blocks import map_blocks
 from sweep.analysis.brackets import Brackets, changes_of_fate
+from sweep.analysis.established import Established
 from sweep.analysis.narrowing import Search
-from sweep.analysis.stay_check import StayCheck
 from sweep.plan.chunks import Region
 from sweep.results.declaration import Arrays
 from sweep.store.view import CubeView
@@ -26,6 +27,7 @@ LINES = ("invade", "stay")
 _INVADE, _STAY = range(len(LINES))
 _WHEN_RARE = -1  # in place of a start: the change is that of the growth rate when rare
 _CELLS_AT_ONCE = 2**21  # to bound the memory
+_CELLS_ON_THE_WAY = 8  # whose starts are followed to a line stay, for an attractor that few reach
 _HALVINGS = 6  # by brief runs, to drop contenders. Nearer to a change, those seldom decide
 
 
@@ -45,8 +47,8 @@ class _Contenders:
 
 
 def lines_over_starts(
-    view: CubeView, species: str, along: str, dims: list[str], search: Search, check: StayCheck,
-    is_whole: bool,
+    view: CubeView, species: str, along: str, dims: list[str], search: Search,
+    established: Established, is_whole: bool,
 ) -> tuple[np.ndarray, Arrays]:  # fmt: skip
     """The crossings of both boundaries, and the place of each among `dims` and then LINES."""
     cube, start = view.dataset, str(view.start_dim)
@@ -78,11 +80,15 @@ def lines_over_starts(
         boundary, line, dead, alive = changes[:, owners]
         brackets = Brackets(along, points_on(lines[line], which), values[dead], values[alive])
         contenders = _Contenders(brackets, owners, which == _WHEN_RARE, boundary == _INVADE)
-        parts.append(found := _narrowed(contenders, search, is_whole))
-        stays = contenders[~contenders.must_die]
-        edges = np.where(found["survives_above"], found["low"], found["high"])
-        check.try_past(stays.brackets, stays.changes, edges[stays.changes], is_whole)
-        places.append(lines[changes[1]] * len(LINES) + changes[0])
+        found = _narrowed(contenders, search, is_whole)
+        boundary, line, dead, alive = changes
+        pairs = Brackets(along, points_on(lines[line], 0 * line), values[dead], values[alive])
+        way, limits = _routes(np.any(lasts, axis=2), changes[:, boundary == _STAY])
+        stays = pairs[boundary == _STAY]
+        gone = established.move(stays, values[way], values[limits], found, is_whole)
+        is_kept = _still_apart(changes, found, gone)
+        parts.append(take(found, np.flatnonzero(is_kept)))
+        places.append((lines[line] * len(LINES) + boundary)[is_kept])
     return np.concatenate(places), join(parts)
 
 
@@ -123,6 +129,37 @@ def _changes(
             changes.append((boundary, line, dead, alive))
     owners, which = np.array(contenders, int).reshape(-1, 2).T
     return np.array(changes, int).reshape(-1, 4).T, owners, which
+
+
+def _routes(can_stay: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of places that cross the living stretch up to each change, and the next living place.
+
+    Where there is no next one, the end of the axis stands for it.
+    """
+    _, line, dead, alive = changes
+
+    def next_place(is_wanted: np.ndarray, start: np.ndarray, is_upwards: np.ndarray) -> np.ndarray:
+        places = np.arange(is_wanted.shape[1])
+        below = np.maximum.accumulate(np.where(is_wanted, places, 0), axis=1)
+        above = np.minimum.accumulate(np.where(is_wanted, places, places[-1])[:, ::-1], axis=1)
+        return np.where(is_upwards, above[:, ::-1][line, start], below[line, start])
+
+    far = next_place(~can_stay, alive, alive > dead)
+    far = np.where(can_stay[line, far], far, far + np.sign(dead - alive))
+    way = np.linspace(far, alive, _CELLS_ON_THE_WAY).round().astype(int)
+    return way, next_place(can_stay, dead, dead > alive)
+
+
+def _still_apart(changes: np.ndarray, found: Arrays, gone: np.ndarray) -> np.ndarray:
+    """Which crossings remain. Two that face each other go together, if their gap has closed."""
+    boundary, line, dead, alive = changes
+    is_gone = np.isin(np.arange(len(line)), gone)
+    is_facing = (boundary[:-1] == _STAY) & (np.diff(line) == 0) & (np.diff(boundary) == 0)
+    is_facing &= (dead > alive)[:-1] & (dead < alive)[1:]
+    is_closed = is_facing & (is_gone[:-1] | is_gone[1:] | (found["low"][:-1] > found["high"][1:]))
+    is_gone[:-1] |= is_closed
+    is_gone[1:] |= is_closed
+    return ~is_gone
 
 
 def _narrowed(contenders: _Contenders, search: Search, is_whole: bool) -> Arrays:

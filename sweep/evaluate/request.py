@@ -11,7 +11,7 @@ from kernels.errors import MachineCodeError
 from kernels.solve import Inputs, Kernel, KernelSettings, Monitor, Points
 from sweep.errors import SweepError
 from sweep.plan.recipe import Recipe, load_recipe
-from sweep.plan.starts import established
+from sweep.plan.starts import established, with_given_end
 from sweep.results.catalogue import RESULTS
 from sweep.results.declaration import Arrays
 from sweep.results.evaluation import value_of
@@ -32,6 +32,7 @@ class Request:
     thresholds: tuple[float, ...]  # for fates, by species
     checks_inputs: bool = False  # whether the kernel must, since no plan has checked the points
     is_established: bool = False  # whether the runs go on from states that the points give
+    has_given_end: bool = False  # whether they stop at times that the points give
 
     @classmethod
     def of(
@@ -74,7 +75,13 @@ class Request:
         """Build the machine code, or find it built."""
         try:
             with _lock:
-                return _kernel(self.recipe, self.settings, self.checks_inputs, self.is_established)
+                return _kernel(
+                    self.recipe,
+                    self.settings,
+                    self.checks_inputs,
+                    self.is_established,
+                    self.has_given_end,
+                )
         except MachineCodeError as error:
             raise SweepError(str(error)) from error
 
@@ -112,8 +119,13 @@ def _variables(recipe: str, outputs: tuple[str, ...]) -> list[str]:
 
 @lru_cache(maxsize=_KERNELS_KEPT)
 def _kernel(
-    text: str, settings: KernelSettings, checks_inputs: bool, is_established: bool
+    text: str,
+    settings: KernelSettings,
+    checks_inputs: bool,
+    is_established: bool,
+    has_given_end: bool,
 ) -> Kernel:
     recipe = load_recipe(text)
     system = recipe.system_with_every_check if checks_inputs else recipe.system
+    system = with_given_end(system) if has_given_end else system
     return Kernel(established(system) if is_established else system, settings)

@@ -26,6 +26,7 @@ from sweep.plan.distributions import RANGES, Distribution, read_distribution
 from sweep.plan.members import written_out
 from sweep.reading.section import Section, as_list
 
+GIVEN_END = "end of the run"  # an input. No model can have a parameter of this name
 _LEAST_STRIDE = 0.2  # of a base: a shorter one would cross its range too slowly
 _NUMBERED = 2**15  # starts that have values of their own. Changing it would change those
 # A distribution's quantiles are followed to these log odds, which leave out one start in 100,000,
@@ -149,6 +150,12 @@ def established(system: System) -> System:
     states = (replace(x, initial=leaf("parameter", names[i])) for i, x in enumerate(system.states))
     inputs, pulses = tuple(sorted([*system.inputs, *names])), map(_under_way, system.pulses)
     return replace(system, inputs=inputs, states=tuple(states), pulses=tuple(pulses))
+
+
+def with_given_end(system: System) -> System:
+    """The system whose runs stop at the time that the input GIVEN_END has."""
+    end, inputs = leaf("parameter", GIVEN_END), tuple(sorted([*system.inputs, GIVEN_END]))
+    return replace(system, inputs=inputs, end=end, longest=end)
 
 
 def _under_way(pulse: Pulse) -> Pulse:

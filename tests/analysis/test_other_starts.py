@@ -2,6 +2,7 @@
 
 import time
 import tomllib
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 from helpers import ROOT, close, files_of, harvested_logistic, model, run
 
 import sweep
+from sweep.analysis.brackets import Method
 from sweep.analysis.other_starts import try_other_starts
 from sweep.cli.start_check import finishes_within, toml_lines
 from sweep.evaluate.points import evaluate
@@ -145,19 +147,76 @@ def test_a_boundary_over_starts_has_the_lines_of_invading_and_of_staying(sign):
     close(sweep.boundary(cube.sel(start=0), "x", "s", tolerance=1e-3).value, -sign * 0.0199, 2e-3)
 
 
-def test_starts_that_miss_a_basin_bring_a_warning_about_the_line_stay():
-    starts = {"n": 4, "ranges": {"x": {"linear": [0.1, 0.3]}}}
-    cube = run(SUBCRITICAL, grid={"r": [-1.6, -0.7, -0.1, 0.3]}, starts=starts)
-    with pytest.warns(UserWarning, match=r"1 of the crossings.*r = -0\.\d+, from x = 1\.949\."):
-        assert sweep.boundary(cube, "x", "r").value.sel(line="stay") > -0.52
+MISSED = "can stay in cells where it dies out from every start"
+LOW_STARTS = {"n": 4, "ranges": {"x": {"linear": [0.1, 0.3]}}}
 
 
-def test_a_line_stay_that_is_one_percent_short_brings_a_warning():
+def stay_of(cube, along="r", tolerance=1e-4):
+    return sweep.boundary(cube, "x", along, tolerance=tolerance).sel(line="stay").dropna("crossing")
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_line_stay_follows_a_basin_that_the_starts_miss(sign):
+    grid, tie = {"s": [sign * r for r in (-1.6, -0.7, -0.1, 0.3)]}, {"r": f"{sign} * s"}
+    cube = run(SUBCRITICAL, grid=grid, parameters=tie, starts=LOW_STARTS)
+    with pytest.warns(
+        UserWarning, match=rf"1 of the crossings, x {MISSED}, as at s = .*, from x ="
+    ):
+        found = stay_of(cube, "s")
+    assert found.low < -sign < found.high < found.low + 1e-3
+    assert found.method == Method.ESTABLISHED and found.survives_above == (sign > 0)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_line_stay_that_moves_between_two_cells_brings_no_warning():
     # The lower root passes 0.9 at r = -0.99, just before it meets the upper one.
     starts = {"n": 4, "ranges": {"x": {"linear": [0.9, 0.9]}}}
-    cube = run(SUBCRITICAL, grid={"r": [-1.6, -0.9, 0.3]}, starts=starts)
-    with pytest.warns(UserWarning, match="once x is established"):
-        close(sweep.boundary(cube, "x", "r").value.sel(line="stay"), [-0.99], 1e-4)
+    close(stay_of(run(SUBCRITICAL, grid={"r": [-1.6, -0.9, 0.3]}, starts=starts)).value, [-1], 2e-4)
+
+
+@pytest.mark.parametrize(("depth", "folds"), [(0.9, []), (1.25, [-0.5, 0.5])])
+def test_a_gap_between_two_lines_stay_narrows_or_closes(depth, folds):
+    grid, tie = {"s": [-1.5, -1, -0.1, 1, 1.5]}, {"r": f"s^2 - {depth}"}
+    with pytest.warns(UserWarning, match=MISSED) if not folds else nullcontext():
+        found = stay_of(run(SUBCRITICAL, grid=grid, parameters=tie, starts=LOW_STARTS), "s")
+    close(found.value, folds, 2e-4)
+
+
+def test_a_species_that_stays_to_the_end_of_the_axis_has_no_line_stay():
+    with pytest.warns(UserWarning, match=MISSED):
+        found = stay_of(run(SUBCRITICAL, grid={"r": [-0.9, 0.3]}, starts=LOW_STARTS))
+    assert not found.value.size
+
+
+def test_an_attractor_that_only_far_cells_reach_is_followed():
+    # The low equilibrium, x = r, is lost at r = 0. The high one is a root of (x - 4)^2 = 1 + r.
+    rate = "x * (x - r) * (1 + r - (x - 4)^2) / (1 + x^3)"
+    grid = {"r": [-1.5, -0.5, 0.5, 1, 1.5]}
+    starts = {"n": 4, "ranges": {"x": {"linear": [2.45, 2.5]}}}
+    cube = run(model(300, {"r": 1}, x=(1, rate)), grid=grid, starts=starts)
+    assert cube.final.sel(r=1).max() < 1.01
+    with pytest.warns(UserWarning, match=MISSED):
+        close(stay_of(cube).value, [-1], 2e-4)
+
+
+def test_a_pulsed_population_is_followed_from_the_same_point_of_each_period():
+    # From one birth pulse to the next, x becomes 6 exp(-T) x^2 / (1 + x^2), with a fold at log 3.
+    births = {"births": {"first": 0, "every": "T", "set": {"x": "6 * x^2 / (1 + x^2)"}}}
+    written = model(200.7, {"T": 1}, births, x=(0.3, "-x"))
+    cube = run(written, grid={"T": [0.2, 0.9, 1.5]}, starts=LOW_STARTS)
+    with pytest.warns(UserWarning, match=MISSED):
+        found = stay_of(cube, "T")
+    assert found.low < np.log(3) < found.high < found.low + 2e-3
+
+
+def test_a_whole_number_is_followed_in_whole_steps():
+    # Each cull takes a tenth, so 0.9^n of the start is left, and it must be above 1.
+    culls = {"cull": {"first": 0, "every": 1e-9, "count": "n", "set": {"x": "0.9 * x"}}}
+    written = model(60, {"n": 1}, culls, x=(1.5, "x * (x - 1) * (1 - x / 10)"))
+    starts = {"n": 2, "ranges": {"x": {"linear": [1.2, 1.3]}}}
+    with pytest.warns(UserWarning, match=MISSED):
+        found = stay_of(run(written, grid={"n": [1, 8, 40]}, starts=starts), "n")
+    assert (found.low, found.high) == (21, 22)
 
 
 def test_an_established_population_is_tried_with_its_pulses_under_way():
@@ -169,8 +228,8 @@ def test_an_established_population_is_tried_with_its_pulses_under_way():
     )  # fmt: skip
     starts = {"n": 4, "ranges": {"x": {"linear": [0.1, 3]}}}
     cube = run(written, grid={"r": [-1.6, -0.7, -0.1, 0.3]}, starts=starts)
-    with pytest.warns(UserWarning, match="once x is established"):
-        assert sweep.boundary(cube, "x", "r").value.sel(line="stay") > -0.52
+    with pytest.warns(UserWarning, match=MISSED):
+        close(stay_of(cube).value, [-1], 2e-4)
 
 
 @pytest.mark.filterwarnings("error")
