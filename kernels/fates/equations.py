@@ -35,7 +35,7 @@ def add_equations(tape: Tape, builder: Builder, system: System) -> None:
     lists = builder.lists
     lists["influences"], lists["influence_bounds"] = flattened(links)
     lists["feeders"], lists["feeder_bounds"] = flattened(feeding.feeders)
-    lists["feeding_groups"], lists["loops"] = feeding.feeding_groups(), loops(links)
+    lists["loops"] = loops(links)
     cores = feeding.cores
     lists["cores"] = [-1 if i in system.shares else core for i, core in enumerate(cores)]
     can_invade = feeding.lone_guild is not None

@@ -54,8 +54,7 @@ class Equations(Structure):
     influence_bounds: Integers
     feeders: Integers  # for each state, those that its inflows read
     feeder_bounds: Integers
-    feeding_groups: Integers  # by state, as are the next four; `structure/guilds.py` has the terms
-    cores: Integers
+    cores: Integers  # by state, as are the next three; `structure/guilds.py` has the terms
     loops: Integers
     centralities: Integers  # see `equations.py`, as for the next
     is_switched: Integers
@@ -136,7 +135,7 @@ class Findings(Structure):
     turns: Integers  # whether it goes up and down
     is_doomed: Integers  # whether it falls whatever the irregular states do
     doubt: Integers  # why its behaviour may change, or 0
-    has_lost_member: Integers  # of a feeding group's first state: whether one has run out of digits
+    has_lost_member: Integers  # of a core's first state: whether one has run out of digits
     needs_regulation: Integers  # how its abundance must act back on it, for its behaviour to count
     spread: Floats  # the range of its values
     peak_change: Floats  # from its highest in the first half to that in the second

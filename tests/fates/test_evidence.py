@@ -150,3 +150,14 @@ def test_a_start_at_zero_is_not_a_fraction_of_an_individual():
     assert (cube.lowest == 0).all() and (cube.outcome == 3).all()
     dips = sweep.summarize(cube)["fraction_of_an_individual"]
     assert dips == {"cells": 1, "species": {"x": 1, "y": 0}}
+
+
+@pytest.mark.parametrize("pests", [1500, 3000])
+def test_a_food_is_not_lost_with_the_stage_that_it_feeds(pests):
+    # The adults eat the crop down by `pests` e-foldings, from which it climbs back at the rate 1.
+    grazed = model(
+        700, young=(1, "adults * crop / 10 - 2 * young"), adults=(pests, "young / 1e3 - adults"),
+        crop=(1, "crop * (1 - crop - adults)"),
+    )  # fmt: skip
+    assert words(run(grazed).fate)[2] != "extinct"
+    assert words(run(grazed, time={"longest": 1e5}).fate) == ["extinct", "extinct", "persistent"]

@@ -68,14 +68,20 @@ def find_absent(w: Judging, cell: int) -> None:
         found.lag[i], found.uncertainty[i] = 1, noise(w)
         found.has_lost_member[i] = 0
     for i in range(model.states):
-        if w.flow.is_lost[cell * w.model.states + i] and final_held(w, cell, i) == 0:
-            found.has_lost_member[model.feeding_groups[i]] = 1
+        if (
+            w.flow.is_lost[cell * w.model.states + i]
+            and final_held(w, cell, i) == 0
+            and model.cores[i] >= 0
+        ):
+            found.has_lost_member[model.cores[i]] = 1
     is_any = False
     for i in range(model.states):
         value = final_held(w, cell, i)
-        if model.logarithmic[i]:  # one that follows a lost state down is as good as lost
+        if model.logarithmic[i]:
             is_zero = value == -math.inf
-            is_zero |= value < LOG_TINY and found.has_lost_member[model.feeding_groups[i]] == 1
+            # One that follows another of its stages down is as good as lost. Their food is not.
+            if value < LOG_TINY and model.cores[i] >= 0:
+                is_zero |= found.has_lost_member[model.cores[i]] == 1
         else:
             is_zero = value == 0 and w.options.floors[i] == TINY
         if model.lags and value == (-math.inf if model.logarithmic[i] else 0.0):  # nor in its past
