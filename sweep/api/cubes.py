@@ -58,8 +58,7 @@ def boundary(
         an axis has taken gets a trailing underscore. Of a cube with starts and without chance, the
         dimension `line` takes the place of `start`. Past the line "invade" the species declines
         when rare, or dies out from some start. Past the line "stay" it dies out from every start
-        that was tried, and even once it is established. For a condition, `holds_above` gives the
-        side.
+        that was tried. For a condition, `holds_above` gives the side.
 
     Example:
         >>> halved = {"model": "malthus", "parameters": {"D": 0.5, "period": 1}}

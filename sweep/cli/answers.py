@@ -25,7 +25,7 @@ Over = Annotated[
 ]
 _TWO_LINES = (
     "Past the line invade, {species} declines when rare, or dies out from some start. Past the "
-    "line stay, it dies out from every start that was tried, and even once it is established."
+    "line stay, it dies out from every start that was tried."
 )
 _NO_LINE = "The line {name} was not found: all of the axis {along} is on one side of it."
 _MEND_THE_FAILURES = (

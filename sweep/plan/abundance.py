@@ -8,28 +8,24 @@ half-saturation constant, or the size at which a predator breaks even.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kernels.structure.delays import undelayed
-from kernels.structure.inflows import arbitrary
-from kernels.symbolic.evaluate import evaluate_leaves
-from kernels.symbolic.expressions import TIME, Expr, leaf, leaves, walk
+from kernels.structure.guilds import reach
+from kernels.symbolic.expressions import Expr, leaf, leaves, walk
 from kernels.system import System
+from sweep.plan.scan import PER_DECADE, SIZES, UNRELATED, Scan, jump, sign_changes
+from sweep.plan.stages import Inflow, inflows_of, through_stages
 
-_PER_DECADE = 4
-_SIZES = 10.0 ** (np.arange(-40 * _PER_DECADE, 40 * _PER_DECADE + 1) / _PER_DECADE) * 1.01
 _MOST_CELLS = 9  # that are scanned
 _MOST_OTHERS = 8  # of the rates that read it, so that a large web stays quick
-_SCARCE = 1e-3  # times their own starts: the others are also held there, where they hardly act
 _BEND = 0.05  # change of the log-log slope in one step. A type II response reaches 0.14
 _STEEPEST = 4.0  # slopes are cut off here, so that an exponential tail has just one bend
-_UNRELATED = 1e10  # a landmark this far from the rest is rounding, which sets in at about 1e15
 _ABOVE, _BELOW = 3.0, 100.0  # how far a range reaches past the landmarks
 _WIDEST = 1e8  # of a range, or too few starts would fall in any one decade
 _ABOVE_THE_THRESHOLD = 10.0  # so that no start counts as extinct from the outset
-_ROUNDING = 1e-9  # of a population: a pulse that changes it by less does nothing
 _RUNAWAY = 1.5  # growth as a higher power of the size than this blows up
 
 
@@ -41,89 +37,73 @@ def rare_to_abundant(
     changes = [*enumerate(x.rate for x in system.states)]
     changes += [change for pulse in system.pulses for change in pulse.assignments.items()]
     reads = [set(leaves([x], "state")) - {i} for i, x in changes]
-    scan, found = _Scan(system, inputs, own, cells), {}
-    for index in indices:
+    scan, inflows, found = Scan(system, inputs, own, cells), inflows_of(system), {}
+    feeders = [inflows[i].feeders if i in inflows else [] for i in range(len(own))]
+    for index in sorted(reach(feeders, indices)):
         others = [x for (_, x), read in zip(changes, reads, strict=True) if index in read]
-        found[index] = _range(system, index, partial(scan, index), others, own[index])
-    return found
+        fed = [x for x in inflows.values() if index in x.feeders]
+        found[index] = _landmarks(system, index, partial(scan, index), others, fed, own[index])
+    greatest = {i: min(x.marks.max(), x.ceiling) for i, x in found.items()}
+    greatest = through_stages(system, scan, inflows, greatest)
+    return {i: _range(system, i, found[i], max(greatest[i], found[i].marks.max())) for i in indices}
 
 
-def _range(
+class _Landmarks(NamedTuple):
+    marks: np.ndarray
+    least_root: float  # the least size at which its own change turns from loss to gain, or back
+    ceiling: float
+
+
+def _landmarks(
     system: System, index: int, scan: Callable[[Expr], np.ndarray], others: list[Expr],
-    given: np.ndarray,
-) -> list[float]:  # fmt: skip
-    """`others` are the changes of other states that it acts on, and `given` are its own starts."""
+    fed: list[Inflow], given: np.ndarray,
+) -> _Landmarks:  # fmt: skip
+    """`others` are the changes of states that it acts on, and `given` are its own starts."""
     state, given = leaf("state", index), given[given > 0]
     rate = scan(system.states[index].rate)
     afters = [scan(p.assignments[index]) for p in system.pulses if index in p.assignments]
-    jumps = [np.where(abs(x - _SIZES) > _ROUNDING * _SIZES, x - _SIZES, 0) for x in afters]
+    jumps = list(map(jump, afters))
     effects = list(map(scan, others[:_MOST_OTHERS]))
     conditions = undelayed([pulse.condition for pulse in system.pulses])
     triggers = [scan(x) - 0.5 for x in conditions if state in walk([x])]
 
     usual = float(np.median(given)) if given.size else 1.0
-    roots = [x for values in (rate, *jumps, *triggers) for x in _by_cell(_sign_changes(values))]
+    roots = [x for values in (rate, *jumps, *triggers) for x in _by_cell(sign_changes(values))]
     # What depends on the others varies wildly over a grid, so the typical cell speaks for it.
-    rest = [*map(_bends, (rate, *afters)), *map(_sign_changes, effects)]
+    rest = [*map(_bends, (rate, *afters)), *map(sign_changes, effects)]
     if not roots and not np.any(rest):
         rest = list(map(_bends, effects))
+    # Crowding may act on the next stage alone, by fewer births or by more deaths there.
+    rest += [_bends(scan(x)) for inflow in fed[:_MOST_OTHERS] for x in inflow.parts]
     typical = [np.median(x, axis=0) for marks in rest if (x := _by_cell(marks, usual))]
     marks = _related(np.ravel([*roots, *typical]), usual)
     if not afters and _limits_itself(rate):  # whatever lies above its capacity is never reached
         marks = marks[marks <= np.max(roots)]
     marks = np.append(marks, given if given.size or marks.size else usual)
+    return _Landmarks(marks, np.min(roots, initial=math.inf), _ceiling(system, scan, rate))
 
-    high = min(_rounded(_ABOVE * marks.max(), math.ceil), _ceiling(system, scan, rate))
+
+def _range(system: System, index: int, found: _Landmarks, greatest: float) -> list[float]:
+    state, high = leaf("state", index), min(_rounded(_ABOVE * greatest, math.ceil), found.ceiling)
     holders = zip(system.species, system.thresholds, strict=True)
     threshold = max((x for species, x in holders if state in walk([species])), default=0.0)
     # However wide that makes the range, it takes in a critical mass.
-    lowest = min(high / _WIDEST, np.min(roots, initial=math.inf) / _BELOW)
-    low = _rounded(max(marks.min() / _BELOW, lowest), math.floor)
+    lowest = min(high / _WIDEST, found.least_root / _BELOW)
+    low = _rounded(max(found.marks.min() / _BELOW, lowest), math.floor)
     low = max(low, _rounded(_ABOVE_THE_THRESHOLD * threshold, math.ceil) if threshold else 0.0)
     return [low if low < high else _rounded(high / _BELOW, math.floor), high]
 
 
-class _Scan:
-    """Evaluates an expression by cell, by how the others are held, and by the population's size."""
-
-    def __init__(
-        self, system: System, inputs: Mapping[str, np.ndarray], own: np.ndarray, cells: np.ndarray
-    ) -> None:
-        self._shape = len(cells), 2, len(_SIZES)
-        held = own[:, cells]
-        # One that starts at zero is still to come, in numbers like those of the least of the rest.
-        least = np.min(abs(held), axis=0, where=held != 0, initial=np.inf)
-        is_signed = np.array([state.signed for state in system.states])[:, None]
-        held = np.where((held != 0) | is_signed, held, np.where(np.isfinite(least), least, 1.0))
-        both = np.stack([held, np.where(is_signed, held, _SCARCE * held)], axis=-1)[..., None]
-        known: dict[Expr, Any] = {leaf("state", i): x for i, x in enumerate(both)}
-        known |= {leaf("parameter", name): x[cells, None, None] for name, x in inputs.items()}
-        known |= {leaf("table", i): np.mean(x.values) for i, x in enumerate(system.tables)}
-        for name, expr in system.derived.items():
-            known[leaf("parameter", name)] = evaluate_leaves(expr, known)
-        self._known = known | {TIME: arbitrary(0)}
-
-    def __call__(self, index: int, expr: Expr) -> np.ndarray:
-        values = evaluate_leaves(expr, self._known | {leaf("state", index): _SIZES})
-        return np.broadcast_to(values, self._shape)
-
-
 def _limits_itself(rate: np.ndarray) -> bool:
     """Whether a population has a carrying capacity that does not shrink with the others."""
-    falls = _sign_changes(rate) & (rate < 0)
-    with_others, alone = np.where(falls, _SIZES, 0.0).max(axis=-1).T
+    falls = sign_changes(rate) & (rate < 0)
+    with_others, alone = np.where(falls, SIZES, 0.0).max(axis=-1).T
     return bool(alone.any() and (alone >= with_others).all())
-
-
-def _sign_changes(values: np.ndarray) -> np.ndarray:
-    """Whether the sign has just changed, at each size."""
-    signs = np.sign(values)
-    return np.asarray(signs * np.concatenate([signs[..., :1], signs[..., :-1]], axis=-1) < 0)
 
 
 def _slopes(values: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
-        return np.diff(np.log10(abs(values))) * _PER_DECADE
+        return np.diff(np.log10(abs(values))) * PER_DECADE
 
 
 def _bends(values: np.ndarray) -> np.ndarray:
@@ -136,7 +116,7 @@ def _bends(values: np.ndarray) -> np.ndarray:
 
 def _by_cell(is_mark: np.ndarray, usual: float | None = None) -> list[Sequence[float]]:
     """The least and the greatest landmark of each cell that has any."""
-    found = [_SIZES[x.any(axis=0)] for x in is_mark]
+    found = [SIZES[x.any(axis=0)] for x in is_mark]
     found = [_related(x, usual) for x in found] if usual else found
     return [(x.min(), x.max()) for x in found if x.size]
 
@@ -146,7 +126,7 @@ def _related(marks: np.ndarray, usual: float) -> np.ndarray:
     if not marks.size:
         return marks
     marks = np.sort(marks)
-    groups = np.cumsum(np.append(0, marks[1:] > _UNRELATED * marks[:-1]))
+    groups = np.cumsum(np.append(0, marks[1:] > UNRELATED * marks[:-1]))
     return np.asarray(marks[groups == groups[np.argmin(abs(np.log(marks / usual)))]])
 
 
@@ -162,8 +142,8 @@ def _ceiling(system: System, scan: Callable[[Expr], np.ndarray], rate: np.ndarra
     if is_sound[-1] or not is_sound.any():
         return math.inf
     last = np.flatnonzero(is_sound)[-1]
-    round_number = _rounded(_SIZES[last + 1], math.floor)  # the limit is most often such as 1
-    return round_number if f"{round_number:e}"[0] == "1" else _rounded(_SIZES[last], math.floor)
+    round_number = _rounded(SIZES[last + 1], math.floor)  # the limit is most often such as 1
+    return round_number if f"{round_number:e}"[0] == "1" else _rounded(SIZES[last], math.floor)
 
 
 def _rounded(value: float, direction: Any) -> float:

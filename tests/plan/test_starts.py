@@ -217,6 +217,36 @@ def test_default_starts_find_the_scale_of_a_birth_pulse_and_stop_at_a_whole_shar
     assert defaults(model(9, p=(0.1, "p * (1 - p) * (0.3 - p)")))["ranges"]["p"]["log"][1] == 1
 
 
+SEEDING = {"seeding": {"every": 1, "set": {"J": "J + 300 * A"}}}
+HATCHING = {"hatching": {"every": 1, "set": {"A": "A + J / 100", "J": "0"}}}
+FOUR_STAGES = model(
+    900, E=(1, "200 * A - E"), L=(1, "E / 2 - L * (0.2 + L / 1e4)"), P=(0, "(L - P) / 10"),
+    A=(0, "0.08 * P - A / 5"),
+)  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    "stages",
+    [
+        model(300, J=(1, "50 * A / (1 + A / 1e5) - J"), A=(1, "(J - A) / 2")),
+        model(300, J=(1, "5 * A * exp(-A / 1e5) - J"), A=(1, "(J - A) / 2")),
+        model(300, J=(1, "50 * A - J - J * A / 1e5"), A=(1, "(J - A) / 2")),
+        model(300, {}, SEEDING, J=(1, "-J / 10"), A=(1, "J / 1000 - A * (1 + A / 50)")),
+        model(300, {}, HATCHING, J=(1, "300 * A"), A=(1, "-A * (1 + A / 1e3)")),
+        FOUR_STAGES,
+    ],
+)
+def test_default_starts_reach_where_each_life_stage_settles(stages):
+    highs = [x["log"][1] for x in defaults(stages)["ranges"].values()]
+    settled = run(stages).maximum.values
+    assert (highs > settled).all() and (highs < 100 * settled).all()
+
+
+def test_default_starts_of_stages_without_crowding_do_not_run_away():
+    unlimited = model(9, J=(1, "50 * A - J"), A=(1, "(J - A) / 2"))
+    assert max(x["log"][1] for x in defaults(unlimited)["ranges"].values()) < 1000
+
+
 def test_default_starts_leave_alone_what_is_no_free_population():
     many = model(
         9, {"w0": 1, "K": 1},
