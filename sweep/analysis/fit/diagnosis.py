@@ -12,13 +12,17 @@ from sweep.analysis.fit.optima import ENOUGH_HITS, Optima, heights_at
 from sweep.analysis.fit.posterior import log_masses
 from sweep.analysis.fit.prediction import Predictor
 from sweep.analysis.fit.problem import Problem
-from sweep.plan.distributions import RANGES
+from sweep.plan.distributions import RANGES, Distribution
 
 _UNINFORMED = 0.8  # of a prior: an interval that covers this much has learnt next to nothing
 _LOOSE = 0.15  # of a prior: a parameter known more closely than this is not lost on a ridge
 _RIDGE = 0.01  # variance that a combination keeps, where each parameter alone has 1
 _TAKES_PART = 0.05  # a parameter's share of such a combination
+_EXPLAINED = 0.9  # of its variance, by the others: its interval would be a third if they were fixed
 _AT_A_BOUND = 1e-3  # of a span
+# If this share of the draws is within a tenth of the interval's width of an end, as when the end
+# cuts a normal curve 1.7 standard deviations from its top, the end has moved the interval.
+_PILED, _NEAR_AN_END = 0.05, 0.1
 _RIVAL, _VALLEY = 3.0, 5.0  # in log mass below the best mode, and in log height between the two
 _FAR_OUT, _PRIOR_S_COST = 1e-3, 2.0  # a tail of a prior, and a significant loss of log likelihood
 _MANY_FAILURES = 0.01  # of the sampler's runs
@@ -41,22 +45,14 @@ def diagnose(
     is_told = ((covered < _UNINFORMED) | is_against) & ~is_on_a_ridge
     ends = (best.points[0] > 1 - _AT_A_BOUND).astype(np.int8) - (best.points[0] < _AT_A_BOUND)
     doubts = list(_on_convergence(answer, hits))
-    doubts += [
-        f"The data cannot tell {' and '.join(names[ridge])} apart: only a combination of them is "
-        "known. Fix one, or give it a narrower prior."
-        for ridge in ridges
-    ]
+    doubts += [_on_a_ridge(names[ridge], draws[:, ridge]) for ridge in ridges]
     if len(vague := names[~is_told & ~is_on_a_ridge]):
         doubts.append(
             f"The data say little about {', '.join(vague)}: the interval is that of the prior, and "
             "the estimate may lie anywhere, even outside it."
         )
-    doubts += [
-        f"The estimate of {name} is at the {'high' if end > 0 else 'low'} end of its range, so its "
-        "interval depends on that end. Widen the range, unless the end is a true limit."
-        for name, end, is_said in zip(names, ends, is_against | ~is_told, strict=True)
-        if end and not is_said
-    ]
+    for i in np.flatnonzero((covered < _UNINFORMED) & ~is_against):
+        doubts += _on_ends(names[i], problem.priors[names[i]], shares[:, i], covered[i], ends[i])
     doubts += [
         f"The data disagree with the prior of {name}: they favour {value:.4g} or beyond, and the "
         "interval is a compromise. Check the prior, or widen it."
@@ -100,6 +96,34 @@ def _on_convergence(answer: xr.Dataset, hits: int) -> Iterator[str]:
         )
 
 
+def _on_ends(
+    name: str, prior: Distribution, shares: np.ndarray, width: float, of_estimate: int
+) -> Iterator[str]:
+    """`shares` place the draws within the prior, and `width` is that of their interval."""
+    ends = zip(("low", "high"), (-1, 1), (shares, 1 - shares), prior.support, strict=True)
+    for end, sign, distances, value in ends:
+        is_piled = np.mean(distances < _NEAR_AN_END * width) > _PILED
+        if of_estimate == sign:
+            what = f"The estimate of {name} is at"
+        elif is_piled and prior.kind in RANGES and value:  # nothing lies below a range from 0
+            what = f"The draws of {name} pile up against"
+        else:
+            continue
+        yield (
+            f"{what} the {end} end of its range, so its interval depends on that end. Widen the "
+            "range, unless the end is a true limit."
+        )
+
+
+def _on_a_ridge(names: np.ndarray, draws: np.ndarray) -> str:
+    likeness = np.square(np.corrcoef(stats.rankdata(draws, axis=0).T)).sum(axis=0)
+    which = f"one, best of all {names[likeness.argmax()]}," if len(names) > 2 else "one,"
+    return (
+        f"The data cannot tell {', '.join(names[:-1])} and {names[-1]} apart: only a combination "
+        f"of them is known. Fix {which} or give it a narrower prior."
+    )
+
+
 def _ridges(draws: np.ndarray, is_loose: np.ndarray) -> list[np.ndarray]:
     """Each group of loosely known parameters of which some combination is known far more closely.
 
@@ -114,7 +138,9 @@ def _ridges(draws: np.ndarray, is_loose: np.ndarray) -> list[np.ndarray]:
     for form in stats.rankdata(values, axis=0), values, logarithms:
         variances, axes = np.linalg.eigh(np.corrcoef(form.T))
         tight = axes[:, variances < _RIDGE]
-        links |= abs(tight @ tight.T) > _TAKES_PART
+        # One that only tilts a ridge is hardly better known when the others are.
+        is_on = np.square(axes) @ (1 / np.maximum(variances, 1e-12)) > 1 / (1 - _EXPLAINED)
+        links |= (abs(tight @ tight.T) > _TAKES_PART) & np.outer(is_on, is_on)
     _, group_of = connected_components(links, directed=False)
     groups = [loose[group_of == number] for number in np.unique(group_of)]
     return [group for group in groups if len(group) > 1]

@@ -34,10 +34,14 @@ class Space:
         return [f"{''.join(name.split())}_{end}" for name in self.over for end in ("low", "high")]
 
     def bounds_reached(self, points: np.ndarray) -> np.ndarray:
-        """A bit for each end of a range that a point lies at. A list has no ends."""
+        """A bit for each end of a range or list that a point lies at.
+
+        A list of two has no ends, since it is most often a yes or a no.
+        """
         bits, policies = np.zeros(len(points), np.int64), self.policies(points)
         for side, (name, choices) in enumerate(self.over.items()):
-            for end, bound in enumerate(() if isinstance(choices, list) else ends_of(choices)):
+            has_ends = not isinstance(choices, list) or len(choices) > 2
+            for end, bound in enumerate(ends_of(choices) if has_ends else ()):
                 is_near = self.is_continuous[side] & (abs(points[:, side] - end) <= AT_A_BOUND)
                 bits |= (is_near | (policies[name] == bound)).astype(np.int64) << (2 * side + end)
         return bits

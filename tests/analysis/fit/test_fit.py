@@ -12,6 +12,7 @@ from scipy import optimize, stats
 from scipy.integrate import solve_ivp
 
 import sweep
+from sweep.analysis.fit.diagnosis import _on_a_ridge, _ridges
 from sweep.plan.plan import read_plan
 
 pytestmark = pytest.mark.slow
@@ -174,6 +175,24 @@ def test_what_the_data_cannot_determine_is_said():
     assert "cannot tell a and b apart" in said and "say little about idle" in said
     assert "m is at the high end" in said and fit.on_bound.sel(parameter="m") == 1
     assert fit.identified.values.tolist() == [False, False, False, True]
+
+
+def test_a_range_that_cuts_the_interval_is_said_though_the_estimate_is_inside():
+    counts = {"time": TIMES, "stock": noisy(12 + 0 * TIMES, 0.2)}
+    best = np.exp(np.log(counts["stock"]).mean())  # its standard error is about 4%
+    fit, said = doubts(fitting(counts, {"m": {"log": [1, 1.03 * best]}}, LEVEL))
+    assert "draws of m pile up against the high end" in said and not fit.on_bound.item()
+    assert not sweep.fit(fitting(counts, {"m": {"log": [1, 1.15 * best]}}, LEVEL)).doubts
+
+
+def test_a_parameter_that_only_tilts_a_ridge_is_not_named_with_it():
+    a, b, c, tilt, noise = np.random.default_rng(0).normal(size=(5, 2000))
+    pair = np.column_stack([a, a + 0.15 * tilt + 0.1 * noise, tilt])
+    assert [x.tolist() for x in _ridges(pair, np.ones(3, bool))] == [[0, 1]]
+    three = np.column_stack([b, b + c + 0.05 * noise, c])
+    assert [x.tolist() for x in _ridges(three, np.ones(3, bool))] == [[0, 1, 2]]
+    assert "b, total and c apart" in (said := _on_a_ridge(np.array(["b", "total", "c"]), three))
+    assert "best of all total" in said
 
 
 def test_a_prior_that_the_data_contradict_is_said():

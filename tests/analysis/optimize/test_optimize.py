@@ -130,6 +130,13 @@ def test_a_constraint_without_a_mean_must_hold_in_every_sample():
     close(best.fresh_objective, best.objective, 1e-2)
 
 
+def test_the_end_of_a_list_is_said_unless_it_has_only_two_values():
+    goal = {"minimize": "a - b", "over": {"a": [0, 1], "b": [7, 0.5, 2]}}
+    with pytest.warns(UserWarning, match="best b is at the high end") as caught:
+        assert best_of(goal, STILL).on_bound == 8
+    assert len(caught) == 1
+
+
 def test_whole_numbers_and_lists():
     over = {"a": {"log": [1, 5000], "whole": True}, "b": [0.5, 2, 7]}
     best = best_of({"minimize": "(a - 333.4)^2 + b", "over": over, "such_that": "b > 1"}, STILL)
