@@ -167,6 +167,7 @@ def settings_of(sweep: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     found = {title: sweep[title] for title in titles if title in sweep}
     if draws := sweep.get("samples", {}).get("draws"):
         found["samples"] = found["samples"] | {"draws": {k: len(x) for k, x in draws.items()}}
+        found["samples"].pop("counts", None)
     return dict(json.loads(json.dumps(found)))
 
 

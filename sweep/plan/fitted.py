@@ -48,7 +48,11 @@ def take_draws(
             notes.append(f"{left_out} does not use it")
     if not draws:
         raise InputError("none of the fit's parameters is left for this sweep to take")
-    taken = {"draws": draws, "doubts": fit.attrs.get(DOUBTS, "").splitlines()}
+    taken = {
+        "draws": draws,
+        "doubts": fit.attrs.get(DOUBTS, "").splitlines(),
+        "counts": _counts(fit),
+    }
     notes += [doubt.removesuffix(".") for doubt in doubts_about_the_fit(taken)]
     notes += _on_held_values(fit, _values(model.document, fixed), [*fitted, *varied])
     if replaced := [name for name in draws if name in fixed]:
@@ -58,6 +62,15 @@ def take_draws(
         )
     top.data["samples"] = {k: x for k, x in samples.data.items() if k != "from"} | taken
     top.data["parameters"] = {k: x for k, x in fixed.items() if k not in draws}
+
+
+def _counts(fit: Any) -> dict[str, Any]:
+    """For a figure of a forecast. With several experiments, no counts belong to any one cell."""
+    described, series = json.loads(fit.attrs["sweep"])["fit"], {}
+    for column, text in described["observe"].items() if fit.sizes["experiment"] == 1 else ():
+        own = fit["count_column"].values == column
+        series[text] = [fit[name].values[own].tolist() for name in ("count_time", "observed")]
+    return {"last": float(fit["time"].max()), "start": described.get("start", ""), "of": series}
 
 
 def _on_held_values(fit: Any, values: Mapping[str, Any], not_held: list[str]) -> Iterator[str]:

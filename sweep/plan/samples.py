@@ -35,7 +35,7 @@ def read_samples(samples: Section) -> Axis:
     """Read [samples], and draw them. `take_draws` has dealt with any `from`."""
     has_draws = "draws" in samples
     keys = ["n", "ranges"]
-    of_a_fit = ["from", "draws", *["doubts"] * has_draws]
+    of_a_fit = ["from", "draws", *["doubts", "counts"] * has_draws]
     samples.allow("method", "seed", *of_a_fit, *keys, required=() if has_draws else keys)
     method, draws = samples.choice("method", ("sobol", "lhs", "random")), _read_draws(samples)
     held = len(next(iter(draws.values()), ()))
@@ -59,6 +59,7 @@ def read_samples(samples: Section) -> Axis:
     description |= {"draws": draws} if draws else {}
     if doubts := [*map(str, as_list(samples.data.get("doubts", [])))]:
         description["doubts"] = doubts
+    description |= {"counts": samples.section("counts").data} if "counts" in samples else {}
     scales = {name: x.scale for name, x in found.items()}
     return Axis("sample", values, AxisKind.SAMPLES, description, scales)
 

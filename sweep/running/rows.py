@@ -60,7 +60,7 @@ def _position(dim: str, labels: list[Any], wanted: Any) -> int:
     return names.index(require_known(dim, text, names))
 
 
-def require_values(missing: Sequence[str], rows: Rows) -> None:
+def require_values(missing: Sequence[str], rows: Rows, start: str | None = None) -> None:
     """Refuse a cell whose `missing` parameters have no value, and say how to give them."""
     choices = [
         f"{dim}={labels[0]}"
@@ -69,6 +69,7 @@ def require_values(missing: Sequence[str], rows: Rows) -> None:
     ]
     if missing:
         hint = f". To take values from a row, set one such as {' and '.join(choices)}"
+        own = f". For the model's own initial values, set {start}=0" * (start in missing)
         raise InputError(
-            f"one cell needs one value for each of: {', '.join(missing)}{hint * bool(choices)}"
+            f"one cell needs one value for each of: {', '.join(missing)}{hint * bool(choices)}{own}"
         )

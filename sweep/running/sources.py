@@ -133,7 +133,9 @@ def _cell_of_rows(source: Source, overrides: Mapping[str, Any]) -> Plan:
         whole = _read(source, settings | values)
     rows = rows_of_plan(whole)
     given = with_rows_chosen(rows, given, whole.recipe.swept)
-    require_values([name for name in _unfixed(whole) if name not in given], rows)
+    require_values(
+        [name for name in _unfixed(whole) if name not in given], rows, whole.recipe.start
+    )
     plan = read_plan({k: v for k, v in whole.describe().items() if k not in ROW_DIMS}, given)
     notes = list(dict.fromkeys([*whole.notes, *plan.notes]))
     return replace(plan, model_name=whole.model_name, notes=notes)
@@ -153,7 +155,7 @@ def _cell_of_cube(view: CubeView, overrides: Mapping[str, Any]) -> tuple[Plan, l
     elif view.has_replicates and REPLICATE not in given:
         sweep["grid"] = {REPLICATE: coords[REPLICATE].values[: _USUAL_FAN + 1].tolist()}
         given.append(REPLICATE)
-    require_values([name for name in swept if name not in given], rows)
+    require_values([name for name in swept if name not in given], rows, view.recipe.start)
     plan = read_plan(sweep, values | dict(overrides))
     is_as_run = plan.recipe.settings.extinction == view.recipe.settings.extinction
     has_fates = is_as_run and any(

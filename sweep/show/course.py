@@ -9,15 +9,15 @@ from kernels.codes import Fate, Status
 from sweep.analysis.certainty import likely_verdicts
 from sweep.analysis.failures import failure_of, time_and_state
 from sweep.analysis.selection import meanings
-from sweep.results.conventions import written_units
 from sweep.results.reasons import Reasons
 from sweep.show.canvas import Canvas
+from sweep.show.choices import Choices
 from sweep.show.colours import BLACK, COLOURS, GREY, LINE_COLOURS
+from sweep.show.course_parts import Counts, chosen_series, finish_course
 from sweep.show.labels import (
     LARGEST_SHOWN,
     plain,
     set_log_values,
-    with_units,
 )
 from sweep.store.view import CubeView
 
@@ -27,25 +27,26 @@ _AFTER_A_FAILURE = 0.06  # of the time until then: the least that is hatched
 _DASHES = ("-", "--", ":", "-.")
 
 
-def draw_course(canvas: Canvas, view: CubeView, log: bool | None, notes: list[str]) -> None:
-    """Draw each species' abundance through time, with a mark for each firing."""
-    course, species, axes = view.dataset, view.species, canvas.single((7.5, 3.6))
+def draw_course(
+    canvas: Canvas, view: CubeView, choices: Choices, counts: Counts, notes: list[str]
+) -> None:
+    """Draw each species' abundance through time, or one state's, with a mark for each firing."""
     view.require("abundance", "fate", "lowest", "firing_time", "firing_pulse")
-    time = np.array(view.labels("time"))
-    order = np.argsort(time)
-    abundance = view.along("species", "abundance").transpose(..., "species").values
-    time, values = time[order], abundance.reshape(-1, len(species))[order]
-    is_log = not any(map(view.is_signed, species)) and (values > 0).any() if log is None else log
+    view, shown = chosen_series(view, choices.select)
+    course, species, axes = view.dataset, view.species, canvas.single((7.5, 3.6))
+    time, values = shown.time, shown.values.transpose(..., shown.dim).values
+    values = values.reshape(-1, len(shown.names))
+    is_log = not shown.is_signed and (values > 0).any() if choices.log is None else choices.log
     thresholds = np.unique(list(map(view.thresholds().__getitem__, species)))
     fates, words = view.along("species", "fate").values, meanings(course.fate)
     named = {name: words[int(fate)] for name, fate in zip(species, fates, strict=True)}
-    handles: list[Artist] = [
-        *(
-            _lines_by_species(axes, time, values, _qualified(view, named))
-            if len(species) <= _MOST_IN_LEGEND
-            else _lines_by_fate(axes, time, values, named)
-        )
-    ]
+    handles: list[Artist] = []
+    if shown.dim == "state":  # only a species has a fate
+        handles += _lines_by_species(axes, time, values, dict.fromkeys(shown.names, "unknown"))
+    elif len(species) <= _MOST_IN_LEGEND:
+        handles += _lines_by_species(axes, time, values, _qualified(view, named))
+    else:
+        handles += _lines_by_fate(axes, time, values, named)
     values = values[~np.isnan(values).all(axis=1)]  # a cell that failed has none after that
     if is_log and values.size:
         set_log_values(axes, values)
@@ -53,10 +54,9 @@ def draw_course(canvas: Canvas, view: CubeView, log: bool | None, notes: list[st
         floor = min(thresholds.min(), top) * 10.0**-_DECADES_UNDER_THRESHOLD
         if least < floor:
             axes.set_ylim(floor, min(top * 10, LARGEST_SHOWN))
-            notes.append(
-                f"The scale stops at {floor:.0e}; the lowest value is "
-                f"{np.fmin(course.lowest.values.min(), values.min()):.3g}."
-            )
+            between = course.lowest.values.min() if shown.dim == "species" else np.nan
+            lowest = np.fmin(between, values.min())
+            notes.append(f"The scale stops at {floor:.0e}; the lowest value is {lowest:.3g}.")
         if len(thresholds) == 1 and values.min() < 100 * thresholds[0]:
             handles.append(
                 axes.axhline(
@@ -74,7 +74,7 @@ def draw_course(canvas: Canvas, view: CubeView, log: bool | None, notes: list[st
             markersize=3.5, transform=axes.get_xaxis_transform(), clip_on=False,
             label=plain(f"pulse: {name}", 30),
         )  # fmt: skip
-    axes.set(xlabel=plain(with_units("time", written_units(course.time.attrs))), ylabel="abundance")
+    handles += finish_course(axes, view, shown, counts)
     axes.margins(x=0)
     if failure := failure_of(view):
         is_noticed_late = course.status == Status.NEGATIVE and len(values)

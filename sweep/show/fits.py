@@ -16,11 +16,13 @@ from sweep.results.conventions import written_units
 from sweep.show.canvas import Canvas
 from sweep.show.choices import Caption, Choices
 from sweep.show.colours import BLACK, BLUE, MID_GREY, PALETTE, VERMILION
-from sweep.show.labels import plain, set_log_scale, with_units
+from sweep.show.labels import plain, set_log_scale
+from sweep.show.time_axis import date_of, label_time
 
 KINDS = ("course", "residuals", "pairs")
 _MOST_COLUMNS, _MOST_EXPERIMENTS, _MOST_PARAMETERS = 4, 6, 8  # in one figure
 _COUNT: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 3.5}
+_WIDE = 50.0  # counts that span more than this ratio go on a log scale
 _BAND = 0.25  # its opacity
 
 
@@ -47,16 +49,22 @@ def draw_fit(canvas: Canvas, answer: xr.Dataset, choices: Choices) -> Caption:
     grid = canvas.grid(len(parts), len(columns), inches, [3, 1][: len(parts)])
     colours = dict(zip(experiments, PALETTE if experiments[1:] else [BLUE], strict=False))
     for panels, column in zip(grid.T, columns, strict=True):
-        is_log = settings["error"][column] == "lognormal" if choices.log is None else choices.log
+        counts = answer["observed"].values[answer["count_column"] == column]
+        is_wide = counts.min() > 0 and counts.max() > _WIDE * counts.min()
+        is_log = settings["error"][column] == "lognormal" or is_wide
+        is_log = is_log if choices.log is None else choices.log
         for axes, part in zip(panels, parts, strict=True):
             for experiment, colour in colours.items():
                 _draw_series(axes, answer, column, experiment, colour, part)
             axes.set_ylabel(plain(column, 30) if part == "course" else "residual (sd)")
             if is_log and part == "course":
-                set_log_scale(
-                    axes, "y", answer["observed"].values[answer["count_column"] == column]
-                )
-        panels[-1].set_xlabel(plain(with_units("time", written_units(answer["time"].attrs))))
+                set_log_scale(axes, "y", counts)
+        label_time(
+            panels[-1],
+            written_units(answer["time"].attrs),
+            date_of(settings),
+            3 if columns[1:] else 4,
+        )
     canvas.legend(handles=_keys(colours, "course" in parts))
     return Caption([], notes)
 

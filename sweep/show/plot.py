@@ -29,6 +29,7 @@ from sweep.show.boundaries import draw_boundary
 from sweep.show.canvas import Canvas
 from sweep.show.choices import UNLESS_TOO_MANY, Caption, Choices, Default
 from sweep.show.course import draw_course
+from sweep.show.course_parts import counts_of
 from sweep.show.drawers import draw_answer
 from sweep.show.fans import draw_fan, draw_sample_courses
 from sweep.show.framing import Frame
@@ -48,7 +49,6 @@ from sweep.store.output import PICTURES, check_target, replacing
 from sweep.store.view import Cube, CubeView, view_of
 
 KINDS = ("map", "bifurcation", "course", "phase", "basins")
-_NO_STATES = "A course shows species, and not the state that was selected. Name it under [species]."
 _DRAWN_TOLERANCE = 1e-4  # of a boundary: finer than its line
 
 
@@ -121,7 +121,6 @@ def plot(
         if (answer := answer_of(cube)) is None:
             view = view_of(cube)
             slices, notes = _draw_cube(canvas, view, variable, choices, boundary, level, over)
-            notes += [_NO_STATES] * (kind == "course" and "state" in choices.select)
         elif over is not None:
             raise InputError("over takes a mean over the cells of a cube, and this is not one")
         elif boundary is None and bifurcations is False:
@@ -178,11 +177,12 @@ def _draw_unpooled(
     if kind == "basins" or (has_basins and is_plain and boundary is None):
         return _draw_basins(canvas, view, choices)
     if kind in ("course", "phase") or not varying:
+        counts = counts_of(view)
         view, slices, notes = _one_cell(view, select, kind)
         if kind == "phase":
             draw_phase(canvas, view, (choices.x, choices.y), log)
         else:
-            (draw_fan if view.has_replicates else draw_course)(canvas, view, log, notes)
+            (draw_fan if view.has_replicates else draw_course)(canvas, view, choices, counts, notes)
         return Caption(slices, notes)
     if kind == "bifurcation":
         return _draw_diagram(canvas, view, choices)

@@ -238,7 +238,7 @@ FOUR_STAGES = model(
 )
 def test_default_starts_reach_where_each_life_stage_settles(stages):
     highs = [x["log"][1] for x in defaults(stages)["ranges"].values()]
-    settled = run(stages).maximum.values
+    settled = run(stages).average.values
     assert (highs > settled).all() and (highs < 100 * settled).all()
 
 
@@ -283,3 +283,9 @@ def test_default_starts_keep_a_conserved_total_even_if_it_is_swept():
 )
 def test_mistakes_are_named(starts, message):
     assert message in refusal({"model": DECAY, "starts": starts})
+
+
+def test_a_course_without_a_start_is_told_which_is_the_models_own():
+    for source in SWEEP, sweep.run(SWEEP):
+        with pytest.raises(sweep.InputError, match="own initial values, set start=0"):
+            sweep.simulate(source, {"k": 1})

@@ -34,7 +34,51 @@ def test_the_fan_has_the_median_and_the_band_of_the_closed_form(cube, over):
 def test_one_sample_is_one_course_and_other_axes_must_be_selected(cube):
     figure = sweep.plot(cube, kind="course", select={"x0": 1, "sample": 3}, log=False)
     assert not figure.axes[0].collections
-    figure = sweep.plot(cube, kind="course", select={"x0": 1, "state": "x"})
-    assert "shows species, and not the state" in figure.get_label()
     with pytest.raises(sweep.InputError, match="Select a value of x0"):
         sweep.plot(cube, kind="course")
+
+
+@pytest.mark.parametrize("one", [{}, {"sample": 0}])
+def test_a_course_shows_the_state_or_the_species_that_is_selected(one):
+    stages = model(2, {"r": 1}, young=(1, "-young"), old=(1, "r * old"), grass=(1, "0"))
+    stages["species"] = {"weed": "young + old", "grass": "grass"}
+    cube = run(stages, samples={"n": 4, "ranges": {"r": {"linear": [1, 2]}}})
+    [axes] = sweep.plot(cube, kind="course", select={"state": "young"} | one).axes
+    time, values = axes.lines[0].get_data()
+    close(values, np.exp(-time), 1e-5)
+    assert [line.get_label() for line in axes.lines] == ["young"]
+    [axes] = sweep.plot(cube, kind="course", select={"species": "grass"} | one).axes
+    assert [line.get_label().split()[0] for line in axes.lines] == ["grass"]
+    with pytest.raises(sweep.InputError, match="Did you mean 'young'"):
+        sweep.plot(cube, kind="course", select={"state": "yung"} | one)
+
+
+def ticks_of(axes):
+    axes.figure.draw_without_rendering()
+    return [label.get_text() for label in axes.get_xticklabels()]
+
+
+@pytest.mark.slow
+def test_a_fit_and_its_forecast_show_the_dates_and_the_counts():
+    stages = model(40, {"r": 1}, young=(1, "r * young"), old=(1, "0")) | {"time_units": "day"}
+    stages["species"] = {"pest": "young + old"}
+    days, counts = [0, 5, 10, 15, 20], [2.1, 2.6, 3.8, 5.3, 8.5]
+    data = {"values": {"time": [f"2020-03-{1 + x:02}" for x in days], "n": counts}}
+    settings = {"data": data | {"origin": "2020-03-01"}, "observe": {"n": "young+old"}}
+    fit = sweep.fit({"model": stages, "fit": settings | {"free": {"r": {"log": [0.01, 1]}}}})
+    assert "10\n2020-03-11" in ticks_of(sweep.plot(fit).axes[-1])
+
+    cube = run(stages, samples={"from": fit, "n": 8})
+    for select in {}, {"sample": 0}:
+        [axes] = sweep.plot(cube, kind="course", select=select).axes
+        assert "40\n2020-04-10" in ticks_of(axes) and "since 2020-03-01" in axes.get_xlabel()
+        close(axes.lines[-2].get_data(), [days, counts])
+        assert axes.lines[-1].get_label() == "last count" and axes.lines[-1].get_xdata()[0] == 20
+    [axes] = sweep.plot(cube, kind="course", select={"state": "young"}).axes
+    assert [line.get_label() for line in axes.lines] == ["young", "last count"]
+
+
+@pytest.mark.parametrize(("end", "tick"), [(10, "5\n2020-01"), (1e5, "100000")])
+def test_years_are_dated_as_far_as_the_calendar_goes(end, tick):
+    dated = model(end, x=(1, "x * (1 - x)")) | {"time_units": "year", "start": "2015-01-01"}
+    assert tick in ticks_of(sweep.plot(sweep.simulate(dated)).axes[0])

@@ -32,7 +32,7 @@ from sweep.reading.text import plain_name
 _KEYS = ("file", "values", "time", "dates", "origin", "time_units", "missing", *FILE_KEYS)
 _ALIKE = 0.75  # of their letters: a heading and the parameter that it may stand for
 _A_YEAR_AT_LEAST = 1000  # times that begin this late, and span less, are years of the calendar
-_Timed = tuple[np.ndarray, str]  # times on the model's clock, and `Counts.assumed_origin`
+_Timed = tuple[np.ndarray, str, datetime | None]  # times on the model's clock, and their origin
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ class Counts:
     settings: dict[str, np.ndarray]  # by the parameter that a column sets
     sheet: Sheet
     assumed_origin: str  # the date or year of the first count, if it was taken for time 0
+    start: datetime | None  # the date of time 0, if it has one
 
     def place_of(self, row: int, column: str) -> str:
         line = self.sheet.rows[row][0]
@@ -70,7 +71,7 @@ def read_counts(
     series = Series(
         read_times(uncoded, clock, fullest, data, notes), [], date_parts.unit_in(clock[0])
     )
-    times, assumed = _on_the_clock(series, data, model, notes)
+    times, assumed, start = _on_the_clock(series, data, model, notes)
     notes += [on_the_origin(assumed, model)] if assumed else []
     values = {name: _values(sheet, name, clock, notes) for name in observed}
     headings = [x for x in sheet.header if x and x not in (*clock, *observed)]
@@ -80,7 +81,7 @@ def read_counts(
     }
     has_repeats = len({*zip(times, *settings.values(), strict=True)}) < len(times)
     notes += _on_unused(sheet, [x for x in headings if x not in named], parameters, has_repeats)
-    return Counts(times, values, settings, sheet, assumed)
+    return Counts(times, values, settings, sheet, assumed, start)
 
 
 def on_the_origin(assumed: str, model: Model) -> str:
@@ -174,7 +175,8 @@ def _on_the_clock(series: Series, data: Section, model: Model, notes: list[str])
     elif "time_units" in data:
         raise InputError("time_units is for plain times, and these are dates. Remove it")
     check_offsets(series)
-    times, assumed = (_of_dates if series.is_dated else _of_numbers)(series, data, model, notes)
+    read = _of_dates if series.is_dated else _of_numbers
+    times, assumed, start = read(series, data, model, notes)
     if times.min() < 0:
         raise InputError(
             f"the count at {shown(min(series.times))} comes before the run begins. Set origin to "
@@ -182,7 +184,7 @@ def _on_the_clock(series: Series, data: Section, model: Model, notes: list[str])
         )
     if times.max() == 0:
         raise InputError("every count is at time 0, so there is no course to fit")
-    return times, assumed
+    return times, assumed, start
 
 
 def _of_dates(series: Series, data: Section, model: Model, notes: list[str]) -> _Timed:
@@ -194,7 +196,7 @@ def _of_dates(series: Series, data: Section, model: Model, notes: list[str]) -> 
     first, dated = on_one_calendar(start, {"data": (data, series)}, notes)
     assert first is not None
     times = from_dates(dated["data"][1].times, first, None, model.time_units)
-    return times, "" if start else shown(first)
+    return times, "" if start else shown(first), first
 
 
 def _of_numbers(series: Series, data: Section, model: Model, notes: list[str]) -> _Timed:
@@ -210,4 +212,8 @@ def _of_numbers(series: Series, data: Section, model: Model, notes: list[str]) -
             f"The counts' times are headed as {headed}s, but are read as {unit}s, the model's "
             f'time_units. If they are {headed}s, set time_units = "{headed}" beside the file'
         )
-    return np.asarray((times - origin) * in_model_units(data, model.time_units)), assumed
+    return (
+        np.asarray((times - origin) * in_model_units(data, model.time_units)),
+        assumed,
+        model.start,
+    )

@@ -68,6 +68,7 @@ class Problem:
             "free": {name: prior.description for name, prior in self.priors.items()},
             "set_by_the_data": [*self.experiments],
             "assumed_origin": self.counts.assumed_origin,
+            "start": self.counts.start.isoformat() if self.counts.start else "",
             **{key: getattr(self, key) for key in ("before_pulses", "seed", "draws", "effort")},
         }
 

@@ -1,0 +1,73 @@
+"""What a single course and a fan of them share: the series, the time axis, and a fit's counts."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from sweep.errors import as_known, require_known
+from sweep.results.conventions import written_units
+from sweep.show.colours import BLACK, LINE_COLOURS
+from sweep.show.time_axis import date_of, label_time
+from sweep.store.view import CubeView
+
+Counts = Mapping[str, Any]  # as a sweep takes them from a fit, and empty without one
+_COUNT: dict[str, Any] = {
+    "linestyle": "", "marker": "o", "markersize": 3.5, "markeredgecolor": BLACK,
+    "markeredgewidth": 0.5,
+}  # fmt: skip
+
+
+class Series(NamedTuple):
+    dim: str  # "species" or "state"
+    names: list[str]
+    time: np.ndarray  # in rising order
+    values: xr.DataArray
+    is_signed: bool
+
+
+def counts_of(view: CubeView) -> Counts:
+    samples = json.loads(view.dataset.attrs.get("sweep", "{}")).get("samples", {})
+    return dict(samples.get("counts", {}))
+
+
+def chosen_series(view: CubeView, select: Mapping[str, Any]) -> tuple[CubeView, Series]:
+    """The one state or species that is selected, or else every species. The view has only those."""
+    time = np.array(view.labels("time"))
+    order = np.argsort(time)
+    if "state" in select:
+        view.require("trajectory")
+        states = list(view.labels("state"))
+        name = require_known("state", as_known(select["state"], states), states)
+        values = view.along("state", "trajectory").isel(state=[states.index(name)], time=order)
+        is_signed = view.recipe.model.states[name].signed
+        return view, Series("state", [name], time[order], values, is_signed)
+    if "species" in select:
+        name = require_known("species", as_known(select["species"], view.species), view.species)
+        view = view.isel({"species": [view.species.index(name)]}) if view.species[1:] else view
+    values = view.along("species", "abundance")
+    values = values.isel(time=order) if "time" in values.dims else values
+    is_signed = any(map(view.is_signed, view.species))
+    return view, Series("species", view.species, time[order], values, is_signed)
+
+
+def finish_course(axes: Axes, view: CubeView, shown: Series, counts: Counts) -> list[Artist]:
+    """Label the sides, and mark the counts of the fit that gave the samples. Returns their keys."""
+    model, keys = view.recipe.model, list[Artist]()
+    label_time(axes, written_units(view.dataset.time.attrs), model.start or date_of(counts))
+    axes.set_ylabel("abundance")
+    counted = {"".join(text.split()): x for text, x in counts.get("of", {}).items()}
+    written = model.document.get("species", {}) if shown.dim == "species" else {}
+    for name, colour in zip(shown.names, LINE_COLOURS, strict=False):
+        if series := counted.get("".join(str(written.get(name, name)).split()), counted.get(name)):
+            axes.plot(*series, color=colour, **_COUNT)
+            keys = [Line2D([], [], color="white", label="counts", **_COUNT)]
+    if "last" in counts:
+        style: dict[str, Any] = {"color": BLACK, "linewidth": 0.7, "linestyle": ":"}
+        keys.append(axes.axvline(counts["last"], label="last count", **style))
+    return keys
