@@ -11,7 +11,6 @@ import numpy as np
 
 from kernels.fates.clocks import Clocks, OpenClock
 from kernels.flow.batch import join
-from kernels.structure.delays import lags_of
 from sweep.analysis.brackets import Brackets
 from sweep.analysis.other_starts import can_depend_on_start
 from sweep.analysis.probes import PATIENCE, without_longest
@@ -19,7 +18,7 @@ from sweep.evaluate.points import evaluate
 from sweep.evaluate.request import Request
 from sweep.execute.executor import Executor
 from sweep.plan.recipe import Recipe
-from sweep.plan.starts import GIVEN_END, given_name
+from sweep.plan.starts import GIVEN_END, given_name, has_fixed_stages
 from sweep.results.declaration import Arrays
 
 _RARE = 10.0  # times the threshold: what has died out comes back at this, since the starts have it
@@ -41,8 +40,7 @@ class Settler:
     def can_follow(self, starts: Brackets) -> np.ndarray:
         """Which starts have a long run, and are the same at both ends of their brackets."""
         recipe = self._recipe
-        # A final state does not hold the past that a delay needs.
-        if not len(starts) or not can_depend_on_start(recipe) or lags_of(recipe.system):
+        if not len(starts) or not can_depend_on_start(recipe) or has_fixed_stages(recipe.system):
             return np.zeros(len(starts), bool)
         dead, alive = map(starts.cells, starts.ends)
         can = ~self._clock(alive).runs_out

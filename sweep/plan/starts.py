@@ -124,8 +124,7 @@ def with_starts(system: System, names: list[str], starts: Starts, name: str) -> 
         wanted = sum((own[state].initial * weight for state, weight in weights.items()), ZERO)
         drawn = sum((values[state] * weight for state, weight in weights.items()), ZERO)
         values |= {state: values[state] * (wanted / drawn) for state in weights}
-    has_delays = bool(lags_of(system))
-    has_stages = has_delays and any(is_drained(system, i) for i in range(len(names)))
+    has_stages = has_fixed_stages(system)
 
     def started(state: State, value: Expr) -> State:
         is_own, history = node("eq", start, 0), state.history
@@ -139,15 +138,26 @@ def with_starts(system: System, names: list[str], starts: Starts, name: str) -> 
     return replace(system, states=tuple(states))
 
 
+def has_fixed_stages(system: System) -> bool:
+    """Whether a life stage has a fixed length, so that its size must agree with the past."""
+    return bool(lags_of(system)) and any(is_drained(system, i) for i in range(len(system.states)))
+
+
 def given_name(state: int) -> str:
     """The input that gives a state's start. No model can have a parameter of this name."""
     return f"start of state {state}"
 
 
 def established(system: System) -> System:
-    """The system that goes on from given states, with its endless pulses already under way."""
+    """The system that goes on from given states, with its endless pulses already under way.
+
+    For a delay, they have always been as they are given.
+    """
     names = [given_name(i) for i in range(len(system.states))]
-    states = (replace(x, initial=leaf("parameter", names[i])) for i, x in enumerate(system.states))
+    states = (
+        replace(x, initial=leaf("parameter", names[i]), history=None)
+        for i, x in enumerate(system.states)
+    )
     inputs, pulses = tuple(sorted([*system.inputs, *names])), map(_under_way, system.pulses)
     return replace(system, inputs=inputs, states=tuple(states), pulses=tuple(pulses))
 

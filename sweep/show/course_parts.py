@@ -21,6 +21,7 @@ _COUNT: dict[str, Any] = {
     "linestyle": "", "marker": "o", "markersize": 3.5, "markeredgecolor": BLACK,
     "markeredgewidth": 0.5,
 }  # fmt: skip
+_ZERO: dict[str, Any] = _COUNT | {"marker": "v", "markersize": 4.5}
 
 
 class Series(NamedTuple):
@@ -58,16 +59,29 @@ def chosen_series(view: CubeView, select: Mapping[str, Any]) -> tuple[CubeView, 
 
 def finish_course(axes: Axes, view: CubeView, shown: Series, counts: Counts) -> list[Artist]:
     """Label the sides, and mark the counts of the fit that gave the samples. Returns their keys."""
-    model, keys = view.recipe.model, list[Artist]()
+    model, keys = view.recipe.model, dict[str, Artist]()
     label_time(axes, written_units(view.dataset.time.attrs), model.start or date_of(counts))
     axes.set_ylabel("abundance")
     counted = {"".join(text.split()): x for text, x in counts.get("of", {}).items()}
     written = model.document.get("species", {}) if shown.dim == "species" else {}
     for name, colour in zip(shown.names, LINE_COLOURS, strict=False):
         if series := counted.get("".join(str(written.get(name, name)).split()), counted.get(name)):
-            axes.plot(*series, color=colour, **_COUNT)
-            keys = [Line2D([], [], color="white", label="counts", **_COUNT)]
+            keys |= _draw_counts(axes, np.array(series[0]), np.array(series[1]), colour)
     if "last" in counts:
         style: dict[str, Any] = {"color": BLACK, "linewidth": 0.7, "linestyle": ":"}
-        keys.append(axes.axvline(counts["last"], label="last count", **style))
-    return keys
+        keys["last"] = axes.axvline(counts["last"], label="last count", **style)
+    return [*keys.values()]
+
+
+def _draw_counts(
+    axes: Axes, times: np.ndarray, counts: np.ndarray, colour: str
+) -> dict[str, Line2D]:
+    """A log scale has no place for a zero, so that is marked on its lower edge."""
+    is_off = (counts <= 0) & (axes.get_yscale() == "log")
+    axes.plot(times[~is_off], counts[~is_off], color=colour, **_COUNT)
+    styles = {"counts": _COUNT}
+    if is_off.any():
+        styles["counts of 0"] = _ZERO
+        edge: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+        axes.plot(times[is_off], 0 * times[is_off], color=colour, **_ZERO, **edge)
+    return {name: Line2D([], [], color="white", label=name, **x) for name, x in styles.items()}

@@ -209,6 +209,14 @@ def test_a_pulsed_population_is_followed_from_the_same_point_of_each_period():
     assert found.low < np.log(3) < found.high < found.low + 2e-3
 
 
+def test_a_population_with_a_delay_is_followed():
+    delayed = model(300, {"r": 1}, x=(0.01, "x * (r + 2 * x(t - 0.1) - x^2)"))
+    delayed["states"]["x"]["history"] = 0
+    with pytest.warns(UserWarning, match=MISSED):
+        found = stay_of(run(delayed, grid={"r": [-1.6, -0.7, 0.3]}, starts=LOW_STARTS))
+    close(found.value, [-1], 2e-4)
+
+
 def test_a_whole_number_is_followed_in_whole_steps():
     # Each cull takes a tenth, so 0.9^n of the start is left, and it must be above 1.
     culls = {"cull": {"first": 0, "every": 1e-9, "count": "n", "set": {"x": "0.9 * x"}}}
