@@ -19,6 +19,7 @@ from sweep.analysis.crossings import (
 )
 from sweep.analysis.established import Established
 from sweep.analysis.narrowing import Search
+from sweep.analysis.over_starts import lasts_and_dies
 from sweep.analysis.pools import OVER, REPLICATES, Over, Pool, pool_of, usual_pool
 from sweep.analysis.risk import doubt_about_risks, risks
 from sweep.analysis.risk_level import RiskSearch, check_level, fewest_draws, sides
@@ -79,11 +80,15 @@ def find_boundary(
             corner = view.points_at(dict.fromkeys(view.dims, np.zeros(1, int)), 1)
             is_whole = must_be_whole(view, Brackets(along, corner, corner[along], corner[along]))
             settled = Established(search, view.dataset[view.start_dim].values, executor)
-            lines, found = lines_over_starts(view, species, along, dims, search, settled, is_whole)
-            doubts, search.unsure = settled.doubts, search.unsure + settled.unsure
+            lines, found, left_out, open_ends = lines_over_starts(
+                view, species, along, dims, search, settled, is_whole
+            )
+            search.unsure += settled.unsure
+            doubts = [*_on_left_out(left_out), *_on_open_ends(open_ends, along), *settled.doubts]
         else:
             lines, brackets = _find_brackets(view, species, along, dims, search, level, pool)
             others = brackets.others
+            doubts = [] if pool else _on_open_ends(_open_ends(view, species, along), along)
             if isinstance(search, RiskSearch):
                 others = others | search.pooled_cells(np.zeros(len(brackets), int))
             is_whole = must_be_whole(view, Brackets(along, others, brackets.dead, brackets.alive))
@@ -136,6 +141,30 @@ def _warn_of_open_ends(view: CubeView, species: str, along: str, level: float, p
             f"'{along}', so a crossing near that end is not found. Extend the axis.",
             stacklevel=4,
         )
+
+
+def _open_ends(view: CubeView, species: str, along: str) -> int:
+    """The number of lines with an end at which the species' fate is not known."""
+    values = view.dataset[along].values
+    lasts, dies = lasts_and_dies(view.isel({along: [values.argmin(), values.argmax()]}))
+    is_open = ~(lasts | dies).isel(species=view.species.index(species))
+    return int(compute(is_open.any(along).sum())[0])
+
+
+def _on_open_ends(lines: int, along: str) -> list[str]:
+    return [
+        f"On {lines:,} of the lines, a cell at an end of the axis '{along}' is undecided, has "
+        "failed or is not yet run. A change between it and the nearest decided cell is not found. "
+        "`sweep info` says what to do about such cells."
+    ] * bool(lines)
+
+
+def _on_left_out(starts: list[int]) -> list[str]:
+    return [
+        f"{len(starts):,} of the starts, such as start {starts[0]}, fail all along a line of "
+        "cells, and are left out of its boundaries. `sweep info` says why they fail."
+        for _ in starts[:1]
+    ]
 
 
 def _warn_of_unsure(along: str, search: Search) -> None:

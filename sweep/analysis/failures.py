@@ -2,9 +2,13 @@
 
 import math
 
+import numpy as np
+
 from kernels.codes import Status
 from sweep.results.remedies import when_and_where
 from sweep.store.view import CubeView
+
+_MOST_NAMED = 6  # initial values
 
 
 def time_and_state(cell: CubeView) -> tuple[float | None, str | None]:
@@ -21,3 +25,24 @@ def failure_of(cell: CubeView) -> str:
     if status <= Status.OK:
         return ""
     return f"failed ({status.name.lower()}){when_and_where(status, *time_and_state(cell))}"
+
+
+def blame_on_the_start(view: CubeView, position: np.ndarray) -> str:
+    """A sentence to follow a remedy, if a failed cell is sound from the model's own start."""
+    start, recipe = view.start_dim, view.recipe
+    if not start or not recipe.settings.starts or 0 not in view.dataset[start].values:
+        return ""
+    place = dict(zip(view.dims, map(int, position), strict=True))
+    own = view.isel(place | {start: view.dataset[start].values.tolist().index(0)})
+    cell = {name: view.isel(place).dataset[name].values for name in view.parameters}
+    if own.variable("status") != Status.OK or not cell.keys() >= {*recipe.swept}:
+        return ""
+    initial = dict(zip(recipe.model.states, recipe.system.states, strict=True))
+    values = ", ".join(
+        f"{name} = {recipe.value(initial[name].initial, cell).item():.3g}"
+        for name in list(recipe.settings.starts.ranges)[:_MOST_NAMED]
+    )
+    return (
+        f". But the model's own start does not fail, so first check that starts such as {values} "
+        "are possible. If not, narrow the ranges under [starts]"
+    )

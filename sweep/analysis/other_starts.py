@@ -37,6 +37,7 @@ class Dependence:
     depending: int  # those in which a species lasts from one start, and dies out from another
     species: list[str]  # that do so
     starts: dict[str, Any]  # the section [starts] that was tried
+    is_fitted: bool  # whether a fit has given the parameters
 
     @property
     def share(self) -> float | None:
@@ -102,6 +103,7 @@ def try_other_starts(
             depending=int(is_opposed.any(axis=1).sum()),
             species=names[is_opposed.any(axis=0)].tolist(),
             starts={"n": count} | varied.sections()["starts"],
+            is_fitted=bool(fitted),
         )
 
 

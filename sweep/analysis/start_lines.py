@@ -8,6 +8,7 @@ moves on, if the populations that the starts establish last beyond it.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,11 +47,18 @@ class _Contenders:
         )
 
 
+class Lines(NamedTuple):
+    places: np.ndarray  # of each crossing, among the other dimensions and then LINES
+    found: Arrays
+    left_out: list[int]  # the starts that failed all along some line of cells
+    open_ends: int  # lines of cells with an end that is on no known side of a boundary
+
+
 def lines_over_starts(
     view: CubeView, species: str, along: str, dims: list[str], search: Search,
     established: Established, is_whole: bool,
-) -> tuple[np.ndarray, Arrays]:  # fmt: skip
-    """The crossings of both boundaries, and the place of each among `dims` and then LINES."""
+) -> Lines:  # fmt: skip
+    """The crossings of both boundaries."""
     cube, start = view.dataset, str(view.start_dim)
     order = np.argsort(cube[along].values)
     values, shape = cube[along].values[order].astype(float), [cube.sizes[dim] for dim in dims]
@@ -66,7 +74,7 @@ def lines_over_starts(
     fate = view.along("species", "fate").isel(species=view.species.index(species))
     arrays = {"fate": fate, "status": cube["status"]}
     arrays = {name: x.transpose(..., along, start) for name, x in arrays.items()}
-    places, parts = [], []
+    places, parts, left_out, open_ends = [], [], np.zeros(len(starts), bool), 0
     for lines, fates, status in _gathered(map_blocks(read, arrays, dims)):
         lasts, dies = is_alive(fates), fates == Fate.EXTINCT
         declines = np.zeros(lasts.shape[:2], bool)
@@ -76,7 +84,17 @@ def lines_over_starts(
         )
         cells = points_on(lines[line], 0 * line) | {along: values[place]}
         declines[line, place] = search.declines_when_rare(along, cells)
-        changes, owners, which = _changes(lasts, dies, declines, status == Status.PENDING)
+        # A start that fails wherever it is tried is at fault itself, and says nothing of the line.
+        is_failed = np.asarray((status > Status.OK).all(axis=1, keepdims=True))
+        is_failed &= ~is_failed.all(axis=2, keepdims=True)
+        left_out |= is_failed.any(axis=(0, 1))
+        sides = _sides(lasts, dies, declines, is_failed)
+        is_open = ~(is_alive(sides) | (sides == Fate.EXTINCT))
+        open_ends += int(is_open[..., [0, -1]].any(axis=(0, 2)).sum())
+        is_pending = np.asarray((status == Status.PENDING).any(axis=2))
+        changes, owners, which = _changes(
+            sides, ~(lasts | is_failed), ~(dies | is_failed), declines, is_pending
+        )
         boundary, line, dead, alive = changes[:, owners]
         brackets = Brackets(along, points_on(lines[line], which), values[dead], values[alive])
         contenders = _Contenders(brackets, owners, which == _WHEN_RARE, boundary == _INVADE)
@@ -89,7 +107,7 @@ def lines_over_starts(
         is_kept = _still_apart(changes, found, gone)
         parts.append(take(found, np.flatnonzero(is_kept)))
         places.append((lines[line] * len(LINES) + boundary)[is_kept])
-    return np.concatenate(places), join(parts)
+    return Lines(np.concatenate(places), join(parts), [*map(int, starts[left_out])], open_ends)
 
 
 def _gathered(blocks: Iterable[list[np.ndarray]]) -> Iterator[list[np.ndarray]]:
@@ -104,26 +122,32 @@ def _gathered(blocks: Iterable[list[np.ndarray]]) -> Iterator[list[np.ndarray]]:
     yield [*map(np.concatenate, zip(*waiting, strict=True))]
 
 
+def _sides(
+    lasts: np.ndarray, dies: np.ndarray, declines: np.ndarray, is_left_out: np.ndarray
+) -> np.ndarray:
+    """By boundary, line and place: the fate that stands for the side on which it lies."""
+    can = [(lasts | is_left_out).all(axis=2) & ~declines, lasts.any(axis=2)]
+    cannot = [dies.any(axis=2) | declines, (dies | is_left_out).all(axis=2)]
+    return np.select(
+        [np.array(can), np.array(cannot)], [Fate.PERSISTENT, Fate.EXTINCT], Fate.UNDECIDED
+    )
+
+
 def _changes(
-    lasts: np.ndarray, dies: np.ndarray, declines: np.ndarray, is_pending: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    sides: np.ndarray, may_die: np.ndarray, may_last: np.ndarray, declines: np.ndarray,
+    is_pending: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
     """The changes between cells, and then each contender's change and its start.
 
     A change is a column of its boundary, its line, and its dead and living places on that.
     """
-    sides = {
-        _INVADE: (lasts.all(axis=2) & ~declines, dies.any(axis=2) | declines),
-        _STAY: (lasts.any(axis=2), dies.all(axis=2)),
-    }
     changes, contenders = list[tuple[int, ...]](), list[tuple[int, int]]()
-    for boundary, (can, cannot) in sides.items():
-        fate = np.select([can, cannot], [Fate.PERSISTENT, Fate.EXTINCT], Fate.UNDECIDED)
-        found = changes_of_fate(fate, np.asarray(is_pending.any(axis=2)), np.arange(len(fate)))
-        for line, dead, alive in found.T.tolist():
+    for boundary, fate in enumerate(sides):
+        for line, dead, alive in changes_of_fate(fate, is_pending, np.arange(len(fate))).T.tolist():
             if boundary == _STAY:
-                starts = np.flatnonzero(~dies[line, alive]).tolist()
+                starts = np.flatnonzero(may_last[line, alive]).tolist()
             else:
-                starts = np.flatnonzero(~lasts[line, dead]).tolist()
+                starts = np.flatnonzero(may_die[line, dead]).tolist()
                 starts += [_WHEN_RARE] * bool(declines[line, dead])
             contenders += [(len(changes), start) for start in starts]
             changes.append((boundary, line, dead, alive))

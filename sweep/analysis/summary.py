@@ -13,7 +13,7 @@ from kernels.fates import older
 from kernels.fates.rule import is_alive
 from sweep.analysis.blocks import compute, map_blocks
 from sweep.analysis.certainty import likely_verdicts
-from sweep.analysis.failures import time_and_state
+from sweep.analysis.failures import blame_on_the_start, time_and_state
 from sweep.analysis.outcomes import is_cut, name_outcomes
 from sweep.analysis.over_starts import share_depending
 from sweep.analysis.pools import REPLICATES, Pool
@@ -299,5 +299,5 @@ def _failure(view: CubeView, code: int, position: np.ndarray) -> Failure:
     cell = view.isel(dict(zip(view.dims, map(int, position), strict=True)))
     example = {name: cell.dataset[name].values.item() for name in view.parameters}
     time, state = time_and_state(cell)
-    mend = remedy(Status(code), view.recipe)
+    mend = remedy(Status(code), view.recipe) + blame_on_the_start(view, position)
     return {"remedy": mend, "example": example, "time": time, "state": state}

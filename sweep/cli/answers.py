@@ -27,7 +27,7 @@ _TWO_LINES = (
     "Past the line invade, {species} declines when rare, or dies out from some start. Past the "
     "line stay, it dies out from every start that was tried."
 )
-_NO_LINE = "The line {name} was not found: all of the axis {along} is on one side of it."
+_NO_LINE = "The line {name} was not found between the decided cells along {along}."
 _MEND_THE_FAILURES = (
     "Where it has no best estimate, more replicates will not help: mend the failures, which "
     "`sweep info` or `sweep simulate` names."

@@ -63,7 +63,8 @@ def _print_warning(known: "Dependence", is_done: bool, name: str) -> None:
     print_paragraphs([
         f"Warning: the outcome depends on the start. {dependence_on_the_start(known, is_done)} "
         "This cube shows only the model's own start. To map the others, add these lines to the end "
-        "of the sweep file, and run it into a new cube:"
+        "of the sweep file, check that the ranges are possible for your organisms, and run it into "
+        "a new cube:"
     ])  # fmt: skip
     print("", *toml_lines(known.starts), sep="\n")
 

@@ -80,7 +80,11 @@ def _landmarks(
     if not afters and _limits_itself(rate):  # whatever lies above its capacity is never reached
         marks = marks[marks <= np.max(roots)]
     marks = np.append(marks, given if given.size or marks.size else usual)
-    return _Landmarks(marks, np.min(roots, initial=math.inf), _ceiling(system, scan, rate))
+    changes = [system.states[index].rate, *others[:_MOST_OTHERS]]
+    is_defined = np.isfinite([rate, *effects]).all(axis=0)
+    is_defined &= ~_is_past_a_pole(state, changes, scan, usual)
+    ceiling = _ceiling(system, scan, rate, is_defined)
+    return _Landmarks(marks, np.min(roots, initial=math.inf), ceiling)
 
 
 def _range(system: System, index: int, found: _Landmarks, greatest: float) -> list[float]:
@@ -130,9 +134,19 @@ def _related(marks: np.ndarray, usual: float) -> np.ndarray:
     return np.asarray(marks[groups == groups[np.argmin(abs(np.log(marks / usual)))]])
 
 
-def _ceiling(system: System, scan: Callable[[Expr], np.ndarray], rate: np.ndarray) -> float:
+def _is_past_a_pole(
+    state: Expr, changes: list[Expr], scan: Callable[[Expr], np.ndarray], usual: float
+) -> np.ndarray:
+    """Whether a divisor has passed through zero between the usual size and each greater one."""
+    divisors = [x.args[1] for x in walk(changes) if x.op == "div" and state in walk([x.args[1]])]
+    poles = sum((sign_changes(scan(x)) & (usual < SIZES) for x in divisors), np.zeros(len(SIZES)))
+    return np.asarray(np.cumsum(poles, axis=-1) > 0)
+
+
+def _ceiling(
+    system: System, scan: Callable[[Expr], np.ndarray], rate: np.ndarray, is_sound: np.ndarray
+) -> float:
     """The size past which the model makes no sense, as for a share above 1."""
-    is_sound = np.isfinite(rate)
     for species in system.species:
         if not any(system.states[i].signed for i in leaves([species], "state")):
             is_sound = is_sound & (scan(species) >= 0)

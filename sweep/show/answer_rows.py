@@ -31,12 +31,20 @@ def policy_table(answer: xr.Dataset, most_rows: int) -> Table:
     fresh = part(answer, "fresh_objective") if has_part(answer, "fresh_objective") else objective
     if not objective.equals(fresh):
         columns["on fresh draws"] = fresh
+    if has_part(answer, "fresh_margin"):
+        margins = part(answer, "fresh_margin")
+        for i, text in enumerate(goal.get("such_that", ())):
+            columns[f"to spare on fresh draws in {text}"] = margins.isel({margins.dims[-1]: i})
     shown, texts = thinned(objective.size, most_rows), []
     for name, column in columns.items():
         values = column.broadcast_like(objective).transpose(*objective.dims).values.ravel()[shown]
         digits = digits_for(values, 6) if name in axes else 6
         texts.append(["-" if x != x else format_value(x, digits) for x in values])
     some = f", for {len(shown)} of the {objective.size:,} cells" * (len(shown) < objective.size)
+    has_draws = has_part(answer, "fresh_objective") and any(
+        "mean(" in text for text in sweep.get("results", {}).values()
+    )
+    some += ". A mean is over the search's own draws, which flatter it" * has_draws
     return Table(f"The best policy{some}", [list(columns), *zip(*texts, strict=True)])
 
 

@@ -1,7 +1,9 @@
 """What a single course and a fan of them share: the series, the time axis, and a fit's counts."""
 
 import json
+import re
 from collections.abc import Mapping
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,8 @@ from sweep.show.time_axis import date_of, label_time
 from sweep.store.view import CubeView
 
 Counts = Mapping[str, Any]  # as a sweep takes them from a fit, and empty without one
+_FACTOR, _WHAT = r"(?P<factor>\d*\.?\d+(?:e[-+]?\d+)?)", r"(?P<what>\w+|\([^()]*\))"
+_SCALED = {rf"{_FACTOR}\*{_WHAT}": 1, rf"{_WHAT}\*{_FACTOR}": 1, rf"{_WHAT}/{_FACTOR}": -1}
 _COUNT: dict[str, Any] = {
     "linestyle": "", "marker": "o", "markersize": 3.5, "markeredgecolor": BLACK,
     "markeredgewidth": 0.5,
@@ -62,15 +66,24 @@ def finish_course(axes: Axes, view: CubeView, shown: Series, counts: Counts) -> 
     model, keys = view.recipe.model, dict[str, Artist]()
     label_time(axes, written_units(view.dataset.time.attrs), model.start or date_of(counts))
     axes.set_ylabel("abundance")
-    counted = {"".join(text.split()): x for text, x in counts.get("of", {}).items()}
+    counted = dict(starmap(_unscaled, counts.get("of", {}).items()))
     written = model.document.get("species", {}) if shown.dim == "species" else {}
     for name, colour in zip(shown.names, LINE_COLOURS, strict=False):
-        if series := counted.get("".join(str(written.get(name, name)).split()), counted.get(name)):
-            keys |= _draw_counts(axes, np.array(series[0]), np.array(series[1]), colour)
+        for text in counted.keys() & {name, "".join(str(written.get(name, name)).split())}:
+            keys |= _draw_counts(axes, counted[text][0], counted[text][1], colour)
     if "last" in counts:
         style: dict[str, Any] = {"color": BLACK, "linewidth": 0.7, "linestyle": ":"}
         keys["last"] = axes.axvline(counts["last"], label="last count", **style)
     return [*keys.values()]
+
+
+def _unscaled(text: str, series: list[list[float]]) -> tuple[str, np.ndarray]:
+    """What was observed, and its times and counts, with any numerical factor taken out of both."""
+    text, values = "".join(text.split()), np.array(series)
+    for pattern, power in _SCALED.items():
+        if found := re.fullmatch(pattern, text):
+            return found["what"].strip("()"), values / [[1], [float(found["factor"]) ** power]]
+    return text, values
 
 
 def _draw_counts(

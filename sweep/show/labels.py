@@ -72,7 +72,8 @@ def set_scale(axes: Axes, which: str, coordinate: xr.DataArray) -> None:
         if values.min() >= 1e-3 and values.max() <= 1e4:
             axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
             axis.set_minor_formatter(ticker.StrMethodFormatter("{x:g}"))
-        if values.max() >= 3 * values.min():
+        # Matplotlib gives a single value a whole decade on each side.
+        if values.max() >= 3 * values.min() or values.max() == values.min():
             axis.set_minor_formatter(ticker.NullFormatter())
     is_named = coordinate.dtype.kind in "OTU" and len(values) <= 30
     if is_named or (len(values) <= _MOST_LISTED and coordinate.name in coordinate.dims):

@@ -273,9 +273,10 @@ def likely_note(summary: Summary) -> str:
 def dependence_on_the_start(known: "Dependence", is_done: bool) -> str:
     """A sentence on the cells in which another start gave another outcome."""
     where = f"{'at least ' * (not is_done)}{known.depending} of {known.cells} cells that were tried"
+    if_fitted = " That is no concern if the start is the one that was fitted, as in a forecast."
     return (
         f"In {where if known.cells > 1 else 'this cell'}, a species lasts from one start and dies "
-        f"out from another ({some_of(known.species, 6)})."
+        f"out from another ({some_of(known.species, 6)}).{if_fitted * known.is_fitted}"
     )
 
 

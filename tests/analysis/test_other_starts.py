@@ -303,3 +303,35 @@ def test_a_line_that_is_nowhere_is_said(command):
     assert ["invade" in key for key in keys if "found" in key] == [True]
     with pytest.raises(sweep.SweepError, match="'x' is a state"):
         sweep.boundary("cube", "x", "x")
+
+
+# Coral and algae share the reef. Coral invades the algae's 1 - g / 0.9 at g = 0.315.
+REEF = model(
+    200, {"g": 0.3}, C=(0.3, "C * (0.6 * (1 - C - M) - 0.08 - 0.2 * M)"),
+    M=(0.3, "M * (0.2 * C + 0.9 * (1 - C - M) - g / (1 - C))"),
+)  # fmt: skip
+GRAZING = {"grid": {"g": [0.01, 0.2, 0.6]}, "time": {"longest": 20000}}
+
+
+@pytest.mark.filterwarnings("error")
+def test_default_starts_stop_short_of_a_pole():
+    cube = run(REEF, **GRAZING, starts={"n": 16})
+    assert cube["start[C]"].max() < 1 and not sweep.summarize(cube)["failed"]
+
+
+def test_starts_that_always_fail_are_blamed_and_left_out_of_the_lines():
+    ranges = {"C": {"linear": [0.01, 1.5]}, "M": {"log": [1e-3, 1]}}
+    cube = run(REEF, **GRAZING, starts={"n": 12, "ranges": ranges})
+    remedy = sweep.summarize(cube)["failures"]["blew_up"]["remedy"]
+    assert "ranges under [starts]" in remedy and "such as C = 1." in remedy
+    with pytest.warns(UserWarning, match="of the starts, such as start .*are left out"):
+        found = sweep.boundary(cube, "C", "g", tolerance=1e-3)
+    close(found.value[:, 0], [0.315, 0.03911], 2e-3)
+
+
+@pytest.mark.parametrize("starts", [{}, {"starts": LOW_STARTS}])
+def test_a_change_that_a_failed_end_hides_is_said(starts):
+    failing = model(300, {"r": 1}, x=(0.01, "x * (sqrt(r) - 1 - x)"))
+    cube = run(failing, grid={"r": [-1, 4, 9]}, **starts)
+    with pytest.warns(UserWarning, match="On 1 of the lines, a cell at an end of the axis 'r'"):
+        assert sweep.boundary(cube, "x", "r").value.isnull().all()

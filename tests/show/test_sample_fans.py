@@ -63,8 +63,10 @@ def test_a_fit_and_its_forecast_show_the_dates_and_the_counts():
     stages = model(40, {"r": 1}, young=(1, "r * young"), old=(1, "0")) | {"time_units": "day"}
     stages["species"] = {"pest": "young + old"}
     days, counts = [0, 5, 10, 15, 20], [2.1, 2.6, 3.8, 5.3, 8.5]
-    data = {"values": {"time": [f"2020-03-{1 + x:02}" for x in days], "n": counts}}
-    settings = {"data": data | {"origin": "2020-03-01"}, "observe": {"n": "young+old"}}
+    data = {
+        "values": {"time": [f"2020-03-{1 + x:02}" for x in days], "n": [10 * x for x in counts]}
+    }
+    settings = {"data": data | {"origin": "2020-03-01"}, "observe": {"n": "10 * (young+old)"}}
     fit = sweep.fit({"model": stages, "fit": settings | {"free": {"r": {"log": [0.01, 1]}}}})
     assert "10\n2020-03-11" in ticks_of(sweep.plot(fit).axes[-1])
 

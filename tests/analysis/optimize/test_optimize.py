@@ -13,6 +13,7 @@ from helpers import close, heed_ctrl_c, model, not_on_windows, start, wait_until
 
 import sweep
 from sweep.analysis.optimize.group import Optimizer
+from sweep.show.answer_rows import policy_table
 
 pytestmark = [
     pytest.mark.slow,
@@ -314,3 +315,12 @@ def test_fresh_draws_of_a_fit_are_none_that_the_search_saw():
     assert not any("reuses" in str(each.message) for each in said)
     with pytest.warns(UserWarning, match=r"reuses some.*Lower n under \[samples\] to 4,"):
         best_of(goal, STILL, samples=samples | {"n": 5})
+
+
+def test_the_table_gives_the_probability_on_fresh_draws():
+    goal = {"minimize": "a", "over": {"a": {"linear": [0, 1]}}, "such_that": "mean(a > b) >= 0.7"}
+    samples = {"n": 20, "ranges": {"b": {"linear": [0, 1]}}}
+    best = best_of(goal, STILL, samples=samples, results={"sure": "mean(a > b)"})
+    title, (headings, row) = policy_table(best, 9)
+    assert "own draws" in title and headings[-1].endswith("fresh draws in mean(a > b) >= 0.7")
+    close(0.7 + float(row[-1]), best.a, atol=0.02)
