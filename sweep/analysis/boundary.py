@@ -32,6 +32,7 @@ from sweep.results.declaration import Arrays
 from sweep.store.view import CubeView
 
 DRAWS = "draws"  # an attribute: whether samples, starts or replicates set the brackets' widths
+NEVER = "cannot"  # another: "invade" or "stay", if the species can do so in no decided cell
 _EVEN_ODDS = 0.5
 _OLDER_RISKS = (
     "This cube has fates from an older rule, and they decide between which of its points each "
@@ -68,7 +69,7 @@ def find_boundary(
         [dim for dim in view.dims if dim not in searched],
         bool(view.start_dim and not pool),
     )
-    doubts = list[str]()
+    doubts, never = list[str](), list[str]()
     resources.progress.warn_of_compiling()
     with resources.executor() as executor, resources.progress.counting(executor.cells_done, None):
         search = (
@@ -80,7 +81,7 @@ def find_boundary(
             corner = view.points_at(dict.fromkeys(view.dims, np.zeros(1, int)), 1)
             is_whole = must_be_whole(view, Brackets(along, corner, corner[along], corner[along]))
             settled = Established(search, view.dataset[view.start_dim].values, executor)
-            lines, found, left_out, open_ends = lines_over_starts(
+            lines, found, left_out, open_ends, never = lines_over_starts(
                 view, species, along, dims, search, settled, is_whole
             )
             search.unsure += settled.unsure
@@ -109,7 +110,7 @@ def find_boundary(
         _join_overlapping(lines, found)
 
     attrs: dict[str, Any] = {"species": species, "along": along, "tolerance": tolerance}
-    attrs |= {"level": level} if level else {}
+    attrs |= ({"level": level} if level else {}) | ({NEVER: " ".join(never)} if never else {})
     if pool and not pool.is_of_replicates:
         attrs |= {OVER: pool.text} | ({DRAWS: fewest_draws(view, pool)[1]} if pool.drawn else {})
     return as_dataset(view, dims, lines, found, attrs, LINES if has_two else ())

@@ -8,6 +8,7 @@ moves on, if the populations that the starts establish last beyond it.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,7 @@ class Lines(NamedTuple):
     found: Arrays
     left_out: list[int]  # the starts that failed all along some line of cells
     open_ends: int  # lines of cells with an end that is on no known side of a boundary
+    never: list[str]  # those of LINES that the species is past wherever that is known
 
 
 def lines_over_starts(
@@ -75,6 +77,7 @@ def lines_over_starts(
     arrays = {"fate": fate, "status": cube["status"]}
     arrays = {name: x.transpose(..., along, start) for name, x in arrays.items()}
     places, parts, left_out, open_ends = [], [], np.zeros(len(starts), bool), 0
+    can, cannot = np.zeros((2, len(LINES)), bool)
     for lines, fates, status in _gathered(map_blocks(read, arrays, dims)):
         lasts, dies = is_alive(fates), fates == Fate.EXTINCT
         declines = np.zeros(lasts.shape[:2], bool)
@@ -89,6 +92,8 @@ def lines_over_starts(
         is_failed &= ~is_failed.all(axis=2, keepdims=True)
         left_out |= is_failed.any(axis=(0, 1))
         sides = _sides(lasts, dies, declines, is_failed)
+        can |= is_alive(sides).any(axis=(1, 2))
+        cannot |= (sides == Fate.EXTINCT).any(axis=(1, 2))
         is_open = ~(is_alive(sides) | (sides == Fate.EXTINCT))
         open_ends += int(is_open[..., [0, -1]].any(axis=(0, 2)).sum())
         is_pending = np.asarray((status == Status.PENDING).any(axis=2))
@@ -107,7 +112,8 @@ def lines_over_starts(
         is_kept = _still_apart(changes, found, gone)
         parts.append(take(found, np.flatnonzero(is_kept)))
         places.append((lines[line] * len(LINES) + boundary)[is_kept])
-    return Lines(np.concatenate(places), join(parts), [*map(int, starts[left_out])], open_ends)
+    never, failing = [*compress(LINES, cannot & ~can)], [*map(int, starts[left_out])]
+    return Lines(np.concatenate(places), join(parts), failing, open_ends, never)
 
 
 def _gathered(blocks: Iterable[list[np.ndarray]]) -> Iterator[list[np.ndarray]]:

@@ -28,6 +28,7 @@ _TWO_LINES = (
     "line stay, it dies out from every start that was tried."
 )
 _NO_LINE = "The line {name} was not found between the decided cells along {along}."
+_NOWHERE = "The line {name} was not found, since {species} cannot {name} in any decided cell."
 _MEND_THE_FAILURES = (
     "Where it has no best estimate, more replicates will not help: mend the failures, which "
     "`sweep info` or `sweep simulate` names."
@@ -108,6 +109,7 @@ def boundary(
 ) -> None:
     """Find where a species' survival, or any condition, changes."""
     from kernels.codes import Evidence
+    from sweep.analysis.boundary import NEVER
     from sweep.analysis.crossings import part_names
     from sweep.show.tidy import boundary_table
     from sweep.show.wording import BY_END, TABLE_RUNS_OUT, counted
@@ -136,7 +138,8 @@ def boundary(
     if "lines" in found.attrs:
         say(_TWO_LINES.format(species=found.attrs["species"]))
         for name, line in lines.groupby(found.attrs["lines"]):
-            say(_NO_LINE.format(name=name, along=along) * bool(line.isnull().all()))
+            why = _NOWHERE if name in found.attrs.get(NEVER, "").split() else _NO_LINE
+            say(why.format(name=name, along=along, species=species) * bool(line.isnull().all()))
         lines = lines.max(found.attrs["lines"])
     what = f"{counted(len(table), 'change')} of {'the condition' if where else 'fate'}"
     if "level" in found.attrs:

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib import patheffects
 from matplotlib.lines import Line2D
 
+from sweep.analysis.boundary import NEVER
 from sweep.analysis.crossings import part_names
 from sweep.analysis.selection import nearest
 from sweep.errors import InputError
@@ -44,7 +45,8 @@ def draw_boundary(frame: Frame, found: list[Panel], boundary: xr.Dataset) -> lis
         style, words = _OVER_STARTS[line]
         _draw_lines(frame, found, boundary.isel({dim: i}), across, style)
         is_found = boundary[part_names(boundary)["low"]].isel({dim: i}).notnull().any()
-        label = plain(words.format(boundary.attrs["species"]) + " (not found)" * (not is_found), 30)
+        why = "nowhere" if line in boundary.attrs.get(NEVER, "").split() else "not found"
+        label = plain(words.format(boundary.attrs["species"]) + f" ({why})" * (not is_found), 30)
         keys.append(Line2D([], [], color="black", linewidth=1.2, linestyle=style, label=label))
     return keys
 

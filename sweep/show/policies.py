@@ -37,6 +37,8 @@ from sweep.store.view import CubeView, view_of
 
 _MOST_LINES = 6  # values of a second axis: with more, the figure is a map
 _ROW_HEIGHT = 0.07  # of a panel, for the marks of one line's missing points
+_NARROW = 2.0  # values within this ratio gain nothing from a log scale
+_LEAST_SPAN = 0.05  # of the values' size
 _NONE_FEASIBLE = "nothing feasible"
 _MARK: dict[str, Any] = {"linestyle": "", "markersize": 5, "markeredgewidth": 0.9}
 _ON_A_BOUND: dict[str, Any] = _MARK | {"marker": "o", "markerfacecolor": WHITE}
@@ -129,9 +131,7 @@ def _draw_lines(
             if len(places := x[~part(line, "feasible").values.astype(bool)]):
                 missing.append((places, colour))
         set_scale(axes, "x", cube[along])
-        usual = every.attrs.get("scale") == "log" or wants_log(every.values)
-        if usual if log is None else log:
-            set_log_scale(axes, "y", every.values)
+        _scale_values(axes, every, log)
         _mark_missing(axes, missing)
         axes.set_ylabel(variable_label(every, 28))
     axes.set_xlabel(parameter_label(cube[along]))
@@ -144,6 +144,16 @@ def _draw_lines(
         keys.append(Line2D([], [], color=MID_GREY, label=_NONE_FEASIBLE, **_MISSING))
     if keys:
         canvas.legend(handles=keys)
+
+
+def _scale_values(axes: Axes, values: xr.DataArray, log: bool | None) -> None:
+    """Values that hardly differ are drawn level, so that the search's error is no trend."""
+    low, high = float(values.min()), float(values.max())
+    is_wide = values.attrs.get("scale") == "log" and high > _NARROW * low
+    if (is_wide or wants_log(values.values)) if log is None else log:
+        set_log_scale(axes, "y", values.values)
+    if high - low < (least := _LEAST_SPAN * abs(high + low) / 2):
+        axes.set_ylim((high + low - least) / 2, (high + low + least) / 2)
 
 
 def _mark_missing(axes: Axes, rows: list[tuple[np.ndarray, str]]) -> None:

@@ -297,10 +297,10 @@ def test_a_line_that_is_nowhere_is_said(command):
     stretched = SUBCRITICAL | {"parameters": {"r": 1, "k": 1}}
     sweep.run({"model": stretched, "grid": grid, "starts": {}}, "cube")
     said = command("boundary", "cube", "--species", "x", "--along", "r", "--tolerance", 0.01).stderr
-    assert "The line invade was not found" in said and "line stay was not" not in said
+    assert "x cannot invade in any decided cell" in said and "line stay was not" not in said
     figure = sweep.plot("cube", x="k", y="r", boundary="x")
     keys = [text.get_text() for legend in figure.legends for text in legend.texts]
-    assert ["invade" in key for key in keys if "found" in key] == [True]
+    assert ["invade" in key for key in keys if "nowhere" in key] == [True]
     with pytest.raises(sweep.SweepError, match="'x' is a state"):
         sweep.boundary("cube", "x", "x")
 

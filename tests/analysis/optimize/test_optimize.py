@@ -324,3 +324,10 @@ def test_the_table_gives_the_probability_on_fresh_draws():
     title, (headings, row) = policy_table(best, 9)
     assert "own draws" in title and headings[-1].endswith("fresh draws in mean(a > b) >= 0.7")
     close(0.7 + float(row[-1]), best.a, atol=0.02)
+
+
+def test_a_policy_that_hardly_changes_is_drawn_level():
+    goal = {"minimize": "(a - 8 - b / 1e5)^2", "over": {"a": {"log": [1, 100]}}}
+    axes = sweep.plot(best_of(goal, STILL, grid={"b": [1, 2, 3]})).axes[0]
+    assert axes.get_yscale() == "linear"
+    close(axes.get_ylim(), [7.8, 8.2], 1e-3)
