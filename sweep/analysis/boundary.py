@@ -80,12 +80,16 @@ def find_boundary(
         if has_two and isinstance(search, Search):
             corner = view.points_at(dict.fromkeys(view.dims, np.zeros(1, int)), 1)
             is_whole = must_be_whole(view, Brackets(along, corner, corner[along], corner[along]))
-            settled = Established(search, view.dataset[view.start_dim].values, executor)
+            established = Established(search, view.dataset[view.start_dim].values, executor)
             lines, found, left_out, open_ends, never = lines_over_starts(
-                view, species, along, dims, search, settled, is_whole
+                view, species, along, dims, search, established, is_whole
             )
-            search.unsure += settled.unsure
-            doubts = [*_on_left_out(left_out), *_on_open_ends(open_ends, along), *settled.doubts]
+            search.unsure += established.unsure
+            doubts = [
+                *_on_left_out(left_out),
+                *_on_open_ends(open_ends, along),
+                *established.doubts,
+            ]
         else:
             lines, brackets = _find_brackets(view, species, along, dims, search, level, pool)
             others = brackets.others
@@ -133,8 +137,7 @@ def _warn_of_unknown(view: CubeView, species: str, search: RiskSearch, pool: Poo
 
 def _warn_of_open_ends(view: CubeView, species: str, along: str, level: float, pool: Pool) -> None:
     """A bracket needs a point on each side of the level, so a line that lacks one has none."""
-    values = view.dataset[along].values
-    _, low, high, _ = risks(view.isel({along: [values.argmin(), values.argmax()]}), pool).values()
+    _, low, high, _ = risks(_both_ends(view, along), pool).values()
     is_open = ((low <= level) & (level <= high)).isel(species=view.species.index(species))
     if lines := int(compute(is_open.any(along).sum())[0]):
         warnings.warn(
@@ -144,10 +147,14 @@ def _warn_of_open_ends(view: CubeView, species: str, along: str, level: float, p
         )
 
 
+def _both_ends(view: CubeView, along: str) -> CubeView:
+    values = view.dataset[along].values
+    return view.isel({along: [values.argmin(), values.argmax()]})
+
+
 def _open_ends(view: CubeView, species: str, along: str) -> int:
     """The number of lines with an end at which the species' fate is not known."""
-    values = view.dataset[along].values
-    lasts, dies = lasts_and_dies(view.isel({along: [values.argmin(), values.argmax()]}))
+    lasts, dies = lasts_and_dies(_both_ends(view, along))
     is_open = ~(lasts | dies).isel(species=view.species.index(species))
     return int(compute(is_open.any(along).sum())[0])
 
@@ -161,10 +168,11 @@ def _on_open_ends(lines: int, along: str) -> list[str]:
 
 
 def _on_left_out(starts: list[int]) -> list[str]:
+    if not starts:
+        return []
     return [
         f"{len(starts):,} of the starts, such as start {starts[0]}, fail all along a line of "
         "cells, and are left out of its boundaries. `sweep info` says why they fail."
-        for _ in starts[:1]
     ]
 
 

@@ -127,10 +127,8 @@ class Established:
             (sides, is_sure), is_least = self._sides(some, values), step <= least[active]
             # Swings that are new may be the slow way out of the basin, after too long a step.
             is_taken = (sides >= 0) & (is_sure | ~was_sure[active] | has_waited[active])
-            taken, settled = (
-                active[is_taken],
-                self._settler.settled(some[is_taken], values[is_taken]),
-            )
+            taken = active[is_taken]
+            settled = self._settler.settled(some[is_taken], values[is_taken])
             _put(last, taken, settled)
             _put(ahead, taken[sides[is_taken] > 0], settled[sides[is_taken] > 0])
             ahead.dead[active], was_sure[taken] = values, is_sure[is_taken]

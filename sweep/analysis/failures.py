@@ -1,8 +1,8 @@
 """When one cell failed, and in which state."""
 
 import math
-
-import numpy as np
+from collections.abc import Mapping
+from typing import Any
 
 from kernels.codes import Status
 from sweep.results.remedies import when_and_where
@@ -27,14 +27,15 @@ def failure_of(cell: CubeView) -> str:
     return f"failed ({status.name.lower()}){when_and_where(status, *time_and_state(cell))}"
 
 
-def blame_on_the_start(view: CubeView, position: np.ndarray) -> str:
-    """A sentence to follow a remedy, if a failed cell is sound from the model's own start."""
+def blame_on_the_start(view: CubeView, place: Mapping[str, int], cell: Mapping[str, Any]) -> str:
+    """A sentence to follow a remedy, if a failed cell is sound from the model's own start.
+
+    `place` has its position along each dimension, and `cell` its parameters.
+    """
     start, recipe = view.start_dim, view.recipe
     if not start or not recipe.settings.starts or 0 not in view.dataset[start].values:
         return ""
-    place = dict(zip(view.dims, map(int, position), strict=True))
-    own = view.isel(place | {start: view.dataset[start].values.tolist().index(0)})
-    cell = {name: view.isel(place).dataset[name].values for name in view.parameters}
+    own = view.isel({**place, start: view.dataset[start].values.tolist().index(0)})
     if own.variable("status") != Status.OK or not cell.keys() >= {*recipe.swept}:
         return ""
     initial = dict(zip(recipe.model.states, recipe.system.states, strict=True))

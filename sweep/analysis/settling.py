@@ -34,6 +34,7 @@ class Settler:
         request = Request.of(without_longest(recipe) or recipe, ["final", "average"])
         self._from_starts = replace(request, has_given_end=True)
         self._from_states = replace(self._from_starts, is_established=True)
+        self._clocks = Clocks(recipe.system)
         self._states = [given_name(i) for i in range(len(recipe.system.states))]
         self._means = [f"mean of species {i}" for i in range(len(recipe.system.species))]
 
@@ -93,11 +94,7 @@ class Settler:
 
     def _clock(self, cells: Arrays) -> OpenClock:
         count = len(next(iter(cells.values())))
-        return (
-            Clocks(self._recipe.system)
-            .batch({**self._recipe.fixed, **cells}, count, PATIENCE)
-            .clock
-        )
+        return self._clocks.batch({**self._recipe.fixed, **cells}, count, PATIENCE).clock
 
 
 def joined(parts: Sequence[Brackets]) -> Brackets:

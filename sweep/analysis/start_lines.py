@@ -92,10 +92,9 @@ def lines_over_starts(
         is_failed &= ~is_failed.all(axis=2, keepdims=True)
         left_out |= is_failed.any(axis=(0, 1))
         sides = _sides(lasts, dies, declines, is_failed)
-        can |= is_alive(sides).any(axis=(1, 2))
+        can |= (sides == Fate.PERSISTENT).any(axis=(1, 2))
         cannot |= (sides == Fate.EXTINCT).any(axis=(1, 2))
-        is_open = ~(is_alive(sides) | (sides == Fate.EXTINCT))
-        open_ends += int(is_open[..., [0, -1]].any(axis=(0, 2)).sum())
+        open_ends += int((sides[..., [0, -1]] == Fate.UNDECIDED).any(axis=(0, 2)).sum())
         is_pending = np.asarray((status == Status.PENDING).any(axis=2))
         changes, owners, which = _changes(
             sides, ~(lasts | is_failed), ~(dies | is_failed), declines, is_pending

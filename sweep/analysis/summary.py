@@ -296,8 +296,9 @@ def _count_outcomes(view: CubeView, block: Arrays) -> Counter[Any]:
 
 
 def _failure(view: CubeView, code: int, position: np.ndarray) -> Failure:
-    cell = view.isel(dict(zip(view.dims, map(int, position), strict=True)))
+    place = dict(zip(view.dims, map(int, position), strict=True))
+    cell = view.isel(place)
     example = {name: cell.dataset[name].values.item() for name in view.parameters}
     time, state = time_and_state(cell)
-    mend = remedy(Status(code), view.recipe) + blame_on_the_start(view, position)
+    mend = remedy(Status(code), view.recipe) + blame_on_the_start(view, place, example)
     return {"remedy": mend, "example": example, "time": time, "state": state}

@@ -16,13 +16,14 @@ from kernels.structure.delays import undelayed
 from kernels.structure.guilds import reach
 from kernels.symbolic.expressions import Expr, leaf, leaves, walk
 from kernels.system import System
-from sweep.plan.scan import PER_DECADE, SIZES, UNRELATED, Scan, jump, sign_changes
+from sweep.plan.scan import PER_DECADE, SIZES, Scan, jump, sign_changes
 from sweep.plan.stages import Inflow, inflows_of, through_stages
 
 _MOST_CELLS = 9  # that are scanned
 _MOST_OTHERS = 8  # of the rates that read it, so that a large web stays quick
 _BEND = 0.05  # change of the log-log slope in one step. A type II response reaches 0.14
 _STEEPEST = 4.0  # slopes are cut off here, so that an exponential tail has just one bend
+_UNRELATED = 1e10  # a landmark this far from the rest is rounding, which sets in at about 1e15
 _ABOVE, _BELOW = 3.0, 100.0  # how far a range reaches past the landmarks
 _WIDEST = 1e8  # of a range, or too few starts would fall in any one decade
 _ABOVE_THE_THRESHOLD = 10.0  # so that no start counts as extinct from the outset
@@ -130,7 +131,7 @@ def _related(marks: np.ndarray, usual: float) -> np.ndarray:
     if not marks.size:
         return marks
     marks = np.sort(marks)
-    groups = np.cumsum(np.append(0, marks[1:] > UNRELATED * marks[:-1]))
+    groups = np.cumsum(np.append(0, marks[1:] > _UNRELATED * marks[:-1]))
     return np.asarray(marks[groups == groups[np.argmin(abs(np.log(marks / usual)))]])
 
 

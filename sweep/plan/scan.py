@@ -12,7 +12,6 @@ from kernels.system import System
 
 PER_DECADE = 4
 SIZES = 10.0 ** (np.arange(-40 * PER_DECADE, 40 * PER_DECADE + 1) / PER_DECADE) * 1.01
-UNRELATED = 1e10  # a landmark this far from the rest is rounding, which sets in at about 1e15
 _SCARCE = 1e-3  # times their own starts: the others are also held there, where they hardly act
 _ROUNDING = 1e-9  # of a population: a pulse that changes it by less does nothing
 

@@ -28,6 +28,11 @@ class Choices:
         """The dimensions and parameters that were given a role."""
         return [x for x in (self.x, self.y, self.row, self.col, *self.select) if x]
 
+    @property
+    def cell(self) -> dict[str, Any]:
+        """The part of the selection that picks cells, and not what is shown of them."""
+        return {name: x for name, x in self.select.items() if name not in ("species", "state")}
+
 
 class Caption(NamedTuple):
     slices: list[str]  # where the axes that are not shown are held, for the title

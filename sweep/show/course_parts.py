@@ -1,6 +1,5 @@
 """What a single course and a fan of them share: the series, the time axis, and a fit's counts."""
 
-import json
 import re
 from collections.abc import Mapping
 from itertools import starmap
@@ -37,8 +36,7 @@ class Series(NamedTuple):
 
 
 def counts_of(view: CubeView) -> Counts:
-    samples = json.loads(view.dataset.attrs.get("sweep", "{}")).get("samples", {})
-    return dict(samples.get("counts", {}))
+    return dict(view.sweep.get("samples", {}).get("counts", {}))
 
 
 def chosen_series(view: CubeView, select: Mapping[str, Any]) -> tuple[CubeView, Series]:

@@ -30,13 +30,12 @@ def draw_sample_courses(
     canvas: Canvas, view: CubeView, choices: Choices, over: Over
 ) -> Caption | None:
     """Draw a fan if the samples are all that is left to vary, and nothing else was asked for."""
-    cell = {name: x for name, x in choices.select.items() if name not in ("species", "state")}
-    samples = [dim for dim in dims_of_kind(view, AxisKind.SAMPLES) if dim not in cell]
+    samples = [dim for dim in dims_of_kind(view, AxisKind.SAMPLES) if dim not in choices.cell]
     if not samples or view.dataset.sizes[samples[0]] < 2 or choices.bifurcations is not False:
         return None
     if over is not None and pool_of(view, over, choices.named).dims != tuple(samples):
         return None
-    positions, slices = nearest(view.dataset, cell)
+    positions, slices = nearest(view.dataset, choices.cell)
     others = [dim for dim in view.dims if dim not in (*samples, *positions)]
     if unselected := [dim for dim in others if view.dataset.sizes[dim] > 1]:
         raise InputError(f"a course is that of one cell. Select a value of {', '.join(unselected)}")

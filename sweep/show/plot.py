@@ -178,7 +178,7 @@ def _draw_unpooled(
         return _draw_basins(canvas, view, choices)
     if kind in ("course", "phase") or not varying:
         counts = counts_of(view)
-        view, slices, notes = _one_cell(view, select, kind)
+        view, slices, notes = _one_cell(view, choices.cell, kind)
         if kind == "phase":
             draw_phase(canvas, view, (choices.x, choices.y), log)
         else:
@@ -242,8 +242,7 @@ def _draw_diagram(canvas: Canvas, view: CubeView, choices: Choices) -> Caption:
 
 def _draw_basins(canvas: Canvas, view: CubeView, choices: Choices) -> Caption:
     """Find the attractors of the one cell that is shown, and draw their basins."""
-    select = {name: x for name, x in choices.select.items() if name not in ("species", "state")}
-    positions, caption = one_cell_of(view, select)
+    positions, caption = one_cell_of(view, choices.cell)
     answer = api.attractors(view.dataset.isel(positions))
     drawn = draw_attractors(canvas, answer, replace(choices, kind="basins", select={}))
     return Caption(caption.slices, [*caption.notes, *drawn.notes])
@@ -273,12 +272,11 @@ def _find_boundary(
 
 
 def _one_cell(
-    view: CubeView, select: dict[str, Any], kind: str
+    view: CubeView, cell: dict[str, Any], kind: str
 ) -> tuple[CubeView, list[str], list[str]]:
     """The selected cell's course, where it is, and notes on what was chosen."""
-    cell = {name: value for name, value in select.items() if name not in ("species", "state")}
     if kind == "phase" and view.has_replicates:
-        cell.setdefault(REPLICATE, view.dataset[REPLICATE].values[0])
+        cell = cell | {REPLICATE: cell.get(REPLICATE, view.dataset[REPLICATE].values[0])}
     positions, slices = nearest(view.dataset, cell)
     slices, notes = Caption.of_selection(slices)
     if not view.has("abundance"):
